@@ -1,0 +1,1 @@
+"""Find, prove and deliver the maximum multicast rate of a network."""

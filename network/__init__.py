@@ -1,0 +1,1 @@
+"""The network model, file readers, the plan and its verifier."""

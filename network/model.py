@@ -1,0 +1,160 @@
+"""A network: named nodes, and three capacities for each pair of neighbours.
+
+Links are kept in columns, so that a million of them stay small and the solver can view them as
+arrays without a copy.
+"""
+
+from __future__ import annotations
+
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from braidcast.network.errors import InputError
+
+Kind = Literal["shared", "duplex", "oneway"]
+KINDS: tuple[Kind, ...] = ("shared", "duplex", "oneway")
+
+# Within these, no sum or product of capacities leaves the range of a float.
+MIN_CAPACITY = 1e-30
+MAX_CAPACITY = 1e30
+
+
+class Link(NamedTuple):
+    """Everything between the neighbours u and v. Parallel links are already added up."""
+
+    u: int
+    v: int
+    forward: float  # fixed capacity u→v
+    backward: float  # fixed capacity v→u
+    shared: float  # capacity that the two directions split
+
+
+@dataclass(eq=False, repr=False)
+class Network:
+    """Nodes are numbered by their place in `names`, links by their place in the five columns."""
+
+    names: list[str]
+    u: array[int]
+    v: array[int]
+    forward: array[float]
+    backward: array[float]
+    shared: array[float]
+    unit: Literal["bit/s"] | None = None
+    title: str = ""
+    source: str | None = None
+    receivers: tuple[str, ...] | Literal["all"] | None = None
+    positions: dict[int, tuple[float, float]] = field(default_factory=dict)
+    geographic: bool = False  # positions are (longitude, latitude)
+    notes: list[str] = field(default_factory=list)  # what reading merged, dropped or assumed
+
+    def __repr__(self) -> str:
+        return f"<Network {self.title!r}: {len(self.names)} nodes, {len(self.u)} links>"
+
+    def links(self) -> Iterator[Link]:
+        return map(Link, self.u, self.v, self.forward, self.backward, self.shared)
+
+    def link(self, number: int) -> Link:
+        columns = (self.forward[number], self.backward[number], self.shared[number])
+        return Link(self.u[number], self.v[number], *columns)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        """Each node's number, by name."""
+        return {name: number for number, name in enumerate(self.names)}
+
+    @cached_property
+    def incident(self) -> list[list[int]]:
+        """For each node, the numbers of its links."""
+        links: list[list[int]] = [[] for _ in self.names]
+        for number, (u, v) in enumerate(zip(self.u, self.v, strict=True)):
+            links[u].append(number)
+            links[v].append(number)
+        return links
+
+    def reachable(self, start: int, *, by_any_link: bool = False) -> set[int]:
+        """The nodes that `start` can send data to, or those that any links join it to."""
+        seen, stack = {start}, [start]
+        while stack:
+            node = stack.pop()
+            for link in self.incident[node]:
+                if self.u[link] == node:
+                    other, fixed = self.v[link], self.forward[link]
+                else:
+                    other, fixed = self.u[link], self.backward[link]
+                if other not in seen and (by_any_link or fixed > 0 or self.shared[link] > 0):
+                    seen.add(other)
+                    stack.append(other)
+        return seen
+
+
+@dataclass(frozen=True)
+class Multicast:
+    """The question: a network, a source and its receivers."""
+
+    network: Network
+    source: int
+    receivers: tuple[int, ...]
+
+
+def check_capacity(capacity: float) -> float:
+    """Return a usable capacity unchanged. The caller adds the place to the error."""
+    if capacity == 0 or MIN_CAPACITY <= capacity <= MAX_CAPACITY:
+        return capacity
+    if capacity != capacity:
+        raise InputError("capacity is NaN")
+    if capacity < 0:
+        raise InputError(f"capacity {capacity:g} is negative")
+    if capacity == float("inf"):
+        raise InputError("capacity is infinite; use a large number instead")
+    raise InputError(
+        f"capacity {capacity:g} is outside the limits: 0, or {MIN_CAPACITY:g} to {MAX_CAPACITY:g}"
+    )
+
+
+class NetworkBuilder:
+    """Collects nodes and links, adds up parallel links and drops self-loops."""
+
+    def __init__(self) -> None:
+        self._network = Network([], array("i"), array("i"), array("d"), array("d"), array("d"))
+        self._nodes: dict[str, int] = {}
+        self._links: dict[int, int] = {}
+        self.parallel_links = 0
+        self.self_loops = 0
+
+    def add_node(self, name: str) -> int:
+        return self._nodes.setdefault(name, len(self._nodes))
+
+    def add_link(self, tail: str, head: str, capacity: float, kind: Kind = "shared") -> None:
+        check_capacity(capacity)
+        u, v = self.add_node(tail), self.add_node(head)
+        if u == v:
+            self.self_loops += 1
+            return
+        net = self._network
+        link = self._links.setdefault(u << 32 | v if u < v else v << 32 | u, len(net.u))
+        if link == len(net.u):
+            net.u.append(u)
+            net.v.append(v)
+            net.forward.append(0.0)
+            net.backward.append(0.0)
+            net.shared.append(0.0)
+        if kind == "shared":
+            column = net.shared
+        else:
+            column = net.forward if net.u[link] == u else net.backward
+        self.parallel_links += column[link] > 0
+        column[link] += capacity
+        if kind == "duplex":
+            (net.backward if column is net.forward else net.forward)[link] += capacity
+
+    def build(self) -> Network:
+        network = self._network
+        network.names = list(self._nodes)
+        if self.parallel_links:
+            network.notes.append(f"parallel links added up: {self.parallel_links}")
+        if self.self_loops:
+            network.notes.append(f"self-loops dropped: {self.self_loops}")
+        return network

@@ -1,0 +1,136 @@
+"""The plan: a rate, the routing that reaches it, and the cuts that prove nothing higher can."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+from braidcast.network.atomic import write_text
+
+FORMAT = 1
+
+
+class Arc(NamedTuple):
+    """One direction of a link."""
+
+    tail: Hashable
+    head: Hashable
+    share: float  # all the capacity that the arc has, fixed and shared
+    flow: float  # what it carries: the largest of the receivers' flows
+
+
+class Cut(NamedTuple):
+    """A set of nodes that holds a receiver and not the source."""
+
+    weight: float
+    nodes: tuple[Hashable, ...]
+
+
+class Distance(NamedTuple):
+    """The price of a link's capacity. Each direction of a duplex link is priced as `oneway`."""
+
+    tail: Hashable
+    head: Hashable
+    kind: Literal["shared", "oneway"]
+    capacity: float
+    distance: float
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """An answer with its proof: `rate` is reached, and no rate above `upper_bound` can be."""
+
+    source: Hashable
+    receivers: tuple[Hashable, ...]
+    rate: float
+    upper_bound: float
+    converged: bool
+    arcs: tuple[Arc, ...]
+    flows: dict[Hashable, dict[tuple[Hashable, Hashable], float]] | None
+    cuts: tuple[Cut, ...]
+    unreachable: tuple[Hashable, ...] = ()
+    distances: tuple[Distance, ...] = ()  # links that are not listed have distance 0
+    unit: str | None = None
+    balanced_rate: float | None = None
+    history: tuple[tuple[float, float], ...] = ()  # the two bounds after each round
+    stats: dict[str, Any] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Plan from {self.source!r} to {len(self.receivers)} receivers: "
+            f"rate={self.rate:.7g}, upper_bound={self.upper_bound:.7g}, converged={self.converged}>"
+        )
+
+    @property
+    def gap(self) -> float:
+        """How far the bounds are apart, as a fraction of the upper one."""
+        return max(0.0, 1 - self.rate / self.upper_bound) if self.upper_bound > 0 else 0.0
+
+    def relabel(self, label: Callable[[Hashable], Hashable]) -> Plan:
+        """The same plan with `label(node)` in place of every node."""
+        flows = self.flows and {
+            label(receiver): {(label(u), label(v)): amount for (u, v), amount in flow.items()}
+            for receiver, flow in self.flows.items()
+        }
+        return replace(
+            self,
+            source=label(self.source),
+            receivers=tuple(map(label, self.receivers)),
+            unreachable=tuple(map(label, self.unreachable)),
+            arcs=tuple(Arc(label(u), label(v), *rest) for u, v, *rest in self.arcs),
+            flows=flows,
+            cuts=tuple(Cut(weight, tuple(map(label, nodes))) for weight, nodes in self.cuts),
+            distances=tuple(
+                d._replace(tail=label(d.tail), head=label(d.head)) for d in self.distances
+            ),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan file's content. Nodes become text."""
+        content: dict[str, Any] = {
+            "format": FORMAT,
+            "source": str(self.source),
+            "receivers": list(map(str, self.receivers)),
+            "unreachable": list(map(str, self.unreachable)),
+            "unit": self.unit,
+            "rate": self.rate,
+            "upper_bound": self.upper_bound,
+            "converged": self.converged,
+            "balanced_rate": self.balanced_rate,
+            "arcs": [
+                {"from": str(u), "to": str(v), "share": share, "flow": flow}
+                for u, v, share, flow in self.arcs
+            ],
+        }
+        if self.flows is not None:
+            content["flows"] = {
+                str(receiver): [
+                    {"from": str(u), "to": str(v), "flow": amount}
+                    for (u, v), amount in flow.items()
+                ]
+                for receiver, flow in self.flows.items()
+            }
+        content["cuts"] = [{"weight": w, "nodes": list(map(str, nodes))} for w, nodes in self.cuts]
+        content["distances"] = [
+            {"from": str(u), "to": str(v), "kind": kind, "capacity": capacity, "distance": distance}
+            for u, v, kind, capacity, distance in self.distances
+        ]
+        content["history"] = [list(bounds) for bounds in self.history]
+        content["stats"] = self.stats
+        return content
+
+    def to_json(self) -> str:
+        """The plan file's text, one top-level key a line."""
+        lines = (
+            f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
+            for key, value in self.to_dict().items()
+        )
+        return "{\n" + ",\n".join(lines) + "\n}\n"
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the plan file. A failed write leaves an existing file as it was."""
+        write_text(Path(path), self.to_json())

@@ -1,0 +1,121 @@
+"""From an answer in node and link numbers to the plan that users see.
+
+Every way of computing ends here, so the upper bound in a plan is always worked out from its cuts
+and the user's own capacities, never taken on trust from the algorithm.
+"""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from braidcast.network.model import Multicast, Network
+from braidcast.network.plan import Arc, Cut, Distance, Plan
+
+
+@dataclass
+class Solution:
+    rate: float
+    shares: Sequence[float]  # per link: the part of its shared capacity that goes u→v
+    forward_loads: Sequence[float]
+    backward_loads: Sequence[float]
+    flows: dict[int, Iterable[tuple[int, float]]] | None  # receiver → (link, flow); v→u is negative
+    cuts: list[tuple[float, Sequence[int]]]  # (weight, nodes); the weights need not sum to 1
+    unreachable: Sequence[int] = ()
+    balanced_rate: float | None = None
+    history: Sequence[tuple[float, float]] = ()
+    stats: dict[str, Any] = field(default_factory=dict)
+
+
+def make_plan(multicast: Multicast, solution: Solution, gap: float) -> Plan:
+    network, names = multicast.network, multicast.network.names
+    total = math.fsum(weight for weight, _ in solution.cuts)
+    cuts = [(weight / total, nodes) for weight, nodes in solution.cuts if weight > 0]
+    distances = tuple(_distances(network, cuts))
+    bound = math.fsum(d.capacity * d.distance for d in distances)
+    if bound < solution.rate <= bound * (1 + 1e-12):  # the last bits of a float sum
+        bound = solution.rate
+    flows: dict[Hashable, dict[tuple[Hashable, Hashable], float]] | None = None
+    if solution.flows is not None:
+        flows = {names[t]: _named_flow(network, flow) for t, flow in solution.flows.items()}
+    counts = {"rounds": 0, "sweeps": 0, "messages": 0, "bytes": 0, "seconds": 0.0}
+    return Plan(
+        source=names[multicast.source],
+        receivers=tuple(names[receiver] for receiver in multicast.receivers),
+        unreachable=tuple(names[receiver] for receiver in solution.unreachable),
+        rate=solution.rate,
+        upper_bound=bound,
+        converged=bound - solution.rate <= gap * bound,
+        arcs=tuple(_arcs(network, solution)),
+        flows=flows,
+        cuts=tuple(Cut(weight, tuple(names[node] for node in nodes)) for weight, nodes in cuts),
+        distances=distances,
+        unit=network.unit,
+        balanced_rate=solution.balanced_rate,
+        history=tuple(solution.history),
+        stats=counts | solution.stats,
+    )
+
+
+def cut_off(multicast: Multicast, *, flows: bool = True) -> Solution | None:
+    """The answer 0 with its proof if the source cannot reach some receiver, else None."""
+    network = multicast.network
+    reached = network.reachable(multicast.source)
+    unreachable = [receiver for receiver in multicast.receivers if receiver not in reached]
+    if not unreachable:
+        return None
+    idle = [0.0] * len(network.u)
+    return Solution(
+        rate=0.0,
+        shares=[shared / 2 for shared in network.shared],
+        forward_loads=idle,
+        backward_loads=idle,
+        flows=dict.fromkeys(multicast.receivers, ()) if flows else None,
+        cuts=[(1.0, [node for node in range(len(network.names)) if node not in reached])],
+        unreachable=unreachable,
+        balanced_rate=0.0,
+    )
+
+
+def _arcs(network: Network, solution: Solution) -> Iterable[Arc]:
+    names = network.names
+    columns = (solution.shares, solution.forward_loads, solution.backward_loads)
+    for link, share, there, back in zip(network.links(), *columns, strict=True):
+        if link.forward > 0 or link.shared > 0:
+            yield Arc(names[link.u], names[link.v], link.forward + share, there)
+        if link.backward > 0 or link.shared > 0:
+            yield Arc(names[link.v], names[link.u], link.backward + (link.shared - share), back)
+
+
+def _named_flow(
+    network: Network, flow: Iterable[tuple[int, float]]
+) -> dict[tuple[Hashable, Hashable], float]:
+    named: dict[tuple[Hashable, Hashable], float] = {}
+    for link, amount in flow:
+        u, v = network.names[network.u[link]], network.names[network.v[link]]
+        if amount:
+            named[(u, v) if amount > 0 else (v, u)] = abs(amount)
+    return named
+
+
+def _distances(network: Network, cuts: list[tuple[float, Sequence[int]]]) -> Iterable[Distance]:
+    """Theorem 1's x: constraint (5) of the dual LP, met with equality."""
+    entering: dict[int, list[float]] = {}  # link → weight of the cuts that u→v, and v→u, enter
+    everyone = set(range(len(network.names)))
+    for weight, nodes in cuts:
+        inside = set(nodes)
+        # Both sides border on the same links, so walk the smaller.
+        for node in inside if 2 * len(inside) < len(everyone) else everyone - inside:
+            for link in network.incident[node]:
+                holds_u = network.u[link] in inside
+                if holds_u != (network.v[link] in inside):
+                    entering.setdefault(link, [0.0, 0.0])[holds_u] += weight
+    for number, (there, back) in sorted(entering.items()):
+        link = network.link(number)
+        u, v = network.names[link.u], network.names[link.v]
+        if link.shared > 0:
+            yield Distance(u, v, "shared", link.shared, max(there, back))
+        if link.forward > 0 and there > 0:
+            yield Distance(u, v, "oneway", link.forward, there)
+        if link.backward > 0 and back > 0:
+            yield Distance(v, u, "oneway", link.backward, back)
