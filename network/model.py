@@ -46,6 +46,7 @@ class Network:
     title: str = ""
     source: str | None = None
     receivers: tuple[str, ...] | Literal["all"] | None = None
+    aliases: dict[str, list[int]] = field(default_factory=dict)  # a label or id → who bears it
     positions: dict[int, tuple[float, float]] = field(default_factory=dict)
     geographic: bool = False  # positions are (longitude, latitude)
     notes: list[str] = field(default_factory=list)  # what reading merged, dropped or assumed

@@ -1,0 +1,186 @@
+"""Reading a plan file. This checks its shape only; `verifier.py` checks what it claims."""
+
+import json
+import os
+import sys
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from braidcast.network.errors import InputError
+from braidcast.network.plan import FORMAT, Arc, Cut, Distance, Plan
+from braidcast.network.spelling import quote
+from braidcast.network.textfile import read_text
+
+T = TypeVar("T")
+_REQUIRED: Any = object()
+
+
+def load_plan(path: str | os.PathLike[str]) -> Plan:
+    file = read_text(Path(path))
+    try:
+        return plan_from_dict(json.loads(file.text, object_pairs_hook=_without_repeats))
+    except json.JSONDecodeError as error:
+        raise file.error(f"not valid JSON: {error.msg}", error.lineno) from None
+    except RecursionError:
+        raise file.error("not a plan: it is nested too deeply") from None
+    except ValueError as error:  # an InputError, or an integer with too many digits
+        raise file.error(error) from None
+
+
+def plan_from_dict(content: dict[str, Any]) -> Plan:
+    """The inverse of `Plan.to_dict`. Unknown keys are ignored, so that keys can be added."""
+    try:
+        version = _field(content, "format", _integer)
+        if version > FORMAT:
+            raise InputError(
+                f"plan format {version} is newer than this Braidcast reads ({FORMAT}); upgrade"
+            )
+        return Plan(
+            source=_field(content, "source", _text),
+            receivers=_field(content, "receivers", _names),
+            unreachable=_field(content, "unreachable", _names),
+            rate=_field(content, "rate", _number),
+            upper_bound=_field(content, "upper_bound", _number),
+            converged=_field(content, "converged", _boolean),
+            arcs=_field(content, "arcs", _list_of(_arc)),
+            flows=_field(content, "flows", _flows, None),
+            cuts=_field(content, "cuts", _list_of(_cut)),
+            distances=_field(content, "distances", _list_of(_distance), ()),
+            unit=_field(content, "unit", _text, None),
+            balanced_rate=_field(content, "balanced_rate", _number, None),
+            history=_field(content, "history", _list_of(_bounds), ()),
+            stats=_field(content, "stats", _stats),
+        )
+    except _Malformed as error:
+        raise InputError(f"{error.where.lstrip('.') or 'the plan'} {error}") from None
+
+
+class _Malformed(Exception):
+    """Gathers its path on the way out, so that a sound plan never pays for building one."""
+
+    where = ""
+
+
+def _expected(what: str, value: object) -> _Malformed:
+    found = {dict: "an object", list: "a list"}.get(type(value)) or quote(value)
+    return _Malformed(f"must be {what}, not {found}")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Parsers differ on which of two equal keys wins, so such a plan has no one meaning."""
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content:
+            raise InputError(f"the key {quote(key)} is repeated")
+        content[key] = value
+    return content
+
+
+def _field(owner: object, key: str, read: Callable[[Any], T], default: T = _REQUIRED) -> T:
+    if not isinstance(owner, dict):
+        raise _expected("an object", owner)
+    if default is not _REQUIRED and owner.get(key) is None:
+        return default
+    if key not in owner:
+        raise _Malformed(f"has no {key!r}")
+    try:
+        return read(owner[key])
+    except _Malformed as error:
+        error.where = (f".{key}" if str(key).isidentifier() else f"[{quote(key)}]") + error.where
+        raise
+
+
+def _list_of(read: Callable[[Any], T]) -> Callable[[Any], tuple[T, ...]]:
+    def read_list(values: object) -> tuple[T, ...]:
+        if not isinstance(values, list):
+            raise _expected("a list", values)
+        items: list[T] = []
+        try:
+            for value in values:
+                items.append(read(value))
+        except _Malformed as error:
+            error.where = f"[{len(items)}]{error.where}"
+            raise
+        return tuple(items)
+
+    return read_list
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str):
+        raise _expected("text", value)
+    return value
+
+
+def _boolean(value: object) -> bool:
+    if not isinstance(value, bool):
+        raise _expected("true or false", value)
+    return value
+
+
+def _integer(value: object) -> int:
+    if type(value) is not int or value < 1:
+        raise _expected("a whole number from 1", value)
+    return value
+
+
+def _number(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise _expected("a number", value)
+    if not abs(value) <= sys.float_info.max:
+        raise _expected("a finite number", value)
+    return float(value)
+
+
+_names = _list_of(_text)
+
+
+def _ends(item: object) -> tuple[str, str]:
+    return _field(item, "from", _text), _field(item, "to", _text)
+
+
+def _arc(item: object) -> Arc:
+    return Arc(*_ends(item), _field(item, "share", _number), _field(item, "flow", _number))
+
+
+def _cut(item: object) -> Cut:
+    return Cut(_field(item, "weight", _number), _field(item, "nodes", _names))
+
+
+def _distance(item: object) -> Distance:
+    kind: Any = _field(item, "kind", _text)
+    if kind not in ("shared", "oneway"):
+        raise _Malformed(f"has the unknown kind {quote(kind)}")
+    numbers = _field(item, "capacity", _number), _field(item, "distance", _number)
+    return Distance(*_ends(item), kind, *numbers)
+
+
+def _bounds(item: object) -> tuple[float, float]:
+    bounds = _list_of(_number)(item)
+    if len(bounds) != 2:
+        raise _Malformed("must hold two bounds")
+    return bounds[0], bounds[1]
+
+
+def _flows(table: object) -> dict[Hashable, dict[tuple[Hashable, Hashable], float]]:
+    if not isinstance(table, dict):
+        raise _expected("an object", table)
+    return {receiver: _field(table, receiver, _flow) for receiver in table}
+
+
+def _flow(items: object) -> dict[tuple[Hashable, Hashable], float]:
+    flow: dict[tuple[Hashable, Hashable], float] = {}
+    for ends, amount in _list_of(lambda item: (_ends(item), _field(item, "flow", _number)))(items):
+        if ends in flow:
+            raise _Malformed(f"repeats the arc {quote(ends[0])} → {quote(ends[1])}")
+        flow[ends] = amount
+    return flow
+
+
+def _stats(table: object) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise _expected("an object", table)
+    for key in ("rounds", "sweeps", "messages", "bytes", "seconds", "gap"):
+        _field(table, key, _number, 0.0)
+    return dict(table)

@@ -1,0 +1,131 @@
+"""Where a table's links start and what its columns mean, judged from its first rows."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from braidcast.network.errors import InputError
+from braidcast.network.readers import vocabulary
+from braidcast.network.readers.options import Options
+from braidcast.network.readers.vocabulary import HEADS, TAILS, find_heading, is_kind, plain
+from braidcast.network.spelling import listing, quote, suggestion
+from braidcast.network.textfile import TextFile
+
+_NUMERIC = re.compile(r"[+−-]?[.,]?\d|[+-]?(nan|inf|infinity)$", re.IGNORECASE)
+_MAYBE_KIND = {"type", "linktype", "direction", "mode", "duplex"}
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[int]:
+        return [column for column, cell in enumerate(self.cells) if cell]
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith("#")
+
+
+@dataclass
+class Layout:
+    first_line: int  # of the links
+    tail: int
+    head: int
+    capacity: int | None = None
+    kind: int | None = None
+    unit: int | None = None
+    header: list[str] = field(default_factory=list)
+    guessed: bool = False  # the header's words are unknown, so the columns are taken in order
+
+
+def find_layout(file: TextFile, rows: Sequence[Row], options: Options) -> Layout:
+    for place, row in enumerate(rows):
+        try:
+            layout = _by_header(row, rows[place + 1 :], options)
+        except InputError as error:
+            raise file.error(error, row.line) from None
+        if layout:
+            return layout
+    rows = [row for row in rows if len(row.filled) > 1 and not row.is_comment]
+    if not rows:
+        raise file.error("no links found: expected rows of FROM,TO,CAPACITY, or TOML or GraphML")
+    if options.columns and not all(map(str.isdecimal, options.columns)):
+        header = max(rows, key=lambda row: len(row.filled))
+        absent = [name for name in options.columns if name not in header.cells]
+        name = (absent or options.columns)[0]
+        hint = suggestion(name, header.cells) or f"; the columns are {listing(header.cells)}"
+        raise file.error(f"there is no column {quote(name)}{hint}", header.line)
+    return _by_position(file, rows, options)
+
+
+def _by_header(row: Row, below: Sequence[Row], options: Options) -> Layout | None:
+    header = row.cells
+    words = [plain(cell) for cell in header]
+    if options.columns:
+        tail, head = (find_heading(header, name) for name in options.columns[:2])
+        if all(map(str.isdecimal, options.columns)):
+            return None
+    else:
+        tail, head = _best_end(words, TAILS), _best_end(words, HEADS)
+    if tail is None or head is None or tail == head:
+        return None
+    wanted = options.columns[2] if len(options.columns) == 3 else options.capacity_attribute
+    if not options.columns and any(map(_NUMERIC.match, header)) and _starts_with_link(row):
+        return None  # nodes may be called "source" and "sink" too
+    capacity = vocabulary.find_capacity(header, wanted)
+    unit = None if capacity is None else vocabulary.find_unit(header, header[capacity])
+    return Layout(row.line + 1, tail, head, capacity, _kind_column(words, below), unit, header)
+
+
+def _best_end(words: list[str], known: frozenset[str]) -> int | None:
+    """The plainest heading wins: "source" over "source_city"."""
+    found = [place for place, word in enumerate(words) if word in known]
+    return min(found, key=lambda place: len(words[place]), default=None)
+
+
+def _kind_column(words: list[str], below: Sequence[Row]) -> int | None:
+    for column, word in enumerate(words):
+        if word in ("kind", "linkkind"):
+            return column
+    # A "type" is as likely to be "fibre", so it counts only if it holds kinds.
+    for column, word in enumerate(words):
+        if word in _MAYBE_KIND and any(is_kind(row.cell(column)) for row in below):
+            return column
+    return None
+
+
+def _starts_with_link(row: Row) -> bool:
+    return len(row.filled) > 2 and bool(_NUMERIC.match(row.cells[row.filled[2]]))
+
+
+def _by_position(file: TextFile, rows: Sequence[Row], options: Options) -> Layout:
+    used = sorted({column for row in rows for column in row.filled})
+    if options.columns:
+        columns = [int(number[:9]) - 1 for number in options.columns]
+        if absent := [column + 1 for column in columns if column not in used]:
+            raise file.error(f"column {absent[0]} is empty or absent; columns count from 1")
+    else:
+        columns = used[:3]
+    capacity = columns[2] if len(columns) > 2 else None
+    kind = next(
+        (c for c in used if c not in columns and any(is_kind(row.cell(c)) for row in rows)), None
+    )
+    first = rows[0]
+    if not options.columns and (options.capacity_attribute or len(used) > 3 + (kind is not None)):
+        raise file.error(
+            f"cannot tell what the columns {listing(first.cells)} mean; "
+            "give their names or numbers with --columns FROM,TO,CAPACITY",
+            first.line,
+        )
+    layout = Layout(first.line, columns[0], columns[1], capacity, kind)
+    if first.cell(capacity) and not _NUMERIC.match(first.cell(capacity)) and len(rows) > 1:
+        layout.first_line += 1
+        layout.header = first.cells
+        layout.guessed = True
+    return layout

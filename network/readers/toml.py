@@ -1,0 +1,160 @@
+"""Braidcast's own network file. It is written by hand, so every key is checked."""
+
+import re
+import tomllib
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from braidcast.network.errors import InputError
+from braidcast.network.model import Kind, Network
+from braidcast.network.readers.draft import Draft
+from braidcast.network.readers.options import Options
+from braidcast.network.readers.vocabulary import HEADS, TAILS, parse_kind
+from braidcast.network.spelling import quote, suggestion
+from braidcast.network.textfile import TextFile
+
+FORMAT = 1
+
+_KEYS = ("format", "title", "source", "receivers", "kind", "links", "positions")
+_LINK_KEYS = ("from", "to", "capacity", "kind")
+_SYNONYMS = {"edges": "links", "bandwidth": "capacity", "type": "kind", "name": "title"}
+_SYNONYMS |= dict.fromkeys(TAILS, "from") | dict.fromkeys(HEADS, "to")
+
+# Strings and comments are matched only so that a brace inside one is passed over.
+_LINK_START = re.compile(
+    r"""(?P<link>\{|\[\[[ \t]*links[ \t]*\]\])|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*"""
+)
+
+
+def read_toml(file: TextFile, options: Options) -> Network:
+    if options.capacity_attribute not in (None, "capacity"):
+        raise file.error("--capacity-attribute does not apply to a TOML network")
+    content = _parse(file)
+    draft = Draft(file, options)
+    key = "format"
+    try:
+        _check_format(content.get(key, FORMAT))
+        for key in content:
+            _check_key(key, _KEYS)
+        title = _text(content.get(key := "title", ""), key)
+        source = _name(content[key], key) if (key := "source") in content else None
+        receivers = _receivers(content.get(key := "receivers"))
+        kind = parse_kind(_text(content.get(key := "kind", ""), key))
+        positions = _positions(content.get(key := "positions", {}))
+        links = content.get(key := "links", [])
+        if not isinstance(links, list):
+            raise InputError("links must be a list of {from, to, capacity}, or [[links]] tables")
+    except InputError as error:
+        raise file.error(error, _line_of_key(file, key)) from None
+
+    for link, line in zip(links, _lines_of_links(file, len(links)), strict=True):
+        try:
+            tail, head, capacity, own_kind = _link(link)
+        except InputError as error:
+            raise file.error(f"link {len(draft.entries) + 1}: {error}", line) from None
+        draft.add_link(tail, head, capacity, own_kind or kind, line)
+
+    network = draft.build()
+    network.title, network.source, network.receivers = title, source, receivers
+    for name, position in positions.items():
+        if name not in network.numbers:
+            problem = f"no link has the node {quote(name)}{suggestion(name, network.names)}"
+            raise file.error(f"positions: {problem}", _line_of_key(file, name))
+        network.positions[network.numbers[name]] = position
+    return network
+
+
+def _parse(file: TextFile) -> dict[str, Any]:
+    try:
+        return tomllib.loads(file.text)
+    except RecursionError:
+        raise file.error("not valid TOML: it is nested too deeply") from None
+    except ValueError as error:
+        raise file.error(f"not valid TOML: {error}") from None
+
+
+def _check_format(version: object) -> None:
+    if type(version) is not int or version < 1:
+        raise InputError(f"format must be {FORMAT}, not {quote(version)}")
+    if version > FORMAT:
+        raise InputError(f"format {version} is newer than this Braidcast reads ({FORMAT}); upgrade")
+
+
+def _check_key(key: str, known: Sequence[str]) -> None:
+    if key in known:
+        return
+    if known is _LINK_KEYS and key in _KEYS and key != "source":
+        hint = "; move it above the first [[links]]"
+    else:
+        meant = _SYNONYMS.get(key, key)
+        hint = suggestion(meant if meant in known else key, known)
+    raise InputError(f"unknown key {quote(key)}{hint or '; the keys are ' + ', '.join(known)}")
+
+
+def _link(link: object) -> tuple[str, str, str, Kind | None]:
+    if not isinstance(link, dict):
+        raise InputError(f"expected {{from, to, capacity}}, not {quote(link)}")
+    if "from" in link and "source" in link:
+        raise InputError("unknown key 'source'; move it above the first [[links]]")
+    for key in link:
+        _check_key(key, _LINK_KEYS)
+    for key in ("from", "to"):
+        if key not in link:
+            raise InputError(f"{key!r} is missing")
+    capacity = link.get("capacity", "")
+    if type(capacity) not in (str, int, float):
+        raise InputError(f'capacity must be a number or like "100 Mbit/s", not {quote(capacity)}')
+    kind = parse_kind(_text(link.get("kind", ""), "kind"))
+    return _name(link["from"], "from"), _name(link["to"], "to"), str(capacity), kind
+
+
+def _text(value: object, key: str) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{key} must be text in quotes, not {quote(value)}")
+    return value.strip()
+
+
+def _name(value: object, key: str) -> str:
+    name = str(value) if type(value) is int else _text(value, key)
+    if not name:
+        raise InputError(f"{key} has an empty name")
+    return name
+
+
+def _receivers(value: object) -> tuple[str, ...] | Literal["all"] | None:
+    if value is None:
+        return None
+    if value == "all":
+        return "all"
+    if not isinstance(value, list):
+        raise InputError(f'receivers must be a list like ["A", "B"] or "all", not {quote(value)}')
+    return tuple(_name(name, "receivers") for name in value)
+
+
+def _positions(table: object) -> dict[str, tuple[float, float]]:
+    if not isinstance(table, dict):
+        raise InputError("positions must be a table of NAME = [x, y]")
+    for name, point in table.items():
+        is_pair = isinstance(point, list) and len(point) == 2
+        if not is_pair or not all(type(x) in (int, float) and abs(x) < 1e300 for x in point):
+            raise InputError(f"the position of {quote(name)} must be [x, y], not {quote(point)}")
+    return {name: (float(x), float(y)) for name, (x, y) in table.items()}
+
+
+# tomllib keeps no line numbers, so these two look for them in the text. 0 means not found.
+
+
+def _line_of_key(file: TextFile, key: str) -> int:
+    pattern = rf"""^[ \t]*+\[*+["']?{re.escape(key)}["']?[ \t]*[=\].]"""
+    match = re.search(pattern, file.text, re.MULTILINE)
+    return file.text.count("\n", 0, match.start()) + 1 if match else 0
+
+
+def _lines_of_links(file: TextFile, count: int) -> list[int]:
+    lines, line, offset = [], 1, 0
+    for match in _LINK_START.finditer(file.text):
+        if match["link"]:
+            line += file.text.count("\n", offset, match.start())
+            offset = match.start()
+            lines.append(line)
+    return lines if len(lines) == count else [0] * count

@@ -1,0 +1,107 @@
+"""The one place where an input file's bytes become text."""
+
+import codecs
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from braidcast.network.errors import InputError
+
+MAX_BYTES = 1 << 30
+
+_MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_CONTAINERS = {
+    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it first",
+}
+_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)["']""")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+
+
+@dataclass(frozen=True)
+class TextFile:
+    path: Path
+    text: str  # every line ends in "\n"
+    guessed_encoding: bool = False
+
+    def error(self, problem: object, line: int = 0) -> InputError:
+        """An error that names this file, and the line unless that is 0."""
+        return _error(self.path, problem, line)
+
+
+def read_text(path: Path) -> TextFile:
+    data = _read_bytes(path)
+    for signature, what in _CONTAINERS.items():
+        if data.startswith(signature):
+            raise _error(path, f"this file is {what}")
+    text, guessed = _decode(path, data)
+    # Some DOS programs end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if "\0" in text or _CONTROL.search(text, 0, 4096):
+        raise _error(path, "this is a binary file, not text")
+    if not text or text.isspace():
+        raise _error(path, "the file is empty")
+    return TextFile(path, text, guessed)
+
+
+def _read_bytes(path: Path) -> bytes:
+    too_large = _error(path, f"the file is larger than the limit of {MAX_BYTES >> 20:,} MiB")
+    data = bytearray()
+    try:
+        if path.is_dir():
+            raise _error(path, "this is a folder, not a file")
+        if path.stat().st_size > MAX_BYTES:
+            raise too_large
+        with path.open("rb") as file:
+            while block := file.read(1 << 20):  # a pipe has no size to ask for
+                data += block
+                if len(data) > MAX_BYTES:
+                    raise too_large
+    except FileNotFoundError:
+        raise _error(path, "no such file") from None
+    except OSError as error:
+        raise _error(path, f"cannot read it: {error.strerror or error}") from None
+    return bytes(data)
+
+
+def _decode(path: Path, data: bytes) -> tuple[str, bool]:
+    """The text, and whether its encoding is a guess."""
+    marked = _marked_encoding(data)
+    try:
+        return data.decode(marked or "utf-8"), False
+    except LookupError:
+        raise _error(path, f"unknown encoding {marked!r}; save the file as UTF-8") from None
+    except UnicodeError:
+        if marked:
+            raise _error(path, f"the file is marked as {marked} but is not valid as such") from None
+    # A wrong code page can only misspell names. With Latin-1 in the five gaps of Windows-1252,
+    # every byte has a letter of its own, so different names stay different.
+    letters = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
+    return data.decode("latin-1").translate(letters), True
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character.
+    even, odd = data[0:400:2], data[1:400:2]
+    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if 2 * zeros.count(0) > len(zeros) and 10 * letters.count(0) < len(letters):
+            return encoding
+    declared = _XML_ENCODING.match(data)
+    name = declared[1].decode() if declared else None
+    # A declaration that reads as ASCII is not in UTF-16, whatever it says. .NET writes these.
+    return None if name is None or name.lower().startswith("utf") else name
+
+
+def _error(path: Path, problem: object, line: int = 0) -> InputError:
+    name = str(path) if str(path).isprintable() else repr(str(path))
+    return InputError(f"{name}, line {line}: {problem}" if line else f"{name}: {problem}")

@@ -1,0 +1,78 @@
+"""Rates as people write them and as they like to read them."""
+
+import math
+import re
+from decimal import Decimal
+from functools import lru_cache
+
+from braidcast.network.errors import InputError
+from braidcast.network.spelling import quote
+
+_PREFIXES = ("", "k", "M", "G", "T", "P")
+_POWERS = {prefix.lower(): power for power, prefix in enumerate(_PREFIXES)}
+_POWERS |= {"kilo": 1, "mega": 2, "giga": 3, "tera": 4, "peta": 5}
+
+_RATE = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?)\s*(.*)", re.DOTALL)
+_UNIT = re.compile(
+    r"(?:(?P<prefix>kilo|mega|giga|tera|peta|[kmgtp])(?P<binary>i)?)?"
+    r"(?:(?P<word>bits?|bytes?|b)(?P<per>ps|(?:/|per)s(?:ec(?:ond)?)?)?)?",
+    re.IGNORECASE,
+)
+_ETHERNET = re.compile(r"g(?:b|ig)?e", re.IGNORECASE)  # 10GE, 10GbE, 1GigE
+_NOT_FINITE = {"nan": "not a number (NaN)", "inf": "infinite", "infinity": "infinite"}
+
+
+def parse_rate(text: str) -> tuple[float, bool]:
+    """Return the value and whether it had a unit. With a unit, the value is in bit/s."""
+    text = text.strip()
+    match = _RATE.fullmatch(text.replace("−", "-"))
+    if match is None:
+        problem = _NOT_FINITE.get(text.lower().lstrip("+-"), "not a rate such as 40 or 100 Mbit/s")
+        raise InputError(f"{quote(text)} is {problem}")
+    number, unit = match.groups()
+    if not unit:
+        value = float(number)
+    elif scale := unit_scale(unit):
+        value = float(Decimal(number) * scale)  # as floats, 2.01 × 1e9 is not 2,010,000,000
+    elif unit[0] in ".,":
+        raise InputError(f"{quote(text)} is not a number such as 2500 or 2.5")
+    else:
+        raise InputError(f"{quote(text)} has an unknown unit; use one such as Mbit/s, G or MB/s")
+    if value < 0:
+        raise InputError(f"{quote(text)} is negative")
+    if value == math.inf:
+        raise InputError(f"{quote(text)} is too large")
+    return abs(value), bool(unit)  # abs, because "-0" is not negative
+
+
+@lru_cache(maxsize=256)
+def unit_scale(unit: str) -> int | None:
+    """The bit/s in one `unit`, or None if it is not a unit of rate."""
+    unit = "".join(unit.split())
+    if _ETHERNET.fullmatch(unit):
+        return 10**9
+    match = _UNIT.fullmatch(unit)
+    if not unit or match is None:
+        return None
+    base = 1024 if match["binary"] else 1000
+    scale: int = base ** _POWERS.get((match["prefix"] or "").lower(), 0)
+    word, per = match["word"] or "", match["per"]
+    # Letter case tells bytes from bits, except in MBPS, which is how Mbps looks in capitals.
+    if word.lower().startswith("byte") or (word == "B" and per != "PS"):
+        return 8 * scale if per else None  # a bare "10 GB" is a size, or a slip for 10 Gb
+    return scale
+
+
+def format_rate(value: float, unit: str | None) -> str:
+    """Five significant digits, with the prefix that suits them."""
+    if not math.isfinite(value):
+        return f"{value} {unit or ''}".rstrip()
+    rounded = Decimal(f"{value:.5g}")  # first, because rounding can carry into the next prefix
+    if unit is None:
+        return _digits(rounded)
+    power = min(max(rounded.adjusted() // 3, 0), len(_PREFIXES) - 1)
+    return f"{_digits(rounded.scaleb(-3 * power))} {_PREFIXES[power]}{unit}"
+
+
+def _digits(number: Decimal) -> str:
+    return format(number.normalize(), "f" if -6 <= number.adjusted() < 15 else "e")
