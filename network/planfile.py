@@ -63,7 +63,10 @@ class _Malformed(Exception):
 
 
 def _expected(what: str, value: object) -> _Malformed:
-    found = {dict: "an object", list: "a list"}.get(type(value)) or quote(value)
+    if isinstance(value, dict | list):
+        found = "a list" if isinstance(value, list) else "an object"
+    else:
+        found = quote(value)
     return _Malformed(f"must be {what}, not {found}")
 
 

@@ -22,6 +22,8 @@ _CONTAINERS = {
     b"\x1f\x8b": "compressed with gzip; unpack it first",
 }
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)["']""")
+# Western text has no long runs of accented letters, as other scripts do, and no UTF-8 mixed in.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc3-\xc5][\x80-\xbf]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
 
 
@@ -44,8 +46,9 @@ def read_text(path: Path) -> TextFile:
     text, guessed = _decode(path, data)
     # Some DOS programs end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if "\0" in text or _CONTROL.search(text, 0, 4096):
-        raise _error(path, "this is a binary file, not text")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise _error(path, f"this is not plain text: it holds the character {control[0]!r}", line)
     if not text or text.isspace():
         raise _error(path, "the file is empty")
     return TextFile(path, text, guessed)
@@ -74,15 +77,20 @@ def _read_bytes(path: Path) -> bytes:
 def _decode(path: Path, data: bytes) -> tuple[str, bool]:
     """The text, and whether its encoding is a guess."""
     marked = _marked_encoding(data)
+    if marked is None and b"\0" in data:
+        raise _error(path, "this is a binary file, not text")
     try:
         return data.decode(marked or "utf-8"), False
     except LookupError:
         raise _error(path, f"unknown encoding {marked!r}; save the file as UTF-8") from None
-    except UnicodeError:
-        if marked:
+    except UnicodeError as error:
+        if marked not in (None, "utf-8"):
             raise _error(path, f"the file is marked as {marked} but is not valid as such") from None
-    # A wrong code page can only misspell names. With Latin-1 in the five gaps of Windows-1252,
-    # every byte has a letter of its own, so different names stay different.
+        if marked or _NOT_WESTERN.search(data):
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise _error(path, "this is not UTF-8 text; save the file as UTF-8", line) from None
+    # With Latin-1 in the five gaps of Windows-1252 every byte has a letter of its own. So in
+    # another Latin code page names are misspelt, but different names stay different.
     letters = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
     return data.decode("latin-1").translate(letters), True
 

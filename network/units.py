@@ -20,12 +20,18 @@ _UNIT = re.compile(
 )
 _ETHERNET = re.compile(r"g(?:b|ig)?e", re.IGNORECASE)  # 10GE, 10GbE, 1GigE
 _NOT_FINITE = {"nan": "not a number (NaN)", "inf": "infinite", "infinity": "infinite"}
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
+
+
+def narrow(text: str) -> str:
+    """ASCII for the full-width forms of East Asian keyboards. NFKC would also turn 10³ into 103."""
+    return text if text.isascii() else text.translate(_NARROW)
 
 
 def parse_rate(text: str) -> tuple[float, bool]:
     """Return the value and whether it had a unit. With a unit, the value is in bit/s."""
     text = text.strip()
-    match = _RATE.fullmatch(text.replace("−", "-"))
+    match = _RATE.fullmatch(narrow(text))
     if match is None:
         problem = _NOT_FINITE.get(text.lower().lstrip("+-"), "not a rate such as 40 or 100 Mbit/s")
         raise InputError(f"{quote(text)} is {problem}")

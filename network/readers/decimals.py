@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 from braidcast.network.spelling import quote
 from braidcast.network.textfile import TextFile
+from braidcast.network.units import narrow
 
 _NUMBER = re.compile(r"[+-]?[\d.,]+(?:[ \u00a0\u202f'’]\d{3}[\d.,]*)*")
 _SPACERS = str.maketrans("", "", " \u00a0\u202f'’")
@@ -25,6 +26,7 @@ def normalize_column(
     file: TextFile, cells: Sequence[str], lines: Sequence[int], delimiter: str
 ) -> tuple[list[str], list[str]]:
     """The cells with decimal points and no grouping, and notes on what was assumed."""
+    cells = list(map(narrow, cells))
     proofs: dict[str, int] = {}  # decimal mark → the first cell that allows no other
     doubts: dict[str, int] = {}  # separator → the first cell in which it could be either
     for place, cell in enumerate(cells):

@@ -8,9 +8,17 @@ from typing import NamedTuple
 from braidcast.network.errors import InputError
 from braidcast.network.readers import vocabulary
 from braidcast.network.readers.options import Options
-from braidcast.network.readers.vocabulary import HEADS, TAILS, find_heading, is_kind, plain
+from braidcast.network.readers.vocabulary import (
+    HEADS,
+    TAILS,
+    find_heading,
+    is_kind,
+    plain,
+    split_unit,
+)
 from braidcast.network.spelling import listing, quote, suggestion
 from braidcast.network.textfile import TextFile
+from braidcast.network.units import unit_scale
 
 _NUMERIC = re.compile(r"[+−-]?[.,]?\d|[+-]?(nan|inf|infinity)$", re.IGNORECASE)
 _MAYBE_KIND = {"type", "linktype", "direction", "mode", "duplex"}
@@ -40,6 +48,8 @@ class Layout:
     capacity: int | None = None
     kind: int | None = None
     unit: int | None = None
+    width: int = 0  # no row has more cells
+    usual_unit: str = ""  # of capacities that have none of their own
     header: list[str] = field(default_factory=list)
     guessed: bool = False  # the header's words are unknown, so the columns are taken in order
 
@@ -79,8 +89,21 @@ def _by_header(row: Row, below: Sequence[Row], options: Options) -> Layout | Non
     if not options.columns and any(map(_NUMERIC.match, header)) and _starts_with_link(row):
         return None  # nodes may be called "source" and "sink" too
     capacity = vocabulary.find_capacity(header, wanted)
-    unit = None if capacity is None else vocabulary.find_unit(header, header[capacity])
-    return Layout(row.line + 1, tail, head, capacity, _kind_column(words, below), unit, header)
+    layout = Layout(row.line + 1, tail, head, capacity, _kind_column(words, below))
+    layout.header, layout.width = header, len(header)
+    if capacity is not None:
+        layout.unit = vocabulary.find_unit(header, header[capacity])
+        layout.usual_unit = split_unit(header[capacity])[1]
+        if below and _holds_units(below[0], layout):
+            layout.first_line = below[0].line + 1
+            layout.usual_unit = below[0].cell(capacity).strip("([])")
+    return layout
+
+
+def _holds_units(row: Row, layout: Layout) -> bool:
+    """Whether this is a second header row, with a unit under the capacity's heading."""
+    has_nodes = plain(row.cell(layout.tail) + row.cell(layout.head))
+    return not has_nodes and unit_scale(row.cell(layout.capacity).strip("([])")) is not None
 
 
 def _best_end(words: list[str], known: frozenset[str]) -> int | None:
@@ -123,9 +146,10 @@ def _by_position(file: TextFile, rows: Sequence[Row], options: Options) -> Layou
             "give their names or numbers with --columns FROM,TO,CAPACITY",
             first.line,
         )
-    layout = Layout(first.line, columns[0], columns[1], capacity, kind)
+    layout = Layout(first.line, columns[0], columns[1], capacity, kind, width=used[-1] + 1)
     if first.cell(capacity) and not _NUMERIC.match(first.cell(capacity)) and len(rows) > 1:
         layout.first_line += 1
         layout.header = first.cells
+        layout.usual_unit = split_unit(first.cell(capacity))[1]
         layout.guessed = True
     return layout

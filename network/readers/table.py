@@ -15,7 +15,7 @@ from braidcast.network.readers.draft import Draft
 from braidcast.network.readers.layout import Layout, Row, find_layout
 from braidcast.network.readers.mirrored import resolve_mirrored
 from braidcast.network.readers.options import Options
-from braidcast.network.readers.vocabulary import parse_kind, split_unit
+from braidcast.network.readers.vocabulary import parse_kind
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
 
@@ -32,14 +32,14 @@ def read_table(file: TextFile, options: Options) -> Network:
     cells = [row.cell(layout.capacity) for row in rows]
     capacities, notes = normalize_column(file, cells, [row.line for row in rows], delimiter)
     draft.notes += notes
-    unit = split_unit(Row(0, layout.header).cell(layout.capacity))[1]
     for row, capacity in zip(rows, capacities, strict=True):
         try:
             kind = parse_kind(row.cell(layout.kind))
         except InputError as error:
             raise file.error(error, row.line) from None
         tail, head = row.cells[layout.tail], row.cells[layout.head]
-        draft.add_link(tail, head, capacity, kind, row.line, row.cell(layout.unit) or unit)
+        unit = row.cell(layout.unit) or layout.usual_unit
+        draft.add_link(tail, head, capacity, kind, row.line, unit)
     if layout.guessed:
         _confirm_header(draft, layout)
     resolve_mirrored(draft)
@@ -79,7 +79,6 @@ def _link_rows(draft: Draft, layout: Layout, rows: Iterator[Row]) -> list[Row]:
     """Skip what is surely not a link, and refuse what may be a damaged one."""
     links: list[Row] = []
     comments: dict[str, int] = {}
-    width = len(layout.header)
     for row in rows:
         if row.line < layout.first_line or row.cells == layout.header:
             continue
@@ -93,9 +92,9 @@ def _link_rows(draft: Draft, layout: Layout, rows: Iterator[Row]) -> list[Row]:
             draft.notes.append(f"line {row.line} was skipped as a total")
         elif "\n" in tail or "\n" in head:
             raise draft.file.error("a name spans lines; is a quote left open?", row.line)
-        elif width and any(row.cells[width:]):
+        elif any(row.cells[layout.width :]):
             raise draft.file.error(
-                f"this row has {len(row.cells)} cells and the header {width}; "
+                f"this row has {len(row.cells)} cells, not {layout.width}; "
                 "put quotes around a name or number that holds the separator",
                 row.line,
             )

@@ -7,7 +7,7 @@ from functools import lru_cache
 from braidcast.network.errors import InputError
 from braidcast.network.model import KINDS, Kind
 from braidcast.network.spelling import listing, quote, suggestion
-from braidcast.network.units import unit_scale
+from braidcast.network.units import narrow, unit_scale
 
 _NOUNS = ("", "node", "id", "name", "nodeid", "site", "router", "host", "city", "region", "device")
 _END_NOUNS = ("", "node", "site", "router", "host", "device", "end", "endpoint", "vertex")
@@ -46,7 +46,7 @@ _WORD_START = re.compile(r"(?<=[\s_(\[,/-])\w|(?<=[a-z])[A-Z]")
 
 def plain(word: str) -> str:
     """Without letter case, spaces and punctuation: "Link_Speed" is "link speed"."""
-    return "".join(filter(str.isalnum, word.casefold()))
+    return "".join(filter(str.isalnum, narrow(word).casefold()))
 
 
 @lru_cache(maxsize=256)
@@ -54,7 +54,7 @@ def split_unit(heading: str) -> tuple[str, str]:
     """Split "Capacity (Mbit/s)" or "bw_gbps" into its plain word and its unit, which may be ""."""
     if plain(heading) == "linkspeedraw":  # the Topology Zoo's
         return "linkspeedraw", "bit/s"
-    heading = heading[:200]
+    heading = narrow(heading[:200])
     for start in (0, *(match.start() for match in _WORD_START.finditer(heading))):
         unit = re.sub(r"_(per_)?", "/", heading[start:].rstrip(")] "))
         # A lone letter is a unit only in brackets: "site_b" is not in bit/s.
