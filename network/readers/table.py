@@ -83,6 +83,8 @@ def _link_rows(draft: Draft, layout: Layout, rows: Iterator[Row]) -> list[Row]:
         if row.line < layout.first_line or row.cells == layout.header:
             continue
         tail, head = row.cell(layout.tail), row.cell(layout.head)
+        if not "".join(row.cells).strip("-="):
+            continue  # a rule under the header
         if row.is_comment:
             comments.setdefault(row.cells[0], row.line)
         elif not (tail and head):

@@ -15,6 +15,7 @@ SAVED = {
     "thousands": 'u,v,capacity\nZürich,Bern,1.5\nBern,Basel,"2,000"\n',
     "title": "Links, as of May,\n,,\n" + CLEAN + "\n,,\nTotal,,2001.5\n",
     "comments": "# from, to, capacity\nZürich,Bern,1.5\n#Bern,Chur,9\nBern,Basel,2000\n",
+    "rule": CLEAN.replace("\n", "\n---,---,---\n", 1),
     "no header": "Zürich, Bern, 1.5\nBern, Basel, 2e3",
     "unknown header": "Von,Nach,Kapazität\nZürich,Bern,1.5\nBern,Basel,2000\n",
     "more columns": ",SPEED,Target,Source,Type\n0,1.5,Bern,Zürich,fibre\n1,2000,Basel,Bern,radio",
