@@ -106,10 +106,10 @@ def _distances(network: Network, cuts: list[tuple[float, Sequence[int]]]) -> Ite
         inside = set(nodes)
         # Both sides border on the same links, so walk the smaller.
         for node in inside if 2 * len(inside) < len(everyone) else everyone - inside:
-            for link in network.incident[node]:
-                holds_u = network.u[link] in inside
-                if holds_u != (network.v[link] in inside):
-                    entering.setdefault(link, [0.0, 0.0])[holds_u] += weight
+            for number in network.incident[node]:
+                holds_u = network.u[number] in inside
+                if holds_u != (network.v[number] in inside):
+                    entering.setdefault(number, [0.0, 0.0])[holds_u] += weight
     for number, (there, back) in sorted(entering.items()):
         link = network.link(number)
         u, v = network.names[link.u], network.names[link.v]

@@ -1,0 +1,102 @@
+"""The arithmetic of `--rule accelerated`.
+
+The paper's update (5.2) moves shares towards one cut. Here they move towards all remembered cuts
+at once, each with a weight that rises while its value is below the rate χ. That is the saddle point
+
+    max over shares a and χ,  min over weights w ≥ 0,  of  χ + Σ_j w_j · (value_j(a) − χ)
+
+and the method is restarted, reflected Halpern PDHG (Lu and Yang, arXiv:2407.16144).
+
+A link's `pull` is Σ_j w_j · sign_j. The functions use only numbers and indexing, so that nodes run
+them on lists and the solver compiles the same code for arrays.
+"""
+
+from collections.abc import MutableSequence, Sequence
+
+# A round's sweeps end once the remembered cuts' own gap is this fraction of the real one. Solving
+# them more exactly is wasted, since the next max-flows will find cuts that they lack.
+PROGRESS = 0.1
+
+# The columns of the pacer's `table`, which has one row for each cut.
+BASE, SIGMA, VALUE, FIRST_VALUE, WEIGHT, FIRST_WEIGHT = range(6)
+
+
+def reach(capacity: float, scale: float) -> float:
+    """How far a share can usefully move: no arc needs more than the optimum, about 2·scale."""
+    return min(capacity, 2 * scale)
+
+
+def share_step_size(capacity: float, scale: float, crossed_cuts: int) -> float:
+    """τ_e."""
+    return reach(capacity, scale) / max(1, crossed_cuts)
+
+
+def weight_step_size(scale: float, total_reach: float) -> float:
+    """σ_j, from the reach of the links that cross cut j."""
+    return 1 / (scale + total_reach)
+
+
+def step_share(share: float, capacity: float, step_size: float, pull: float) -> float:
+    """a⁺: the step (5.2) along the weighted cuts, and the projection (5.3)."""
+    return min(max(share + step_size * pull, 0.0), capacity)
+
+
+def bound_term(capacity: float, pull: float) -> float:
+    """What a link adds to the dual LP's objective, beyond the cuts' base values."""
+    return capacity * max(0.0, pull)
+
+
+def mix(now: float, stepped: float, first: float, sweep: int) -> float:
+    """Reflect through the step, and lean back on the round's first point (Halpern)."""
+    q = (sweep + 1) / (sweep + 2)
+    return q * (2 * stepped - now) + (1 - q) * first
+
+
+def step_weights(
+    table: Sequence[MutableSequence[float]],
+    crossing: Sequence[float],
+    weights: MutableSequence[float],
+    rate: float,
+    scale: float,
+    sweep: int,
+) -> tuple[float, float]:
+    """The pacer's half of a sweep, given each cut's Σ sign·a⁺ in `crossing`.
+
+    Writes w⁺ to `weights` and mixes the table. Returns χ⁺ and the smallest cut value under a⁺.
+    """
+    total = 0.0
+    for j in range(len(table)):
+        total += table[j][WEIGHT]
+    stepped_rate = rate + scale / len(table) * (1 - total)
+    smallest = table[0][BASE] + crossing[0]
+    for j in range(len(table)):
+        row = table[j]
+        value = row[BASE] + crossing[j]
+        smallest = min(smallest, value)
+        slack = (2 * value - row[VALUE]) - (2 * stepped_rate - rate)
+        weights[j] = max(0.0, row[WEIGHT] - row[SIGMA] * slack)
+        # A cut's value is linear in the shares, so it mixes as they do without asking the links.
+        row[VALUE] = mix(row[VALUE], value, row[FIRST_VALUE], sweep)
+        row[WEIGHT] = mix(row[WEIGHT], weights[j], row[FIRST_WEIGHT], sweep)
+    return stepped_rate, smallest
+
+
+def upper_bound(
+    table: Sequence[MutableSequence[float]], weights: Sequence[float], link_terms: float
+) -> float:
+    """The dual LP's objective for these weights; infinite if they are too small to prove much."""
+    total, bound = 0.0, link_terms
+    for j in range(len(table)):
+        total += weights[j]
+        bound += weights[j] * table[j][BASE]
+    return bound / total if total > 0.01 else float("inf")
+
+
+def sweep_limit(round_number: int) -> int:
+    return int(min(20 * 1.3 ** min(round_number - 1, 20), 2000))
+
+
+def swept_enough(lower: float, upper: float, smallest_value: float, gap: float) -> bool:
+    if upper - lower <= gap * upper:
+        return True
+    return upper - smallest_value <= max(PROGRESS * (upper - lower), 0.5 * gap * upper)

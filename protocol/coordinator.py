@@ -1,0 +1,51 @@
+"""The coordinator's machine: a pacer at the far end of a channel from the source."""
+
+from random import Random
+
+from braidcast.protocol import messages as m
+from braidcast.protocol.channel import Channel
+from braidcast.protocol.machine import IMPOSSIBLE, Patience
+from braidcast.protocol.pacer import Pacing, pace
+from braidcast.protocol.pacing import Begin, Finish, Instruction, Reply
+from braidcast.protocol.schema import ProtocolError
+
+
+class CoordinatorMachine:
+    def __init__(self, patience: Patience, random: Random) -> None:
+        self.channel = Channel(random, patience.timeout)
+        self.epoch = 0
+        self._pacing: Pacing | None = None
+        self._outbox: list[m.Message] = []
+
+    def receive(self, frame: m.Frame) -> None:
+        """Raises ProtocolError for an impossible message, after ending the session over it."""
+        if not self.channel.accept(frame):
+            return
+        try:
+            for message in frame.messages:
+                self._outbox = [self._pace(frame.epoch, message)]
+        except IMPOSSIBLE as error:
+            self.channel.reset("it broke the protocol")
+            raise ProtocolError(str(error)) from None
+
+    def tick(self) -> None:
+        self.channel.tick()
+
+    def flush(self) -> m.Frame | None:
+        channel = self.channel
+        messages, self._outbox = self._outbox if channel.up else [], []
+        if messages or channel.greeting_due or channel.heartbeat_due:
+            return channel.frame(messages, self.epoch)
+        return None
+
+    def _pace(self, epoch: int, message: m.Message) -> Instruction:
+        if isinstance(message, Begin):
+            self.epoch, self._pacing = epoch, pace(message)
+            instruction = next(self._pacing)
+        elif self._pacing and epoch == self.epoch and isinstance(message, Reply):
+            instruction = self._pacing.send(message)
+        else:
+            raise ProtocolError(f"{message.kind} out of turn")
+        if isinstance(instruction, Finish):
+            self._pacing = None
+        return instruction

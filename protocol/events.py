@@ -1,0 +1,81 @@
+"""What a node's machine tells the program around it."""
+
+from dataclasses import dataclass
+
+from braidcast.protocol.reports import Outcome, Part
+from braidcast.protocol.terms import LinkTerms
+
+
+@dataclass(frozen=True)
+class PeerUp:
+    peer: str
+
+
+@dataclass(frozen=True)
+class PeerDown:
+    peer: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class PeerMissing:
+    """It has not appeared in the time allowed, and the node goes on without it."""
+
+    peer: str
+
+
+@dataclass(frozen=True)
+class LinkDisputed:
+    neighbour: str
+    ours: LinkTerms
+    theirs: LinkTerms  # turned to our direction
+
+
+@dataclass(frozen=True)
+class LinkChanged:
+    neighbour: str
+    terms: LinkTerms
+
+
+@dataclass(frozen=True)
+class Violation:
+    peer: str | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class EpochStarted:
+    epoch: int
+
+
+@dataclass(frozen=True)
+class EpochVoided:
+    epoch: int
+
+
+@dataclass(frozen=True)
+class PartCommitted:
+    epoch: int
+    part: Part
+
+
+@dataclass(frozen=True)
+class Planned:
+    """At the source: every node has committed its part."""
+
+    epoch: int
+    outcome: Outcome
+
+
+Event = (
+    PeerUp
+    | PeerDown
+    | PeerMissing
+    | LinkDisputed
+    | LinkChanged
+    | Violation
+    | EpochStarted
+    | EpochVoided
+    | PartCommitted
+    | Planned
+)

@@ -1,0 +1,24 @@
+"""The base class and the bounded field types of everything that crosses the wire."""
+
+from typing import Annotated
+
+from pydantic import BaseModel, ConfigDict, Field
+
+MAX_NAME_LENGTH = 1000
+
+Count = Annotated[int, Field(ge=0, lt=2**63)]
+Integer = Annotated[int, Field(gt=-(2**63), lt=2**63)]
+Amount = Annotated[float, Field(ge=0)]
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH)]
+
+
+class Model(BaseModel):
+    """Nothing is coerced, nothing unknown is ignored, and every number is finite."""
+
+    model_config = ConfigDict(
+        strict=True, extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+class ProtocolError(Exception):
+    """A message that is malformed, or well formed but impossible at this point."""

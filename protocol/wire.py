@@ -1,0 +1,53 @@
+"""Messages as bytes: the msgpack array [version, message], checked strictly on the way in."""
+
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import msgpack
+from pydantic import TypeAdapter, ValidationError
+
+from braidcast.protocol.schema import Model, ProtocolError
+
+VERSION = 1
+MAX_MESSAGE_BYTES = 2 * 1024 * 1024
+
+T = TypeVar("T")
+
+
+def encode(message: Model) -> bytes:
+    return msgpack.packb((VERSION, message), default=vars)
+
+
+class Decoder(Generic[T]):
+    """Reads one type of message, which is all that one kind of peer is allowed to send."""
+
+    def __init__(self, expected: Any) -> None:
+        self._expected = expected
+
+    @cached_property
+    def adapter(self) -> TypeAdapter[T]:
+        adapter: TypeAdapter[T] = TypeAdapter(self._expected)
+        adapter.rebuild(force=True)
+        return adapter
+
+    def decode(self, data: bytes | memoryview) -> T:
+        if len(data) > MAX_MESSAGE_BYTES:
+            raise ProtocolError(f"oversize message: {len(data)} bytes, over {MAX_MESSAGE_BYTES}")
+        try:
+            content = msgpack.unpackb(data, strict_map_key=False)
+        except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
+            raise ProtocolError(
+                f"malformed message: not msgpack ({type(error).__name__})"
+            ) from None
+        if type(content) is not list or len(content) != 2 or type(content[0]) is not int:
+            raise ProtocolError("malformed message: expected [version, message]")
+        if content[0] != VERSION:
+            raise ProtocolError(f"wrong version: the peer speaks {content[0]}, this is {VERSION}")
+        try:
+            return self.adapter.validate_python(content[1])
+        except ValidationError as error:
+            first = error.errors(include_url=False, include_input=False)[0]
+            place = ".".join(map(str, first["loc"]))
+            raise ProtocolError(
+                f"malformed message: {place[:80]!r}: {first['msg'][:120]!r}"
+            ) from None
