@@ -5,7 +5,7 @@ from random import Random
 from braidcast.protocol import messages as m
 from braidcast.protocol.channel import Channel
 from braidcast.protocol.machine import IMPOSSIBLE, Patience
-from braidcast.protocol.pacer import Pacing, pace
+from braidcast.protocol.pacer import Pacer, Pacing, new_pacer
 from braidcast.protocol.pacing import Begin, Finish, Instruction, Reply
 from braidcast.protocol.schema import ProtocolError
 
@@ -14,6 +14,7 @@ class CoordinatorMachine:
     def __init__(self, patience: Patience, random: Random) -> None:
         self.channel = Channel(random, patience.timeout)
         self.epoch = 0
+        self.pacer: Pacer | None = None
         self._pacing: Pacing | None = None
         self._outbox: list[m.Message] = []
 
@@ -40,7 +41,8 @@ class CoordinatorMachine:
 
     def _pace(self, epoch: int, message: m.Message) -> Instruction:
         if isinstance(message, Begin):
-            self.epoch, self._pacing = epoch, pace(message)
+            self.epoch, self.pacer = epoch, new_pacer(message)
+            self._pacing = self.pacer.run()
             instruction = next(self._pacing)
         elif self._pacing and epoch == self.epoch and isinstance(message, Reply):
             instruction = self._pacing.send(message)

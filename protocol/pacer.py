@@ -160,8 +160,8 @@ class AcceleratedPacer(Pacer):
         return math.ceil(min(self.upper, self.rate) if self.rate > self.lower else self.upper)
 
 
-def pace(begin: Begin) -> Pacing:
-    return (PaperPacer if begin.settings.rule == "paper" else AcceleratedPacer)(begin).run()
+def new_pacer(begin: Begin) -> Pacer:
+    return (PaperPacer if begin.settings.rule == "paper" else AcceleratedPacer)(begin)
 
 
 def _sums(reply: Reply, count: int) -> list[int]:

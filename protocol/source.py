@@ -8,7 +8,7 @@ from braidcast.protocol import messages as m
 from braidcast.protocol.channel import Channel
 from braidcast.protocol.conductor import Conducting, Conductor
 from braidcast.protocol.machine import COORDINATOR, NodeMachine, Patience
-from braidcast.protocol.pacer import Pacing, pace
+from braidcast.protocol.pacer import Pacing, new_pacer
 from braidcast.protocol.pacing import Begin, Instruction, Reply
 from braidcast.protocol.reports import Outcome
 from braidcast.protocol.schema import ProtocolError
@@ -138,7 +138,7 @@ class SourceMachine(NodeMachine):
 
     def _pace(self, report: Begin | Reply) -> Instruction:
         if isinstance(report, Begin):
-            self._pacing = pace(report)
+            self._pacing = new_pacer(report).run()
             return next(self._pacing)
         assert self._pacing
         return self._pacing.send(report)

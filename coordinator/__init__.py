@@ -1,0 +1,1 @@
+"""The optional process that broadcasts step sizes and detects convergence."""

@@ -1,0 +1,79 @@
+"""`braidcast coordinator CONFIG`. It talks to the source alone, which relays down the tree."""
+
+import asyncio
+import logging
+from pathlib import Path
+from random import Random
+
+from braidcast.network.units import format_rate
+from braidcast.node.actor import FRAMES
+from braidcast.node.config import CoordinatorConfig
+from braidcast.node.configfile import load_config
+from braidcast.node.journal import Journal, log
+from braidcast.node.process import log_as, serve
+from braidcast.node.sockets import Dialer, new_context
+from braidcast.protocol import wire
+from braidcast.protocol.coordinator import CoordinatorMachine
+from braidcast.protocol.schema import ProtocolError
+from braidcast.protocol.source import epoch_count
+
+
+class Coordinator:
+    def __init__(self, config: CoordinatorConfig) -> None:
+        self._config = config
+        self._journal = Journal("the coordinator", config.unit)
+        self._machine = CoordinatorMachine(config.timing.patience, Random())
+        self._context = new_context(1)
+        self._dialer = Dialer(
+            self._context, config.source, config.secret_key, self._receive, self._flush
+        )
+        self._ticks_down = 0
+        self._was_up = False
+        log.info("waiting for source %s at %s", config.source.name, config.source.address)
+        self._flush()
+
+    def tick(self) -> None:
+        self._machine.tick()
+        self._ticks_down = 0 if self._machine.channel.up else self._ticks_down + 1
+        if self._ticks_down > self._config.timing.patience.timeout // 2:
+            self._ticks_down = 0
+            self._dialer.redial()
+        self._flush()
+
+    def close(self) -> None:
+        self._dialer.close()
+        self._context.term()
+
+    def _receive(self, data: bytes) -> None:
+        try:
+            self._machine.receive(FRAMES.decode(data))
+        except ProtocolError as error:
+            self._journal.complain(f"dropped a message from the source: {error}")
+
+    def _flush(self) -> None:
+        machine, source = self._machine, self._config.source.name
+        if reason := machine.channel.take_failure():
+            log.warning("source %s is down: %s", source, reason)
+        elif machine.channel.up and not self._was_up:
+            log.info("source %s is up", source)
+        self._was_up = machine.channel.up
+        if frame := machine.flush():
+            self._dialer.send(wire.encode(frame))
+            if machine.pacer and any(message.kind == "finish" for message in frame.messages):
+                pacer, unit = machine.pacer, self._config.unit
+                log.info(
+                    "epoch %d %s in round %d: lower bound %s, upper bound %s",
+                    epoch_count(machine.epoch),
+                    "converged" if pacer.converged else "stopped",
+                    pacer.rounds,
+                    format_rate(pacer.lower * pacer.quantum, unit),
+                    format_rate(pacer.upper * pacer.quantum, unit),
+                )
+
+
+def run_coordinator(
+    path: Path, *, lifeline: int | None = None, log_level: int = logging.INFO
+) -> None:
+    config = load_config(path, CoordinatorConfig)
+    log_as("coordinator", log_level)
+    asyncio.run(serve(lambda: Coordinator(config), config.timing.tick, lifeline))

@@ -1,0 +1,125 @@
+"""Splitting a network into one config for each process."""
+
+import hashlib
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import tomli_w
+import zmq
+
+from braidcast.deploy.gather import own_links
+from braidcast.network.atomic import write_text
+from braidcast.network.errors import InputError
+from braidcast.network.model import Multicast
+from braidcast.node.config import (
+    Config,
+    CoordinatorConfig,
+    LinkConfig,
+    NodeConfig,
+    OperatorConfig,
+    Remote,
+    SourceConfig,
+    Timing,
+)
+from braidcast.protocol.schema import MAX_NAME_LENGTH
+from braidcast.protocol.settings import Settings
+
+COORDINATOR_FILE = "coordinator.toml"
+OPERATOR_FILE = "operator.toml"
+
+_UNSAFE = re.compile(r"[\x00-\x1f\x7f/\\%]|^[.]")
+_MAX_FILE_NAME_BYTES = 120
+
+
+@dataclass(frozen=True)
+class Place:
+    address: str  # where others reach a node
+    listen: str  # where it listens
+
+
+def file_name(name: str) -> str:
+    """A node's name as one path component: itself where it can be, else percent-encoded."""
+    safe = _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name)
+    if len(safe.encode()) <= _MAX_FILE_NAME_BYTES:
+        return safe
+    stem = safe.encode()[: _MAX_FILE_NAME_BYTES - 20].decode(errors="ignore")
+    return f"{stem}%{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+
+
+def node_file(name: str) -> str:
+    return f"nodes/{file_name(name)}.toml"
+
+
+def check_names(names: Iterable[str]) -> None:
+    for name in names:
+        if not 0 < len(name) <= MAX_NAME_LENGTH:
+            raise InputError(
+                f"node {name[:40]!r}: a running node's name has 1 to {MAX_NAME_LENGTH} characters"
+            )
+
+
+def make_configs(
+    multicast: Multicast,
+    settings: Settings,
+    places: Mapping[str, Place],
+    *,
+    coordinator: bool,
+    timing: Timing,
+    old_key: Callable[[str], str | None] = lambda file: None,
+) -> dict[str, Config]:
+    """The configs of the nodes in `places`, the operator and the coordinator, by file."""
+    check_names(places)
+    network = multicast.network
+    source, unit = network.names[multicast.source], network.unit
+    files = [*map(node_file, places), OPERATOR_FILE, COORDINATOR_FILE]
+    secret = {file: old_key(file) or zmq.curve_keypair()[1].decode() for file in files}
+    public = {file: zmq.curve_public(key.encode()).decode() for file, key in secret.items()}
+    role = SourceConfig(
+        receivers=[network.names[receiver] for receiver in multicast.receivers],
+        operator_key=public[OPERATOR_FILE],
+        coordinator_key=public[COORDINATOR_FILE] if coordinator else None,
+        settings=settings.for_capacities(network.shared),
+    )
+    configs: dict[str, Config] = {}
+    for name, place in places.items():
+        links = [
+            LinkConfig(
+                name=neighbour,
+                address=places[neighbour].address,
+                public_key=public[node_file(neighbour)],
+                **terms.model_dump(exclude={"revision"}),
+            )
+            for neighbour, terms in own_links(network, network.numbers[name]).items()
+        ]
+        configs[node_file(name)] = NodeConfig(
+            name=name,
+            unit=unit,
+            listen=place.listen,
+            secret_key=secret[node_file(name)],
+            timing=timing,
+            links=links,
+            source=role if name == source else None,
+        )
+    remote = Remote(
+        name=source, address=places[source].address, public_key=public[node_file(source)]
+    )
+    configs[OPERATOR_FILE] = OperatorConfig(
+        secret_key=secret[OPERATOR_FILE], unit=unit, source=remote
+    )
+    if coordinator:
+        configs[COORDINATOR_FILE] = CoordinatorConfig(
+            secret_key=secret[COORDINATOR_FILE], unit=unit, timing=timing, source=remote
+        )
+    return configs
+
+
+def write_configs(folder: Path, configs: Mapping[str, Config]) -> None:
+    """Each holds a secret key, so only its owner may read it."""
+    try:
+        (folder / "nodes").mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+    for file, config in configs.items():
+        write_text(folder / file, tomli_w.dumps(config.model_dump(exclude_none=True)), mode=0o600)

@@ -1,0 +1,1 @@
+"""One node's process: its config, its ZeroMQ links and its actor loop."""

@@ -1,0 +1,99 @@
+"""A node: the adapter between its state machine and its sockets."""
+
+import socket
+from random import Random
+
+from braidcast.node.config import NodeConfig
+from braidcast.node.journal import Journal, log, who
+from braidcast.node.sockets import Dialer, Listener, new_context
+from braidcast.protocol import events, wire
+from braidcast.protocol.machine import NodeMachine
+from braidcast.protocol.messages import Frame
+from braidcast.protocol.schema import ProtocolError
+from braidcast.protocol.terms import LinkTerms
+
+FRAMES: wire.Decoder[Frame] = wire.Decoder(Frame)
+
+
+class Node:
+    def __init__(self, config: NodeConfig, port: socket.socket) -> None:
+        self.config = config
+        self.journal = Journal(config.name, config.unit)
+        self.machine = self._new_machine({link.name: link.terms for link in config.links})
+        self._context = new_context(len(config.links))
+        # A sender is known by the key that it authenticated with, never by what it says.
+        self._neighbours = {str(number): link.name for number, link in enumerate(config.links)}
+        self._listener = Listener(
+            self._context,
+            port,
+            config.secret_key,
+            self._admitted(),
+            on_message=self._receive,
+            on_batch=self.flush,
+            on_refusal=self._drop,
+        )
+        self._dialers = {
+            link.name: Dialer(self._context, link, config.secret_key) for link in config.links
+        }
+        self._ticks_down = dict.fromkeys(self._dialers, 0)
+        log.info("listening on %s; neighbours: %s", config.listen, ", ".join(self._dialers))
+        self.flush()
+
+    def tick(self) -> None:
+        self._listener.drain()  # whoever is waiting to be read is not silent
+        self.machine.tick()
+        for neighbour, dialer in self._dialers.items():
+            up = self.machine.channels[neighbour].up
+            self._ticks_down[neighbour] = 0 if up else self._ticks_down[neighbour] + 1
+            if self._ticks_down[neighbour] > self.config.timing.patience.timeout // 2:
+                self._ticks_down[neighbour] = 0
+                dialer.redial()
+        self.flush()
+
+    def flush(self) -> None:
+        counters = self.machine.counters
+        for peer, frame in self.machine.flush():
+            data = wire.encode(frame)
+            counters["messages"] += 1
+            counters["bytes"] += len(data)
+            self._send(peer, data)
+        happened, self.machine.events = self.machine.events, []
+        for event in happened:
+            self._react(event)
+
+    def close(self) -> None:
+        self._listener.close()
+        for dialer in self._dialers.values():
+            dialer.close()
+        self._context.term()
+
+    def _new_machine(self, links: dict[str, LinkTerms]) -> NodeMachine:
+        return NodeMachine(self.config.name, links, self.config.timing.patience, Random())
+
+    def _admitted(self) -> dict[str, str]:
+        return {link.public_key: str(number) for number, link in enumerate(self.config.links)}
+
+    def _receive(self, identity: str, route: bytes, data: memoryview) -> None:
+        self._receive_frame(self._neighbours[identity], data)
+
+    def _receive_frame(self, peer: str, data: memoryview) -> None:
+        try:
+            frame = FRAMES.decode(data)
+        except ProtocolError as error:
+            self._drop(f"dropped a message from {who(peer)}: {error}")
+        else:
+            self.machine.receive(peer, frame)
+
+    def _send(self, peer: str, data: bytes) -> None:
+        self._dialers[peer].send(data)  # if it is dropped, the channel sees the gap
+
+    def _drop(self, complaint: str) -> None:
+        self.machine.counters["dropped"] += 1
+        self.journal.complain(complaint)
+
+    def _react(self, event: events.Event) -> None:
+        self.journal.record(event)
+        if isinstance(event, events.PeerMissing):
+            dialer = self._dialers.get(event.peer)
+            where = f" ({dialer.problem or dialer.remote.address})" if dialer else ""
+            log.warning("%s has not appeared%s; going on without it", who(event.peer), where)

@@ -1,0 +1,265 @@
+"""ZeroMQ sockets under asyncio, always encrypted and authenticated with CURVE.
+
+A process listens on one ROUTER and sends through one DEALER for each peer. The sockets are plain
+ones, watched through their descriptors: `zmq.asyncio` makes a future for each message, and the
+number of messages is what sets the run time.
+"""
+
+import asyncio
+import errno
+import logging
+import socket
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import zmq
+from zmq.utils import z85
+from zmq.utils.monitor import parse_monitor_message
+
+from braidcast.network.errors import InputError
+from braidcast.node.config import Remote, join_address, split_address
+from braidcast.protocol.wire import MAX_MESSAGE_BYTES
+
+log = logging.getLogger("braidcast")
+
+Context = zmq.Context[zmq.Socket[bytes]]
+
+QUEUE_MESSAGES = 256  # for each connection and direction
+BATCH_MESSAGES = 128  # read at one go, so that a busy socket cannot starve the timers
+# A message over MAX_MESSAGE_BYTES is dropped with a reason. Over this, ZeroMQ hangs up unasked.
+MAX_FRAME_BYTES = MAX_MESSAGE_BYTES + 64 * 1024
+
+# Plain integers: pyzmq's enums cost more to combine than the calls cost to make.
+_EVENTS, _POLLIN, _NOBLOCK = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.NOBLOCK)
+_MORE = int(zmq.NOBLOCK | zmq.SNDMORE)
+_REFUSALS = int(zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH)
+
+
+def new_context(peers: int) -> Context:
+    context: Context = zmq.Context()
+    context.set(zmq.MAX_SOCKETS, 8 * peers + 64)
+    context.setsockopt(zmq.LINGER, 0)
+    return context
+
+
+def listen(address: str) -> socket.socket:
+    """Open a listening port. The host `*` means every address, IPv4 and IPv6."""
+    host, port = split_address(address)
+    try:
+        if host != "*":
+            family, *_, place = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+            return socket.create_server(place, family=family, backlog=1024)
+        both = socket.has_dualstack_ipv6()
+        family = socket.AF_INET6 if both else socket.AF_INET
+        return socket.create_server(("", port), family=family, backlog=1024, dualstack_ipv6=both)
+    except (OSError, UnicodeError) as error:
+        in_use = getattr(error, "errno", None) == errno.EADDRINUSE
+        reason = f"port {port} is in use" if in_use else str(error)
+        raise InputError(f"cannot listen on {address}: {reason}") from None
+
+
+class Watched:
+    """Calls `read` while a socket has messages, then `done`."""
+
+    def __init__(
+        self, sock: zmq.Socket[bytes], read: Callable[[], None], done: Callable[[], None] | None
+    ) -> None:
+        self._socket, self._read, self._done = sock, read, done
+        self._loop = asyncio.get_running_loop()
+        self._descriptor = int(sock.getsockopt(zmq.FD))
+        self._loop.add_reader(self._descriptor, self.drain)
+        self._soon: asyncio.Handle | None = None
+        self.look_again()
+
+    def drain(self) -> None:
+        count = 0
+        while not self._socket.closed and self._has_message():
+            if count == BATCH_MESSAGES:
+                self.look_again()
+                break
+            self._read()
+            count += 1
+        if count and self._done:
+            self._done()
+
+    def look_again(self) -> None:
+        """The descriptor signals only edges, and a send can swallow one."""
+        if self._soon is None:
+            self._soon = self._loop.call_soon(self._look)
+
+    def close(self) -> None:
+        if not self._socket.closed:
+            self._loop.remove_reader(self._descriptor)
+            self._socket.close()
+
+    def _has_message(self) -> bool:
+        events: Any = self._socket.get(_EVENTS)
+        return bool(events & _POLLIN)
+
+    def _look(self) -> None:
+        self._soon = None
+        self.drain()
+
+
+class Listener:
+    """Admits the given public keys only, and tells which of them sent each message."""
+
+    def __init__(
+        self,
+        context: Context,
+        port: socket.socket,
+        secret_key: str,
+        admitted: Mapping[str, str],
+        on_message: Callable[[str, bytes, memoryview], None],
+        on_batch: Callable[[], None],
+        on_refusal: Callable[[str], None],
+    ) -> None:
+        """`admitted` maps a key to the identity that `on_message` gets with the return route."""
+        self._admitted = {z85.decode(key.encode()): name for key, name in admitted.items()}
+        self._on_message, self._on_refusal = on_message, on_refusal
+        # The authenticator must run before the port opens: without one, CURVE admits anybody.
+        self._zap = context.socket(zmq.REP)
+        self._zap.bind("inproc://zeromq.zap.01")
+        router = self._router = _bounded(context.socket(zmq.ROUTER))
+        router.curve_server = True
+        router.curve_secretkey = secret_key.encode()
+        router.zap_domain = b"braidcast"
+        router.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
+        router.setsockopt(zmq.ROUTER_MANDATORY, 1)
+        self._monitor = router.get_monitor_socket(_REFUSALS | zmq.EVENT_DISCONNECTED)
+        port.setblocking(False)
+        router.setsockopt(zmq.USE_FD, port.detach())
+        router.bind("tcp://127.0.0.1:1")  # a formality: ZeroMQ takes the descriptor instead
+        self._reading = Watched(router, self._read, on_batch)
+        self._watched = [
+            self._reading,
+            Watched(self._zap, self._authenticate, None),
+            Watched(self._monitor, self._note_connection, None),
+        ]
+
+    def drain(self) -> None:
+        self._reading.drain()
+
+    def reply(self, route: bytes, data: bytes) -> bool:
+        self._reading.look_again()
+        try:
+            self._router.send(route, _MORE)
+            self._router.send(data, _NOBLOCK)
+        except zmq.ZMQError:  # gone, or not reading
+            return False
+        return True
+
+    def close(self) -> None:
+        self._router.disable_monitor()
+        for watched in self._watched:
+            watched.close()
+
+    def _read(self) -> None:
+        route = self._router.recv(_NOBLOCK)
+        frame = self._router.recv(_NOBLOCK, copy=False)
+        identity = str(frame.get("User-Id"))
+        if not frame.more:
+            self._on_message(identity, route, frame.buffer)
+            return
+        while frame.more:
+            frame = self._router.recv(_NOBLOCK, copy=False)
+        self._on_message(identity, route, memoryview(b""))  # which is malformed
+
+    def _authenticate(self) -> None:
+        version, request, _, address, _, mechanism, *credentials = self._zap.recv_multipart()
+        identity = self._admitted.get(credentials[0]) if mechanism == b"CURVE" else None
+        status = b"400" if identity is None else b"200"
+        self._zap.send_multipart([version, request, status, b"", (identity or "").encode(), b""])
+        if identity is None:
+            self._on_refusal(f"refused {address.decode()}: its key is not one that is admitted")
+
+    def _note_connection(self) -> None:
+        event = parse_monitor_message(self._monitor.recv_multipart())["event"]
+        if event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL:
+            self._on_refusal("refused a peer that has the wrong key for this node, or no CURVE")
+        elif event == zmq.EVENT_DISCONNECTED:
+            log.debug("a connection closed: the peer left, or it sent an oversize message")
+
+
+class Dialer:
+    """A connection to one listener. Sending never blocks: what does not fit is dropped."""
+
+    def __init__(
+        self,
+        context: Context,
+        remote: Remote,
+        secret_key: str,
+        on_message: Callable[[bytes], None] | None = None,
+        on_batch: Callable[[], None] | None = None,
+    ) -> None:
+        self.remote = remote
+        self.problem: str | None = None
+        self._context, self._secret_key = context, secret_key.encode()
+        self._on_message, self._on_batch = on_message, on_batch
+        self._watched: Watched | None = None
+        self._resolving: asyncio.Task[None] | None = None
+        self._dials = 0
+        self._dial()
+
+    def send(self, data: bytes) -> bool:
+        if self._watched:
+            self._watched.look_again()
+        try:
+            self._socket.send(data, _NOBLOCK)
+        except zmq.Again:
+            return False
+        return True
+
+    def redial(self) -> None:
+        """Start afresh. ZeroMQ does not retry once refused, and TCP backs off for minutes."""
+        if self._resolving is None or self._resolving.done():
+            self.close()
+            self._dial()
+
+    def close(self) -> None:
+        if self._resolving:
+            self._resolving.cancel()
+        (self._watched or self._socket).close()
+
+    def _dial(self) -> None:
+        dealer = self._socket = _bounded(self._context.socket(zmq.DEALER))
+        dealer.curve_secretkey = self._secret_key
+        dealer.curve_publickey = zmq.curve_public(self._secret_key)
+        dealer.curve_serverkey = self.remote.public_key.encode()
+        if on_message := self._on_message:
+            self._watched = Watched(dealer, lambda: on_message(dealer.recv()), self._on_batch)
+        self._dials += 1
+        host, port = split_address(self.remote.address)
+        try:
+            socket.inet_pton(socket.AF_INET6 if ":" in host else socket.AF_INET, host)
+        except OSError:
+            self._resolving = asyncio.create_task(self._resolve(host, port))
+        else:
+            self._connect(host, port)
+
+    async def _resolve(self, host: str, port: int) -> None:
+        """Look names up here: ZeroMQ would do it on the thread that serves every socket."""
+        try:
+            loop = asyncio.get_running_loop()
+            found = await loop.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+        except (OSError, UnicodeError) as error:
+            self.problem = f"cannot resolve {host}: {getattr(error, 'strerror', error)}"
+        else:
+            self.problem = None
+            addresses = sorted({str(place[0]) for *_, place in found}, key=lambda a: (":" in a, a))
+            self._connect(addresses[(self._dials - 1) % len(addresses)], port)
+
+    def _connect(self, host: str, port: int) -> None:
+        self._socket.ipv6 = ":" in host
+        try:
+            self._socket.connect(f"tcp://{join_address(host, port)}")
+        except zmq.ZMQError as error:
+            self.problem = f"cannot connect to {host}: {error.strerror}"
+
+
+def _bounded(sock: zmq.Socket[bytes]) -> zmq.Socket[bytes]:
+    sock.sndhwm = sock.rcvhwm = QUEUE_MESSAGES
+    sock.maxmsgsize = MAX_FRAME_BYTES
+    sock.tcp_keepalive = 1  # frees the connections of machines that have vanished
+    sock.tcp_keepalive_idle = 60
+    return sock

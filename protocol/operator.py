@@ -1,0 +1,31 @@
+"""What an operator and the source say to each other, besides `Ask` and `Answer`."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from braidcast.protocol.messages import Answer, Ask
+from braidcast.protocol.schema import Amount, Count, Model, Name
+
+
+class Peek(Model):
+    """A question for the source alone, cheap enough to repeat many times a second."""
+
+    kind: Literal["peek"] = "peek"
+    number: Count
+    known_rounds: Count = 0
+
+
+class Brief(Model):
+    kind: Literal["brief"] = "brief"
+    number: Count
+    source: Name
+    epoch: Count
+    planned: bool
+    seconds: Amount  # that this epoch's planning has taken
+    rounds: list[list[Amount]]  # the bounds after each round beyond the known ones
+    coordinator: Literal["up", "down", "none"]
+
+
+Request = Annotated[Peek | Ask, Field(discriminator="kind")]
+Response = Annotated[Brief | Answer, Field(discriminator="kind")]
