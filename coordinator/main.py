@@ -1,6 +1,5 @@
 """`braidcast coordinator CONFIG`. It talks to the source alone, which relays down the tree."""
 
-import asyncio
 import logging
 from pathlib import Path
 from random import Random
@@ -76,4 +75,4 @@ def run_coordinator(
 ) -> None:
     config = load_config(path, CoordinatorConfig)
     log_as("coordinator", log_level)
-    asyncio.run(serve(lambda: Coordinator(config), config.timing.tick, lifeline))
+    serve(lambda: Coordinator(config), config.timing.tick, lifeline)

@@ -69,7 +69,6 @@ class Gathered:
             "messages": self.total("messages"),
             "bytes": self.total("bytes"),
             "rule": outcome.rule,
-            "gap": outcome.gap,
             "paced_by": outcome.paced_by,
             "nodes": outcome.nodes,
             **stats,

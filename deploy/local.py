@@ -27,7 +27,7 @@ from braidcast.deploy.configs import (
 from braidcast.deploy.operator import Operator
 from braidcast.network.errors import InputError, RunError
 from braidcast.network.model import Multicast
-from braidcast.network.plan import Plan
+from braidcast.network.plan import Plan, Progress
 from braidcast.node.config import OperatorConfig, Timing
 from braidcast.protocol.settings import Settings
 
@@ -53,9 +53,7 @@ class LocalNetwork:
         self._nursery = nursery
         self._started = time.perf_counter()
 
-    async def plan(
-        self, *, flows: bool = True, progress: Callable[[int, float, float], None] | None = None
-    ) -> Plan:
+    async def plan(self, *, flows: bool = True, progress: Progress | None = None) -> Plan:
         return await self.watching(self._plan(flows, progress), needed=lambda name: True)
 
     async def watching(self, work: Awaitable[T], needed: Callable[[str | None], bool]) -> T:
@@ -69,9 +67,7 @@ class LocalNetwork:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
 
-    async def _plan(
-        self, flows: bool, progress: Callable[[int, float, float], None] | None
-    ) -> Plan:
+    async def _plan(self, flows: bool, progress: Progress | None) -> Plan:
         epoch = rounds = 0
         while True:
             brief = await self.operator.peek(rounds)

@@ -4,6 +4,7 @@ A connection keeps its frames in order, as TCP does, but connections are indepen
 A node takes a moment to wake, and then deals with all that has arrived, as a real one does.
 """
 
+import asyncio
 import heapq
 import itertools
 import time
@@ -14,7 +15,7 @@ from typing import Any
 from braidcast.deploy.gather import Gathered, own_links
 from braidcast.network.errors import RunError
 from braidcast.network.model import Multicast
-from braidcast.network.plan import Plan
+from braidcast.network.plan import Plan, Progress
 from braidcast.protocol import events, wire
 from braidcast.protocol.coordinator import CoordinatorMachine
 from braidcast.protocol.machine import COORDINATOR, NodeMachine, Patience
@@ -22,8 +23,6 @@ from braidcast.protocol.messages import Ask, Frame
 from braidcast.protocol.settings import Settings
 from braidcast.protocol.source import SourceMachine
 from braidcast.protocol.terms import LinkTerms
-
-Progress = Callable[[int, float, float], None]  # round, lower bound, upper bound
 
 # In simulated seconds.
 TICK = 0.5
@@ -91,10 +90,14 @@ class Simulator:
     def after(self, seconds: float, action: Callable[..., None], *arguments: Any) -> None:
         heapq.heappush(self._queue, (self.now + seconds, next(self._serial), action, arguments))
 
-    def run_until(self, done: Callable[[], object]) -> None:
-        while not done():
+    def run_until(self, done: Callable[[], object], steps: int = 10**9) -> bool:
+        """Returns whether `done` came true within so many events."""
+        for _ in range(steps):
+            if done():
+                return True
             self.now, _, action, arguments = heapq.heappop(self._queue)
             action(*arguments)
+        return False
 
     def gather(self) -> Gathered:
         """Every node's report, read directly instead of asked for."""
@@ -151,7 +154,7 @@ class Simulator:
             self.transmit(name, self.source_name, reply)
 
 
-def simulate(
+async def simulate(
     multicast: Multicast,
     settings: Settings,
     *,
@@ -164,15 +167,13 @@ def simulate(
     simulator = Simulator(multicast, settings, seed=seed, coordinator=coordinator)
     source, rounds = simulator.source, 0
 
-    def history() -> list[list[float]]:
-        return source.conductor.history if source.conductor else []
-
     while not source.outcome:
-        simulator.run_until(lambda: source.outcome or len(history()) > rounds)  # noqa: B023
-        for lower, upper in history()[rounds:]:
+        simulator.run_until(lambda: source.outcome, steps=2000)
+        for lower, upper in source.conductor.history[rounds:] if source.conductor else ():
             rounds += 1
             if progress:
                 progress(rounds, lower, upper)
+        await asyncio.sleep(0)  # lets Ctrl-C and other tasks in
     return simulator.gather().plan(
         multicast.network,
         flows=flows,

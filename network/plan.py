@@ -13,6 +13,8 @@ from braidcast.network.atomic import write_text
 
 FORMAT = 1
 
+Progress = Callable[[int, float, float], None]  # round, lower bound, upper bound
+
 
 class Arc(NamedTuple):
     """One direction of a link."""

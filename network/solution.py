@@ -53,7 +53,7 @@ def make_plan(multicast: Multicast, solution: Solution, gap: float) -> Plan:
         unit=network.unit,
         balanced_rate=solution.balanced_rate,
         history=tuple(solution.history),
-        stats=counts | solution.stats,
+        stats={**counts, "gap": gap, **solution.stats},
     )
 
 

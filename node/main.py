@@ -1,6 +1,5 @@
 """`braidcast node CONFIG`."""
 
-import asyncio
 import logging
 import socket
 from pathlib import Path
@@ -28,4 +27,4 @@ def run_node(
     def start() -> Node:
         return Source(config, config.source, opened) if config.source else Node(config, opened)
 
-    asyncio.run(serve(start, config.timing.tick, lifeline))
+    serve(start, config.timing.tick, lifeline)

@@ -10,9 +10,9 @@ import errno
 import logging
 import socket
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import zmq
+from zmq.backend import zmq_poll
 from zmq.utils import z85
 from zmq.utils.monitor import parse_monitor_message
 
@@ -30,7 +30,7 @@ BATCH_MESSAGES = 128  # read at one go, so that a busy socket cannot starve the 
 MAX_FRAME_BYTES = MAX_MESSAGE_BYTES + 64 * 1024
 
 # Plain integers: pyzmq's enums cost more to combine than the calls cost to make.
-_EVENTS, _POLLIN, _NOBLOCK = int(zmq.EVENTS), int(zmq.POLLIN), int(zmq.NOBLOCK)
+_POLLIN, _NOBLOCK = int(zmq.POLLIN), int(zmq.NOBLOCK)
 _MORE = int(zmq.NOBLOCK | zmq.SNDMORE)
 _REFUSALS = int(zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH)
 
@@ -65,6 +65,7 @@ class Watched:
         self, sock: zmq.Socket[bytes], read: Callable[[], None], done: Callable[[], None] | None
     ) -> None:
         self._socket, self._read, self._done = sock, read, done
+        self._polled = [(sock, _POLLIN)]
         self._loop = asyncio.get_running_loop()
         self._descriptor = int(sock.getsockopt(zmq.FD))
         self._loop.add_reader(self._descriptor, self.drain)
@@ -73,7 +74,7 @@ class Watched:
 
     def drain(self) -> None:
         count = 0
-        while not self._socket.closed and self._has_message():
+        while self._polled and zmq_poll(self._polled, 0):
             if count == BATCH_MESSAGES:
                 self.look_again()
                 break
@@ -88,13 +89,10 @@ class Watched:
             self._soon = self._loop.call_soon(self._look)
 
     def close(self) -> None:
-        if not self._socket.closed:
+        if self._polled:
+            self._polled = []
             self._loop.remove_reader(self._descriptor)
             self._socket.close()
-
-    def _has_message(self) -> bool:
-        events: Any = self._socket.get(_EVENTS)
-        return bool(events & _POLLIN)
 
     def _look(self) -> None:
         self._soon = None

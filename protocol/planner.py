@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 from braidcast.protocol import messages as m
 from braidcast.protocol.maxflow import FAR, MaxFlow
-from braidcast.protocol.pacing import Prepare, Step, Sweep
+from braidcast.protocol.pacing import Prepare
 from braidcast.protocol.quantum import Scale
 from braidcast.protocol.reports import LinkPart, Part
 from braidcast.protocol.routing import Routing
@@ -20,7 +20,7 @@ from braidcast.protocol.termination import SELF, Termination
 from braidcast.protocol.terms import LinkTerms
 from braidcast.protocol.tree import Tree
 
-# Work can overtake the order that starts its phase. Only so much is kept for it, a link.
+# Work can overtake the order that starts its phase. Only so much is kept for it.
 MAX_EARLY_MESSAGES = 10_000
 
 
@@ -64,19 +64,19 @@ class Planner:
 
     def receive(self, sender: str, phase: int, message: m.PlanningMessage) -> None:
         link = self._numbers[sender]
-        if isinstance(message, m.Ack):
+        if message.kind == "ack":
             self._termination.acknowledged(message)
-            if message.sums and isinstance(self._order, Prepare):
+            if message.sums and type(self._order) is Prepare:
                 self._sweeping_children.add(link)
-        elif type(message) in _WORK:
+        elif message.kind in ("labels", "pushes", "share", "walk", "explore"):
             if phase == self.phase:
-                self._work(link, message)  # type: ignore[arg-type]
-            elif phase > self.phase and len(self._early) < MAX_EARLY_MESSAGES * len(self._terms):
-                self._early.append((link, phase, message))  # type: ignore[arg-type]
+                self._work(link, message)
+            elif phase > self.phase and len(self._early) < MAX_EARLY_MESSAGES:
+                self._early.append((link, phase, message))
             else:
                 raise ProtocolError(f"work for phase {phase} during phase {self.phase}")
         elif link == self._tree.parent and phase > self.phase:
-            self._obey(link, phase, message)  # type: ignore[arg-type]
+            self._obey(link, phase, message)
         else:
             raise ProtocolError("an order out of turn")
 
@@ -144,30 +144,30 @@ class Planner:
 
     def _begin(self, order: m.Order) -> list[int]:
         """Do this node's part of an order. Returns what it adds to the sums."""
-        match order:
-            case Sweep():
+        match order.kind:
+            case "sweep":
                 return self._shares.sweep(order.weights)
-            case m.Relabel():
+            case "relabel":
                 self._maxflow.begin_relabel(order.receivers)
-            case m.Push():
+            case "push":
                 self._maxflow.begin_push(order.receivers, order.rise)
-            case m.Orient():
+            case "orient":
                 self._orient(order)
-            case m.Survey():
+            case "survey":
                 return self._survey(order)
-            case Prepare():
+            case "prepare":
                 self._sweeping_children.clear()
                 return self._shares.prepare(order)
-            case Step():
+            case "step":
                 return self._shares.step(order)
-            case m.Census():
+            case "census":
                 return self._census(order)
-            case m.Start():
+            case "start":
                 self._start(order)
-            case m.Route():
+            case "route":
                 outflows = {i: flow.outflow for i, flow in self._maxflow.flows.items()}
                 self._routing = Routing(outflows, self._is_source)
-            case m.Commit():
+            case "commit":
                 self.part = self._commit(order)
         return []
 

@@ -44,10 +44,11 @@ class Decoder(Generic[T]):
         if content[0] != VERSION:
             raise ProtocolError(f"wrong version: the peer speaks {content[0]}, this is {VERSION}")
         try:
-            return self.adapter.validate_python(content[1])
+            message: T = self.adapter.validator.validate_python(content[1])
         except ValidationError as error:
             first = error.errors(include_url=False, include_input=False)[0]
             place = ".".join(map(str, first["loc"]))
             raise ProtocolError(
                 f"malformed message: {place[:80]!r}: {first['msg'][:120]!r}"
             ) from None
+        return message

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCE_FOLDERS := api cli coordinator deploy network node protocol
+SOURCES := $(sort $(shell find $(SOURCE_FOLDERS) -type f -not -path '*/__pycache__/*'))
+
+.PHONY: demo test lint setup clean FORCE
+
+demo: .venv/installed
+	$(BIN)/braidcast demo --out plan.json
+	$(BIN)/braidcast verify cli/demo.toml plan.json
+
+test: setup
+	$(BIN)/pytest
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict -p braidcast
+
+setup: .venv/installed-dev
+
+clean:
+	rm -rf .venv build *.egg-info
+
+# The strict editable install links each source file under the one import name, which is what lets
+# mypy follow the layout. It has to be redone when the list of files changes.
+INSTALL := $(BIN)/pip install --quiet -c constraints.txt --config-settings editable_mode=strict -e
+
+.venv/installed: pyproject.toml constraints.txt .venv/sources
+	$(INSTALL) .
+	@touch $@
+
+.venv/installed-dev: pyproject.toml constraints.txt .venv/sources
+	$(INSTALL) '.[dev]'
+	@touch .venv/installed $@
+
+.venv/sources: $(BIN)/pip FORCE
+	@echo '$(SOURCES)' | cmp -s - $@ || echo '$(SOURCES)' > $@
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Braidcast needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv

@@ -1,0 +1,5 @@
+import sys
+
+from braidcast.cli.main import main
+
+sys.exit(main())

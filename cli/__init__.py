@@ -1,0 +1,1 @@
+"""The `braidcast` command."""

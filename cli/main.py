@@ -1,0 +1,36 @@
+"""The entry point: parse, run one command, and turn what goes wrong into a line and a status."""
+
+import importlib
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from braidcast.cli.parser import build_parser
+from braidcast.cli.terminal import warn
+from braidcast.network.errors import InputError, RunError
+
+INTERRUPTED = 128 + signal.SIGINT
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 1 a negative answer or a failure, 2 bad input or usage."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        options = build_parser().parse_args(arguments)
+        # Each command's module is imported only now, so that a node loads what a node needs.
+        module, function = options.handler.split(":")
+        status: int = getattr(importlib.import_module(f"braidcast.cli.{module}"), function)(options)
+        sys.stdout.flush()
+    except (InputError, RunError) as error:
+        warn(f"braidcast: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        warn("braidcast: interrupted")
+        return INTERRUPTED
+    except BrokenPipeError:  # as in `braidcast ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    return status

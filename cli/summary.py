@@ -1,0 +1,67 @@
+"""A plan in a few lines that a person can read."""
+
+from braidcast.cli.terminal import count, some, table
+from braidcast.network.plan import Plan
+from braidcast.network.units import format_rate
+
+LIMITING_LINKS_SHOWN = 6
+NEGLIGIBLE_PART = 1e-4  # of the bound: the trace of a cut whose weight had not quite reached 0
+
+
+def summarise(plan: Plan, title: str) -> list[str]:
+    def rate(value: float) -> str:
+        return format_rate(value, plan.unit)
+
+    lines = [f"{title}: from {plan.source} to {some(list(map(str, plan.receivers)))}"]
+    lines.append(f"Rate         {rate(plan.rate)}")
+    if plan.unreachable:
+        rest = "; the others are served" if plan.rate else ""
+        lines.append(f"Unreachable  {some(list(map(str, plan.unreachable)), 20)}{rest}")
+    gap = f"gap {plan.gap:.1e}" if plan.gap else "gap 0"
+    proof = f"no rate above {rate(plan.upper_bound)} is possible, by {count(len(plan.cuts), 'cut')}"
+    lines.append(f"Proof        {proof} ({gap}{'' if plan.converged else ', not converged'})")
+    if plan.balanced_rate:
+        gain = max(0.0, plan.rate / plan.balanced_rate - 1)
+        balanced = rate(plan.balanced_rate)
+        lines.append(f"Gain         {gain:.1%} over the balanced orientation's {balanced}")
+    lines += _limits(plan)
+    if work := _work(plan):
+        lines.append(f"Work         {work}")
+    return lines
+
+
+def _limits(plan: Plan) -> list[str]:
+    limits = [
+        d for d in plan.distances if d.capacity * d.distance > NEGLIGIBLE_PART * plan.upper_bound
+    ] or list(plan.distances)
+    if not limits:
+        return []
+    limits.sort(key=lambda d: (-round(d.distance, 3), -d.capacity))
+    rows = [
+        [
+            f"{d.tail} {'--' if d.kind == 'shared' else '->'} {d.head}",
+            format_rate(d.capacity, plan.unit),
+            f"price {d.distance:.3g}",
+        ]
+        for d in limits[:LIMITING_LINKS_SHOWN]
+    ]
+    heading = (
+        f"{count(len(limits), 'link')}; a unit more capacity adds at most its price to the rate"
+    )
+    lines = [f"Limited by   {heading}", *table(rows, " " * 15)]
+    if len(limits) > len(rows):
+        lines.append(f"{'':15}and {len(limits) - len(rows):,} more")
+    return lines
+
+
+def _work(plan: Plan) -> str:
+    stats = plan.stats
+    parts = [count(stats[f"{n}s"], n) for n in ("round", "sweep", "message") if stats.get(f"{n}s")]
+    if stats.get("method") == "processes":
+        parts.append(count(stats["nodes"], "node process", "node processes"))
+        parts[-1] += " and a coordinator" * (stats["paced_by"] == "coordinator")
+    elif stats.get("method") == "simulator":
+        parts.append(count(stats["nodes"], "simulated node"))
+    if stats.get("seconds"):
+        parts.append(f"{stats['seconds']:.3g} s")
+    return ", ".join(parts)

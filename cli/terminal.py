@@ -1,0 +1,50 @@
+"""Writing to the terminal. Names come from files, so nothing in them may act as a control code."""
+
+import sys
+import time
+
+from braidcast.network.units import format_rate
+
+_CONTROLS = {code: repr(chr(code))[1:-1] for code in (*range(32), *range(127, 160))}
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        print(line.translate(_CONTROLS))
+
+
+def warn(line: str) -> None:
+    clear = "\r\x1b[K" if sys.stderr.isatty() else ""
+    print(clear + line.translate(_CONTROLS), file=sys.stderr, flush=True)
+
+
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def some(names: list[str], limit: int = 8) -> str:
+    shown = ", ".join(names[:limit])
+    return shown if len(names) <= limit else f"{shown} and {len(names) - limit:,} more"
+
+
+def table(rows: list[list[str]], indent: str = "  ") -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+class RoundProgress:
+    """Shows the bounds as they close: each early round, then about one a second."""
+
+    def __init__(self, unit: str | None, *, after_seconds: float = 0.0) -> None:
+        self._unit = unit
+        self._quiet_until = time.monotonic() + after_seconds
+        self._shown_at = 0.0
+
+    def __call__(self, number: int, lower: float, upper: float) -> None:
+        now = time.monotonic()
+        if now < self._quiet_until or (number > 30 and now < self._shown_at + 1):
+            return
+        self._shown_at = now
+        bounds = [format_rate(bound, self._unit) for bound in (lower, upper)]
+        gap = max(0.0, 1 - lower / upper) if upper else 0.0
+        warn(f"round {number:<3} lower {bounds[0]:<14} upper {bounds[1]:<14} gap {gap:.1e}")
