@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/braidcast verify cli/demo.toml plan.json
 
 test: setup
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: setup
 	$(BIN)/ruff check .

@@ -85,6 +85,7 @@ class PaperPacer(Pacer):
         self._a = 10 * self.scale if a is None else a / self.quantum
         self._numbers: dict[int, int] = {}  # fingerprint → the number under which it first came
         self._steps: dict[int, float] = {}
+        self._k = 0
         self._total = 0.0
         self._base = 0.0
 
@@ -92,7 +93,8 @@ class PaperPacer(Pacer):
         if not self.measured.cuts:
             return
         cut, settings = self.measured.cuts[0], self.settings
-        size = subgradient.step_size(self._a, settings.step_b, settings.step_c, self.rounds - 1)
+        size = subgradient.step_size(self._a, settings.step_b, settings.step_c, self._k)
+        self._k += 1
         number = self._numbers.setdefault(cut.fingerprint, cut.number)
         self._steps[number] = self._steps.get(number, 0.0) + size
         self._total += size
@@ -102,6 +104,13 @@ class PaperPacer(Pacer):
         (link_terms,) = _sums((yield step), 1)
         if self._base + link_terms < self.upper:
             self.upper, self.proof = self._base + link_terms, dict(self._steps)
+
+    def target(self) -> int:
+        """Only the smallest cut is wanted, so most max-flows can stop early.
+
+        If none falls short, the round has raised the lower bound and takes no step.
+        """
+        return math.ceil(min(self.upper, 1.02 * self.lower + 1))
 
 
 @dataclass

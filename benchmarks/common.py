@@ -1,0 +1,81 @@
+"""Networks to measure on, whole-command measurements, and Markdown tables."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from random import Random
+
+import networkx as nx
+import psutil
+
+from braidcast.network.model import Multicast, NetworkBuilder
+from tests.shared_data import ABSENT, Case, cases
+
+COMMAND = [sys.executable, "-P", "-m", "braidcast"]
+
+
+def reference(*wanted: str) -> list[Case]:
+    """Reference cases by name or by size."""
+    found = [case for case in cases() if case.name in wanted or case.size in wanted]
+    if not found:
+        print(f"skipped: {ABSENT}")
+    return found
+
+
+def power_law(nodes: int, receivers: int, links_per_node: int = 2, seed: int = 1) -> Multicast:
+    """A Barabási–Albert network with shared capacities from 10 to 100, and random terminals."""
+    random, builder = Random(seed), NetworkBuilder()
+    for u, v in nx.barabasi_albert_graph(nodes, links_per_node, seed).edges:
+        builder.add_link(f"n{u}", f"n{v}", random.randint(10, 100))
+    source, *others = random.sample(range(nodes), receivers + 1)
+    return Multicast(builder.build(), source, tuple(others))
+
+
+@dataclass
+class Measured:
+    output: str
+    seconds: float
+    peak_megabytes: float  # of the command's own process
+    node_megabytes: float  # the most that any process below it held
+
+
+def measure(*arguments: object, poll_seconds: float = 0.5) -> Measured:
+    with tempfile.TemporaryFile("w+") as output:
+        started = time.perf_counter()
+        command = [*COMMAND, *map(str, arguments)]
+        process = psutil.Popen(command, stdout=output, stderr=subprocess.DEVNULL)
+        own = below = 0.0
+        while True:
+            with suppress(psutil.Error):
+                own = max(own, _peak(process.pid))
+                below = max([below, *(_peak(c.pid) for c in process.children(recursive=True))])
+            with suppress(psutil.TimeoutExpired):
+                if status := process.wait(poll_seconds):
+                    raise SystemExit(f"{' '.join(command)} exited with status {status}")
+                break
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        return Measured(output.read(), seconds, own, below)
+
+
+def _peak(pid: int) -> float:
+    """Linux's high-water mark of resident memory, in MB."""
+    with suppress(OSError), open(f"/proc/{pid}/status") as status:  # noqa: PTH123
+        for line in status:
+            if line.startswith("VmHWM:"):
+                return int(line.split()[1]) * 1024 / 1e6
+    return 0.0
+
+
+def heading(*columns: str) -> None:
+    print()
+    row(*columns)
+    print("|" + "---|" * len(columns), flush=True)
+
+
+def row(*cells: object) -> None:
+    shown = (f"{cell:,}" if isinstance(cell, int) else str(cell) for cell in cells)
+    print("| " + " | ".join(shown) + " |", flush=True)

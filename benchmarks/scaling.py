@@ -1,0 +1,25 @@
+"""How rounds and messages grow with the network, in the simulator. Medians over three networks."""
+
+import asyncio
+from statistics import median
+
+from benchmarks.common import heading, power_law, row
+from braidcast.deploy.simulator import simulate
+from braidcast.protocol.settings import Settings
+
+
+def main() -> None:
+    heading("nodes", "links", "rounds", "sweeps", "messages per link", "per link and round")
+    for nodes in (50, 100, 200, 500, 1000):
+        runs = []
+        for seed in (1, 2, 3):
+            multicast = power_law(nodes, receivers=10, seed=seed)
+            stats = asyncio.run(simulate(multicast, Settings(), seed=seed)).stats
+            links = len(multicast.network.u)
+            each = stats["messages"] / links
+            runs.append((links, stats["rounds"], stats["sweeps"], each, each / stats["rounds"]))
+        row(nodes, *(round(median(column)) for column in zip(*runs, strict=True)))
+
+
+if __name__ == "__main__":
+    main()

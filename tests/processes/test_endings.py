@@ -1,0 +1,79 @@
+"""However a run ends, it ends at once and leaves nothing behind."""
+
+import os
+import signal
+import subprocess
+from contextlib import suppress
+
+import psutil
+import pytest
+
+from tests.helpers import COMMAND, DEMO, wait_for
+
+ENDLESS = ["run", str(DEMO), "--rule", "paper", "--max-rounds", "1000000", "--gap", "1e-9"]
+
+
+@pytest.fixture
+def running(tmp_path):
+    launcher = subprocess.Popen(
+        [*COMMAND, *ENDLESS],
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | {"TMPDIR": str(tmp_path)},
+    )
+    assert launcher.stderr.readline().startswith("round 1 ")
+    family = {
+        child.name(): child for child in psutil.Process(launcher.pid).children(recursive=True)
+    }
+    assert len(family) == 12  # ten nodes, the coordinator and their parent
+    try:
+        yield launcher, family
+        wait_for(lambda: not any(map(is_alive, family.values())))
+        wait_for(lambda: not list(tmp_path.iterdir()))
+    finally:
+        launcher.kill()
+        launcher.communicate()
+        for child in family.values():
+            with suppress(psutil.NoSuchProcess):
+                child.kill()
+
+
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def last_words(launcher):
+    errors = launcher.communicate(timeout=60)[1]
+    assert "Traceback" not in errors
+    return launcher.returncode, errors.splitlines()[-1]
+
+
+@pytest.mark.parametrize(
+    ("victim", "who"), [("bc:ridge", "node ridge"), ("bc:coordinator", "the coordinator")]
+)
+def test_a_child_that_dies(running, victim, who):
+    launcher, family = running
+    family[victim].kill()
+    assert last_words(launcher) == (1, f"braidcast: {who} was killed by SIGKILL")
+
+
+def test_the_nodes_parent_dies(running):
+    launcher, family = running
+    family["bc:ridge"].parent().kill()
+    assert last_words(launcher) == (1, "braidcast: the process that starts the nodes has died")
+
+
+def test_ctrl_c_even_with_a_frozen_node(running):
+    launcher, family = running
+    family["bc:ridge"].suspend()
+    launcher.send_signal(signal.SIGINT)
+    assert last_words(launcher) == (130, "braidcast: interrupted")
+
+
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+def test_a_killed_launcher(running, number):
+    launcher, _ = running
+    launcher.send_signal(number)
+    assert launcher.wait(60) == -number
