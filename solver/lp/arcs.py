@@ -1,0 +1,56 @@
+"""The paper's arc set A: each direction of a link that can carry anything."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from heapq import heappop, heappush
+
+import numpy as np
+
+from braidcast.network.model import Network
+from braidcast.solver.lp.program import Floats, Indices
+
+
+@dataclass(frozen=True)
+class Arcs:
+    nodes: int
+    tail: Indices
+    head: Indices
+    link: Indices
+    fixed: Floats
+    shared: Floats  # the whole of the link's, so its two arcs both list it
+    there: Indices  # for each link with shared capacity, its arc u→v
+    back: Indices  # and its arc v→u
+
+    @classmethod
+    def of(cls, network: Network) -> "Arcs":
+        u, v = np.array(network.u, np.int32), np.array(network.v, np.int32)
+        link = np.tile(np.arange(len(u), dtype=np.int32), 2)
+        fixed = np.concatenate((network.forward, network.backward))
+        shared = np.tile(network.shared, 2)
+        exists = fixed + shared > 0
+        tail, head = np.concatenate((u, v))[exists], np.concatenate((v, u))[exists]
+        there, back = np.split(np.flatnonzero(shared[exists]).astype(np.int32), 2)
+        return cls(
+            len(network.names), tail, head, link[exists], fixed[exists], shared[exists], there, back
+        )
+
+    def __len__(self) -> int:
+        return len(self.tail)
+
+    def path_lengths(
+        self, source: int, lengths: Floats, extend: Callable[[float, float], float], empty: float
+    ) -> Floats:
+        """Dijkstra's algorithm, where a path's length is `extend` folded over its arcs' lengths."""
+        leaving: list[list[tuple[int, float]]] = [[] for _ in range(self.nodes)]
+        columns = (self.tail.tolist(), self.head.tolist(), lengths.tolist())
+        for tail, head, length in zip(*columns, strict=True):
+            leaving[tail].append((head, length))
+        settled: dict[int, float] = {}
+        heap = [(empty, source)]
+        while heap:
+            so_far, node = heappop(heap)
+            if node not in settled:
+                settled[node] = so_far
+                for head, length in leaving[node]:
+                    heappush(heap, (extend(so_far, length), head))
+        return np.array([settled.get(node, np.inf) for node in range(self.nodes)])

@@ -1,0 +1,133 @@
+"""The primal LP (Section III-B), the dual LP (III-C) and Theorem 1's cheapest multicast.
+
+On a network of shared links the first two are the paper's, variable for variable. Fixed capacity
+F(uv) extends them: (2) becomes f_i(uv) ≤ F(uv) + c(uv), so the dual pays F(uv) for each y_i(uv).
+Only links with shared capacity have c, x, (4) and (5).
+
+Subscripts are node numbers, and a receiver's number stands for the paper's i.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from braidcast.network.errors import InputError
+from braidcast.network.model import Multicast
+from braidcast.solver.lp.arcs import Arcs
+from braidcast.solver.lp.program import Floats, Indices, Program
+
+# Receivers times arcs. Beyond this the model alone takes gigabytes.
+MAX_FLOW_VARIABLES = 10_000_000
+
+
+class Primal(NamedTuple):
+    """The program, and where to look in its solution."""
+
+    program: Program
+    c: Indices  # [0 for u→v or 1 for v→u, shared link]
+    f: Indices  # [receiver, arc]
+    conservation: Indices  # [receiver, node]: constraints (3), whose duals are p
+
+
+def check_size(multicast: Multicast, arcs: Arcs) -> None:
+    receivers = len(multicast.receivers)
+    # Isolated nodes have no flow variables, but each has its constraints (3).
+    size, parts = max((len(arcs), "arcs"), (arcs.nodes, "nodes"))
+    if receivers * size > MAX_FLOW_VARIABLES:
+        raise InputError(
+            f"too large for a linear program: {receivers:,} receivers × {size:,} {parts} is over "
+            f"the limit of {MAX_FLOW_VARIABLES:,}; solve it by the default method instead"
+        )
+
+
+def primal(multicast: Multicast, arcs: Arcs) -> Primal:
+    check_size(multicast, arcs)
+    lp, i = Program(maximize=True), _receivers(multicast)
+    both = np.stack((arcs.there, arcs.back))
+    chi = lp.variables("chi", cost=1.0)
+    c = lp.variables("c", arcs.tail[both], arcs.head[both])
+    f = lp.variables("f", i, arcs.tail, arcs.head)
+    f_back = lp.variables("fTS", i)  # on the virtual link from T_i to S
+
+    rate = lp.constraints("rate", i, sense="<=")  # (1) χ ≤ f_i(T_i S)
+    lp.add(rate, chi)
+    lp.subtract(rate, f_back)
+
+    # (2) f_i(uv) ≤ F(uv) + c(uv)
+    fit = lp.constraints("fit", i, arcs.tail, arcs.head, sense="<=", limit=arcs.fixed)
+    lp.add(fit, f)
+    lp.subtract(fit[:, both], c)
+
+    conservation = _conserve(lp, multicast, arcs, f, f_back)  # (3)
+
+    # (4) c(uv) + c(vu) ≤ C(uv)
+    u, v = arcs.tail[arcs.there], arcs.head[arcs.there]
+    lp.add(lp.constraints("split", u, v, sense="<=", limit=arcs.shared[arcs.there]), c)
+    return Primal(lp, c, f, conservation)
+
+
+def dual(multicast: Multicast, arcs: Arcs) -> Program:
+    check_size(multicast, arcs)
+    lp, i = Program(maximize=False), _receivers(multicast)
+    both = np.stack((arcs.there, arcs.back))
+    u, v = arcs.tail[arcs.there], arcs.head[arcs.there]
+    x = lp.variables("x", u, v, cost=arcs.shared[arcs.there])
+    y = lp.variables("y", i, arcs.tail, arcs.head, cost=arcs.fixed)
+    p = lp.variables("p", i, np.arange(arcs.nodes, dtype=np.int32), free=True)
+    z = lp.variables("z", i)
+
+    # (5) x(uv) ≥ Σ_i y_i(uv), in each direction
+    price = lp.constraints("price", arcs.tail[both], arcs.head[both], sense=">=")
+    lp.add(price, x)
+    lp.subtract(price, y[:, both])
+
+    # (6) y_i(uv) + p_i(u) ≥ p_i(v). The paper prints p_i(u) and p_i(v) the other way round, which
+    # with (7) cuts the paths from T_i to S: the same optimum only if no link is one-way.
+    cut = lp.constraints("cut", i, arcs.tail, arcs.head, sense=">=")
+    lp.add(cut, y)
+    lp.add(cut, p[:, arcs.tail])
+    lp.subtract(cut, p[:, arcs.head])
+
+    apart = lp.constraints("apart", i, sense=">=")  # (7) p_i(T_i) − p_i(S) ≥ z_i
+    lp.add(apart, np.take_along_axis(p, i, axis=1))
+    lp.subtract(apart, p[:, [multicast.source]])
+    lp.subtract(apart, z)
+
+    lp.add(lp.constraints("weights", sense=">=", limit=1.0), z)  # (8) Σ_i z_i ≥ 1
+    return lp
+
+
+def cheapest_multicast(multicast: Multicast, arcs: Arcs, lengths: Floats) -> Program:
+    """Min |f|_x over the multicasts of rate 1: the polytope P of Section IV-B, with χ = 1."""
+    check_size(multicast, arcs)
+    lp, i = Program(maximize=False), _receivers(multicast)
+    c = lp.variables("c", arcs.tail, arcs.head, cost=lengths)
+    f = lp.variables("f", i, arcs.tail, arcs.head)
+    f_back = lp.variables("fTS", i)
+
+    lp.add(lp.constraints("rate", i, sense=">=", limit=1.0), f_back)  # (1)
+
+    fit = lp.constraints("fit", i, arcs.tail, arcs.head, sense="<=")  # (2)
+    lp.add(fit, f)
+    lp.subtract(fit, c)
+
+    _conserve(lp, multicast, arcs, f, f_back)  # (3)
+    return lp
+
+
+def _conserve(
+    lp: Program, multicast: Multicast, arcs: Arcs, f: Indices, f_back: Indices
+) -> Indices:
+    """(3) Σ_v f_i(uv) = Σ_v f_i(vu), the virtual link included."""
+    i = _receivers(multicast)
+    balance = lp.constraints("conserve", i, np.arange(arcs.nodes, dtype=np.int32), sense="=")
+    lp.add(balance[:, arcs.tail], f)
+    lp.subtract(balance[:, arcs.head], f)
+    lp.add(np.take_along_axis(balance, i, axis=1), f_back)
+    lp.subtract(balance[:, [multicast.source]], f_back)
+    return balance
+
+
+def _receivers(multicast: Multicast) -> Indices:
+    """As a column, which broadcasts against a row of arcs or nodes."""
+    return np.array(multicast.receivers, np.int32)[:, np.newaxis]

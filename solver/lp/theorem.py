@@ -1,0 +1,83 @@
+"""Theorem 1: every distance function x bounds the rate by |G|_x / Min |f|_x."""
+
+import math
+import operator
+from collections.abc import Mapping
+from typing import TypeVar
+
+import numpy as np
+
+from braidcast.network.errors import InputError
+from braidcast.network.model import Multicast, Network
+from braidcast.network.spelling import quote
+from braidcast.solver.lp.arcs import Arcs
+from braidcast.solver.lp.formulation import cheapest_multicast
+from braidcast.solver.lp.highs import optimize
+from braidcast.solver.lp.program import Floats
+
+Key = TypeVar("Key", bound=tuple[int, int] | tuple[int, int, str])
+
+
+def distance_ratio(multicast: Multicast, distances: Mapping[Key, float]) -> float:
+    """The network's size over that of its smallest multicast of rate 1: never below the optimum.
+
+    A pair of neighbours has up to three capacities, and each has its own distance, 0 unless given.
+    The key `(u, v, "shared")` prices the shared one, in either order; `(u, v, "oneway")` the fixed
+    one from u to v; and `(u, v)` both. Where several keys price one capacity, the largest counts.
+
+    The ratio is 0 if a receiver is unreachable, and else infinite if some multicast has size 0.
+    """
+    arcs = Arcs.of(multicast.network)
+    x = _read(multicast.network, arcs, distances)
+    x /= x.max(initial=0.0) or 1.0  # the ratio stays the same, and no sum can overflow
+    x_fixed, x_shared = x
+    size = float(arcs.fixed @ x_fixed + arcs.shared[arcs.there] @ x_shared[arcs.there])  # |G|_x
+
+    # A multicast takes the cheaper of an arc's two capacities, if it has both.
+    lengths = np.where([arcs.fixed > 0, arcs.shared > 0], x, np.inf).min(axis=0)
+    paths = arcs.path_lengths(multicast.source, lengths, operator.add, 0.0)
+    farthest = float(paths[list(multicast.receivers)].max())
+    if farthest == math.inf:
+        return 0.0
+    if farthest == 0:
+        return math.inf
+
+    # HiGHS's tolerances are absolute. Measured in `farthest`, the smallest multicast has a size
+    # from 1 to k, that of the shortest paths; an arc longer than that is never worth using.
+    lengths = np.minimum(lengths, 2 * len(multicast.receivers) * farthest) / farthest
+    return size / farthest / optimize(cheapest_multicast(multicast, arcs, lengths)).objective
+
+
+def _read(network: Network, arcs: Arcs, distances: Mapping[Key, float]) -> Floats:
+    """Two rows: the distance of each arc's fixed capacity, and that of its shared capacity."""
+    links = set(zip(network.u, network.v, strict=True))
+    ends = zip(arcs.tail.tolist(), arcs.head.tolist(), strict=True)
+    numbers = {pair: arc for arc, pair in enumerate(ends)}
+    x = np.zeros((2, len(arcs)))
+    for key, distance in distances.items():
+        u, v, kind = key[0], key[1], key[2:]
+        if (u, v) not in links and (v, u) not in links:
+            raise InputError(f"there is no link {_between(network, u, v)}")
+        if kind not in ((), ("shared",), ("oneway",)):
+            raise InputError(
+                f"the distance {_between(network, u, v)} is for the kind {quote(key[-1])}; "
+                "use 'shared' or 'oneway'"
+            )
+        if not 0 <= distance < math.inf:
+            raise InputError(
+                f"the distance {_between(network, u, v)} is {distance:g}; "
+                "it must be finite and not negative"
+            )
+        if (arc := numbers.get((u, v))) is None:
+            continue  # no capacity to price
+        if kind != ("shared",) and arcs.fixed[arc] > 0:
+            x[0, arc] = max(x[0, arc], distance)
+        if kind != ("oneway",) and arcs.shared[arc] > 0:
+            x[1, arc] = x[1, numbers[v, u]] = max(x[1, arc], distance)
+    return x
+
+
+def _between(network: Network, u: int, v: int) -> str:
+    names = network.names
+    first, second = (quote(names[n]) if 0 <= n < len(names) else f"node {n}" for n in (u, v))
+    return f"between {first} and {second}"
