@@ -11,7 +11,9 @@ A link's `pull` is Σ_j w_j · sign_j. The functions use only numbers and indexi
 them on lists and the solver compiles the same code for arrays.
 """
 
-from collections.abc import MutableSequence, Sequence
+import math
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 # A round's sweeps end once the remembered cuts' own gap is this fraction of the real one. Solving
 # them more exactly is wasted, since the next max-flows will find cuts that they lack.
@@ -21,19 +23,47 @@ PROGRESS = 0.1
 BASE, SIGMA, VALUE, FIRST_VALUE, WEIGHT, FIRST_WEIGHT = range(6)
 
 
+class Column(Protocol):
+    """A list or an array."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, index: int, /) -> Any: ...
+
+    def __setitem__(self, index: int, value: Any, /) -> None: ...
+
+
 def reach(capacity: float, scale: float) -> float:
     """How far a share can usefully move: no arc needs more than the optimum, about 2·scale."""
     return min(capacity, 2 * scale)
 
 
-def share_step_size(capacity: float, scale: float, crossed_cuts: int) -> float:
+def balance(weights: Sequence[float]) -> float:
+    """The factor by which shares step further, and weights less far.
+
+    Weights sum to 1, so the more cuts bear them, the smaller each is and the less it has to move.
+    The root of their effective number, times 1.5, took the fewest sweeps on the reference cases.
+    """
+    total = squares = 0.0
+    for weight in weights:
+        total += weight
+        squares += weight * weight
+    return 1.5 * (total / math.sqrt(squares) if squares else 1.0)
+
+
+def share_step_size(capacity: float, scale: float, crossed_cuts: int, balance: float) -> float:
     """τ_e."""
-    return reach(capacity, scale) / max(1, crossed_cuts)
+    return balance * reach(capacity, scale) / max(1, crossed_cuts)
 
 
-def weight_step_size(scale: float, total_reach: float) -> float:
+def weight_step_size(scale: float, total_reach: float, balance: float) -> float:
     """σ_j, from the reach of the links that cross cut j."""
-    return 1 / (scale + total_reach)
+    return 1 / (balance * (scale + total_reach))
+
+
+def rate_step_size(scale: float, cuts: int, balance: float) -> float:
+    """τ_χ."""
+    return balance * scale / cuts
 
 
 def step_share(share: float, capacity: float, step_size: float, pull: float) -> float:
@@ -53,11 +83,11 @@ def mix(now: float, stepped: float, first: float, sweep: int) -> float:
 
 
 def step_weights(
-    table: Sequence[MutableSequence[float]],
-    crossing: Sequence[float],
-    weights: MutableSequence[float],
+    table: Column,
+    crossing: Column,
+    weights: Column,
     rate: float,
-    scale: float,
+    rate_step_size: float,
     sweep: int,
 ) -> tuple[float, float]:
     """The pacer's half of a sweep, given each cut's Σ sign·a⁺ in `crossing`.
@@ -67,7 +97,7 @@ def step_weights(
     total = 0.0
     for j in range(len(table)):
         total += table[j][WEIGHT]
-    stepped_rate = rate + scale / len(table) * (1 - total)
+    stepped_rate = rate + rate_step_size * (1 - total)
     smallest = table[0][BASE] + crossing[0]
     for j in range(len(table)):
         row = table[j]
@@ -81,9 +111,7 @@ def step_weights(
     return stepped_rate, smallest
 
 
-def upper_bound(
-    table: Sequence[MutableSequence[float]], weights: Sequence[float], link_terms: float
-) -> float:
+def upper_bound(table: Column, weights: Column, link_terms: float) -> float:
     """The dual LP's objective for these weights; infinite if they are too small to prove much."""
     total, bound = 0.0, link_terms
     for j in range(len(table)):

@@ -128,6 +128,7 @@ class AcceleratedPacer(Pacer):
     def __init__(self, begin: Begin) -> None:
         super().__init__(begin)
         self.rate = self.scale  # χ
+        self.rate_step_size = 0.0
         self._remembered: dict[int, RememberedCut] = {}  # by fingerprint
 
     def refine_orientation(self) -> Pacing:
@@ -137,12 +138,16 @@ class AcceleratedPacer(Pacer):
         if not cuts:
             return
         numbers = [cut.found.number for cut in cuts]
-        sums = _sums((yield Prepare(cuts=numbers, scale=self.scale)), 2 * len(cuts))
+        weights = [cut.weight for cut in cuts]
+        balance = accelerated.balance(weights)
+        prepare = Prepare(cuts=numbers, scale=self.scale, balance=balance)
+        sums = _sums((yield prepare), 2 * len(cuts))
+        self.rate_step_size = accelerated.rate_step_size(self.scale, len(cuts), balance)
         table = []
         for cut, crossing, reach in zip(cuts, sums, sums[len(cuts) :], strict=False):
-            base, sigma = float(cut.found.base), accelerated.weight_step_size(self.scale, reach)
+            base = float(cut.found.base)
+            sigma = accelerated.weight_step_size(self.scale, reach, balance)
             table.append([base, sigma, base + crossing, base + crossing, cut.weight, cut.weight])
-        weights = [cut.weight for cut in cuts]
         yield from self.sweep(numbers, table, weights)
         for cut, weight in zip(cuts, weights, strict=True):
             cut.weight = weight
@@ -159,7 +164,7 @@ class AcceleratedPacer(Pacer):
             if bound < self.upper:
                 self.upper, self.proof = bound, dict(zip(numbers, weights, strict=True))
             self.rate, smallest = accelerated.step_weights(
-                table, crossing, weights, rate, self.scale, sweep
+                table, crossing, weights, rate, self.rate_step_size, sweep
             )
             rate = accelerated.mix(rate, self.rate, first_rate, sweep)
             if accelerated.swept_enough(self.lower, self.upper, smallest, self.gap):

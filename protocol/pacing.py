@@ -56,6 +56,7 @@ class Prepare(Model):
     kind: Literal["prepare"] = "prepare"
     cuts: list[Count]
     scale: Amount
+    balance: Amount
 
 
 class Sweep(Model):

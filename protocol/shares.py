@@ -117,7 +117,9 @@ class Shares:
         for link in self.links:
             signs = [(j, link.signs[cut]) for j, cut in enumerate(order.cuts) if cut in link.signs]
             if signs:
-                size = accelerated.share_step_size(link.shared, order.scale, len(signs))
+                size = accelerated.share_step_size(
+                    link.shared, order.scale, len(signs), order.balance
+                )
                 self._sweeping.append(_Sweeping(link, signs, size, link.share, link.share))
             for j, sign in signs:
                 crossing[j] += sign * link.share

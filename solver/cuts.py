@@ -1,0 +1,126 @@
+"""A round's minimum cuts, found and stored sparsely."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from braidcast.solver.compiled import Flags, Floats, Indices, Quanta, grown, kernel
+from braidcast.solver.graph import Arcs
+from braidcast.solver.maxflow import STAMP, add_source, clear_flow, max_flow, new_search
+
+
+class Capacities(NamedTuple):
+    """By link, in quanta."""
+
+    forward: Quanta
+    backward: Quanta
+    shared: Quanta
+
+
+# The columns of `Cuts.facts`. A cut's own rows of `nodes` and `crossing` end where these say.
+VALUE, FINGERPRINT, BASE, CEILING, IS_COMPLEMENT, NODES_END, CROSSING_END = range(7)
+
+
+class Cuts(NamedTuple):
+    facts: Quanta
+    nodes: Indices  # each cut's nodes, or those of its complement
+    crossing: Indices  # shared links: e where u→v enters the cut, ~e where v→u does
+
+
+@kernel
+def arc_capacities(arcs: Arcs, capacities: Capacities, shares: Floats) -> Quanta:
+    capacity = np.empty(len(arcs.link), np.int64)
+    for arc, e in enumerate(arcs.link):
+        if e >= 0:
+            share = round(shares[e])
+            capacity[arc] = capacities.forward[e] + share
+            capacity[arcs.twin[arc]] = capacities.backward[e] + capacities.shared[e] - share
+    return capacity
+
+
+@kernel
+def find_cuts(
+    arcs: Arcs,
+    capacities: Capacities,
+    capacity: Quanta,
+    source: int,
+    receivers: Indices,
+    target: int,
+) -> Cuts:
+    """Cuts whose value is below the target; among them the smallest of all, if any is below.
+
+    Once dealt with, a receiver becomes a source for the next ones (Hao and Orlin), so most flows
+    stay local. No small cut is missed, since the first receiver inside it finds one as small.
+    """
+    search = new_search(arcs, capacity)
+    add_source(arcs, search, source)
+    facts = np.empty((len(receivers), 7), np.int64)
+    nodes, crossing = np.empty(256, np.int32), np.empty(256, np.int32)
+    count = node_count = crossing_count = 0
+    for receiver in receivers:
+        value, size = max_flow(arcs, search, receiver, target)
+        if size:
+            side = search.near_receiver[:size] if size > 0 else search.near_sources[:-size]
+            stamp, fingerprint, base, ceiling = search.counts[STAMP], 0, 0, 0
+            nodes = grown(nodes, node_count + len(side))
+            for node in side:
+                nodes[node_count] = node
+                node_count += 1
+                degree = arcs.first[node + 1] - arcs.first[node]
+                if crossing_count + degree > len(crossing):
+                    crossing = grown(crossing, crossing_count + degree)
+                for arc in range(arcs.first[node], arcs.first[node + 1]):
+                    mark = search.mark[arcs.head[arc]]
+                    if mark == stamp if size > 0 else mark <= -stamp:
+                        continue
+                    entering = ~arcs.link[arc] if size > 0 else arcs.link[arc]
+                    e = max(entering, ~entering)
+                    fixed = capacities.forward[e] if entering >= 0 else capacities.backward[e]
+                    base += fixed + (0 if entering >= 0 else capacities.shared[e])
+                    ceiling += fixed + capacities.shared[e]
+                    fingerprint ^= _hash(entering)  # the same arcs make the same constraint
+                    if capacities.shared[e]:
+                        crossing[crossing_count] = entering
+                        crossing_count += 1
+            row = facts[count]
+            row[VALUE], row[FINGERPRINT], row[BASE], row[CEILING] = (
+                value,
+                fingerprint,
+                base,
+                ceiling,
+            )
+            row[IS_COMPLEMENT], row[NODES_END] = size < 0, node_count
+            row[CROSSING_END] = crossing_count
+            count += 1
+        clear_flow(arcs, search)
+        add_source(arcs, search, receiver)
+    return Cuts(facts[:count], nodes[:node_count], crossing[:crossing_count])
+
+
+@kernel
+def _hash(number: int) -> int:
+    """SplitMix64's finaliser, to 62 bits."""
+    x = np.uint64(number + 2**40) * np.uint64(0x9E3779B97F4A7C15)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return int(np.int64((x ^ (x >> np.uint64(31))) >> np.uint64(2)))
+
+
+class CutStore:
+    """Every cut found so far, by number. They are views of the rounds' arrays, not copies."""
+
+    def __init__(self) -> None:
+        self.crossing: list[Indices] = []
+        self._sides: list[tuple[Indices, int, int, int]] = []
+
+    def add(self, cuts: Cuts, before: list[int], facts: list[int]) -> int:
+        """Keep the cut with these facts. `before` is the row above them, or zeros."""
+        self.crossing.append(cuts.crossing[before[CROSSING_END] : facts[CROSSING_END]])
+        self._sides.append((cuts.nodes, before[NODES_END], facts[NODES_END], facts[IS_COMPLEMENT]))
+        return len(self._sides) - 1
+
+    def inside(self, number: int, nodes: int) -> Flags:
+        side, start, end, is_complement = self._sides[number]
+        inside = np.full(nodes, bool(is_complement))
+        inside[side[start:end]] = not is_complement
+        return inside

@@ -1,0 +1,85 @@
+"""A network as arrays: its links in columns, and its arcs grouped by the node that they leave."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from braidcast.network.model import Network
+from braidcast.solver.compiled import Flags, Floats, Indices, kernel
+
+
+class Links(NamedTuple):
+    nodes: int
+    u: Indices
+    v: Indices
+    forward: Floats
+    backward: Floats
+    shared: Floats
+
+    @classmethod
+    def of(cls, network: Network) -> "Links":
+        ends = (np.frombuffer(column, np.int32) for column in (network.u, network.v))
+        capacities = (network.forward, network.backward, network.shared)
+        return cls(len(network.names), *ends, *map(np.frombuffer, capacities))  # type: ignore[arg-type]
+
+
+class Arcs(NamedTuple):
+    """Node x's arcs are first[x] to first[x + 1]."""
+
+    first: Indices
+    head: Indices
+    twin: Indices  # the opposite arc
+    link: Indices  # e for the arc u→v of link e, and ~e for v→u
+
+
+@kernel
+def arcs_of(links: Links) -> Arcs:
+    first = np.zeros(links.nodes + 1, np.int32)
+    for e in range(len(links.u)):
+        first[links.u[e] + 1] += 1
+        first[links.v[e] + 1] += 1
+    for x in range(links.nodes):
+        first[x + 1] += first[x]
+    free = first.copy()
+    head = np.empty(2 * len(links.u), np.int32)
+    twin, link = np.empty_like(head), np.empty_like(head)
+    for e in range(len(links.u)):
+        u, v = links.u[e], links.v[e]
+        there, back = free[u], free[v]
+        free[u] += 1
+        free[v] += 1
+        head[there], twin[there], link[there] = v, back, e
+        head[back], twin[back], link[back] = u, there, ~e
+    return Arcs(first, head, twin, link)
+
+
+@kernel
+def most(links: Links, link: int) -> float:
+    """The most that an arc can carry, given its entry in `Arcs.link`."""
+    if link >= 0:
+        return float(links.forward[link] + links.shared[link])
+    return float(links.backward[~link] + links.shared[~link])
+
+
+@kernel
+def terminal_bound(links: Links, arcs: Arcs, source: int, receivers: Indices) -> float:
+    """An upper bound from the terminals' own links; 0 if a receiver cannot be reached at all."""
+    seen: Flags = np.zeros(links.nodes, np.bool_)
+    queue = np.empty(links.nodes, np.int32)
+    seen[source], queue[0] = True, source
+    done, found = 0, 1
+    while done < found:
+        for arc in range(arcs.first[queue[done]], arcs.first[queue[done] + 1]):
+            if not seen[arcs.head[arc]] and most(links, arcs.link[arc]) > 0:
+                seen[arcs.head[arc]], queue[found] = True, arcs.head[arc]
+                found += 1
+        done += 1
+    bound = 0.0
+    for arc in range(arcs.first[source], arcs.first[source + 1]):
+        bound += most(links, arcs.link[arc])
+    for receiver in receivers:
+        entering = 0.0
+        for arc in range(arcs.first[receiver], arcs.first[receiver + 1]):
+            entering += most(links, ~arcs.link[arc])
+        bound = min(bound, entering if seen[receiver] else 0.0)
+    return bound
