@@ -1,1 +1,52 @@
-"""Find, prove and deliver the maximum multicast rate of a network."""
+"""Find, prove and deliver the maximum multicast rate of a network.
+
+    >>> import braidcast, networkx as nx
+    >>> graph = nx.cycle_graph(3)
+    >>> plan = braidcast.solve(graph, 0, [1, 2], default_capacity=9)
+    >>> round(plan.rate, 4), round(plan.upper_bound, 4)
+    (13.5, 13.5)
+
+The names in `__all__` are the public interface. They load on first use, because every node process
+imports this package and needs none of them.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from braidcast._functions import distance_ratio, export_lp, run, run_async, solve, verify
+    from braidcast.network.errors import InputError, RunError
+    from braidcast.network.plan import Arc, Cut, Distance, Plan
+    from braidcast.network.planfile import load_plan
+    from braidcast.network.verifier import PlanRejected
+
+__all__ = [
+    "Arc",
+    "Cut",
+    "Distance",
+    "InputError",
+    "Plan",
+    "PlanRejected",
+    "RunError",
+    "distance_ratio",
+    "export_lp",
+    "load_plan",
+    "run",
+    "run_async",
+    "solve",
+    "verify",
+]
+
+_HOMES = ("network.errors", "network.plan", "network.planfile", "network.verifier", "_functions")
+
+if not TYPE_CHECKING:  # so that type checkers still catch a mistyped name
+
+    def __getattr__(name: str) -> object:
+        for home in _HOMES if name in __all__ else ():
+            module = importlib.import_module(f"braidcast.{home}")
+            if hasattr(module, name):
+                return getattr(module, name)
+        raise AttributeError(f"module 'braidcast' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -3,7 +3,7 @@
 import sys
 from argparse import Namespace
 
-from braidcast.cli.summary import summarise
+from braidcast.cli.summary import summarise, verdict
 from braidcast.cli.terminal import say, some, warn
 from braidcast.network.atomic import check_writable
 from braidcast.network.errors import InputError
@@ -28,10 +28,12 @@ def present(plan: Plan, title: str, options: Namespace) -> int:
         sys.stdout.write(plan.to_json())
         if plan.unreachable:
             warn(f"unreachable: {some(list(map(str, plan.unreachable)))}")
-        if not plan.converged:
+        if plan.asked_rate is not None:
+            warn(verdict(plan))
+        elif not plan.converged:
             warn(f"not converged: the gap is {plan.gap:.1e}")
     else:
         say(*summarise(plan, title))
         if options.out:
             say(f"Plan         written to {options.out}")
-    return 0 if plan.converged else 1
+    return 0 if (plan.converged if plan.asked_rate is None else plan.feasible) else 1

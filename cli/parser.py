@@ -47,6 +47,20 @@ def build_parser() -> Parser:
     _computing(run)
     _launching(run)
 
+    solve = command("solve", "solve:solve", "compute a plan in one process, much faster")
+    _network(solve)
+    _computing(solve)
+    add = solve.add_argument_group("solving").add_argument
+    add(
+        "--method",
+        choices=["subgradient", "lp"],
+        default="subgradient",
+        help="max-flows and share updates (the default), or the primal LP by HiGHS",
+    )
+    add("--rate", metavar="RATE", help="only decide whether this rate is feasible, with the proof")
+    for side in ("primal", "dual"):
+        add(f"--export-{side}", metavar="FILE", type=Path, help=f"write the {side} LP: .lp or .mps")
+
     verify = command("verify", "verify:verify", "check both bounds of a plan against its network")
     _network(verify)
     verify.add_argument("plan", metavar="PLAN", type=Path, help="the plan file")

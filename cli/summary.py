@@ -13,6 +13,9 @@ def summarise(plan: Plan, title: str) -> list[str]:
         return format_rate(value, plan.unit)
 
     lines = [f"{title}: from {plan.source} to {some(list(map(str, plan.receivers)))}"]
+    if plan.asked_rate is not None:
+        lines.append(f"Answer       {verdict(plan)}")
+        return lines + (_limits(plan) if plan.feasible is False else [])
     lines.append(f"Rate         {rate(plan.rate)}")
     if plan.unreachable:
         rest = "; the others are served" if plan.rate else ""
@@ -28,6 +31,24 @@ def summarise(plan: Plan, title: str) -> list[str]:
     if work := _work(plan):
         lines.append(f"Work         {work}")
     return lines
+
+
+def verdict(plan: Plan) -> str:
+    """Theorem 1's yes or no."""
+    assert plan.asked_rate is not None
+    values = (plan.asked_rate, plan.rate, plan.upper_bound)
+    asked, lower, upper = (format_rate(value, plan.unit) for value in values)
+    if plan.feasible:
+        return f"yes, {asked} is feasible: the plan holds a routing at that rate"
+    if asked in (lower, upper):  # five digits do not tell them apart
+        asked, lower, upper = (f"{value:.12g} {plan.unit or ''}".strip() for value in values)
+    if plan.feasible is None:
+        return f"undecided whether {asked} is feasible: the optimum is from {lower} to {upper}"
+    if plan.unreachable:
+        return (
+            f"no, {asked} is infeasible: {some(list(map(str, plan.unreachable)))} cannot be reached"
+        )
+    return f"no, {asked} is infeasible: the plan's distances allow at most {upper}"
 
 
 def _limits(plan: Plan) -> list[str]:

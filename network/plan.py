@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from braidcast.network.atomic import write_text
+from braidcast.network.errors import InputError
 
 FORMAT = 1
 
@@ -59,6 +60,8 @@ class Plan:
     unit: str | None = None
     balanced_rate: float | None = None
     history: tuple[tuple[float, float], ...] = ()  # the two bounds after each round
+    asked_rate: float | None = None
+    feasible: bool | None = None  # whether `asked_rate` can be reached; None while undecided
     stats: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
@@ -93,6 +96,9 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         """The plan file's content. Nodes become text."""
+        nodes = {self.source, *self.receivers, *(end for arc in self.arcs for end in arc[:2])}
+        if len(set(map(str, nodes))) < len(nodes):
+            raise InputError("two nodes are the same as text, as 1 and '1' are; relabel them first")
         content: dict[str, Any] = {
             "format": FORMAT,
             "source": str(self.source),
@@ -108,6 +114,8 @@ class Plan:
                 for u, v, share, flow in self.arcs
             ],
         }
+        if self.asked_rate is not None:
+            content |= {"asked_rate": self.asked_rate, "feasible": self.feasible}
         if self.flows is not None:
             content["flows"] = {
                 str(receiver): [

@@ -50,6 +50,8 @@ def plan_from_dict(content: dict[str, Any]) -> Plan:
             unit=_field(content, "unit", _text, None),
             balanced_rate=_field(content, "balanced_rate", _number, None),
             history=_field(content, "history", _list_of(_bounds), ()),
+            asked_rate=_field(content, "asked_rate", _number, None),
+            feasible=_field(content, "feasible", _boolean, None),
             stats=_field(content, "stats", _stats),
         )
     except _Malformed as error:

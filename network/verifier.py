@@ -41,6 +41,7 @@ def check_plan(network: Network, plan: Plan) -> None:
     if plan.distances:
         _check_distances(graph, plan, prices)
     _check_gap(plan)
+    _check_verdict(plan)
 
 
 class _Graph:
@@ -312,4 +313,14 @@ def _check_gap(plan: Plan) -> None:
         raise PlanRejected(
             f"the plan claims to have converged to a gap of {gap:g}, "
             f"but its bounds are {rate:.12g} and {bound:.12g}"
+        )
+
+
+def _check_verdict(plan: Plan) -> None:
+    asked = math.nan if plan.asked_rate is None else plan.asked_rate
+    if plan.feasible is True and not plan.rate >= asked * (1 - 2 * TOLERANCE):
+        raise PlanRejected(f"the plan calls {asked:.12g} feasible, but reaches {plan.rate:.12g}")
+    if plan.feasible is False and not plan.upper_bound < asked:
+        raise PlanRejected(
+            f"the plan calls {asked:.12g} infeasible, but its bound is {plan.upper_bound:.12g}"
         )

@@ -1,0 +1,183 @@
+"""The public functions. docs/api.md describes their options."""
+
+import asyncio
+import os
+from collections.abc import Coroutine, Hashable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+from typing import Any, Literal, TypedDict, Unpack
+
+from braidcast._given import Given, NetworkLike, ReadOptions, Receivers
+from braidcast._settings import make_settings, rate_of
+from braidcast.network.errors import InputError
+from braidcast.network.model import Multicast
+from braidcast.network.plan import Plan, Progress
+from braidcast.network.planfile import load_plan
+from braidcast.network.verifier import check_plan
+from braidcast.protocol.settings import Projection, Rule, Settings
+from braidcast.solver.answer import answer
+
+
+class _RuleOptions(TypedDict, total=False):
+    gap: float
+    rule: Rule
+    max_rounds: int
+    step_a: float | str
+    step_b: float
+    step_c: float
+    projection: Projection
+
+
+class Options(ReadOptions, _RuleOptions, total=False):
+    flows: bool
+    progress: Progress | None
+
+
+class RunOptions(Options, total=False):
+    coordinator: bool
+    simulate: bool
+    seed: int
+
+
+def solve(
+    network: NetworkLike,
+    source: Hashable = None,
+    receivers: Receivers = None,
+    *,
+    method: Literal["subgradient", "lp"] = "subgradient",
+    rate: float | str | None = None,
+    **options: Unpack[Options],
+) -> Plan:
+    """Find and prove the highest rate from `source` to `receivers`, in this process.
+
+    `network` is a NetworkX graph or a network file. `receivers` is some nodes, one node or "all".
+    With a `rate`, the plan's `feasible` says whether that rate can be reached, and the plan holds
+    either a routing at that rate or the distances that rule it out.
+    """
+    if method not in ("subgradient", "lp"):
+        raise InputError(f"method should be 'subgradient' or 'lp', not {method!r}")
+    given, multicast, settings = _prepare(network, source, receivers, options, Options)
+    plan = answer(
+        multicast,
+        settings,
+        method=method,
+        rate=None if rate is None else rate_of(rate, "rate", given.network.unit, positive=True),
+        flows=options.get("flows", True),
+        progress=options.get("progress"),
+    )
+    return given.with_own_nodes(plan)
+
+
+async def run_async(
+    network: NetworkLike,
+    source: Hashable = None,
+    receivers: Receivers = None,
+    **options: Unpack[RunOptions],
+) -> Plan:
+    """`run`, to be awaited. Cancelling it ends every process that it started."""
+    from braidcast.deploy.launch import launch
+
+    given, multicast, settings = _prepare(network, source, receivers, options, RunOptions)
+    plan = await launch(
+        multicast,
+        settings,
+        coordinator=options.get("coordinator", True),
+        seed=options.get("seed", 0) if options.get("simulate") else None,
+        flows=options.get("flows", True),
+        progress=options.get("progress"),
+    )
+    return given.with_own_nodes(plan)
+
+
+def run(
+    network: NetworkLike,
+    source: Hashable = None,
+    receivers: Receivers = None,
+    **options: Unpack[RunOptions],
+) -> Plan:
+    """Find and prove the same rate as `solve`, with one process for each node."""
+    work = run_async(network, source, receivers, **options)
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        pass
+    else:
+        return _run_aside(work)
+    return asyncio.run(work)
+
+
+def _run_aside(work: Coroutine[Any, Any, Plan]) -> Plan:
+    """In a notebook this thread's loop is already running, so the work needs another thread."""
+    loop = asyncio.new_event_loop()
+    task = loop.create_task(work)
+    with closing(loop), ThreadPoolExecutor(1) as pool:
+        try:
+            return pool.submit(loop.run_until_complete, task).result()
+        except KeyboardInterrupt:
+            loop.call_soon_threadsafe(task.cancel)
+            raise
+
+
+def verify(
+    network: NetworkLike, plan: Plan | str | os.PathLike[str], **options: Unpack[ReadOptions]
+) -> Plan:
+    """Return the plan if it proves both its bounds on this network, else raise `PlanRejected`."""
+    _refuse_unknown(options, ReadOptions)
+    given, loaded = Given(network, options), plan if isinstance(plan, Plan) else load_plan(plan)
+    check_plan(given.network, given.with_names(loaded))
+    return loaded
+
+
+def distance_ratio(
+    network: NetworkLike,
+    source: Hashable = None,
+    receivers: Receivers = None,
+    *,
+    distances: Mapping[Any, float],
+    **options: Unpack[ReadOptions],
+) -> float:
+    """Theorem 1's ratio for a distance function: an upper bound on the rate, and tight at best.
+
+    It is Σ capacity · distance over the length of the shortest multicast of rate 1. `distances`
+    maps a link (u, v), or (u, v, "shared" or "oneway"), to its distance; the default is 0.
+    """
+    from braidcast.solver import lp
+
+    given, multicast, _ = _prepare(network, source, receivers, options, ReadOptions)
+    numbered: dict[Any, float] = {}
+    for link, distance in distances.items():
+        if not isinstance(link, tuple) or len(link) not in (2, 3):
+            raise InputError(f"distances are keyed by (u, v) or (u, v, kind), not {link!r}")
+        numbered[given.number(link[0]), given.number(link[1]), *link[2:]] = distance
+    return lp.distance_ratio(multicast, numbered)
+
+
+def export_lp(
+    network: NetworkLike,
+    source: Hashable = None,
+    receivers: Receivers = None,
+    *,
+    path: str | os.PathLike[str],
+    dual: bool = False,
+    **options: Unpack[ReadOptions],
+) -> None:
+    """Write the paper's primal or dual linear program to a `.lp` or `.mps` file."""
+    from braidcast.solver import lp
+
+    _, multicast, _ = _prepare(network, source, receivers, options, ReadOptions)
+    lp.export_lp(multicast, Path(path), dual=dual)
+
+
+def _prepare(
+    network: NetworkLike, source: Hashable, receivers: Receivers, options: Any, allowed: type
+) -> tuple[Given, Multicast, Settings]:
+    _refuse_unknown(options, allowed)
+    given = Given(network, options)
+    choices = {name: options.get(name) for name in _RuleOptions.__annotations__}
+    return given, given.multicast(source, receivers), make_settings(given.network.unit, choices)
+
+
+def _refuse_unknown(options: Mapping[str, object], allowed: type) -> None:
+    if unknown := sorted(options.keys() - allowed.__annotations__.keys()):
+        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")

@@ -1,0 +1,152 @@
+"""What a caller gives as a network, a file or a graph, and the way back to the caller's nodes."""
+
+import os
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any, Protocol, TypedDict
+
+from braidcast.network.errors import InputError
+from braidcast.network.model import KINDS, Kind, Multicast, Network, NetworkBuilder, check_capacity
+from braidcast.network.plan import Plan
+from braidcast.network.readers import read_network
+from braidcast.network.spelling import quote, suggestion
+from braidcast.network.terminals import choose_terminals, find_node
+from braidcast.network.units import parse_rate
+from braidcast.protocol.schema import MAX_NAME_LENGTH
+
+
+class Graph(Protocol):
+    """A NetworkX Graph, DiGraph, MultiGraph or MultiDiGraph."""
+
+    @property
+    def nodes(self) -> Any: ...
+
+    @property
+    def edges(self) -> Any: ...
+
+    def is_directed(self) -> bool: ...
+
+
+NetworkLike = Graph | str | os.PathLike[str]
+Receivers = Iterable[Hashable] | Hashable
+
+
+class ReadOptions(TypedDict, total=False):
+    capacity: str | None  # the attribute that holds capacities
+    default_capacity: float | str | None
+    links: Kind | None
+    columns: str | Sequence[str] | None
+
+
+class Given:
+    def __init__(self, network: NetworkLike, options: ReadOptions) -> None:
+        self._names: dict[Hashable, str] | None = None  # for a graph: each node's unique name
+        if isinstance(network, str | os.PathLike):
+            self.network = read_network(
+                network,
+                links=options.get("links"),
+                default_capacity=options.get("default_capacity"),
+                columns=options.get("columns"),
+                capacity_attribute=options.get("capacity"),
+            )
+        elif hasattr(network, "is_directed"):
+            self._names = _unique_names(network.nodes)
+            self.network = _from_graph(network, self._names, options)
+        else:
+            raise TypeError(f"expected a NetworkX graph or a path, not {type(network).__name__}")
+
+    def multicast(self, source: Hashable, receivers: Any) -> Multicast:
+        sender = None if source is None else self._name(source, "source")
+        if receivers is None:
+            return choose_terminals(self.network, sender, None)
+        if isinstance(receivers, str):
+            if self._names is None or (receivers == "all" and not self._is_node("all")):
+                return choose_terminals(self.network, sender, receivers)
+            receivers = [receivers]
+        elif self._is_node(receivers) or not isinstance(receivers, Iterable):
+            receivers = [receivers]
+        names = [self._name(receiver, "receiver") for receiver in receivers]
+        return choose_terminals(self.network, sender, names)
+
+    def number(self, node: Hashable) -> int:
+        return find_node(self.network, self._name(node, "node"))
+
+    def with_own_nodes(self, plan: Plan) -> Plan:
+        if self._names is None:
+            return plan
+        nodes: dict[Hashable, Hashable] = {name: node for node, name in self._names.items()}
+        return plan.relabel(nodes.__getitem__)
+
+    def with_names(self, plan: Plan) -> Plan:
+        """A plan from a file has names already; those of a plan from a graph are its nodes."""
+        names = self._names or {}
+        return plan.relabel(lambda node: names.get(node, str(node)))
+
+    def _is_node(self, value: Any) -> bool:
+        try:
+            return self._names is not None and value in self._names
+        except TypeError:
+            return False
+
+    def _name(self, node: Any, role: str) -> str:
+        if self._names is None:
+            return str(node)
+        if not self._is_node(node):
+            hint = suggestion(node, self.network.names) if isinstance(node, str) else ""
+            if str(node) in self.network.numbers:
+                hint = "; a node of another type is spelt the same"
+            raise InputError(f"the {role} {quote(node)} is not in the graph{hint}")
+        return self._names[node]
+
+
+def _unique_names(nodes: Iterable[Hashable]) -> dict[Hashable, str]:
+    names: dict[Hashable, str] = {}
+    taken = {""}
+    for node in nodes:
+        name = str(node)[: MAX_NAME_LENGTH // 2]
+        while name in taken:
+            name = f"{name}#{len(names)}"
+        taken.add(name)
+        names[node] = name
+    return names
+
+
+def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) -> Network:
+    attribute, default = options.get("capacity") or "capacity", options.get("default_capacity")
+    usual = options.get("links") or ("oneway" if graph.is_directed() else "shared")
+    builder, units = NetworkBuilder(), set()
+    for name in names.values():
+        builder.add_node(name)
+    for u, v, data in graph.edges(data=True):
+        try:
+            given = default if data.get(attribute) is None else data[attribute]
+            if given is None:
+                raise InputError(
+                    f"no {attribute!r}; name another with capacity=, or give default_capacity="
+                )
+            capacity, has_unit = _capacity(given)
+            kind = data.get("kind", usual)
+            if kind not in KINDS:
+                raise InputError(f"kind {quote(kind)} is not shared, duplex or oneway")
+            if kind == "oneway" and not graph.is_directed():
+                raise InputError("an undirected graph gives no direction for oneway; use a DiGraph")
+            units |= {has_unit} if capacity else set()
+            if len(units) == 2:
+                raise InputError("some capacities have a unit and some have none")
+        except InputError as error:
+            raise InputError(f"edge ({quote(u)}, {quote(v)}): {error}") from None
+        builder.add_link(names[u], names[v], capacity, kind)
+    network = builder.build()
+    network.unit = "bit/s" if True in units else None
+    network.title = str(getattr(graph, "name", ""))
+    return network
+
+
+def _capacity(given: Any) -> tuple[float, bool]:
+    if isinstance(given, str):
+        capacity, has_unit = parse_rate(given)
+        return check_capacity(capacity), has_unit
+    try:
+        capacity = float(given)
+    except (TypeError, OverflowError):
+        raise InputError(f"capacity {quote(given)} is not a usable number") from None
+    return check_capacity(capacity), False

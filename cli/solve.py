@@ -1,0 +1,86 @@
+"""`braidcast solve`."""
+
+import signal
+import threading
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from braidcast._settings import rate_of
+from braidcast.cli.inputs import multicast_of, settings_of, show_notes
+from braidcast.cli.outputs import check_outputs, present
+from braidcast.cli.terminal import RoundProgress, warn
+from braidcast.network.errors import InputError
+from braidcast.network.model import Multicast
+from braidcast.solver.answer import answer
+
+
+def solve(options: Namespace) -> int:
+    multicast = multicast_of(options)
+    network = multicast.network
+    settings = settings_of(options, network)
+    rate = options.rate and rate_of(options.rate, "--rate", network.unit, positive=True)
+    if options.method == "lp" and (options.rule or options.max_rounds):
+        raise InputError("--rule and --max-rounds do not apply to --method lp")
+    check_outputs(options, "out", "export_primal", "export_dual")
+    _export(multicast, options)
+    show_notes(network)
+    show_round = RoundProgress(network.unit, after_seconds=1.0)
+    with _gentle_interrupt() as (arm, interrupted), _explaining(options.method) as explanation:
+
+        def progress(number: int, lower: float, upper: float) -> None:
+            explanation.cancel()
+            arm.set()  # from the first round on, there is a plan worth keeping
+            show_round(number, lower, upper)
+
+        plan = answer(
+            multicast,
+            settings,
+            method=options.method,
+            rate=rate or None,
+            flows=not options.no_flows,
+            progress=progress,
+            interrupted=interrupted.is_set,
+        )
+    return present(plan, network.title, options)
+
+
+def _export(multicast: Multicast, options: Namespace) -> None:
+    for path, dual in ((options.export_primal, False), (options.export_dual, True)):
+        if path:
+            from braidcast.solver.lp import export_lp
+
+            export_lp(multicast, path, dual=dual)
+
+
+@contextmanager
+def _explaining(method: str) -> Iterator[threading.Timer]:
+    """Say why nothing is happening, if nothing has for a while."""
+    compiling = "starting; the first solve after an install compiles for about 20 s"
+    timer = threading.Timer(3, warn, ["HiGHS is running" if method == "lp" else compiling])
+    timer.start()
+    try:
+        yield timer
+    finally:
+        timer.cancel()
+
+
+@contextmanager
+def _gentle_interrupt() -> Iterator[tuple[threading.Event, threading.Event]]:
+    """Once armed, the first Ctrl-C asks for the best plan so far. Any other ends the command."""
+    armed, interrupted = threading.Event(), threading.Event()
+
+    def interrupt(*_: object) -> None:
+        if interrupted.is_set() or not armed.is_set():
+            raise KeyboardInterrupt
+        interrupted.set()
+        warn("stopping after this round with the best plan so far; Ctrl-C again to give it up")
+
+    if threading.current_thread() is not threading.main_thread():
+        yield armed, interrupted
+        return
+    previous = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield armed, interrupted
+    finally:
+        signal.signal(signal.SIGINT, previous)
