@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from braidcast.network.errors import InputError
+from braidcast.network.model import KINDS
 
 
 class Parser(argparse.ArgumentParser):
@@ -34,7 +35,9 @@ def build_parser() -> Parser:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def command(name: str, handler: str, summary: str) -> Parser:
-        sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        sub = commands.add_parser(
+            name, help=summary, description=summary[0].upper() + summary[1:] + "."
+        )
         sub.set_defaults(handler=handler)
         return sub
 
@@ -65,11 +68,56 @@ def build_parser() -> Parser:
     _network(verify)
     verify.add_argument("plan", metavar="PLAN", type=Path, help="the plan file")
 
-    for name, summary in (("node", "be one node"), ("coordinator", "be the coordinator")):
-        process = command(name, f"serve:{name}", f"{summary} of a network, until stopped")
-        process.add_argument("config", metavar="CONFIG", type=Path, help="its config file")
-        process.add_argument("--verbose", action="store_true", help="log more")
+    deploy = command("deploy", "deploy:deploy", "write a config for each node of a network")
+    _network(deploy)
+    _rule(deploy)
+    add = deploy.add_argument_group("deploying").add_argument
+    add("--out", metavar="DIR", type=Path, required=True, help="the folder to write to")
+    add("--hosts", metavar="FILE", type=Path, help="each node's machine (default: this one)")
+    add("--compose", action="store_true", help="write a Docker Compose project")
+    add("--no-coordinator", action="store_true", help="let the source set the step sizes")
+    add("--base-port", metavar="N", type=int, help="the first port to use on each machine")
+
+    _process(command("node", "serve:node", "be one node, until stopped"), node=True)
+    _process(command("coordinator", "serve:coordinator", "be the coordinator, until stopped"))
+
+    status = command("status", "operate:status", "show a running network's plan and who is down")
+    _operator(status)
+    add = status.add_argument
+    add("--wait", action="store_true", help="until the plan allows for all known changes")
+    add("--timeout", metavar="SECONDS", type=float, help="how long to wait, for the source too")
+    _output(status)
+
+    link = command("link", "operate:link", "change the capacity of a running link")
+    _operator(link)
+    link.add_argument("u", metavar="U", help="one end; the tail of a one-way link")
+    link.add_argument("v", metavar="V", help="the other end")
+    link.add_argument("capacity", metavar="CAPACITY", help="such as 40 or '100 Mbit/s'")
+    link.add_argument(
+        "--kind", choices=KINDS, help="which capacity to set (default: the link's own)"
+    )
     return parser
+
+
+def _process(parser: Parser, *, node: bool = False) -> None:
+    add = parser.add_argument
+    add("config", metavar="CONFIG", type=Path, help="its config file")
+    if node:
+        add(
+            "--state",
+            metavar="DIR",
+            type=Path,
+            help="for changed capacities (default: CONFIG.state)",
+        )
+        add("--inbox", metavar="DIR", type=Path, help="for delivered files (default: CONFIG.inbox)")
+    add("--alive-file", metavar="PATH", type=Path, help="touch it at each tick, for health checks")
+    add("--verbose", action="store_true", help="log more")
+
+
+def _operator(parser: Parser) -> None:
+    parser.add_argument(
+        "operator", metavar="OPERATOR", type=Path, help="operator.toml, from deploy"
+    )
 
 
 def _network(parser: Parser) -> None:
@@ -79,7 +127,7 @@ def _network(parser: Parser) -> None:
     add("--receivers", metavar="A,B|all", help="the receivers, if not those that the file names")
     add(
         "--links",
-        choices=["shared", "duplex", "oneway"],
+        choices=KINDS,
         help="the kind of the links whose kind the file does not state (default: shared)",
     )
     add("--default-capacity", metavar="RATE", help="for links that have none, such as 1G")

@@ -3,20 +3,23 @@
 import logging
 from argparse import Namespace
 
+from braidcast.node.process import Upkeep
+
 
 def node(options: Namespace) -> int:
     from braidcast.node.main import run_node
 
-    run_node(options.config, log_level=_log_level(options))
+    folders = {"state": options.state, "inbox": options.inbox}
+    run_node(options.config, _upkeep(options), **folders)
     return 0
 
 
 def coordinator(options: Namespace) -> int:
     from braidcast.coordinator.main import run_coordinator
 
-    run_coordinator(options.config, log_level=_log_level(options))
+    run_coordinator(options.config, _upkeep(options))
     return 0
 
 
-def _log_level(options: Namespace) -> int:
-    return logging.DEBUG if options.verbose else logging.INFO
+def _upkeep(options: Namespace) -> Upkeep:
+    return Upkeep(logging.DEBUG if options.verbose else logging.INFO, options.alive_file)

@@ -77,7 +77,9 @@ def _limits(plan: Plan) -> list[str]:
 
 def _work(plan: Plan) -> str:
     stats = plan.stats
-    parts = [count(stats[f"{n}s"], n) for n in ("round", "sweep", "message") if stats.get(f"{n}s")]
+    # A deployed network counts messages over its whole life, not for one plan.
+    nouns = ["round", "sweep"] + ["message"] * (stats.get("method") != "deployed")
+    parts = [count(stats[f"{noun}s"], noun) for noun in nouns if stats.get(f"{noun}s")]
     if stats.get("method") == "processes":
         parts.append(count(stats["nodes"], "node process", "node processes"))
         parts[-1] += " and a coordinator" * (stats["paced_by"] == "coordinator")

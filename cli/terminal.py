@@ -1,21 +1,20 @@
-"""Writing to the terminal. Names come from files, so nothing in them may act as a control code."""
+"""Writing to the terminal."""
 
 import sys
 import time
 
+from braidcast.network.spelling import printable
 from braidcast.network.units import format_rate
-
-_CONTROLS = {code: repr(chr(code))[1:-1] for code in (*range(32), *range(127, 160))}
 
 
 def say(*lines: str) -> None:
     for line in lines:
-        print(line.translate(_CONTROLS))
+        print(printable(line))
 
 
 def warn(line: str) -> None:
     clear = "\r\x1b[K" if sys.stderr.isatty() else ""
-    print(clear + line.translate(_CONTROLS), file=sys.stderr, flush=True)
+    print(clear + printable(line), file=sys.stderr, flush=True)
 
 
 def count(number: int, noun: str, plural: str = "") -> str:

@@ -1,6 +1,5 @@
 """`braidcast coordinator CONFIG`. It talks to the source alone, which relays down the tree."""
 
-import logging
 from pathlib import Path
 from random import Random
 
@@ -9,7 +8,7 @@ from braidcast.node.actor import FRAMES
 from braidcast.node.config import CoordinatorConfig
 from braidcast.node.configfile import load_config
 from braidcast.node.journal import Journal, log
-from braidcast.node.process import log_as, serve
+from braidcast.node.process import Upkeep, serve
 from braidcast.node.sockets import Dialer, new_context
 from braidcast.protocol import wire
 from braidcast.protocol.coordinator import CoordinatorMachine
@@ -70,9 +69,6 @@ class Coordinator:
                 )
 
 
-def run_coordinator(
-    path: Path, *, lifeline: int | None = None, log_level: int = logging.INFO
-) -> None:
+def run_coordinator(path: Path, upkeep: Upkeep) -> None:
     config = load_config(path, CoordinatorConfig)
-    log_as("coordinator", log_level)
-    serve(lambda: Coordinator(config), config.timing.tick, lifeline)
+    serve("coordinator", lambda: Coordinator(config), config.timing.tick, upkeep)

@@ -25,6 +25,7 @@ from braidcast.coordinator.main import run_coordinator
 from braidcast.network.errors import InputError
 from braidcast.node.actor import FRAMES
 from braidcast.node.main import run_node
+from braidcast.node.process import Upkeep
 from braidcast.protocol import schema
 
 
@@ -71,9 +72,9 @@ def _become(config: Path, port: int | None, lifeline: int) -> NoReturn:
         with suppress(OSError):  # the name that ps and top show, on Linux
             Path("/proc/self/comm").write_text(f"bc:{config.stem}")
         if port is None:
-            run_coordinator(config, lifeline=lifeline)
+            run_coordinator(config, Upkeep(lifeline=lifeline))
         else:
-            run_node(config, port=socket.socket(fileno=port), lifeline=lifeline)
+            run_node(config, Upkeep(lifeline=lifeline), port=socket.socket(fileno=port))
         status = 0
     except InputError as error:
         print(error, file=sys.stderr)

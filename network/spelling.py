@@ -6,6 +6,12 @@ from collections.abc import Collection, Sequence
 
 _MAX_QUOTED = 80
 _MAX_COMPARED = 2000  # difflib takes tens of microseconds for each
+_CONTROLS = {code: repr(chr(code))[1:-1] for code in (*range(32), *range(127, 160))}
+
+
+def printable(text: str) -> str:
+    """Names come from files, so nothing in them may act on a terminal or start a line in a log."""
+    return text.translate(_CONTROLS)
 
 
 def quote(value: object) -> str:

@@ -1,11 +1,15 @@
 """A node: the adapter between its state machine and its sockets."""
 
 import socket
+from pathlib import Path
 from random import Random
+from typing import NamedTuple
 
+from braidcast.network.errors import InputError
 from braidcast.node.config import NodeConfig
 from braidcast.node.journal import Journal, log, who
 from braidcast.node.sockets import Dialer, Listener, new_context
+from braidcast.node.state import LinkState
 from braidcast.protocol import events, wire
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.messages import Frame
@@ -15,22 +19,30 @@ from braidcast.protocol.terms import LinkTerms
 FRAMES: wire.Decoder[Frame] = wire.Decoder(Frame)
 
 
+class Premises(NamedTuple):
+    state: LinkState
+    inbox: Path
+    port: socket.socket
+
+
 class Node:
-    def __init__(self, config: NodeConfig, port: socket.socket) -> None:
+    def __init__(self, config: NodeConfig, premises: Premises) -> None:
         self.config = config
         self.journal = Journal(config.name, config.unit)
-        self.machine = self._new_machine({link.name: link.terms for link in config.links})
+        self.machine = self._new_machine(premises.state.terms)
+        self._state = premises.state
         self._context = new_context(len(config.links))
         # A sender is known by the key that it authenticated with, never by what it says.
         self._neighbours = {str(number): link.name for number, link in enumerate(config.links)}
         self._listener = Listener(
             self._context,
-            port,
+            premises.port,
             config.secret_key,
             self._admitted(),
             on_message=self._receive,
             on_batch=self.flush,
             on_refusal=self._drop,
+            on_hangup=self._hung_up,
         )
         self._dialers = {
             link.name: Dialer(self._context, link, config.secret_key) for link in config.links
@@ -51,15 +63,16 @@ class Node:
         self.flush()
 
     def flush(self) -> None:
-        counters = self.machine.counters
-        for peer, frame in self.machine.flush():
+        counters, frames = self.machine.counters, self.machine.flush()
+        if self.machine.events:  # first, so that a change is saved before anyone hears of it
+            happened, self.machine.events = self.machine.events, []
+            for event in happened:
+                self._react(event)
+        for peer, frame in frames:
             data = wire.encode(frame)
             counters["messages"] += 1
             counters["bytes"] += len(data)
             self._send(peer, data)
-        happened, self.machine.events = self.machine.events, []
-        for event in happened:
-            self._react(event)
 
     def close(self) -> None:
         self._listener.close()
@@ -91,9 +104,25 @@ class Node:
         self.machine.counters["dropped"] += 1
         self.journal.complain(complaint)
 
+    def _hung_up(self, identity: str | None) -> None:
+        """ZeroMQ's only sign of a message far over the limit is that it closes the connection."""
+        if identity is None or identity in self._neighbours:
+            peer = "a peer" if identity is None else who(self._neighbours[identity])
+            self.journal.complain(
+                f"lost a connection from {peer}: it left, or a message was oversize"
+            )
+
     def _react(self, event: events.Event) -> None:
         self.journal.record(event)
         if isinstance(event, events.PeerMissing):
             dialer = self._dialers.get(event.peer)
             where = f" ({dialer.problem or dialer.remote.address})" if dialer else ""
             log.warning("%s has not appeared%s; going on without it", who(event.peer), where)
+        elif isinstance(event, events.LinkChanged):
+            try:
+                self._state.save(event.neighbour, event.terms)
+                self.machine.problems.pop("state", None)
+            except InputError as error:
+                problem = f"a changed capacity will not survive a restart here: {error}"
+                self.machine.problems["state"] = problem
+                log.error("%s", problem)

@@ -50,7 +50,7 @@ Seconds = Annotated[float, Field(ge=0.01, le=86400)]
 class Timing(Model):
     tick: Seconds = 0.5  # an idle link carries a heartbeat every second tick
     timeout: Seconds = 5.0  # of silence, before a peer is down
-    grace: Seconds = 3.0  # after starting, before going on without the peers that are missing
+    grace: Seconds = 5.0  # after starting, before going on without the peers that are missing
 
     @model_validator(mode="after")
     def _leaves_room_for_heartbeats(self) -> Self:

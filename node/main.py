@@ -1,30 +1,35 @@
 """`braidcast node CONFIG`."""
 
-import logging
 import socket
 from pathlib import Path
 
-from braidcast.node.actor import Node
+from braidcast.node.actor import Node, Premises
 from braidcast.node.config import NodeConfig
 from braidcast.node.configfile import load_config
-from braidcast.node.process import log_as, serve
+from braidcast.node.process import Upkeep, serve
 from braidcast.node.sockets import listen
 from braidcast.node.source import Source
+from braidcast.node.state import LinkState
 
 
 def run_node(
     path: Path,
+    upkeep: Upkeep,
     *,
+    state: Path | None = None,
+    inbox: Path | None = None,
     port: socket.socket | None = None,
-    lifeline: int | None = None,
-    log_level: int = logging.INFO,
 ) -> None:
     """A launcher passes a `port` that is already open, so that no one can take it in between."""
     config = load_config(path, NodeConfig)
-    opened = port or listen(config.listen)
-    log_as(config.name, log_level)
+    configured = {link.name: link.terms for link in config.links}
+    premises = Premises(
+        LinkState(state or path.with_suffix(".state"), configured),
+        inbox or path.with_suffix(".inbox"),
+        port or listen(config.listen),
+    )
 
     def start() -> Node:
-        return Source(config, config.source, opened) if config.source else Node(config, opened)
+        return Source(config, config.source, premises) if config.source else Node(config, premises)
 
-    serve(start, config.timing.tick, lifeline)
+    serve(config.name, start, config.timing.tick, upkeep)

@@ -4,9 +4,15 @@ import asyncio
 import logging
 import signal
 from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 import uvloop
+
+from braidcast.network.errors import InputError
+from braidcast.network.spelling import printable
 
 
 class Actor(Protocol):
@@ -15,18 +21,37 @@ class Actor(Protocol):
     def close(self) -> None: ...
 
 
-def log_as(name: str, level: int = logging.INFO) -> None:
-    label = name.replace("%", "%%")
-    pattern = f"%(asctime)s %(levelname)-7s {label}: %(message)s"
-    logging.basicConfig(level=level, format=pattern, datefmt="%Y-%m-%d %H:%M:%S", force=True)
+@dataclass(frozen=True)
+class Upkeep:
+    log_level: int = logging.INFO
+    alive_file: Path | None = None  # touched at each tick, which a frozen event loop cannot do
+    lifeline: int | None = None  # a pipe whose closing stops the process
 
 
-def serve(start: Callable[[], Actor], tick: float, lifeline: int | None = None) -> None:
-    """Run an actor until SIGINT or SIGTERM, or until the pipe `lifeline` closes."""
-    uvloop.run(_serve(start, tick, lifeline))  # an eighth less CPU a message than asyncio's loop
+def serve(name: str, start: Callable[[], Actor], tick: float, upkeep: Upkeep) -> None:
+    """Run an actor until SIGINT or SIGTERM."""
+    try:
+        if upkeep.alive_file:
+            upkeep.alive_file.touch()
+    except OSError as error:
+        raise InputError(f"cannot write {upkeep.alive_file}: {error.strerror}") from None
+    handler = logging.StreamHandler()
+    handler.setFormatter(_OneLine(name))
+    logging.basicConfig(level=upkeep.log_level, handlers=[handler], force=True)
+    uvloop.run(_serve(start, tick, upkeep))  # an eighth less CPU a message than asyncio's loop
 
 
-async def _serve(start: Callable[[], Actor], tick: float, lifeline: int | None) -> None:
+class _OneLine(logging.Formatter):
+    def __init__(self, name: str) -> None:
+        super().__init__(datefmt="%Y-%m-%d %H:%M:%S")
+        self._name = name
+
+    def format(self, record: logging.LogRecord) -> str:
+        stamp = self.formatTime(record, self.datefmt)
+        return printable(f"{stamp} {record.levelname:7} {self._name}: {record.getMessage()}")
+
+
+async def _serve(start: Callable[[], Actor], tick: float, upkeep: Upkeep) -> None:
     loop = asyncio.get_running_loop()
     stopped: asyncio.Future[None] = loop.create_future()
 
@@ -43,13 +68,16 @@ async def _serve(start: Callable[[], Actor], tick: float, lifeline: int | None) 
     loop.set_exception_handler(crash)
     for number in (signal.SIGINT, signal.SIGTERM):
         loop.add_signal_handler(number, stop)
-    if lifeline is not None:
-        loop.add_reader(lifeline, stop)
+    if upkeep.lifeline is not None:
+        loop.add_reader(upkeep.lifeline, stop)
     actor = start()
     try:
         # Ticks that a busy machine makes late are not made up for, which stretches the timeouts.
         while not (await asyncio.wait([stopped], timeout=tick))[0]:
             actor.tick()
+            if upkeep.alive_file:
+                with suppress(OSError):
+                    upkeep.alive_file.touch()
         stopped.result()
     finally:
         actor.close()

@@ -7,7 +7,6 @@ number of messages is what sets the run time.
 
 import asyncio
 import errno
-import logging
 import socket
 from collections.abc import Callable, Mapping
 
@@ -20,19 +19,18 @@ from braidcast.network.errors import InputError
 from braidcast.node.config import Remote, join_address, split_address
 from braidcast.protocol.wire import MAX_MESSAGE_BYTES
 
-log = logging.getLogger("braidcast")
-
 Context = zmq.Context[zmq.Socket[bytes]]
 
-QUEUE_MESSAGES = 256  # for each connection and direction
+QUEUE_MESSAGES = 128  # for each connection and direction
 BATCH_MESSAGES = 128  # read at one go, so that a busy socket cannot starve the timers
 # A message over MAX_MESSAGE_BYTES is dropped with a reason. Over this, ZeroMQ hangs up unasked.
 MAX_FRAME_BYTES = MAX_MESSAGE_BYTES + 64 * 1024
 
 # Plain integers: pyzmq's enums cost more to combine than the calls cost to make.
 _POLLIN, _NOBLOCK = int(zmq.POLLIN), int(zmq.NOBLOCK)
+_SRCFD = int(zmq.SRCFD)
 _MORE = int(zmq.NOBLOCK | zmq.SNDMORE)
-_REFUSALS = int(zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_AUTH)
+_NEWS = int(zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_DISCONNECTED)
 
 
 def new_context(peers: int) -> Context:
@@ -111,10 +109,12 @@ class Listener:
         on_message: Callable[[str, bytes, memoryview], None],
         on_batch: Callable[[], None],
         on_refusal: Callable[[str], None],
+        on_hangup: Callable[[str | None], None],
     ) -> None:
         """`admitted` maps a key to the identity that `on_message` gets with the return route."""
         self._admitted = {z85.decode(key.encode()): name for key, name in admitted.items()}
-        self._on_message, self._on_refusal = on_message, on_refusal
+        self._on_message, self._on_refusal, self._on_hangup = on_message, on_refusal, on_hangup
+        self._speakers: dict[int, str] = {}  # a connection's descriptor → who has spoken on it
         # The authenticator must run before the port opens: without one, CURVE admits anybody.
         self._zap = context.socket(zmq.REP)
         self._zap.bind("inproc://zeromq.zap.01")
@@ -124,7 +124,7 @@ class Listener:
         router.zap_domain = b"braidcast"
         router.setsockopt(zmq.ZAP_ENFORCE_DOMAIN, 1)
         router.setsockopt(zmq.ROUTER_MANDATORY, 1)
-        self._monitor = router.get_monitor_socket(_REFUSALS | zmq.EVENT_DISCONNECTED)
+        self._monitor = router.get_monitor_socket(_NEWS)
         port.setblocking(False)
         router.setsockopt(zmq.USE_FD, port.detach())
         router.bind("tcp://127.0.0.1:1")  # a formality: ZeroMQ takes the descriptor instead
@@ -156,6 +156,7 @@ class Listener:
         route = self._router.recv(_NOBLOCK)
         frame = self._router.recv(_NOBLOCK, copy=False)
         identity = str(frame.get("User-Id"))
+        self._speakers[int(frame.get(_SRCFD))] = identity
         if not frame.more:
             self._on_message(identity, route, frame.buffer)
             return
@@ -172,11 +173,11 @@ class Listener:
             self._on_refusal(f"refused {address.decode()}: its key is not one that is admitted")
 
     def _note_connection(self) -> None:
-        event = parse_monitor_message(self._monitor.recv_multipart())["event"]
-        if event == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL:
+        news = parse_monitor_message(self._monitor.recv_multipart())
+        if news["event"] == zmq.EVENT_DISCONNECTED:
+            self._on_hangup(self._speakers.pop(int(news["value"]), None))
+        else:
             self._on_refusal("refused a peer that has the wrong key for this node, or no CURVE")
-        elif event == zmq.EVENT_DISCONNECTED:
-            log.debug("a connection closed: the peer left, or it sent an oversize message")
 
 
 class Dialer:

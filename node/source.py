@@ -1,10 +1,9 @@
 """The source: a node that also admits the coordinator and the operator."""
 
-import socket
 import time
 from random import Random
 
-from braidcast.node.actor import Node
+from braidcast.node.actor import Node, Premises
 from braidcast.node.config import NodeConfig, SourceConfig
 from braidcast.protocol import events, wire
 from braidcast.protocol.inquiry import MAX_WAVES
@@ -23,13 +22,13 @@ MAX_ROUNDS_IN_BRIEF = 1000
 class Source(Node):
     machine: SourceMachine
 
-    def __init__(self, config: NodeConfig, role: SourceConfig, port: socket.socket) -> None:
+    def __init__(self, config: NodeConfig, role: SourceConfig, premises: Premises) -> None:
         self._role = role
         self._coordinator_route = b""
         self._askers: dict[int, bytes] = {}  # a question's number → the route to its operator
         self._planning_since = time.monotonic()
         self._planning_seconds = 0.0
-        super().__init__(config, port)
+        super().__init__(config, premises)
 
     def flush(self) -> None:
         super().flush()

@@ -32,7 +32,7 @@ class Patience:
     """In ticks."""
 
     timeout: int = 10  # of silence, before a peer is down
-    grace: int = 6  # after starting, before going on without the peers that have not appeared
+    grace: int = 10  # after starting, before going on without the peers that have not appeared
 
 
 class NodeMachine:
@@ -47,6 +47,7 @@ class NodeMachine:
         self.outcome: Outcome | None = None  # at the source
         self.events: list[e.Event] = []
         self.counters: Counter[str] = Counter()
+        self.problems: dict[str, str] = {}  # the program's own, by topic, for the operator
         self._their_terms: dict[str, LinkTerms] = {}
         self._planner: Planner | None = None
         self._fractions: dict[str, float] = {}
@@ -105,9 +106,12 @@ class NodeMachine:
         # The two ends draw from odd and even revisions, so changes that cross cannot tie.
         revision = terms.revision // 2 * 2 + 2 + (self.name < neighbour)
         if change.tail == self.name:
-            self._adopt(neighbour, terms.changed(change, revision))
+            new = terms.changed(change, revision)
         else:
-            self._adopt(neighbour, terms.mirrored().changed(change, revision).mirrored())
+            new = terms.mirrored().changed(change, revision).mirrored()
+        agreed = self._their_terms.get(neighbour) == terms
+        if not (agreed and new == terms.model_copy(update={"revision": revision})):
+            self._adopt(neighbour, new)
 
     def usable_links(self) -> dict[str, LinkTerms]:
         """Those that are up, and whose other end has the same terms or is about to."""
@@ -261,6 +265,7 @@ class NodeMachine:
             outcome=self.outcome,
             links=[self._link_report(neighbour, neighbour in usable) for neighbour in self.terms],
             counters=dict(self.counters),
+            problems=list(self.problems.values()),
             changed=changed,
             refusal=refusal,
         )

@@ -55,5 +55,6 @@ class NodeReport(Model):
     outcome: Outcome | None  # from the source only
     links: list[LinkReport]
     counters: dict[str, Count]
+    problems: list[str]
     changed: bool = False  # this node applied the change that came with the question
     refusal: str | None = None  # or why it could not
