@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCE_FOLDERS := api cli coordinator deploy network node protocol solver
 SOURCES := $(sort $(shell find $(SOURCE_FOLDERS) -type f -not -path '*/__pycache__/*'))
 
-.PHONY: demo test lint setup clean FORCE
+.PHONY: demo test lint faults setup clean FORCE
 
 demo: .venv/installed
 	$(BIN)/braidcast demo --out plan.json
@@ -11,6 +11,9 @@ demo: .venv/installed
 
 test: setup
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+faults: setup
+	$(BIN)/python -m tests.protocol.fault_runs --seeds 10000
 
 lint: setup
 	$(BIN)/ruff check .

@@ -247,6 +247,11 @@ def _check_cuts(graph: _Graph, plan: Plan, served: list[Hashable]) -> dict[Pair,
                     if other not in side:
                         prices[(other, node) if side is inside else (node, other)] += cut.weight
 
+    if plan.upper_bound == 0 and plan.unreachable:
+        # A running network cannot list the nodes beyond a break. They have nothing to send.
+        reached = graph.reached_from(graph.numbers[plan.source])
+        prices = defaultdict(float, {arc: p for arc, p in prices.items() if arc[0] in reached})
+
     # However a shared capacity is split, it earns at most the higher price of its two directions.
     earnings = []
     for (u, v), price in prices.items():
