@@ -45,7 +45,11 @@ def file_name(name: str) -> str:
     if len(safe.encode()) <= _MAX_FILE_NAME_BYTES:
         return safe
     stem = safe.encode()[: _MAX_FILE_NAME_BYTES - 20].decode(errors="ignore")
-    return f"{stem}%{hashlib.sha256(name.encode()).hexdigest()[:16]}"
+    return f"{stem}%{digest(name)}"
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def node_file(name: str) -> str:
@@ -67,14 +71,19 @@ def make_configs(
     *,
     coordinator: bool,
     timing: Timing,
-    old_key: Callable[[str], str | None] = lambda file: None,
+    file_of: Callable[[str], str] = node_file,
+    old: Mapping[str, Config] | None = None,
 ) -> dict[str, Config]:
-    """The configs of the nodes in `places`, the operator and the coordinator, by file."""
+    """The configs of the nodes in `places`, the operator and the coordinator, by file.
+
+    A file that is in `old` keeps its key, and its timing, which is for people to tune.
+    """
     check_names(places)
+    old = old or {}
     network = multicast.network
     source, unit = network.names[multicast.source], network.unit
-    files = [*map(node_file, places), OPERATOR_FILE, COORDINATOR_FILE]
-    secret = {file: old_key(file) or zmq.curve_keypair()[1].decode() for file in files}
+    files = [*map(file_of, places), OPERATOR_FILE, COORDINATOR_FILE]
+    secret = {file: old[file].secret_key if file in old else _new_key() for file in files}
     public = {file: zmq.curve_public(key.encode()).decode() for file, key in secret.items()}
     role = SourceConfig(
         receivers=[network.names[receiver] for receiver in multicast.receivers],
@@ -88,38 +97,47 @@ def make_configs(
             LinkConfig(
                 name=neighbour,
                 address=places[neighbour].address,
-                public_key=public[node_file(neighbour)],
+                public_key=public[file_of(neighbour)],
                 **terms.model_dump(exclude={"revision"}),
             )
             for neighbour, terms in own_links(network, network.numbers[name]).items()
         ]
-        configs[node_file(name)] = NodeConfig(
+        configs[file_of(name)] = NodeConfig(
             name=name,
             unit=unit,
             listen=place.listen,
-            secret_key=secret[node_file(name)],
-            timing=timing,
+            secret_key=secret[file_of(name)],
+            timing=getattr(old.get(file_of(name)), "timing", timing),
             links=links,
             source=role if name == source else None,
         )
-    remote = Remote(
-        name=source, address=places[source].address, public_key=public[node_file(source)]
-    )
+    remote = Remote(name=source, address=places[source].address, public_key=public[file_of(source)])
     configs[OPERATOR_FILE] = OperatorConfig(
         secret_key=secret[OPERATOR_FILE], unit=unit, source=remote
     )
     if coordinator:
         configs[COORDINATOR_FILE] = CoordinatorConfig(
-            secret_key=secret[COORDINATOR_FILE], unit=unit, timing=timing, source=remote
+            secret_key=secret[COORDINATOR_FILE],
+            unit=unit,
+            timing=getattr(old.get(COORDINATOR_FILE), "timing", timing),
+            source=remote,
         )
     return configs
 
 
 def write_configs(folder: Path, configs: Mapping[str, Config]) -> None:
-    """Each holds a secret key, so only its owner may read it."""
     try:
         (folder / "nodes").mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
     for file, config in configs.items():
-        write_text(folder / file, tomli_w.dumps(config.model_dump(exclude_none=True)), mode=0o600)
+        write_config(folder / file, config)
+
+
+def write_config(path: Path, config: Config) -> None:
+    """It holds a secret key, so only its owner may read it."""
+    write_text(path, tomli_w.dumps(config.model_dump(exclude_none=True)), mode=0o600)
+
+
+def _new_key() -> str:
+    return zmq.curve_keypair()[1].decode()

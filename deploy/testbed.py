@@ -1,0 +1,128 @@
+"""What runs inside the Compose testbed besides the nodes: `python -m braidcast.deploy.testbed`.
+
+`setup` sees every container's volume, and writes into each the one config that belongs there. So
+keys are made where they are used, and are neither in an image nor in a file that git could see.
+`settle` holds the operator back until the last container has joined.
+"""
+
+import asyncio
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal, Self
+
+from braidcast.deploy.configs import (
+    COORDINATOR_FILE,
+    OPERATOR_FILE,
+    Place,
+    make_configs,
+    write_config,
+)
+from braidcast.deploy.labels import short_labels, stable_label
+from braidcast.deploy.operator import Operator
+from braidcast.deploy.places import DEFAULT_PORT
+from braidcast.network.errors import InputError
+from braidcast.network.model import Multicast, NetworkBuilder
+from braidcast.node.config import Config, CoordinatorConfig, NodeConfig, OperatorConfig, Timing
+from braidcast.node.configfile import load_config
+from braidcast.protocol.schema import Model
+from braidcast.protocol.settings import Settings
+
+VARIABLE = "BRAIDCAST_TESTBED"
+VOLUMES = "/volumes"
+NODE_FILE = "node.toml"
+SETTLE_SECONDS = 60
+
+
+class Testbed(Model):
+    """All that `setup` is told. It stands in compose.yaml, so that file alone is the testbed."""
+
+    source: str
+    receivers: list[str]
+    unit: Literal["bit/s"] | None
+    coordinator: bool
+    settings: Settings
+    nodes: list[str]
+    links: list[tuple[str, str, float, float, float]]  # u, v, fixed u→v, fixed v→u, shared
+
+    @classmethod
+    def of(cls, multicast: Multicast, settings: Settings, *, coordinator: bool) -> Self:
+        network, names = multicast.network, multicast.network.names
+        return cls(
+            source=names[multicast.source],
+            receivers=[names[receiver] for receiver in multicast.receivers],
+            unit=network.unit,
+            coordinator=coordinator,
+            settings=settings,
+            nodes=names,
+            links=[(names[x.u], names[x.v], *x[2:]) for x in network.links()],
+        )
+
+    def multicast(self) -> Multicast:
+        builder = NetworkBuilder()
+        numbers = {name: builder.add_node(name) for name in self.nodes}
+        for u, v, forward, backward, shared in self.links:
+            builder.add_link(u, v, shared, "shared")
+            builder.add_link(u, v, forward, "oneway")
+            builder.add_link(v, u, backward, "oneway")
+        network = builder.build()
+        network.unit = self.unit
+        return Multicast(network, numbers[self.source], tuple(numbers[r] for r in self.receivers))
+
+
+def set_up(testbed: Testbed, volumes: Path) -> None:
+    """This runs at every start, and keeps the keys that it finds."""
+    homes: dict[str, tuple[Path, type[Config]]] = {
+        OPERATOR_FILE: (volumes / "operator" / OPERATOR_FILE, OperatorConfig),
+        COORDINATOR_FILE: (volumes / "coordinator" / COORDINATOR_FILE, CoordinatorConfig),
+    }
+    for label in map(stable_label, testbed.nodes):
+        homes[label] = (volumes / label / NODE_FILE, NodeConfig)
+    old = {file: load_config(path, kind) for file, (path, kind) in homes.items() if path.exists()}
+    places = {
+        name: Place(f"{service}:{DEFAULT_PORT}", f"*:{DEFAULT_PORT}")
+        for name, service in short_labels(testbed.nodes).items()
+    }
+    configs = make_configs(
+        testbed.multicast(),
+        testbed.settings,
+        places,
+        coordinator=testbed.coordinator,
+        timing=Timing(),
+        file_of=stable_label,
+        old=old,
+    )
+    for file, config in configs.items():
+        if config != old.get(file):
+            write_config(homes[file][0], config)
+    kept = len(configs.keys() & old.keys())
+    print(f"{len(configs)} configs are ready: {len(configs) - kept} new keys, {kept} kept")
+
+
+async def settle(config: OperatorConfig) -> None:
+    """Wait, but not for ever, until every link is up: a plan before that would be a part's."""
+    with suppress(TimeoutError):
+        async with (
+            asyncio.timeout(SETTLE_SECONDS),
+            Operator(config, 2 * SETTLE_SECONDS) as operator,
+        ):
+            while True:
+                reports = (await operator.inspect()).reports.values()
+                if all(link.state == "up" for report in reports for link in report.links):
+                    return
+                await asyncio.sleep(0.5)
+
+
+def main(step: str) -> None:
+    try:
+        if step == "setup":
+            set_up(Testbed.model_validate_json(os.environ[VARIABLE]), Path(VOLUMES))
+        else:
+            asyncio.run(settle(load_config(Path(OPERATOR_FILE), OperatorConfig)))
+    except InputError as error:
+        sys.exit(f"braidcast: {error}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
