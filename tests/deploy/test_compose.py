@@ -1,0 +1,126 @@
+"""The testbeds on a real Docker engine, wherever one answers."""
+
+import json
+import os
+import secrets
+import shutil
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pytest
+
+from tests.helpers import DEMO, ROOT, wait_for
+
+pytestmark = pytest.mark.timeout(900)  # the first build downloads the dependencies
+
+
+@pytest.fixture(scope="module", autouse=True)
+def engine():
+    for command in (["docker", "compose", "version"], ["docker", "info"]):
+        try:
+            subprocess.run(command, capture_output=True, check=True, timeout=30)
+        except (OSError, subprocess.SubprocessError):
+            pytest.skip(f"no Docker engine with Compose answers: `{' '.join(command)}` failed")
+
+
+def run(*command, **options):
+    result = subprocess.run(command, capture_output=True, text=True, **options)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+class Project:
+    def __init__(self, folder):
+        self._folder = folder
+        self._compose = ["docker", "compose", "-p", f"braidcast-test-{secrets.token_hex(4)}"]
+
+    def __call__(self, *arguments):
+        return run(*self._compose, *arguments, cwd=self._folder)
+
+    def braidcast(self, command, *arguments):
+        return self("exec", "-T", "operator", "braidcast", command, "operator.toml", *arguments)
+
+    def plan_with(self, down):
+        def matches():
+            plan = json.loads(self.braidcast("status", "--wait", "--json"))
+            return plan["down"] == down and not plan["links_down"] and plan
+
+        return wait_for(matches)
+
+    def containers(self):
+        found = json.loads(run("docker", "inspect", *self("ps", "--all", "--quiet").split()))
+        return {c["Config"]["Labels"]["com.docker.compose.service"]: c for c in found}
+
+
+@contextmanager
+def running(folder):
+    compose = Project(folder)
+    try:
+        compose("up", "--detach", "--wait")
+        yield compose
+    finally:
+        print(compose("logs", "--tail", "20"))  # shown if the test fails
+        compose("down", "--volumes", "--remove-orphans")
+        for image in set(compose("config", "--images").split()):
+            # Its layers stay, as the next build's cache.
+            subprocess.run(["docker", "rmi", "--no-prune", image], capture_output=True)
+
+
+def test_the_demo_testbed(cli, tmp_path):
+    with running(ROOT) as compose:
+        assert "73.75 Mbit/s" in compose("logs", "operator")
+        (tmp_path / "plan.json").write_text(json.dumps(compose.plan_with(down=[])))
+        assert cli("verify", DEMO, tmp_path / "plan.json").returncode == 0
+
+        containers = compose.containers()
+        assert len({c["Image"] for c in containers.values()}) == 1
+        assert {c["Config"]["User"] for c in containers.values()} == {"10001:10001"}
+        del containers["setup"]
+        assert [c["State"]["Health"]["Status"] for c in containers.values()] == ["healthy"] * 12
+        readable = compose("exec", "-T", "ridge", "find", "/data", "/volumes", "-name", "*.toml")
+        assert readable == "/data/node.toml\n"
+
+        compose.braidcast("link", "studio", "north", "10M")
+        changed = compose.plan_with(down=[])["rate"]
+        assert changed < 73e6
+
+        for fault, cure in (("kill", "start"), ("pause", "unpause")):
+            compose(fault, "ridge")
+            assert 0 < compose.plan_with(down=["ridge"])["rate"] < changed
+            compose(cure, "ridge")
+            assert compose.plan_with(down=[])["rate"] == pytest.approx(changed, rel=1e-5)
+
+        compose("stop")
+        statuses = {name: c["State"]["ExitCode"] for name, c in compose.containers().items()}
+        assert set(statuses.values()) == {0}, statuses
+
+        compose("down")
+        compose("up", "--detach", "--wait")
+        assert "0 new keys" in compose("logs", "setup")
+        assert compose.plan_with(down=[])["rate"] == pytest.approx(changed, rel=1e-5)
+
+
+def test_a_wheel_deploys_any_network_and_changes_it(tmp_path):
+    leftovers = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
+    source = shutil.copytree(ROOT, tmp_path / "source", ignore=leftovers)
+    build = "from setuptools.build_meta import build_wheel; build_wheel('..')"
+    run(sys.executable, "-P", "-c", build, cwd=source)
+    shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path / "site", "zip")
+    shutil.rmtree(source)
+
+    def deploy(names):
+        links = [f'{{from = "S", to = {json.dumps(name)}, capacity = 5}}' for name in names]
+        network = f'source = "S"\nreceivers = "all"\nlinks = [{", ".join(links)}]'
+        (tmp_path / "net.toml").write_text(network)
+        command = "-m braidcast deploy net.toml --compose --no-coordinator --out out"
+        site = {"PYTHONPATH": str(tmp_path / "site")}
+        run(sys.executable, *command.split(), cwd=tmp_path, env=os.environ | site)
+
+    names = ["s", "operator", "no", "7", "${HOME} 'é\": #"]
+    deploy(names[:2])
+    with running(tmp_path / "out") as compose:
+        deploy(names)
+        compose("up", "--detach", "--wait", "--remove-orphans")
+        plan = compose.plan_with(down=[])
+        assert (plan["rate"], sorted(plan["receivers"])) == (5, sorted(names))
