@@ -7,6 +7,7 @@ from braidcast.cli.summary import summarise, verdict
 from braidcast.cli.terminal import say, some, warn
 from braidcast.network.atomic import check_writable
 from braidcast.network.errors import InputError
+from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan
 
 
@@ -20,7 +21,7 @@ def check_outputs(options: Namespace, *names: str) -> None:
                 raise InputError(f"cannot write {path}: it is the network file")
 
 
-def present(plan: Plan, title: str, options: Namespace) -> int:
+def present(plan: Plan, multicast: Multicast, options: Namespace) -> int:
     """Returns the exit status."""
     if options.out:
         plan.save(options.out)
@@ -33,7 +34,7 @@ def present(plan: Plan, title: str, options: Namespace) -> int:
         elif not plan.converged:
             warn(f"not converged: the gap is {plan.gap:.1e}")
     else:
-        say(*summarise(plan, title))
+        say(*summarise(plan, multicast.network.title))
         if options.out:
             say(f"Plan         written to {options.out}")
     return 0 if (plan.converged if plan.asked_rate is None else plan.feasible) else 1

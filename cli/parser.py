@@ -7,6 +7,8 @@ from typing import Any, NoReturn
 from braidcast.network.errors import InputError
 from braidcast.network.model import KINDS
 
+OVERWRITE = "replace a file of that name at the receivers"
+
 
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -41,7 +43,7 @@ def build_parser() -> Parser:
         sub.set_defaults(handler=handler)
         return sub
 
-    demo = command("demo", "run:demo", "run a built-in network, one process for each node")
+    demo = command("demo", "run:demo", "plan a built-in network and deliver a file through it")
     _computing(demo)
     _launching(demo)
 
@@ -49,6 +51,10 @@ def build_parser() -> Parser:
     _network(run)
     _computing(run)
     _launching(run)
+    add = run.add_argument_group("delivering a file").add_argument
+    add("--send", metavar="FILE", type=Path, help="then carry this file to the receivers")
+    add("--into", metavar="DIR", type=Path, help="as DIR/RECEIVER/FILE")
+    add("--overwrite", action="store_true", help=OVERWRITE)
 
     solve = command("solve", "solve:solve", "compute a plan in one process, much faster")
     _network(solve)
@@ -96,6 +102,12 @@ def build_parser() -> Parser:
     link.add_argument(
         "--kind", choices=KINDS, help="which capacity to set (default: the link's own)"
     )
+
+    send = command("send", "send:send", "carry a file through a running network")
+    _operator(send)
+    send.add_argument("file", metavar="FILE", type=Path, help="goes to each receiver's inbox")
+    send.add_argument("--overwrite", action="store_true", help=OVERWRITE)
+    send.add_argument("--json", action="store_true", help="print the plan, with the goodput")
     return parser
 
 

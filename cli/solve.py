@@ -42,7 +42,7 @@ def solve(options: Namespace) -> int:
             progress=progress,
             interrupted=interrupted.is_set,
         )
-    return present(plan, network.title, options)
+    return present(plan, multicast, options)
 
 
 def _export(multicast: Multicast, options: Namespace) -> None:

@@ -20,6 +20,7 @@ from braidcast.deploy.configs import (
     COORDINATOR_FILE,
     OPERATOR_FILE,
     Place,
+    file_name,
     make_configs,
     node_file,
     write_configs,
@@ -110,9 +111,12 @@ class LocalNetwork:
 
 @asynccontextmanager
 async def local_network(
-    multicast: Multicast, settings: Settings, *, coordinator: bool = True
+    multicast: Multicast, settings: Settings, *, coordinator: bool = True, into: Path | None = None
 ) -> AsyncIterator[LocalNetwork]:
-    """Start the nodes that links join to the source. No process outlives the `async with`."""
+    """Start the nodes that links join to the source. No process outlives the `async with`.
+
+    With `into`, each receiver puts delivered files in a folder of its own there.
+    """
     network = multicast.network
     names = [
         network.names[n] for n in sorted(network.reachable(multicast.source, by_any_link=True))
@@ -137,6 +141,7 @@ async def local_network(
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 pass_fds=list(descriptors.values()),
+                env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # threads do not survive a fork
                 start_new_session=True,  # Ctrl-C is for the launcher, which then ends the rest
             )
             addresses = {name: f"127.0.0.1:{port.getsockname()[1]}" for name, port in ports.items()}
@@ -144,7 +149,11 @@ async def local_network(
         configs = make_configs(multicast, settings, places, coordinator=coordinator, timing=timing)
         write_configs(folder, configs)
         assert nursery.stdin
-        children = descriptors | ({COORDINATOR_FILE: None} if coordinator else {})
+        inboxes = {
+            node_file(name): into and str(into.resolve() / file_name(name)) for name in names
+        }
+        children = {file: [port, inboxes[file]] for file, port in descriptors.items()}
+        children |= {COORDINATOR_FILE: [None, None]} if coordinator else {}
         nursery.stdin.write(json.dumps(children).encode() + b"\n")
         config = configs[OPERATOR_FILE]
         assert isinstance(config, OperatorConfig)

@@ -9,6 +9,7 @@ If the nursery itself is killed, the children see a pipe close and leave.
 """
 
 import gc
+import importlib
 import json
 import os
 import select
@@ -34,19 +35,22 @@ def main() -> None:
     children: dict[int, str] = {}
     try:
         _prepare()
-        ports: dict[str, int | None] = json.loads(sys.stdin.readline() or "{}")
+        wanted = json.loads(sys.stdin.readline() or "{}")  # config file → [port, inbox]
+        if any(inbox for _, inbox in wanted.values()):
+            importlib.import_module("braidcast.node.dispatch")
+        gc.freeze()
         lifeline, held = os.pipe()
-        for file, port in ports.items():
+        ports = {port for port, _ in wanted.values() if port}
+        for file, (port, inbox) in wanted.items():
+            ports.discard(port)
             pid = os.fork()
             if pid == 0:
-                for descriptor in {held, *filter(None, ports.values())} - {port or -1}:
-                    with suppress(OSError):
-                        os.close(descriptor)
-                _become(folder / file, port, lifeline)
+                for descriptor in (held, *ports):
+                    os.close(descriptor)
+                _become(folder / file, port, inbox and Path(inbox), lifeline)
             children[pid] = file
             if port:
                 os.close(port)
-                ports[file] = None
         _watch(children)
     finally:
         _end(children)
@@ -60,10 +64,9 @@ def _prepare() -> None:
     while models:
         models += (model := models.pop()).__subclasses__()
         model.model_rebuild()
-    gc.freeze()
 
 
-def _become(config: Path, port: int | None, lifeline: int) -> NoReturn:
+def _become(config: Path, port: int | None, inbox: Path | None, lifeline: int) -> NoReturn:
     status = 1
     try:
         log = os.open(config.with_suffix(".log"), os.O_WRONLY | os.O_CREAT, 0o600)
@@ -74,7 +77,9 @@ def _become(config: Path, port: int | None, lifeline: int) -> NoReturn:
         if port is None:
             run_coordinator(config, Upkeep(lifeline=lifeline))
         else:
-            run_node(config, Upkeep(lifeline=lifeline), port=socket.socket(fileno=port))
+            run_node(
+                config, Upkeep(lifeline=lifeline), inbox=inbox, port=socket.socket(fileno=port)
+            )
         status = 0
     except InputError as error:
         print(error, file=sys.stderr)

@@ -91,6 +91,10 @@ class Operator:
                     return Gathered(brief.source, list(map(_REPORTS.decode, answers.reports)))
                 brief = await self.peek()
 
+    def tell(self, request: Model) -> None:
+        """Send what needs no answer. It may be lost."""
+        self._dialer.send(wire.encode(request))
+
     async def request(self, number: int, request: Model) -> Response:
         """Send until it is answered, so only for requests that may be repeated."""
         awaited: asyncio.Future[Response] = asyncio.get_running_loop().create_future()

@@ -1,22 +1,29 @@
 """A node: the adapter between its state machine and its sockets."""
 
 import socket
+import time
 from pathlib import Path
 from random import Random
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from braidcast.network.errors import InputError
-from braidcast.node.config import NodeConfig
+from braidcast.node.config import NodeConfig, bits_per_unit
 from braidcast.node.journal import Journal, log, who
 from braidcast.node.sockets import Dialer, Listener, new_context
 from braidcast.node.state import LinkState
-from braidcast.protocol import events, wire
+from braidcast.protocol import events, transfer, wire
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.messages import Frame
 from braidcast.protocol.schema import ProtocolError
 from braidcast.protocol.terms import LinkTerms
 
+if TYPE_CHECKING:
+    from braidcast.node.courier import Courier, Post
+
 FRAMES: wire.Decoder[Frame] = wire.Decoder(Frame)
+
+# A transfer of which nothing is heard for so many timeouts has lost its source.
+TRANSFER_TIMEOUTS = 12
 
 
 class Premises(NamedTuple):
@@ -30,7 +37,10 @@ class Node:
         self.config = config
         self.journal = Journal(config.name, config.unit)
         self.machine = self._new_machine(premises.state.terms)
-        self._state = premises.state
+        self._state, self._inbox = premises.state, premises.inbox
+        self._courier: Courier | None = None
+        # Data has connections of its own, so that the protocol's messages never queue behind it.
+        self._data_dialers: dict[str, Dialer] = {}
         self._context = new_context(len(config.links))
         # A sender is known by the key that it authenticated with, never by what it says.
         self._neighbours = {str(number): link.name for number, link in enumerate(config.links)}
@@ -60,6 +70,9 @@ class Node:
             if self._ticks_down[neighbour] > self.config.timing.patience.timeout // 2:
                 self._ticks_down[neighbour] = 0
                 dialer.redial()
+        silence = TRANSFER_TIMEOUTS * self.config.timing.timeout
+        if self._courier and time.monotonic() > self._courier.heard_at + silence:
+            self._courier.close()
         self.flush()
 
     def flush(self) -> None:
@@ -73,10 +86,14 @@ class Node:
             counters["messages"] += 1
             counters["bytes"] += len(data)
             self._send(peer, data)
+        if self._courier:
+            self._courier.flush()
 
     def close(self) -> None:
         self._listener.close()
-        for dialer in self._dialers.values():
+        if self._courier:
+            self._courier.close(wait=True)
+        for dialer in (*self._dialers.values(), *self._data_dialers.values()):
             dialer.close()
         self._context.term()
 
@@ -87,7 +104,53 @@ class Node:
         return {link.public_key: str(number) for number, link in enumerate(self.config.links)}
 
     def _receive(self, identity: str, route: bytes, data: memoryview) -> None:
-        self._receive_frame(self._neighbours[identity], data)
+        neighbour = self._neighbours[identity]
+        if data and data[0] == transfer.MARK:
+            try:
+                self._receive_transfer(neighbour, data)
+            except ProtocolError as error:
+                self._drop(f"dropped a message from {who(neighbour)}: {error}")
+        else:
+            self._receive_frame(neighbour, data)
+            if self._courier:
+                self._courier.charge(neighbour, len(data), sent=False)
+
+    def _receive_transfer(self, neighbour: str, data: memoryview) -> None:
+        message, packets = transfer.decode(data)
+        courier = self._courier
+        if not (courier and courier.number == message.transfer):
+            if isinstance(message, transfer.Feedback) or not self._may_begin(message):
+                return
+            from braidcast.node.courier import Courier
+
+            courier = self._hire(Courier(self._post(), message.transfer, message.shape))
+        if not courier.closed:
+            courier.receive(neighbour, message, packets)
+            if not isinstance(message, transfer.Data):
+                courier.charge(neighbour, len(data), sent=False)
+
+    def _may_begin(self, message: transfer.Data | transfer.Window) -> bool:
+        """The source numbers transfers upwards, so a straggler cannot displace the current one."""
+        later = not self._courier or message.transfer > self._courier.number
+        return later and message.epoch == self.machine.epoch
+
+    def _hire(self, courier: "Courier") -> "Courier":
+        if self._courier:
+            self._courier.close()
+        self._courier, self.machine.transfer_bytes = courier, courier.bytes_sent
+        return courier
+
+    def _post(self) -> "Post":
+        from braidcast.node.courier import Post
+
+        per_unit = bits_per_unit(self.config.unit) / 8
+        return Post(self.machine, self._inbox, per_unit, self._send, self._send_data)
+
+    def _send_data(self, neighbour: str, data: memoryview) -> bool:
+        if neighbour not in self._data_dialers:
+            remote = self._dialers[neighbour].remote
+            self._data_dialers[neighbour] = Dialer(self._context, remote, self.config.secret_key)
+        return self._data_dialers[neighbour].send_in_place(data)
 
     def _receive_frame(self, peer: str, data: memoryview) -> None:
         try:
@@ -99,6 +162,8 @@ class Node:
 
     def _send(self, peer: str, data: bytes) -> None:
         self._dialers[peer].send(data)  # if it is dropped, the channel sees the gap
+        if self._courier:
+            self._courier.charge(peer, len(data), sent=True)
 
     def _drop(self, complaint: str) -> None:
         self.machine.counters["dropped"] += 1
@@ -118,6 +183,8 @@ class Node:
             dialer = self._dialers.get(event.peer)
             where = f" ({dialer.problem or dialer.remote.address})" if dialer else ""
             log.warning("%s has not appeared%s; going on without it", who(event.peer), where)
+        elif isinstance(event, events.PeerDown) and event.peer in self._data_dialers:
+            self._data_dialers.pop(event.peer).close()
         elif isinstance(event, events.LinkChanged):
             try:
                 self._state.save(event.neighbour, event.terms)

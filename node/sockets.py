@@ -209,6 +209,14 @@ class Dialer:
             return False
         return True
 
+    def send_in_place(self, data: memoryview) -> bool:
+        """Without a copy, so `data` must not change afterwards."""
+        try:
+            self._socket.send(data, _NOBLOCK, copy=False)
+        except zmq.Again:
+            return False
+        return True
+
     def redial(self) -> None:
         """Start afresh. ZeroMQ does not retry once refused, and TCP backs off for minutes."""
         if self._resolving is None or self._resolving.done():

@@ -2,17 +2,21 @@
 
 import time
 from random import Random
+from typing import TYPE_CHECKING
 
 from braidcast.node.actor import Node, Premises
 from braidcast.node.config import NodeConfig, SourceConfig
-from braidcast.protocol import events, wire
+from braidcast.protocol import events, transfer, wire
 from braidcast.protocol.inquiry import MAX_WAVES
 from braidcast.protocol.machine import COORDINATOR
 from braidcast.protocol.messages import Ask
-from braidcast.protocol.operator import Brief, Peek, Request
+from braidcast.protocol.operator import Brief, Chunk, Peek, Request, Send, Sending
 from braidcast.protocol.schema import ProtocolError
-from braidcast.protocol.source import SourceMachine
+from braidcast.protocol.source import SourceMachine, epoch_count
 from braidcast.protocol.terms import LinkTerms
+
+if TYPE_CHECKING:
+    from braidcast.node.dispatch import Dispatch
 
 REQUESTS: wire.Decoder[Request] = wire.Decoder(Request)
 
@@ -28,7 +32,14 @@ class Source(Node):
         self._askers: dict[int, bytes] = {}  # a question's number → the route to its operator
         self._planning_since = time.monotonic()
         self._planning_seconds = 0.0
+        self._dispatch: Dispatch | None = None
+        self._transfers = 0
         super().__init__(config, premises)
+
+    def tick(self) -> None:
+        if self._dispatch and not self._dispatch.closed:
+            self._dispatch.tick()
+        super().tick()
 
     def flush(self) -> None:
         super().flush()
@@ -77,8 +88,34 @@ class Source(Node):
                 del self._askers[next(iter(self._askers))]
             self._askers[request.number] = route
             self.machine.ask(request)
-        else:
+        elif isinstance(request, Peek):
             self._listener.reply(route, wire.encode(self._brief(request)))
+        elif isinstance(request, Send):
+            self._listener.reply(route, wire.encode(self._sending(request)))
+        elif isinstance(request, Chunk) and self._dispatch:
+            self._dispatch.take(request)
+
+    def _sending(self, request: Send) -> Sending:
+        dispatch, outcome = self._dispatch, self.machine.outcome
+        if dispatch and dispatch.ticket == request.transfer:
+            return dispatch.serve(request)
+        if request.started:
+            return Sending(number=request.number, state="forgotten")
+        if dispatch and not dispatch.may_be_replaced:
+            return Sending(number=request.number, state="busy")
+        if outcome is None or request.cancel:
+            return Sending(number=request.number, state="planning")
+        from braidcast.node.dispatch import Dispatch
+
+        # Epochs rise even across a restart of the source, and so these numbers do too.
+        self._transfers = max(self._transfers + 1, epoch_count(self.machine.epoch) << 20)
+        timeout = self.config.timing.timeout
+        self._dispatch = Dispatch(self._post(), self._transfers, request, outcome, timeout)
+        self._hire(self._dispatch)
+        return self._dispatch.serve(request)
+
+    def _may_begin(self, message: transfer.Data | transfer.Window) -> bool:
+        return False
 
     def _brief(self, peek: Peek) -> Brief:
         machine = self.machine

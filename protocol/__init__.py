@@ -9,5 +9,6 @@ With Table I of the paper open, start at `conductor.py`, which holds its steps i
       shares, maxflow, routing    steps 1 to 3 of Table I
     machine                     one node for its whole life: epochs, made of
       channel, inquiry            links that notice loss and silence; the operator's questions
+    delivery, forwarding        step 4: the source's window, and each arc's quota and pace
     messages, wire              what is said, and its bytes
 """

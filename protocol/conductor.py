@@ -51,7 +51,7 @@ class Conductor:
         yield from self._take_census()
         if not self._served:
             yield m.Start(quantum=self._scale.quantum, top=self._scale.top, resume=self._resume)
-            yield m.Commit(cuts=[])
+            yield m.Commit(rate=0, cuts=[])
             return self._outcome(Finish(proof={}, upper=0.0))
 
         # (1) Choose the initial orientation.
@@ -75,9 +75,10 @@ class Conductor:
         if (yield from self._max_flows(self._lower, final=True)):
             raise ProtocolError("the best round's rate could not be routed again")
         yield m.Route()
-        yield m.Commit(cuts=[cut for cut, weight in instruction.proof.items() if weight > 0])
+        proof = [cut for cut, weight in instruction.proof.items() if weight > 0]
+        yield m.Commit(rate=self._lower, cuts=proof)
         return self._outcome(instruction)
-        # (4), the randomized code assignment, needs no agreement: see coding/.
+        # (4), the randomized code assignment, needs no agreement: see forwarding.py and coding/.
 
     def _take_census(self) -> Conducting[None]:
         """Learn which receivers can be served, and a first bound from their own links."""

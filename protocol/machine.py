@@ -17,7 +17,7 @@ from braidcast.protocol import wire
 from braidcast.protocol.channel import Channel
 from braidcast.protocol.inquiry import Inquiries
 from braidcast.protocol.planner import MAX_EARLY_MESSAGES, Planner
-from braidcast.protocol.reports import LinkReport, NodeReport, Outcome, Part
+from braidcast.protocol.reports import LinkReport, LinkState, NodeReport, Outcome, Part
 from braidcast.protocol.schema import ProtocolError
 from braidcast.protocol.terms import LinkChange, LinkTerms
 
@@ -45,6 +45,9 @@ class NodeMachine:
         self.epoch = self.void = 0
         self.part: Part | None = None
         self.outcome: Outcome | None = None  # at the source
+        self.parent: str | None = None  # in the tree of the plan that `part` belongs to
+        self.children: list[str] = []
+        self.transfer_bytes: Mapping[str, int] = {}  # kept by the program, for the operator
         self.events: list[e.Event] = []
         self.counters: Counter[str] = Counter()
         self.problems: dict[str, str] = {}  # the program's own, by topic, for the operator
@@ -165,6 +168,7 @@ class NodeMachine:
             self._outbox[neighbour] += messages
         if self._planner.part and not self.part:
             self.part = self._planner.part
+            self.parent, self.children = self._planner.tree_neighbours()
             self._fractions = self._fractions | self._planner.fractions()
             self.events.append(e.PartCommitted(self.epoch, self.part))
 
@@ -255,8 +259,9 @@ class NodeMachine:
                 except ValueError as error:
                     refusal = str(error)
         part, usable = self.part, self.usable_links()
-        if part and not ask.flows:
-            links = [link.model_copy(update={"flows": {}}) for link in part.links]
+        if part:
+            left_out: dict[str, object] = {"flows_in": {}} | ({} if ask.flows else {"flows": {}})
+            links = [link.model_copy(update=left_out) for link in part.links]
             part = part.model_copy(update={"links": links})
         return NodeReport(
             name=self.name,
@@ -272,6 +277,10 @@ class NodeMachine:
 
     def _link_report(self, neighbour: str, usable: bool) -> LinkReport:
         channel = self.channels[neighbour]
-        down = "down" if channel.ever_up else "never seen"
-        state = "up" if usable else "disputed" if channel.up else down
-        return LinkReport(neighbour=neighbour, state=state, terms=self.terms[neighbour])  # type: ignore[arg-type]
+        state: LinkState = "up" if usable else "disputed" if channel.up else "down"
+        return LinkReport(
+            neighbour=neighbour,
+            state=state if channel.ever_up else "never seen",
+            terms=self.terms[neighbour],
+            transfer_bytes=self.transfer_bytes.get(neighbour, 0),
+        )

@@ -85,6 +85,7 @@ class Commit(Model):
     """Keep your part of the plan."""
 
     kind: Literal["commit"] = "commit"
+    rate: Count
     cuts: list[Count]
 
 

@@ -104,6 +104,11 @@ class Planner:
         outbox, self._outbox = self._outbox, defaultdict(list)
         return {self.neighbours[link]: messages for link, messages in outbox.items()}
 
+    def tree_neighbours(self) -> tuple[str | None, list[str]]:
+        """The parent and the children."""
+        parent = None if self._tree.parent is None else self.neighbours[self._tree.parent]
+        return parent, [self.neighbours[link] for link in self._tree.children]
+
     def fractions(self) -> dict[str, float]:
         """The best round's shares, for the next epoch to start from."""
         links = range(len(self._shares.links))
@@ -233,10 +238,13 @@ class Planner:
                     load=max([0.0, *net.values()]),
                     load_in=max([0.0, *(-amount for amount in net.values())]),
                     flows={i: amount for i, amount in net.items() if amount > 0},
+                    flows_in={i: -amount for i, amount in net.items() if amount < 0},
                 )
             )
         cuts = [cut for cut in order.cuts if cut in self._cuts]
-        return Part(links=links, cuts=cuts, receiver=self._receiver)
+        return Part(
+            rate=order.rate * scale.quantum, links=links, cuts=cuts, receiver=self._receiver
+        )
 
 
 # The kind of order under which each kind of work may come. The tree is built before any order.

@@ -15,11 +15,13 @@ class LinkPart(Model):
     load: Amount  # the largest of `flows`
     load_in: Amount  # the same for the arc back
     flows: dict[Count, Amount]  # by receiver, as numbered in Outcome.receivers
+    flows_in: dict[Count, Amount]
 
 
 class Part(Model):
     """One node's part of a plan."""
 
+    rate: Amount
     links: list[LinkPart]
     cuts: list[Count]  # the cuts of the proof that hold this node
     receiver: Count | None
@@ -42,10 +44,14 @@ class Outcome(Model):
     paced_by: Literal["source", "coordinator"]
 
 
+LinkState = Literal["up", "down", "never seen", "disputed"]
+
+
 class LinkReport(Model):
     neighbour: Name
-    state: Literal["up", "down", "never seen", "disputed"]
+    state: LinkState
     terms: LinkTerms
+    transfer_bytes: Count  # sent to this neighbour during the last transfer, headers included
 
 
 class NodeReport(Model):

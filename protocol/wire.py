@@ -18,6 +18,16 @@ def encode(message: Model) -> bytes:
     return msgpack.packb((VERSION, message), default=vars)
 
 
+def check_size(data: bytes | memoryview) -> None:
+    if len(data) > MAX_MESSAGE_BYTES:
+        raise ProtocolError(f"oversize message: {len(data)} bytes, over {MAX_MESSAGE_BYTES}")
+
+
+def check_version(version: int) -> None:
+    if version != VERSION:
+        raise ProtocolError(f"wrong version: the peer speaks {version}, this is {VERSION}")
+
+
 class Decoder(Generic[T]):
     """Reads one type of message, which is all that one kind of peer is allowed to send."""
 
@@ -31,8 +41,7 @@ class Decoder(Generic[T]):
         return adapter
 
     def decode(self, data: bytes | memoryview) -> T:
-        if len(data) > MAX_MESSAGE_BYTES:
-            raise ProtocolError(f"oversize message: {len(data)} bytes, over {MAX_MESSAGE_BYTES}")
+        check_size(data)
         try:
             content = msgpack.unpackb(data, strict_map_key=False)
         except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
@@ -41,8 +50,7 @@ class Decoder(Generic[T]):
             ) from None
         if type(content) is not list or len(content) != 2 or type(content[0]) is not int:
             raise ProtocolError("malformed message: expected [version, message]")
-        if content[0] != VERSION:
-            raise ProtocolError(f"wrong version: the peer speaks {content[0]}, this is {VERSION}")
+        check_version(content[0])
         try:
             message: T = self.adapter.validator.validate_python(content[1])
         except ValidationError as error:

@@ -1,0 +1,142 @@
+"""Matrices over GF(2^8), with the polynomial x^8 + x^4 + x^3 + x^2 + 1. Addition is XOR.
+
+There are two back ends for the product, which give the same bytes: Intel's ISA-L where its shared
+library is installed, and NumPy otherwise. Rows may be strided, but each row must be contiguous.
+"""
+
+import ctypes
+import os
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from braidcast.network.errors import InputError
+
+Matrix = NDArray[np.uint8]
+
+POLYNOMIAL = 0x11D
+LIBRARIES = ("libisal.so.2", "libisal.2.dylib", "/opt/homebrew/lib/libisal.2.dylib")
+
+
+def _tables() -> tuple[Matrix, Matrix]:
+    powers = [1]
+    for _ in range(254):
+        doubled = powers[-1] << 1
+        powers.append(doubled ^ POLYNOMIAL if doubled & 0x100 else doubled)
+    exp, log = np.array(powers, np.uint8), np.zeros(256, np.intp)
+    log[exp] = np.arange(255)
+    products = exp[(log[:, None] + log) % 255]
+    products[0] = products[:, 0] = 0
+    return products, exp[-log % 255]
+
+
+PRODUCT, INVERSE = _tables()  # INVERSE[0] means nothing
+
+
+class Backend(NamedTuple):
+    name: str
+    multiply: Callable[[Matrix, Matrix, Matrix], None]  # (left, right, out): out = left · right
+
+
+@cache
+def backend() -> Backend:
+    """The fastest one, or the one that BRAIDCAST_FIELD names."""
+    wanted = os.environ.get("BRAIDCAST_FIELD", "")
+    if wanted not in ("", "isal", "numpy"):
+        raise InputError(f"BRAIDCAST_FIELD should be isal or numpy, not {wanted!r}")
+    found = NUMPY if wanted == "numpy" else isal()
+    if wanted == "isal" and not found:
+        raise InputError("BRAIDCAST_FIELD is isal, but ISA-L (libisal2) is not installed")
+    return found or NUMPY
+
+
+def isal() -> Backend | None:
+    for name in LIBRARIES:
+        try:
+            library = ctypes.CDLL(name)
+        except OSError:
+            continue
+        init_tables, encode = library.ec_init_tables, library.ec_encode_data
+        init_tables.argtypes = [ctypes.c_int] * 2 + [ctypes.c_void_p] * 2
+        encode.argtypes = [ctypes.c_int] * 3 + [ctypes.c_void_p] * 3
+        init_tables.restype = encode.restype = None
+        break
+    else:
+        return None
+
+    def multiply(left: Matrix, right: Matrix, out: Matrix) -> None:
+        rows, inner, width = _check_shapes(left, right, out)
+        if not (rows and inner and width):
+            out[:] = 0
+            return
+        tables = ctypes.create_string_buffer(32 * rows * inner)
+        init_tables(inner, rows, left.tobytes(), tables)
+        encode(width, inner, rows, tables, _row_addresses(right), _row_addresses(out))
+
+    return Backend("ISA-L", multiply)
+
+
+def _row_addresses(matrix: Matrix) -> bytes:
+    rows = np.arange(len(matrix), dtype=np.intp)
+    return (rows * matrix.strides[0] + matrix.ctypes.data).tobytes()
+
+
+def _check_shapes(left: Matrix, right: Matrix, out: Matrix) -> tuple[int, int, int]:
+    """ISA-L is given bare addresses, so a mistake here would be a stray write."""
+    (rows, inner), width = left.shape, right.shape[1]
+    if len(right) != inner or out.shape != (rows, width) or not out.flags.writeable:
+        raise ValueError(f"cannot multiply {left.shape} by {right.shape} into {out.shape}")
+    if left.itemsize != 1 or (
+        rows and inner and width > 1 and not right.strides[1] == out.strides[1] == 1
+    ):
+        raise ValueError("rows must be contiguous bytes")
+    return rows, inner, width
+
+
+_BITS = np.arange(8, dtype=np.uint8)[:, None, None]
+_HIGH_BITS = np.uint64(0x8080808080808080)
+_TABLES_PAY_FROM_ROWS = 6
+
+
+def _multiply_numpy(left: Matrix, right: Matrix, out: Matrix) -> None:
+    """Horner's rule on the coefficients' bits: eight XOR sums, eight bytes at a time."""
+    rows, inner, width = _check_shapes(left, right, out)
+    if rows * inner * width < 30_000:
+        out[:] = np.bitwise_xor.reduce(PRODUCT[left[:, :, None], right], axis=1)
+        return
+    groups = -(-inner // 4)
+    padded = np.zeros((4 * groups, -(-width // 8) * 8), np.uint8)
+    padded[:inner, :width] = right
+    words = padded.view(np.uint64)
+    bits = np.zeros((8, rows, 4 * groups), np.uint8)
+    bits[:, :, :inner] = left >> _BITS & 1
+    sums = np.zeros((8, rows, words.shape[1]), np.uint64)
+    if rows < _TABLES_PAY_FROM_ROWS:
+        for bit, row in np.ndindex(8, rows):
+            np.bitwise_xor.reduce(words[bits[bit, row].view(np.bool_)], axis=0, out=sums[bit, row])
+    else:
+        # All 16 sums of four packets, so that one look-up stands for up to four XORs.
+        table = np.zeros((16, words.shape[1]), np.uint64)
+        picks = bits.reshape(8, rows, groups, 4) @ np.array([1, 2, 4, 8], np.uint8)
+        for group in range(groups):
+            for place in range(4):
+                known = 1 << place
+                np.bitwise_xor(
+                    table[:known], words[4 * group + place], out=table[known : 2 * known]
+                )
+            for bit in range(8):
+                sums[bit] ^= table[picks[bit, :, group]]
+    total = sums[7]
+    for bit in range(6, -1, -1):
+        carries = total & _HIGH_BITS
+        total ^= carries
+        total <<= np.uint64(1)
+        total ^= (carries >> np.uint64(7)) * np.uint64(POLYNOMIAL & 0xFF)
+        total ^= sums[bit]
+    out[:] = total.view(np.uint8)[:, :width]
+
+
+NUMPY = Backend("NumPy", _multiply_numpy)
