@@ -1,0 +1,121 @@
+"""Both back ends against shift-and-add arithmetic, which shares nothing with them."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from braidcast.coding import field
+from braidcast.coding.generation import Generation
+from braidcast.network.errors import InputError
+
+ISAL = field.isal()
+no_isal = pytest.mark.skipif(ISAL is None, reason="ISA-L (libisal2) is not installed")
+backends = pytest.mark.parametrize(
+    "backend", [pytest.param(field.NUMPY, id="numpy"), pytest.param(ISAL, id="isal", marks=no_isal)]
+)
+seeds = st.integers(0, 2**32)
+
+
+def times(a, b):
+    """Works on integers and on arrays of them."""
+    total = 0
+    for _ in range(8):
+        total, a, b = total ^ a * (b & 1), a << 1 ^ 0x11D * (a >> 7), b >> 1
+    return total
+
+
+def product(left, right):
+    out = np.zeros((len(left), right.shape[1]), int)
+    for k in range(len(right)):
+        out ^= times(left[:, k : k + 1].astype(int), right[k : k + 1].astype(int))
+    return out
+
+
+def rank(rows):
+    rows, found = [row.astype(int) for row in rows], 0
+    while rows:
+        row = rows.pop()
+        if row.any():
+            column, found = np.flatnonzero(row)[0], found + 1
+            rows = [times(other, row[column]) ^ times(row, other[column]) for other in rows]
+    return found
+
+
+def test_the_tables():
+    every = np.arange(256)
+    assert (times(every[:, None], every) == field.PRODUCT).all()
+    assert (times(every[1:], field.INVERSE[1:].astype(int)) == 1).all()
+
+
+@backends
+@given(
+    st.integers(0, 20), st.integers(0, 40), st.sampled_from([1, 7, 31, 64, 65, 1000, 4099]), seeds
+)
+def test_matrix_products(backend, rows, inner, width, seed):
+    random = np.random.default_rng(seed)
+    left = random.integers(0, 256, (rows, inner), np.uint8)
+    right = random.integers(0, 256, (inner, width + 5), np.uint8)[:, 3:-2]  # strided, unaligned
+    whole = np.full((rows, width + 2), 7, np.uint8)
+    backend.multiply(left, right, whole[:, 1:-1])
+    assert (whole[:, 1:-1] == product(left, right)).all()
+    assert (whole[:, [0, -1]] == 7).all()
+
+
+@backends
+def test_a_wrong_shape_never_reaches_the_library(backend):
+    with pytest.raises(ValueError, match="cannot multiply"):
+        backend.multiply(*(np.zeros(shape, np.uint8) for shape in ((2, 3), (3, 64), (1, 64))))
+
+
+def recoded(generation, count, random):
+    out = np.empty((count, generation.row_bytes), np.uint8)
+    generation.recode(random, out)
+    return out
+
+
+@backends
+@given(st.binary(min_size=1, max_size=300), st.integers(12, 70), seeds)
+def test_a_file_survives_a_relay_that_never_decodes(backend, data, packet_bytes, seed):
+    random = np.random.default_rng(seed)
+    source = Generation.of(backend, data, packet_bytes)
+    size = source.packets
+    original = np.frombuffer(data.ljust(size * packet_bytes, b"\0"), np.uint8).reshape(size, -1)
+    relay, receiver = (Generation(backend, size, packet_bytes, decoding=d) for d in (False, True))
+    seen = []
+    while receiver.rank < size:
+        relay.add(np.repeat(recoded(source, random.integers(1, 3), random), 2, axis=0))
+        rows = recoded(relay, random.integers(1, 6), random)
+        assert (rows[:, size:] == product(rows[:, :size], original)).all()
+        receiver.add(rows)
+        seen += list(rows[:, :size])
+        assert receiver.rank == rank(seen)
+    assert (receiver.decode() == original).all()
+
+
+@no_isal
+def test_the_back_ends_give_identical_bytes():
+    data = np.random.default_rng(1).bytes(32 * 8192 - 5)
+    coded = [
+        recoded(Generation.of(backend, data, 8192), 33, np.random.default_rng(2)).tobytes()
+        for backend in (field.NUMPY, ISAL)
+    ]
+    assert coded[0] == coded[1]
+
+
+def test_too_few_packets_do_not_decode():
+    receiver = Generation(field.NUMPY, 2, 4, decoding=True)
+    receiver.add(np.array([[1, 2, 0, 0, 0, 0], [2, 4, 0, 0, 0, 0]], np.uint8))
+    with pytest.raises(ValueError, match="rank 1"):
+        receiver.decode()
+
+
+def test_choosing_a_back_end(monkeypatch):
+    monkeypatch.setenv("BRAIDCAST_FIELD", "numpy")
+    assert field.backend.__wrapped__() is field.NUMPY
+    monkeypatch.setenv("BRAIDCAST_FIELD", "")
+    monkeypatch.setattr(field, "LIBRARIES", ["libnothing.so"])
+    assert field.backend.__wrapped__() is field.NUMPY
+    monkeypatch.setenv("BRAIDCAST_FIELD", "isal")
+    with pytest.raises(InputError, match="not installed"):
+        field.backend.__wrapped__()
