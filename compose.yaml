@@ -85,7 +85,7 @@ services:
           ]
         }
 
-  # Prints the proved rate, and stays for `docker compose exec operator braidcast ...`.
+  # Prints the proved rate, delivers a file, and stays for `docker compose exec operator ...`.
   operator:
     <<: *process
     command:
@@ -96,6 +96,8 @@ services:
         {
           python -m braidcast.deploy.testbed settle
           until braidcast status operator.toml --wait; do sleep 5; done
+          python -m braidcast.deploy.testbed sample
+          braidcast send operator.toml /tmp/sample.bin --overwrite
           touch /tmp/ready
           sleep infinity
         } & wait

@@ -1,6 +1,6 @@
 """Goodput against the planned rate, with real processes and real files.
 
-Each transfer is sized to take SECONDS at the planned rate. "Fullest link" is the largest part of its
+Each transfer takes SECONDS at the planned rate. "Fullest link" is the largest part of its
 capacity that any link carried, both directions and all of Braidcast's headers counted.
 """
 

@@ -61,7 +61,7 @@ services:
       {variable}: |
 {description}
 
-  # Prints the proved rate, and stays for `docker compose exec operator braidcast ...`.
+  # Prints the proved rate, delivers a file, and stays for `docker compose exec operator ...`.
   operator:
     <<: *process
     command:
@@ -72,6 +72,8 @@ services:
         {{
           python -m braidcast.deploy.testbed settle
           until braidcast status operator.toml --wait; do sleep 5; done
+          python -m braidcast.deploy.testbed sample
+          braidcast send operator.toml /tmp/sample.bin --overwrite
           touch /tmp/ready
           sleep infinity
         }} & wait

@@ -2,7 +2,8 @@
 
 `setup` sees every container's volume, and writes into each the one config that belongs there. So
 keys are made where they are used, and are neither in an image nor in a file that git could see.
-`settle` holds the operator back until the last container has joined.
+`settle` holds the operator back until the last container has joined, and `sample` makes a file
+that takes a few seconds to deliver.
 """
 
 import asyncio
@@ -22,9 +23,17 @@ from braidcast.deploy.configs import (
 from braidcast.deploy.labels import short_labels, stable_label
 from braidcast.deploy.operator import Operator
 from braidcast.deploy.places import DEFAULT_PORT
-from braidcast.network.errors import InputError
+from braidcast.deploy.status import read_status
+from braidcast.network.errors import InputError, RunError
 from braidcast.network.model import Multicast, NetworkBuilder
-from braidcast.node.config import Config, CoordinatorConfig, NodeConfig, OperatorConfig, Timing
+from braidcast.node.config import (
+    Config,
+    CoordinatorConfig,
+    NodeConfig,
+    OperatorConfig,
+    Timing,
+    bits_per_unit,
+)
 from braidcast.node.configfile import load_config
 from braidcast.protocol.schema import Model
 from braidcast.protocol.settings import Settings
@@ -33,6 +42,9 @@ VARIABLE = "BRAIDCAST_TESTBED"
 VOLUMES = "/volumes"
 NODE_FILE = "node.toml"
 SETTLE_SECONDS = 60
+SAMPLE = Path("/tmp/sample.bin")
+SAMPLE_SECONDS = 5
+MAX_SAMPLE_BYTES = 50_000_000
 
 
 class Testbed(Model):
@@ -114,13 +126,21 @@ async def settle(config: OperatorConfig) -> None:
                 await asyncio.sleep(0.5)
 
 
+async def write_sample(config: OperatorConfig) -> None:
+    async with Operator(config, SETTLE_SECONDS) as operator:
+        outcome = (await read_status(operator, wait_seconds=SETTLE_SECONDS)).gathered.outcome
+    size = SAMPLE_SECONDS * (outcome.rate if outcome else 0) * bits_per_unit(config.unit) / 8
+    SAMPLE.write_bytes(os.urandom(int(min(size, MAX_SAMPLE_BYTES))))
+
+
 def main(step: str) -> None:
     try:
         if step == "setup":
             set_up(Testbed.model_validate_json(os.environ[VARIABLE]), Path(VOLUMES))
         else:
-            asyncio.run(settle(load_config(Path(OPERATOR_FILE), OperatorConfig)))
-    except InputError as error:
+            work = settle if step == "settle" else write_sample
+            asyncio.run(work(load_config(Path(OPERATOR_FILE), OperatorConfig)))
+    except (InputError, RunError) as error:
         sys.exit(f"braidcast: {error}")
 
 

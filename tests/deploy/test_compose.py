@@ -69,7 +69,9 @@ def running(folder):
 
 def test_the_demo_testbed(cli, tmp_path):
     with running(ROOT) as compose:
-        assert "73.75 Mbit/s" in compose("logs", "operator")
+        assert "of the planned 73.75 Mbit/s" in compose("logs", "operator")
+        sent = compose("exec", "-T", "operator", "sha256sum", "/tmp/sample.bin").split()[0]
+        assert sent in compose("exec", "-T", "quarry", "sha256sum", "inbox/sample.bin")
         (tmp_path / "plan.json").write_text(json.dumps(compose.plan_with(down=[])))
         assert cli("verify", DEMO, tmp_path / "plan.json").returncode == 0
 
