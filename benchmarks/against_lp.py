@@ -65,7 +65,7 @@ def highs_seconds(case: Case, limit: float) -> Timing:
         process.join()
 
 
-def glpk_seconds(multicast: Multicast, limit: float) -> Timing:
+def glpk_seconds(multicast: Multicast, limit: float) -> str:
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder, "primal.lp")
         export_lp(multicast, model)
@@ -76,10 +76,9 @@ def glpk_seconds(multicast: Multicast, limit: float) -> Timing:
             command = ["glpsol", "--lp", model, "--interior"]
             log = subprocess.run(command, capture_output=True, text=True, timeout=reading + limit)
         except subprocess.TimeoutExpired:
-            return limit, " (stopped)"
+            return f"{limit:g} (stopped)"
     used = re.search(r"Time used: +([\d.]+)", log.stdout)
-    remark = "" if "OPTIMAL SOLUTION FOUND" in log.stdout else " (no optimum)"
-    return float(used[1]) if used else float("nan"), remark
+    return used[1] if used and "OPTIMAL SOLUTION FOUND" in log.stdout else "failed"
 
 
 def rounds_of_both_rules(cases: list[Case]) -> None:
@@ -120,9 +119,7 @@ def main() -> None:
     ratios = []
     for case, multicast, (seconds, unreduced) in zip(cases, multicasts, ours, strict=True):
         highs = highs_seconds(case, options.limit)
-        glpk = (
-            "{:.3g}{}".format(*glpk_seconds(multicast, options.limit)) if with_glpk else "not run"
-        )
+        glpk = glpk_seconds(multicast, options.limit) if with_glpk else "not run"
         ratios.append(highs[0] / seconds)
         times = f"{1e3 * seconds:.3g}", f"{1e3 * unreduced:.3g}", "{:.3g}{}".format(*highs)
         row(case.name, len(multicast.network.u), *times, round(ratios[-1]), glpk)

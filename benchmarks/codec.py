@@ -2,6 +2,7 @@
 
 import os
 import time
+from random import Random
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def speed(work) -> int:
 
 
 def measure(backend: field.Backend) -> None:
-    random = np.random.default_rng(1)
+    random = Random(1)
     source = Generation.of(backend, os.urandom(PACKETS * PACKET_BYTES), PACKET_BYTES)
     coded, out = np.empty((2, PACKETS, source.row_bytes), np.uint8)
     source.recode(random, coded)

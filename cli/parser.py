@@ -70,6 +70,10 @@ def build_parser() -> Parser:
     for side in ("primal", "dual"):
         add(f"--export-{side}", metavar="FILE", type=Path, help=f"write the {side} LP: .lp or .mps")
 
+    info = command("info", "info:info", "show what is understood of a network file")
+    _network(info)
+    info.add_argument("--json", action="store_true", help="print it as JSON")
+
     verify = command("verify", "verify:verify", "check both bounds of a plan against its network")
     _network(verify)
     verify.add_argument("plan", metavar="PLAN", type=Path, help="the plan file")
@@ -137,12 +141,14 @@ def _network(parser: Parser) -> None:
     add = parser.add_argument_group("reading the network").add_argument
     add("--source", metavar="NAME", help="the sender, if not the one that the file names")
     add("--receivers", metavar="A,B|all", help="the receivers, if not those that the file names")
+    add("--receiver", metavar="NAME", action="append", help="one receiver, by its exact name")
     add(
         "--links",
         choices=KINDS,
         help="the kind of the links whose kind the file does not state (default: shared)",
     )
     add("--default-capacity", metavar="RATE", help="for links that have none, such as 1G")
+    add("--unit", help="the unit of capacities that have none, such as Mbit/s")
     add("--capacity-attribute", metavar="NAME", help="the attribute that holds capacities")
     add("--columns", metavar="FROM,TO,CAPACITY", help="a table's columns, by heading or number")
 

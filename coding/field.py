@@ -6,6 +6,7 @@ library is installed, and NumPy otherwise. Rows may be strided, but each row mus
 
 import ctypes
 import os
+import sys
 from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
@@ -19,6 +20,7 @@ Matrix = NDArray[np.uint8]
 
 POLYNOMIAL = 0x11D
 LIBRARIES = ("libisal.so.2", "libisal.2.dylib", "/opt/homebrew/lib/libisal.2.dylib")
+_POINTER_BYTES = ctypes.sizeof(ctypes.c_void_p)
 
 
 def _tables() -> tuple[Matrix, Matrix]:
@@ -72,16 +74,23 @@ def isal() -> Backend | None:
         if not (rows and inner and width):
             out[:] = 0
             return
-        tables = ctypes.create_string_buffer(32 * rows * inner)
-        init_tables(inner, rows, left.tobytes(), tables)
-        encode(width, inner, rows, tables, _row_addresses(right), _row_addresses(out))
+        tables = np.empty(32 * rows * inner, np.uint8)
+        address = _address(tables)
+        init_tables(inner, rows, left.tobytes(), address)
+        encode(width, inner, rows, address, _row_addresses(right), _row_addresses(out))
 
     return Backend("ISA-L", multiply)
 
 
+def _address(matrix: Matrix) -> int:
+    return int(matrix.__array_interface__["data"][0])
+
+
 def _row_addresses(matrix: Matrix) -> bytes:
-    rows = np.arange(len(matrix), dtype=np.intp)
-    return (rows * matrix.strides[0] + matrix.ctypes.data).tobytes()
+    first, step = _address(matrix), matrix.strides[0]
+    if len(matrix) == 1 or not step:
+        return first.to_bytes(_POINTER_BYTES, sys.byteorder) * len(matrix)
+    return np.arange(first, first + len(matrix) * step, step, np.intp).tobytes()
 
 
 def _check_shapes(left: Matrix, right: Matrix, out: Matrix) -> tuple[int, int, int]:

@@ -8,6 +8,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
+from random import Random
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +44,7 @@ class Courier:
         self.closed = False
         self.bytes_sent: Counter[str] = Counter()  # by neighbour, from the first packet to the last
         self._post, self._machine = post, post.machine
-        self._field, self._random = backend(), np.random.default_rng()
+        self._field, self._random = backend(), Random()
         self._generations: dict[int, Generation] = {}
         self._base = 0
         self._flowing = False

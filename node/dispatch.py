@@ -11,9 +11,9 @@ from braidcast.protocol.operator import Chunk, Send, Sending, Standing
 from braidcast.protocol.reports import Outcome
 from braidcast.protocol.transfer import Offer, Report, Window
 
-# Bytes multiplied a second that a transfer may ask of a node: about a thirtieth of what one core
-# can do, since every node on the way recodes, and several may share a machine.
-CODING_SPEED = {"ISA-L": 2e9, "NumPy": 1.5e8}
+# Bytes multiplied a second that decoding may cost all receivers together: about a tenth of what one
+# core can do, since every node on the way recodes too, and all may share a machine.
+CODING_SPEED = {"ISA-L": 4e9, "NumPy": 4e8}
 
 
 class Dispatch(Courier):

@@ -4,7 +4,14 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from braidcast.protocol.transfer import MAX_PACKET_BYTES, MAX_PACKETS, Report, Shape, State
+from braidcast.protocol.transfer import (
+    MAX_PACKET_BYTES,
+    MAX_PACKETS,
+    MAX_WINDOW_BYTES,
+    Report,
+    Shape,
+    State,
+)
 
 AHEAD_SECONDS = 1.5  # of data in flight, if that is more than MIN_WINDOW and memory allows
 MIN_WINDOW = 10
@@ -14,21 +21,24 @@ def choose_shape(size: int, bytes_per_second: float, receivers: int, coding_spee
     """The cut of a file that should waste least. `coding_speed` is bytes multiplied a second.
 
     A larger generation loses less to rounding and to cycles, but has longer headers and costs more
-    to code. Larger packets dilute the headers, but take longer to fill the pipeline.
+    to code. Larger packets dilute the headers and the work for each message, but take longer to
+    fill the pipeline. The constants are fitted to benchmarks/delivery.py.
     """
-    spare, delay = (0.7, 16) if receivers <= 2 else (2.8, 25)  # packets a generation; once
+    spare = 0.7 if receivers <= 2 else 2.3  # packets a generation
+    load = bytes_per_second * receivers  # what the network as a whole has to handle
 
     def waste(shape: Shape) -> float:
-        headers = (shape.packets + 40) / shape.packet_bytes
-        return headers + spare / shape.packets + delay * shape.packet_bytes / max(size, 1)
+        per_packet = (shape.packets + 40 + 2e-5 * load) / shape.packet_bytes
+        return per_packet + spare / shape.packets + 10 * shape.packet_bytes / max(size, 1)
 
-    affordable = max(16, min(MAX_PACKETS, coding_speed / bytes_per_second))
-    longest = max(256, min(MAX_PACKET_BYTES, bytes_per_second / 20))
+    affordable = max(16, coding_speed / load)
+    longest = max(256, bytes_per_second / 20)
     shapes = (
         Shape(size, packets, packet_bytes)
-        for packets in (16, 24, 32, 48, 64, 96, 128)
-        for packet_bytes in (64 * round(4 * 2 ** (step / 2)) for step in range(15))
-        if packets <= affordable and packet_bytes <= longest
+        for packets in (16, 24, 32, 48, 64, 96, MAX_PACKETS)
+        for packet_bytes in (64 * round(MAX_PACKET_BYTES / 64 / 2 ** (i / 2)) for i in range(17))
+        if packets <= affordable
+        and packet_bytes <= min(longest, MAX_WINDOW_BYTES / MIN_WINDOW / packets)
     )
     return min(shapes, key=waste)
 

@@ -19,8 +19,8 @@ from braidcast.protocol.reports import Part
 from braidcast.protocol.transfer import Data, Shape
 
 BATCH_SECONDS = 0.008  # of an arc's flow in one message; a message costs far more than a packet
-BATCH_PACKETS = 4  # or, if that is longer, the time of so many packets at the whole rate
-MAX_BATCH_BYTES = 256 * 1024
+BATCH_PACKETS = 10  # or, if that is longer, the time of so many packets at the whole rate
+MAX_BATCH_BYTES = 512 * 1024
 BURST_SECONDS = 0.25  # of unused flow that an arc may make up for, after a busy moment
 
 
@@ -35,6 +35,7 @@ class Arc:
     part: float  # of the rate
     phase: float
     counts: dict[int, int] = field(default_factory=dict)  # by generation: packets sent or received
+    quotas: dict[int, int] = field(default_factory=dict)
     acyclic: bool = False
 
 
@@ -42,6 +43,9 @@ class Arc:
 class OutArc(Arc):
     bytes_per_second: float = 0.0
     batch: int = 1
+    # For each generation with quota left: how much of it the inputs allow, strictly and with a
+    # lead of one packet. None until that is asked, and after anything that could change it.
+    open: dict[int, tuple[int, int] | None] = field(default_factory=dict)
     budget: float = 0.0  # bytes; it starts empty, so the arc is never ahead of its flow
     # For each flow that it carries: the packets that make one of the flow's, and the flow's inputs.
     needs: list[tuple[float, list[tuple[str, float]]]] = field(default_factory=list)
@@ -84,6 +88,12 @@ class Forwarder:
         raised = level > self.levels.get(generation, -1)
         if raised:
             self.levels[generation] = level
+            for arc in (*self.inputs.values(), *self.outputs.values()):
+                carried = (arc.phase + generation * self._shape.packets * arc.part) % 1
+                arc.quotas[generation] = int(level * arc.part + carried)
+            for out in self.outputs.values():
+                if out.counts.get(generation, 0) < out.quotas[generation]:
+                    out.open[generation] = None
         return raised
 
     def forget_before(self, base: int) -> None:
@@ -91,19 +101,25 @@ class Forwarder:
             del self.levels[generation]
             for arc in (*self.inputs.values(), *self.outputs.values()):
                 arc.counts.pop(generation, None)
+                del arc.quotas[generation]
+            for out in self.outputs.values():
+                out.open.pop(generation, None)
 
     def received(self, neighbour: str, data: Data) -> None:
         """The count is the sender's, so a message that was lost holds nothing up."""
         self.raise_level(data.generation, data.level)
         if arc := self.inputs.get(neighbour):
             arc.counts[data.generation] = max(arc.counts.get(data.generation, 0), data.sent)
+            for out in self.outputs.values():
+                if data.generation in out.open:
+                    out.open[data.generation] = None
             if data.acyclic and not arc.acyclic:
                 arc.acyclic = True
                 self._note_cycles()
 
     def all_arrived(self, generation: int) -> bool:
         inputs = self.inputs.values()
-        return all(arc.counts.get(generation, 0) >= self._quota(arc, generation) for arc in inputs)
+        return all(arc.counts.get(generation, 0) >= arc.quotas[generation] for arc in inputs)
 
     def start(self, now: float) -> None:
         """The arcs begin to earn their budgets."""
@@ -126,11 +142,9 @@ class Forwarder:
         if arc.budget < full:
             return (full - arc.budget) / arc.bytes_per_second
         ahead = None
-        for generation in sorted(self.levels):
-            sent, quota = arc.counts.get(generation, 0), self._quota(arc, generation)
-            if sent >= quota:
-                continue
-            ready, leading = self._limits(arc, generation, quota)
+        for generation, limits in sorted(arc.open.items()):
+            sent = arc.counts.get(generation, 0)
+            ready, leading = arc.open[generation] = limits or self._limits(arc, generation)
             if ready > sent:
                 return self._take(arc, generation, min(arc.batch, ready - sent))
             if ahead is None and leading > sent and not arc.acyclic:
@@ -147,15 +161,11 @@ class Forwarder:
         phase = zlib.crc32(f"{tail}\0{head}".encode()) / 2**32
         return part, phase * 0.99 + 0.005 if part * self._shape.packets >= 0.25 else 0.0
 
-    def _quota(self, arc: Arc, generation: int) -> int:
-        carried = (arc.phase + generation * self._shape.packets * arc.part) % 1
-        return int(self.levels[generation] * arc.part + carried)
-
-    def _limits(self, arc: OutArc, generation: int, quota: int) -> tuple[int, int]:
+    def _limits(self, arc: OutArc, generation: int) -> tuple[int, int]:
         """How much of its quota an arc's inputs allow: strictly, and with a lead of one packet."""
-        progress = {}
+        quota, progress = arc.quotas[generation], {}
         for neighbour, source in self.inputs.items():
-            due = self._quota(source, generation)
+            due = source.quotas[generation]
             progress[neighbour] = min(1.0, source.counts.get(generation, 0) / due) if due else 1.0
         ready = leading = float(quota)
         for scale, feeds in arc.needs:
@@ -165,6 +175,8 @@ class Forwarder:
 
     def _take(self, arc: OutArc, generation: int, packets: int) -> Batch:
         sent = arc.counts[generation] = arc.counts.get(generation, 0) + packets
+        if sent == arc.quotas[generation]:
+            del arc.open[generation]
         return Batch(generation, packets, sent)
 
     def _note_cycles(self) -> None:

@@ -15,7 +15,7 @@ from braidcast.protocol import wire
 from braidcast.protocol.schema import ProtocolError
 
 MAX_PACKETS = 128  # in a generation
-MAX_PACKET_BYTES = 32 * 1024
+MAX_PACKET_BYTES = 64 * 1024
 MAX_WINDOW = 64  # generations
 MAX_WINDOW_BYTES = 48 * 1024 * 1024
 

@@ -1,5 +1,7 @@
 """Both back ends against shift-and-add arithmetic, which shares nothing with them."""
 
+from random import Random
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -77,15 +79,15 @@ def recoded(generation, count, random):
 @backends
 @given(st.binary(min_size=1, max_size=300), st.integers(12, 70), seeds)
 def test_a_file_survives_a_relay_that_never_decodes(backend, data, packet_bytes, seed):
-    random = np.random.default_rng(seed)
+    random = Random(seed)
     source = Generation.of(backend, data, packet_bytes)
     size = source.packets
     original = np.frombuffer(data.ljust(size * packet_bytes, b"\0"), np.uint8).reshape(size, -1)
     relay, receiver = (Generation(backend, size, packet_bytes, decoding=d) for d in (False, True))
     seen = []
     while receiver.rank < size:
-        relay.add(np.repeat(recoded(source, random.integers(1, 3), random), 2, axis=0))
-        rows = recoded(relay, random.integers(1, 6), random)
+        relay.add(np.repeat(recoded(source, random.randint(1, 2), random), 2, axis=0))
+        rows = recoded(relay, random.randint(1, 7), random)
         assert (rows[:, size:] == product(rows[:, :size], original)).all()
         receiver.add(rows)
         seen += list(rows[:, :size])
@@ -97,7 +99,7 @@ def test_a_file_survives_a_relay_that_never_decodes(backend, data, packet_bytes,
 def test_the_back_ends_give_identical_bytes():
     data = np.random.default_rng(1).bytes(32 * 8192 - 5)
     coded = [
-        recoded(Generation.of(backend, data, 8192), 33, np.random.default_rng(2)).tobytes()
+        recoded(Generation.of(backend, data, 8192), 33, Random(2)).tobytes()
         for backend in (field.NUMPY, ISAL)
     ]
     assert coded[0] == coded[1]
