@@ -3,28 +3,41 @@
 import sys
 from argparse import Namespace
 
+from braidcast.cli.pictures.files import check_report, write_report
 from braidcast.cli.summary import summarise, verdict
 from braidcast.cli.terminal import say, some, warn
 from braidcast.network.atomic import check_writable
 from braidcast.network.errors import InputError
-from braidcast.network.model import Multicast
+from braidcast.network.model import Multicast, Network
 from braidcast.network.plan import Plan
 
+_INPUTS = ("network", "plan", "operator", "send")
+_OUTPUTS = ("out", "report", "export_primal", "export_dual")
 
-def check_outputs(options: Namespace, *names: str) -> None:
+
+def check_outputs(options: Namespace, network: Network | None = None) -> None:
     """Refuse a path that cannot be written before the work, not after."""
-    network = getattr(options, "network", None)
-    for name in names or ("out",):
-        if path := getattr(options, name):
+    taken = {
+        path.resolve(): f"the {name} file"
+        for name in _INPUTS
+        if (path := getattr(options, name, None))
+    }
+    for name in _OUTPUTS:
+        if path := getattr(options, name, None):
             check_writable(path)
-            if network and path.exists() and network.exists() and path.samefile(network):
-                raise InputError(f"cannot write {path}: it is the network file")
+            if path.resolve() in taken:
+                raise InputError(f"cannot write {path}: it is {taken[path.resolve()]}")
+            taken[path.resolve()] = "another output of this command"
+    if network and options.report:
+        check_report(options.report, network)
 
 
 def present(plan: Plan, multicast: Multicast, options: Namespace) -> int:
     """Returns the exit status."""
     if options.out:
         plan.save(options.out)
+    if options.report:
+        write_report(options.report, multicast.network, plan)
     if options.json:
         sys.stdout.write(plan.to_json())
         if plan.unreachable:
@@ -35,6 +48,7 @@ def present(plan: Plan, multicast: Multicast, options: Namespace) -> int:
             warn(f"not converged: the gap is {plan.gap:.1e}")
     else:
         say(*summarise(plan, multicast.network.title))
-        if options.out:
-            say(f"Plan         written to {options.out}")
+        for what, path in (("Plan", options.out), ("Report", options.report)):
+            if path:
+                say(f"{what:13}written to {path}")
     return 0 if (plan.converged if plan.asked_rate is None else plan.feasible) else 1

@@ -8,6 +8,7 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import KINDS
 
 OVERWRITE = "replace a file of that name at the receivers"
+REPORT = "a page (.html), a figure (.svg, .png) or a table of arcs (.csv, .graphml)"
 
 
 class Parser(argparse.ArgumentParser):
@@ -77,6 +78,14 @@ def build_parser() -> Parser:
     verify = command("verify", "verify:verify", "check both bounds of a plan against its network")
     _network(verify)
     verify.add_argument("plan", metavar="PLAN", type=Path, help="the plan file")
+
+    report = command("report", "report:report", "draw a plan, or export it for other tools")
+    _network(report)
+    report.add_argument("plan", metavar="PLAN", type=Path, help="the plan file")
+    report.add_argument("--out", metavar="FILE", type=Path, required=True, help=REPORT)
+    add = report.add_mutually_exclusive_group().add_argument
+    add("--flow-to", metavar="NAME", help="as the figure: this receiver's own flow")
+    add("--bounds", action="store_true", help="as the figure: the two bounds, round by round")
 
     deploy = command("deploy", "deploy:deploy", "write a config for each node of a network")
     _network(deploy)
@@ -165,16 +174,18 @@ def _rule(parser: Parser) -> None:
     add("--projection", choices=["5.3", "5.4"], help="the paper's equation (default: 5.3)")
 
 
-def _output(parser: Parser) -> None:
+def _output(parser: Parser, *, report: bool = False) -> None:
     add = parser.add_argument_group("output").add_argument
     add("--out", metavar="PLAN", type=Path, help="write the plan to this file")
+    if report:
+        add("--report", metavar="FILE", type=Path, help=f"also write {REPORT}")
     add("--json", action="store_true", help="print the plan, and nothing else, on standard output")
     add("--no-flows", action="store_true", help="leave each receiver's own flow out of the plan")
 
 
 def _computing(parser: Parser) -> None:
     _rule(parser)
-    _output(parser)
+    _output(parser, report=True)
 
 
 def _launching(parser: Parser) -> None:

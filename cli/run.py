@@ -92,6 +92,6 @@ def _deliver(
 
 def _accept(multicast: Multicast, options: Namespace) -> Settings:
     settings = settings_of(options, multicast.network)
-    check_outputs(options)
+    check_outputs(options, multicast.network)
     show_notes(multicast.network)
     return settings

@@ -22,7 +22,7 @@ def solve(options: Namespace) -> int:
     rate = options.rate and rate_of(options.rate, "--rate", network.unit, positive=True)
     if options.method == "lp" and (options.rule or options.max_rounds):
         raise InputError("--rule and --max-rounds do not apply to --method lp")
-    check_outputs(options, "out", "export_primal", "export_dual")
+    check_outputs(options, network)
     _export(multicast, options)
     show_notes(network)
     show_round = RoundProgress(network.unit, after_seconds=1.0)

@@ -1,11 +1,13 @@
 """A plan in a few lines that a person can read."""
 
+from collections.abc import Sequence
+
 from braidcast.cli.terminal import count, some, table
-from braidcast.network.plan import Plan
+from braidcast.network.plan import Distance, Plan
 from braidcast.network.units import format_rate
 
 LIMITING_LINKS_SHOWN = 6
-NEGLIGIBLE_PART = 1e-4  # of the bound: the trace of a cut whose weight had not quite reached 0
+NEGLIGIBLE_PART = 1e-3  # of the largest term of the bound: the trace of a weight not quite 0
 
 
 def summarise(plan: Plan, title: str) -> list[str]:
@@ -51,10 +53,13 @@ def verdict(plan: Plan) -> str:
     return f"no, {asked} is infeasible: the plan's distances allow at most {upper}"
 
 
+def limiting_distances(distances: Sequence[Distance]) -> list[Distance]:
+    least = NEGLIGIBLE_PART * max((d.capacity * d.distance for d in distances), default=0.0)
+    return [d for d in distances if d.capacity * d.distance > least]
+
+
 def _limits(plan: Plan) -> list[str]:
-    limits = [
-        d for d in plan.distances if d.capacity * d.distance > NEGLIGIBLE_PART * plan.upper_bound
-    ] or list(plan.distances)
+    limits = limiting_distances(plan.distances)
     if not limits:
         return []
     limits.sort(key=lambda d: (-round(d.distance, 3), -d.capacity))

@@ -90,7 +90,7 @@ def _row_addresses(matrix: Matrix) -> bytes:
     first, step = _address(matrix), matrix.strides[0]
     if len(matrix) == 1 or not step:
         return first.to_bytes(_POINTER_BYTES, sys.byteorder) * len(matrix)
-    return np.arange(first, first + len(matrix) * step, step, np.intp).tobytes()
+    return np.arange(first, first + len(matrix) * step, step, dtype=np.intp).tobytes()
 
 
 def _check_shapes(left: Matrix, right: Matrix, out: Matrix) -> tuple[int, int, int]:

@@ -31,7 +31,7 @@ def make_plan(multicast: Multicast, solution: Solution, gap: float) -> Plan:
     network, names = multicast.network, multicast.network.names
     total = math.fsum(weight for weight, _ in solution.cuts)
     cuts = [(weight / total, nodes) for weight, nodes in solution.cuts if weight > 0]
-    distances = tuple(_distances(network, cuts))
+    distances = tuple(distances_of(network, cuts))
     bound = math.fsum(d.capacity * d.distance for d in distances)
     if bound < solution.rate <= bound * (1 + 1e-12):  # the last bits of a float sum
         bound = solution.rate
@@ -98,7 +98,9 @@ def _named_flow(
     return named
 
 
-def _distances(network: Network, cuts: list[tuple[float, Sequence[int]]]) -> Iterable[Distance]:
+def distances_of(
+    network: Network, cuts: Sequence[tuple[float, Sequence[int]]]
+) -> Iterable[Distance]:
     """Theorem 1's x: constraint (5) of the dual LP, met with equality."""
     entering: dict[int, list[float]] = {}  # link → weight of the cuts that u→v, and v→u, enter
     everyone = set(range(len(network.names)))

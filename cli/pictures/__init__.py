@@ -1,0 +1,1 @@
+"""A plan as a page, as figures and as tables."""

@@ -1,0 +1,112 @@
+import csv
+import json
+import re
+import xml.etree.ElementTree as ET
+
+import networkx as nx
+import pytest
+
+from tests.helpers import BUTTERFLY, CAMPUS, DEMO, assert_refused
+
+NAMES = ["=cmd|' /C calc'!A0", "</script><img src=x onerror=document.title='x'>", 'a&b "$c"', "-5"]
+
+
+@pytest.fixture
+def hostile(tmp_path):
+    path = tmp_path / "net.toml"
+    pairs = nx.utils.pairwise(["S", *NAMES, "\u0001東京"], cyclic=True)
+    links = [f"{{from = {json.dumps(u)}, to = {json.dumps(v)}, capacity = 4}}" for u, v in pairs]
+    head = f'title = "<b>&$x"\nsource = "S"\nreceivers = {json.dumps(NAMES[:2])}'
+    path.write_text(f"{head}\nlinks = [{', '.join(links)}]")
+    return path
+
+
+def arrows(path):
+    return [g for g in ET.parse(path).iter() if "data-arc" in g.attrib]
+
+
+def test_the_figures(cli, tmp_path):
+    plan = tmp_path / "plan.json"
+    assert (
+        cli(
+            "run", BUTTERFLY, "--simulate", "--out", plan, "--report", tmp_path / "a.svg"
+        ).returncode
+        == 0
+    )
+    assert len(arrows(tmp_path / "a.svg")) == 9
+    cli("report", BUTTERFLY, plan, "--flow-to", "T1", "--out", tmp_path / "t.svg")
+    assert len(arrows(tmp_path / "t.svg")) == 6
+    cli("report", BUTTERFLY, plan, "--bounds", "--out", tmp_path / "b.svg")
+    lines = ET.parse(tmp_path / "b.svg").findall(".//{*}polyline")
+    rounds = json.loads(plan.read_text())["stats"]["rounds"]
+    assert [len(line.get("points").split()) for line in lines] == [rounds] * 3
+
+
+def test_a_png(cli, tmp_path):
+    result = cli("solve", DEMO, "--report", tmp_path / "a.png")
+    if "needs a font" in result.stderr:
+        pytest.skip("no font is installed")
+    header = (tmp_path / "a.png").read_bytes()[:20]
+    assert (header[1:4], int.from_bytes(header[16:])) == (b"PNG", 2000)
+
+
+def test_nodes_stand_on_the_files_coordinates(cli, tmp_path):
+    cli("solve", BUTTERFLY, "--report", tmp_path / "a.svg")
+    nodes = ET.parse(tmp_path / "a.svg").findall(".//*[@data-node]")
+    at = {g[1].text: (float(g[0].get("cx", 0)), float(g[0].get("cy", 0))) for g in nodes}
+    assert at["A"][0] < at["C"][0] < at["B"][0]
+    assert at["A"][1] < at["C"][1] < at["D"][1] < at["T1"][1] == pytest.approx(at["T2"][1], abs=0.1)
+
+
+def test_the_tables_hold_the_plan(cli, tmp_path):
+    plan = json.loads(cli("solve", CAMPUS, "--json", "--report", tmp_path / "p.csv").stdout)
+    cli("solve", CAMPUS, "--report", tmp_path / "p.graphml")
+    arcs = {(a["from"], a["to"]): (a["share"], a["flow"]) for a in plan["arcs"]}
+    with (tmp_path / "p.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert {(r["from"], r["to"]): (float(r["share"]), float(r["flow"])) for r in rows} == arcs
+    assert sum(float(r["flow to dorms"]) for r in rows if r["to"] == "dorms") == pytest.approx(
+        plan["rate"]
+    )
+    graph = nx.read_graphml(tmp_path / "p.graphml")
+    assert {(u, v): (d["share"], d["flow"]) for u, v, d in graph.edges(data=True)} == arcs
+    assert (graph.graph["rate"], graph.nodes["studio"]["role"]) == (plan["rate"], "source")
+
+
+def test_names_stay_text(cli, hostile, tmp_path):
+    for suffix in ("csv", "graphml", "svg"):
+        assert cli("solve", hostile, "--report", tmp_path / f"p.{suffix}").returncode == 0
+    with (tmp_path / "p.csv").open(newline="", encoding="utf-8") as file:
+        cells = {cell for row in csv.reader(file) for cell in row}
+    assert {f"'{NAMES[0]}", "'-5"} <= cells
+    assert not [cell for cell in cells if cell.startswith(("=", "+", "-", "@"))]
+    assert set(NAMES) <= set(nx.read_graphml(tmp_path / "p.graphml"))
+    assert set(NAMES) <= {element.text for element in ET.parse(tmp_path / "p.svg").iter()}
+
+
+@pytest.mark.parametrize(
+    "rows", ["S,T,1", "S,T,0", "S,A,1 T,B,1", "S,T,1e-20 S,A,1e20 A,B,1 X,Y,1"]
+)
+@pytest.mark.parametrize("options", [[], ["--no-flows"], ["--method", "lp"]])
+def test_degenerate_plans_still_draw(cli, tmp_path, rows, options):
+    (tmp_path / "net.csv").write_text("\n".join(["u,v,capacity", *rows.split()]))
+    terminals = ["--source", "S", "--receivers", "T"]
+    result = cli(
+        "solve", tmp_path / "net.csv", *terminals, *options, "--report", tmp_path / "p.html"
+    )
+    page = (tmp_path / "p.html").read_text(encoding="utf-8")
+    assert (result.returncode, page.count("<tr data-link")) == (0, len(rows.split()))
+    assert not re.search(r"\b(nan|inf)\b", page)
+
+
+def test_refusals(cli, tmp_path):
+    plan, page = tmp_path / "plan.json", tmp_path / "p.html"
+    cli("solve", DEMO, "--out", plan)
+    assert_refused(cli("solve", DEMO, "--report", tmp_path / "p.pdf"), ".html")
+    assert_refused(cli("solve", DEMO, "--report", page, "--out", page), "another output")
+    assert_refused(cli("report", DEMO, plan, "--out", page, "--bounds"), ".svg")
+    assert_refused(
+        cli("report", DEMO, plan, "--out", tmp_path / "a.svg", "--flow-to", "ridge"), "no flow"
+    )
+    assert cli("report", BUTTERFLY, plan, "--out", page).returncode == 1
+    assert not page.exists()
