@@ -1,5 +1,5 @@
 import sys
 
-from braidcast.cli.main import main
+from braidcast.cli.main import script
 
-sys.exit(main())
+sys.exit(script())

@@ -1,5 +1,6 @@
 """The entry point: parse, run one command, and turn what goes wrong into a line and a status."""
 
+import gc
 import importlib
 import io
 import os
@@ -12,6 +13,16 @@ from braidcast.cli.terminal import warn
 from braidcast.network.errors import InputError, RunError
 
 INTERRUPTED = 128 + signal.SIGINT
+
+
+def script() -> int:
+    """`main`, for a process that does nothing else."""
+    # Loading Numba and building a large plan make millions of objects and hardly any garbage.
+    gc.set_threshold(100_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()  # nor need the exit look through them
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

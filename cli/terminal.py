@@ -36,11 +36,13 @@ class RoundProgress:
 
     def __init__(self, unit: str | None, *, after_seconds: float = 0.0) -> None:
         self._unit = unit
-        self._quiet_until = time.monotonic() + after_seconds
+        self._after_seconds = after_seconds  # from the first round
+        self._quiet_until = 0.0
         self._shown_at = 0.0
 
     def __call__(self, number: int, lower: float, upper: float) -> None:
         now = time.monotonic()
+        self._quiet_until = self._quiet_until or now + self._after_seconds
         if now < self._quiet_until or (number > 30 and now < self._shown_at + 1):
             return
         self._shown_at = now
