@@ -8,6 +8,7 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import KINDS, Kind, Multicast, Network, NetworkBuilder, check_capacity
 from braidcast.network.plan import Plan
 from braidcast.network.readers import read_network
+from braidcast.network.readers.options import check_unit
 from braidcast.network.spelling import quote, suggestion
 from braidcast.network.terminals import choose_terminals, find_node
 from braidcast.network.units import parse_rate
@@ -35,6 +36,7 @@ class ReadOptions(TypedDict, total=False):
     default_capacity: float | str | None
     links: Kind | None
     columns: str | Sequence[str] | None
+    unit: str | None  # of capacities that have none
 
 
 class Given:
@@ -47,6 +49,7 @@ class Given:
                 default_capacity=options.get("default_capacity"),
                 columns=options.get("columns"),
                 capacity_attribute=options.get("capacity"),
+                unit=options.get("unit"),
             )
         elif hasattr(network, "is_directed"):
             self._names = _unique_names(network.nodes)
@@ -113,6 +116,7 @@ def _unique_names(nodes: Iterable[Hashable]) -> dict[Hashable, str]:
 def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) -> Network:
     attribute, default = options.get("capacity") or "capacity", options.get("default_capacity")
     usual = options.get("links") or ("oneway" if graph.is_directed() else "shared")
+    unit = check_unit(options.get("unit"))
     builder, units = NetworkBuilder(), set()
     for name in names.values():
         builder.add_node(name)
@@ -124,6 +128,8 @@ def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) 
                     f"no {attribute!r}; name another with capacity=, or give default_capacity="
                 )
             capacity, has_unit = _capacity(given)
+            if unit and not has_unit:
+                capacity, has_unit = _capacity(f"{capacity!r} {unit}")
             kind = data.get("kind", usual)
             if kind not in KINDS:
                 raise InputError(f"kind {quote(kind)} is not shared, duplex or oneway")

@@ -5,23 +5,26 @@ from argparse import Namespace
 from braidcast._settings import make_settings
 from braidcast.cli.terminal import warn
 from braidcast.network.model import Multicast, Network
-from braidcast.network.readers import read_network
+from braidcast.network.readers import Survey, read_network
 from braidcast.network.terminals import choose_terminals
 from braidcast.protocol.settings import Settings
 
 
-def network_of(options: Namespace) -> Network:
+def network_of(options: Namespace, survey: Survey | None = None) -> Network:
     return read_network(
         options.network,
         links=options.links,
         default_capacity=options.default_capacity,
         columns=options.columns,
         capacity_attribute=options.capacity_attribute,
+        unit=options.unit,
+        survey=survey,
     )
 
 
 def multicast_of(options: Namespace) -> Multicast:
-    return choose_terminals(network_of(options), options.source, options.receivers)
+    network = network_of(options)
+    return choose_terminals(network, options.source, options.receivers, options.receiver or ())
 
 
 def show_notes(network: Network) -> None:

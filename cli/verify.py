@@ -35,12 +35,12 @@ def verify(options: Namespace) -> int:
 
 def _check_terminals(network: Network, plan: Plan, options: Namespace) -> None:
     """A plan names its own terminals. Those on the command line must be the same."""
-    if options.source is None and options.receivers is None:
+    also = options.receiver or ()
+    if options.source is None and options.receivers is None and not also:
         return
     present = [str(name) for name in plan.receivers if name in network.numbers]
-    asked = choose_terminals(
-        network, options.source or str(plan.source), options.receivers or present
-    )
+    receivers = options.receivers or (None if also else present)
+    asked = choose_terminals(network, options.source or str(plan.source), receivers, also)
     if network.names[asked.source] != plan.source:
         raise PlanRejected(f"its source is {plan.source}, not {network.names[asked.source]}")
     if {network.names[receiver] for receiver in asked.receivers} != set(present):

@@ -7,7 +7,7 @@ arrays without a copy.
 from __future__ import annotations
 
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -90,6 +90,17 @@ class Network:
                     stack.append(other)
         return seen
 
+    def part_sizes(self) -> list[int]:
+        """How many nodes each connected part has, the largest first."""
+        seen: set[int] = set()
+        sizes = []
+        for node in range(len(self.names)):
+            if node not in seen:
+                part = self.reachable(node, by_any_link=True)
+                seen |= part
+                sizes.append(len(part))
+        return sorted(sizes, reverse=True)
+
 
 @dataclass(frozen=True)
 class Multicast:
@@ -115,6 +126,9 @@ def check_capacity(capacity: float) -> float:
     )
 
 
+_FORWARD, _BACKWARD, _SHARED = 1, 2, 4
+
+
 class NetworkBuilder:
     """Collects nodes and links, adds up parallel links and drops self-loops."""
 
@@ -122,6 +136,7 @@ class NetworkBuilder:
         self._network = Network([], array("i"), array("i"), array("d"), array("d"), array("d"))
         self._nodes: dict[str, int] = {}
         self._links: dict[int, int] = {}
+        self._filled = bytearray()  # for each link, which of its capacities were given
         self.parallel_links = 0
         self.self_loops = 0
 
@@ -129,27 +144,37 @@ class NetworkBuilder:
         return self._nodes.setdefault(name, len(self._nodes))
 
     def add_link(self, tail: str, head: str, capacity: float, kind: Kind = "shared") -> None:
-        check_capacity(capacity)
-        u, v = self.add_node(tail), self.add_node(head)
-        if u == v:
-            self.self_loops += 1
-            return
-        net = self._network
-        link = self._links.setdefault(u << 32 | v if u < v else v << 32 | u, len(net.u))
-        if link == len(net.u):
-            net.u.append(u)
-            net.v.append(v)
-            net.forward.append(0.0)
-            net.backward.append(0.0)
-            net.shared.append(0.0)
-        if kind == "shared":
-            column = net.shared
-        else:
-            column = net.forward if net.u[link] == u else net.backward
-        self.parallel_links += column[link] > 0
-        column[link] += capacity
-        if kind == "duplex":
-            (net.backward if column is net.forward else net.forward)[link] += capacity
+        self.add_links([(tail, head, check_capacity(capacity), kind)])
+
+    def add_links(self, links: Iterable[tuple[str, str, float, Kind]]) -> None:
+        """For capacities that `check_capacity` has passed. One loop, as there may be millions."""
+        net, nodes, numbers, filled = self._network, self._nodes, self._links, self._filled
+        for tail, head, capacity, kind in links:
+            u, v = nodes.setdefault(tail, len(nodes)), nodes.setdefault(head, len(nodes))
+            if u == v:
+                self.self_loops += 1
+                continue
+            link = numbers.setdefault(u << 32 | v if u < v else v << 32 | u, len(filled))
+            if link == len(filled):
+                net.u.append(u)
+                net.v.append(v)
+                net.forward.append(0.0)
+                net.backward.append(0.0)
+                net.shared.append(0.0)
+                filled.append(0)
+            if kind == "shared":
+                given = _SHARED
+                net.shared[link] += capacity
+            elif kind == "duplex":
+                given = _FORWARD | _BACKWARD
+                net.forward[link] += capacity
+                net.backward[link] += capacity
+            else:
+                given = _FORWARD if net.u[link] == u else _BACKWARD
+                (net.forward if given == _FORWARD else net.backward)[link] += capacity
+            if filled[link] & given:
+                self.parallel_links += 1
+            filled[link] |= given
 
     def build(self) -> Network:
         network = self._network

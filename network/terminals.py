@@ -7,30 +7,45 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast, Network
 from braidcast.network.spelling import listing, quote, suggestion
 
+_COMMA_ADVICE = "give a name that holds a comma with --receiver NAME"
+
 
 def choose_terminals(
-    network: Network, source: str | None, receivers: str | Sequence[str] | None
+    network: Network,
+    source: str | None,
+    receivers: str | Sequence[str] | None,
+    also: Sequence[str] = (),
 ) -> Multicast:
     """None stands for what the network's file names.
 
     As one string, `receivers` is a node's name, `all`, or names between commas, in that order of
-    preference. A sequence holds exact names.
+    preference. A sequence holds exact names, and so does `also`, which adds to them.
     """
     source = network.source if source is None else source
     if source is None:
         raise InputError(f"no source: name one with --source; {_some_nodes(network)}")
     sender = find_node(network, source, role="source")
-
-    names = network.receivers if receivers is None else _split(network, receivers)
-    if names is None:
+    chosen = choose_receivers(network, sender, receivers, also)
+    if chosen is None:
         raise InputError(f"no receivers: give --receivers A,B or all; {_some_nodes(network)}")
-    if names == "all":
-        chosen = tuple(node for node in range(len(network.names)) if node != sender)
-    else:
-        chosen = _find_receivers(network, names, sender)
     if not chosen:
         raise InputError("no receivers: name at least one node besides the source")
     return Multicast(network, sender, chosen)
+
+
+def choose_receivers(
+    network: Network, source: int | None, receivers: str | Sequence[str] | None, also: Sequence[str]
+) -> tuple[int, ...] | None:
+    """None if neither the user nor the file names any."""
+    names = _split(network, receivers) if isinstance(receivers, str) else receivers
+    if names is None:
+        names = () if also else network.receivers
+    if names is None:
+        return None
+    if names == "all":
+        _find_receivers(network, also, source)  # they add nothing, but a slip should still show
+        return tuple(node for node in range(len(network.names)) if node != source)
+    return _find_receivers(network, [*names, *also], source)
 
 
 def find_node(network: Network, name: str, *, role: str = "node") -> int:
@@ -56,18 +71,30 @@ def _matches(network: Network, name: str) -> Sequence[int]:
     return []
 
 
-def _split(network: Network, receivers: str | Sequence[str]) -> Sequence[str]:
-    """The names, or the string "all"."""
-    if not isinstance(receivers, str):
-        return receivers
+def _split(network: Network, receivers: str) -> Sequence[str]:
+    """The names, or the string "all". Pieces that together make a name stay together."""
     if _matches(network, receivers):
         return [receivers]
     if receivers.strip().lower() == "all":
         return "all"
-    return [name.strip() for name in receivers.split(",") if name.strip()]
+    pieces = receivers.split(",")
+    most_pieces = 1 + max((name.count(",") for name in network.names), default=0)
+    names, start = [], 0
+    while start < len(pieces):
+        ends = range(min(start + most_pieces, len(pieces)), start, -1)
+        end = next((e for e in ends if _matches(network, ",".join(pieces[start:e]))), start + 1)
+        name = ",".join(pieces[start:end]).strip()
+        if end > start + 1 and all(_matches(network, piece) for piece in pieces[start:end]):
+            raise InputError(f"{quote(name)} could be one receiver or several; {_COMMA_ADVICE}")
+        if name and most_pieces > 1 and not _matches(network, name):
+            hint = suggestion(name, network.names)
+            raise InputError(f"unknown receiver {quote(name)}{hint} ({_COMMA_ADVICE})")
+        names.append(name)
+        start = end
+    return list(filter(None, names))
 
 
-def _find_receivers(network: Network, names: Sequence[str], source: int) -> tuple[int, ...]:
+def _find_receivers(network: Network, names: Sequence[str], source: int | None) -> tuple[int, ...]:
     chosen: dict[int, None] = {}
     for name in names:
         node = find_node(network, name, role="receiver")

@@ -1,7 +1,9 @@
 """The one place where an input file's bytes become text."""
 
 import codecs
+import gzip
 import re
+import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,8 +21,10 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
 _CONTAINERS = {
     b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
+    b"\xfd7zXZ": "compressed with xz; unpack it first",
+    b"BZh91AY": "compressed with bzip2; unpack it first",
 }
+_GZIP = b"\x1f\x8b"
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)["']""")
 # Western text has no long runs of accented letters, as other scripts do, and no UTF-8 mixed in.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc3-\xc5][\x80-\xbf]")
@@ -32,6 +36,14 @@ class TextFile:
     path: Path
     text: str  # every line ends in "\n"
     guessed_encoding: bool = False
+
+    @property
+    def unpacked(self) -> Path:
+        """The path without a final .gz."""
+        return self.path.with_suffix("") if self.path.suffix.lower() == ".gz" else self.path
+
+    def line_at(self, offset: int) -> int:
+        return self.text.count("\n", 0, offset) + 1
 
     def error(self, problem: object, line: int = 0) -> InputError:
         """An error that names this file, and the line unless that is 0."""
@@ -62,13 +74,16 @@ def _read_bytes(path: Path) -> bytes:
             raise _error(path, "this is a folder, not a file")
         if path.stat().st_size > MAX_BYTES:
             raise too_large
-        with path.open("rb") as file:
-            while block := file.read(1 << 20):  # a pipe has no size to ask for
+        with path.open("rb") as raw:
+            file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(_GZIP) else raw
+            while block := file.read(1 << 20):  # a pipe or an archive has no size to ask for
                 data += block
                 if len(data) > MAX_BYTES:
                     raise too_large
     except FileNotFoundError:
         raise _error(path, "no such file") from None
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise _error(path, "this gzip file is damaged or cut short") from None
     except OSError as error:
         raise _error(path, f"cannot read it: {error.strerror or error}") from None
     return bytes(data)

@@ -30,6 +30,8 @@ def narrow(text: str) -> str:
 
 def parse_rate(text: str) -> tuple[float, bool]:
     """Return the value and whether it had a unit. With a unit, the value is in bit/s."""
+    if text.replace(".", "", 1).isdecimal() and len(text) < 300:  # the usual case, made quick
+        return float(text), False
     text = text.strip()
     match = _RATE.fullmatch(narrow(text))
     if match is None:
@@ -38,6 +40,8 @@ def parse_rate(text: str) -> tuple[float, bool]:
     number, unit = match.groups()
     if not unit:
         value = float(number)
+    elif len(number) > 1000:
+        raise InputError(f"{quote(text)} has too many digits")
     elif scale := unit_scale(unit):
         value = float(Decimal(number) * scale)  # as floats, 2.01 × 1e9 is not 2,010,000,000
     elif unit[0] in ".,":

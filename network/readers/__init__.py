@@ -1,38 +1,18 @@
 """Network files. A reader knows one format's syntax; `draft.py` gives its links their meaning."""
 
+import gc
 import os
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from braidcast.network.model import Kind, Network
-from braidcast.network.readers.graphml import read_graphml
-from braidcast.network.readers.options import Options, make_options
-from braidcast.network.readers.table import read_table
-from braidcast.network.readers.toml import read_toml
-from braidcast.network.textfile import TextFile, read_text
+from braidcast.network.readers.formats import recognise
+from braidcast.network.readers.options import make_options
+from braidcast.network.readers.survey import Survey
+from braidcast.network.textfile import read_text
 
-__all__ = ["read_network"]
-
-Reader = Callable[[TextFile, Options], Network]
-
-_BY_SUFFIX: dict[str, Reader] = {
-    ".toml": read_toml,
-    ".graphml": read_graphml,
-    ".xml": read_graphml,
-    ".csv": read_table,
-    ".tsv": read_table,
-}
-_BY_CONTENT: tuple[tuple[re.Pattern[str], Reader], ...] = (
-    (re.compile(r"\A\s*<(\?xml|!--|!DOCTYPE|graphml)"), read_graphml),
-    (re.compile(r"^[ \t]*(links[ \t]*=|\[\[[ \t]*links[ \t]*\]\])", re.MULTILINE), read_toml),
-)
-_OTHER_FORMATS = {
-    "JSON": re.compile(r'\A\s*(\[\s*)?\{\s*"'),
-    "GML": re.compile(r"^graph\s*\[", re.MULTILINE),
-    "BRITE": re.compile(r"\ATopology: \("),
-    "DIMACS": re.compile(r"^p +max +\d", re.MULTILINE),
-}
+__all__ = ["Survey", "read_network"]
 
 
 def read_network(
@@ -42,31 +22,39 @@ def read_network(
     default_capacity: str | float | None = None,
     columns: str | Sequence[str] | None = None,
     capacity_attribute: str | None = None,
+    unit: str | None = None,
+    survey: Survey | None = None,
 ) -> Network:
-    """Read a TOML, CSV, TSV or GraphML file, or raise `InputError`.
+    """Read a network file of any format in `formats.py`, or raise `InputError`.
 
-    `links` and `default_capacity` apply to the links whose kind or capacity the file does not
-    state. `columns` names a table's FROM,TO,CAPACITY columns, and `capacity_attribute` the
-    attribute or column that holds capacities.
+    `links`, `default_capacity` and `unit` apply where the file does not state a link's kind, its
+    capacity or the unit of that. `columns` names a table's FROM,TO,CAPACITY columns, and
+    `capacity_attribute` the attribute or column that holds capacities. A `survey` is filled in.
     """
-    options = make_options(links, default_capacity, columns, capacity_attribute)
+    options = make_options(links, default_capacity, columns, capacity_attribute, unit, survey)
     file = read_text(Path(path))
-    reader = _choose_reader(file)
-    if options.columns and reader is not read_table:
-        raise file.error("--columns applies to CSV and TSV files only")
-    network = reader(file, options)
-    network.title = network.title or file.path.stem
+    form = recognise(file)
+    if options.columns and not form.has_columns:
+        raise file.error(f"--columns applies to tables and plain edge lists, not to {form.name}")
+    if capacity_attribute not in (None, "capacity") and not form.has_attributes:
+        raise file.error(f"--capacity-attribute does not apply to {form.name}")
+    with _collector_paused():
+        network = form.read(file, options)
+    network.title = network.title or file.unpacked.stem
     if file.guessed_encoding:
         network.notes.append("the file is not UTF-8 and was read as Windows-1252")
+    if survey:
+        survey.format = form.name
     return network
 
 
-def _choose_reader(file: TextFile) -> Reader:
-    opening = file.text[:8192]
-    for pattern, reader in _BY_CONTENT:
-        if pattern.search(opening):
-            return reader
-    for name, pattern in _OTHER_FORMATS.items():
-        if pattern.search(opening):
-            raise file.error(f"this looks like {name}; a network must be TOML, CSV, TSV or GraphML")
-    return _BY_SUFFIX.get(file.path.suffix.lower(), read_table)
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Reading makes millions of objects that all stay alive, so scanning them finds nothing."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

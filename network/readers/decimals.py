@@ -11,6 +11,7 @@ from braidcast.network.textfile import TextFile
 from braidcast.network.units import narrow
 
 _NUMBER = re.compile(r"[+-]?[\d.,]+(?:[ \u00a0\u202f'’]\d{3}[\d.,]*)*")
+_NEEDS_A_LOOK = re.compile(r"[,'\x80-\U0010ffff]| \d|\.\d*+\.")  # more than 1234.5 does
 _SPACERS = str.maketrans("", "", " \u00a0\u202f'’")
 _GROUPING = {".": ",", ",": "."}
 _VALID = {
@@ -23,15 +24,19 @@ _VALID = {
 
 
 def normalize_column(
-    file: TextFile, cells: Sequence[str], lines: Sequence[int], delimiter: str
+    file: TextFile, cells: list[str], lines: Sequence[int], delimiter: str
 ) -> tuple[list[str], list[str]]:
     """The cells with decimal points and no grouping, and notes on what was assumed."""
+    if not _NEEDS_A_LOOK.search("\n".join(cells)) and delimiter != ";":
+        return cells, []
     cells = list(map(narrow, cells))
     proofs: dict[str, int] = {}  # decimal mark → the first cell that allows no other
     doubts: dict[str, int] = {}  # separator → the first cell in which it could be either
+    seen = set()
     for place, cell in enumerate(cells):
-        if cell.isdigit() or not (match := _NUMBER.match(cell)):
+        if cell in seen or cell.isdigit() or not (match := _NUMBER.match(cell)):
             continue
+        seen.add(cell)
         number = match[0].translate(_SPACERS)
         marks = [mark for mark, valid in _VALID.items() if valid.fullmatch(number)]
         if len(marks) == 1:
@@ -64,7 +69,8 @@ def normalize_column(
             if separator == ",":
                 meant = _normalize(cells[place], mark)
                 notes.append(f"numbers such as {quote(cells[place])} were read as {meant}")
-    return [cell if cell.isdigit() else _normalize(cell, mark) for cell in cells], notes
+    normal = {cell: _normalize(cell, mark) for cell in seen}
+    return list(map(normal.get, cells, cells)), notes
 
 
 def _normalize(cell: str, mark: str) -> str:

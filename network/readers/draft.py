@@ -1,104 +1,140 @@
 """A network while it is read. The rules for capacities, units and kinds are the same in every
 format, so they are here."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import shlex
+from collections import Counter
+from collections.abc import Callable, Collection, Sequence
 
 from braidcast.network.errors import InputError
-from braidcast.network.model import Kind, Network, NetworkBuilder, check_capacity
+from braidcast.network.model import Kind, Network, NetworkBuilder
+from braidcast.network.readers.capacities import Capacities
+from braidcast.network.readers.mirrored import Entry, find_mirrored
 from braidcast.network.readers.options import Options
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
-from braidcast.network.units import format_rate, parse_rate, unit_scale
-
-
-class Entry(NamedTuple):
-    """A link as its file states it."""
-
-    tail: str
-    head: str
-    capacity: float | None
-    kind: Kind | None
-    line: int
+from braidcast.network.units import format_rate
 
 
 class Draft:
-    def __init__(self, file: TextFile, options: Options) -> None:
+    def __init__(
+        self, file: TextFile, options: Options, line_of: Callable[[int], int] = int
+    ) -> None:
+        """A link's `place` is its line, or whatever `line_of` turns into that for an error."""
         self.file = file
         self.options = options
         self.entries: list[Entry] = []
         self.notes: list[str] = []
-        self._samples: dict[bool, str] = {}  # the first capacity with a unit, and without
+        self._line_of = line_of
+        self._capacities = Capacities(options.unit)
+
+    def error(self, problem: object, place: int) -> InputError:
+        return self.file.error(problem, self._line_of(place))
 
     def add_link(
-        self, tail: str, head: str, capacity: str, kind: Kind | None, line: int, unit: str = ""
+        self, tail: str, head: str, capacity: str, kind: Kind | None, place: int, unit: str = ""
     ) -> None:
         """An empty `capacity` is a missing one. `unit` applies if it has none of its own."""
         try:
-            value = self._parse(capacity, unit) if capacity else None
+            value = self._capacities[capacity, unit]
         except InputError as error:
-            raise self.file.error(f"link {quote(tail)} to {quote(head)}: {error}", line) from None
-        self.entries.append(Entry(tail, head, value, kind, line))
+            raise self.error(f"link {quote(tail)} to {quote(head)}: {error}", place) from None
+        self.entries.append((tail, head, value, kind, place))
 
-    def build(self, nodes: Sequence[str] = (), attributes: Sequence[str] | None = None) -> Network:
-        """`attributes` might hold the missing capacities; None if the format has no such thing."""
+    def build(
+        self,
+        nodes: Collection[str] = (),
+        candidates: Sequence[str] | None = None,
+        *,
+        multigraph: bool = False,
+    ) -> Network:
+        """`candidates` are attributes that might hold capacities; None if the format has none.
+
+        In a `multigraph`, A,B and B,A are surely two links.
+        """
         if not self.entries:
             raise self.file.error("the file has no links")
-        default = self._default_capacity(attributes)
+        default = self._default_capacity(candidates)
+        builder = self._merge(nodes, default)
+        # A mirrored pair shows up as a parallel link, so most files are spared the search.
+        if builder.parallel_links and not multigraph and self._drop_mirrored():
+            builder = self._merge(nodes, default)
+        network = builder.build()
+        network.unit = self._capacities.unit
+        network.notes += self.notes + self._idle_options()
+        self._fill_survey(default)
+        return network
+
+    def _merge(self, nodes: Collection[str], default: float | None) -> NetworkBuilder:
         builder = NetworkBuilder()
         for name in nodes:
             builder.add_node(name)
-        usual = self.options.links or "shared"
-        for tail, head, capacity, kind, _ in self.entries:
-            builder.add_link(tail, head, default if capacity is None else capacity, kind or usual)
-        network = builder.build()
-        network.unit = "bit/s" if True in self._samples else None
-        network.notes += self.notes
-        if self.options.links and all(entry.kind for entry in self.entries):
-            network.notes.append("--links has no effect: the file states the kind of every link")
-        return network
+        usual, filler = self.options.links or "shared", default or 0.0
+        builder.add_links(
+            (tail, head, filler if capacity is None else capacity, kind or usual)
+            for tail, head, capacity, kind, _ in self.entries
+        )
+        return builder
 
-    def _parse(self, text: str, unit: str) -> float:
-        try:
-            value, has_unit = parse_rate(text)
-            if unit and not has_unit:
-                if unit_scale(unit) is None:
-                    raise InputError(f"unit {quote(unit)} is unknown; use one such as Mbit/s")
-                value, has_unit = parse_rate(f"{text} {unit}")
-        except InputError as error:
-            raise InputError(f"capacity {error}") from None
-        if value and has_unit not in self._samples:  # 0 is 0 in any unit
-            self._samples[has_unit] = text
-            if len(self._samples) == 2:
-                raise InputError(
-                    f"capacity {quote(self._samples[True])} has a unit and "
-                    f"{quote(self._samples[False])} has none; give one to all or to none"
-                )
-        return check_capacity(value)
+    def _drop_mirrored(self) -> bool:
+        found = find_mirrored(self.entries, self.options.links)
+        if found.problem:
+            self._needs_option(found.problem, found.place)
+        if found.note:
+            self.notes.append(found.note)
+        self.entries = found.kept or self.entries
+        return bool(found.kept)
 
-    def _default_capacity(self, attributes: Sequence[str] | None) -> float:
-        lacking = [entry for entry in self.entries if entry.capacity is None]
+    def _default_capacity(self, candidates: Sequence[str] | None) -> float | None:
+        lacking = [entry for entry in self.entries if entry[2] is None]
         if not lacking:
-            return 0.0
+            return None
         default = self.options.default_capacity
         if default is None:
-            raise self._lack_of_capacity(lacking, attributes)
-        if self.options.default_has_unit:
-            if False in self._samples:
-                raise self.file.error("--default-capacity has a unit, but the file's have none")
-            self._samples.setdefault(True, "")
-        rate = format_rate(default, "bit/s" if True in self._samples else None)
+            tail, head, _, _, place = lacking[0]
+            self._needs_option(
+                f"no capacity on {len(lacking):,} of {len(self.entries):,} links, first on "
+                f"{quote(tail)} to {quote(head)}; {_advice(candidates)}",
+                place,
+            )
+            return None
+        if self.options.default_has_unit and not self._capacities.admit_unit():
+            raise self.file.error(
+                "--default-capacity has a unit, but the file's capacities have none; "
+                "name theirs with --unit"
+            )
+        rate = format_rate(default, self._capacities.unit)
         self.notes.append(f"links given the default capacity of {rate}: {len(lacking)}")
         return default
 
-    def _lack_of_capacity(self, lacking: list[Entry], others: Sequence[str] | None) -> InputError:
-        first = lacking[0]
-        advice = "give --default-capacity RATE"
-        if others is not None:
-            advice += ", or name where capacities are with --capacity-attribute"
-            advice += f" (the links have {listing(others)})" if others else ""
-        return self.file.error(
-            f"no capacity on {len(lacking):,} of {len(self.entries):,} links, first on "
-            f"{quote(first.tail)} to {quote(first.head)}; {advice}",
-            first.line,
-        )
+    def _needs_option(self, problem: str, place: int) -> None:
+        if self.options.survey is None:
+            raise self.error(problem, place)
+        self.options.survey.problems.append(str(self.error(problem, place)))
+
+    def _idle_options(self) -> list[str]:
+        notes = []
+        if self.options.links and all(entry[3] for entry in self.entries):
+            notes.append("--links has no effect: the file states the kind of every link")
+        if self.options.unit and self._capacities.ignored_usual_unit:
+            notes.append("--unit has no effect on the file: it states the unit of every capacity")
+        return notes
+
+    def _fill_survey(self, default: float | None) -> None:
+        if survey := self.options.survey:
+            usual = self.options.links or "shared"
+            survey.kinds = dict(Counter(entry[3] or usual for entry in self.entries))
+            values = (default if entry[2] is None else entry[2] for entry in self.entries)
+            known = [value for value in values if value is not None]
+            survey.capacities = (min(known), max(known)) if known else None
+            survey.lacking = len(self.entries) - len(known)
+
+
+def _advice(candidates: Sequence[str] | None) -> str:
+    default = "give --default-capacity RATE"
+    if candidates is None:
+        return default
+    if len(candidates) == 1 and candidates[0].isprintable():
+        option = f"--capacity-attribute {shlex.quote(candidates[0][:80])}"
+        return f"give {option} if that is the capacity, or --default-capacity RATE"
+    hint = f" (there are numbers in {listing(candidates)})" if candidates else ""
+    return f"{default}, or name where capacities are with --capacity-attribute{hint}"

@@ -7,12 +7,14 @@ from typing import NamedTuple
 
 from braidcast.network.errors import InputError
 from braidcast.network.readers import vocabulary
+from braidcast.network.readers.capacities import MISSING
+from braidcast.network.readers.kinds import find_kind, is_kind
 from braidcast.network.readers.options import Options
 from braidcast.network.readers.vocabulary import (
     HEADS,
     TAILS,
+    find_end,
     find_heading,
-    is_kind,
     plain,
     split_unit,
 )
@@ -20,8 +22,12 @@ from braidcast.network.spelling import listing, quote, suggestion
 from braidcast.network.textfile import TextFile
 from braidcast.network.units import unit_scale
 
+SAMPLE_ROWS = 100
+COMMENTS = ("#", "%", "//")
+
 _NUMERIC = re.compile(r"[+−-]?[.,]?\d|[+-]?(nan|inf|infinity)$", re.IGNORECASE)
-_MAYBE_KIND = {"type", "linktype", "direction", "mode", "duplex"}
+
+Cells = tuple[int, list[str]]  # a Row that is quick to make
 
 
 class Row(NamedTuple):
@@ -37,7 +43,7 @@ class Row(NamedTuple):
 
     @property
     def is_comment(self) -> bool:
-        return self.cells[0].startswith("#")
+        return self.cells[0].startswith(COMMENTS)
 
 
 @dataclass
@@ -64,7 +70,7 @@ def find_layout(file: TextFile, rows: Sequence[Row], options: Options) -> Layout
             return layout
     rows = [row for row in rows if len(row.filled) > 1 and not row.is_comment]
     if not rows:
-        raise file.error("no links found: expected rows of FROM,TO,CAPACITY, or TOML or GraphML")
+        raise file.error("no links found: expected rows of FROM,TO,CAPACITY")
     if options.columns and not all(map(str.isdecimal, options.columns)):
         header = max(rows, key=lambda row: len(row.filled))
         absent = [name for name in options.columns if name not in header.cells]
@@ -76,20 +82,19 @@ def find_layout(file: TextFile, rows: Sequence[Row], options: Options) -> Layout
 
 def _by_header(row: Row, below: Sequence[Row], options: Options) -> Layout | None:
     header = row.cells
-    words = [plain(cell) for cell in header]
     if options.columns:
         tail, head = (find_heading(header, name) for name in options.columns[:2])
         if all(map(str.isdecimal, options.columns)):
             return None
     else:
-        tail, head = _best_end(words, TAILS), _best_end(words, HEADS)
+        tail, head = find_end(header, TAILS), find_end(header, HEADS)
     if tail is None or head is None or tail == head:
         return None
     wanted = options.columns[2] if len(options.columns) == 3 else options.capacity_attribute
     if not options.columns and any(map(_NUMERIC.match, header)) and _starts_with_link(row):
         return None  # nodes may be called "source" and "sink" too
     capacity = vocabulary.find_capacity(header, wanted)
-    layout = Layout(row.line + 1, tail, head, capacity, _kind_column(words, below))
+    layout = Layout(row.line + 1, tail, head, capacity, _kind_column(header, below))
     layout.header, layout.width = header, len(header)
     if capacity is not None:
         layout.unit = vocabulary.find_unit(header, header[capacity])
@@ -106,21 +111,13 @@ def _holds_units(row: Row, layout: Layout) -> bool:
     return not has_nodes and unit_scale(row.cell(layout.capacity).strip("([])")) is not None
 
 
-def _best_end(words: list[str], known: frozenset[str]) -> int | None:
-    """The plainest heading wins: "source" over "source_city"."""
-    found = [place for place, word in enumerate(words) if word in known]
-    return min(found, key=lambda place: len(words[place]), default=None)
-
-
-def _kind_column(words: list[str], below: Sequence[Row]) -> int | None:
-    for column, word in enumerate(words):
-        if word in ("kind", "linkkind"):
-            return column
-    # A "type" is as likely to be "fibre", so it counts only if it holds kinds.
-    for column, word in enumerate(words):
-        if word in _MAYBE_KIND and any(is_kind(row.cell(column)) for row in below):
-            return column
-    return None
+def _kind_column(header: list[str], below: Sequence[Row]) -> int | None:
+    column = find_kind(header, lambda column: (row.cell(column) for row in below))
+    words = [plain(heading) for heading in header]
+    if column is None and "kind" in words:
+        column = words.index("kind")  # kinds may yet come, further down than the sample
+        return None if any(row.cell(column) for row in below) else column
+    return column
 
 
 def _starts_with_link(row: Row) -> bool:
@@ -147,9 +144,10 @@ def _by_position(file: TextFile, rows: Sequence[Row], options: Options) -> Layou
             first.line,
         )
     layout = Layout(first.line, columns[0], columns[1], capacity, kind, width=used[-1] + 1)
-    if first.cell(capacity) and not _NUMERIC.match(first.cell(capacity)) and len(rows) > 1:
+    cell = first.cell(capacity)
+    if cell.lower() not in MISSING and not _NUMERIC.match(cell) and len(rows) > 1:
         layout.first_line += 1
         layout.header = first.cells
-        layout.usual_unit = split_unit(first.cell(capacity))[1]
+        layout.usual_unit = split_unit(cell)[1]
         layout.guessed = True
     return layout

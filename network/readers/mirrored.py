@@ -4,40 +4,52 @@ Adjacency exports do so for a single two-way link, and measurements for its two 
 the rows up as parallel links would double the answer.
 """
 
-from braidcast.network.readers.draft import Draft, Entry
+from typing import NamedTuple
+
+from braidcast.network.model import Kind
 from braidcast.network.spelling import quote
 
+# A link as its file states it: tail, head, capacity, kind, place in the file. It is a plain tuple
+# because a named one takes several times as long to make.
+Entry = tuple[str, str, float | None, Kind | None, int]
 
-def resolve_mirrored(draft: Draft) -> None:
+
+class Mirrored(NamedTuple):
+    kept: list[Entry] | None = None  # what remains, if anything is dropped
+    note: str = ""
+    problem: str = ""
+    place: int = 0
+
+
+def find_mirrored(entries: list[Entry], usual: Kind | None) -> Mirrored:
     """Count such links once where that is surely meant, and otherwise refuse or leave a note."""
-    usual = draft.options.links
 
-    def two_way(entry: Entry) -> bool:
-        return (entry.kind or usual) != "oneway" and entry.tail != entry.head
+    def is_two_way(entry: Entry) -> bool:
+        tail, head, _, kind, _ = entry
+        return (kind or usual) != "oneway" and tail != head
 
-    entries = list(filter(two_way, draft.entries))
-    pairs = {entry[:2] for entry in entries}
+    two_way = list(filter(is_two_way, entries))
+    pairs = {entry[:2] for entry in two_way}
     mirrored = sum((head, tail) in pairs for tail, head in pairs)
     if not mirrored:
-        return
+        return Mirrored()
     if mirrored == len(pairs):
-        stated = all(entry.kind for entry in entries)
-        symmetric = _is_symmetric(entries)
+        stated = all(kind for _, _, _, kind, _ in two_way)
+        symmetric = _is_symmetric(two_way)
         if symmetric and (stated or usual):
-            draft.entries = [e for e in draft.entries if not two_way(e) or e.tail < e.head]
-            draft.notes.append(f"pairs listed in both directions, counted once: {mirrored // 2}")
-            return
+            kept = [entry for entry in entries if not is_two_way(entry) or entry[0] < entry[1]]
+            return Mirrored(kept, f"pairs listed in both directions, counted once: {mirrored // 2}")
         if not stated:
-            tail, head, _, _, line = entries[0]
+            tail, head, _, _, place = two_way[0]
             other = "--links shared to count each pair once" if symmetric else "list each link once"
-            raise draft.file.error(
+            problem = (
                 f"every pair, like {quote(tail)} and {quote(head)}, is listed in both directions; "
-                f"give --links oneway if each row is one direction, or {other}",
-                line,
+                f"give --links oneway if each entry is one direction, or {other}"
             )
-    draft.notes.append(
-        f"pairs listed in both directions, added up as parallel links: {mirrored // 2} "
-        "(if each row is one direction, its kind is oneway)"
+            return Mirrored(problem=problem, place=place)
+    return Mirrored(
+        note=f"pairs listed in both directions, added up as parallel links: {mirrored // 2} "
+        "(if each entry is one direction, its kind is oneway)"
     )
 
 

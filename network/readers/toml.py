@@ -8,8 +8,9 @@ from typing import Any, Literal
 from braidcast.network.errors import InputError
 from braidcast.network.model import Kind, Network
 from braidcast.network.readers.draft import Draft
+from braidcast.network.readers.kinds import parse_kind
 from braidcast.network.readers.options import Options
-from braidcast.network.readers.vocabulary import HEADS, TAILS, parse_kind
+from braidcast.network.readers.vocabulary import HEADS, TAILS
 from braidcast.network.spelling import quote, suggestion
 from braidcast.network.textfile import TextFile
 
@@ -24,13 +25,14 @@ _SYNONYMS |= dict.fromkeys(TAILS, "from") | dict.fromkeys(HEADS, "to")
 _LINK_START = re.compile(
     r"""(?P<link>\{|\[\[[ \t]*links[ \t]*\]\])|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*"""
 )
+# tomllib takes quadratic time over a key of many parts, and makes integers too long to print.
+_EXCESSIVE = re.compile(
+    r"""\.(?:[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.){100}|0[xob][\w]{1000}"""
+)
 
 
 def read_toml(file: TextFile, options: Options) -> Network:
-    if options.capacity_attribute not in (None, "capacity"):
-        raise file.error("--capacity-attribute does not apply to a TOML network")
     content = _parse(file)
-    draft = Draft(file, options)
     key = "format"
     try:
         _check_format(content.get(key, FORMAT))
@@ -47,14 +49,15 @@ def read_toml(file: TextFile, options: Options) -> Network:
     except InputError as error:
         raise file.error(error, _line_of_key(file, key)) from None
 
-    for link, line in zip(links, _lines_of_links(file, len(links)), strict=True):
+    draft = Draft(file, options, lambda place: _lines_of_links(file, len(links))[place])
+    for place, link in enumerate(links):
         try:
             tail, head, capacity, own_kind = _link(link)
         except InputError as error:
-            raise file.error(f"link {len(draft.entries) + 1}: {error}", line) from None
-        draft.add_link(tail, head, capacity, own_kind or kind, line)
+            raise draft.error(f"link {place + 1}: {error}", place) from None
+        draft.add_link(tail, head, capacity, own_kind or kind, place)
 
-    network = draft.build()
+    network = draft.build(multigraph=True)
     network.title, network.source, network.receivers = title, source, receivers
     for name, position in positions.items():
         if name not in network.numbers:
@@ -65,6 +68,8 @@ def read_toml(file: TextFile, options: Options) -> Network:
 
 
 def _parse(file: TextFile) -> dict[str, Any]:
+    if found := _EXCESSIVE.search(file.text):
+        raise file.error("this key or number is too long", file.line_at(found.start()))
     try:
         return tomllib.loads(file.text)
     except RecursionError:
@@ -147,7 +152,7 @@ def _positions(table: object) -> dict[str, tuple[float, float]]:
 def _line_of_key(file: TextFile, key: str) -> int:
     pattern = rf"""^[ \t]*+\[*+["']?{re.escape(key)}["']?[ \t]*[=\].]"""
     match = re.search(pattern, file.text, re.MULTILINE)
-    return file.text.count("\n", 0, match.start()) + 1 if match else 0
+    return file.line_at(match.start()) if match else 0
 
 
 def _lines_of_links(file: TextFile, count: int) -> list[int]:

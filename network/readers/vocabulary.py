@@ -1,11 +1,10 @@
-"""The words that files use for a link's ends, capacity and kind."""
+"""The words that files use for a link's ends and capacity."""
 
 import re
 from collections.abc import Sequence
 from functools import lru_cache
 
 from braidcast.network.errors import InputError
-from braidcast.network.model import KINDS, Kind
 from braidcast.network.spelling import listing, quote, suggestion
 from braidcast.network.units import narrow, unit_scale
 
@@ -30,17 +29,6 @@ _CAPACITIES = (
     {"bandwidth", "linkbandwidth", "bw"},
     {"speed", "linkspeed", "rate", "linkrate", "bitrate", "datarate", "throughput"},
 )
-_KINDS: dict[str, Kind | None] = {
-    "shared": "shared",
-    "halfduplex": "shared",
-    "duplex": "duplex",
-    "fullduplex": "duplex",
-    "oneway": "oneway",
-    "directed": "oneway",
-    "simplex": "oneway",
-    "undirected": None,  # does not say whether the directions share the capacity
-    "": None,
-}
 _WORD_START = re.compile(r"(?<=[\s_(\[,/-])\w|(?<=[a-z])[A-Z]")
 
 
@@ -61,6 +49,12 @@ def split_unit(heading: str) -> tuple[str, str]:
         if (len(unit) > 1 or heading.endswith((")", "]"))) and unit_scale(unit):
             return plain(re.sub(r"(?i)[\s_(]in[\s_]$", "", heading[:start])), unit
     return plain(re.split(r"[(\[]", heading)[0]), ""
+
+
+def find_end(headings: Sequence[str], known: frozenset[str]) -> int | None:
+    """The place of a link's tail or head. The plainest heading wins: "source", not "source_id"."""
+    found = [(len(word), i) for i, word in enumerate(map(plain, headings)) if word in known]
+    return min(found)[1] if found else None
 
 
 def find_heading(headings: Sequence[str], name: str) -> int | None:
@@ -96,16 +90,3 @@ def find_unit(headings: Sequence[str], capacity: str) -> int | None:
     """The place of the column or attribute that gives each capacity its own unit."""
     words = {stem + ending for stem in ("", plain(capacity)) for ending in ("unit", "units")}
     return next((i for i, heading in enumerate(headings) if plain(heading) in words), None)
-
-
-def is_kind(word: str) -> bool:
-    return bool(word) and plain(word) in _KINDS
-
-
-@lru_cache(maxsize=256)
-def parse_kind(word: str) -> Kind | None:
-    """None where the word leaves the kind open."""
-    if plain(word) not in _KINDS:
-        hint = suggestion(word, KINDS) or "; use shared, duplex or oneway"
-        raise InputError(f"unknown kind of link {quote(word)}{hint}")
-    return _KINDS[plain(word)]

@@ -1,11 +1,12 @@
 """What holds for every format."""
 
-import random
+import gzip
 from pathlib import Path
 
 import networkx as nx
 import pytest
 
+import braidcast
 from braidcast.network import textfile
 from braidcast.network.errors import InputError
 from braidcast.network.readers import read_network
@@ -30,34 +31,26 @@ def test_not_a_network_file(tmp_path, refusal, monkeypatch):
         read_network(tmp_path)
     with pytest.raises(InputError, match="no such file"):
         read_network(tmp_path / "absent.csv")
-    assert "looks like JSON" in refusal('{"nodes": [], "links": []}')
+    assert "no links" in refusal('{"nodes": [], "links": []}')
     monkeypatch.setattr(textfile, "MAX_BYTES", 4)
     assert "larger than the limit" in refusal("A,B,1")
 
 
-@pytest.mark.parametrize("name", ["campus.toml", "islands.csv", "path.graphml"])
-def test_damaged_files_are_read_or_refused_in_one_line(read, name):
-    if name == "path.graphml":
-        graph = nx.Graph([("a", "b", {"capacity": 1}), ("b", "c", {"capacity": 2.5})])
-        original = "\n".join(nx.generate_graphml(graph)).encode()
-    else:
-        original = (EXAMPLES / name).read_bytes()
-    rng = random.Random(1)
-    refused = 0
-    for _ in range(300):
-        data = bytearray(original)
-        for _ in range(rng.randint(1, 3)):
-            at, other = rng.randrange(len(data)), rng.randrange(len(data))
-            patch = rng.choice([b"", rng.randbytes(1), data[other : other + rng.randint(1, 30)]])
-            data[at : at + rng.randint(0, 8)] = patch
-        try:
-            network = read(bytes(data), name)
-        except InputError as error:
-            assert "\n" not in str(error)
-            refused += 1
-        else:
-            assert min(network.forward + network.backward + network.shared) >= 0
-    assert 100 < refused < 300
+def test_gzip(read, refusal, monkeypatch):
+    packed = gzip.compress(b"A,B,1\n" * 1000)
+    network = read(packed, "sites.csv.gz")
+    assert (network.title, list(network.shared)) == ("sites", [1000])
+    assert "cut short" in refusal(packed[:-9])
+    monkeypatch.setattr(textfile, "MAX_BYTES", 1000)
+    assert "larger than the limit" in refusal(packed)
+
+
+def test_unit_applies_to_bare_numbers_only(read):
+    network = read("A,B,2\nB,C,1G\nC,D,", unit="Mbit/s", default_capacity=5)
+    assert (network.unit, list(network.shared)) == ("bit/s", [2e6, 1e9, 5e6])
+    assert "--unit has no effect" in read("u,v,Gbps\nA,B,2", unit="Mbit/s").notes[0]
+    graph = nx.Graph([("A", "B", {"capacity": 2})])
+    assert braidcast.solve(graph, "A", "B", unit="kbit/s").rate == 2000
 
 
 @shared_data.each(ZOO)

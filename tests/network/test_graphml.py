@@ -39,7 +39,7 @@ def test_capacities_are_never_invented(links, refusal):
     message = refusal(text)
     assert "no capacity on 2 of 2 links" in message
     assert "--default-capacity" in message
-    assert "--capacity-attribute (the links have 'weight')" in message
+    assert "give --capacity-attribute weight" in message
     assert links(text, capacity_attribute="weight")["b", "c"] == (0, 0, 5)
     assert links(text, default_capacity=7)["b", "c"] == (0, 0, 7)
     assert "did you mean 'weight'" in refusal(text, capacity_attribute="wieght")

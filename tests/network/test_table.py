@@ -69,7 +69,7 @@ def test_units(read, text):
         ("u,v,capacity\nA,,1", "line 2: a link needs two nodes"),
         ('u,v,capacity\nA,"B,1\nB,C,1', "line 2: a name spans lines"),
         ("u,v,capacity,kind\nA,B,1,duplx", "did you mean 'duplex'"),
-        ("u,v,weight\nA,B,1", "--capacity-attribute (the links have 'weight')"),
+        ("u,v,weight\nA,B,1", "give --capacity-attribute weight"),
         ("u,v,speed,rate\nA,B,1,2", "could be any of 'speed', 'rate'"),
         ("1,A,B,7,9", "--columns"),
         ("A,#1,1\n#1,B,1", "line 2: '#' starts a comment"),
@@ -86,6 +86,24 @@ def test_links_option_fills_in_unstated_kinds(links):
         ("B", "C"): (2, 2, 0),
         ("C", "D"): (3, 0, 0),
     }
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "capacities"),
+    [
+        ("directed", "TRUE", (1, 0, 0)),
+        ("bidirectional", "no", (1, 0, 0)),
+        ("duplex", "full", (1, 1, 0)),
+        ("direction", "unidirectional", (1, 0, 0)),
+        ("kind", "fibre", (0, 0, 1)),
+    ],
+)
+def test_other_ways_to_state_a_kind(links, heading, cell, capacities):
+    assert links(f"u,v,capacity,{heading}\nA,B,1,{cell}") == {("A", "B"): capacities}
+
+
+def test_placeholders_are_missing_capacities(refusal):
+    assert "no capacity on 2 of 3" in refusal("A,B,N/A\nB,C,-\nC,D,1")
 
 
 def test_nodes_may_be_named_like_headings(links):

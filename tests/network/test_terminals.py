@@ -23,11 +23,17 @@ NETWORK = network_of(["Berlin", "Zürich", "Washington, DC", "Oslo"])
         ("Zu\u0308rich", (1,)),
         ("Washington, DC", (2,)),
         (["Washington, DC", "Oslo"], (2, 3)),
+        ("Oslo, Washington, DC,Zürich", (3, 2, 1)),
     ],
 )
 def test_receivers(receivers, numbers):
     multicast = choose_terminals(NETWORK, "Berlin", receivers)
     assert (multicast.source, multicast.receivers) == (0, numbers)
+
+
+def test_a_list_that_splits_in_two_ways_is_refused():
+    with pytest.raises(InputError, match="one receiver or several.*--receiver NAME"):
+        choose_terminals(network_of(["S", "A", "B", "A,B", "C"]), "S", "A,B,C")
 
 
 def test_arguments_override_the_file():
@@ -48,6 +54,7 @@ def test_arguments_override_the_file():
         ("Berlin", ["all"], "unknown receiver 'all'"),
         ("Berln", "Oslo", "unknown source 'Berln'; did you mean 'Berlin'"),
         ("Berlin", "OSLO", "did you mean 'Oslo'"),
+        ("Berlin", "Oslo,Washington,DC", "'Washington, DC'.*--receiver NAME"),
         ("Berlin", "Oslo,Oslo", "'Oslo' is repeated"),
         ("Berlin", "Oslo,Berlin", "cannot also be a receiver"),
     ],

@@ -44,6 +44,8 @@ def test_whole_file(read, links):
         (LINK + "[positions]\nA = [0, nan]", "must be [x, y]"),
         ('title = "x"', "no links"),
         ("\nlinks = [}", "at line 2"),
+        pytest.param(LINK + "a." * 100_000 + "a = 1", "line 2: this key", id="dotted"),
+        pytest.param(LINK.replace("1", "0x" + "f" * 9000), "number is too long", id="hex"),
         pytest.param("links = " + "[" * 5000, "nested too deeply", id="deep"),
     ],
 )

@@ -1,0 +1,78 @@
+"""GML, as the Topology Zoo, NetworkX, yEd, Gephi and igraph write it."""
+
+from braidcast.network.errors import InputError
+from braidcast.network.model import Network
+from braidcast.network.readers.attributes import network_from
+from braidcast.network.readers.gml_parser import Pairs, graph_items
+from braidcast.network.readers.graph import Attributes, Edge, Graph, is_true
+from braidcast.network.readers.options import Options
+from braidcast.network.spelling import quote
+from braidcast.network.textfile import TextFile
+
+
+def read_gml(file: TextFile, options: Options) -> Network:
+    graph = Graph(line_of=file.line_at)
+    for key, value, offset in graph_items(file):
+        try:
+            if isinstance(value, str):
+                graph.data[key] = value
+            elif key == "edge":
+                data = _flatten(value)
+                source, target = _take(data, "source"), _take(data, "target")
+                graph.edges.append(Edge(offset, source, target, False, data))
+            elif key == "node":
+                data = _flatten(value)
+                if graph.nodes.setdefault(node_id := _take(data, "id"), data) is not data:
+                    raise InputError(f"node id {quote(node_id)} is repeated")
+        except InputError as error:
+            raise file.error(error, file.line_at(offset)) from None
+
+    # Only now, because the graph's own keys may follow its nodes and edges.
+    graph.multigraph = is_true(graph.data.get("multigraph"))
+    directed = is_true(graph.data.get("directed"))
+    for edge in graph.edges:
+        edge.directed = is_true(edge.data["directed"]) if "directed" in edge.data else directed
+    _read_drawing(graph, by_yed="yfiles" in graph.data.get("creator", "").lower())
+    return network_from(graph, file, options)
+
+
+def _flatten(pairs: Pairs) -> Attributes:
+    """`graphics [ x 1 ]` becomes "graphics x". Repeats, which are NetworkX's lists, are joined."""
+    data: Attributes = {}
+    repeats: dict[str, list[str]] = {}
+    for key, value in pairs:
+        if not isinstance(value, str):
+            data |= {f"{key[:80]} {inner}": text for inner, text in value if isinstance(text, str)}
+        elif key in data:
+            repeats.setdefault(key, [data[key]]).append(value)
+        else:
+            data[key] = value
+    for key, values in repeats.items():
+        data[key] = ", ".join(dict.fromkeys(values) if key != "pos" else values)
+    return data
+
+
+def _take(data: Attributes, key: str) -> str:
+    if key not in data:
+        spelt = next((other for other in data if other.lower() == key), None)
+        if spelt is None:
+            raise InputError(f"this {'node' if key == 'id' else 'edge'} has no {key}")
+        key = spelt
+    return data.pop(key)
+
+
+def _read_drawing(graph: Graph, *, by_yed: bool) -> None:
+    """yEd's y grows downwards, and Gephi's upwards."""
+    for data in graph.nodes.values():
+        for axis in ("x", "y"):
+            if f"graphics {axis}" in data:
+                data.setdefault(f"screen {axis}" if by_yed else axis, data[f"graphics {axis}"])
+        if "LabelGraphics text" in data:
+            data.setdefault("label", data["LabelGraphics text"])
+    for edge in graph.edges if by_yed else ():
+        both = edge.data.get("graphics arrow")
+        edge.follow_arrowheads(
+            both in ("first", "both") or edge.data.get("graphics sourceArrow", "none") != "none",
+            both in ("last", "both") or edge.data.get("graphics targetArrow", "none") != "none",
+        )
+        edge.data = {k: v for k, v in edge.data.items() if "graphics " not in k.lower()}

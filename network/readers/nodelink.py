@@ -1,0 +1,132 @@
+"""Node-link JSON, as NetworkX, D3, TopoHub, Cytoscape and the JSON Graph Format write it."""
+
+import json
+import re
+from functools import partial
+from typing import Any
+
+from braidcast.network.errors import InputError
+from braidcast.network.model import Network
+from braidcast.network.readers.attributes import network_from
+from braidcast.network.readers.graph import Edge, Graph, is_true
+from braidcast.network.readers.json_values import DECODER, as_text, flatten
+from braidcast.network.readers.options import Options
+from braidcast.network.readers.vocabulary import HEADS, TAILS, find_end
+from braidcast.network.spelling import listing, quote
+from braidcast.network.textfile import TextFile
+
+_SEPARATOR = re.compile(r"[\s,]*+")
+
+
+def read_node_link(file: TextFile, options: Options) -> Network:
+    content = _parse(file)
+    top, key = _find_graph(file, content)
+    graph = Graph(multigraph=is_true(top.get("multigraph")))
+    graph.line_of = partial(_line_of_item, file, "" if isinstance(content, list) else key)
+    for holder in (content, top, top.get("graph"), top.get("data")):
+        if isinstance(holder, dict):
+            graph.data |= {k: v if isinstance(v, str) else "" for k, v in holder.items()}
+    _add_edges(file, graph, top[key], directed=is_true(top.get("directed")))
+    if top.get("nodes"):
+        _add_nodes(file, graph, top["nodes"])
+        _resolve_ends(graph)
+    else:
+        graph.declare_ends()
+    return network_from(graph, file, options)
+
+
+def _parse(file: TextFile) -> Any:
+    try:
+        return DECODER.decode(file.text)
+    except json.JSONDecodeError as error:
+        raise file.error(f"not valid JSON: {error.msg}", error.lineno) from None
+    except RecursionError:
+        raise file.error("not valid JSON: it is nested too deeply") from None
+
+
+def _find_graph(file: TextFile, content: Any) -> tuple[dict[str, Any], str]:
+    """The object that holds the links, and their key in it."""
+    if isinstance(content, list):
+        return {"links": content}, "links"
+    outer = content if isinstance(content, dict) else {}
+    for top in (outer, outer.get("graph"), outer.get("elements")):
+        if isinstance(top, dict):
+            top = {"directed": outer.get("directed")} | {k.lower(): v for k, v in top.items()}
+            for key in ("links", "edges"):
+                if isinstance(top.get(key), list) and top[key]:
+                    return top, key
+    if "upper_bound" in outer:
+        raise file.error("this is a plan, not a network")
+    found = f"; it has {listing(list(outer))}" if outer else ""
+    raise file.error(f'no links: node-link JSON has them in a list "links" or "edges"{found}')
+
+
+def _add_edges(file: TextFile, graph: Graph, links: Any, *, directed: bool) -> None:
+    tail, head = "source", "target"
+    for place, link in enumerate(links):
+        try:
+            if isinstance(link, list) and 2 <= len(link) <= 3:
+                link = _from_list(*link)
+            data = flatten(link)
+            if tail not in data or head not in data:
+                tail, head = _find_ends(list(data))
+        except InputError as error:
+            raise file.error(f"link {place + 1}: {error}", graph.line_of(place)) from None
+        one_way = is_true(data["directed"]) if "directed" in data else directed
+        graph.edges.append(Edge(place, data.pop(tail), data.pop(head), one_way, data))
+
+
+def _from_list(source: Any, target: Any, rest: Any = None) -> dict[str, Any]:
+    """[u, v], [u, v, capacity] or [u, v, {attributes}]."""
+    attributes = rest if isinstance(rest, dict) else {"capacity": rest}
+    return attributes | {"source": source, "target": target}
+
+
+def _find_ends(keys: list[str]) -> tuple[str, str]:
+    tail, head = find_end(keys, TAILS), find_end(keys, HEADS)
+    if tail is None or head is None or tail == head:
+        raise InputError(f'expected "source" and "target"; it has {listing(keys) or "nothing"}')
+    return keys[tail], keys[head]
+
+
+def _add_nodes(file: TextFile, graph: Graph, nodes: Any) -> None:
+    if isinstance(nodes, dict):  # by id
+        nodes = [(v if isinstance(v, dict) else {}) | {"id": k} for k, v in nodes.items()]
+    if not isinstance(nodes, list):
+        raise file.error('"nodes" must be a list')
+    for place, node in enumerate(nodes):
+        data = flatten(node) if isinstance(node, dict) else {"id": as_text(node)}
+        node_id = data.get("id", data.get("key", str(place)))
+        if graph.nodes.setdefault(node_id, data) is not data:
+            line = _line_of_item(file, "nodes", place)
+            raise file.error(f"node id {quote(node_id)} is repeated", line)
+
+
+def _resolve_ends(graph: Graph) -> None:
+    """In D3's files a link names its ends by their ids, their names or their places in `nodes`."""
+    ends = {edge.source for edge in graph.edges} | {edge.target for edge in graph.edges}
+    if not ends.isdisjoint(graph.nodes):
+        return  # a mixture is a mistake, and is reported as one
+    by_name = {data.get("name"): node_id for node_id, data in graph.nodes.items()}
+    by_place = {str(place): node_id for place, node_id in enumerate(graph.nodes)}
+    for ids in (by_name, by_place):
+        if len(ids) == len(graph.nodes) and not ends.isdisjoint(ids):
+            for edge in graph.edges:
+                edge.source = ids.get(edge.source, edge.source)
+                edge.target = ids.get(edge.target, edge.target)
+            return
+
+
+def _line_of_item(file: TextFile, key: str, place: int) -> int:
+    """The library keeps no lines, so an error walks the list `key` again. 0 means not found."""
+    start = re.search(rf'"{key}"\s*+:\s*+\[' if key else r"\[", file.text, re.IGNORECASE)
+    if start is None:
+        return 0
+    offset = end = start.end()
+    try:
+        for _ in range(place + 1):
+            offset = gap.end() if (gap := _SEPARATOR.match(file.text, end)) else end
+            end = DECODER.raw_decode(file.text, offset)[1]
+    except (ValueError, RecursionError):
+        return 0
+    return file.line_at(offset)
