@@ -74,12 +74,12 @@ class Courier:
         elif neighbour == self._machine.parent:
             self._follow(message)
 
-    def charge(self, neighbour: str, size: int, *, sent: bool) -> None:
-        """Everything on a link comes out of its flow, also what comes back over it."""
+    def charge(self, neighbour: str, size: int, *, sent: bool, data: bool = False) -> None:
+        """Everything on a link counts against it, also what comes back over it."""
         if self._flowing and self._base < self.shape.generations and not self.closed:
             self.bytes_sent[neighbour] += (size + FRAMING_BYTES) * sent
             if self._forwarder:
-                self._forwarder.charge(neighbour, size + FRAMING_BYTES)
+                self._forwarder.charge(neighbour, size + FRAMING_BYTES, data=data)
 
     def flush(self) -> None:
         """Act on all that has been received, and send what the pace allows."""
@@ -221,7 +221,7 @@ class Courier:
             if not self._post.send_data(neighbour, message):
                 self._blocked[neighbour] = message
                 return BLOCKED_SECONDS
-            self.charge(neighbour, len(message), sent=True)
+            self.charge(neighbour, len(message), sent=True, data=True)
         return 0.0
 
     def _code(self, forwarder: Forwarder, neighbour: str, batch: Batch) -> memoryview:

@@ -22,6 +22,7 @@ BATCH_SECONDS = 0.008  # of an arc's flow in one message; a message costs far mo
 BATCH_PACKETS = 10  # or, if that is longer, the time of so many packets at the whole rate
 MAX_BATCH_BYTES = 512 * 1024
 BURST_SECONDS = 0.25  # of unused flow that an arc may make up for, after a busy moment
+THINNEST_QUOTA = 0.25  # packets a generation; less is not worth waiting for
 
 
 class Batch(NamedTuple):
@@ -42,6 +43,8 @@ class Arc:
 @dataclass(slots=True)
 class OutArc(Arc):
     bytes_per_second: float = 0.0
+    spare_per_second: float = 0.0
+    chatter: float = 0.0  # bytes of other messages on the link that are not yet paid for
     batch: int = 1
     # For each generation with quota left: how much of it the inputs allow, strictly and with a
     # lead of one packet. None until that is asked, and after anything that could change it.
@@ -74,6 +77,7 @@ class Forwarder:
                 *self._place(name, link.neighbour, link.load / part.rate)
             )
             arc.bytes_per_second = link.load * bytes_per_unit
+            arc.spare_per_second = (link.terms.outgoing + link.share - link.load) * bytes_per_unit
             batch_bytes = min(arc.bytes_per_second * batch_seconds, MAX_BATCH_BYTES)
             arc.batch = max(1, int(batch_bytes / self._row_bytes))
             needs = set()
@@ -89,7 +93,8 @@ class Forwarder:
         if raised:
             self.levels[generation] = level
             for arc in (*self.inputs.values(), *self.outputs.values()):
-                carried = (arc.phase + generation * self._shape.packets * arc.part) % 1
+                usual = self._shape.packets * arc.part
+                carried = (arc.phase + generation * usual) % 1 if usual >= THINNEST_QUOTA else 0.0
                 arc.quotas[generation] = int(level * arc.part + carried)
             for out in self.outputs.values():
                 if out.counts.get(generation, 0) < out.quotas[generation]:
@@ -126,14 +131,22 @@ class Forwarder:
         self._now = now
 
     def advance(self, now: float) -> None:
+        seconds, self._now = now - self._now, now
         for arc in self.outputs.values():
+            earned = arc.bytes_per_second * seconds
+            owed = max(0.0, arc.chatter - arc.spare_per_second * seconds)
+            paid = min(owed, earned / 2)  # never all, or a thin arc would starve
+            arc.chatter = owed - paid
             most = arc.bytes_per_second * BURST_SECONDS + 4 * arc.batch * self._row_bytes
-            arc.budget = min(arc.budget + arc.bytes_per_second * (now - self._now), most)
-        self._now = now
+            arc.budget = min(arc.budget + earned - paid, most)
 
-    def charge(self, neighbour: str, size: int) -> None:
+    def charge(self, neighbour: str, size: int, *, data: bool) -> None:
+        """Data comes out of the arc's flow. Other messages use its spare capacity first."""
         if arc := self.outputs.get(neighbour):
-            arc.budget -= size
+            if data:
+                arc.budget -= size
+            else:
+                arc.chatter += size
 
     def next_batch(self, neighbour: str) -> Batch | float | None:
         """What to send now, or the seconds to wait, or None to wait for input."""
@@ -156,10 +169,10 @@ class Forwarder:
     def _place(self, tail: str, head: str, part: float) -> tuple[float, float]:
         """Arcs round their quotas out of step, so that a cut's errors tend to cancel.
 
-        A thin arc starts at 0 instead: it could not yet have earned its first packet.
+        One with few packets starts at 0 instead: a packet before its time would hold up the rest.
         """
         phase = zlib.crc32(f"{tail}\0{head}".encode()) / 2**32
-        return part, phase * 0.99 + 0.005 if part * self._shape.packets >= 0.25 else 0.0
+        return part, 0.005 + 0.99 * phase * (part * self._shape.packets >= 4)
 
     def _limits(self, arc: OutArc, generation: int) -> tuple[int, int]:
         """How much of its quota an arc's inputs allow: strictly, and with a lead of one packet."""

@@ -66,7 +66,12 @@ def butterfly_middle():
     def link(name, out, into):
         loads = {"load": float(bool(out)), "load_in": float(bool(into))}
         return LinkPart(
-            neighbour=name, terms=LinkTerms(), share=0.0, flows=out, flows_in=into, **loads
+            neighbour=name,
+            terms=LinkTerms(),
+            share=loads["load"],
+            flows=out,
+            flows_in=into,
+            **loads,
         )
 
     links = [link("A", {}, {1: 1.0}), link("B", {}, {0: 1.0}), link("D", {0: 1.0, 1: 1.0}, {})]
@@ -87,8 +92,17 @@ def test_a_relay_waits_for_its_inputs_unless_it_may_be_on_a_cycle(acyclic, early
 
 def test_an_arc_in_debt_waits_until_its_flow_has_paid():
     forwarder = butterfly_middle()
-    forwarder.charge("D", 1_000_000)
+    forwarder.charge("D", 1_000_000, data=True)
     assert 0.7 < forwarder.next_batch("D") < 1.0
+
+
+def test_other_messages_slow_a_full_arc_but_cannot_starve_it():
+    forwarder = butterfly_middle()
+    arc = forwarder.outputs["D"]
+    forwarder.charge("D", int(arc.budget), data=True)
+    forwarder.charge("D", 10**9, data=False)
+    forwarder.advance(1.1)
+    assert arc.budget == pytest.approx(50_000, abs=1)
 
 
 def test_damaged_transfer_messages_are_refused_or_still_well_formed():

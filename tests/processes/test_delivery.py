@@ -71,6 +71,11 @@ async def test_flows_whose_arcs_wait_for_each_other(tmp_path):
     assert len(nx.find_cycle(nx.DiGraph(feeds))) == 3
 
 
+async def test_a_very_thin_link_holds_nothing_up(tmp_path):
+    links = [("S", "A", 8), ("A", "T", 8), ("S", "T", 0.002), ("S", "B", 0.05), ("B", "T", 8)]
+    await deliver(multicast_of(links, "S", "T"), tmp_path, 2_000_000)
+
+
 @each(named("polska-10-random"))
 async def test_a_reference_network(tmp_path, case):
     await deliver(case.multicast(), tmp_path, 5_000_000)
