@@ -126,7 +126,8 @@ def check_capacity(capacity: float) -> float:
     )
 
 
-_FORWARD, _BACKWARD, _SHARED = 1, 2, 4
+# What a builder has seen of a pair: which capacities, and in which order two-way links named it.
+_FORWARD, _BACKWARD, _SHARED, _AS_UV, _AS_VU = 1, 2, 4, 8, 16
 
 
 class NetworkBuilder:
@@ -136,7 +137,7 @@ class NetworkBuilder:
         self._network = Network([], array("i"), array("i"), array("d"), array("d"), array("d"))
         self._nodes: dict[str, int] = {}
         self._links: dict[int, int] = {}
-        self._filled = bytearray()  # for each link, which of its capacities were given
+        self._filled = bytearray()  # the flags above, for each link
         self.parallel_links = 0
         self.self_loops = 0
 
@@ -162,6 +163,8 @@ class NetworkBuilder:
                 net.backward.append(0.0)
                 net.shared.append(0.0)
                 filled.append(0)
+            in_order = net.u[link] == u
+            order = _AS_UV if in_order else _AS_VU
             if kind == "shared":
                 given = _SHARED
                 net.shared[link] += capacity
@@ -170,11 +173,16 @@ class NetworkBuilder:
                 net.forward[link] += capacity
                 net.backward[link] += capacity
             else:
-                given = _FORWARD if net.u[link] == u else _BACKWARD
-                (net.forward if given == _FORWARD else net.backward)[link] += capacity
+                given, order = _FORWARD if in_order else _BACKWARD, 0
+                (net.forward if in_order else net.backward)[link] += capacity
             if filled[link] & given:
                 self.parallel_links += 1
-            filled[link] |= given
+            filled[link] |= given | order
+
+    def two_way_pairs(self) -> tuple[int, int]:
+        """How many pairs two-way links named in one order only, and how many in both."""
+        orders = self._filled.translate(bytes(flags & (_AS_UV | _AS_VU) for flags in range(256)))
+        return orders.count(_AS_UV) + orders.count(_AS_VU), orders.count(_AS_UV | _AS_VU)
 
     def build(self) -> Network:
         network = self._network

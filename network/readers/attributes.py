@@ -17,7 +17,6 @@ from braidcast.network.spelling import quote, suggestion
 from braidcast.network.textfile import TextFile
 
 _SAMPLE_EDGES = 1000
-_IDENTIFIERS = ("id", "key", "edgeid", "index")
 _NOT_TEXT = re.compile(r"[\x00-\x1f\ud800-\udfff]")  # escapes can spell what a file may not hold
 
 
@@ -106,11 +105,7 @@ def _add_links(draft: Draft, graph: Graph, names: dict[str, str]) -> list[str]:
 def _candidates(graph: Graph, *used: str) -> list[str]:
     lacking = (edge.data for edge in islice(graph.edges, _SAMPLE_EDGES) if used[0] not in edge.data)
     examples = {name: value for data in lacking for name, value in data.items()}
-    return [
-        name
-        for name, value in examples.items()
-        if name not in used and vocabulary.plain(name) not in _IDENTIFIERS and is_rate(value)
-    ]
+    return [name for name, value in examples.items() if name not in used and is_rate(value)]
 
 
 def _add_aliases(network: Network, labels: dict[str, str]) -> None:

@@ -10,9 +10,12 @@ from braidcast.network.model import Kind, Network, NetworkBuilder
 from braidcast.network.readers.capacities import Capacities
 from braidcast.network.readers.mirrored import Entry, find_mirrored
 from braidcast.network.readers.options import Options
+from braidcast.network.readers.vocabulary import plain
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
 from braidcast.network.units import format_rate
+
+_IDENTIFIERS = ("id", "key", "edgeid", "linkid", "index")  # numbers, but never capacities
 
 
 class Draft:
@@ -55,8 +58,7 @@ class Draft:
             raise self.file.error("the file has no links")
         default = self._default_capacity(candidates)
         builder = self._merge(nodes, default)
-        # A mirrored pair shows up as a parallel link, so most files are spared the search.
-        if builder.parallel_links and not multigraph and self._drop_mirrored():
+        if not multigraph and self._drop_mirrored(builder):
             builder = self._merge(nodes, default)
         network = builder.build()
         network.unit = self._capacities.unit
@@ -75,8 +77,8 @@ class Draft:
         )
         return builder
 
-    def _drop_mirrored(self) -> bool:
-        found = find_mirrored(self.entries, self.options.links)
+    def _drop_mirrored(self, builder: NetworkBuilder) -> bool:
+        found = find_mirrored(self.entries, self.options.links, *builder.two_way_pairs())
         if found.problem:
             self._needs_option(found.problem, found.place)
         if found.note:
@@ -133,6 +135,7 @@ def _advice(candidates: Sequence[str] | None) -> str:
     default = "give --default-capacity RATE"
     if candidates is None:
         return default
+    candidates = [name for name in candidates if plain(name) not in _IDENTIFIERS]
     if len(candidates) == 1 and candidates[0].isprintable():
         option = f"--capacity-attribute {shlex.quote(candidates[0][:80])}"
         return f"give {option} if that is the capacity, or --default-capacity RATE"

@@ -57,7 +57,7 @@ def _attributes(literal: str) -> Attributes:
         raise InputError(f"the attributes are longer than {MAX_LITERAL:,} characters")
     literal = _NUMPY_SCALAR.sub(r"\1", literal) if "np." in literal else literal
     try:
-        return flatten(DECODER.decode(literal.replace("'", '"')))  # ten times as fast as Python
+        return flatten(DECODER.decode(literal.replace("'", '"')))  # far quicker than `ast`
     except (ValueError, RecursionError):
         pass
     try:

@@ -48,7 +48,7 @@ def _flatten(pairs: Pairs) -> Attributes:
         else:
             data[key] = value
     for key, values in repeats.items():
-        data[key] = ", ".join(dict.fromkeys(values) if key != "pos" else values)
+        data[key] = ", ".join(values)
     return data
 
 
@@ -70,9 +70,9 @@ def _read_drawing(graph: Graph, *, by_yed: bool) -> None:
         if "LabelGraphics text" in data:
             data.setdefault("label", data["LabelGraphics text"])
     for edge in graph.edges if by_yed else ():
-        both = edge.data.get("graphics arrow")
+        arrow = edge.data.get("graphics arrow")
         edge.follow_arrowheads(
-            both in ("first", "both") or edge.data.get("graphics sourceArrow", "none") != "none",
-            both in ("last", "both") or edge.data.get("graphics targetArrow", "none") != "none",
+            arrow in ("first", "both") or edge.data.get("graphics sourceArrow", "none") != "none",
+            arrow in ("last", "both") or edge.data.get("graphics targetArrow", "none") != "none",
         )
         edge.data = {k: v for k, v in edge.data.items() if "graphics " not in k.lower()}

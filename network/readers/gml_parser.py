@@ -1,7 +1,7 @@
 """GML's syntax: `key value` pairs, where a value may be a list of pairs in brackets.
 
 NetworkX's parser refuses most of the Topology Zoo, for repeated labels and unannounced parallel
-edges, and takes a minute for a million edges.
+edges.
 """
 
 import html

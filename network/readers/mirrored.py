@@ -21,24 +21,25 @@ class Mirrored(NamedTuple):
     place: int = 0
 
 
-def find_mirrored(entries: list[Entry], usual: Kind | None) -> Mirrored:
-    """Count such links once where that is surely meant, and otherwise refuse or leave a note."""
+def find_mirrored(entries: list[Entry], usual: Kind | None, single: int, mirrored: int) -> Mirrored:
+    """Count such links once where that is surely meant, and otherwise refuse or leave a note.
+
+    Two-way links name `single` pairs in one order only, and `mirrored` pairs in both.
+    """
 
     def is_two_way(entry: Entry) -> bool:
         tail, head, _, kind, _ = entry
         return (kind or usual) != "oneway" and tail != head
 
-    two_way = list(filter(is_two_way, entries))
-    pairs = {entry[:2] for entry in two_way}
-    mirrored = sum((head, tail) in pairs for tail, head in pairs)
     if not mirrored:
         return Mirrored()
-    if mirrored == len(pairs):
+    if not single:
+        two_way = list(filter(is_two_way, entries))
         stated = all(kind for _, _, _, kind, _ in two_way)
         symmetric = _is_symmetric(two_way)
         if symmetric and (stated or usual):
             kept = [entry for entry in entries if not is_two_way(entry) or entry[0] < entry[1]]
-            return Mirrored(kept, f"pairs listed in both directions, counted once: {mirrored // 2}")
+            return Mirrored(kept, f"pairs listed in both directions, counted once: {mirrored}")
         if not stated:
             tail, head, _, _, place = two_way[0]
             other = "--links shared to count each pair once" if symmetric else "list each link once"
@@ -48,7 +49,7 @@ def find_mirrored(entries: list[Entry], usual: Kind | None) -> Mirrored:
             )
             return Mirrored(problem=problem, place=place)
     return Mirrored(
-        note=f"pairs listed in both directions, added up as parallel links: {mirrored // 2} "
+        note=f"pairs listed in both directions, added up as parallel links: {mirrored} "
         "(if each entry is one direction, its kind is oneway)"
     )
 

@@ -25,8 +25,10 @@ def read_node_link(file: TextFile, options: Options) -> Network:
     graph.line_of = partial(_line_of_item, file, "" if isinstance(content, list) else key)
     for holder in (content, top, top.get("graph"), top.get("data")):
         if isinstance(holder, dict):
-            graph.data |= {k: v if isinstance(v, str) else "" for k, v in holder.items()}
-    _add_edges(file, graph, top[key], directed=is_true(top.get("directed")))
+            graph.data |= {
+                k: str(v) if isinstance(v, str | bool) else "" for k, v in holder.items()
+            }
+    _add_edges(file, graph, top[key], directed=is_true(graph.data.get("directed")))
     if top.get("nodes"):
         _add_nodes(file, graph, top["nodes"])
         _resolve_ends(graph)
@@ -51,7 +53,7 @@ def _find_graph(file: TextFile, content: Any) -> tuple[dict[str, Any], str]:
     outer = content if isinstance(content, dict) else {}
     for top in (outer, outer.get("graph"), outer.get("elements")):
         if isinstance(top, dict):
-            top = {"directed": outer.get("directed")} | {k.lower(): v for k, v in top.items()}
+            top = {key.lower(): value for key, value in top.items()}
             for key in ("links", "edges"):
                 if isinstance(top.get(key), list) and top[key]:
                     return top, key

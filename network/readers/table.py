@@ -37,6 +37,10 @@ def read_table(file: TextFile, options: Options, rows: Iterator[Cells], delimite
         draft.add_link(tail, head, capacity, kind, line, unit or layout.usual_unit)
     if layout.guessed:
         _confirm_header(draft, layout)
+    elif (
+        delimiter == " " and layout.capacity is not None and not (layout.header or options.columns)
+    ):
+        draft.notes.append("the third column was read as the capacity")  # it may be any weight
     return draft.build(candidates=_candidates(layout, links[:SAMPLE_ROWS]))
 
 

@@ -70,6 +70,7 @@ def test_units(read, text):
         ('u,v,capacity\nA,"B,1\nB,C,1', "line 2: a name spans lines"),
         ("u,v,capacity,kind\nA,B,1,duplx", "did you mean 'duplex'"),
         ("u,v,weight\nA,B,1", "give --capacity-attribute weight"),
+        ("Source,Target,Id,Label,Weight\nA,B,0,x,1", "give --capacity-attribute Weight"),
         ("u,v,speed,rate\nA,B,1,2", "could be any of 'speed', 'rate'"),
         ("1,A,B,7,9", "--columns"),
         ("A,#1,1\n#1,B,1", "line 2: '#' starts a comment"),

@@ -32,7 +32,7 @@ def test_receivers(receivers, numbers):
 
 
 def test_a_list_that_splits_in_two_ways_is_refused():
-    with pytest.raises(InputError, match="one receiver or several.*--receiver NAME"):
+    with pytest.raises(InputError, match=r"one receiver or several.*--receiver NAME"):
         choose_terminals(network_of(["S", "A", "B", "A,B", "C"]), "S", "A,B,C")
 
 
