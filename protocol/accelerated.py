@@ -19,6 +19,8 @@ from typing import Any, Protocol
 # them more exactly is wasted, since the next max-flows will find cuts that they lack.
 PROGRESS = 0.1
 
+STALL_ROUNDS = 4
+
 # The columns of the pacer's `table`, which has one row for each cut.
 BASE, SIGMA, VALUE, FIRST_VALUE, WEIGHT, FIRST_WEIGHT = range(6)
 
@@ -118,6 +120,31 @@ def upper_bound(table: Column, weights: Column, link_terms: float) -> float:
         total += weights[j]
         bound += weights[j] * table[j][BASE]
     return bound / total if total > 0.01 else float("inf")
+
+
+def has_stalled(gaps: Sequence[float]) -> bool:
+    """Whether the gap has hardly moved in the last few rounds.
+
+    Along a long, thin network a round finds only the next cut of many, so the bottleneck moves on
+    by one hop a round. From then on, links also make room for the flows without waiting for a cut.
+    """
+    return len(gaps) > STALL_ROUNDS and gaps[-1] > 0.8 * gaps[-1 - STALL_ROUNDS]
+
+
+def growth(flow: float, target: float) -> float:
+    """The factor to make room for: what reaches the target, twice over, as flows also shift."""
+    return min(2.0, max(1.0, target / max(1.0, flow)) ** 2)
+
+
+def make_room(share: float, capacity: float, wanted: float, wanted_back: float) -> float:
+    """For a link that no cut crosses: a direction gets what it wants and the other does not.
+
+    This is Table I's refinement read literally: more share where saturated, less where unused.
+    """
+    least, most = max(0.0, wanted), capacity - max(0.0, wanted_back)
+    if share < min(least, most):
+        return min(least, most)
+    return min(share, max(least, most))
 
 
 def sweep_limit(round_number: int) -> int:

@@ -63,8 +63,8 @@ class Conductor:
         while not isinstance(instruction, Finish):
             if isinstance(instruction, Measure):
                 self.history.append([self._lower * quantum, instruction.upper * quantum])
-                measured = yield from self._measure(min(instruction.target, self._scale.top))
-                instruction = yield measured
+                target = min(instruction.target, self._scale.top)
+                instruction = yield (yield from self._measure(target, instruction.growth))
             else:
                 self.sweeps += instruction.kind == "sweep"
                 instruction = yield Summed(sums=(yield instruction))
@@ -105,9 +105,9 @@ class Conductor:
                 self._balanced_rate = None if resume else first.flow * scale.quantum
                 return first
 
-    def _measure(self, target: int) -> Conducting[Measured]:
+    def _measure(self, target: int, growth: float = 1.0) -> Conducting[Measured]:
         """One round's max-flows, and the minimum cuts of those that fall short."""
-        deficits = yield from self._max_flows(target, final=False)
+        deficits = yield from self._max_flows(target, growth)
         flow = target - max(deficits.values(), default=0)
         short = sorted(deficits, key=lambda i: (-deficits[i], i))
         if self._settings.rule == "paper":
@@ -124,9 +124,11 @@ class Conductor:
         ]
         return Measured(flow=flow, cuts=found)
 
-    def _max_flows(self, target: int, *, final: bool) -> Conducting[dict[int, int]]:
+    def _max_flows(
+        self, target: int, growth: float = 1.0, *, final: bool = False
+    ) -> Conducting[dict[int, int]]:
         """Push–relabel to all receivers. Returns by how much each that falls short does."""
-        sums = yield m.Orient(target=target, receivers=self._served, final=final)
+        sums = yield m.Orient(target=target, receivers=self._served, growth=growth, final=final)
         deficits = dict(zip(self._served, sums, strict=False))  # sums that are all 0 come empty
         active = [i for i, deficit in deficits.items() if deficit]
         passes = 0

@@ -71,6 +71,11 @@ class MaxFlow:
                 flow.excess += outflow - flow.outflow[link]
                 self._sums[flow.place] += max(0, -flow.excess) - deficit
 
+    def loads(self) -> list[tuple[int, int]]:
+        """For each link, the largest flow that leaves by it and the largest that enters."""
+        by_link = zip(*(flow.outflow for flow in self.flows.values()), strict=True)
+        return [(max(0, *outflows), -min(0, *outflows)) for outflows in by_link]
+
     def take_sums(self) -> list[int]:
         sums, self._sums = self._sums, [0] * len(self._sums)
         return sums

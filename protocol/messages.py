@@ -17,7 +17,7 @@ from braidcast.protocol.pacing import (
     Summed,
     Sweep,
 )
-from braidcast.protocol.schema import Count, Integer, Model, Name
+from braidcast.protocol.schema import Amount, Count, Integer, Model, Name
 from braidcast.protocol.terms import LinkChange, LinkTerms
 
 Quantum = Annotated[float, Field(gt=0)]
@@ -49,6 +49,7 @@ class Orient(Model):
     kind: Literal["orient"] = "orient"
     target: Count
     receivers: list[Count]
+    growth: Amount  # as in Measure
     final: bool  # go back to the best round's shares, with no flow
 
 

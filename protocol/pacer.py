@@ -49,7 +49,7 @@ class Pacer:
             yield from self.refine_orientation()
             if not self.converged:
                 self.rounds += 1
-                reply = yield Measure(target=self.target(), upper=self.upper)
+                reply = yield Measure(target=self.target(), upper=self.upper, growth=self.growth())
                 if not isinstance(reply, Measured):
                     raise ProtocolError("the pacer expected the outcome of max-flows")
                 self._note(reply)
@@ -65,6 +65,9 @@ class Pacer:
     def target(self) -> int:
         """The rate at which the next max-flows may stop."""
         return math.ceil(self.upper)
+
+    def growth(self) -> float:
+        return 1.0
 
     def _note(self, measured: Measured) -> None:
         self.measured = measured
@@ -129,6 +132,8 @@ class AcceleratedPacer(Pacer):
         super().__init__(begin)
         self.rate = self.scale  # χ
         self.rate_step_size = 0.0
+        self._gaps: list[float] = []
+        self._stalled = False
         self._remembered: dict[int, RememberedCut] = {}  # by fingerprint
 
     def refine_orientation(self) -> Pacing:
@@ -172,6 +177,12 @@ class AcceleratedPacer(Pacer):
 
     def target(self) -> int:
         return math.ceil(min(self.upper, self.rate) if self.rate > self.lower else self.upper)
+
+    def growth(self) -> float:
+        """Asked once a round."""
+        self._gaps.append(self.upper - self.lower)
+        self._stalled |= accelerated.has_stalled(self._gaps)
+        return accelerated.growth(self.measured.flow, self.target()) if self._stalled else 1.0
 
 
 def new_pacer(begin: Begin) -> Pacer:

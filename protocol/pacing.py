@@ -48,6 +48,7 @@ class Measure(Model):
     kind: Literal["measure"] = "measure"
     target: Count
     upper: Amount
+    growth: Amount  # above 1: first make room for the last flows to grow by this factor
 
 
 class Prepare(Model):

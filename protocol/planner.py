@@ -198,6 +198,8 @@ class Planner:
                 self._shares.resume(link, self._fractions[neighbour])
 
     def _orient(self, order: m.Orient) -> None:
+        if order.growth > 1:
+            self._shares.make_room(self._maxflow.loads(), order.growth, order.target)
         self._maxflow.orient(order.receivers, order.target, afresh=order.final)
         for link, share in self._shares.announce(best=order.final).items():
             self._send(link, m.Share(share=share))

@@ -1,7 +1,7 @@
 """The whole-number unit in which a run counts rates.
 
 Pushes in floating point leave crumbs of excess that never drain, and sums would depend on the
-order of arrival. In whole quanta a run's shares, cuts and bounds are the same whatever the timing.
+order of arrival. In whole quanta, a sum is the same whatever the timing.
 """
 
 import math

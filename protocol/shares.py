@@ -83,6 +83,17 @@ class Shares:
             raise ProtocolError("a share that the link cannot have")
         link.share = link.shared - owners_share
 
+    def make_room(self, loads: list[tuple[int, int]], growth: float, target: int) -> None:
+        """`loads` holds what each link's two directions carried in the last round."""
+        swept = {id(state.link) for state in self._sweeping}
+        for link, (out, back) in zip(self.links, loads, strict=True):
+            if link.owned and id(link) not in swept:
+                wanted = min(growth * out, target) - link.outgoing
+                wanted_back = min(growth * back, target) - link.incoming
+                link.next_share = accelerated.make_room(
+                    link.next_share, link.shared, wanted, wanted_back
+                )
+
     def keep_as_best(self) -> None:
         for link in self.links:
             link.best_share = link.share

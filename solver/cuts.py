@@ -6,7 +6,7 @@ import numpy as np
 
 from braidcast.solver.compiled import Flags, Floats, Indices, Quanta, grown, kernel
 from braidcast.solver.graph import Arcs
-from braidcast.solver.maxflow import STAMP, add_source, clear_flow, max_flow, new_search
+from braidcast.solver.maxflow import STAMP, add_source, clear_flow, max_flow, new_search, note_loads
 
 
 class Capacities(NamedTuple):
@@ -25,6 +25,7 @@ class Cuts(NamedTuple):
     facts: Quanta
     nodes: Indices  # each cut's nodes, or those of its complement
     crossing: Indices  # shared links: e where u→v enters the cut, ~e where v→u does
+    loads: Quanta  # by arc: the largest of the flows
 
 
 @kernel
@@ -56,6 +57,7 @@ def find_cuts(
     add_source(arcs, search, source)
     facts = np.empty((len(receivers), 7), np.int64)
     nodes, crossing = np.empty(256, np.int32), np.empty(256, np.int32)
+    loads = np.zeros(len(capacity), np.int64)
     count = node_count = crossing_count = 0
     for receiver in receivers:
         value, size = max_flow(arcs, search, receiver, target)
@@ -92,9 +94,10 @@ def find_cuts(
             row[IS_COMPLEMENT], row[NODES_END] = size < 0, node_count
             row[CROSSING_END] = crossing_count
             count += 1
+        note_loads(arcs, search, loads)
         clear_flow(arcs, search)
         add_source(arcs, search, receiver)
-    return Cuts(facts[:count], nodes[:node_count], crossing[:crossing_count])
+    return Cuts(facts[:count], nodes[:node_count], crossing[:crossing_count], loads)
 
 
 @kernel

@@ -32,6 +32,13 @@ class Arcs(NamedTuple):
     link: Indices  # e for the arc u→v of link e, and ~e for v→u
 
 
+def by_link(arcs: Arcs, values: Floats) -> tuple[Floats, Floats]:
+    """Values by arc as two columns by link, for u→v and for v→u."""
+    both = np.empty(len(values))
+    both[arcs.link] = values  # ~e counts from the end
+    return both[: len(values) // 2], both[len(values) // 2 :][::-1].copy()
+
+
 @kernel
 def arcs_of(links: Links) -> Arcs:
     first = np.zeros(links.nodes + 1, np.int32)

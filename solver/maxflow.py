@@ -70,6 +70,15 @@ def add_source(arcs: Arcs, search: Search, node: int) -> None:
 
 
 @kernel
+def note_loads(arcs: Arcs, search: Search, loads: Quanta) -> None:
+    """Raise each arc's load to the present flow."""
+    for arc in search.changed[: search.counts[CHANGED]]:
+        amount = search.capacity[arc] - search.residual[arc]
+        carrier = arc if amount > 0 else arcs.twin[arc]
+        loads[carrier] = max(loads[carrier], abs(amount))
+
+
+@kernel
 def clear_flow(arcs: Arcs, search: Search) -> None:
     for arc in search.changed[: search.counts[CHANGED]]:
         twin = arcs.twin[arc]

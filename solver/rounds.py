@@ -13,7 +13,7 @@ from braidcast.protocol.quantum import Scale
 from braidcast.protocol.settings import Settings
 from braidcast.solver import cuts, sweeps
 from braidcast.solver.compiled import Indices, Quanta
-from braidcast.solver.graph import Arcs, Links
+from braidcast.solver.graph import Arcs, Links, by_link
 
 
 class Rounds:
@@ -52,7 +52,10 @@ class Rounds:
                     or instruction.kind != "measure"
                 ):
                     return pacer
-                reply = self._measure(min(instruction.target, self.scale.top))
+                target = min(instruction.target, self.scale.top)
+                if instruction.growth > 1:
+                    self._make_room(instruction.growth, target)
+                reply = self._measure(target)
             instruction = pacing.send(reply)
 
     def _first_round(self, scale: Scale) -> Measured:
@@ -79,7 +82,7 @@ class Rounds:
         # one core measured faster than two halves on two.
         order = self._random.permutation(self.receivers)
         found = cuts.find_cuts(self.arcs, self.capacities, capacity, self.source, order, target)
-        rows = found.facts.tolist()
+        rows, self._loads = found.facts.tolist(), found.loads
         short = sorted(pairwise([[0] * 7, *rows]), key=lambda pair: pair[1][cuts.VALUE])
         flow = short[0][1][cuts.VALUE] if short else target
         if flow > self._lower:
@@ -95,6 +98,11 @@ class Rounds:
             for before, facts in (short[:1] if self.settings.rule == "paper" else short)
         ]
         return Measured(flow=flow, cuts=reported)
+
+    def _make_room(self, growth: float, target: int) -> None:
+        forward, backward, shared = self.capacities
+        there, back = by_link(self.arcs, np.minimum(growth * self._loads, target))
+        sweeps.make_room(self.prepared.links, shared, self.shares, there - forward, back - backward)
 
     def _prepare(self, order: Prepare) -> Summed:
         crossing = [self.store.crossing[cut] for cut in order.cuts]

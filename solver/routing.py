@@ -6,7 +6,15 @@ import numpy as np
 
 from braidcast.solver.compiled import Indices, Quanta, grown, kernel
 from braidcast.solver.graph import Arcs
-from braidcast.solver.maxflow import CHANGED, Search, add_source, clear_flow, max_flow, new_search
+from braidcast.solver.maxflow import (
+    CHANGED,
+    Search,
+    add_source,
+    clear_flow,
+    max_flow,
+    new_search,
+    note_loads,
+)
 
 
 class Routes(NamedTuple):
@@ -40,13 +48,12 @@ def route(
                 grown(links, count + len(changed)),
                 grown(amounts, count + len(changed)),
             )
-        for either in changed:
-            arc = either if capacity[either] > search.residual[either] else arcs.twin[either]
-            amount, e = capacity[arc] - search.residual[arc], arcs.link[arc]
-            loads[arc] = max(loads[arc], amount)
-            if flows and amount:
-                links[count], amounts[count] = max(e, ~e), amount if e >= 0 else -amount
-                count += 1
+            for arc in changed:
+                amount, e = capacity[arc] - search.residual[arc], arcs.link[arc]
+                if amount:
+                    links[count], amounts[count] = max(e, ~e), amount if e >= 0 else -amount
+                    count += 1
+        note_loads(arcs, search, loads)
         ends[i] = count
         clear_flow(arcs, search)
         if not flows:

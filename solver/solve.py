@@ -11,7 +11,7 @@ from braidcast.network.solution import Solution, cut_off
 from braidcast.protocol.settings import Settings
 from braidcast.solver import presolve, routing
 from braidcast.solver.compiled import CORES, Indices, in_parallel
-from braidcast.solver.graph import Links, arcs_of, terminal_bound
+from braidcast.solver.graph import Links, arcs_of, by_link, terminal_bound
 from braidcast.solver.rounds import Rounds
 
 # Receivers times links. Below this, handing work to a second thread costs more than it saves.
@@ -50,11 +50,9 @@ def solve_by_rounds(
         raise RunError("the best round's rate could not be routed again")
 
     quantum = rounds.scale.quantum
-    loads = np.empty(2 * len(links.u))  # arcs v→u fill it from the end, as ~e does
-    loads[arcs.link] = np.maximum.reduce([part.loads for part in routes]) * quantum
+    there, back = by_link(arcs, np.maximum.reduce([part.loads for part in routes]) * quantum)
     clipped = rounds.capacities.shared == rounds.scale.limit
     shares = np.where(clipped, links.shared / 2, rounds.best_shares * quantum)
-    there, back = loads[: len(links.u)], loads[len(links.u) :][::-1].copy()
     shares, there, back = presolve.expand_links(reduction, original, shares, there, back)
     each_flow = (
         [flow for part in routes for flow in _flows(reduction, part, quantum)] if flows else []

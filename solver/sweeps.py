@@ -37,7 +37,12 @@ class Swept(NamedTuple):
 
 def _compile(
     rules: int,
-) -> tuple[Callable[..., tuple[Prepared, Quanta]], Callable[..., Swept], Callable[..., float]]:
+) -> tuple[
+    Callable[..., tuple[Prepared, Quanta]],
+    Callable[..., Swept],
+    Callable[..., float],
+    Callable[..., None],
+]:
     """Numba's cache watches this file and the kernels' closures, but not `protocol/`. Closing over
     a checksum of the rules makes a change there recompile them."""
 
@@ -157,9 +162,23 @@ def _compile(
             link_terms += accelerated.bound_term(shared[e], mean_signs[e])
         return link_terms
 
-    return prepare, sweep, step
+    @kernel
+    def make_room(
+        swept: Indices, shared: Quanta, shares: Floats, wanted: Floats, wanted_back: Floats
+    ) -> None:
+        """`Shares.make_room`."""
+        _ = rules
+        before = shares.copy()
+        for e in range(len(shared)):
+            shares[e] = accelerated.make_room(
+                shares[e], float(shared[e]), wanted[e], wanted_back[e]
+            )
+        for e in swept:
+            shares[e] = before[e]
+
+    return prepare, sweep, step, make_room
 
 
-prepare, sweep, step = _compile(
+prepare, sweep, step, make_room = _compile(
     zlib.crc32(b"".join(Path(inspect.getfile(m)).read_bytes() for m in (accelerated, subgradient)))
 )

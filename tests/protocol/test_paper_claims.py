@@ -89,3 +89,11 @@ def test_a_seed_replays_a_run():
 )
 def test_projections_5_3_and_5_4(sign, size, nearest, share):
     assert subgradient.step_share(4, 10, sign, size, nearest) == pytest.approx(share)
+
+
+@pytest.mark.parametrize(
+    ("graph", "rate"), [(nx.path_graph(40), 9), (nx.ladder_graph(40), 18), (nx.cycle_graph(79), 18)]
+)
+def test_rounds_do_not_grow_with_the_length_of_the_network(graph, rate):
+    plan = simulated(multicast_of([(str(u), str(v), 9) for u, v in graph.edges], "0", ["39"]))
+    assert (plan.rate, plan.stats["rounds"] < 12) == (pytest.approx(rate), True)

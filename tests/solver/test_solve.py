@@ -117,3 +117,9 @@ def test_theorem_1_decides_a_rate_with_a_proof(multicast, part, method):
         assert plan.rate == pytest.approx(rate, rel=1e-9)
     else:
         assert sum(d.capacity * d.distance for d in plan.distances) < rate
+
+
+def test_rounds_do_not_grow_with_the_length_of_the_network():
+    links = [(str(u), str(v), 9) for u, v in nx.ladder_graph(1200).edges]
+    plan = solved(multicast_of(links, "0", ["1199"]))
+    assert (plan.rate, plan.stats["rounds"] < 12) == (pytest.approx(18), True)
