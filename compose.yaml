@@ -16,7 +16,7 @@ x-process: &process
   depends_on:
     setup: {condition: service_completed_successfully}
   # A process reads its config once. This label has Compose replace it when the network changes.
-  labels: {braidcast.network: "a2057d7cd3e2b039"}
+  labels: {braidcast.network: "5dfb4fef498ec079"}
   healthcheck:
     # The event loop touches this file at every tick, so a frozen process fails too.
     test: find /tmp/alive -newermt '10 seconds ago' | grep -q .
@@ -65,23 +65,23 @@ services:
           "settings": {},
           "nodes": ["studio", "north", "south", "ridge", "harbour", "tower", "quarry", "pass", "lakeside", "millbrook"],
           "links": [
-            ["studio", "north", 0.0, 0.0, 60000000.0],
-            ["studio", "south", 0.0, 0.0, 50000000.0],
-            ["studio", "ridge", 0.0, 0.0, 30000000.0],
-            ["north", "harbour", 0.0, 0.0, 40000000.0],
-            ["north", "ridge", 0.0, 0.0, 25000000.0],
-            ["north", "tower", 0.0, 0.0, 20000000.0],
-            ["south", "quarry", 0.0, 0.0, 45000000.0],
-            ["south", "ridge", 0.0, 0.0, 20000000.0],
-            ["ridge", "tower", 0.0, 0.0, 35000000.0],
-            ["ridge", "pass", 0.0, 0.0, 30000000.0],
-            ["tower", "harbour", 0.0, 0.0, 25000000.0],
-            ["tower", "lakeside", 0.0, 0.0, 40000000.0],
-            ["pass", "quarry", 0.0, 0.0, 25000000.0],
-            ["pass", "millbrook", 0.0, 0.0, 35000000.0],
-            ["harbour", "lakeside", 0.0, 0.0, 30000000.0],
-            ["lakeside", "millbrook", 0.0, 0.0, 30000000.0],
-            ["millbrook", "quarry", 0.0, 0.0, 30000000.0]
+            ["studio", "north", 0.0, 0.0, 12000000.0],
+            ["studio", "south", 0.0, 0.0, 10000000.0],
+            ["studio", "ridge", 0.0, 0.0, 6000000.0],
+            ["north", "harbour", 0.0, 0.0, 8000000.0],
+            ["north", "ridge", 0.0, 0.0, 5000000.0],
+            ["north", "tower", 0.0, 0.0, 4000000.0],
+            ["south", "quarry", 0.0, 0.0, 9000000.0],
+            ["south", "ridge", 0.0, 0.0, 4000000.0],
+            ["ridge", "tower", 0.0, 0.0, 7000000.0],
+            ["ridge", "pass", 0.0, 0.0, 6000000.0],
+            ["tower", "harbour", 0.0, 0.0, 5000000.0],
+            ["tower", "lakeside", 0.0, 0.0, 8000000.0],
+            ["pass", "quarry", 0.0, 0.0, 5000000.0],
+            ["pass", "millbrook", 0.0, 0.0, 7000000.0],
+            ["harbour", "lakeside", 0.0, 0.0, 6000000.0],
+            ["lakeside", "millbrook", 0.0, 0.0, 6000000.0],
+            ["millbrook", "quarry", 0.0, 0.0, 6000000.0]
           ]
         }
 

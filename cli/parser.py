@@ -192,4 +192,4 @@ def _launching(parser: Parser) -> None:
     add = parser.add_argument_group("running").add_argument
     add("--no-coordinator", action="store_true", help="let the source set the step sizes")
     add("--simulate", action="store_true", help="run the nodes in one process, with random delays")
-    add("--seed", type=int, default=0, help="of the simulator's delays (default: 0)")
+    add("--seed", type=int, help="of the simulator's delays (default: 0)")

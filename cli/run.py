@@ -10,6 +10,7 @@ from pathlib import Path
 from braidcast.cli.inputs import multicast_of, settings_of, show_notes
 from braidcast.cli.outputs import check_outputs, present
 from braidcast.cli.send import TransferProgress, conclude
+from braidcast.cli.signals import tidy_on_termination
 from braidcast.cli.terminal import RoundProgress
 from braidcast.deploy.launch import launch, launch_and_send
 from braidcast.deploy.sending import open_to_send
@@ -21,7 +22,7 @@ from braidcast.network.terminals import choose_terminals
 from braidcast.protocol.settings import Settings
 
 DEMO_NETWORK = Path(__file__).with_name("demo.toml")
-DEMO_FILE_BYTES = 36_000_000  # about four seconds' worth
+DEMO_FILE_BYTES = 11_000_000  # about six seconds' worth
 
 
 def run(options: Namespace) -> int:
@@ -42,7 +43,7 @@ def demo(options: Namespace) -> int:
     multicast = choose_terminals(read_network(DEMO_NETWORK), None, None)
     if options.simulate:
         return _plan(multicast, options)
-    with tempfile.TemporaryDirectory(prefix="braidcast-demo-") as folder:
+    with tidy_on_termination(), tempfile.TemporaryDirectory(prefix="braidcast-demo-") as folder:
         sample = Path(folder, "sample.bin")
         sample.write_bytes(random.randbytes(DEMO_FILE_BYTES))
         return _deliver(multicast, options, sample, Path(folder), overwrite=False)
@@ -54,7 +55,7 @@ def _plan(multicast: Multicast, options: Namespace) -> int:
         multicast,
         _accept(multicast, options),
         coordinator=not options.no_coordinator,
-        seed=options.seed if options.simulate else None,
+        seed=(options.seed or 0) if options.simulate else None,
         flows=not options.no_flows,
         progress=RoundProgress(network.unit),
     )
@@ -91,6 +92,8 @@ def _deliver(
 
 
 def _accept(multicast: Multicast, options: Namespace) -> Settings:
+    if options.seed is not None and not options.simulate:
+        raise InputError("--seed applies only to --simulate")
     settings = settings_of(options, multicast.network)
     check_outputs(options, multicast.network)
     show_notes(multicast.network)

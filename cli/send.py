@@ -6,6 +6,7 @@ import sys
 import time
 from argparse import Namespace
 
+from braidcast.cli.signals import tidy_on_termination
 from braidcast.cli.terminal import count, say, warn
 from braidcast.deploy.operator import Operator
 from braidcast.deploy.sending import Delivered, send_file
@@ -18,6 +19,7 @@ from braidcast.protocol.operator import Standing
 
 SILENCE_SECONDS = 10.0
 RECEIVERS_SHOWN = 12
+SHORTEST_SECONDS = 1.0
 
 
 def send(options: Namespace) -> int:
@@ -33,7 +35,8 @@ def send(options: Namespace) -> int:
             status = await read_status(operator, wait_seconds=60, flows=True)
             return delivered, status.plan(config.unit, flows=True) if status.settled else None
 
-    delivered, plan = asyncio.run(deliver())
+    with tidy_on_termination():
+        delivered, plan = asyncio.run(deliver())
     if options.json:
         stats = {"stats": {"goodput": delivered.goodput}}
         sys.stdout.write(delivered.added_to(plan).to_json() if plan else json.dumps(stats) + "\n")
@@ -46,16 +49,22 @@ def conclude(delivered: Delivered, name: str, *, quiet: bool) -> int:
     if served and not quiet:
         what = f"{name} ({count(delivered.size, 'byte')}) to {count(served, 'receiver')}"
         say(f"Delivered    {what} in {delivered.seconds:.3g} s, SHA-256 checked")
-        if delivered.goodput and delivered.planned_rate:
-            goodput, planned = (
-                format_rate(rate * bits_per_unit(delivered.unit), "bit/s")
-                for rate in (delivered.goodput, delivered.planned_rate)
-            )
-            part = delivered.goodput / delivered.planned_rate
-            say(f"Goodput      {goodput} achieved, {part:.1%} of the planned {planned}")
+        say(f"Goodput      {_goodput(delivered)}")
     for receiver in delivered.failed:
         warn(f"braidcast: {receiver.name} did not get the file: {receiver.error}")
     return 1 if delivered.failed else 0
+
+
+def _goodput(delivered: Delivered) -> str:
+    goodput, planned = (
+        format_rate(rate * bits_per_unit(delivered.unit), "bit/s")
+        for rate in (delivered.goodput, delivered.planned_rate)
+    )
+    if delivered.replanned:
+        return f"{goodput} achieved; the plan was {planned}, and changed on the way"
+    if delivered.seconds < SHORTEST_SECONDS:
+        return f"{goodput} achieved; too short a transfer to reach the planned {planned}"
+    return f"{goodput} achieved, {delivered.goodput / delivered.planned_rate:.1%} of the planned {planned}"
 
 
 class TransferProgress:
@@ -63,11 +72,16 @@ class TransferProgress:
 
     def __init__(self) -> None:
         self._shown_at = time.monotonic()
+        self._failed: set[str] = set()
 
     def __call__(self, size: int, receivers: list[Standing]) -> None:
         if time.monotonic() < self._shown_at + 1:
             return
         self._shown_at = time.monotonic()
+        for receiver in receivers:
+            if receiver.error and receiver.name not in self._failed:
+                self._failed.add(receiver.name)
+                warn(f"going on without {receiver.name}: {receiver.error}")
         shown = receivers
         if len(receivers) > RECEIVERS_SHOWN:
             shown = sorted(receivers, key=lambda receiver: receiver.received)[:RECEIVERS_SHOWN]

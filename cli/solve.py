@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from braidcast._settings import rate_of
 from braidcast.cli.inputs import multicast_of, settings_of, show_notes
 from braidcast.cli.outputs import check_outputs, present
+from braidcast.cli.signals import handling
 from braidcast.cli.terminal import RoundProgress, warn
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast
@@ -76,11 +77,5 @@ def _gentle_interrupt() -> Iterator[tuple[threading.Event, threading.Event]]:
         interrupted.set()
         warn("stopping after this round with the best plan so far; Ctrl-C again to give it up")
 
-    if threading.current_thread() is not threading.main_thread():
+    with handling(signal.SIGINT, interrupt):
         yield armed, interrupted
-        return
-    previous = signal.signal(signal.SIGINT, interrupt)
-    try:
-        yield armed, interrupted
-    finally:
-        signal.signal(signal.SIGINT, previous)

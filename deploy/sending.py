@@ -31,6 +31,7 @@ class Delivered:
     unit: str | None
     receivers: list[Standing]
     link_bytes: dict[tuple[str, str], int]  # all that each node sent to each neighbour meanwhile
+    replanned: bool = False
 
     @property
     def failed(self) -> list[Standing]:
@@ -89,7 +90,13 @@ async def send_file(
     }
     unit = operator.config.unit
     return Delivered(
-        upload.size, sending.seconds, sending.planned_rate, unit, sending.receivers, sent
+        upload.size,
+        sending.seconds,
+        sending.planned_rate,
+        unit,
+        sending.receivers,
+        sent,
+        sending.replanned,
     )
 
 

@@ -31,7 +31,7 @@ class Dispatch(Courier):
         self._offer_due = True
         self._operator_patience, self._operator_heard_at = 3 * timeout, now
         self._outcome: Outcome | None = None
-        self._planned_rate = outcome.rate
+        self._planned_rate, self._replanned = outcome.rate, False
         self._pending = bytearray()  # of the generation after the window
         self._have = 0
         self._first_packet_at = self._last_check_at = 0.0
@@ -54,7 +54,7 @@ class Dispatch(Courier):
         standings = [
             Standing(
                 name=recipient.name,
-                received=min(shape.size, recipient.written * shape.generation_bytes),
+                received=min(shape.size, recipient.rank * shape.packet_bytes),
                 stored=recipient.state == "stored",
                 error=recipient.error,
             )
@@ -67,6 +67,7 @@ class Dispatch(Courier):
             room=min(shape.size, delivery.limit * shape.generation_bytes) * delivery.answered,
             receivers=standings,
             planned_rate=self._planned_rate,
+            replanned=self._replanned,
             seconds=max(0.0, self._last_check_at - self._first_packet_at)
             * bool(self._first_packet_at),
         )
@@ -101,6 +102,7 @@ class Dispatch(Courier):
             return
         delivery, outcome = self._delivery, self._machine.outcome
         if outcome and outcome is not self._outcome:
+            self._replanned = self._outcome is not None
             self._outcome, self._offer_due = outcome, True
             rate = outcome.rate * self._post.bytes_per_unit
             delivery.replan(rate, outcome.unreachable, time.monotonic())

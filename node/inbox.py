@@ -1,6 +1,7 @@
 """A file on its way into a receiver's folder. It gets its name only once its SHA-256 is right."""
 
 import errno
+import fcntl
 import hashlib
 import os
 import secrets
@@ -21,6 +22,17 @@ def explain(error: OSError, folder: Path) -> str:
     return f"cannot write in {folder}: {'the disk is full' if full else error.strerror or error}"
 
 
+def remove_leftovers(folder: Path) -> None:
+    """Remove the partial files of nodes that were killed. A live node holds a lock on its own."""
+    with suppress(OSError):
+        for path in folder.glob(_PARTIAL.format("[0-9a-f]" * 16)):
+            # An empty one may be too new to be locked, and takes no room.
+            with suppress(OSError), path.open("rb") as file:
+                if path.stat().st_size:
+                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    path.unlink()
+
+
 class IncomingFile:
     """Every method may block on the disk, and may raise Refusal or OSError."""
 
@@ -32,14 +44,15 @@ class IncomingFile:
         self._overwrite = overwrite
         folder.mkdir(parents=True, exist_ok=True)
         self._check_name_is_free()
-        for leftover in folder.glob(_PARTIAL.format("[0-9a-f]" * 16)):  # of a node that was killed
-            leftover.unlink(missing_ok=True)
+        remove_leftovers(folder)
         if (free := shutil.disk_usage(folder).free) < size:
             raise Refusal(
                 f"the disk is full: {size:,} bytes are needed, {folder} has {free:,} free"
             )
         self._partial = folder / _PARTIAL.format(secrets.token_hex(8))
         self._file = self._partial.open("xb")
+        with suppress(OSError):  # not every file system has locks
+            fcntl.flock(self._file, fcntl.LOCK_EX)
         self._hash = hashlib.sha256()
 
     def write(self, data: memoryview) -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from braidcast.node.actor import Node, Premises
 from braidcast.node.config import NodeConfig
 from braidcast.node.configfile import load_config
+from braidcast.node.inbox import remove_leftovers
 from braidcast.node.process import Upkeep, serve
 from braidcast.node.sockets import listen
 from braidcast.node.source import Source
@@ -28,6 +29,7 @@ def run_node(
         inbox or path.with_suffix(".inbox"),
         port or listen(config.listen),
     )
+    remove_leftovers(premises.inbox)
 
     def start() -> Node:
         return Source(config, config.source, premises) if config.source else Node(config, premises)

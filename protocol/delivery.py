@@ -15,6 +15,7 @@ from braidcast.protocol.transfer import (
 
 AHEAD_SECONDS = 1.5  # of data in flight, if that is more than MIN_WINDOW and memory allows
 MIN_WINDOW = 10
+MIN_BITS_PER_SECOND = 10_000  # below this, the control messages alone would fill the links
 
 
 def choose_shape(size: int, bytes_per_second: float, receivers: int, coding_speed: float) -> Shape:
@@ -104,7 +105,9 @@ class Delivery:
             self._generation_seconds = self.shape.generation_bytes / bytes_per_second
         for recipient in self.recipients:
             recipient.heard_at = recipient.advanced_at = now
-            if recipient.name not in unreachable:
+            if 0 < 8 * bytes_per_second < MIN_BITS_PER_SECOND:
+                recipient.fail("the planned rate is below the 10 kbit/s that a transfer needs")
+            elif recipient.name not in unreachable:
                 recipient.unreachable_since = math.inf
             elif recipient.state is None:
                 recipient.fail("the source cannot reach it")

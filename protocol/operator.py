@@ -62,7 +62,8 @@ class Sending(Model):
     have: Count = 0  # bytes of the file
     room: Count = 0  # the offset up to which more are wanted
     receivers: list[Standing] = Field(default_factory=list)
-    planned_rate: Amount = 0.0
+    planned_rate: Amount = 0.0  # at the start
+    replanned: bool = False
     seconds: Amount = 0.0
 
 

@@ -30,4 +30,4 @@ def test_the_wheel_installs_one_name_and_runs_the_demo_from_anywhere(tmp_path):
         text=True,
     )
     assert result.returncode == 0, result.stderr
-    assert "of the planned 73.75 Mbit/s" in result.stdout
+    assert "of the planned 14.75 Mbit/s" in result.stdout

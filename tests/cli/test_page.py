@@ -59,7 +59,7 @@ def test_the_numbers_on_a_receivers_arrows_add_up_to_the_rate(show):
     Select(find("#receiver")[0]).select_by_visible_text("quarry")
     leaving_source = find('[data-arc="0"] text, [data-arc="2"] text, [data-arc="4"] text')
     assert sum(float(number.text or 0) for number in leaving_source) == pytest.approx(
-        73.75, abs=0.2
+        14.75, abs=0.2
     )
 
 

@@ -20,10 +20,10 @@ def network(tmp_path):
 def test_the_summary(cli):
     result = cli("demo", "--simulate")
     assert result.returncode == 0
-    assert "Rate         73.75 Mbit/s" in result.stdout
-    assert "55.3% over the balanced orientation's 47.5 Mbit/s" in result.stdout
+    assert "Rate         14.75 Mbit/s" in result.stdout
+    assert "55.3% over the balanced orientation's 9.5 Mbit/s" in result.stdout
     assert "south -- quarry" in result.stdout
-    assert result.stderr.startswith("round 1   lower 47.5 Mbit/s")
+    assert result.stderr.startswith("round 1   lower 9.5 Mbit/s")
 
 
 def test_json_is_the_plan_alone(cli, tmp_path):

@@ -10,18 +10,18 @@ from tests.helpers import COMMAND, DEMO, assert_refused
 @pytest.mark.parametrize("method", ["subgradient", "lp"])
 def test_both_methods_give_a_plan_that_verifies(cli, tmp_path, method):
     result = cli("solve", DEMO, "--method", method, "--out", tmp_path / "p")
-    assert (result.returncode, "Rate         73.75 Mbit/s" in result.stdout) == (0, True)
+    assert (result.returncode, "Rate         14.75 Mbit/s" in result.stdout) == (0, True)
     assert cli("verify", DEMO, tmp_path / "p").returncode == 0
 
 
 @pytest.mark.parametrize(
     ("options", "status", "words"),
     [
-        (["--rate", "70M"], 0, "yes, 70 Mbit/s is feasible"),
-        (["--rate", "73.75M"], 0, "yes, 73.75 Mbit/s is feasible"),
-        (["--rate", "73.7501M"], 1, "no, 73750100 bit/s is infeasible"),
-        (["--rate", "80M"], 1, "Limited by"),
-        (["--rate", "70M", "--max-rounds", "1"], 1, "undecided"),
+        (["--rate", "14M"], 0, "yes, 14 Mbit/s is feasible"),
+        (["--rate", "14.75M"], 0, "yes, 14.75 Mbit/s is feasible"),
+        (["--rate", "14.75002M"], 1, "no, 14750020 bit/s is infeasible"),
+        (["--rate", "16M"], 1, "Limited by"),
+        (["--rate", "14M", "--max-rounds", "1"], 1, "undecided"),
     ],
 )
 def test_a_rate_gets_an_answer_that_verifies(cli, tmp_path, options, status, words):
@@ -31,9 +31,9 @@ def test_a_rate_gets_an_answer_that_verifies(cli, tmp_path, options, status, wor
 
 
 def test_verify_rejects_a_changed_answer(cli, tmp_path):
-    plan = json.loads(cli("solve", DEMO, "--rate", "80M", "--json").stdout)
+    plan = json.loads(cli("solve", DEMO, "--rate", "16M", "--json").stdout)
     (tmp_path / "p").write_text(json.dumps(plan | {"feasible": True}))
-    assert "calls 80000000 feasible" in cli("verify", DEMO, tmp_path / "p").stderr
+    assert "calls 16000000 feasible" in cli("verify", DEMO, tmp_path / "p").stderr
 
 
 def test_exports(cli, tmp_path):

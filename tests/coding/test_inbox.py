@@ -47,10 +47,11 @@ def test_overwriting_replaces_a_symbolic_link_and_not_its_target(tmp_path):
     assert not (tmp_path / "outside").exists()
 
 
-def test_a_killed_nodes_leftover_is_removed(tmp_path):
-    (tmp_path / f".braidcast-{'0' * 16}.part").touch()
-    receive(tmp_path, "é".encode() * 127)
-    assert [path.name for path in tmp_path.iterdir()] == ["é" * 127]
+def test_a_killed_nodes_leftover_is_removed_and_a_live_ones_is_not(tmp_path):
+    (tmp_path / f".braidcast-{'0' * 16}.part").write_text("left")
+    long_name = "é" * 127
+    receive(tmp_path, data=bytes(10**6), meanwhile=lambda: receive(tmp_path, long_name.encode()))
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["f", long_name]
 
 
 def test_a_full_disk_is_a_clear_error(tmp_path):

@@ -53,6 +53,12 @@ def test_after_replanning_only_what_is_lacking_is_sent():
     assert delivery.levels[:3] == [0, 5, 0]
 
 
+def test_a_rate_too_low_for_the_control_messages_ends_the_transfer():
+    delivery = opened()
+    delivery.replan(100, unreachable=[], now=1)
+    assert (delivery.finished, "10 kbit/s" in delivery.recipients[0].error) == (True, True)
+
+
 def test_a_stall_raises_the_level():
     delivery = opened()
     delivery.hear(0, report(0), now=1)

@@ -69,7 +69,7 @@ def running(folder):
 
 def test_the_demo_testbed(cli, tmp_path):
     with running(ROOT) as compose:
-        assert "of the planned 73.75 Mbit/s" in compose("logs", "operator")
+        assert "of the planned 14.75 Mbit/s" in compose("logs", "operator")
         sent = compose("exec", "-T", "operator", "sha256sum", "/tmp/sample.bin").split()[0]
         assert sent in compose("exec", "-T", "quarry", "sha256sum", "inbox/sample.bin")
         (tmp_path / "plan.json").write_text(json.dumps(compose.plan_with(down=[])))
@@ -83,9 +83,9 @@ def test_the_demo_testbed(cli, tmp_path):
         readable = compose("exec", "-T", "ridge", "find", "/data", "/volumes", "-name", "*.toml")
         assert readable == "/data/node.toml\n"
 
-        compose.braidcast("link", "studio", "north", "10M")
+        compose.braidcast("link", "studio", "north", "2M")
         changed = compose.plan_with(down=[])["rate"]
-        assert changed < 73e6
+        assert changed < 14.6e6
 
         for fault, cure in (("kill", "start"), ("pause", "unpause")):
             compose(fault, "ridge")

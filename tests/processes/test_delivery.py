@@ -170,12 +170,13 @@ def test_a_receiver_that_dies_is_named_and_the_other_is_served(cluster, under_wa
     assert not (inbox(cluster, "T2") / file.name).exists()
 
 
-def test_one_transfer_at_a_time_and_ctrl_c_leaves_nothing(cluster, under_way, cli):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_one_transfer_at_a_time_and_stopping_it_leaves_nothing(cluster, under_way, cli, number):
     sender, _ = under_way
     sender.send_signal(signal.SIGSTOP)
     assert "another file" in cli("send", cluster.operator, BUTTERFLY).stderr
     os.kill(sender.pid, signal.SIGCONT)
-    sender.send_signal(signal.SIGINT)
+    sender.send_signal(number)
     assert sender.wait(60) == 130
     wait_for(lambda: not list(cluster.folder.glob("nodes/*.inbox/*")))
     assert cli("send", cluster.operator, BUTTERFLY).returncode == 0

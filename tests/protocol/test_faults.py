@@ -76,13 +76,13 @@ def test_the_source_takes_over_from_a_coordinator_that_dies_in_mid_round():
     )
     simulator.crash(COORDINATOR)
     outcome = simulator.settle()
-    assert (outcome.paced_by, outcome.rate) == ("source", pytest.approx(73.75e6))
+    assert (outcome.paced_by, outcome.rate) == ("source", pytest.approx(14.75e6))
 
 
 def test_replanning_starts_from_the_shares_that_it_has():
     simulator = Recording(DEMO)
     cold = simulator.settle()
-    simulator.change(LinkChange(tail="studio", head="north", capacity=61e6))
+    simulator.change(LinkChange(tail="studio", head="north", capacity=12.2e6))
     warm = simulator.settle()
     assert warm.history[0][0] == pytest.approx(cold.rate)
     assert len(warm.history) < len(cold.history)
