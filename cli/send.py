@@ -64,7 +64,8 @@ def _goodput(delivered: Delivered) -> str:
         return f"{goodput} achieved; the plan was {planned}, and changed on the way"
     if delivered.seconds < SHORTEST_SECONDS:
         return f"{goodput} achieved; too short a transfer to reach the planned {planned}"
-    return f"{goodput} achieved, {delivered.goodput / delivered.planned_rate:.1%} of the planned {planned}"
+    part = delivered.goodput / delivered.planned_rate
+    return f"{goodput} achieved, {part:.1%} of the planned {planned}"
 
 
 class TransferProgress:
