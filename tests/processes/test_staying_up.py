@@ -160,7 +160,8 @@ def test_strangers_and_bad_messages_are_dropped_and_logged(cluster, proved):
     expect("lost a connection from a peer: it left, or a message was oversize", bytes(50_000_000))
     expect("refused 127.0.0.1: its key is not one that is admitted", b"hi", secret=not_a_neighbour)
     expect("wrong key for this node", b"hi", server=zmq.curve_keypair()[0].decode())
-    expect("from neighbour A: malformed message: not msgpack", b"\xc1")
+    expect("from neighbour A: malformed message: not msgpack", b"\x92")
+    expect("from neighbour A: malformed message: bad transfer data", b"\xc1")
     expect("from neighbour A: wrong version", msgpack.packb([9, {}]))
     expect("from neighbour A: oversize message", bytes(2 * 2**20 + 1))
     with socket.create_connection(("127.0.0.1", cluster.ports["C"])) as plain:
