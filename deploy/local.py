@@ -35,7 +35,7 @@ from braidcast.protocol.settings import Settings
 T = TypeVar("T")
 
 MAX_PROCESSES = 600
-POLL_SECONDS = 0.03
+POLL_SECONDS_PER_NODE = 0.003  # the more processes, the less the launcher may take from them
 
 
 class LocalNetwork:
@@ -81,7 +81,7 @@ class LocalNetwork:
                     progress(rounds, lower, upper)
             if brief.planned and (gathered := await self.operator.inspect(flows=flows)).outcome:
                 break
-            await asyncio.sleep(POLL_SECONDS)
+            await asyncio.sleep(POLL_SECONDS_PER_NODE * max(10, len(self.names)))
         # The nodes plan around one that is frozen, but that is not the network that was asked for.
         for name in self.names:
             if name not in gathered.parts:

@@ -115,6 +115,7 @@ class Listener:
         self._admitted = {z85.decode(key.encode()): name for key, name in admitted.items()}
         self._on_message, self._on_refusal, self._on_hangup = on_message, on_refusal, on_hangup
         self._speakers: dict[int, str] = {}  # a connection's descriptor → who has spoken on it
+        self._last_routes: dict[str, bytes] = {}
         # The authenticator must run before the port opens: without one, CURVE admits anybody.
         self._zap = context.socket(zmq.REP)
         self._zap.bind("inproc://zeromq.zap.01")
@@ -156,7 +157,9 @@ class Listener:
         route = self._router.recv(_NOBLOCK)
         frame = self._router.recv(_NOBLOCK, copy=False)
         identity = str(frame.get("User-Id"))
-        self._speakers[int(frame.get(_SRCFD))] = identity
+        if route != self._last_routes.get(identity):
+            self._last_routes[identity] = route
+            self._speakers[int(frame.get(_SRCFD))] = identity
         if not frame.more:
             self._on_message(identity, route, frame.buffer)
             return

@@ -44,13 +44,13 @@ def balance(weights: Sequence[float]) -> float:
     """The factor by which shares step further, and weights less far.
 
     Weights sum to 1, so the more cuts bear them, the smaller each is and the less it has to move.
-    The root of their effective number, times 1.5, took the fewest sweeps on the reference cases.
+    The root of their effective number took the fewest rounds and sweeps on the reference cases.
     """
     total = squares = 0.0
     for weight in weights:
         total += weight
         squares += weight * weight
-    return 1.5 * (total / math.sqrt(squares) if squares else 1.0)
+    return total / math.sqrt(squares) if squares else 1.0
 
 
 def share_step_size(capacity: float, scale: float, crossed_cuts: int, balance: float) -> float:
@@ -148,7 +148,7 @@ def make_room(share: float, capacity: float, wanted: float, wanted_back: float) 
 
 
 def sweep_limit(round_number: int) -> int:
-    return int(min(20 * 1.3 ** min(round_number - 1, 20), 2000))
+    return int(min(50 * 1.3 ** min(round_number - 1, 20), 2000))
 
 
 def swept_enough(lower: float, upper: float, smallest_value: float, gap: float) -> bool:

@@ -16,7 +16,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from braidcast.protocol.messages import Labels, Pushes
+from braidcast.protocol.messages import Hints, Labels, Pushes
 
 FAR = 2**31  # the label of a node that can reach no deficit
 
@@ -45,6 +45,8 @@ class MaxFlow:
         self._active: dict[int, Flow] = {}
         self._sums: list[int] = []
         self._relabelled: dict[int, bool] = {}  # receiver → had no label before
+        self._hints: defaultdict[int, dict[int, int]] = defaultdict(dict)  # by link and receiver
+        self._untold: set[tuple[int, int]] = set()  # the hints that earlier phases never sent
         self._pushed_by: dict[int, list[int]] = {}  # receiver → links
 
     def orient(self, receivers: Iterable[int], target: int, *, afresh: bool) -> None:
@@ -82,13 +84,16 @@ class MaxFlow:
 
     def begin_relabel(self, receivers: list[int]) -> None:
         self._begin(receivers)
+        self._untold.update((link, i) for link, hints in self._hints.items() for i in hints)
+        self._untold = {(link, i) for link, i in self._untold if i not in self._active}
+        self._hints.clear()
         for i, flow in self._active.items():
             flow.heard = [FAR] * self._degree
             flow.label = FAR
             if flow.excess < 0:
                 flow.label, self._relabelled[i] = 0, True
 
-    def receive_labels(self, link: int, message: Labels) -> None:
+    def receive_labels(self, link: int, message: Labels | Hints) -> None:
         capacity = self._capacity[link]
         for i, label in message.labels.items():
             flow = self._active[i]
@@ -99,19 +104,27 @@ class MaxFlow:
                 flow.label = label + 1
 
     def labels(self) -> dict[int, Labels]:
-        """A first label goes to every neighbour, so that all know which links cross the cut.
-
-        A better one goes only to those that can push here and may gain by it.
-        """
+        """A new label is sent to the neighbours that can push here and may gain by it."""
         news: defaultdict[int, dict[int, int]] = defaultdict(dict)
-        for i, first in self._relabelled.items():
+        for i in self._relabelled:
             flow = self._active[i]
             label = flow.label
             for link, heard in enumerate(flow.heard):
-                if first or (heard > label and -flow.outflow[link] < self._reverse_capacity[link]):
+                if heard > label + 1 and -flow.outflow[link] < self._reverse_capacity[link]:
                     news[link][i] = label
+                else:
+                    self._hints[link][i] = label
         self._relabelled.clear()
         return {link: Labels(labels=labels) for link, labels in news.items()}
+
+    def take_hints(self, link: int) -> Hints | None:
+        """For the other neighbours, it waits for a frame that is going to them anyway."""
+        labels = self._hints.pop(link, None)
+        return Hints(labels=labels) if labels else None
+
+    def is_untold(self, link: int, receiver: int) -> bool:
+        """Whether a neighbour may not know that the receiver's last Relabel reached this node."""
+        return (link, receiver) in self._untold or receiver in self._hints.get(link, ())
 
     def begin_push(self, receivers: list[int], rise: int) -> None:
         self._begin(receivers)

@@ -112,6 +112,20 @@ class Labels(Model):
     labels: dict[Count, Count]
 
 
+class Hints(Model):
+    """Labels that cannot improve yours, though they may guide your pushes."""
+
+    kind: Literal["hints"] = "hints"
+    labels: dict[Count, Count]
+
+
+class Sides(Model):
+    """To a link's owner: these cuts hold the sender, which you may not have heard."""
+
+    kind: Literal["sides"] = "sides"
+    cuts: list[Count]
+
+
 class Pushes(Model):
     kind: Literal["pushes"] = "pushes"
     amounts: dict[Count, Count]
@@ -129,7 +143,7 @@ class Walk(Model):
     amounts: dict[Count, Count]
 
 
-Work = Explore | Share | Labels | Pushes | Walk
+Work = Explore | Share | Labels | Hints | Pushes | Sides | Walk
 
 
 class Ack(Model):

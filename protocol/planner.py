@@ -68,7 +68,7 @@ class Planner:
             self._termination.acknowledged(message)
             if message.sums and type(self._order) is Prepare:
                 self._sweeping_children.add(link)
-        elif message.kind in ("labels", "pushes", "share", "walk", "explore"):
+        elif message.kind in ("labels", "hints", "pushes", "share", "sides", "walk", "explore"):
             if phase == self.phase:
                 self._work(link, message)
             elif phase > self.phase and len(self._early) < MAX_EARLY_MESSAGES:
@@ -96,7 +96,12 @@ class Planner:
             termination.add(self._maxflow.take_sums())
         for link, message in work.items():
             self._send(link, message)
-        for link, ack in termination.acknowledgements().items():
+        acks = termination.acknowledgements()
+        if order is not None and order.kind == "relabel":
+            for link in {*self._outbox, *acks}:
+                if hints := self._maxflow.take_hints(link):
+                    self._outbox[link].append(hints)
+        for link, ack in acks.items():
             if link == SELF:
                 self.result = ack.sums
             else:
@@ -124,13 +129,15 @@ class Planner:
             raise ProtocolError(f"{work.kind} in the wrong kind of phase")
         if _needs_ack(work):
             self._termination.received(link)
-        if work.kind == "labels":
+        if work.kind == "labels" or work.kind == "hints":
             self._maxflow.receive_labels(link, work)
         elif work.kind == "pushes":
             self._maxflow.receive_pushes(link, work)
         elif work.kind == "share":
             self._shares.learn(link, work.share)
             self._fit(link)
+        elif work.kind == "sides":
+            self._termination.add(self._correct_survey(link, work))
         elif work.kind == "walk":
             self._routing.receive(link, work)
         else:
@@ -215,14 +222,33 @@ class Planner:
         if order.best:
             self._shares.keep_as_best()
         digest = hashlib.blake2b(self.name.encode(), digest_size=6).digest()
-        sums = []
+        sums, untold = [], defaultdict(list)
         for cut, receiver in order.cuts.items():
             flow = self._maxflow.flows[receiver]
-            inside = flow.label < FAR
+            inside, base, ceiling = flow.label < FAR, 0, 0
+            for link, heard in enumerate(flow.heard):
+                more = self._shares.cross(link, cut, inside, heard < FAR)
+                base, ceiling = base + more[0], ceiling + more[1]
+                if not self._shares.links[link].owned and self._maxflow.is_untold(link, receiver):
+                    untold[link].append(cut)
             if inside:
                 self._cuts.add(cut)
-            sums.append(int.from_bytes(digest) >> 2 if inside else 0)
-            sums += self._shares.add_cut(cut, inside, [label < FAR for label in flow.heard])
+            sums += [int.from_bytes(digest) >> 2 if inside else 0, base, ceiling]
+        for link, cuts in untold.items():
+            self._send(link, m.Sides(cuts=cuts))
+        return sums
+
+    def _correct_survey(self, link: int, sides: m.Sides) -> list[int]:
+        assert isinstance(self._order, m.Survey)
+        sums = []
+        for cut, receiver in self._order.cuts.items():
+            heard, change = self._maxflow.flows[receiver].heard[link], [0, 0]
+            if cut in sides.cuts and heard == FAR:
+                wrong, right = (
+                    self._shares.cross(link, cut, cut in self._cuts, o) for o in (False, True)
+                )
+                change = [right[0] - wrong[0], right[1] - wrong[1]]
+            sums += [0, *change]
         return sums
 
     def _commit(self, order: m.Commit) -> Part:
@@ -254,11 +280,14 @@ _WORK: dict[type, str | None] = {
     m.Explore: None,
     m.Share: "orient",
     m.Labels: "relabel",
+    m.Hints: "relabel",
     m.Pushes: "push",
+    m.Sides: "survey",
     m.Walk: "route",
 }
 
 
 def _needs_ack(message: m.Order | m.Work) -> bool:
-    """Labels without a push cause no work, and travel ahead of an Ack that is owed anyway."""
-    return message.kind != "pushes" or bool(message.amounts)
+    """Hints, and labels without a push, cause no work. They travel with a message that the phase
+    waits for, or ahead of one."""
+    return bool(message.amounts) if message.kind == "pushes" else message.kind != "hints"

@@ -98,16 +98,16 @@ class Shares:
         for link in self.links:
             link.best_share = link.share
 
-    def add_cut(self, cut: int, inside: bool, neighbour_inside: list[bool]) -> tuple[int, int]:
-        """Note which owned links cross a cut. Returns what they add to its base and ceiling."""
-        base = ceiling = 0
-        for link, other in zip(self.links, neighbour_inside, strict=True):
-            if link.owned and other != inside:
-                base += link.outgoing if other else link.incoming + link.shared
-                ceiling += (link.outgoing if other else link.incoming) + link.shared
-                if link.shared:
-                    link.signs[cut] = 1 if other else -1
-        return base, ceiling
+    def cross(self, number: int, cut: int, inside: bool, other: bool) -> tuple[int, int]:
+        """Note which ends of a link a cut holds. Returns what it adds to the base and ceiling."""
+        link = self.links[number]
+        if not link.owned or other == inside:
+            link.signs.pop(cut, None)
+            return 0, 0
+        if link.shared:
+            link.signs[cut] = 1 if other else -1
+        entering = link.outgoing if other else link.incoming
+        return entering + (0 if other else link.shared), entering + link.shared
 
     def step(self, order: Step) -> list[int]:
         bound = 0
