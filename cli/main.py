@@ -19,6 +19,8 @@ def script() -> int:
     """`main`, for a process that does nothing else."""
     # Loading Numba and building a large plan make millions of objects and hardly any garbage.
     gc.set_threshold(100_000)
+    # Where SciPy is installed, Numba spends a sixth of a small solve loading it for nothing.
+    sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
     try:
         return main()
     finally:

@@ -16,7 +16,8 @@ T = TypeVar("T")
 
 def encode(message: Model) -> bytes:
     # The default buffer of 256 KiB would cost more to allocate than a frame does to pack.
-    return msgpack.Packer(default=vars, buf_size=1024).pack((VERSION, message))
+    packer = msgpack.Packer(default=vars, buf_size=1024)  # type: ignore[call-arg]
+    return packer.pack((VERSION, message))
 
 
 def check_size(data: bytes | memoryview) -> None:
