@@ -25,17 +25,14 @@ class Coordinator:
         self._dialer = Dialer(
             self._context, config.source, config.secret_key, self._receive, self._flush
         )
-        self._ticks_down = 0
         self._was_up = False
         log.info("waiting for source %s at %s", config.source.name, config.source.address)
         self._flush()
 
     def tick(self) -> None:
         self._machine.tick()
-        self._ticks_down = 0 if self._machine.channel.up else self._ticks_down + 1
-        if self._ticks_down > self._config.timing.patience.timeout // 2:
-            self._ticks_down = 0
-            self._dialer.redial()
+        timeout_ticks = self._config.timing.patience.timeout
+        self._dialer.tick(up=self._machine.channel.up, timeout_ticks=timeout_ticks)
         self._flush()
 
     def close(self) -> None:

@@ -57,19 +57,15 @@ class Node:
         self._dialers = {
             link.name: Dialer(self._context, link, config.secret_key) for link in config.links
         }
-        self._ticks_down = dict.fromkeys(self._dialers, 0)
         log.info("listening on %s; neighbours: %s", config.listen, ", ".join(self._dialers))
         self.flush()
 
     def tick(self) -> None:
         self._listener.drain()  # whoever is waiting to be read is not silent
         self.machine.tick()
+        timeout_ticks = self.config.timing.patience.timeout
         for neighbour, dialer in self._dialers.items():
-            up = self.machine.channels[neighbour].up
-            self._ticks_down[neighbour] = 0 if up else self._ticks_down[neighbour] + 1
-            if self._ticks_down[neighbour] > self.config.timing.patience.timeout // 2:
-                self._ticks_down[neighbour] = 0
-                dialer.redial()
+            dialer.tick(up=self.machine.channels[neighbour].up, timeout_ticks=timeout_ticks)
         silence = TRANSFER_TIMEOUTS * self.config.timing.timeout
         if self._courier and time.monotonic() > self._courier.heard_at + silence:
             self._courier.close()

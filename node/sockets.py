@@ -200,7 +200,7 @@ class Dialer:
         self._on_message, self._on_batch = on_message, on_batch
         self._watched: Watched | None = None
         self._resolving: asyncio.Task[None] | None = None
-        self._dials = 0
+        self._dials = self._ticks_down = 0
         self._dial()
 
     def send(self, data: bytes) -> bool:
@@ -219,6 +219,13 @@ class Dialer:
         except zmq.Again:
             return False
         return True
+
+    def tick(self, *, up: bool, timeout_ticks: int) -> None:
+        """Redial twice in each timeout, for as long as the channel over this connection is down."""
+        self._ticks_down = 0 if up else self._ticks_down + 1
+        if self._ticks_down > timeout_ticks // 2:
+            self._ticks_down = 0
+            self.redial()
 
     def redial(self) -> None:
         """Start afresh. ZeroMQ does not retry once refused, and TCP backs off for minutes."""
