@@ -22,9 +22,8 @@ def summarise(plan: Plan, title: str) -> list[str]:
     if plan.unreachable:
         rest = "; the others are served" if plan.rate else ""
         lines.append(f"Unreachable  {some(list(map(str, plan.unreachable)), 20)}{rest}")
-    gap = f"gap {plan.gap:.1e}" if plan.gap else "gap 0"
     proof = f"no rate above {rate(plan.upper_bound)} is possible, by {count(len(plan.cuts), 'cut')}"
-    lines.append(f"Proof        {proof} ({gap}{'' if plan.converged else ', not converged'})")
+    lines.append(f"Proof        {proof} ({describe_gap(plan)})")
     if plan.balanced_rate:
         gain = max(0.0, plan.rate / plan.balanced_rate - 1)
         balanced = rate(plan.balanced_rate)
@@ -33,6 +32,11 @@ def summarise(plan: Plan, title: str) -> list[str]:
     if work := _work(plan):
         lines.append(f"Work         {work}")
     return lines
+
+
+def describe_gap(plan: Plan) -> str:
+    gap = f"gap {plan.gap:.1e}" if plan.gap else "gap 0"
+    return gap if plan.converged else f"{gap}, not converged"
 
 
 def verdict(plan: Plan) -> str:

@@ -10,6 +10,7 @@ from braidcast.cli.pictures.chart import chart
 from braidcast.cli.pictures.drawing import FAINTEST_FLOW, Drawing
 from braidcast.cli.pictures.rows import Row
 from braidcast.cli.pictures.svg import tag, text
+from braidcast.cli.summary import describe_gap
 from braidcast.cli.terminal import count, some
 from braidcast.network.model import Network
 from braidcast.network.plan import Plan
@@ -61,8 +62,7 @@ def _figures(plan: Plan) -> str:
     def rate(value: float) -> str:
         return format_rate(value, plan.unit)
 
-    gap = f"gap {plan.gap:.1e}" if plan.gap else "gap 0"
-    proof = f"{count(len(plan.cuts), 'cut')}, {gap}{'' if plan.converged else ', not converged'}"
+    proof = f"{count(len(plan.cuts), 'cut')}, {describe_gap(plan)}"
     figures = [
         (
             "Rate",
