@@ -22,5 +22,13 @@ def handling(
 
 
 def tidy_on_termination() -> AbstractContextManager[None]:
-    """Treat SIGTERM as Ctrl-C."""
-    return handling(signal.SIGTERM, signal.default_int_handler)
+    """Treat SIGTERM as Ctrl-C.
+
+    Under `asyncio.run` that cancels the main task, where raising at once would skip its tidying.
+    """
+
+    def interrupt(_: int, frame: FrameType | None) -> None:
+        handler = signal.getsignal(signal.SIGINT)
+        (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, frame)
+
+    return handling(signal.SIGTERM, interrupt)

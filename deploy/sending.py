@@ -21,6 +21,7 @@ CHUNK_BYTES = 256 * 1024
 CHUNKS_AT_A_TIME = 16
 POLL_SECONDS = 0.03
 PLAN_WAIT_SECONDS = 300.0
+CANCEL_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,10 @@ async def send_file(
                     progress(upload.size, sending.receivers)
                 if not upload.supply(sending):
                     await asyncio.sleep(POLL_SECONDS)
-        except (asyncio.CancelledError, InputError):
+        except (asyncio.CancelledError, KeyboardInterrupt, InputError):
             with suppress(RunError, TimeoutError):  # the source also gives up by itself, later
-                await asyncio.wait_for(upload.ask(cancel=True), 0.5)
+                async with asyncio.timeout(CANCEL_SECONDS):
+                    await upload.ask(cancel=True)
             raise
     reports = (await operator.inspect()).reports.values()
     sent = {

@@ -110,11 +110,10 @@ class Dispatch(Courier):
             reports, self._reports = self._reports, {}
             self._pass_up(reports)
         if delivery.finished:
-            failed = [r.name for r in delivery.recipients if r.state == "failed"]
-            log.info(
-                "the transfer has ended; %s",
-                f"failed: {', '.join(failed)}" if failed else "all have it",
-            )
+            failed = [r for r in delivery.recipients if r.state == "failed"]
+            for recipient in failed:
+                log.warning("%s did not get the file: %s", recipient.name, recipient.error)
+            log.info("the transfer has ended%s", "" if failed else "; all have the file")
         if delivery.finished or (outcome and (delivery.changed or self._offer_due)):
             offer = self._offer if self._offer_due else None
             delivery.changed = self._offer_due = False

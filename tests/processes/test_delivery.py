@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 from collections import Counter
+from contextlib import contextmanager
 from itertools import combinations
 from random import Random
 
@@ -13,6 +14,7 @@ import pytest
 
 from braidcast.deploy.launch import launch_and_send
 from braidcast.protocol.settings import Settings
+from braidcast.protocol.transfer import MAX_WINDOW_BYTES
 from tests.helpers import (
     BUTTERFLY,
     COMMAND,
@@ -127,19 +129,26 @@ def test_empty_files_and_odd_sizes_one_after_another(cluster, cli):
             assert (inbox(cluster, name) / file.name).read_bytes() == file.read_bytes()
 
 
-@pytest.fixture
-def under_way(cluster):
-    """A sender, once the receivers hold a fifth of its file."""
-    file = sample(cluster.folder, 10_000_000)
+@contextmanager
+def sending(cluster, file, received):
+    """A sender, once T1 holds more than `received` bytes of its file."""
     command = [*COMMAND, "send", cluster.operator, file, "--json"]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as sender:
         try:
-            wait_for(lambda: any(p.stat().st_size > 2e6 for p in inbox(cluster, "T1").glob(".*")))
-            yield sender, file
+            partial = wait_for(lambda: next(inbox(cluster, "T1").glob(".*"), None))
+            wait_for(lambda: partial.stat().st_size > received)
+            yield sender
         finally:
             sender.kill()
+
+
+@pytest.fixture
+def under_way(cluster):
+    file = sample(cluster.folder, 10_000_000)
+    with sending(cluster, file, received=2_000_000) as sender:
+        yield sender, file
 
 
 @pytest.mark.parametrize("fault", ["a relay dies", "a capacity falls", "a receiver pauses"])
@@ -170,13 +179,25 @@ def test_a_receiver_that_dies_is_named_and_the_other_is_served(cluster, under_wa
     assert not (inbox(cluster, "T2") / file.name).exists()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_one_transfer_at_a_time_and_stopping_it_leaves_nothing(cluster, under_way, cli, number):
-    sender, _ = under_way
-    sender.send_signal(signal.SIGSTOP)
-    assert "another file" in cli("send", cluster.operator, BUTTERFLY).stderr
-    os.kill(sender.pid, signal.SIGCONT)
-    sender.send_signal(number)
-    assert sender.wait(60) == 130
+@pytest.mark.parametrize(
+    ("number", "status", "reason"),
+    [
+        (signal.SIGINT, 130, "the transfer was cancelled"),
+        (signal.SIGTERM, 130, "the transfer was cancelled"),
+        (signal.SIGKILL, -signal.SIGKILL, "the sender went away"),
+    ],
+)
+def test_one_transfer_at_a_time_and_stopping_it_leaves_nothing(
+    cluster, cli, number, status, reason
+):
+    file = cluster.folder / "large.bin"
+    file.touch()
+    os.truncate(file, 2 * MAX_WINDOW_BYTES)  # so the transfer cannot finish without its sender
+    with sending(cluster, file, received=0) as sender:
+        assert "another file" in cli("send", cluster.operator, BUTTERFLY).stderr
+        sender.send_signal(number)
+        assert sender.wait(60) == status
+    wait_for(lambda: "the transfer has ended" in cluster.log("S"))
+    assert f"T1 did not get the file: {reason}" in cluster.log("S")
     wait_for(lambda: not list(cluster.folder.glob("nodes/*.inbox/*")))
     assert cli("send", cluster.operator, BUTTERFLY).returncode == 0
