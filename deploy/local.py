@@ -170,7 +170,8 @@ async def _stop(nursery: asyncio.subprocess.Process) -> None:
     nursery.stdin.close()
     try:
         with suppress(TimeoutError):
-            await asyncio.wait_for(nursery.communicate(), 5)
+            async with asyncio.timeout(5):
+                await nursery.communicate()
     finally:
         if nursery.returncode != 0:  # it was killed or is stuck, and its children may remain
             with suppress(ProcessLookupError, PermissionError):

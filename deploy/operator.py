@@ -86,7 +86,8 @@ class Operator:
             asked_in = brief.epoch
             while brief.epoch == asked_in:
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(answers.complete.wait(), RETRY_SECONDS)
+                    async with asyncio.timeout(RETRY_SECONDS):
+                        await answers.complete.wait()
                 if answers.complete.is_set():
                     return Gathered(brief.source, list(map(_REPORTS.decode, answers.reports)))
                 brief = await self.peek()
