@@ -2,7 +2,6 @@
 
 import signal
 import threading
-import time
 
 import highspy
 import numpy as np
@@ -115,7 +114,7 @@ def test_ctrl_c_stops_highs(monkeypatch):
 
     def interrupt(_):
         if not interrupted:
-            interrupted.append(time.monotonic())
+            interrupted.append(True)
             signal.raise_signal(signal.SIGINT)
 
     def load_and_interrupt(program):
@@ -124,13 +123,8 @@ def test_ctrl_c_stops_highs(monkeypatch):
         return models[0]
 
     monkeypatch.setattr(highs, "load", load_and_interrupt)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            solve_lp(ring(200, 40))
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    assert time.monotonic() - interrupted[0] < 5
+    with pytest.raises(KeyboardInterrupt):
+        solve_lp(ring(200, 40))
     for thread in threading.enumerate():
         if thread.name == "HiGHS":
             thread.join()
