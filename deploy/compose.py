@@ -3,7 +3,7 @@
 import json
 import textwrap
 
-from braidcast.deploy.configs import digest
+from braidcast.deploy.filenames import digest
 from braidcast.deploy.labels import short_labels, stable_label
 from braidcast.deploy.testbed import NODE_FILE, VARIABLE, VOLUMES, Testbed
 from braidcast.network.errors import InputError

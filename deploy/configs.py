@@ -1,7 +1,5 @@
 """Splitting a network into one config for each process."""
 
-import hashlib
-import re
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +7,7 @@ from pathlib import Path
 import tomli_w
 import zmq
 
+from braidcast.deploy.filenames import node_file
 from braidcast.deploy.gather import own_links
 from braidcast.network.atomic import write_text
 from braidcast.network.errors import InputError
@@ -29,31 +28,11 @@ from braidcast.protocol.settings import Settings
 COORDINATOR_FILE = "coordinator.toml"
 OPERATOR_FILE = "operator.toml"
 
-_UNSAFE = re.compile(r"[\x00-\x1f\x7f/\\%]|^[.]")
-_MAX_FILE_NAME_BYTES = 120
-
 
 @dataclass(frozen=True)
 class Place:
     address: str  # where others reach a node
     listen: str  # where it listens
-
-
-def file_name(name: str) -> str:
-    """A node's name as one path component: itself where it can be, else percent-encoded."""
-    safe = _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name)
-    if len(safe.encode()) <= _MAX_FILE_NAME_BYTES:
-        return safe
-    stem = safe.encode()[: _MAX_FILE_NAME_BYTES - 20].decode(errors="ignore")
-    return f"{stem}%{digest(name)}"
-
-
-def digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
-
-
-def node_file(name: str) -> str:
-    return f"nodes/{file_name(name)}.toml"
 
 
 def check_names(names: Iterable[str]) -> None:

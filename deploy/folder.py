@@ -5,19 +5,13 @@ Everything is checked before anything is written. No key is ever deleted.
 
 import itertools
 import os
-import unicodedata
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from braidcast.deploy.configs import (
-    COORDINATOR_FILE,
-    OPERATOR_FILE,
-    digest,
-    node_file,
-    write_config,
-)
+from braidcast.deploy.configs import COORDINATOR_FILE, OPERATOR_FILE, write_config
+from braidcast.deploy.filenames import choose_files, folded, possible_files
 from braidcast.network.atomic import replacing
 from braidcast.network.errors import InputError
 from braidcast.node.config import Config, CoordinatorConfig, NodeConfig, OperatorConfig
@@ -43,9 +37,9 @@ class Folder:
         self._found = _read_configs(path)
         nodes = {file: c.name for file, c in self._found.items() if isinstance(c, NodeConfig)}
         # A config under another name is someone's copy, and none of our business.
-        ours = {name: file for file, name in nodes.items() if file in _possible_files(name)}
+        ours = {name: file for file, name in nodes.items() if file in possible_files(name)}
         self._departed = [file for name, file in ours.items() if name not in names]
-        self.files = _choose_files(names, ours)
+        self.files = choose_files(names, ours)
         kept = {OPERATOR_FILE, COORDINATOR_FILE, *ours.values()} - set(self._departed)
         self.old = {file: config for file, config in self._found.items() if file in kept}
 
@@ -77,10 +71,10 @@ class Folder:
     ) -> None:
         for file in (*configs, *extras, ".gitignore", *(f"{RETIRED}/{f}" for f in retiring)):
             _check_place(self.path / file)
-        leaving = set(map(_folded, retiring))
+        leaving = set(map(folded, retiring))
         for file in configs:
             path = self.path / file
-            if path.exists() and file not in self.old and _folded(file) not in leaving:
+            if path.exists() and file not in self.old and folded(file) not in leaving:
                 try:
                     load_config(path, _kind(file))
                     problem = f"{path} is another node's config"
@@ -122,27 +116,6 @@ def _kind(file: str) -> type[Config]:
     if file == OPERATOR_FILE:
         return OperatorConfig
     return CoordinatorConfig if file == COORDINATOR_FILE else NodeConfig
-
-
-def _possible_files(name: str) -> tuple[str, str]:
-    plain = node_file(name)
-    return plain, f"{plain.removesuffix('.toml')}%{digest(name)}.toml"
-
-
-def _choose_files(names: Collection[str], existing: Mapping[str, str]) -> dict[str, str]:
-    """No two differ by case alone: the folder may be on, or go to, a disk that ignores case."""
-    files = {name: existing[name] for name in names if name in existing}
-    taken = set(map(_folded, files.values()))
-    for name in names:
-        if name not in files:
-            plain, distinct = _possible_files(name)
-            files[name] = distinct if _folded(plain) in taken else plain
-            taken.add(_folded(files[name]))
-    return files
-
-
-def _folded(file: str) -> str:
-    return unicodedata.normalize("NFD", file.casefold())
 
 
 def _check_place(path: Path) -> None:

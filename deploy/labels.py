@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection
 
-from braidcast.deploy.configs import digest
+from braidcast.deploy.filenames import digest
 
 _MAX_SLUG = 40  # leaves room for the digest in the 63 characters of a DNS label
 _HAS_DIGEST = re.compile(r".*-[0-9a-f]{16}")

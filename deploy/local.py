@@ -20,11 +20,10 @@ from braidcast.deploy.configs import (
     COORDINATOR_FILE,
     OPERATOR_FILE,
     Place,
-    file_name,
     make_configs,
-    node_file,
     write_configs,
 )
+from braidcast.deploy.filenames import choose_files, file_name
 from braidcast.deploy.operator import Operator
 from braidcast.network.errors import InputError, RunError
 from braidcast.network.model import Multicast
@@ -42,14 +41,15 @@ class LocalNetwork:
     def __init__(
         self,
         multicast: Multicast,
-        names: list[str],
+        files: dict[str, str],
         folder: Path,
         nursery: asyncio.subprocess.Process,
         operator: Operator,
     ) -> None:
         self.multicast = multicast
-        self.names = names
+        self.names = list(files)
         self.operator = operator
+        self._files = files  # of the configs, by node
         self._folder = folder
         self._nursery = nursery
         self._started = time.perf_counter()
@@ -96,7 +96,7 @@ class LocalNetwork:
 
     async def _death(self, needed: Callable[[str | None], bool]) -> T:
         assert self._nursery.stdout
-        names = {node_file(name): name for name in self.names}
+        names = {file: name for name, file in self._files.items()}
         while line := await self._nursery.stdout.readline():
             file, status = json.loads(line)
             if needed(names.get(file)):
@@ -129,11 +129,12 @@ async def local_network(
     # Many processes on few cores are each slow, and heartbeats would only add to that.
     tick = max(0.5, len(names) / 80)
     timing = Timing(tick=tick, timeout=10 * tick, grace=60 * tick)
+    files = choose_files(names, {})
     folder = Path(tempfile.mkdtemp(prefix="braidcast-"))
     nursery = None
     try:
         with _free_ports(names) as ports:
-            descriptors = {node_file(name): port.fileno() for name, port in ports.items()}
+            descriptors = {files[name]: port.fileno() for name, port in ports.items()}
             # -P: the current folder must not shadow what the nodes import.
             command = [sys.executable, "-P", "-m", "braidcast.deploy.nursery", str(folder)]
             nursery = await asyncio.create_subprocess_exec(
@@ -146,19 +147,24 @@ async def local_network(
             )
             addresses = {name: f"127.0.0.1:{port.getsockname()[1]}" for name, port in ports.items()}
         places = {name: Place(address, address) for name, address in addresses.items()}
-        configs = make_configs(multicast, settings, places, coordinator=coordinator, timing=timing)
+        configs = make_configs(
+            multicast,
+            settings,
+            places,
+            coordinator=coordinator,
+            timing=timing,
+            file_of=files.__getitem__,
+        )
         write_configs(folder, configs)
         assert nursery.stdin
-        inboxes = {
-            node_file(name): into and str(into.resolve() / file_name(name)) for name in names
-        }
+        inboxes = {files[name]: into and str(into.resolve() / file_name(name)) for name in names}
         children = {file: [port, inboxes[file]] for file, port in descriptors.items()}
         children |= {COORDINATOR_FILE: [None, None]} if coordinator else {}
         nursery.stdin.write(json.dumps(children).encode() + b"\n")
         config = configs[OPERATOR_FILE]
         assert isinstance(config, OperatorConfig)
         async with Operator(config, patience=timing.grace) as operator:
-            yield LocalNetwork(multicast, names, folder, nursery, operator)
+            yield LocalNetwork(multicast, files, folder, nursery, operator)
     finally:
         if nursery:
             await _stop(nursery)

@@ -5,7 +5,8 @@ import socket
 import subprocess
 from contextlib import ExitStack
 
-from braidcast.deploy.configs import OPERATOR_FILE, Place, make_configs, node_file, write_configs
+from braidcast.deploy.configs import OPERATOR_FILE, Place, make_configs, write_configs
+from braidcast.deploy.filenames import node_file
 from braidcast.deploy.operator import Operator
 from braidcast.node.config import Timing
 from braidcast.protocol.settings import Settings

@@ -1,6 +1,7 @@
 """One real process for each node."""
 
 import asyncio
+import tempfile
 
 import psutil
 import pytest
@@ -56,6 +57,14 @@ async def test_names_are_only_text():
     plan = await launch(multicast, Settings())
     check_plan(multicast.network, plan)
     assert plan.rate == pytest.approx(8)
+
+
+async def test_configs_stay_apart_on_a_disk_that_ignores_case(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    multicast = multicast_of([("hub", "HUB", 1.0)], "hub", ["HUB"])
+    async with local_network(multicast, Settings()) as local:
+        assert (await local.plan()).rate == pytest.approx(1)
+        assert len({path.name.lower() for path in tmp_path.glob("*/nodes/*.toml")}) == 2
 
 
 async def test_each_process_is_connected_to_its_neighbours_only():
