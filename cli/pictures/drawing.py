@@ -7,7 +7,7 @@ from braidcast.cli.pictures import svg
 from braidcast.cli.pictures.labels import Clutter, Point, around
 from braidcast.cli.pictures.layout import place
 from braidcast.cli.pictures.marks import ROLES, arrow, legend, mark, stroke
-from braidcast.cli.pictures.rows import Row
+from braidcast.cli.pictures.rows import Row, roles_of
 from braidcast.cli.pictures.svg import label, tag, text, text_width
 from braidcast.network.model import Network
 from braidcast.network.plan import Plan
@@ -32,8 +32,7 @@ class Drawing:
         points += [(WIDTH - points[:, 0].max()) / 2, MARGIN]
         self._points: list[Point] = [(x, y) for x, y in points.tolist()]
         self._height = round(float(points[:, 1].max()) + MARGIN)
-        self._roles = dict.fromkeys(plan.receivers, "receiver") | {plan.source: "source"}
-        self._roles |= dict.fromkeys(plan.unreachable, "unreachable")
+        self._roles = roles_of(plan)
         self._largest = max((max(row.flows) for row in rows), default=0.0)
         if self._largest:
             self.full_width *= min(2.0, plan.rate / self._largest)

@@ -1,6 +1,7 @@
-"""What a plan says about each link, which every picture and table is drawn from."""
+"""What a plan says about each link and node, which every picture and table is drawn from."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 from typing import NamedTuple
 
 from braidcast.cli.summary import limiting_distances
@@ -64,3 +65,9 @@ def rows_of(network: Network, plan: Plan) -> list[Row]:
         pairs = (there[0], back[0]), (there[1], back[1]), (prices[u, v], prices[v, u])
         rows.append(Row(link, *pairs, frozenset((u, v)) in limiting))
     return rows
+
+
+def roles_of(plan: Plan) -> dict[Hashable, str]:
+    """The terminals' roles. Any other node is a relay."""
+    receivers = dict.fromkeys(plan.receivers, "receiver")
+    return receivers | dict.fromkeys(plan.unreachable, "unreachable") | {plan.source: "source"}

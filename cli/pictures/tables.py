@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterator
 
-from braidcast.cli.pictures.rows import Row
+from braidcast.cli.pictures.rows import Row, roles_of
 from braidcast.cli.pictures.svg import tag, text
 from braidcast.network.model import Network
 from braidcast.network.plan import Plan
@@ -43,7 +43,7 @@ def to_graphml(network: Network, plan: Plan, rows: list[Row]) -> str:
         for owner, keys in declared.items()
         for name, kind in keys.items()
     ]
-    roles = dict.fromkeys(plan.receivers, "receiver") | {plan.source: "source"}
+    roles = roles_of(plan)
     body = [data(rate=plan.rate, upper_bound=plan.upper_bound, unit=plan.unit)]
     for node, name in enumerate(network.names):
         position = dict(zip((across, up), network.positions.get(node, ()), strict=False))

@@ -110,3 +110,11 @@ def test_refusals(cli, tmp_path):
     )
     assert cli("report", BUTTERFLY, plan, "--out", page).returncode == 1
     assert not page.exists()
+
+
+def test_graphml_gives_the_roles_that_the_drawing_shows(cli, tmp_path):
+    (tmp_path / "net.csv").write_text("from,to,capacity\nS,A,1\nA,T,1\nX,U,1\n")
+    terminals = ["--source", "S", "--receivers", "T,U"]
+    cli("solve", tmp_path / "net.csv", *terminals, "--report", tmp_path / "plan.graphml")
+    roles = dict(nx.read_graphml(tmp_path / "plan.graphml").nodes(data="role"))
+    assert roles == {"S": "source", "A": "relay", "T": "receiver", "X": "relay", "U": "unreachable"}
