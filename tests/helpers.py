@@ -1,6 +1,7 @@
 """Small networks, an independent LP, and the command line, for all tests."""
 
 import asyncio
+import shutil
 import subprocess
 import sys
 import time
@@ -88,6 +89,17 @@ def lp_optimum(multicast):
 def braidcast(*arguments, timeout=200, **options):
     command = [*COMMAND, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+
+
+def install_wheel(folder):
+    """Build a wheel from a copy of the project, and return the folder it is unpacked in."""
+    leftovers = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
+    source = shutil.copytree(ROOT, folder / "source", ignore=leftovers)
+    build = "from setuptools.build_meta import build_wheel; build_wheel('..')"
+    subprocess.run([sys.executable, "-P", "-c", build], cwd=source, check=True)
+    shutil.rmtree(source)
+    shutil.unpack_archive(next(folder.glob("*.whl")), folder / "site", "zip")
+    return folder / "site"
 
 
 def assert_refused(result, *words):

@@ -1,31 +1,23 @@
 import os
-import shutil
 import subprocess
 import sys
-import zipfile
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, install_wheel
 
 
 def test_the_wheel_installs_one_name_and_runs_the_demo_from_anywhere(tmp_path):
-    leftovers = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
-    source = shutil.copytree(ROOT, tmp_path / "source", ignore=leftovers)
-    build = "from setuptools.build_meta import build_wheel; build_wheel('..')"
-    subprocess.run([sys.executable, "-P", "-c", build], cwd=source, check=True, capture_output=True)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        names = wheel.namelist()
-        wheel.extractall(tmp_path / "site")
-    assert {name.split("/")[0] for name in names if ".dist-info" not in name} == {"braidcast"}
+    site = install_wheel(tmp_path)
+    assert [path.name for path in site.iterdir() if path.suffix != ".dist-info"] == ["braidcast"]
     modules = {
-        "braidcast/" + str(path.relative_to(source)).removeprefix("api/")
-        for path in source.glob("*/**/*.py")
-        if path.relative_to(source).parts[0] not in ("tests", "benchmarks", "examples", "build")
+        str(path.relative_to(ROOT)).removeprefix("api/")
+        for path in ROOT.glob("[a-z]*/**/*.py")
+        if path.relative_to(ROOT).parts[0] not in ("tests", "benchmarks", "examples", "build")
     }
-    assert modules <= set(names)
+    assert modules == {str(path.relative_to(site / "braidcast")) for path in site.rglob("*.py")}
     result = subprocess.run(
         [sys.executable, "-m", "braidcast", "demo"],
         cwd=tmp_path,
-        env=os.environ | {"PYTHONPATH": str(tmp_path / "site")},
+        env=os.environ | {"PYTHONPATH": str(site)},
         capture_output=True,
         text=True,
     )

@@ -3,14 +3,13 @@
 import json
 import os
 import secrets
-import shutil
 import subprocess
 import sys
 from contextlib import contextmanager
 
 import pytest
 
-from tests.helpers import DEMO, ROOT, wait_for
+from tests.helpers import DEMO, ROOT, install_wheel, wait_for
 
 pytestmark = pytest.mark.timeout(900)  # the first build downloads the dependencies
 
@@ -104,19 +103,13 @@ def test_the_demo_testbed(cli, tmp_path):
 
 
 def test_a_wheel_deploys_any_network_and_changes_it(tmp_path):
-    leftovers = shutil.ignore_patterns(".*", "build", "*.egg-info", "__pycache__")
-    source = shutil.copytree(ROOT, tmp_path / "source", ignore=leftovers)
-    build = "from setuptools.build_meta import build_wheel; build_wheel('..')"
-    run(sys.executable, "-P", "-c", build, cwd=source)
-    shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path / "site", "zip")
-    shutil.rmtree(source)
+    site = {"PYTHONPATH": str(install_wheel(tmp_path))}
 
     def deploy(names):
         links = [f'{{from = "S", to = {json.dumps(name)}, capacity = 5}}' for name in names]
         network = f'source = "S"\nreceivers = "all"\nlinks = [{", ".join(links)}]'
         (tmp_path / "net.toml").write_text(network)
         command = "-m braidcast deploy net.toml --compose --no-coordinator --out out"
-        site = {"PYTHONPATH": str(tmp_path / "site")}
         run(sys.executable, *command.split(), cwd=tmp_path, env=os.environ | site)
 
     names = ["s", "operator", "no", "7", "${HOME} 'é\": #"]
