@@ -67,8 +67,10 @@ class Node:
         for neighbour, dialer in self._dialers.items():
             dialer.tick(up=self.machine.channels[neighbour].up, timeout_ticks=timeout_ticks)
         silence = TRANSFER_TIMEOUTS * self.config.timing.timeout
-        if self._courier and time.monotonic() > self._courier.heard_at + silence:
-            self._courier.close()
+        courier = self._courier
+        if courier and not courier.closed and time.monotonic() > courier.heard_at + silence:
+            log.warning("giving up a transfer: nothing was heard of it for %g s", silence)
+            courier.close()
         self.flush()
 
     def flush(self) -> None:

@@ -64,6 +64,8 @@ class Courier:
         self.heard_at = time.monotonic()
         if isinstance(message, Data):
             self._take_packets(neighbour, message, packets)
+        elif isinstance(message, Window) and message.closed:
+            self._end(message)
         elif message.epoch != self._machine.epoch or not self._machine.part:
             return
         elif isinstance(message, Feedback):
@@ -148,13 +150,17 @@ class Courier:
             forwarder.received(neighbour, data)
             self._touched.add(number)
 
+    def _end(self, window: Window) -> None:
+        """The end is said only once, and the tree may be broken just then, so it is flooded."""
+        encoded = transfer.encode(window)
+        self.close()
+        for neighbour in self._machine.terms:
+            self._post.send_control(neighbour, encoded)
+
     def _follow(self, window: Window) -> None:
         encoded = transfer.encode(window)
         for child in self._machine.children:
             self._post.send_control(child, encoded)
-        if window.closed:
-            self.close()
-            return
         self._slide(window.base)
         if forwarder := self._planned():
             for number, level in enumerate(window.levels, window.base):

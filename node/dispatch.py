@@ -9,7 +9,7 @@ from braidcast.node.journal import log
 from braidcast.protocol.delivery import Delivery, choose_shape
 from braidcast.protocol.operator import Chunk, Send, Sending, Standing
 from braidcast.protocol.reports import Outcome
-from braidcast.protocol.transfer import Offer, Report, Window
+from braidcast.protocol.transfer import Offer, Report, TransferMessage, Window
 
 # Bytes multiplied a second that decoding may cost all receivers together: about a tenth of what one
 # core can do, since every node on the way recodes too, and all may share a machine.
@@ -90,6 +90,10 @@ class Dispatch(Courier):
             del self._pending[:size]
             self._first_packet_at = self._first_packet_at or time.monotonic()
 
+    def receive(self, neighbour: str, message: TransferMessage, packets: memoryview) -> None:
+        if not isinstance(message, Window):  # those start here, so no neighbour can end a transfer
+            super().receive(neighbour, message, packets)
+
     def tick(self) -> None:
         now = self.heard_at = time.monotonic()
         self._offer_due = True
@@ -118,11 +122,9 @@ class Dispatch(Courier):
             offer = self._offer if self._offer_due else None
             delivery.changed = self._offer_due = False
             epoch, levels = self._machine.epoch, list(delivery.levels)
-            self._follow(
-                Window(
-                    self.number, epoch, self.shape, delivery.base, levels, offer, delivery.finished
-                )
-            )
+            closed = delivery.finished
+            window = Window(self.number, epoch, self.shape, delivery.base, levels, offer, closed)
+            (self._end if closed else self._follow)(window)
         super().flush()
 
     def _pass_up(self, reports: dict[int, Report]) -> None:

@@ -69,7 +69,7 @@ class Offer(NamedTuple):
 
 
 class Window(NamedTuple):
-    """Goes down the tree."""
+    """Goes down the tree. The last, which is `closed`, is flooded."""
 
     transfer: Number
     epoch: Number

@@ -179,6 +179,16 @@ def test_a_receiver_that_dies_is_named_and_the_other_is_served(cluster, under_wa
     assert not (inbox(cluster, "T2") / file.name).exists()
 
 
+@pytest.fixture
+def endless(cluster):
+    """A sender whose file is too large for the transfer to finish without it."""
+    file = cluster.folder / "large.bin"
+    file.touch()
+    os.truncate(file, 2 * MAX_WINDOW_BYTES)
+    with sending(cluster, file, received=0) as sender:
+        yield sender
+
+
 @pytest.mark.parametrize(
     ("number", "status", "reason"),
     [
@@ -188,16 +198,19 @@ def test_a_receiver_that_dies_is_named_and_the_other_is_served(cluster, under_wa
     ],
 )
 def test_one_transfer_at_a_time_and_stopping_it_leaves_nothing(
-    cluster, cli, number, status, reason
+    cluster, endless, cli, number, status, reason
 ):
-    file = cluster.folder / "large.bin"
-    file.touch()
-    os.truncate(file, 2 * MAX_WINDOW_BYTES)  # so the transfer cannot finish without its sender
-    with sending(cluster, file, received=0) as sender:
-        assert "another file" in cli("send", cluster.operator, BUTTERFLY).stderr
-        sender.send_signal(number)
-        assert sender.wait(60) == status
+    assert "another file" in cli("send", cluster.operator, BUTTERFLY).stderr
+    endless.send_signal(number)
+    assert endless.wait(60) == status
     wait_for(lambda: "the transfer has ended" in cluster.log("S"))
     assert f"T1 did not get the file: {reason}" in cluster.log("S")
     wait_for(lambda: not list(cluster.folder.glob("nodes/*.inbox/*")))
     assert cli("send", cluster.operator, BUTTERFLY).returncode == 0
+
+
+def test_the_end_of_a_transfer_reaches_a_receiver_whose_parent_has_died(cluster, endless):
+    cluster.kill("A")
+    endless.terminate()
+    wait_for(lambda: not list(cluster.folder.glob("nodes/*.inbox/*")))
+    assert "nothing was heard" not in cluster.log("T1")
