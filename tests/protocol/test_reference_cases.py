@@ -17,7 +17,8 @@ def test_the_accelerated_rule_proves_the_optimum_within_25_rounds(case):
 
 @each(cases("small"))
 def test_the_papers_rule_comes_within_one_percent(case):
-    simulator = Simulator(case.multicast(), Settings(rule="paper"), coordinator=False)
+    """Delays do not change this rule's rounds, and without them it takes fewer frames."""
+    simulator = Simulator(case.multicast(), Settings(rule="paper"), coordinator=False, delay=(0, 0))
     source = simulator.source
 
     def bounds():
