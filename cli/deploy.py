@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from braidcast.cli.inputs import multicast_of, settings_of, show_notes
-from braidcast.cli.terminal import count, say, some, table, warn
+from braidcast.cli.terminal import count, say, table, warn
 from braidcast.deploy import image, systemd
 from braidcast.deploy.addresses import MAX_PORT, loopback_address
 from braidcast.deploy.compose import compose_file
@@ -21,6 +21,7 @@ from braidcast.deploy.folder import MARK, Changes, Folder
 from braidcast.deploy.places import on_hosts, on_loopback
 from braidcast.deploy.testbed import Testbed
 from braidcast.network.errors import InputError
+from braidcast.network.spelling import some
 from braidcast.node.config import Timing, split_address
 
 

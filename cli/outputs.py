@@ -5,11 +5,12 @@ from argparse import Namespace
 
 from braidcast.cli.pictures.files import check_report, write_report
 from braidcast.cli.summary import summarise, verdict
-from braidcast.cli.terminal import say, some, warn
+from braidcast.cli.terminal import say, warn
 from braidcast.network.atomic import check_writable
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast, Network
 from braidcast.network.plan import Plan
+from braidcast.network.spelling import some
 
 _INPUTS = ("network", "plan", "operator", "send")
 _OUTPUTS = ("out", "report", "export_primal", "export_dual")
@@ -41,7 +42,7 @@ def present(plan: Plan, multicast: Multicast, options: Namespace) -> int:
     if options.json:
         sys.stdout.write(plan.to_json())
         if plan.unreachable:
-            warn(f"unreachable: {some(list(map(str, plan.unreachable)))}")
+            warn(f"unreachable: {some(plan.unreachable)}")
         if plan.asked_rate is not None:
             warn(verdict(plan))
         elif not plan.converged:

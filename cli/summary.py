@@ -2,8 +2,9 @@
 
 from collections.abc import Sequence
 
-from braidcast.cli.terminal import count, some, table
+from braidcast.cli.terminal import count, table
 from braidcast.network.plan import Distance, Plan
+from braidcast.network.spelling import some
 from braidcast.network.units import format_rate
 
 LIMITING_LINKS_SHOWN = 6
@@ -14,14 +15,14 @@ def summarise(plan: Plan, title: str) -> list[str]:
     def rate(value: float) -> str:
         return format_rate(value, plan.unit)
 
-    lines = [f"{title}: from {plan.source} to {some(list(map(str, plan.receivers)))}"]
+    lines = [f"{title}: from {plan.source} to {some(plan.receivers)}"]
     if plan.asked_rate is not None:
         lines.append(f"Answer       {verdict(plan)}")
         return lines + (_limits(plan) if plan.feasible is False else [])
     lines.append(f"Rate         {rate(plan.rate)}")
     if plan.unreachable:
         rest = "; the others are served" if plan.rate else ""
-        lines.append(f"Unreachable  {some(list(map(str, plan.unreachable)), 20)}{rest}")
+        lines.append(f"Unreachable  {some(plan.unreachable, 20)}{rest}")
     proof = f"no rate above {rate(plan.upper_bound)} is possible, by {count(len(plan.cuts), 'cut')}"
     lines.append(f"Proof        {proof} ({describe_gap(plan)})")
     if plan.balanced_rate:
@@ -51,9 +52,7 @@ def verdict(plan: Plan) -> str:
     if plan.feasible is None:
         return f"undecided whether {asked} is feasible: the optimum is from {lower} to {upper}"
     if plan.unreachable:
-        return (
-            f"no, {asked} is infeasible: {some(list(map(str, plan.unreachable)))} cannot be reached"
-        )
+        return f"no, {asked} is infeasible: {some(plan.unreachable)} cannot be reached"
     return f"no, {asked} is infeasible: the plan's distances allow at most {upper}"
 
 

@@ -2,7 +2,7 @@
 
 import difflib
 import heapq
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 _MAX_QUOTED = 80
 _MAX_COMPARED = 2000  # difflib takes tens of microseconds for each
@@ -20,9 +20,13 @@ def quote(value: object) -> str:
     return text if len(text) <= _MAX_QUOTED else text[:_MAX_QUOTED] + "…"
 
 
-def listing(values: Sequence[object], limit: int = 8) -> str:
-    shown = ", ".join(map(quote, values[:limit]))
+def some(values: Sequence[object], limit: int = 8, show: Callable[[object], str] = str) -> str:
+    shown = ", ".join(map(show, values[:limit]))
     return shown if len(values) <= limit else f"{shown} and {len(values) - limit:,} more"
+
+
+def listing(values: Sequence[object]) -> str:
+    return some(values, show=quote)
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:

@@ -11,9 +11,10 @@ from braidcast.cli.pictures.drawing import FAINTEST_FLOW, Drawing
 from braidcast.cli.pictures.rows import Row
 from braidcast.cli.pictures.svg import tag, text
 from braidcast.cli.summary import describe_gap
-from braidcast.cli.terminal import count, some
+from braidcast.cli.terminal import count
 from braidcast.network.model import Network
 from braidcast.network.plan import Plan
+from braidcast.network.spelling import some
 from braidcast.network.units import format_rate
 
 _HERE = Path(__file__).parent
@@ -35,7 +36,7 @@ def page(network: Network, plan: Plan, rows: list[Row]) -> str:
         "faintest": FAINTEST_FLOW,
         "flows": _flows(network, plan),
     }
-    receivers = some(list(map(str, plan.receivers)))
+    receivers = some(plan.receivers)
     sizes = f"{count(len(network.names), 'node')}, {count(len(rows), 'link')}"
     return Template(template).substitute(
         title=text(network.title),
@@ -72,9 +73,7 @@ def _figures(plan: Plan) -> str:
         ("Proved at most", rate(plan.upper_bound), proof),
     ]
     if plan.unreachable:
-        figures.append(
-            ("Unreachable", f"{len(plan.unreachable):,}", some(list(map(str, plan.unreachable)), 3))
-        )
+        figures.append(("Unreachable", f"{len(plan.unreachable):,}", some(plan.unreachable, 3)))
     if plan.balanced_rate:
         gain = f"{plan.rate / plan.balanced_rate - 1:+z.1%}"
         figures.append(("Gain", gain, f"over a balanced split's {rate(plan.balanced_rate)}"))
