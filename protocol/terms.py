@@ -10,6 +10,12 @@ Capacity = Annotated[float, Field(ge=0, le=1e40)]
 LinkKind = Literal["shared", "duplex", "oneway"]
 
 
+def kind_of(outgoing: float, incoming: float, shared: float) -> LinkKind | Literal["mixed"]:
+    if not (outgoing or incoming):
+        return "shared"
+    return "mixed" if shared else "duplex" if outgoing == incoming else "oneway"
+
+
 class LinkChange(Model):
     """Set the capacity of the link from `tail` to `head`."""
 
@@ -29,9 +35,7 @@ class LinkTerms(Model):
 
     @classmethod
     def of(cls, outgoing: float, incoming: float, shared: float) -> "LinkTerms":
-        kind: LinkKind | Literal["mixed"] = "shared"
-        if outgoing or incoming:
-            kind = "mixed" if shared else "duplex" if outgoing == incoming else "oneway"
+        kind = kind_of(outgoing, incoming, shared)
         return cls(kind=kind, shared=shared, outgoing=outgoing, incoming=incoming)
 
     def mirrored(self) -> "LinkTerms":

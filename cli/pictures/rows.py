@@ -8,6 +8,7 @@ from braidcast.cli.summary import limiting_distances
 from braidcast.network.model import Link, Network
 from braidcast.network.plan import Plan
 from braidcast.network.solution import distances_of
+from braidcast.protocol.terms import kind_of
 
 
 class Row(NamedTuple):
@@ -21,10 +22,7 @@ class Row(NamedTuple):
 
     @property
     def kind(self) -> str:
-        link = self.link
-        if not (link.forward or link.backward):
-            return "shared"
-        return "mixed" if link.shared else "duplex" if link.forward == link.backward else "oneway"
+        return kind_of(self.link.forward, self.link.backward, self.link.shared)
 
     @property
     def capacities(self) -> tuple[float, float]:
