@@ -148,7 +148,7 @@ class Node:
         if neighbour not in self._data_dialers:
             remote = self._dialers[neighbour].remote
             self._data_dialers[neighbour] = Dialer(self._context, remote, self.config.secret_key)
-        return self._data_dialers[neighbour].send_in_place(data)
+        return self._data_dialers[neighbour].send(data, copy=False)
 
     def _receive_frame(self, peer: str, data: memoryview) -> None:
         try:

@@ -203,19 +203,12 @@ class Dialer:
         self._dials = self._ticks_down = 0
         self._dial()
 
-    def send(self, data: bytes) -> bool:
+    def send(self, data: bytes | memoryview, *, copy: bool = True) -> bool:
+        """Without a `copy`, `data` must not change afterwards."""
         if self._watched:
             self._watched.look_again()
         try:
-            self._socket.send(data, _NOBLOCK)
-        except zmq.Again:
-            return False
-        return True
-
-    def send_in_place(self, data: memoryview) -> bool:
-        """Without a copy, so `data` must not change afterwards."""
-        try:
-            self._socket.send(data, _NOBLOCK, copy=False)
+            self._socket.send(data, _NOBLOCK, copy=copy)
         except zmq.Again:
             return False
         return True
