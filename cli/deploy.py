@@ -48,9 +48,9 @@ def deploy(options: Namespace) -> int:
             multicast,
             settings,
             places,
+            folder.files,
             coordinator=coordinator,
             timing=Timing(),
-            file_of=folder.files.__getitem__,
             old=folder.old,
         )
         changes = folder.write(configs, extras)

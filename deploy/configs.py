@@ -1,13 +1,12 @@
 """Splitting a network into one config for each process."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import tomli_w
 import zmq
 
-from braidcast.deploy.filenames import node_file
 from braidcast.deploy.gather import own_links
 from braidcast.network.atomic import write_text
 from braidcast.network.errors import InputError
@@ -47,22 +46,23 @@ def make_configs(
     multicast: Multicast,
     settings: Settings,
     places: Mapping[str, Place],
+    files: Mapping[str, str],
     *,
     coordinator: bool,
     timing: Timing,
-    file_of: Callable[[str], str] = node_file,
     old: Mapping[str, Config] | None = None,
 ) -> dict[str, Config]:
     """The configs of the nodes in `places`, the operator and the coordinator, by file.
 
-    A file that is in `old` keeps its key, and its timing, which is for people to tune.
+    `files` names each node's file. One that is in `old` keeps its key, and its timing, which is
+    for people to tune.
     """
     check_names(places)
     old = old or {}
     network = multicast.network
     source, unit = network.names[multicast.source], network.unit
-    files = [*map(file_of, places), OPERATOR_FILE, COORDINATOR_FILE]
-    secret = {file: old[file].secret_key if file in old else _new_key() for file in files}
+    keyed = [*files.values(), OPERATOR_FILE, COORDINATOR_FILE]
+    secret = {file: old[file].secret_key if file in old else _new_key() for file in keyed}
     public = {file: zmq.curve_public(key.encode()).decode() for file, key in secret.items()}
     role = SourceConfig(
         receivers=[network.names[receiver] for receiver in multicast.receivers],
@@ -76,21 +76,21 @@ def make_configs(
             LinkConfig(
                 name=neighbour,
                 address=places[neighbour].address,
-                public_key=public[file_of(neighbour)],
+                public_key=public[files[neighbour]],
                 **terms.model_dump(exclude={"revision"}),
             )
             for neighbour, terms in own_links(network, network.numbers[name]).items()
         ]
-        configs[file_of(name)] = NodeConfig(
+        configs[files[name]] = NodeConfig(
             name=name,
             unit=unit,
             listen=place.listen,
-            secret_key=secret[file_of(name)],
-            timing=getattr(old.get(file_of(name)), "timing", timing),
+            secret_key=secret[files[name]],
+            timing=getattr(old.get(files[name]), "timing", timing),
             links=links,
             source=role if name == source else None,
         )
-    remote = Remote(name=source, address=places[source].address, public_key=public[file_of(source)])
+    remote = Remote(name=source, address=places[source].address, public_key=public[files[source]])
     configs[OPERATOR_FILE] = OperatorConfig(
         secret_key=secret[OPERATOR_FILE], unit=unit, source=remote
     )

@@ -22,13 +22,9 @@ def digest(text: str) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def node_file(name: str) -> str:
-    return f"nodes/{file_name(name)}.toml"
-
-
 def possible_files(name: str) -> tuple[str, str]:
-    plain = node_file(name)
-    return plain, f"{plain.removesuffix('.toml')}%{digest(name)}.toml"
+    stem = f"nodes/{file_name(name)}"
+    return f"{stem}.toml", f"{stem}%{digest(name)}.toml"
 
 
 def choose_files(names: Collection[str], existing: Mapping[str, str]) -> dict[str, str]:

@@ -89,7 +89,8 @@ def set_up(testbed: Testbed, volumes: Path) -> None:
         OPERATOR_FILE: (volumes / "operator" / OPERATOR_FILE, OperatorConfig),
         COORDINATOR_FILE: (volumes / "coordinator" / COORDINATOR_FILE, CoordinatorConfig),
     }
-    for label in map(stable_label, testbed.nodes):
+    labels = {name: stable_label(name) for name in testbed.nodes}
+    for label in labels.values():
         homes[label] = (volumes / label / NODE_FILE, NodeConfig)
     old = {file: load_config(path, kind) for file, (path, kind) in homes.items() if path.exists()}
     places = {
@@ -100,9 +101,9 @@ def set_up(testbed: Testbed, volumes: Path) -> None:
         testbed.multicast(),
         testbed.settings,
         places,
+        labels,
         coordinator=testbed.coordinator,
         timing=Timing(),
-        file_of=stable_label,
         old=old,
     )
     for file, config in configs.items():

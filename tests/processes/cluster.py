@@ -6,7 +6,7 @@ import subprocess
 from contextlib import ExitStack
 
 from braidcast.deploy.configs import OPERATOR_FILE, Place, make_configs, write_configs
-from braidcast.deploy.filenames import node_file
+from braidcast.deploy.filenames import choose_files
 from braidcast.deploy.operator import Operator
 from braidcast.node.config import Timing
 from braidcast.protocol.settings import Settings
@@ -21,8 +21,14 @@ class Cluster:
         self._stack = ExitStack()
         self.ports = {name: self._reserve_port() for name in self.names}
         places = {n: Place(*[f"127.0.0.1:{port}"] * 2) for n, port in self.ports.items()}
+        self._files = choose_files(self.names, {})
         self.configs = make_configs(
-            multicast, Settings(), places, coordinator=coordinator, timing=timing or Timing()
+            multicast,
+            Settings(),
+            places,
+            self._files,
+            coordinator=coordinator,
+            timing=timing or Timing(),
         )
         write_configs(folder, self.configs)
 
@@ -38,7 +44,7 @@ class Cluster:
         for name in names:
             role = "coordinator" if name == "coordinator" else "node"
             config = self.folder / (
-                "coordinator.toml" if role == "coordinator" else node_file(name)
+                "coordinator.toml" if role == "coordinator" else self._files[name]
             )
             with (self.folder / f"{name}.log").open("a") as log:
                 self.processes[name] = subprocess.Popen([*COMMAND, role, config], stderr=log)
