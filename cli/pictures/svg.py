@@ -38,7 +38,7 @@ def text_width(words: str, size: float) -> float:
     return size * sum(1.0 if ord(c) > 0x2E80 else 0.7 if c.isupper() else 0.58 for c in words)
 
 
-def picture(inner: str, width: float, height: float, description: str, **attributes: object) -> str:
+def picture(inner: str, width: float, height: float, description: str) -> str:
     background = tag("rect", width=width, height=height, fill="white")
     return tag(
         "svg",
@@ -51,7 +51,6 @@ def picture(inner: str, width: float, height: float, description: str, **attribu
         fill=INK,
         role="img",
         aria_label=description,
-        **attributes,
     )
 
 

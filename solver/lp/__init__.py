@@ -1,8 +1,7 @@
 """The paper's linear programs (Sections III and IV): built, solved by HiGHS, and exported."""
 
 from braidcast.solver.lp.export import export_lp
-from braidcast.solver.lp.formulation import MAX_FLOW_VARIABLES
 from braidcast.solver.lp.solve import primal_model, solve_lp
 from braidcast.solver.lp.theorem import distance_ratio
 
-__all__ = ["MAX_FLOW_VARIABLES", "distance_ratio", "export_lp", "primal_model", "solve_lp"]
+__all__ = ["distance_ratio", "export_lp", "primal_model", "solve_lp"]
