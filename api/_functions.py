@@ -15,7 +15,7 @@ from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan, Progress
 from braidcast.network.planfile import load_plan
 from braidcast.network.verifier import check_plan
-from braidcast.protocol.settings import Projection, Rule, Settings
+from braidcast.protocol.planning.settings import Projection, Rule, Settings
 from braidcast.solver.answer import answer
 
 

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from braidcast.network.errors import InputError
 from braidcast.network.units import parse_rate
-from braidcast.protocol.settings import Settings
+from braidcast.protocol.planning.settings import Settings
 
 
 def rate_of(given: float | str, what: str, unit: str | None, *, positive: bool = False) -> float:

@@ -19,7 +19,7 @@ from benchmarks.common import heading, reference, row
 from braidcast.network.model import Multicast
 from braidcast.network.solution import make_plan
 from braidcast.network.verifier import check_plan
-from braidcast.protocol.settings import Settings
+from braidcast.protocol.planning.settings import Settings
 from braidcast.solver.lp import export_lp, primal_model
 from braidcast.solver.solve import solve_by_rounds
 from tests.shared_data import Case

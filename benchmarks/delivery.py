@@ -15,7 +15,7 @@ from pathlib import Path
 from benchmarks.common import COMMAND, heading, measure, reference, row
 from benchmarks.single_tree import forward_along_tree
 from braidcast.network.model import Multicast
-from braidcast.protocol.settings import Settings
+from braidcast.protocol.planning.settings import Settings
 from braidcast.solver.answer import answer
 from tests.deploy import namespaces
 from tests.helpers import multicast_of

@@ -8,8 +8,8 @@ from random import Random
 from statistics import mean
 
 from benchmarks.common import heading, reference, row
-from braidcast.deploy.faults import FaultySimulator
-from braidcast.protocol.settings import Settings
+from braidcast.deploy.simulator.faults import FaultySimulator
+from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.terms import LinkChange
 
 CHANGES = 4

@@ -4,8 +4,8 @@ import asyncio
 from statistics import median
 
 from benchmarks.common import heading, power_law, row
-from braidcast.deploy.simulator import simulate
-from braidcast.protocol.settings import Settings
+from braidcast.deploy.simulator.simulation import simulate
+from braidcast.protocol.planning.settings import Settings
 
 
 def main() -> None:

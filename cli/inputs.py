@@ -7,7 +7,7 @@ from braidcast.cli.terminal import warn
 from braidcast.network.model import Multicast, Network
 from braidcast.network.readers import Survey, read_network
 from braidcast.network.terminals import choose_terminals
-from braidcast.protocol.settings import Settings
+from braidcast.protocol.planning.settings import Settings
 
 
 def network_of(options: Namespace, survey: Survey | None = None) -> Network:

@@ -35,7 +35,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options = build_parser().parse_args(arguments)
         # Each command's module is imported only now, so that a node loads what a node needs.
         module, function = options.handler.split(":")
-        status: int = getattr(importlib.import_module(f"braidcast.cli.{module}"), function)(options)
+        status: int = getattr(
+            importlib.import_module(f"braidcast.cli.commands.{module}"), function
+        )(options)
         sys.stdout.flush()
     except (InputError, RunError) as error:
         warn(f"braidcast: {error}")

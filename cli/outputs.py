@@ -3,14 +3,14 @@
 import sys
 from argparse import Namespace
 
-from braidcast.cli.pictures.files import check_report, write_report
-from braidcast.cli.summary import summarise, verdict
 from braidcast.cli.terminal import say, warn
 from braidcast.network.atomic import check_writable
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast, Network
 from braidcast.network.plan import Plan
 from braidcast.network.spelling import some
+from braidcast.report.files import check_report, write_report
+from braidcast.report.summary import summarise, verdict
 
 _INPUTS = ("network", "plan", "operator", "send")
 _OUTPUTS = ("out", "report", "export_primal", "export_dual")

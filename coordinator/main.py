@@ -7,7 +7,7 @@ from braidcast.network.units import format_rate
 from braidcast.node.actor import FRAMES
 from braidcast.node.config import CoordinatorConfig
 from braidcast.node.configfile import load_config
-from braidcast.node.journal import Journal, log
+from braidcast.node.log import Journal, log
 from braidcast.node.process import Upkeep, serve
 from braidcast.node.sockets import Dialer, new_context
 from braidcast.protocol import wire

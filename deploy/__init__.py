@@ -1,1 +1,1 @@
-"""Ways to start a network, and to question one that runs."""
+"""Ways to start a network, and what they share."""

@@ -7,7 +7,7 @@ from pathlib import Path
 import tomli_w
 import zmq
 
-from braidcast.deploy.gather import own_links
+from braidcast.client.gather import own_links
 from braidcast.network.atomic import write_text
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast
@@ -21,8 +21,8 @@ from braidcast.node.config import (
     SourceConfig,
     Timing,
 )
+from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import MAX_NAME_LENGTH
-from braidcast.protocol.settings import Settings
 
 COORDINATOR_FILE = "coordinator.toml"
 OPERATOR_FILE = "operator.toml"

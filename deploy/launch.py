@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from pathlib import Path
 
+from braidcast.client.sending import Delivered, send_file
 from braidcast.deploy.configs import check_names
-from braidcast.deploy.local import local_network
-from braidcast.deploy.sending import Delivered, send_file
-from braidcast.deploy.simulator import simulate
+from braidcast.deploy.local.processes import local_network
+from braidcast.deploy.simulator.simulation import simulate
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan, Progress
 from braidcast.network.solution import cut_off, make_plan
-from braidcast.protocol.operator import Standing
-from braidcast.protocol.settings import Settings
+from braidcast.protocol.control.requests import Standing
+from braidcast.protocol.planning.settings import Settings
 
 
 async def launch(

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from braidcast.network.errors import InputError
 from braidcast.node.config import NodeConfig, bits_per_unit
-from braidcast.node.journal import Journal, log, who
+from braidcast.node.log import Journal, log, who
 from braidcast.node.sockets import Dialer, Listener, new_context
 from braidcast.node.state import LinkState
-from braidcast.protocol import events, transfer, wire
+from braidcast.protocol import events, wire
+from braidcast.protocol.delivery import messages as transfer
 from braidcast.protocol.machine import NodeMachine
-from braidcast.protocol.messages import Frame
+from braidcast.protocol.planning.messages import Frame
 from braidcast.protocol.schema import ProtocolError
 from braidcast.protocol.terms import LinkTerms
 

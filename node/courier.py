@@ -16,11 +16,18 @@ import numpy as np
 from braidcast.coding.field import backend
 from braidcast.coding.generation import Generation
 from braidcast.node.reception import Reception
-from braidcast.protocol import transfer
-from braidcast.protocol.forwarding import Batch, Forwarder
+from braidcast.protocol.delivery import messages as transfer
+from braidcast.protocol.delivery.forwarding import Batch, Forwarder
+from braidcast.protocol.delivery.messages import (
+    Data,
+    Feedback,
+    Report,
+    Shape,
+    TransferMessage,
+    Window,
+)
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.schema import ProtocolError
-from braidcast.protocol.transfer import Data, Feedback, Report, Shape, TransferMessage, Window
 
 FRAMING_BYTES = 42  # what ZeroMQ and CURVE add to a message
 BLOCKED_SECONDS = 0.02  # before trying a full connection again

@@ -5,11 +5,11 @@ import time
 from braidcast.coding.field import backend
 from braidcast.coding.generation import Generation
 from braidcast.node.courier import Courier, Post
-from braidcast.node.journal import log
-from braidcast.protocol.delivery import Delivery, choose_shape
-from braidcast.protocol.operator import Chunk, Send, Sending, Standing
-from braidcast.protocol.reports import Outcome
-from braidcast.protocol.transfer import Offer, Report, TransferMessage, Window
+from braidcast.node.log import log
+from braidcast.protocol.control.reports import Outcome
+from braidcast.protocol.control.requests import Chunk, Send, Sending, Standing
+from braidcast.protocol.delivery.messages import Offer, Report, TransferMessage, Window
+from braidcast.protocol.delivery.window import Delivery, choose_shape
 
 # Bytes multiplied a second that decoding may cost all receivers together: about a tenth of what one
 # core can do, since every node on the way recodes too, and all may share a machine.

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from braidcast.coding.generation import Generation
 from braidcast.node.inbox import IncomingFile, Refusal, explain
-from braidcast.node.journal import log
-from braidcast.protocol.transfer import Offer, Report, Shape, State
+from braidcast.node.log import log
+from braidcast.protocol.delivery.messages import Offer, Report, Shape, State
 
 
 class Reception:

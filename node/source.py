@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING
 
 from braidcast.node.actor import Node, Premises
 from braidcast.node.config import NodeConfig, SourceConfig
-from braidcast.protocol import events, transfer, wire
-from braidcast.protocol.inquiry import MAX_WAVES
+from braidcast.protocol import events, wire
+from braidcast.protocol.control.questions import MAX_WAVES
+from braidcast.protocol.control.requests import Brief, Chunk, Peek, Request, Send, Sending
+from braidcast.protocol.delivery import messages as transfer
 from braidcast.protocol.machine import COORDINATOR
-from braidcast.protocol.messages import Ask
-from braidcast.protocol.operator import Brief, Chunk, Peek, Request, Send, Sending
+from braidcast.protocol.planning.messages import Ask
 from braidcast.protocol.schema import ProtocolError
 from braidcast.protocol.source import SourceMachine, epoch_count
 from braidcast.protocol.terms import LinkTerms

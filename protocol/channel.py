@@ -10,7 +10,7 @@ number comes back, which also shows that both directions work.
 
 from random import Random
 
-from braidcast.protocol.messages import Frame, Message
+from braidcast.protocol.planning.messages import Frame, Message
 
 
 class Channel:

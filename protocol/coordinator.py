@@ -2,11 +2,11 @@
 
 from random import Random
 
-from braidcast.protocol import messages as m
 from braidcast.protocol.channel import Channel
 from braidcast.protocol.machine import IMPOSSIBLE, Patience
-from braidcast.protocol.pacer import Pacer, Pacing, new_pacer
-from braidcast.protocol.pacing import Begin, Finish, Instruction, Reply
+from braidcast.protocol.planning import messages as m
+from braidcast.protocol.planning.instructions import Begin, Finish, Instruction, Reply
+from braidcast.protocol.planning.pacer import Pacer, Pacing, new_pacer
 from braidcast.protocol.schema import ProtocolError
 
 

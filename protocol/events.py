@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from braidcast.protocol.reports import Outcome, Part
+from braidcast.protocol.control.reports import Outcome, Part
 from braidcast.protocol.terms import LinkTerms
 
 

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 from random import Random
 
 from braidcast.protocol import events as e
-from braidcast.protocol import messages as m
 from braidcast.protocol import wire
 from braidcast.protocol.channel import Channel
-from braidcast.protocol.inquiry import Inquiries
-from braidcast.protocol.planner import MAX_EARLY_MESSAGES, Planner
-from braidcast.protocol.reports import LinkReport, LinkState, NodeReport, Outcome, Part
+from braidcast.protocol.control.questions import Inquiries
+from braidcast.protocol.control.reports import LinkReport, LinkState, NodeReport, Outcome, Part
+from braidcast.protocol.planning import messages as m
+from braidcast.protocol.planning.phases import MAX_EARLY_MESSAGES, Planner
 from braidcast.protocol.schema import ProtocolError
 from braidcast.protocol.terms import LinkChange, LinkTerms
 

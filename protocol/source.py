@@ -4,15 +4,15 @@ from collections.abc import Mapping
 from random import Random
 
 from braidcast.protocol import events as e
-from braidcast.protocol import messages as m
 from braidcast.protocol.channel import Channel
-from braidcast.protocol.conductor import Conducting, Conductor
+from braidcast.protocol.control.reports import Outcome
 from braidcast.protocol.machine import COORDINATOR, NodeMachine, Patience
-from braidcast.protocol.pacer import Pacing, new_pacer
-from braidcast.protocol.pacing import Begin, Instruction, Reply
-from braidcast.protocol.reports import Outcome
+from braidcast.protocol.planning import messages as m
+from braidcast.protocol.planning.algorithm import Conducting, Conductor
+from braidcast.protocol.planning.instructions import Begin, Instruction, Reply
+from braidcast.protocol.planning.pacer import Pacing, new_pacer
+from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import ProtocolError
-from braidcast.protocol.settings import Settings
 from braidcast.protocol.terms import LinkTerms
 
 # An epoch is a count followed by random bits, so that a source that has restarted and forgotten

@@ -7,7 +7,7 @@ from typing import Literal
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan, Progress
 from braidcast.network.solution import make_plan
-from braidcast.protocol.settings import MIN_GAP, Settings
+from braidcast.protocol.planning.settings import MIN_GAP, Settings
 
 Method = Literal["subgradient", "lp"]
 

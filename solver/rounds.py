@@ -6,11 +6,19 @@ from itertools import pairwise
 
 import numpy as np
 
-from braidcast.protocol import accelerated
-from braidcast.protocol.pacer import AcceleratedPacer, Pacer, Pacing, PaperPacer
-from braidcast.protocol.pacing import Begin, FoundCut, Measured, Prepare, Reply, Step, Summed
-from braidcast.protocol.quantum import Scale
-from braidcast.protocol.settings import Settings
+from braidcast.protocol.planning import accelerated
+from braidcast.protocol.planning.instructions import (
+    Begin,
+    FoundCut,
+    Measured,
+    Prepare,
+    Reply,
+    Step,
+    Summed,
+)
+from braidcast.protocol.planning.pacer import AcceleratedPacer, Pacer, Pacing, PaperPacer
+from braidcast.protocol.planning.quantum import Scale
+from braidcast.protocol.planning.settings import Settings
 from braidcast.solver import cuts, sweeps
 from braidcast.solver.compiled import Indices, Quanta
 from braidcast.solver.graph import Arcs, Links, by_link

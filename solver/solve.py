@@ -8,7 +8,7 @@ import numpy as np
 from braidcast.network.errors import RunError
 from braidcast.network.model import Multicast
 from braidcast.network.solution import Solution, cut_off
-from braidcast.protocol.settings import Settings
+from braidcast.protocol.planning.settings import Settings
 from braidcast.solver import presolve, routing
 from braidcast.solver.compiled import CORES, Indices, in_parallel
 from braidcast.solver.graph import Links, arcs_of, by_link, terminal_bound

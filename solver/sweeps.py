@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from braidcast.protocol import accelerated, subgradient
+from braidcast.protocol.planning import accelerated, subgradient
 from braidcast.solver.compiled import Floats, Indices, Quanta, kernel
 
 for _module in (accelerated, subgradient):

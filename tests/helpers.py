@@ -16,7 +16,7 @@ from braidcast.network.model import KINDS, NetworkBuilder
 from braidcast.network.readers import read_network
 from braidcast.network.terminals import choose_terminals
 from braidcast.network.verifier import check_plan
-from braidcast.protocol.settings import Settings
+from braidcast.protocol.planning.settings import Settings
 
 ROOT = Path(__file__).resolve().parents[1]
 BUTTERFLY = ROOT / "examples" / "butterfly.toml"

@@ -8,10 +8,10 @@ from contextlib import ExitStack
 
 import pytest
 
-from braidcast.deploy import testbed
+from braidcast.deploy.compose import testbed
 from braidcast.deploy.labels import short_labels, stable_label
-from braidcast.deploy.systemd import instance
-from braidcast.protocol.settings import Settings
+from braidcast.deploy.lan.systemd import instance
+from braidcast.protocol.planning.settings import Settings
 from tests.helpers import CAMPUS, COMMAND, ROOT, assert_refused, example, wait_for
 
 LAN, HOSTS = ROOT / "examples" / "lan.toml", ROOT / "examples" / "lan.hosts"

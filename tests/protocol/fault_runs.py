@@ -10,14 +10,14 @@ import sys
 from collections import Counter, defaultdict
 from random import Random
 
-from braidcast.deploy.faults import FaultySimulator
-from braidcast.deploy.gather import Gathered
+from braidcast.client.gather import Gathered
+from braidcast.deploy.simulator.faults import FaultySimulator
 from braidcast.network.model import KINDS, NetworkBuilder
 from braidcast.network.verifier import check_plan
 from braidcast.protocol import events
 from braidcast.protocol.machine import COORDINATOR
-from braidcast.protocol.messages import Ask
-from braidcast.protocol.settings import Settings
+from braidcast.protocol.planning.messages import Ask
+from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.terms import LinkChange
 from tests.helpers import multicast_of
 

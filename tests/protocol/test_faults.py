@@ -7,8 +7,8 @@ import pytest
 from braidcast.protocol import events
 from braidcast.protocol.channel import Channel
 from braidcast.protocol.machine import COORDINATOR
-from braidcast.protocol.messages import Ask, Labels
-from braidcast.protocol.settings import Settings
+from braidcast.protocol.planning.messages import Ask, Labels
+from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.terms import LinkChange, LinkTerms
 from tests.helpers import BUTTERFLY, DEMO, example
 from tests.protocol import fault_runs

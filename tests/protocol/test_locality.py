@@ -5,10 +5,10 @@ from random import Random
 
 import pytest
 
-from braidcast.deploy.simulator import Simulator
+from braidcast.deploy.simulator.simulation import Simulator
 from braidcast.protocol import wire
 from braidcast.protocol.machine import COORDINATOR
-from braidcast.protocol.settings import Settings
+from braidcast.protocol.planning.settings import Settings
 from tests.helpers import DEMO, ROOT, example, multicast_of
 
 
@@ -60,7 +60,7 @@ def test_the_coordinator_cannot_tell_networks_with_different_links_apart():
 def test_the_protocol_does_no_io():
     allowed = {"braidcast.protocol", "collections", "dataclasses", "functools", "hashlib", "math"}
     allowed |= {"msgpack", "operator", "pydantic", "random.Random", "struct", "typing", "zlib"}
-    for path in (ROOT / "protocol").glob("*.py"):
+    for path in (ROOT / "protocol").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 for alias in node.names:

@@ -8,12 +8,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from braidcast.deploy.simulator import Simulator
+from braidcast.deploy.simulator.simulation import Simulator
 from braidcast.protocol import wire
 from braidcast.protocol.machine import COORDINATOR
-from braidcast.protocol.messages import Frame
+from braidcast.protocol.planning.messages import Frame
+from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import ProtocolError
-from braidcast.protocol.settings import Settings
 from tests.helpers import BUTTERFLY, example
 from tests.protocol.test_locality import Eavesdropper
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from braidcast.network.solution import make_plan
 from braidcast.network.verifier import check_plan
-from braidcast.protocol.settings import Settings
+from braidcast.protocol.planning.settings import Settings
 from braidcast.solver.answer import answer
 from braidcast.solver.solve import solve_by_rounds
 from tests.helpers import DEMO, example, lp_optimum, multicast_of, multicasts, simulated

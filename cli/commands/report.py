@@ -1,0 +1,43 @@
+"""`braidcast report`."""
+
+from argparse import Namespace
+
+from braidcast.cli.inputs import network_of, show_notes
+from braidcast.cli.outputs import check_outputs
+from braidcast.cli.terminal import say, warn
+from braidcast.network.errors import InputError
+from braidcast.network.model import Network
+from braidcast.network.plan import Plan
+from braidcast.network.planfile import load_plan
+from braidcast.network.terminals import find_node
+from braidcast.network.verifier import PlanRejected, check_plan
+from braidcast.report.files import check_report, write_report
+
+
+def report(options: Namespace) -> int:
+    network, plan = network_of(options), load_plan(options.plan)
+    check_outputs(options)
+    check_report(options.out, network)
+    receiver = _chosen_figure(options, network, plan)
+    try:
+        check_plan(network, plan)  # a picture of a plan for another network would mislead
+    except PlanRejected as reason:
+        warn(f"braidcast: {options.plan} is rejected: {reason}")
+        return 1
+    show_notes(network)
+    write_report(options.out, network, plan, bounds=options.bounds, receiver=receiver)
+    say(f"Report written to {options.out}")
+    return 0
+
+
+def _chosen_figure(options: Namespace, network: Network, plan: Plan) -> str | None:
+    if (options.bounds or options.flow_to) and options.out.suffix.lower() not in (".svg", ".png"):
+        raise InputError("--bounds and --flow-to choose a figure, so they need a .svg or .png file")
+    if options.bounds and not plan.history:
+        raise InputError(f"--bounds: {options.plan} has no rounds to draw")
+    if not options.flow_to:
+        return None
+    name = network.names[find_node(network, options.flow_to, role="receiver")]
+    if name not in (plan.flows or ()):
+        raise InputError(f"--flow-to: {options.plan} has no flow to {name}")
+    return name

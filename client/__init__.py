@@ -1,0 +1,1 @@
+"""The operator's side of a running network: asking, changing and sending."""

@@ -1,0 +1,115 @@
+"""Between a whole network and its nodes: each is handed its own links, and hands back its part."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from braidcast.network.model import Multicast, Network, NetworkBuilder
+from braidcast.network.plan import Plan
+from braidcast.network.solution import Solution, cut_off, make_plan
+from braidcast.protocol.control.reports import NodeReport, Outcome, Part
+from braidcast.protocol.terms import LinkTerms
+
+
+def own_links(network: Network, node: int) -> dict[str, LinkTerms]:
+    """All that a node is told of the topology, by neighbour."""
+    links = {}
+    for link in map(network.link, network.incident[node]):
+        if link.u == node:
+            links[network.names[link.v]] = LinkTerms.of(link.forward, link.backward, link.shared)
+        else:
+            links[network.names[link.u]] = LinkTerms.of(link.backward, link.forward, link.shared)
+    return links
+
+
+class Gathered:
+    """The reports that one question brought back."""
+
+    def __init__(self, source: str, reports: Sequence[NodeReport]) -> None:
+        self.source = source
+        self.reports = {report.name: report for report in reports}
+        self.epoch = self.reports[source].epoch
+        self.parts = {r.name: r.part for r in reports if r.part and r.epoch == self.epoch}
+
+    @property
+    def outcome(self) -> Outcome | None:
+        """That of the current plan, if every node in it has answered and still stands by it."""
+        outcome = self.reports[self.source].outcome
+        return outcome if outcome and outcome.nodes == len(self.parts) else None
+
+    def total(self, counter: str) -> int:
+        return sum(report.counters.get(counter, 0) for report in self.reports.values())
+
+    def network(self, unit: Any = None) -> Network:
+        """The network that the plan is for, as its nodes describe it."""
+        builder = NetworkBuilder()
+        for name, part in sorted(self.parts.items()):
+            builder.add_node(name)
+            for link in part.links:
+                builder.add_link(name, link.neighbour, link.terms.outgoing, "oneway")
+                if name < link.neighbour:
+                    builder.add_link(name, link.neighbour, link.terms.shared, "shared")
+        for name in self.outcome.receivers if self.outcome else ():
+            builder.add_node(name)
+        network = builder.build()
+        network.unit = unit
+        return network
+
+    def plan(self, network: Network, *, flows: bool, **stats: Any) -> Plan:
+        outcome = self.outcome
+        assert outcome, "ask for a plan only when there is an outcome"
+        receivers = tuple(network.numbers[name] for name in outcome.receivers)
+        multicast = Multicast(network, network.numbers[self.source], receivers)
+        nobody_served = cut_off(multicast) if outcome.unreachable == outcome.receivers else None
+        solution = nobody_served or _solution(network, self.parts, outcome, receivers)
+        if not flows:
+            solution.flows = None
+        solution.stats = {
+            "rounds": len(outcome.history),
+            "sweeps": outcome.sweeps,
+            "messages": self.total("messages"),
+            "bytes": self.total("bytes"),
+            "rule": outcome.rule,
+            "paced_by": outcome.paced_by,
+            "nodes": outcome.nodes,
+            **stats,
+        }
+        return make_plan(multicast, solution, outcome.gap)
+
+
+def _solution(
+    network: Network, parts: dict[str, Part], outcome: Outcome, receivers: tuple[int, ...]
+) -> Solution:
+    arcs = {(name, link.neighbour): link for name, part in parts.items() for link in part.links}
+    unreachable = [network.numbers[name] for name in outcome.unreachable]
+    flows: dict[int, list[tuple[int, float]]] = {t: [] for t in receivers if t not in unreachable}
+    shares, loads, loads_back = [], [], []
+    for number, link in enumerate(network.links()):
+        u, v = network.names[link.u], network.names[link.v]
+        there, back = arcs.get((u, v)), arcs.get((v, u))
+        if there and back:
+            # Rounding to quanta leaves a crumb of the link to neither end. It goes to the larger
+            # share, so that the smaller is not lost in the subtraction.
+            shares.append(there.share if there.share < back.share else link.shared - back.share)
+            for sign, arc in ((1, there), (-1, back)):
+                for receiver, amount in arc.flows.items():
+                    flows[receivers[receiver]].append((number, sign * amount))
+        else:
+            shares.append(link.shared / 2)
+        loads.append(there.load if there else 0.0)
+        loads_back.append(back.load if back else 0.0)
+    members: dict[int, list[int]] = {cut: [] for cut in outcome.proof}
+    for name, part in parts.items():
+        for cut in part.cuts:
+            members[cut].append(network.numbers[name])
+    cuts = [(outcome.proof[cut], sorted(nodes)) for cut, nodes in members.items()]
+    return Solution(
+        rate=outcome.rate,
+        shares=shares,
+        forward_loads=loads,
+        backward_loads=loads_back,
+        flows=dict(flows),
+        cuts=list(cuts),
+        unreachable=unreachable,
+        balanced_rate=outcome.balanced_rate,
+        history=[(lower, upper) for lower, upper in outcome.history],
+    )

@@ -1,0 +1,149 @@
+"""What runs inside the Compose testbed besides the nodes, as `python -m` with this module's name.
+
+`setup` sees every container's volume, and writes into each the one config that belongs there. So
+keys are made where they are used, and are neither in an image nor in a file that git could see.
+`settle` holds the operator back until the last container has joined, and `sample` makes a file
+that takes a few seconds to deliver.
+"""
+
+import asyncio
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import Literal, Self
+
+from braidcast.client.operator import Operator
+from braidcast.client.status import read_status
+from braidcast.deploy.configs import (
+    COORDINATOR_FILE,
+    OPERATOR_FILE,
+    Place,
+    make_configs,
+    write_config,
+)
+from braidcast.deploy.labels import short_labels, stable_label
+from braidcast.deploy.lan.places import DEFAULT_PORT
+from braidcast.network.errors import InputError, RunError
+from braidcast.network.model import Multicast, NetworkBuilder
+from braidcast.node.config import (
+    Config,
+    CoordinatorConfig,
+    NodeConfig,
+    OperatorConfig,
+    Timing,
+    bits_per_unit,
+)
+from braidcast.node.configfile import load_config
+from braidcast.protocol.planning.settings import Settings
+from braidcast.protocol.schema import Model
+
+VARIABLE = "BRAIDCAST_TESTBED"
+VOLUMES = "/volumes"
+NODE_FILE = "node.toml"
+SETTLE_SECONDS = 60
+SAMPLE = Path("/tmp/sample.bin")
+SAMPLE_SECONDS = 5
+MAX_SAMPLE_BYTES = 50_000_000
+
+
+class Testbed(Model):
+    """All that `setup` is told. It stands in compose.yaml, so that file alone is the testbed."""
+
+    source: str
+    receivers: list[str]
+    unit: Literal["bit/s"] | None
+    coordinator: bool
+    settings: Settings
+    nodes: list[str]
+    links: list[tuple[str, str, float, float, float]]  # u, v, fixed u→v, fixed v→u, shared
+
+    @classmethod
+    def of(cls, multicast: Multicast, settings: Settings, *, coordinator: bool) -> Self:
+        network, names = multicast.network, multicast.network.names
+        return cls(
+            source=names[multicast.source],
+            receivers=[names[receiver] for receiver in multicast.receivers],
+            unit=network.unit,
+            coordinator=coordinator,
+            settings=settings,
+            nodes=names,
+            links=[(names[x.u], names[x.v], *x[2:]) for x in network.links()],
+        )
+
+    def multicast(self) -> Multicast:
+        builder = NetworkBuilder()
+        numbers = {name: builder.add_node(name) for name in self.nodes}
+        for u, v, forward, backward, shared in self.links:
+            builder.add_link(u, v, shared, "shared")
+            builder.add_link(u, v, forward, "oneway")
+            builder.add_link(v, u, backward, "oneway")
+        network = builder.build()
+        network.unit = self.unit
+        return Multicast(network, numbers[self.source], tuple(numbers[r] for r in self.receivers))
+
+
+def set_up(testbed: Testbed, volumes: Path) -> None:
+    """This runs at every start, and keeps the keys that it finds."""
+    homes: dict[str, tuple[Path, type[Config]]] = {
+        OPERATOR_FILE: (volumes / "operator" / OPERATOR_FILE, OperatorConfig),
+        COORDINATOR_FILE: (volumes / "coordinator" / COORDINATOR_FILE, CoordinatorConfig),
+    }
+    labels = {name: stable_label(name) for name in testbed.nodes}
+    for label in labels.values():
+        homes[label] = (volumes / label / NODE_FILE, NodeConfig)
+    old = {file: load_config(path, kind) for file, (path, kind) in homes.items() if path.exists()}
+    places = {
+        name: Place(f"{service}:{DEFAULT_PORT}", f"*:{DEFAULT_PORT}")
+        for name, service in short_labels(testbed.nodes).items()
+    }
+    configs = make_configs(
+        testbed.multicast(),
+        testbed.settings,
+        places,
+        labels,
+        coordinator=testbed.coordinator,
+        timing=Timing(),
+        old=old,
+    )
+    for file, config in configs.items():
+        if config != old.get(file):
+            write_config(homes[file][0], config)
+    kept = len(configs.keys() & old.keys())
+    print(f"{len(configs)} configs are ready: {len(configs) - kept} new keys, {kept} kept")
+
+
+async def settle(config: OperatorConfig) -> None:
+    """Wait, but not for ever, until every link is up: a plan before that would be a part's."""
+    with suppress(TimeoutError):
+        async with (
+            asyncio.timeout(SETTLE_SECONDS),
+            Operator(config, 2 * SETTLE_SECONDS) as operator,
+        ):
+            while True:
+                reports = (await operator.inspect()).reports.values()
+                if all(link.state == "up" for report in reports for link in report.links):
+                    return
+                await asyncio.sleep(0.5)
+
+
+async def write_sample(config: OperatorConfig) -> None:
+    async with Operator(config, SETTLE_SECONDS) as operator:
+        outcome = (await read_status(operator, wait_seconds=SETTLE_SECONDS)).gathered.outcome
+    size = SAMPLE_SECONDS * (outcome.rate if outcome else 0) * bits_per_unit(config.unit) / 8
+    SAMPLE.write_bytes(os.urandom(int(min(size, MAX_SAMPLE_BYTES))))
+
+
+def main(step: str) -> None:
+    try:
+        if step == "setup":
+            set_up(Testbed.model_validate_json(os.environ[VARIABLE]), Path(VOLUMES))
+        else:
+            work = settle if step == "settle" else write_sample
+            asyncio.run(work(load_config(Path(OPERATOR_FILE), OperatorConfig)))
+    except (InputError, RunError) as error:
+        sys.exit(f"braidcast: {error}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])

@@ -1,0 +1,1 @@
+"""A network across machines: their addresses, ports and services."""

@@ -1,0 +1,1 @@
+"""A network as one process for each node, on this machine."""

@@ -1,0 +1,1 @@
+"""A network inside one process, with a simulated clock."""

@@ -1,0 +1,76 @@
+"""The simulator with things going wrong: loss, duplicates, crashes, freezes and partitions."""
+
+from collections import defaultdict
+from typing import Any
+
+from braidcast.deploy.simulator.simulation import Simulator
+from braidcast.protocol.machine import COORDINATOR
+from braidcast.protocol.planning.messages import Frame
+from braidcast.protocol.terms import LinkChange, LinkTerms
+
+
+class FaultySimulator(Simulator):
+    """Every fault is a method, for a test to call or to schedule with `after`."""
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        self.duplication = 0.0  # the chance that a frame comes again, up to seconds later
+        self.crashed: dict[str, dict[str, LinkTerms]] = {}  # with the links that each had saved
+        self.severed: set[frozenset[str]] = set()
+        self.frozen: dict[str, list[tuple[str, Frame]]] = {}  # with the frames that wait for each
+        self._losing_until: defaultdict[tuple[str, str], float] = defaultdict(float)
+        super().__init__(*arguments, **options)
+
+    def crash(self, name: str) -> None:
+        self.frozen.pop(name, None)
+        if name in self.nodes:
+            self.crashed[name] = self.nodes.pop(name).terms
+        elif name == COORDINATOR and self.coordinator:
+            self.coordinator, self.crashed[name] = None, {}
+
+    def restart(self, name: str) -> None:
+        self.crash(name)
+        self.start(name, self.crashed.pop(name))
+
+    def freeze(self, name: str) -> None:
+        if name not in self.crashed:
+            self.frozen.setdefault(name, [])
+
+    def thaw(self, name: str) -> None:
+        for sender, frame in self.frozen.pop(name, ()):
+            super().deliver(sender, name, frame)
+        self.wake(name)
+
+    def reconnect(self, sender: str, addressee: str, seconds: float) -> None:
+        """Lose what one direction of a link delivers in the next moments."""
+        self._losing_until[sender, addressee] = self.now + seconds
+
+    def partition(self, side: set[str]) -> None:
+        names = self.multicast.network.names
+        for link in self.multicast.network.links():
+            u, v = names[link.u], names[link.v]
+            if (u in side) != (v in side):
+                self.severed.add(frozenset((u, v)))
+
+    def change(self, change: LinkChange) -> None:
+        """As `braidcast link` does, at the tail. It has no effect while that is not running."""
+        if self.is_running(change.tail):
+            self.nodes[change.tail].change_link(change.head, change)
+            self.wake(change.tail)
+
+    def is_running(self, name: str) -> bool:
+        return name not in self.crashed and name not in self.frozen
+
+    def transmit(self, sender: str, addressee: str, frame: Frame) -> None:
+        super().transmit(sender, addressee, frame)
+        if self.duplication and self.random.random() < self.duplication:
+            self.after(10 ** self.random.uniform(-3, 0.5), self.deliver, sender, addressee, frame)
+
+    def deliver(self, sender: str, addressee: str, frame: Frame) -> None:
+        if addressee in self.crashed or self.now < self._losing_until[sender, addressee]:
+            return
+        if self.severed and frozenset((sender, addressee)) in self.severed:
+            return
+        if addressee in self.frozen:
+            self.frozen[addressee].append((sender, frame))
+        else:
+            super().deliver(sender, addressee, frame)

@@ -1,0 +1,195 @@
+"""The pacer turns sums into step sizes and decides when to stop.
+
+It sees flow values, cut values and bounds; never a link, a capacity or a share. The same code runs
+in the coordinator, in a source that has none, and under the solver. Its methods are generators:
+each `yield` is an instruction for the network, and evaluates to the reply.
+"""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+
+from braidcast.protocol.planning import accelerated, subgradient
+from braidcast.protocol.planning.instructions import (
+    Begin,
+    Finish,
+    FoundCut,
+    Instruction,
+    Measure,
+    Measured,
+    Prepare,
+    Reply,
+    Step,
+    Summed,
+    Sweep,
+)
+from braidcast.protocol.schema import ProtocolError
+
+Pacing = Generator[Instruction, Reply, None]
+
+
+class Pacer:
+    """The two bounds, the proof of the upper one, and the loop of Table I's step 2."""
+
+    def __init__(self, begin: Begin) -> None:
+        self.settings = begin.settings
+        self.quantum = begin.quantum
+        # The plan's bound is worked out again from unrounded capacities: leave room for that.
+        self.gap = 0.9 * begin.settings.gap
+        self.rounds = 1
+        self.lower = 0
+        self.upper = math.inf
+        self.proof: dict[int, float] = {}
+        self.measured = begin.first
+        self.scale = float(max(1, begin.first.flow))
+
+    def run(self) -> Pacing:
+        self._note(self.measured)
+        while not self.converged and self.rounds < self.settings.max_rounds:
+            yield from self.refine_orientation()
+            if not self.converged:
+                self.rounds += 1
+                reply = yield Measure(target=self.target(), upper=self.upper, growth=self.growth())
+                if not isinstance(reply, Measured):
+                    raise ProtocolError("the pacer expected the outcome of max-flows")
+                self._note(reply)
+        yield Finish(proof=self.proof, upper=self.upper)
+
+    @property
+    def converged(self) -> bool:
+        return self.upper - self.lower <= self.gap * self.upper
+
+    def refine_orientation(self) -> Pacing:
+        raise NotImplementedError
+
+    def target(self) -> int:
+        """The rate at which the next max-flows may stop."""
+        return math.ceil(self.upper)
+
+    def growth(self) -> float:
+        return 1.0
+
+    def _note(self, measured: Measured) -> None:
+        self.measured = measured
+        self.lower = max(self.lower, measured.flow)
+        for cut in measured.cuts:
+            if cut.ceiling < self.upper:
+                self.upper, self.proof = float(cut.ceiling), {cut.number: 1.0}
+        if not self.proof:
+            raise ProtocolError("the first round must find a cut")
+
+
+class PaperPacer(Pacer):
+    """One minimum cut a round. The upper bound weighs each cut by the steps taken along it."""
+
+    def __init__(self, begin: Begin) -> None:
+        super().__init__(begin)
+        a = self.settings.step_a
+        self._a = 10 * self.scale if a is None else a / self.quantum
+        self._numbers: dict[int, int] = {}  # fingerprint → the number under which it first came
+        self._steps: dict[int, float] = {}
+        self._k = 0
+        self._total = 0.0
+        self._base = 0.0
+
+    def refine_orientation(self) -> Pacing:
+        if not self.measured.cuts:
+            return
+        cut, settings = self.measured.cuts[0], self.settings
+        size = subgradient.step_size(self._a, settings.step_b, settings.step_c, self._k)
+        self._k += 1
+        number = self._numbers.setdefault(cut.fingerprint, cut.number)
+        self._steps[number] = self._steps.get(number, 0.0) + size
+        self._total += size
+        weight = size / self._total
+        self._base += weight * (cut.base - self._base)
+        step = Step(cut=number, size=size, weight=weight, projection=settings.projection)
+        (link_terms,) = _sums((yield step), 1)
+        if self._base + link_terms < self.upper:
+            self.upper, self.proof = self._base + link_terms, dict(self._steps)
+
+    def target(self) -> int:
+        """Only the smallest cut is wanted, so most max-flows can stop early.
+
+        If none falls short, the round has raised the lower bound and takes no step.
+        """
+        return math.ceil(min(self.upper, 1.02 * self.lower + 1))
+
+
+@dataclass
+class RememberedCut:
+    found: FoundCut
+    weight: float = 0.0
+    idle_rounds: int = 0
+
+
+class AcceleratedPacer(Pacer):
+    """Between two rounds of max-flows, cheap sweeps settle the shares on the remembered cuts."""
+
+    FORGET_AFTER_ROUNDS = 5
+
+    def __init__(self, begin: Begin) -> None:
+        super().__init__(begin)
+        self.rate = self.scale  # χ
+        self.rate_step_size = 0.0
+        self._gaps: list[float] = []
+        self._stalled = False
+        self._remembered: dict[int, RememberedCut] = {}  # by fingerprint
+
+    def refine_orientation(self) -> Pacing:
+        for found in self.measured.cuts:
+            self._remembered.setdefault(found.fingerprint, RememberedCut(found)).idle_rounds = 0
+        cuts = list(self._remembered.values())
+        if not cuts:
+            return
+        numbers = [cut.found.number for cut in cuts]
+        weights = [cut.weight for cut in cuts]
+        balance = accelerated.balance(weights)
+        prepare = Prepare(cuts=numbers, scale=self.scale, balance=balance)
+        sums = _sums((yield prepare), 2 * len(cuts))
+        self.rate_step_size = accelerated.rate_step_size(self.scale, len(cuts), balance)
+        table = []
+        for cut, crossing, reach in zip(cuts, sums, sums[len(cuts) :], strict=False):
+            base = float(cut.found.base)
+            sigma = accelerated.weight_step_size(self.scale, reach, balance)
+            table.append([base, sigma, base + crossing, base + crossing, cut.weight, cut.weight])
+        yield from self.sweep(numbers, table, weights)
+        for cut, weight in zip(cuts, weights, strict=True):
+            cut.weight = weight
+            cut.idle_rounds = 0 if weight > 0 else cut.idle_rounds + 1
+            if cut.idle_rounds >= self.FORGET_AFTER_ROUNDS:
+                del self._remembered[cut.found.fingerprint]
+
+    def sweep(self, numbers: list[int], table: list[list[float]], weights: list[float]) -> Pacing:
+        """A round's sweeps. Leaves the last w⁺ in `weights` and the last χ⁺ in `self.rate`."""
+        rate = first_rate = self.rate
+        for sweep in range(accelerated.sweep_limit(self.rounds)):
+            *crossing, link_terms = _sums((yield Sweep(weights=weights)), len(table) + 1)
+            bound = accelerated.upper_bound(table, weights, link_terms)
+            if bound < self.upper:
+                self.upper, self.proof = bound, dict(zip(numbers, weights, strict=True))
+            self.rate, smallest = accelerated.step_weights(
+                table, crossing, weights, rate, self.rate_step_size, sweep
+            )
+            rate = accelerated.mix(rate, self.rate, first_rate, sweep)
+            if accelerated.swept_enough(self.lower, self.upper, smallest, self.gap):
+                break
+
+    def target(self) -> int:
+        return math.ceil(min(self.upper, self.rate) if self.rate > self.lower else self.upper)
+
+    def growth(self) -> float:
+        """Asked once a round."""
+        self._gaps.append(self.upper - self.lower)
+        self._stalled |= accelerated.has_stalled(self._gaps)
+        return accelerated.growth(self.measured.flow, self.target()) if self._stalled else 1.0
+
+
+def new_pacer(begin: Begin) -> Pacer:
+    return (PaperPacer if begin.settings.rule == "paper" else AcceleratedPacer)(begin)
+
+
+def _sums(reply: Reply, count: int) -> list[int]:
+    if not isinstance(reply, Summed) or len(reply.sums) not in (0, count):
+        raise ProtocolError(f"the pacer expected {count} sums")
+    return reply.sums or [0] * count

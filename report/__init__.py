@@ -1,0 +1,1 @@
+"""A plan for people to read: the summary, the page, figures and tables."""

@@ -1,0 +1,216 @@
+"""The network with its orientation and flows: the paper's Figures 2 and 3."""
+
+import math
+from collections.abc import Hashable, Mapping
+
+from braidcast.network.model import Network
+from braidcast.network.plan import Plan
+from braidcast.network.units import format_rate
+from braidcast.report import svg
+from braidcast.report.labels import Clutter, Point, around
+from braidcast.report.layout import place
+from braidcast.report.marks import ROLES, arrow, legend, mark, stroke
+from braidcast.report.rows import Row, roles_of
+from braidcast.report.svg import label, tag, text, text_width
+
+WIDTH, MAX_HEIGHT, MARGIN, LEGEND_HEIGHT = 1000.0, 820.0, 56.0, 40.0
+ALL_NAMES_UP_TO = 80  # nodes; beyond that, only the terminals' show until the page is zoomed
+NUMBERS_UP_TO = 24  # links
+MAX_NAME_LETTERS = 28
+FAINTEST_FLOW = 1e-4  # of the rate: less is rounding, and gets no arrow
+
+
+class Drawing:
+    def __init__(self, network: Network, plan: Plan, rows: list[Row]) -> None:
+        self._network, self._plan, self._rows = network, plan, rows
+        count = len(network.names)
+        self.unit = min(1.35, max(0.14, 3.4 / count**0.38))  # marks shrink as they multiply
+        self.full_width = 9 * self.unit  # of an arrow that carries the whole rate
+        height = min(MAX_HEIGHT, 380 + 14.0 * count)
+        spacing = min(52 * self.unit, 0.55 * math.sqrt(WIDTH * height / count))
+        points = place(network, WIDTH - 3 * MARGIN, height - 2 * MARGIN, spacing)
+        points += [(WIDTH - points[:, 0].max()) / 2, MARGIN]
+        self._points: list[Point] = [(x, y) for x, y in points.tolist()]
+        self._height = round(float(points[:, 1].max()) + MARGIN)
+        self._roles = roles_of(plan)
+        self._largest = max((max(row.flows) for row in rows), default=0.0)
+        if self._largest:
+            self.full_width *= min(2.0, plan.rate / self._largest)
+
+    def svg(self, receiver: Hashable = None, *, for_page: bool = False) -> str:
+        """With a receiver, its own flow in place of what the arcs carry."""
+        plan, names = self._plan, self._network.names
+        flow = plan.flows[receiver] if plan.flows and receiver is not None else None
+        clutter = Clutter(WIDTH, self._height)
+        for row in self._rows:
+            if self._is_used(row) or len(names) <= ALL_NAMES_UP_TO:
+                ends = self._points[row.link.u], self._points[row.link.v]
+                clutter.add_line(*ends, thick=self._is_used(row))
+        for node, point in enumerate(self._points):
+            clutter.add_mark(point, *[2 * self._radius(node)] * 2)
+        limiting = [self._line(row) for row in self._rows if row.limiting]
+        links = [
+            self._line(row, self._tooltip(row) * for_page, hidden=self._is_used(row))
+            for row in self._rows
+        ]
+        node_names = self._names(clutter, for_page)
+        layers = [
+            tag(
+                "g",
+                "".join(limiting),
+                stroke=svg.LIMIT,
+                stroke_width=max(7.0, 19 * self.unit),
+                stroke_linecap="round",
+            ),
+            tag(
+                "g", "".join(links), class_="links", stroke=svg.FAINT, stroke_width=1.4 * self.unit
+            ),
+            tag("g", self._arrows(flow, clutter), class_="arcs", fill=svg.FLOW),
+            tag(
+                "g",
+                "".join(self._node(node, receiver) for node in range(len(names))),
+                class_="nodes",
+            ),
+            tag("g", node_names, class_="names", text_anchor="middle", **_HALO),
+        ]
+        scene = tag("g", "".join(layers), class_="scene")
+        legend = self._legend("flow" if flow is None else f"flow to {str(receiver)[:12]}")
+        description = f"The network {self._network.title} with the flows of its plan"
+        return svg.picture(scene + legend, WIDTH, self._height + LEGEND_HEIGHT, description)
+
+    def _is_used(self, row: Row) -> bool:
+        return max(row.flows) > FAINTEST_FLOW * self._plan.rate
+
+    def _radius(self, node: int) -> float:
+        if self._network.names[node] not in self._roles:
+            return 6 * self.unit
+        return max(9 * self.unit, 5.5 if len(self._roles) <= 60 or node == self._source else 0.0)
+
+    @property
+    def _source(self) -> int:
+        return self._network.numbers[str(self._plan.source)]
+
+    def _line(self, row: Row, tooltip: str = "", *, hidden: bool = False) -> str:
+        """A line under arrows is hidden, and there for the page to point at."""
+        (x1, y1), (x2, y2) = self._points[row.link.u], self._points[row.link.v]
+        title, opacity = tooltip and tag("title", text(tooltip)), 0 if hidden else None
+        return tag("line", title, x1=x1, y1=y1, x2=x2, y2=y2, stroke_opacity=opacity)
+
+    def _tooltip(self, row: Row) -> str:
+        u, v = self._network.names[row.link.u], self._network.names[row.link.v]
+        capacity = format_rate(max(row.capacities), self._plan.unit)
+        return f"{u} – {v}: {capacity} {row.kind}, {row.use:.0%} used, price {row.price:.3g}"
+
+    def _arrows(
+        self, flow: Mapping[tuple[Hashable, Hashable], float] | None, clutter: Clutter
+    ) -> str:
+        names, rate, arrows = self._network.names, self._plan.rate, []
+        for number, row in enumerate(self._rows):
+            ends = (row.link.u, row.link.v), (row.link.v, row.link.u)
+            for back, (tail, head) in enumerate(ends):
+                if row.flows[back] <= FAINTEST_FLOW * rate:
+                    continue
+                amount = (
+                    row.flows[back] if flow is None else flow.get((names[tail], names[head]), 0.0)
+                )
+                if amount > FAINTEST_FLOW * rate:
+                    paired = row.flows[1 - back] > FAINTEST_FLOW * rate
+                    arrows.append(
+                        self._arrow(2 * number + back, tail, head, amount, paired, clutter)
+                    )
+        return "".join(arrows)
+
+    def _arrow(
+        self, arc: int, tail: int, head: int, amount: float, paired: bool, clutter: Clutter
+    ) -> str:
+        (x, y), (to_x, to_y), unit = self._points[tail], self._points[head], self.unit
+        angle, start = math.atan2(to_y - y, to_x - x), self._radius(tail) + 2 * unit
+        length = max(unit, math.hypot(to_x - x, to_y - y) - start - self._radius(head) - 2 * unit)
+        width = max(0.9 * unit, self.full_width * amount / self._plan.rate)
+        offset = width / 2 + 1.3 * unit if paired else 0.0  # opposite arcs keep to the right
+        move = (
+            f"translate({x:.1f} {y:.1f}) rotate({math.degrees(angle):.1f}) translate({start:.1f})"
+        )
+        inner = tag("polygon", points=arrow(length, width, offset, unit), transform=move)
+        if len(self._rows) <= NUMBERS_UP_TO:
+            words, size = f"{amount / self.number_scale:.3g}", 12.0
+            cos, sin, wide = math.cos(angle), math.sin(angle), text_width(words, size)
+            aside = offset + width / 2 + 5 + abs(sin) * wide / 2 + abs(cos) * size / 2
+            places = [
+                (x + along * cos - side * sin, y + along * sin + side * cos)
+                for side in ([aside] if paired else [aside, -aside])
+                for along in (start + part * length for part in (0.45, 0.55, 0.35, 0.65, 0.25))
+            ]
+            inner += label(
+                words, *clutter.choose(places, wide, size), size, text_anchor="middle", **_HALO
+            )
+        return tag("g", inner, data_arc=arc, data_length=length, data_paired=int(paired))
+
+    @property
+    def number_scale(self) -> float:
+        """The unit of the numbers on the arrows: that of the legend's sample, as in Mbit/s."""
+        if not (self._plan.unit and self._largest >= 1):
+            return 1.0
+        return 1000.0 ** min(5, math.floor(math.log10(self._largest * 1.001) / 3))
+
+    def _node(self, node: int, chosen: Hashable) -> str:
+        name = self._network.names[node]
+        shape = mark(
+            self._roles.get(name), *self._points[node], self._radius(node), chosen=name == chosen
+        )
+        return tag("g", shape + tag("title", text(name)), data_node=node)
+
+    def _names(self, clutter: Clutter, for_page: bool) -> str:
+        names, labels = self._network.names, []
+        few = len(names) <= ALL_NAMES_UP_TO
+        for node in sorted(range(len(names)), key=lambda n: names[n] not in self._roles):
+            terminal = names[node] in self._roles
+            shown = few or node == self._source or (terminal and len(self._roles) <= 25)
+            words = (
+                names[node]
+                if len(names[node]) <= MAX_NAME_LETTERS
+                else names[node][: MAX_NAME_LETTERS - 1] + "…"
+            )
+            x, y = self._points[node]
+            if shown:
+                size = min(15.0, max(11.0, 14 * self.unit))
+                box = text_width(words, size), size
+                centre = clutter.choose(
+                    [
+                        p
+                        for gap in (4, 16)
+                        for p in around((x, y), self._radius(node) + gap * self.unit + 1, *box)
+                    ],
+                    *box,
+                )
+                labels.append(label(words, *centre, size, font_weight="bold" if terminal else None))
+            elif for_page:
+                size = 14 * self.unit
+                labels.append(
+                    label(
+                        words,
+                        x,
+                        y - self._radius(node) - size * 0.7,
+                        size,
+                        class_="minor",
+                        stroke_width=size / 4,
+                    )
+                )
+        return "".join(labels)
+
+    def _legend(self, flow: str) -> str:
+        plan, roles = self._plan, set(self._roles.values())
+        entries = [(mark(role, 26, 0, 7), role) for role in ROLES if role in roles]
+        if plan.rate:
+            sample = 10.0 ** math.floor(math.log10(self._largest * 1.001))
+            sample *= max(step for step in (1, 2, 5) if step * sample <= self._largest * 1.001)
+            outline = arrow(34, self.full_width * sample / plan.rate, 0, max(0.6, self.unit))
+            words = f"{flow}: {format_rate(sample, plan.unit)}"
+            entries.append((tag("polygon", points=outline, fill=svg.FLOW), words))
+            entries.append((stroke(svg.LIMIT, 12), "limits the rate"))
+        if not all(map(self._is_used, self._rows)):
+            entries.append((stroke(svg.FAINT, 1.5), "idle"))
+        return legend(entries, WIDTH, self._height, LEGEND_HEIGHT)
+
+
+_HALO = {"stroke": "white", "stroke_width": 3, "stroke_linejoin": "round", "paint_order": "stroke"}

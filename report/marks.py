@@ -1,0 +1,56 @@
+"""The shapes of a drawing, and its legend."""
+
+from braidcast.report import svg
+from braidcast.report.svg import label, tag, text_width
+
+ROLES = ("source", "receiver", "unreachable")
+
+
+def arrow(length: float, width: float, offset: float, unit: float) -> str:
+    """The outline of an arrow along the x axis. page.js has the same."""
+    wing, head = width / 2 + 2.6 * unit, min(0.55 * length, 1.1 * width + 7 * unit)
+    half = [(0.0, width / 2), (length - head, width / 2), (length - head, wing)]
+    outline = [*half, (length, 0.0), *((x, -y) for x, y in reversed(half))]
+    return " ".join(f"{x:.1f},{y + offset:.1f}" for x, y in outline)
+
+
+def mark(role: str | None, x: float, y: float, radius: float, *, chosen: bool = False) -> str:
+    """The source is a square, so that roles differ by more than colour."""
+    edge = {"stroke": svg.INK if chosen else "white", "stroke_width": radius / (3 if chosen else 5)}
+    if role == "source":
+        side = 1.8 * radius
+        return tag(
+            "rect",
+            x=x - side / 2,
+            y=y - side / 2,
+            width=side,
+            height=side,
+            rx=radius / 4,
+            fill=svg.SOURCE,
+            **edge,
+        )
+    if role == "receiver":
+        return tag("circle", cx=x, cy=y, r=radius, fill=svg.RECEIVER, **edge)
+    ring = svg.SOURCE if role == "unreachable" else svg.MUTED
+    return tag(
+        "circle", cx=x, cy=y, r=radius * 0.9, fill="white", stroke=ring, stroke_width=radius / 3.5
+    )
+
+
+def stroke(colour: str, width: float) -> str:
+    return tag("line", x1=6, x2=30, stroke=colour, stroke_width=width, stroke_linecap="round")
+
+
+def legend(entries: list[tuple[str, str]], width: float, top: float, height: float) -> str:
+    """One centred row of (shape, words)."""
+    size = 13.0
+    widths = [60 + 0.9 * text_width(words, size) for _, words in entries]
+    x, items = (
+        (width - sum(widths)) / 2,
+        [tag("rect", y=top, width=width, height=height, fill="white")],
+    )
+    for (shape, words), wide in zip(entries, widths, strict=True):
+        item = shape + label(words, 42, 0, size, fill=svg.MUTED)
+        items.append(tag("g", item, transform=f"translate({x:.0f} {top + height / 2:.0f})"))
+        x += wide
+    return tag("g", "".join(items), class_="legend")

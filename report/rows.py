@@ -1,0 +1,71 @@
+"""What a plan says about each link and node, which every picture and table is drawn from."""
+
+from collections import defaultdict
+from collections.abc import Hashable
+from typing import NamedTuple
+
+from braidcast.network.model import Link, Network
+from braidcast.network.plan import Plan
+from braidcast.network.solution import distances_of
+from braidcast.protocol.terms import kind_of
+from braidcast.report.summary import limiting_distances
+
+
+class Row(NamedTuple):
+    """Pairs are for the directions u→v and v→u."""
+
+    link: Link
+    shares: tuple[float, float]
+    flows: tuple[float, float]
+    prices: tuple[float, float]
+    limiting: bool
+
+    @property
+    def kind(self) -> str:
+        return kind_of(self.link.forward, self.link.backward, self.link.shared)
+
+    @property
+    def capacities(self) -> tuple[float, float]:
+        """The most that each direction could have."""
+        return self.link.forward + self.link.shared, self.link.backward + self.link.shared
+
+    @property
+    def use(self) -> float:
+        """The fullest of the link's limits: either direction, or the two together."""
+        limits = (*self.capacities, self.link.forward + self.link.backward + self.link.shared)
+        loads = (*self.flows, sum(self.flows))
+        return max(
+            [0.0, *(load / limit for load, limit in zip(loads, limits, strict=True) if limit)]
+        )
+
+    @property
+    def price(self) -> float:
+        """More duplex capacity helps both directions at once."""
+        return sum(self.prices) if self.kind == "duplex" else max(self.prices)
+
+
+def rows_of(network: Network, plan: Plan) -> list[Row]:
+    arcs = {(arc.tail, arc.head): (arc.share, arc.flow) for arc in plan.arcs}
+    numbers = network.numbers
+    cuts = [
+        (cut.weight, [numbers[n] for n in map(str, cut.nodes) if n in numbers]) for cut in plan.cuts
+    ]
+    distances = list(distances_of(network, cuts))
+    prices: defaultdict[tuple[object, object], float] = defaultdict(float)
+    for d in distances:
+        for arc in [(d.tail, d.head)] + [(d.head, d.tail)] * (d.kind == "shared"):
+            prices[arc] = max(prices[arc], d.distance)
+    limiting = {frozenset((d.tail, d.head)) for d in limiting_distances(distances)}
+    rows = []
+    for link in network.links():
+        u, v = network.names[link.u], network.names[link.v]
+        there, back = arcs.get((u, v), (0.0, 0.0)), arcs.get((v, u), (0.0, 0.0))
+        pairs = (there[0], back[0]), (there[1], back[1]), (prices[u, v], prices[v, u])
+        rows.append(Row(link, *pairs, frozenset((u, v)) in limiting))
+    return rows
+
+
+def roles_of(plan: Plan) -> dict[Hashable, str]:
+    """The terminals' roles. Any other node is a relay."""
+    receivers = dict.fromkeys(plan.receivers, "receiver")
+    return receivers | dict.fromkeys(plan.unreachable, "unreachable") | {plan.source: "source"}

@@ -1,0 +1,216 @@
+"""Files carried by real processes."""
+
+import json
+import os
+import signal
+import subprocess
+from collections import Counter
+from contextlib import contextmanager
+from itertools import combinations
+from random import Random
+
+import networkx as nx
+import pytest
+
+from braidcast.deploy.launch import launch_and_send
+from braidcast.protocol.delivery.messages import MAX_WINDOW_BYTES
+from braidcast.protocol.planning.settings import Settings
+from tests.helpers import (
+    BUTTERFLY,
+    COMMAND,
+    assert_refused,
+    braidcast,
+    example,
+    multicast_of,
+    wait_for,
+)
+from tests.node.cluster import Cluster
+from tests.node.test_staying_up import QUICK
+from tests.shared_data import each, named
+
+
+def sample(folder, size, name="sample.bin"):
+    path = folder / name
+    path.write_bytes(Random(size).randbytes(size))
+    return path
+
+
+async def deliver(multicast, folder, size):
+    """Every receiver must get the same bytes, along the plan's arcs and within their flows."""
+    file = sample(folder, size)
+    plan, delivered = await launch_and_send(multicast, Settings(), file, folder / "out")
+    assert not delivered.failed
+    copies = {path.parent.name: path.read_bytes() for path in (folder / "out").glob("*/*")}
+    assert copies == dict.fromkeys(plan.receivers, file.read_bytes())
+    per_unit = 1 / 8 if plan.unit else 1e6 / 8
+    flows = Counter({(arc.tail, arc.head): arc.flow * per_unit for arc in plan.arcs})
+    feedback = 0.02 * size + 2000 * delivered.seconds
+    for arc, sent in delivered.link_bytes.items():
+        assert sent <= flows[arc] * delivered.seconds + feedback
+    assert sum(n for (u, _), n in delivered.link_bytes.items() if u == plan.source) > size
+    return plan
+
+
+@pytest.mark.parametrize("field", ["", "numpy"])
+async def test_the_butterfly(tmp_path, monkeypatch, field):
+    monkeypatch.setenv("BRAIDCAST_FIELD", field)
+    await deliver(example(BUTTERFLY), tmp_path, 2_000_003)
+
+
+async def test_a_combination_network(tmp_path):
+    pairs = list(combinations("abcd", 2))
+    links = [("S", relay, 8, "oneway") for relay in "abcd"]
+    links += [(relay, "".join(pair), 8, "oneway") for pair in pairs for relay in pair]
+    await deliver(multicast_of(links, "S", ["".join(p) for p in pairs]), tmp_path, 1_500_000)
+
+
+async def test_flows_whose_arcs_wait_for_each_other(tmp_path):
+    """Each receiver needs what the source gives all three, so the ring's arcs feed one another."""
+    links = [("S", name, 5, "oneway") for name in "ABC"]
+    links += [(u, v, 10, "oneway") for u, v in ("AB", "BC", "CA")]
+    plan = await deliver(multicast_of(links, "S", "ABC"), tmp_path, 1_500_000)
+    feeds = [(a, b) for flow in plan.flows.values() for a in flow for b in flow if a[1] == b[0]]
+    assert len(nx.find_cycle(nx.DiGraph(feeds))) == 3
+
+
+async def test_a_very_thin_link_holds_nothing_up(tmp_path):
+    links = [("S", "A", 8), ("A", "T", 8), ("S", "T", 0.002), ("S", "B", 0.05), ("B", "T", 8)]
+    await deliver(multicast_of(links, "S", "T"), tmp_path, 2_000_000)
+
+
+@each(named("polska-10-random"))
+async def test_a_reference_network(tmp_path, case):
+    await deliver(case.multicast(), tmp_path, 5_000_000)
+
+
+def test_run_send(tmp_path):
+    file = sample(tmp_path, 300_001, "Zürich 東京 $(x).bin")
+    (tmp_path / "out/T2").mkdir(parents=True)
+    (tmp_path / "out/T2" / file.name).write_text("mine")
+    command = ["run", BUTTERFLY, "--send", file, "--into", tmp_path / "out"]
+
+    result = braidcast(*command)
+    assert result.returncode == 1
+    assert "T2 did not get the file" in result.stderr and "--overwrite" in result.stderr
+    assert (tmp_path / "out/T2" / file.name).read_text() == "mine"
+    assert (tmp_path / "out/T1" / file.name).read_bytes() == file.read_bytes()
+
+    result = braidcast(*command, "--overwrite", "--json")
+    assert result.returncode == 0
+    assert 0 < json.loads(result.stdout)["stats"]["goodput"] < 20e6
+    assert (tmp_path / "out/T2" / file.name).read_bytes() == file.read_bytes()
+    assert len(list(tmp_path.glob("out/*/*"))) == 2
+
+
+def test_bad_transfers_are_refused_before_anything_starts(cli, tmp_path):
+    assert_refused(cli("run", BUTTERFLY, "--send", BUTTERFLY), "--into")
+    assert_refused(cli("run", BUTTERFLY, "--send", tmp_path / "no", "--into", tmp_path), "No such")
+    assert_refused(cli("run", BUTTERFLY, "--send", tmp_path, "--into", tmp_path), "regular file")
+    assert_refused(cli("run", BUTTERFLY, "--send", BUTTERFLY, "--into", BUTTERFLY), "not a folder")
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with Cluster(tmp_path, example(BUTTERFLY), coordinator=False, timing=QUICK) as cluster:
+        cluster.start(*cluster.names)
+        cluster.planned(lambda g: sum(len(part.links) for part in g.parts.values()) == 18)
+        yield cluster
+
+
+def inbox(cluster, name):
+    return cluster.folder / f"nodes/{name}.inbox"
+
+
+def test_empty_files_and_odd_sizes_one_after_another(cluster, cli):
+    for size in (0, 1, 255, 257, 4096, 100_003):
+        file = sample(cluster.folder, size, f"{size}.bin")
+        assert cli("send", cluster.operator, file).returncode == 0
+        for name in ("T1", "T2"):
+            assert (inbox(cluster, name) / file.name).read_bytes() == file.read_bytes()
+
+
+@contextmanager
+def sending(cluster, file, received):
+    """A sender, once T1 holds more than `received` bytes of its file."""
+    command = [*COMMAND, "send", cluster.operator, file, "--json"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    ) as sender:
+        try:
+            partial = wait_for(lambda: next(inbox(cluster, "T1").glob(".*"), None))
+            wait_for(lambda: partial.stat().st_size > received)
+            yield sender
+        finally:
+            sender.kill()
+
+
+@pytest.fixture
+def under_way(cluster):
+    file = sample(cluster.folder, 10_000_000)
+    with sending(cluster, file, received=2_000_000) as sender:
+        yield sender, file
+
+
+@pytest.mark.parametrize("fault", ["a relay dies", "a capacity falls", "a receiver pauses"])
+def test_a_transfer_goes_on_from_where_it_was(cluster, under_way, cli, fault):
+    sender, file = under_way
+    if fault == "a relay dies":
+        cluster.kill("C")
+    elif fault == "a capacity falls":
+        assert cli("link", cluster.operator, "C", "D", "3M").returncode == 0
+    else:
+        cluster.processes["T2"].send_signal(signal.SIGSTOP)
+        wait_for(lambda: "unreachable: T2" in cluster.log("S"))
+        cluster.processes["T2"].send_signal(signal.SIGCONT)
+    output, errors = sender.communicate(timeout=120)
+    assert sender.returncode == 0, errors
+    for name in ("T1", "T2"):
+        assert (inbox(cluster, name) / file.name).read_bytes() == file.read_bytes()
+    links = json.loads(output)["stats"]["transfer"]["links"]
+    assert sum(link["bytes"] for link in links if link["from"] == "S") < 1.8 * 10_000_000
+
+
+def test_a_receiver_that_dies_is_named_and_the_other_is_served(cluster, under_way):
+    sender, file = under_way
+    cluster.kill("T2")
+    errors = sender.communicate(timeout=120)[1]
+    assert (sender.returncode, "T2 did not get the file" in errors) == (1, True)
+    assert (inbox(cluster, "T1") / file.name).read_bytes() == file.read_bytes()
+    assert not (inbox(cluster, "T2") / file.name).exists()
+
+
+@pytest.fixture
+def endless(cluster):
+    """A sender whose file is too large for the transfer to finish without it."""
+    file = cluster.folder / "large.bin"
+    file.touch()
+    os.truncate(file, 2 * MAX_WINDOW_BYTES)
+    with sending(cluster, file, received=0) as sender:
+        yield sender
+
+
+@pytest.mark.parametrize(
+    ("number", "status", "reason"),
+    [
+        (signal.SIGINT, 130, "the transfer was cancelled"),
+        (signal.SIGTERM, 130, "the transfer was cancelled"),
+        (signal.SIGKILL, -signal.SIGKILL, "the sender went away"),
+    ],
+)
+def test_one_transfer_at_a_time_and_stopping_it_leaves_nothing(
+    cluster, endless, cli, number, status, reason
+):
+    assert "another file" in cli("send", cluster.operator, BUTTERFLY).stderr
+    endless.send_signal(number)
+    assert endless.wait(60) == status
+    wait_for(lambda: "the transfer has ended" in cluster.log("S"))
+    assert f"T1 did not get the file: {reason}" in cluster.log("S")
+    wait_for(lambda: not list(cluster.folder.glob("nodes/*.inbox/*")))
+    assert cli("send", cluster.operator, BUTTERFLY).returncode == 0
+
+
+def test_the_end_of_a_transfer_reaches_a_receiver_whose_parent_has_died(cluster, endless):
+    cluster.kill("A")
+    endless.terminate()
+    wait_for(lambda: not list(cluster.folder.glob("nodes/*.inbox/*")))
+    assert "nothing was heard" not in cluster.log("T1")

@@ -1,0 +1,49 @@
+"""Termination detection and cycle cancelling, each on its own."""
+
+from random import Random
+
+import networkx as nx
+import pytest
+
+from braidcast.protocol.planning.messages import Ack
+from braidcast.protocol.planning.routing import Routing
+from braidcast.protocol.planning.termination import Termination
+from braidcast.protocol.schema import ProtocolError
+
+
+def test_the_waking_message_is_acknowledged_last_and_carries_the_sums():
+    node = Termination()
+    node.received(0)
+    node.received(1)
+    node.add([1, 2])
+    node.sent()
+    assert node.acknowledgements() == {1: Ack(count=1, sums=[])}
+    assert node.acknowledgements() == {}
+    node.acknowledged(Ack(count=1, sums=[10, 20]))
+    assert node.acknowledgements() == {0: Ack(count=1, sums=[11, 22])}
+
+
+def test_an_acknowledgement_of_nothing_is_a_violation():
+    with pytest.raises(ProtocolError):
+        Termination().acknowledged(Ack(count=1, sums=[]))
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_routing_keeps_the_value_and_leaves_no_cycle(seed):
+    random, size = Random(seed), 8
+    outflow = [[0] * size for _ in range(size)]  # a complete graph, where link v leads to node v
+    walks = [[0, *random.sample(range(2, size), 3), 1]]
+    walks += [[*cycle, cycle[0]] for cycle in (random.sample(range(size), 3) for _ in range(6))]
+    for walk, amount in zip(walks, [5, *random.choices(range(1, 9), k=6)], strict=True):
+        for u, v in nx.utils.pairwise(walk):
+            outflow[u][v] += amount
+            outflow[v][u] -= amount
+    nodes = [Routing({0: outflow[u]}, is_source=u == 0) for u in range(size)]
+    while moves := [(u, v, walk) for u in range(size) for v, walk in nodes[u].walks().items()]:
+        ((u, v, walk),) = moves
+        nodes[v].receive(u, walk)
+    flows = [node.acyclic_flows().get(0, [0] * size) for node in nodes]
+    assert [sum(flow) for flow in flows] == [5, -5] + [0] * (size - 2)
+    assert all(flows[u][v] == -flows[v][u] for u in range(size) for v in range(size))
+    arcs = [(u, v) for u in range(size) for v in range(size) if flows[u][v] > 0]
+    assert nx.is_directed_acyclic_graph(nx.DiGraph(arcs))
