@@ -16,9 +16,9 @@ CHANGES = 4
 
 
 def converge(simulator: FaultySimulator) -> tuple[int, int]:
-    epoch, messages, source = simulator.source.epoch, simulator.messages, simulator.source
-    simulator.run_until(lambda: source.epoch > epoch and source.outcome)
-    return len(source.outcome.history), simulator.messages - messages
+    epoch, messages, source = simulator.source.planning.epoch, simulator.messages, simulator.source
+    simulator.run_until(lambda: source.planning.epoch > epoch and source.planning.outcome)
+    return len(source.planning.outcome.history), simulator.messages - messages
 
 
 def main() -> None:

@@ -17,15 +17,6 @@ def warn(line: str) -> None:
     print(clear + printable(line), file=sys.stderr, flush=True)
 
 
-def count(number: int, noun: str, plural: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
-
-
-def table(rows: list[list[str]], indent: str = "  ") -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
 class RoundProgress:
     """Shows the bounds as they close: each early round, then about one a second."""
 

@@ -1,4 +1,4 @@
-"""Between a whole network and its nodes: each is handed its own links, and hands back its part."""
+"""The nodes' reports, put together as a network and its plan."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,19 +6,8 @@ from typing import Any
 from braidcast.network.model import Multicast, Network, NetworkBuilder
 from braidcast.network.plan import Plan
 from braidcast.network.solution import Solution, cut_off, make_plan
-from braidcast.protocol.control.reports import NodeReport, Outcome, Part
-from braidcast.protocol.terms import LinkTerms
-
-
-def own_links(network: Network, node: int) -> dict[str, LinkTerms]:
-    """All that a node is told of the topology, by neighbour."""
-    links = {}
-    for link in map(network.link, network.incident[node]):
-        if link.u == node:
-            links[network.names[link.v]] = LinkTerms.of(link.forward, link.backward, link.shared)
-        else:
-            links[network.names[link.u]] = LinkTerms.of(link.backward, link.forward, link.shared)
-    return links
+from braidcast.protocol.control.reports import NodeReport
+from braidcast.protocol.planning.parts import Outcome, Part
 
 
 class Gathered:

@@ -11,9 +11,9 @@ from braidcast.network.errors import RunError
 from braidcast.node.config import OperatorConfig
 from braidcast.node.sockets import Dialer, new_context
 from braidcast.protocol import wire
+from braidcast.protocol.control.questions import Answer, Ask
 from braidcast.protocol.control.reports import NodeReport
 from braidcast.protocol.control.requests import Brief, Peek, Response
-from braidcast.protocol.planning.messages import Answer, Ask
 from braidcast.protocol.schema import Model, ProtocolError
 from braidcast.protocol.terms import LinkChange
 

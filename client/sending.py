@@ -15,7 +15,7 @@ from braidcast.client.operator import Operator
 from braidcast.network.errors import InputError, RunError
 from braidcast.network.plan import Plan
 from braidcast.node.config import bits_per_unit
-from braidcast.protocol.control.requests import Chunk, Send, Sending, Standing
+from braidcast.protocol.control.sending import Chunk, Send, Sending, Standing
 
 CHUNK_BYTES = 256 * 1024
 CHUNKS_AT_A_TIME = 16

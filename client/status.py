@@ -9,7 +9,7 @@ from braidcast.network.errors import InputError, RunError
 from braidcast.network.plan import Plan
 from braidcast.network.spelling import listing, quote, suggestion
 from braidcast.protocol.control.requests import Brief
-from braidcast.protocol.source import epoch_count
+from braidcast.protocol.planning.epochs import epoch_count
 from braidcast.protocol.terms import LinkChange
 
 POLL_SECONDS = 0.1

@@ -7,19 +7,19 @@ from braidcast.network.units import format_rate
 from braidcast.node.actor import FRAMES
 from braidcast.node.config import CoordinatorConfig
 from braidcast.node.configfile import load_config
-from braidcast.node.log import Journal, log
+from braidcast.node.log import EventLog, log
 from braidcast.node.process import Upkeep, serve
 from braidcast.node.sockets import Dialer, new_context
 from braidcast.protocol import wire
 from braidcast.protocol.coordinator import CoordinatorMachine
+from braidcast.protocol.planning.epochs import epoch_count
 from braidcast.protocol.schema import ProtocolError
-from braidcast.protocol.source import epoch_count
 
 
 class Coordinator:
     def __init__(self, config: CoordinatorConfig) -> None:
         self._config = config
-        self._journal = Journal("the coordinator", config.unit)
+        self._event_log = EventLog("the coordinator", config.unit)
         self._machine = CoordinatorMachine(config.timing.patience, Random())
         self._context = new_context(1)
         self._dialer = Dialer(
@@ -43,7 +43,7 @@ class Coordinator:
         try:
             self._machine.receive(FRAMES.decode(data))
         except ProtocolError as error:
-            self._journal.complain(f"dropped a message from the source: {error}")
+            self._event_log.complain(f"dropped a message from the source: {error}")
 
     def _flush(self) -> None:
         machine, source = self._machine, self._config.source.name

@@ -7,10 +7,9 @@ from pathlib import Path
 import tomli_w
 import zmq
 
-from braidcast.client.gather import own_links
 from braidcast.network.atomic import write_text
 from braidcast.network.errors import InputError
-from braidcast.network.model import Multicast
+from braidcast.network.model import Multicast, Network
 from braidcast.node.config import (
     Config,
     CoordinatorConfig,
@@ -23,6 +22,7 @@ from braidcast.node.config import (
 )
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import MAX_NAME_LENGTH
+from braidcast.protocol.terms import Limits, LinkTerms
 
 COORDINATOR_FILE = "coordinator.toml"
 OPERATOR_FILE = "operator.toml"
@@ -32,6 +32,21 @@ OPERATOR_FILE = "operator.toml"
 class Place:
     address: str  # where others reach a node
     listen: str  # where it listens
+
+
+def own_links(network: Network, node: int) -> dict[str, LinkTerms]:
+    """All that a node is told of the topology, by neighbour."""
+    links = {}
+    for link in map(network.link, network.incident[node]):
+        if link.u == node:
+            links[network.names[link.v]] = LinkTerms.of(link.forward, link.backward, link.shared)
+        else:
+            links[network.names[link.u]] = LinkTerms.of(link.backward, link.forward, link.shared)
+    return links
+
+
+def own_limits(network: Network, node: int) -> Limits:
+    return Limits(upload=network.uploads.get(node), download=network.downloads.get(node))
 
 
 def check_names(names: Iterable[str]) -> None:

@@ -10,7 +10,7 @@ from braidcast.deploy.simulator.simulation import simulate
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan, Progress
 from braidcast.network.solution import cut_off, make_plan
-from braidcast.protocol.control.requests import Standing
+from braidcast.protocol.control.sending import Standing
 from braidcast.protocol.planning.settings import Settings
 
 

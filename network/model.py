@@ -20,6 +20,7 @@ KINDS: tuple[Kind, ...] = ("shared", "duplex", "oneway")
 # Within these, no sum or product of capacities leaves the range of a float.
 MIN_CAPACITY = 1e-30
 MAX_CAPACITY = 1e30
+UNLIMITED = MAX_CAPACITY  # a link that only its ends' limits bound, as between hosts on a switch
 
 
 class Link(NamedTuple):
@@ -49,6 +50,10 @@ class Network:
     aliases: dict[str, list[int]] = field(default_factory=dict)  # a label or id → who bears it
     positions: dict[int, tuple[float, float]] = field(default_factory=dict)
     geographic: bool = False  # positions are (longitude, latitude)
+    uploads: dict[int, float] = field(default_factory=dict)  # for the nodes that have such a limit
+    downloads: dict[int, float] = field(default_factory=dict)
+    switched: bool = False  # hosts behind a switch: the links are drawn, not stated
+    addresses: dict[int, str] = field(default_factory=dict)  # from a table of hosts
     notes: list[str] = field(default_factory=list)  # what reading merged, dropped or assumed
 
     def __repr__(self) -> str:

@@ -25,6 +25,15 @@ def some(values: Sequence[object], limit: int = 8, show: Callable[[object], str]
     return shown if len(values) <= limit else f"{shown} and {len(values) - limit:,} more"
 
 
+def count(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def table(rows: list[list[str]], indent: str = "  ") -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
 def listing(values: Sequence[object]) -> str:
     return some(values, show=quote)
 

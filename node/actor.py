@@ -1,45 +1,39 @@
 """A node: the adapter between its state machine and its sockets."""
 
 import socket
-import time
 from pathlib import Path
 from random import Random
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from braidcast.network.errors import InputError
-from braidcast.node.config import NodeConfig, bits_per_unit
-from braidcast.node.log import Journal, log, who
+from braidcast.node.config import NodeConfig
+from braidcast.node.log import EventLog, log, who
 from braidcast.node.sockets import Dialer, Listener, new_context
 from braidcast.node.state import LinkState
+from braidcast.node.transfers import Transfers
 from braidcast.protocol import events, wire
 from braidcast.protocol.delivery import messages as transfer
+from braidcast.protocol.frames import Frame
 from braidcast.protocol.machine import NodeMachine
-from braidcast.protocol.planning.messages import Frame
 from braidcast.protocol.schema import ProtocolError
-from braidcast.protocol.terms import LinkTerms
-
-if TYPE_CHECKING:
-    from braidcast.node.courier import Courier, Post
+from braidcast.protocol.terms import Limits, LinkTerms
 
 FRAMES: wire.Decoder[Frame] = wire.Decoder(Frame)
 
-# A transfer of which nothing is heard for so many timeouts has lost its source.
-TRANSFER_TIMEOUTS = 12
 
-
-class Premises(NamedTuple):
+class Resources(NamedTuple):
     state: LinkState
     inbox: Path
     port: socket.socket
 
 
 class Node:
-    def __init__(self, config: NodeConfig, premises: Premises) -> None:
+    def __init__(self, config: NodeConfig, resources: Resources) -> None:
         self.config = config
-        self.journal = Journal(config.name, config.unit)
-        self.machine = self._new_machine(premises.state.terms)
-        self._state, self._inbox = premises.state, premises.inbox
-        self._courier: Courier | None = None
+        self.event_log = EventLog(config.name, config.unit)
+        self.machine = self._new_machine(resources.state.terms)
+        self._state = resources.state
+        self.transfers = self._new_transfers(resources.inbox)
         # Data has connections of its own, so that the protocol's messages never queue behind it.
         self._data_dialers: dict[str, Dialer] = {}
         self._context = new_context(len(config.links))
@@ -47,7 +41,7 @@ class Node:
         self._neighbours = {str(number): link.name for number, link in enumerate(config.links)}
         self._listener = Listener(
             self._context,
-            premises.port,
+            resources.port,
             config.secret_key,
             self._admitted(),
             on_message=self._receive,
@@ -67,37 +61,35 @@ class Node:
         timeout_ticks = self.config.timing.patience.timeout
         for neighbour, dialer in self._dialers.items():
             dialer.tick(up=self.machine.channels[neighbour].up, timeout_ticks=timeout_ticks)
-        silence = TRANSFER_TIMEOUTS * self.config.timing.timeout
-        courier = self._courier
-        if courier and not courier.closed and time.monotonic() > courier.heard_at + silence:
-            log.warning("giving up a transfer: nothing was heard of it for %g s", silence)
-            courier.close()
+        self.transfers.tick()
         self.flush()
 
     def flush(self) -> None:
         counters, frames = self.machine.counters, self.machine.flush()
         if self.machine.events:  # first, so that a change is saved before anyone hears of it
-            happened, self.machine.events = self.machine.events, []
+            happened = self.machine.events.copy()
+            self.machine.events.clear()
             for event in happened:
                 self._react(event)
         for peer, frame in frames:
             data = wire.encode(frame)
             counters["messages"] += 1
             counters["bytes"] += len(data)
-            self._send(peer, data)
-        if self._courier:
-            self._courier.flush()
+            self.send_control(peer, data)
+        self.transfers.flush()
 
     def close(self) -> None:
         self._listener.close()
-        if self._courier:
-            self._courier.close(wait=True)
+        self.transfers.close()
         for dialer in (*self._dialers.values(), *self._data_dialers.values()):
             dialer.close()
         self._context.term()
 
     def _new_machine(self, links: dict[str, LinkTerms]) -> NodeMachine:
-        return NodeMachine(self.config.name, links, self.config.timing.patience, Random())
+        return NodeMachine(self.config.name, links, Limits(), self.config.timing.patience, Random())
+
+    def _new_transfers(self, inbox: Path) -> Transfers:
+        return Transfers(self.config, self.machine, inbox, self)
 
     def _admitted(self) -> dict[str, str]:
         return {link.public_key: str(number) for number, link in enumerate(self.config.links)}
@@ -106,46 +98,14 @@ class Node:
         neighbour = self._neighbours[identity]
         if data and data[0] == transfer.MARK:
             try:
-                self._receive_transfer(neighbour, data)
+                self.transfers.receive(neighbour, data)
             except ProtocolError as error:
                 self._drop(f"dropped a message from {who(neighbour)}: {error}")
         else:
             self._receive_frame(neighbour, data)
-            if self._courier:
-                self._courier.charge(neighbour, len(data), sent=False)
+            self.transfers.charge(neighbour, len(data), sent=False)
 
-    def _receive_transfer(self, neighbour: str, data: memoryview) -> None:
-        message, packets = transfer.decode(data)
-        courier = self._courier
-        if not (courier and courier.number == message.transfer):
-            if isinstance(message, transfer.Feedback) or not self._may_begin(message):
-                return
-            from braidcast.node.courier import Courier
-
-            courier = self._hire(Courier(self._post(), message.transfer, message.shape))
-        if not courier.closed:
-            courier.receive(neighbour, message, packets)
-            if not isinstance(message, transfer.Data):
-                courier.charge(neighbour, len(data), sent=False)
-
-    def _may_begin(self, message: transfer.Data | transfer.Window) -> bool:
-        """The source numbers transfers upwards, so a straggler cannot displace the current one."""
-        later = not self._courier or message.transfer > self._courier.number
-        return later and message.epoch == self.machine.epoch
-
-    def _hire(self, courier: "Courier") -> "Courier":
-        if self._courier:
-            self._courier.close()
-        self._courier, self.machine.transfer_bytes = courier, courier.bytes_sent
-        return courier
-
-    def _post(self) -> "Post":
-        from braidcast.node.courier import Post
-
-        per_unit = bits_per_unit(self.config.unit) / 8
-        return Post(self.machine, self._inbox, per_unit, self._send, self._send_data)
-
-    def _send_data(self, neighbour: str, data: memoryview) -> bool:
+    def send_data(self, neighbour: str, data: memoryview) -> bool:
         if neighbour not in self._data_dialers:
             remote = self._dialers[neighbour].remote
             self._data_dialers[neighbour] = Dialer(self._context, remote, self.config.secret_key)
@@ -159,25 +119,24 @@ class Node:
         else:
             self.machine.receive(peer, frame)
 
-    def _send(self, peer: str, data: bytes) -> None:
+    def send_control(self, peer: str, data: bytes) -> None:
         self._dialers[peer].send(data)  # if it is dropped, the channel sees the gap
-        if self._courier:
-            self._courier.charge(peer, len(data), sent=True)
+        self.transfers.charge(peer, len(data), sent=True)
 
     def _drop(self, complaint: str) -> None:
         self.machine.counters["dropped"] += 1
-        self.journal.complain(complaint)
+        self.event_log.complain(complaint)
 
     def _hung_up(self, identity: str | None) -> None:
         """ZeroMQ's only sign of a message far over the limit is that it closes the connection."""
         if identity is None or identity in self._neighbours:
             peer = "a peer" if identity is None else who(self._neighbours[identity])
-            self.journal.complain(
+            self.event_log.complain(
                 f"lost a connection from {peer}: it left, or a message was oversize"
             )
 
     def _react(self, event: events.Event) -> None:
-        self.journal.record(event)
+        self.event_log.record(event)
         if isinstance(event, events.PeerMissing):
             dialer = self._dialers.get(event.peer)
             where = f" ({dialer.problem or dialer.remote.address})" if dialer else ""

@@ -73,14 +73,14 @@ class Courier:
             self._take_packets(neighbour, message, packets)
         elif isinstance(message, Window) and message.closed:
             self._end(message)
-        elif message.epoch != self._machine.epoch or not self._machine.part:
+        elif message.epoch != self._machine.planning.epoch or not self._machine.planning.part:
             return
         elif isinstance(message, Feedback):
-            if self._planned() and neighbour in self._machine.children:
+            if self._planned() and neighbour in self._machine.planning.children:
                 self._reports |= {
                     i: _merged(self._reports.get(i), r) for i, r in message.reports.items()
                 }
-        elif neighbour == self._machine.parent:
+        elif neighbour == self._machine.planning.parent:
             self._follow(message)
 
     def charge(self, neighbour: str, size: int, *, sent: bool, data: bool = False) -> None:
@@ -92,7 +92,7 @@ class Courier:
 
     def flush(self) -> None:
         """Act on all that has been received, and send what the pace allows."""
-        if self.closed or not self._machine.part:
+        if self.closed or not self._machine.planning.part:
             return
         forwarder = self._planned()
         self._report(forwarder)
@@ -116,11 +116,11 @@ class Courier:
 
     def _planned(self) -> Forwarder | None:
         """The schedule under the plan that holds now. Packets already held outlast a plan."""
-        machine, part = self._machine, self._machine.part
+        machine, part = self._machine, self._machine.planning.part
         if part is None:
             return None
-        if machine.epoch != self._epoch:
-            self._epoch, self._forwarder, self._flowing = machine.epoch, None, False
+        if machine.planning.epoch != self._epoch:
+            self._epoch, self._forwarder, self._flowing = machine.planning.epoch, None, False
             self._asked.clear()
             self._blocked.clear()
             self._reports.clear()
@@ -136,7 +136,7 @@ class Courier:
             forwarder.start(time.monotonic())
 
     def _take_packets(self, neighbour: str, data: Data, packets: memoryview) -> None:
-        number, shape, part = data.generation, self.shape, self._machine.part
+        number, shape, part = data.generation, self.shape, self._machine.planning.part
         self._slide(data.base)
         if number < self._base:
             return
@@ -166,7 +166,7 @@ class Courier:
 
     def _follow(self, window: Window) -> None:
         encoded = transfer.encode(window)
-        for child in self._machine.children:
+        for child in self._machine.planning.children:
             self._post.send_control(child, encoded)
         self._slide(window.base)
         if forwarder := self._planned():
@@ -177,7 +177,7 @@ class Courier:
                     self._touched.add(number)
             if window.levels:
                 self._start_flowing(forwarder)
-        part = self._machine.part
+        part = self._machine.planning.part
         if window.offer and part and part.receiver is not None:
             if self._reception is None:
                 self._reception = Reception(self._post.inbox, self.shape, window.offer, self._news)
@@ -202,7 +202,7 @@ class Courier:
     def _report(self, forwarder: Forwarder | None) -> None:
         """At a receiver: tell the source of progress, and of rank that is lacking."""
         touched, self._touched = self._touched, set()
-        reception, part = self._reception, self._machine.part
+        reception, part = self._reception, self._machine.planning.part
         if not (reception and reception.state and forwarder and part and part.receiver is not None):
             return
         reception.advance(self._generations)
@@ -218,7 +218,7 @@ class Courier:
             self._reports[part.receiver] = reception.report(self._rank, short)
 
     def _pass_up(self, reports: dict[int, Report]) -> None:
-        if parent := self._machine.parent:
+        if parent := self._machine.planning.parent:
             feedback = Feedback(self.number, self._epoch, reports)
             self._post.send_control(parent, transfer.encode(feedback))
 

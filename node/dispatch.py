@@ -6,10 +6,10 @@ from braidcast.coding.field import backend
 from braidcast.coding.generation import Generation
 from braidcast.node.courier import Courier, Post
 from braidcast.node.log import log
-from braidcast.protocol.control.reports import Outcome
-from braidcast.protocol.control.requests import Chunk, Send, Sending, Standing
+from braidcast.protocol.control.sending import Chunk, Send, Sending, Standing
 from braidcast.protocol.delivery.messages import Offer, Report, TransferMessage, Window
 from braidcast.protocol.delivery.window import Delivery, choose_shape
+from braidcast.protocol.planning.parts import Outcome
 
 # Bytes multiplied a second that decoding may cost all receivers together: about a tenth of what one
 # core can do, since every node on the way recodes too, and all may share a machine.
@@ -104,7 +104,7 @@ class Dispatch(Courier):
     def flush(self) -> None:
         if self.closed:
             return
-        delivery, outcome = self._delivery, self._machine.outcome
+        delivery, outcome = self._delivery, self._machine.planning.outcome
         if outcome and outcome is not self._outcome:
             self._replanned = self._outcome is not None
             self._outcome, self._offer_due = outcome, True
@@ -121,7 +121,7 @@ class Dispatch(Courier):
         if delivery.finished or (outcome and (delivery.changed or self._offer_due)):
             offer = self._offer if self._offer_due else None
             delivery.changed = self._offer_due = False
-            epoch, levels = self._machine.epoch, list(delivery.levels)
+            epoch, levels = self._machine.planning.epoch, list(delivery.levels)
             closed = delivery.finished
             window = Window(self.number, epoch, self.shape, delivery.base, levels, offer, closed)
             (self._end if closed else self._follow)(window)

@@ -5,8 +5,9 @@ import time
 
 from braidcast.network.units import format_rate
 from braidcast.protocol import events as e
-from braidcast.protocol.machine import COORDINATOR
-from braidcast.protocol.source import epoch_count
+from braidcast.protocol.planning.epochs import epoch_count
+from braidcast.protocol.planning.events import EpochStarted, Planned
+from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.terms import LinkTerms
 
 log = logging.getLogger("braidcast")
@@ -22,7 +23,7 @@ def describe_terms(terms: LinkTerms, unit: str | None) -> str:
     return ", ".join(f"{format_rate(rate, unit)} {k}" for k, rate in parts.items() if rate) or "0"
 
 
-class Journal:
+class EventLog:
     def __init__(self, name: str, unit: str | None) -> None:
         self._name, self._unit = name, unit
         self._complaints: set[str] = set()
@@ -55,9 +56,9 @@ class Journal:
             case e.Violation(peer, reason):
                 culprit = "a peer" if peer is None else who(peer)
                 self.complain(f"{culprit} broke the protocol, which ends the epoch: {reason}")
-            case e.EpochStarted(epoch):
+            case EpochStarted(epoch):
                 log.debug("epoch %d: planning", epoch_count(epoch))
-            case e.Planned(epoch, outcome):
+            case Planned(epoch, outcome):
                 log.info(
                     "epoch %d: rate %s, proved at most %s (nodes: %d, rounds: %d, paced by the %s)",
                     epoch_count(epoch),

@@ -3,7 +3,7 @@
 import socket
 from pathlib import Path
 
-from braidcast.node.actor import Node, Premises
+from braidcast.node.actor import Node, Resources
 from braidcast.node.config import NodeConfig
 from braidcast.node.configfile import load_config
 from braidcast.node.inbox import remove_leftovers
@@ -24,14 +24,16 @@ def run_node(
     """A launcher passes a `port` that is already open, so that no one can take it in between."""
     config = load_config(path, NodeConfig)
     configured = {link.name: link.terms for link in config.links}
-    premises = Premises(
+    resources = Resources(
         LinkState(state or path.with_suffix(".state"), configured),
         inbox or path.with_suffix(".inbox"),
         port or listen(config.listen),
     )
-    remove_leftovers(premises.inbox)
+    remove_leftovers(resources.inbox)
 
     def start() -> Node:
-        return Source(config, config.source, premises) if config.source else Node(config, premises)
+        return (
+            Source(config, config.source, resources) if config.source else Node(config, resources)
+        )
 
     serve(config.name, start, config.timing.tick, upkeep)

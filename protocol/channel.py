@@ -10,7 +10,7 @@ number comes back, which also shows that both directions work.
 
 from random import Random
 
-from braidcast.protocol.planning.messages import Frame, Message
+from braidcast.protocol.frames import Frame, Message
 
 
 class Channel:

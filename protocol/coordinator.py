@@ -3,8 +3,8 @@
 from random import Random
 
 from braidcast.protocol.channel import Channel
+from braidcast.protocol.frames import Frame, Message
 from braidcast.protocol.machine import IMPOSSIBLE, Patience
-from braidcast.protocol.planning import messages as m
 from braidcast.protocol.planning.instructions import Begin, Finish, Instruction, Reply
 from braidcast.protocol.planning.pacer import Pacer, Pacing, new_pacer
 from braidcast.protocol.schema import ProtocolError
@@ -16,9 +16,9 @@ class CoordinatorMachine:
         self.epoch = 0
         self.pacer: Pacer | None = None
         self._pacing: Pacing | None = None
-        self._outbox: list[m.Message] = []
+        self._outbox: list[Message] = []
 
-    def receive(self, frame: m.Frame) -> None:
+    def receive(self, frame: Frame) -> None:
         """Raises ProtocolError for an impossible message, after ending the session over it."""
         if not self.channel.accept(frame):
             return
@@ -32,14 +32,14 @@ class CoordinatorMachine:
     def tick(self) -> None:
         self.channel.tick()
 
-    def flush(self) -> m.Frame | None:
+    def flush(self) -> Frame | None:
         channel = self.channel
         messages, self._outbox = self._outbox if channel.up else [], []
         if messages or channel.greeting_due or channel.heartbeat_due:
             return channel.frame(messages, self.epoch)
         return None
 
-    def _pace(self, epoch: int, message: m.Message) -> Instruction:
+    def _pace(self, epoch: int, message: Message) -> Instruction:
         if isinstance(message, Begin):
             self.epoch, self.pacer = epoch, new_pacer(message)
             self._pacing = self.pacer.run()

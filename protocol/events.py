@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from braidcast.protocol.control.reports import Outcome, Part
+from braidcast.protocol.planning.events import PlanningEvent
 from braidcast.protocol.terms import LinkTerms
 
 
@@ -43,39 +43,4 @@ class Violation:
     reason: str
 
 
-@dataclass(frozen=True)
-class EpochStarted:
-    epoch: int
-
-
-@dataclass(frozen=True)
-class EpochVoided:
-    epoch: int
-
-
-@dataclass(frozen=True)
-class PartCommitted:
-    epoch: int
-    part: Part
-
-
-@dataclass(frozen=True)
-class Planned:
-    """At the source: every node has committed its part."""
-
-    epoch: int
-    outcome: Outcome
-
-
-Event = (
-    PeerUp
-    | PeerDown
-    | PeerMissing
-    | LinkDisputed
-    | LinkChanged
-    | Violation
-    | EpochStarted
-    | EpochVoided
-    | PartCommitted
-    | Planned
-)
+Event = PeerUp | PeerDown | PeerMissing | LinkDisputed | LinkChanged | Violation | PlanningEvent

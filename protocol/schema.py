@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import BaseModel, ConfigDict, Field
 
 MAX_NAME_LENGTH = 1000
+COORDINATOR = ""  # its name as a peer, which no node can have
 
 Count = Annotated[int, Field(ge=0, lt=2**63)]
 Integer = Annotated[int, Field(gt=-(2**63), lt=2**63)]

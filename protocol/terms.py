@@ -1,4 +1,4 @@
-"""A link as one of its ends knows it, and how an operator changes it."""
+"""A node's links and limits as it knows them, and how an operator changes them."""
 
 from typing import Annotated, Literal
 
@@ -24,6 +24,13 @@ class LinkChange(Model):
     capacity: Capacity
     kind: LinkKind | None = None  # which part to set; by default the link's own kind
     at_tail: bool = True  # the end that applies it; the other learns it from that one
+
+
+class Limits(Model):
+    """What all of a node's links may carry together. None is no limit."""
+
+    upload: Capacity | None = None
+    download: Capacity | None = None
 
 
 class LinkTerms(Model):

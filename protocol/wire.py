@@ -8,7 +8,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from braidcast.protocol.schema import Model, ProtocolError
 
-VERSION = 1
+VERSION = 2
 MAX_MESSAGE_BYTES = 2 * 1024 * 1024
 
 T = TypeVar("T")

@@ -6,10 +6,9 @@ import json
 from pathlib import Path
 from string import Template
 
-from braidcast.cli.terminal import count
 from braidcast.network.model import Network
 from braidcast.network.plan import Plan
-from braidcast.network.spelling import some
+from braidcast.network.spelling import count, some
 from braidcast.network.units import format_rate
 from braidcast.report.chart import chart
 from braidcast.report.drawing import FAINTEST_FLOW, Drawing

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 
-from braidcast.cli.terminal import count, table
 from braidcast.network.plan import Distance, Plan
-from braidcast.network.spelling import some
+from braidcast.network.spelling import count, some, table
 from braidcast.network.units import format_rate
 
 LIMITING_LINKS_SHOWN = 6

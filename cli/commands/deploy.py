@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from braidcast.cli.inputs import multicast_of, settings_of, show_notes
-from braidcast.cli.terminal import count, say, table, warn
+from braidcast.cli.terminal import say, warn
 from braidcast.deploy.compose import image
 from braidcast.deploy.compose.project import compose_file
 from braidcast.deploy.compose.testbed import Testbed
@@ -22,7 +22,7 @@ from braidcast.deploy.lan import systemd
 from braidcast.deploy.lan.addresses import MAX_PORT, loopback_address
 from braidcast.deploy.lan.places import on_hosts, on_loopback
 from braidcast.network.errors import InputError
-from braidcast.network.spelling import some
+from braidcast.network.spelling import count, some, table
 from braidcast.node.config import Timing, split_address
 
 

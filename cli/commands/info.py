@@ -5,10 +5,10 @@ from argparse import Namespace
 from typing import Any
 
 from braidcast.cli.inputs import network_of
-from braidcast.cli.terminal import count, say, table
+from braidcast.cli.terminal import say
 from braidcast.network.model import KINDS, Network
 from braidcast.network.readers import Survey
-from braidcast.network.spelling import some
+from braidcast.network.spelling import count, some, table
 from braidcast.network.terminals import choose_receivers, find_node
 from braidcast.network.units import format_rate
 

@@ -7,13 +7,13 @@ from typing import Any
 
 from braidcast._settings import rate_of
 from braidcast.cli.outputs import check_outputs
-from braidcast.cli.terminal import count, say, warn
+from braidcast.cli.terminal import say, warn
 from braidcast.client.operator import Operator
 from braidcast.client.status import Status, change_link, read_status
 from braidcast.deploy.configs import check_names
 from braidcast.network.errors import InputError
 from braidcast.network.model import check_capacity
-from braidcast.network.spelling import some
+from braidcast.network.spelling import count, some
 from braidcast.network.units import format_rate
 from braidcast.node.config import OperatorConfig
 from braidcast.node.configfile import load_config

@@ -7,15 +7,16 @@ import time
 from argparse import Namespace
 
 from braidcast.cli.signals import tidy_on_termination
-from braidcast.cli.terminal import count, say, warn
+from braidcast.cli.terminal import say, warn
 from braidcast.client.operator import Operator
 from braidcast.client.sending import Delivered, send_file
 from braidcast.client.status import read_status
 from braidcast.network.plan import Plan
+from braidcast.network.spelling import count
 from braidcast.network.units import format_rate
 from braidcast.node.config import OperatorConfig, bits_per_unit
 from braidcast.node.configfile import load_config
-from braidcast.protocol.control.requests import Standing
+from braidcast.protocol.control.sending import Standing
 
 SILENCE_SECONDS = 10.0
 RECEIVERS_SHOWN = 12

@@ -3,11 +3,11 @@
 from argparse import Namespace
 
 from braidcast.cli.inputs import network_of, show_notes
-from braidcast.cli.terminal import count, say, warn
+from braidcast.cli.terminal import say, warn
 from braidcast.network.model import Network
 from braidcast.network.plan import Plan
 from braidcast.network.planfile import load_plan
-from braidcast.network.spelling import some
+from braidcast.network.spelling import count, some
 from braidcast.network.terminals import choose_terminals
 from braidcast.network.units import format_rate
 from braidcast.network.verifier import PlanRejected, check_plan

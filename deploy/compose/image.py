@@ -1,5 +1,7 @@
 """A Docker build context made from the installed package, for where there is no checkout."""
 
+import inspect
+import sys
 from collections.abc import Iterator
 from importlib import metadata
 from importlib.util import find_spec
@@ -7,7 +9,6 @@ from pathlib import Path
 
 import tomli_w
 
-import braidcast
 from braidcast.deploy.configs import COORDINATOR_FILE, OPERATOR_FILE
 from braidcast.deploy.folder import MARK, RETIRED
 
@@ -30,7 +31,7 @@ def build_context() -> dict[str, bytes]:
 
 
 def _package_files() -> Iterator[tuple[str, Path]]:
-    for path in sorted(Path(braidcast.__file__).parent.iterdir()):
+    for path in sorted(Path(inspect.getfile(sys.modules["braidcast"])).parent.iterdir()):
         if path.is_file():
             yield path.name, path
     # In an editable install the subpackages are not inside the package, but beside other folders.

@@ -1,11 +1,11 @@
 """The parent of a local run's processes. It imports a node's code once and forks it for each.
 
-A fresh interpreter for each node would spend more time on imports than the run takes. The nursery
+A fresh interpreter for each node would spend more time on imports than the run takes. This one
 is given only file names and open ports; each child reads its own config after the fork.
 
 It reads one line of JSON from standard input, and writes a line for each child that exits. When its
 input closes, because the launcher is done or dead, it ends the children and removes their folder.
-If the nursery itself is killed, the children see a pipe close and leave.
+If the forkserver itself is killed, the children see a pipe close and leave.
 """
 
 import gc

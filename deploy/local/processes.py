@@ -43,7 +43,7 @@ class LocalNetwork:
         multicast: Multicast,
         files: dict[str, str],
         folder: Path,
-        nursery: asyncio.subprocess.Process,
+        forkserver: asyncio.subprocess.Process,
         operator: Operator,
     ) -> None:
         self.multicast = multicast
@@ -51,7 +51,7 @@ class LocalNetwork:
         self.operator = operator
         self._files = files  # of the configs, by node
         self._folder = folder
-        self._nursery = nursery
+        self._forkserver = forkserver
         self._started = time.perf_counter()
 
     async def plan(self, *, flows: bool = True, progress: Progress | None = None) -> Plan:
@@ -95,9 +95,9 @@ class LocalNetwork:
         )
 
     async def _death(self, needed: Callable[[str | None], bool]) -> T:
-        assert self._nursery.stdout
+        assert self._forkserver.stdout
         names = {file: name for name, file in self._files.items()}
-        while line := await self._nursery.stdout.readline():
+        while line := await self._forkserver.stdout.readline():
             file, status = json.loads(line)
             if needed(names.get(file)):
                 who = f"node {names[file]}" if file in names else "the coordinator"
@@ -131,13 +131,13 @@ async def local_network(
     timing = Timing(tick=tick, timeout=10 * tick, grace=60 * tick)
     files = choose_files(names, {})
     folder = Path(tempfile.mkdtemp(prefix="braidcast-"))
-    nursery = None
+    forkserver = None
     try:
         with _free_ports(names) as ports:
             descriptors = {files[name]: port.fileno() for name, port in ports.items()}
             # -P: the current folder must not shadow what the nodes import.
             command = [sys.executable, "-P", "-m", "braidcast.deploy.local.forkserver", str(folder)]
-            nursery = await asyncio.create_subprocess_exec(
+            forkserver = await asyncio.create_subprocess_exec(
                 *command,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
@@ -151,33 +151,33 @@ async def local_network(
             multicast, settings, places, files, coordinator=coordinator, timing=timing
         )
         write_configs(folder, configs)
-        assert nursery.stdin
+        assert forkserver.stdin
         inboxes = {files[name]: into and str(into.resolve() / file_name(name)) for name in names}
         children = {file: [port, inboxes[file]] for file, port in descriptors.items()}
         children |= {COORDINATOR_FILE: [None, None]} if coordinator else {}
-        nursery.stdin.write(json.dumps(children).encode() + b"\n")
+        forkserver.stdin.write(json.dumps(children).encode() + b"\n")
         config = configs[OPERATOR_FILE]
         assert isinstance(config, OperatorConfig)
         async with Operator(config, patience=timing.grace) as operator:
-            yield LocalNetwork(multicast, files, folder, nursery, operator)
+            yield LocalNetwork(multicast, files, folder, forkserver, operator)
     finally:
-        if nursery:
-            await _stop(nursery)
+        if forkserver:
+            await _stop(forkserver)
         shutil.rmtree(folder, ignore_errors=True)
 
 
-async def _stop(nursery: asyncio.subprocess.Process) -> None:
-    assert nursery.stdin
-    nursery.stdin.close()
+async def _stop(forkserver: asyncio.subprocess.Process) -> None:
+    assert forkserver.stdin
+    forkserver.stdin.close()
     try:
         with suppress(TimeoutError):
             async with asyncio.timeout(5):
-                await nursery.communicate()
+                await forkserver.communicate()
     finally:
-        if nursery.returncode != 0:  # it was killed or is stuck, and its children may remain
+        if forkserver.returncode != 0:  # it was killed or is stuck, and its children may remain
             with suppress(ProcessLookupError, PermissionError):
-                os.killpg(nursery.pid, signal.SIGKILL)
-            await nursery.wait()
+                os.killpg(forkserver.pid, signal.SIGKILL)
+            await forkserver.wait()
 
 
 @contextmanager

@@ -4,9 +4,9 @@ from collections import defaultdict
 from typing import Any
 
 from braidcast.deploy.simulator.simulation import Simulator
-from braidcast.protocol.machine import COORDINATOR
-from braidcast.protocol.planning.messages import Frame
-from braidcast.protocol.terms import LinkChange, LinkTerms
+from braidcast.protocol.frames import Frame
+from braidcast.protocol.schema import COORDINATOR
+from braidcast.protocol.terms import Limits, LinkChange, LinkTerms
 
 
 class FaultySimulator(Simulator):
@@ -14,7 +14,9 @@ class FaultySimulator(Simulator):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         self.duplication = 0.0  # the chance that a frame comes again, up to seconds later
-        self.crashed: dict[str, dict[str, LinkTerms]] = {}  # with the links that each had saved
+        self.crashed: dict[
+            str, tuple[dict[str, LinkTerms], Limits]
+        ] = {}  # with what each had saved
         self.severed: set[frozenset[str]] = set()
         self.frozen: dict[str, list[tuple[str, Frame]]] = {}  # with the frames that wait for each
         self._losing_until: defaultdict[tuple[str, str], float] = defaultdict(float)
@@ -23,13 +25,14 @@ class FaultySimulator(Simulator):
     def crash(self, name: str) -> None:
         self.frozen.pop(name, None)
         if name in self.nodes:
-            self.crashed[name] = self.nodes.pop(name).terms
+            node = self.nodes.pop(name)
+            self.crashed[name] = node.terms, node.limits
         elif name == COORDINATOR and self.coordinator:
-            self.coordinator, self.crashed[name] = None, {}
+            self.coordinator, self.crashed[name] = None, ({}, Limits())
 
     def restart(self, name: str) -> None:
         self.crash(name)
-        self.start(name, self.crashed.pop(name))
+        self.start(name, *self.crashed.pop(name))
 
     def freeze(self, name: str) -> None:
         if name not in self.crashed:

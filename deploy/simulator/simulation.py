@@ -12,17 +12,20 @@ from collections.abc import Callable
 from random import Random
 from typing import Any
 
-from braidcast.client.gather import Gathered, own_links
+from braidcast.client.gather import Gathered
+from braidcast.deploy.configs import own_limits, own_links
 from braidcast.network.errors import RunError
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan, Progress
 from braidcast.protocol import events, wire
+from braidcast.protocol.control.questions import Ask
 from braidcast.protocol.coordinator import CoordinatorMachine
-from braidcast.protocol.machine import COORDINATOR, NodeMachine, Patience
-from braidcast.protocol.planning.messages import Ask, Frame
+from braidcast.protocol.frames import Frame
+from braidcast.protocol.machine import NodeMachine, Patience
 from braidcast.protocol.planning.settings import Settings
+from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.source import SourceMachine
-from braidcast.protocol.terms import LinkTerms
+from braidcast.protocol.terms import Limits, LinkTerms
 
 # In simulated seconds.
 TICK = 0.5
@@ -57,9 +60,9 @@ class Simulator:
         self._last_arrival: dict[tuple[str, str], float] = {}
         self._waking: set[str] = set()
         for node in sorted(network.reachable(multicast.source, by_any_link=True)):
-            self.start(network.names[node], own_links(network, node))
+            self.start(network.names[node], own_links(network, node), own_limits(network, node))
         if coordinator:
-            self.start(COORDINATOR, {})
+            self.start(COORDINATOR, {}, Limits())
 
     @property
     def source(self) -> SourceMachine:
@@ -67,7 +70,7 @@ class Simulator:
         assert isinstance(source, SourceMachine)
         return source
 
-    def start(self, name: str, links: dict[str, LinkTerms]) -> None:
+    def start(self, name: str, links: dict[str, LinkTerms], limits: Limits) -> None:
         random = Random(self.random.getrandbits(64))
         machine: NodeMachine | CoordinatorMachine
         if name == COORDINATOR:
@@ -76,6 +79,7 @@ class Simulator:
             machine = self.nodes[name] = SourceMachine(
                 name,
                 links,
+                limits,
                 self.patience,
                 random,
                 receivers=[self.multicast.network.names[t] for t in self.multicast.receivers],
@@ -83,7 +87,7 @@ class Simulator:
                 coordinator=self._with_coordinator,
             )
         else:
-            machine = self.nodes[name] = NodeMachine(name, links, self.patience, random)
+            machine = self.nodes[name] = NodeMachine(name, links, limits, self.patience, random)
         self.after(self.random.uniform(0, TICK), self._tick, name, machine)
         self.wake(name)
 
@@ -167,9 +171,11 @@ async def simulate(
     simulator = Simulator(multicast, settings, seed=seed, coordinator=coordinator)
     source, rounds = simulator.source, 0
 
-    while not source.outcome:
-        simulator.run_until(lambda: source.outcome, steps=2000)
-        for lower, upper in source.conductor.history[rounds:] if source.conductor else ():
+    while not source.planning.outcome:
+        simulator.run_until(lambda: source.planning.outcome, steps=2000)
+        for lower, upper in (
+            source.planning.algorithm.history[rounds:] if source.planning.algorithm else ()
+        ):
             rounds += 1
             if progress:
                 progress(rounds, lower, upper)

@@ -7,11 +7,29 @@ are bytes that nodes pass on unread and in pieces, so no node holds the whole to
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Literal
 
-from braidcast.protocol.planning.messages import Answer, Ask, Message
+from braidcast.protocol.schema import Count, Model
+from braidcast.protocol.terms import LinkChange
 
 MAX_WAVES = 64
 PIECE_BYTES = 128 * 1024
+
+
+class Ask(Model):
+    """An operator's question, flooded over the links that are up."""
+
+    kind: Literal["ask"] = "ask"
+    number: Count
+    flows: bool = False
+    change: LinkChange | None = None
+
+
+class Answer(Model):
+    kind: Literal["answer"] = "answer"
+    number: Count
+    reports: list[bytes]  # packed NodeReports: nodes pass them on unread
+    last: bool
 
 
 @dataclass
@@ -23,11 +41,11 @@ class _Wave:
     open: bool = True
 
 
-class Inquiries:
+class Questions:
     def __init__(self, report: Callable[[Ask], bytes]) -> None:
         self._report = report
         self._waves: dict[int, _Wave] = {}
-        self.outbox: defaultdict[str, list[Message]] = defaultdict(list)
+        self.outbox: defaultdict[str, list[Ask | Answer]] = defaultdict(list)
         self.answers: list[Answer] = []  # for the operator
 
     def ask(self, asker: str | None, ask: Ask, neighbours: Iterable[str]) -> None:

@@ -2,47 +2,9 @@
 
 from typing import Literal
 
-from braidcast.protocol.schema import Amount, Count, Model, Name
+from braidcast.protocol.planning.parts import Outcome, Part
+from braidcast.protocol.schema import Count, Model, Name
 from braidcast.protocol.terms import LinkTerms
-
-
-class LinkPart(Model):
-    """The arc from a node to one of its neighbours, in a plan."""
-
-    neighbour: Name
-    terms: LinkTerms
-    share: Amount  # of the shared capacity
-    load: Amount  # the largest of `flows`
-    load_in: Amount  # the same for the arc back
-    flows: dict[Count, Amount]  # by receiver, as numbered in Outcome.receivers
-    flows_in: dict[Count, Amount]
-
-
-class Part(Model):
-    """One node's part of a plan."""
-
-    rate: Amount
-    links: list[LinkPart]
-    cuts: list[Count]  # the cuts of the proof that hold this node
-    receiver: Count | None
-
-
-class Outcome(Model):
-    """What the source knows of a plan."""
-
-    nodes: Count
-    receivers: list[Name]
-    unreachable: list[Name]
-    rate: Amount
-    upper: Amount
-    balanced_rate: Amount | None
-    proof: dict[Count, Amount]
-    history: list[list[Amount]]
-    sweeps: Count
-    rule: str
-    gap: Amount
-    paced_by: Literal["source", "coordinator"]
-
 
 LinkState = Literal["up", "down", "never seen", "disputed"]
 

@@ -15,8 +15,8 @@ import zlib
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from braidcast.protocol.control.reports import Part
 from braidcast.protocol.delivery.messages import Data, Shape
+from braidcast.protocol.planning.parts import Part
 
 BATCH_SECONDS = 0.008  # of an arc's flow in one message; a message costs far more than a packet
 BATCH_PACKETS = 10  # or, if that is longer, the time of so many packets at the whole rate

@@ -1,4 +1,4 @@
-"""Table I of the paper, as the source conducts it.
+"""Table I of the paper, as the source leads the network through it.
 
 The methods are generators. Yielding an order runs one phase across the network and evaluates to
 its sums. Yielding a report to the pacer evaluates to the pacer's next instruction.
@@ -7,7 +7,6 @@ its sums. Yielding a report to the pacer evaluates to the pacer's next instructi
 from collections.abc import Generator
 from typing import Any, Literal, TypeVar
 
-from braidcast.protocol.control.reports import Outcome
 from braidcast.protocol.planning import messages as m
 from braidcast.protocol.planning.instructions import (
     Begin,
@@ -18,12 +17,13 @@ from braidcast.protocol.planning.instructions import (
     Reply,
     Summed,
 )
+from braidcast.protocol.planning.parts import Outcome
 from braidcast.protocol.planning.quantum import Scale
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import ProtocolError
 
 T = TypeVar("T")
-Conducting = Generator[m.Order | Begin | Reply, Any, T]
+Steps = Generator[m.Order | Begin | Reply, Any, T]
 
 # How far a label may rise in a Push. Rising saves most passes, but rests on labels that may be
 # stale, so a max-flow that drags on falls back to exact labels, which are sure to end.
@@ -31,7 +31,7 @@ RISE = 3
 PASSES_WITH_RISE = 200
 
 
-class Conductor:
+class Algorithm:
     def __init__(
         self,
         receivers: list[str],
@@ -54,7 +54,7 @@ class Conductor:
         self._balanced_rate: float | None = None
         self._cuts_found = 0
 
-    def run(self) -> Conducting[Outcome]:
+    def run(self) -> Steps[Outcome]:
         """Starts once the tree stands."""
         yield from self._take_census()
         if not self._served:
@@ -88,7 +88,7 @@ class Conductor:
         return self._outcome(instruction)
         # (4), the randomized code assignment, needs no agreement: see forwarding.py and coding/.
 
-    def _take_census(self) -> Conducting[None]:
+    def _take_census(self) -> Steps[None]:
         """Learn which receivers can be served, and a first bound from their own links."""
         scale = self._scale
         census = m.Census(receivers=self._receivers, quantum=scale.quantum, top=scale.top)
@@ -97,7 +97,7 @@ class Conductor:
         if self._served:
             self._scale = Scale.above(min(entering[i] for i in self._served) * scale.quantum)
 
-    def _initial_orientation(self) -> Conducting[Measured]:
+    def _initial_orientation(self) -> Steps[Measured]:
         """Round 1, from the last plan's shares if they still serve, else from balanced ones."""
         resume = self._resume
         while True:
@@ -113,7 +113,7 @@ class Conductor:
                 self._balanced_rate = None if resume else first.flow * scale.quantum
                 return first
 
-    def _measure(self, target: int, growth: float = 1.0) -> Conducting[Measured]:
+    def _measure(self, target: int, growth: float = 1.0) -> Steps[Measured]:
         """One round's max-flows, and the minimum cuts of those that fall short."""
         deficits = yield from self._max_flows(target, growth)
         flow = target - max(deficits.values(), default=0)
@@ -134,7 +134,7 @@ class Conductor:
 
     def _max_flows(
         self, target: int, growth: float = 1.0, *, final: bool = False
-    ) -> Conducting[dict[int, int]]:
+    ) -> Steps[dict[int, int]]:
         """Push–relabel to all receivers. Returns by how much each that falls short does."""
         sums = yield m.Orient(target=target, receivers=self._served, growth=growth, final=final)
         deficits = dict(zip(self._served, sums, strict=False))  # sums that are all 0 come empty

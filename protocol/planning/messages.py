@@ -18,7 +18,6 @@ from braidcast.protocol.planning.instructions import (
     Sweep,
 )
 from braidcast.protocol.schema import Amount, Count, Integer, Model, Name
-from braidcast.protocol.terms import LinkChange, LinkTerms
 
 Quantum = Annotated[float, Field(gt=0)]
 
@@ -154,44 +153,4 @@ class Ack(Model):
 
 PlanningMessage = Order | Work | Ack
 
-# These belong to no epoch.
-
-
-class Hello(Model):
-    """Opens a session, and announces a change of capacity."""
-
-    kind: Literal["hello"] = "hello"
-    terms: LinkTerms
-
-
-class Ask(Model):
-    """An operator's question, flooded over the links that are up."""
-
-    kind: Literal["ask"] = "ask"
-    number: Count
-    flows: bool = False
-    change: LinkChange | None = None
-
-
-class Answer(Model):
-    kind: Literal["answer"] = "answer"
-    number: Count
-    reports: list[bytes]  # packed NodeReports: nodes pass them on unread
-    last: bool
-
-
-PacingMessage = Begin | Measured | Summed | Measure | Prepare | Sweep | Step | Finish
-Message = PlanningMessage | PacingMessage | Hello | Ask | Answer
-
-
-class Frame(Model):
-    """All that a node has to say to one neighbour at one moment. Empty, it is a heartbeat."""
-
-    kind: Literal["frame"] = "frame"
-    session: Count
-    echo: Count  # the addressee's session as the sender knows it, or 0
-    sequence: Count
-    epoch: Count
-    phase: Count
-    void: Count  # this epoch and all before it are known to be out of date
-    messages: list[Annotated[Message, Field(discriminator="kind")]]
+PacerMessage = Begin | Measured | Summed | Measure | Prepare | Sweep | Step | Finish

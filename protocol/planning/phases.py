@@ -1,6 +1,6 @@
 """One node's share of one computation: it obeys the source's orders, phase by phase.
 
-A planner lives for one epoch, during which its links stay as they are. It knows them by number.
+It lives for one epoch, during which its links stay as they are. It knows them by number.
 """
 
 import hashlib
@@ -8,10 +8,10 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 
-from braidcast.protocol.control.reports import LinkPart, Part
 from braidcast.protocol.planning import messages as m
 from braidcast.protocol.planning.instructions import Prepare
 from braidcast.protocol.planning.maxflow import FAR, MaxFlow
+from braidcast.protocol.planning.parts import LinkPart, Part
 from braidcast.protocol.planning.quantum import Scale
 from braidcast.protocol.planning.routing import Routing
 from braidcast.protocol.planning.shares import Shares
@@ -24,7 +24,7 @@ from braidcast.protocol.terms import LinkTerms
 MAX_EARLY_MESSAGES = 10_000
 
 
-class Planner:
+class Phases:
     def __init__(
         self,
         name: str,
@@ -45,7 +45,7 @@ class Planner:
         self._is_source = is_source
         self._order: m.Order | None = None
         self._early: list[tuple[int, int, m.Work]] = []
-        self._outbox: defaultdict[int, list[m.Message]] = defaultdict(list)
+        self._outbox: defaultdict[int, list[m.PlanningMessage]] = defaultdict(list)
         self._termination = Termination()
         self._tree = Tree(self._terms, is_source)
         self._sweeping_children: set[int] = set()
@@ -80,7 +80,7 @@ class Planner:
         else:
             raise ProtocolError("an order out of turn")
 
-    def flush(self) -> dict[str, list[m.Message]]:
+    def flush(self) -> dict[str, list[m.PlanningMessage]]:
         """Act on all that has been received. Returns what to send, by neighbour."""
         order, termination = self._order, self._termination
         work: Mapping[int, m.Work] = {}
@@ -258,11 +258,13 @@ class Planner:
             terms = self._terms[number]
             net = {i: outflow[number] * scale.quantum for i, outflow in flows.items()}
             clipped = link.shared == scale.limit
+            share = terms.shared / 2 if clipped else link.share * scale.quantum
             links.append(
                 LinkPart(
                     neighbour=self.neighbours[number],
                     terms=terms,
-                    share=terms.shared / 2 if clipped else link.share * scale.quantum,
+                    share=share,
+                    allowance=terms.outgoing + share,
                     load=max([0.0, *net.values()]),
                     load_in=max([0.0, *(-amount for amount in net.values())]),
                     flows={i: amount for i, amount in net.items() if amount > 0},

@@ -14,10 +14,10 @@ from braidcast.client.gather import Gathered
 from braidcast.deploy.simulator.faults import FaultySimulator
 from braidcast.network.model import KINDS, NetworkBuilder
 from braidcast.network.verifier import check_plan
-from braidcast.protocol import events
-from braidcast.protocol.machine import COORDINATOR
-from braidcast.protocol.planning.messages import Ask
+from braidcast.protocol.control.questions import Ask
+from braidcast.protocol.planning.events import EpochVoided, PartCommitted, Planned
 from braidcast.protocol.planning.settings import Settings
+from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.terms import LinkChange
 from tests.helpers import multicast_of
 
@@ -34,13 +34,13 @@ class Checked(FaultySimulator):
     def observe(self, name, event):
         self.log(name, event)
         super().observe(name, event)
-        if isinstance(event, events.EpochVoided):
+        if isinstance(event, EpochVoided):
             self.counts["epochs voided"] += name == self.source_name
-        if isinstance(event, events.PartCommitted):
+        if isinstance(event, PartCommitted):
             node = self.nodes[name]
             assert all(link.terms == node.terms[link.neighbour] for link in event.part.links)
             self._parts[event.epoch][name] = node.report(Ask(number=0, flows=True))
-        if isinstance(event, events.Planned):
+        if isinstance(event, Planned):
             reports = self._parts[event.epoch] | {
                 name: self.source.report(Ask(number=0, flows=True))
             }

@@ -6,9 +6,10 @@ import pytest
 
 from braidcast.protocol import events
 from braidcast.protocol.channel import Channel
-from braidcast.protocol.machine import COORDINATOR
-from braidcast.protocol.planning.messages import Ask, Labels
+from braidcast.protocol.control.questions import Ask
+from braidcast.protocol.planning.messages import Labels
 from braidcast.protocol.planning.settings import Settings
+from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.terms import LinkChange, LinkTerms
 from tests.helpers import BUTTERFLY, DEMO, example
 from tests.protocol import fault_runs
@@ -72,7 +73,9 @@ def test_messages_of_an_old_epoch_change_nothing():
 def test_the_source_takes_over_from_a_coordinator_that_dies_in_mid_round():
     simulator = Recording(DEMO)
     simulator.run_until(
-        lambda: simulator.source.conductor and simulator.source.conductor.sweeps > 9
+        lambda: (
+            simulator.source.planning.algorithm and simulator.source.planning.algorithm.sweeps > 9
+        )
     )
     simulator.crash(COORDINATOR)
     outcome = simulator.settle()
@@ -91,7 +94,7 @@ def test_replanning_starts_from_the_shares_that_it_has():
 def test_ends_that_disagree_say_so_and_a_change_settles_it():
     simulator = Recording(BUTTERFLY)
     simulator.crash("C")
-    simulator.crashed["C"]["D"] = LinkTerms(shared=7.0)
+    simulator.crashed["C"][0]["D"] = LinkTerms(shared=7.0)
     simulator.restart("C")
     assert simulator.settle().rate < 19e6
     disputes = {(n, e.neighbour) for n, e in simulator.events if isinstance(e, events.LinkDisputed)}
@@ -104,7 +107,9 @@ def test_an_impossible_message_ends_the_epoch_and_nothing_more():
     simulator = Recording(BUTTERFLY)
     simulator.settle()
     sender, node = simulator.nodes["A"], simulator.nodes["C"]
-    node.receive("A", sender.channels["C"].frame([Labels(labels={99: 1})], sender.epoch, 1))
+    node.receive(
+        "A", sender.channels["C"].frame([Labels(labels={99: 1})], sender.planning.epoch, 1)
+    )
     assert isinstance(node.events.pop(0), events.Violation)
     assert simulator.settle().rate == pytest.approx(20e6)
 

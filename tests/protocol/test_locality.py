@@ -7,8 +7,8 @@ import pytest
 
 from braidcast.deploy.simulator.simulation import Simulator
 from braidcast.protocol import wire
-from braidcast.protocol.machine import COORDINATOR
 from braidcast.protocol.planning.settings import Settings
+from braidcast.protocol.schema import COORDINATOR
 from tests.helpers import DEMO, ROOT, example, multicast_of
 
 
@@ -16,7 +16,7 @@ class Eavesdropper(Simulator):
     def __init__(self, *arguments):
         self.heard = []
         super().__init__(*arguments)
-        self.run_until(lambda: self.source.outcome)
+        self.run_until(lambda: self.source.planning.outcome)
 
     def transmit(self, sender, addressee, frame):
         self.heard.append((sender, addressee, frame))

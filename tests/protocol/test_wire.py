@@ -10,10 +10,9 @@ from hypothesis import strategies as st
 
 from braidcast.deploy.simulator.simulation import Simulator
 from braidcast.protocol import wire
-from braidcast.protocol.machine import COORDINATOR
-from braidcast.protocol.planning.messages import Frame
+from braidcast.protocol.frames import Frame
 from braidcast.protocol.planning.settings import Settings
-from braidcast.protocol.schema import ProtocolError
+from braidcast.protocol.schema import COORDINATOR, ProtocolError
 from tests.helpers import BUTTERFLY, example
 from tests.protocol.test_locality import Eavesdropper
 
@@ -73,7 +72,7 @@ def test_damaged_frames_are_refused_or_still_well_formed():
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (msgpack.packb([2, {}]), "wrong version: the peer speaks 2"),
+        (msgpack.packb([1, {}]), "wrong version: the peer speaks 1"),
         (msgpack.packb([True, {}]), "malformed"),
         (bytes(wire.MAX_MESSAGE_BYTES + 1), "oversize"),
         (b"\x91" * 100_000, "malformed"),
@@ -88,7 +87,7 @@ def test_refusals_give_the_reason(data, words):
 
 @pytest.mark.parametrize("change", [{"epoch": "5"}, {"epoch": True}, {"epoch": -1}, {"more": 1}])
 def test_nothing_is_coerced_or_ignored(change):
-    assert decoded(msgpack.packb([1, real_frames()[0].model_dump() | change])) is None
+    assert decoded(msgpack.packb([wire.VERSION, real_frames()[0].model_dump() | change])) is None
 
 
 class Corrupting(Simulator):

@@ -4,11 +4,11 @@ from random import Random
 
 import pytest
 
-from braidcast.protocol.control.reports import LinkPart, Part
 from braidcast.protocol.delivery import messages as transfer
 from braidcast.protocol.delivery.forwarding import Batch, Forwarder
 from braidcast.protocol.delivery.messages import Data, Feedback, Offer, Report, Shape, Window
 from braidcast.protocol.delivery.window import Delivery
+from braidcast.protocol.planning.parts import LinkPart, Part
 from braidcast.protocol.schema import ProtocolError
 from braidcast.protocol.terms import LinkTerms
 
@@ -75,6 +75,7 @@ def butterfly_middle():
             neighbour=name,
             terms=LinkTerms(),
             share=loads["load"],
+            allowance=loads["load"],
             flows=out,
             flows_in=into,
             **loads,

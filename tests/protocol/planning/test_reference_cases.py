@@ -23,10 +23,12 @@ def test_the_papers_rule_comes_within_one_percent(case):
 
     def bounds():
         return (
-            source.conductor.history[-1] if source.conductor and source.conductor.history else [0]
+            source.planning.algorithm.history[-1]
+            if source.planning.algorithm and source.planning.algorithm.history
+            else [0]
         )
 
-    simulator.run_until(lambda: source.outcome or bounds()[0] >= 0.99 * case.optimum)
+    simulator.run_until(lambda: source.planning.outcome or bounds()[0] >= 0.99 * case.optimum)
     lower, upper = bounds()
     assert 0.99 * case.optimum <= lower <= case.optimum * (1 + 1e-8)
     assert upper >= case.optimum * (1 - 1e-8)

@@ -1,0 +1,64 @@
+"""Computing, checking and drawing a plan."""
+
+from pathlib import Path
+
+from braidcast.cli.parser.base import Commands, Parser
+from braidcast.cli.parser.reading import network_options
+
+REPORT = "a page (.html), a figure (.svg, .png) or a table of arcs (.csv, .graphml)"
+
+
+def add_commands(commands: Commands) -> None:
+    solve = commands.add("solve", "solve:solve", "compute a plan in one process, much faster")
+    network_options(solve)
+    computing_options(solve)
+    add = solve.add_argument_group("solving").add_argument
+    add(
+        "--method",
+        choices=["subgradient", "lp"],
+        default="subgradient",
+        help="max-flows and share updates (the default), or the primal LP by HiGHS",
+    )
+    add("--rate", metavar="RATE", help="only decide whether this rate is feasible, with the proof")
+    for side in ("primal", "dual"):
+        add(f"--export-{side}", metavar="FILE", type=Path, help=f"write the {side} LP: .lp or .mps")
+
+    verify = commands.add(
+        "verify", "verify:verify", "check both bounds of a plan against its network"
+    )
+    network_options(verify)
+    verify.add_argument("plan", metavar="PLAN", type=Path, help="the plan file")
+
+    report = commands.add("report", "report:report", "draw a plan, or export it for other tools")
+    network_options(report)
+    report.add_argument("plan", metavar="PLAN", type=Path, help="the plan file")
+    report.add_argument("--out", metavar="FILE", type=Path, required=True, help=REPORT)
+    add = report.add_mutually_exclusive_group().add_argument
+    add("--flow-to", metavar="NAME", help="as the figure: this receiver's own flow")
+    add("--bounds", action="store_true", help="as the figure: the two bounds, round by round")
+
+
+def rule_options(parser: Parser) -> None:
+    add = parser.add_argument_group("the algorithm").add_argument
+    add("--gap", type=float, help="stop once upper - lower <= GAP * upper (default: 1e-6)")
+    add("--rule", choices=["accelerated", "paper"], help="how shares move (default: accelerated)")
+    add("--max-rounds", metavar="N", type=int, help="stop after N rounds (default: 1000)")
+    add = parser.add_argument_group("--rule paper, with step size a / (b*k + c)").add_argument
+    add("--step-a", metavar="RATE", help="default: 12 times the median shared capacity")
+    add("--step-b", metavar="B", type=float, help="default: 1")
+    add("--step-c", metavar="C", type=float, help="default: 10")
+    add("--projection", choices=["5.3", "5.4"], help="the paper's equation (default: 5.3)")
+
+
+def output_options(parser: Parser, *, report: bool = False) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--out", metavar="PLAN", type=Path, help="write the plan to this file")
+    if report:
+        add("--report", metavar="FILE", type=Path, help=f"also write {REPORT}")
+    add("--json", action="store_true", help="print the plan, and nothing else, on standard output")
+    add("--no-flows", action="store_true", help="leave each receiver's own flow out of the plan")
+
+
+def computing_options(parser: Parser) -> None:
+    rule_options(parser)
+    output_options(parser, report=True)

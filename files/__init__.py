@@ -1,0 +1,1 @@
+"""Files and folders as one stream of bytes, and that stream as files again."""

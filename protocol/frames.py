@@ -1,0 +1,33 @@
+"""What passes between two peers: frames, and the greeting that opens a session."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from braidcast.protocol.control.questions import Answer, Ask
+from braidcast.protocol.planning.messages import PacerMessage, PlanningMessage
+from braidcast.protocol.schema import Count, Model
+from braidcast.protocol.terms import LinkTerms
+
+
+class Hello(Model):
+    """Opens a session, and announces a change of capacity."""
+
+    kind: Literal["hello"] = "hello"
+    terms: LinkTerms
+
+
+Message = PlanningMessage | PacerMessage | Hello | Ask | Answer
+
+
+class Frame(Model):
+    """All that a node has to say to one neighbour at one moment. Empty, it is a heartbeat."""
+
+    kind: Literal["frame"] = "frame"
+    session: Count
+    echo: Count  # the addressee's session as the sender knows it, or 0
+    sequence: Count
+    epoch: Count
+    phase: Count
+    void: Count  # this epoch and all before it are known to be out of date
+    messages: list[Annotated[Message, Field(discriminator="kind")]]
