@@ -1,0 +1,55 @@
+"""One libtorrent peer that talks only to the addresses it is given: the yardstick for deliveries.
+
+    python -m benchmarks.torrent_peer TORRENT FOLDER OWN_ADDRESS PEER_ADDRESS...
+
+It prints "ready", dials its peers when a line arrives, prints "done" once FOLDER holds the whole
+file, and seeds until its input ends. So hashing the file and starting the peers are not timed.
+"""
+
+import sys
+import time
+from pathlib import Path
+
+import libtorrent as lt
+
+PORT = 6881
+POLL_SECONDS = 0.05
+# No discovery, and TCP rather than uTP, which yields to other traffic by design.
+_OFF = ("dht", "lsd", "upnp", "natpmp", "outgoing_utp", "incoming_utp")
+SETTINGS = {f"enable_{feature}": False for feature in _OFF} | {
+    "min_reconnect_time": 1,
+    "close_redundant_connections": False,
+    "unchoke_slots_limit": -1,
+}
+
+
+def make_torrent(file: Path, torrent: Path, piece_bytes: int) -> None:
+    files = lt.file_storage()
+    lt.add_files(files, str(file))
+    made = lt.create_torrent(files, piece_bytes, lt.create_torrent.v1_only)
+    lt.set_piece_hashes(made, str(file.parent))
+    torrent.write_bytes(lt.bencode(made.generate()))
+
+
+def join(torrent: str, folder: str, address: str, *peers: str) -> None:
+    settings = lt.high_performance_seed() | SETTINGS | {"listen_interfaces": f"{address}:{PORT}"}
+    session = lt.session(settings, 0)
+    wanted = lt.add_torrent_params()
+    wanted.ti, wanted.save_path = lt.torrent_info(torrent), folder
+    wanted.flags &= ~(lt.torrent_flags.paused | lt.torrent_flags.auto_managed)
+    handle = session.add_torrent(wanted)
+    while handle.status().state not in (lt.torrent_status.downloading, lt.torrent_status.seeding):
+        time.sleep(POLL_SECONDS)
+    print("ready", flush=True)
+    input()
+    for peer in peers:
+        if peer < address:  # one end of each pair dials
+            handle.connect_peer((peer, PORT))
+    while not handle.status().is_seeding:
+        time.sleep(POLL_SECONDS)
+    print("done", flush=True)
+    sys.stdin.read()
+
+
+if __name__ == "__main__":
+    join(*sys.argv[1:])
