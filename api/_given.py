@@ -8,7 +8,7 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import KINDS, Kind, Multicast, Network, NetworkBuilder, check_capacity
 from braidcast.network.plan import Plan
 from braidcast.network.readers import read_network
-from braidcast.network.readers.options import check_unit
+from braidcast.network.readers.common.options import check_unit
 from braidcast.network.spelling import quote, suggestion
 from braidcast.network.terminals import choose_terminals, find_node
 from braidcast.network.units import parse_rate

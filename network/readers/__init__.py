@@ -1,4 +1,4 @@
-"""Network files. A reader knows one format's syntax; `draft.py` gives its links their meaning."""
+"""Network files. A reader knows one format's syntax; `common/` gives its links their meaning."""
 
 import gc
 import os
@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from braidcast.network.model import Kind, Network
+from braidcast.network.readers.common.options import make_options
+from braidcast.network.readers.common.survey import Survey
 from braidcast.network.readers.formats import recognise
-from braidcast.network.readers.options import make_options
-from braidcast.network.readers.survey import Survey
 from braidcast.network.textfile import read_text
 
 __all__ = ["Survey", "read_network"]

@@ -5,15 +5,15 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from braidcast.network.model import Network
-from braidcast.network.readers.brite import read_brite
-from braidcast.network.readers.dimacs import read_dimacs
-from braidcast.network.readers.edgelist import read_edge_list, spaces_fit
-from braidcast.network.readers.edgelist_dicts import read_edge_dicts
-from braidcast.network.readers.gml import read_gml
-from braidcast.network.readers.graphml import read_graphml
-from braidcast.network.readers.nodelink import read_node_link
-from braidcast.network.readers.options import Options
-from braidcast.network.readers.separated import find_delimiter, read_separated
+from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.graphs.edgelist_dicts import read_edge_dicts
+from braidcast.network.readers.graphs.gml import read_gml
+from braidcast.network.readers.graphs.graphml import read_graphml
+from braidcast.network.readers.graphs.nodelink import read_node_link
+from braidcast.network.readers.research.brite import read_brite
+from braidcast.network.readers.research.dimacs import read_dimacs
+from braidcast.network.readers.tables.edgelist import read_edge_list, spaces_fit
+from braidcast.network.readers.tables.separated import find_delimiter, read_separated
 from braidcast.network.readers.toml import read_toml
 from braidcast.network.textfile import TextFile
 

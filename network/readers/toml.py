@@ -7,10 +7,10 @@ from typing import Any, Literal
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import Kind, Network
-from braidcast.network.readers.draft import Draft
-from braidcast.network.readers.kinds import parse_kind
-from braidcast.network.readers.options import Options
-from braidcast.network.readers.vocabulary import HEADS, TAILS
+from braidcast.network.readers.common.draft import Draft
+from braidcast.network.readers.common.kinds import parse_kind
+from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.common.vocabulary import HEADS, TAILS
 from braidcast.network.spelling import quote, suggestion
 from braidcast.network.textfile import TextFile
 

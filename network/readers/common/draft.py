@@ -7,10 +7,10 @@ from collections.abc import Callable, Collection, Sequence
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import Kind, Network, NetworkBuilder
-from braidcast.network.readers.capacities import Capacities
-from braidcast.network.readers.mirrored import Entry, find_mirrored
-from braidcast.network.readers.options import Options
-from braidcast.network.readers.vocabulary import plain
+from braidcast.network.readers.common.capacities import Capacities
+from braidcast.network.readers.common.mirrored import Entry, find_mirrored
+from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.common.vocabulary import plain
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
 from braidcast.network.units import format_rate

@@ -2,8 +2,8 @@
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import Network
-from braidcast.network.readers.draft import Draft
-from braidcast.network.readers.options import Options
+from braidcast.network.readers.common.draft import Draft
+from braidcast.network.readers.common.options import Options
 from braidcast.network.spelling import quote
 from braidcast.network.textfile import TextFile
 

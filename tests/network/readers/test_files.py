@@ -13,7 +13,7 @@ from braidcast.network.readers import read_network
 from braidcast.network.terminals import choose_terminals
 from tests import shared_data
 
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 ZOO = [case for case in shared_data.cases(folder="topologies") if case.path.suffix == ".graphml"]
 
 

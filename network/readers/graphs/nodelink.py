@@ -7,11 +7,11 @@ from typing import Any
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import Network
-from braidcast.network.readers.attributes import network_from
-from braidcast.network.readers.graph import Edge, Graph, is_true
-from braidcast.network.readers.json_values import DECODER, as_text, flatten
-from braidcast.network.readers.options import Options
-from braidcast.network.readers.vocabulary import HEADS, TAILS, find_end
+from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.common.vocabulary import HEADS, TAILS, find_end
+from braidcast.network.readers.graphs.attributes import network_from
+from braidcast.network.readers.graphs.graph import Edge, Graph, is_true
+from braidcast.network.readers.graphs.json_values import DECODER, as_text, flatten
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import KINDS, Kind
-from braidcast.network.readers.vocabulary import plain
+from braidcast.network.readers.common.vocabulary import plain
 from braidcast.network.spelling import nearest, quote, suggestion
 
 _WORDS: dict[str, Kind | None] = {

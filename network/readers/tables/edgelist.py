@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from itertools import islice
 
 from braidcast.network.model import Network
-from braidcast.network.readers.layout import COMMENTS, SAMPLE_ROWS, Cells
-from braidcast.network.readers.options import Options
-from braidcast.network.readers.table import read_table
-from braidcast.network.readers.vocabulary import HEADS, TAILS, plain
+from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.common.vocabulary import HEADS, TAILS, plain
+from braidcast.network.readers.tables.layout import COMMENTS, SAMPLE_ROWS, Cells
+from braidcast.network.readers.tables.table import read_table
 from braidcast.network.textfile import TextFile
 from braidcast.network.units import unit_scale
 

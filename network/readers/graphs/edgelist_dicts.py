@@ -6,10 +6,10 @@ import warnings
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import Network
-from braidcast.network.readers.attributes import network_from
-from braidcast.network.readers.graph import Attributes, Edge, Graph
-from braidcast.network.readers.json_values import DECODER, flatten
-from braidcast.network.readers.options import Options
+from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.graphs.attributes import network_from
+from braidcast.network.readers.graphs.graph import Attributes, Edge, Graph
+from braidcast.network.readers.graphs.json_values import DECODER, flatten
 from braidcast.network.spelling import quote
 from braidcast.network.textfile import TextFile
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from braidcast.network.model import Network
-from braidcast.network.readers.graph import Graph, attribute_names
-from braidcast.network.readers.vocabulary import plain
+from braidcast.network.readers.common.vocabulary import plain
+from braidcast.network.readers.graphs.graph import Graph, attribute_names
 
 _COORDINATES = (  # the attributes for x and y, the sign that makes y grow upwards, geographic
     (("longitude", "latitude"), 1, True),

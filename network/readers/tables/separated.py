@@ -10,9 +10,9 @@ from itertools import islice
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import Network
-from braidcast.network.readers.layout import SAMPLE_ROWS, Cells, Row
-from braidcast.network.readers.options import Options
-from braidcast.network.readers.table import read_table
+from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.tables.layout import SAMPLE_ROWS, Cells, Row
+from braidcast.network.readers.tables.table import read_table
 from braidcast.network.textfile import TextFile
 
 _DELIMITERS = "\t;|,"  # the comma last: it also turns up inside names and numbers

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from braidcast.network.errors import InputError
-from braidcast.network.readers import vocabulary
-from braidcast.network.readers.capacities import MISSING
-from braidcast.network.readers.kinds import find_kind, is_kind
-from braidcast.network.readers.options import Options
-from braidcast.network.readers.vocabulary import (
+from braidcast.network.readers.common import vocabulary
+from braidcast.network.readers.common.capacities import MISSING
+from braidcast.network.readers.common.kinds import find_kind, is_kind
+from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.common.vocabulary import (
     HEADS,
     TAILS,
     find_end,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import KINDS, Kind, check_capacity
-from braidcast.network.readers.survey import Survey
+from braidcast.network.readers.common.survey import Survey
 from braidcast.network.spelling import quote
 from braidcast.network.units import parse_rate, unit_scale
 

@@ -6,12 +6,12 @@ from operator import itemgetter
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import Kind, Network
-from braidcast.network.readers.capacities import is_rate
-from braidcast.network.readers.decimals import normalize_column
-from braidcast.network.readers.draft import Draft
-from braidcast.network.readers.kinds import parse_kind
-from braidcast.network.readers.layout import SAMPLE_ROWS, Cells, Layout, Row, find_layout
-from braidcast.network.readers.options import Options
+from braidcast.network.readers.common.capacities import is_rate
+from braidcast.network.readers.common.draft import Draft
+from braidcast.network.readers.common.kinds import parse_kind
+from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.tables.decimals import normalize_column
+from braidcast.network.readers.tables.layout import SAMPLE_ROWS, Cells, Layout, Row, find_layout
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
 

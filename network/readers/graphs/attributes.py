@@ -6,13 +6,13 @@ from itertools import islice
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import Network
-from braidcast.network.readers import vocabulary
-from braidcast.network.readers.capacities import is_rate
-from braidcast.network.readers.draft import Draft
-from braidcast.network.readers.graph import Graph, attribute_names
-from braidcast.network.readers.kinds import find_kind, parse_kind
-from braidcast.network.readers.options import Options
-from braidcast.network.readers.positions import add_positions
+from braidcast.network.readers.common import vocabulary
+from braidcast.network.readers.common.capacities import is_rate
+from braidcast.network.readers.common.draft import Draft
+from braidcast.network.readers.common.kinds import find_kind, parse_kind
+from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.graphs.graph import Graph, attribute_names
+from braidcast.network.readers.graphs.positions import add_positions
 from braidcast.network.spelling import quote, suggestion
 from braidcast.network.textfile import TextFile
 

@@ -2,10 +2,10 @@
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import Network
-from braidcast.network.readers.attributes import network_from
-from braidcast.network.readers.gml_parser import Pairs, graph_items
-from braidcast.network.readers.graph import Attributes, Edge, Graph, is_true
-from braidcast.network.readers.options import Options
+from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.graphs.attributes import network_from
+from braidcast.network.readers.graphs.gml_parser import Pairs, graph_items
+from braidcast.network.readers.graphs.graph import Attributes, Edge, Graph, is_true
 from braidcast.network.spelling import quote
 from braidcast.network.textfile import TextFile
 

@@ -4,7 +4,7 @@ import json
 from typing import Any
 
 from braidcast.network.errors import InputError
-from braidcast.network.readers.graph import Attributes
+from braidcast.network.readers.graphs.graph import Attributes
 
 # Numbers stay as they are spelt: 7 names the same node as "7", and no integer is too long.
 DECODER = json.JSONDecoder(parse_int=str, parse_float=str, parse_constant=str)

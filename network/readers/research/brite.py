@@ -4,9 +4,9 @@ import re
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import Network
-from braidcast.network.readers.attributes import network_from
-from braidcast.network.readers.graph import Edge, Graph
-from braidcast.network.readers.options import Options
+from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.graphs.attributes import network_from
+from braidcast.network.readers.graphs.graph import Edge, Graph
 from braidcast.network.spelling import quote
 from braidcast.network.textfile import TextFile
 

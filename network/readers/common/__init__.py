@@ -1,0 +1,1 @@
+"""What all readers share: the options, the words, and the rules for capacities and kinds."""

@@ -1,0 +1,1 @@
+"""Formats of nodes and edges with named attributes."""

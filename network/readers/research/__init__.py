@@ -1,0 +1,1 @@
+"""The formats of topology generators, simulators and benchmark libraries."""
