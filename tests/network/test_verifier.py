@@ -9,7 +9,7 @@ from braidcast.network.model import Multicast, NetworkBuilder
 from braidcast.network.plan import Arc, Cut, Distance, Plan
 from braidcast.network.solution import cut_off, make_plan
 from braidcast.network.verifier import PlanRejected, check_plan
-from braidcast.network.verifier_maxflow import find_starved
+from braidcast.network.verifier.maxflow import find_starved
 
 
 def build(*links):

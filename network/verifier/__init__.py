@@ -16,7 +16,7 @@ from typing import cast
 from braidcast.network.model import Network
 from braidcast.network.plan import Cut, Plan
 from braidcast.network.spelling import quote
-from braidcast.network.verifier_maxflow import find_starved
+from braidcast.network.verifier.maxflow import find_starved
 
 TOLERANCE = 1e-9
 
