@@ -40,6 +40,7 @@ class Begin(Model):
     settings: Settings
     quantum: Annotated[float, Field(gt=0)]
     first: Measured
+    limited: bool = False  # some node has an upload or a download
 
 
 class Measure(Model):
@@ -75,6 +76,7 @@ class Step(Model):
     size: Amount  # θ[k]
     weight: Amount  # θ[k] as a fraction of all steps so far
     projection: Projection
+    scale: Amount
 
 
 class Finish(Model):
@@ -83,6 +85,7 @@ class Finish(Model):
     kind: Literal["finish"] = "finish"
     proof: dict[Count, Amount]
     upper: Amount
+    priced_at: Count = 0  # with the prices of this sweep or step, counted from 1; 0 for none
 
 
 Instruction = Measure | Prepare | Sweep | Step | Finish

@@ -40,6 +40,9 @@ class Pacer:
         self.lower = 0
         self.upper = math.inf
         self.proof: dict[int, float] = {}
+        self.priced_at = 0  # the sweep or step whose prices belong to the proof
+        self.steps = 0  # or sweeps, so far
+        self.limited = begin.limited
         self.measured = begin.first
         self.scale = float(max(1, begin.first.flow))
 
@@ -53,7 +56,7 @@ class Pacer:
                 if not isinstance(reply, Measured):
                     raise ProtocolError("the pacer expected the outcome of max-flows")
                 self._note(reply)
-        yield Finish(proof=self.proof, upper=self.upper)
+        yield Finish(proof=self.proof, upper=self.upper, priced_at=self.priced_at)
 
     @property
     def converged(self) -> bool:
@@ -75,6 +78,7 @@ class Pacer:
         for cut in measured.cuts:
             if cut.ceiling < self.upper:
                 self.upper, self.proof = float(cut.ceiling), {cut.number: 1.0}
+                self.priced_at = 0
         if not self.proof:
             raise ProtocolError("the first round must find a cut")
 
@@ -88,7 +92,6 @@ class PaperPacer(Pacer):
         self._a = 10 * self.scale if a is None else a / self.quantum
         self._numbers: dict[int, int] = {}  # fingerprint → the number under which it first came
         self._steps: dict[int, float] = {}
-        self._k = 0
         self._total = 0.0
         self._base = 0.0
 
@@ -96,17 +99,21 @@ class PaperPacer(Pacer):
         if not self.measured.cuts:
             return
         cut, settings = self.measured.cuts[0], self.settings
-        size = subgradient.step_size(self._a, settings.step_b, settings.step_c, self._k)
-        self._k += 1
+        size = subgradient.step_size(self._a, settings.step_b, settings.step_c, self.steps)
+        self.steps += 1
         number = self._numbers.setdefault(cut.fingerprint, cut.number)
         self._steps[number] = self._steps.get(number, 0.0) + size
         self._total += size
         weight = size / self._total
         self._base += weight * (cut.base - self._base)
-        step = Step(cut=number, size=size, weight=weight, projection=settings.projection)
+        scale = float(max(1, self.lower))
+        step = Step(
+            cut=number, size=size, weight=weight, projection=settings.projection, scale=scale
+        )
         (link_terms,) = _sums((yield step), 1)
         if self._base + link_terms < self.upper:
-            self.upper, self.proof = self._base + link_terms, dict(self._steps)
+            self.upper, self.priced_at = self._base + link_terms, self.steps
+            self.proof = {number: steps / self._total for number, steps in self._steps.items()}
 
     def target(self) -> int:
         """Only the smallest cut is wanted, so most max-flows can stop early.
@@ -142,6 +149,8 @@ class AcceleratedPacer(Pacer):
         cuts = list(self._remembered.values())
         if not cuts:
             return
+        if self.limited:  # round 1 may have found far less than half the optimum
+            self.scale = max(1.0, self.lower, min(self.rate, self.upper) / 2)
         numbers = [cut.found.number for cut in cuts]
         weights = [cut.weight for cut in cuts]
         balance = accelerated.balance(weights)
@@ -165,9 +174,11 @@ class AcceleratedPacer(Pacer):
         rate = first_rate = self.rate
         for sweep in range(accelerated.sweep_limit(self.rounds)):
             *crossing, link_terms = _sums((yield Sweep(weights=weights)), len(table) + 1)
+            self.steps += 1
             bound = accelerated.upper_bound(table, weights, link_terms)
             if bound < self.upper:
                 self.upper, self.proof = bound, dict(zip(numbers, weights, strict=True))
+                self.priced_at = self.steps
             self.rate, smallest = accelerated.step_weights(
                 table, crossing, weights, rate, self.rate_step_size, sweep
             )

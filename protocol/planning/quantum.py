@@ -29,13 +29,14 @@ class Scale(NamedTuple):
     def count(self, capacity: float) -> int:
         return int(min(capacity / self.quantum, self.limit))
 
-    def finer(self, balanced_flow: int, links: int, gap: float) -> "Scale | None":
+    def finer(self, balanced_flow: int, links: int, gap: float, ceiling: int = 0) -> "Scale | None":
         """A better scale, if a narrow place deep in the network makes this one too coarse.
 
         Rounding costs a cut up to two quanta a link, and the balanced orientation is 2-competitive.
+        With limits it is not, and the optimum may be as high as the least `ceiling` of its cuts.
         """
         rounding = 2 * links
-        bound = 2 * (balanced_flow + rounding)
+        bound = max(2 * balanced_flow, ceiling) + 2 * rounding
         if rounding > 0.01 * gap * balanced_flow and 4 * bound < self.top:
             return Scale.above(bound * self.quantum)
         return None

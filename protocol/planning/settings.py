@@ -31,5 +31,7 @@ class Settings(Model):
         """
         if self.rule != "paper" or self.step_a is not None:
             return self
-        capacities = sorted(capacity for capacity in shared if capacity > 0) or [1.0]
+        capacities = sorted(capacity for capacity in shared if 0 < capacity < 1e30)
+        if not capacities:  # the pacer then goes by the first round's rate
+            return self
         return self.model_copy(update={"step_a": 12 * capacities[len(capacities) // 2]})
