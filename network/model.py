@@ -6,6 +6,7 @@ arrays without a copy.
 
 from __future__ import annotations
 
+import math
 from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -66,6 +67,15 @@ class Network:
         columns = (self.forward[number], self.backward[number], self.shared[number])
         return Link(self.u[number], self.v[number], *columns)
 
+    @property
+    def limited(self) -> bool:
+        """Whether any node has an upload or a download."""
+        return bool(self.uploads or self.downloads)
+
+    def arc_limit(self, tail: int, head: int) -> float:
+        """The tighter of the two limits that an arc counts against; infinite if it has none."""
+        return min(self.uploads.get(tail, math.inf), self.downloads.get(head, math.inf))
+
     @cached_property
     def numbers(self) -> dict[str, int]:
         """Each node's number, by name."""
@@ -82,7 +92,11 @@ class Network:
 
     def reachable(self, start: int, *, by_any_link: bool = False) -> set[int]:
         """The nodes that `start` can send data to, or those that any links join it to."""
-        seen, stack = {start}, [start]
+        return self._search(start, -math.inf if by_any_link else 0.0)
+
+    def _search(self, start: int, width: float) -> set[int]:
+        """The nodes that `start` reaches by arcs that could carry more than `width`."""
+        seen, stack, limited = {start}, [start], self.limited
         while stack:
             node = stack.pop()
             for link in self.incident[node]:
@@ -90,7 +104,9 @@ class Network:
                     other, fixed = self.v[link], self.forward[link]
                 else:
                     other, fixed = self.u[link], self.backward[link]
-                if other not in seen and (by_any_link or fixed > 0 or self.shared[link] > 0):
+                if other in seen or fixed + self.shared[link] <= width:
+                    continue
+                if not limited or self.arc_limit(node, other) > width:
                     seen.add(other)
                     stack.append(other)
         return seen
@@ -114,6 +130,16 @@ class Multicast:
     network: Network
     source: int
     receivers: tuple[int, ...]
+
+    def check_bounded(self) -> None:
+        """Refuse a question whose answer would be `UNLIMITED`, which stands for no number."""
+        network = self.network
+        if network.limited or network.switched:
+            unhindered = network._search(self.source, math.nextafter(UNLIMITED, 0))
+            if unhindered.issuperset(self.receivers):
+                raise InputError(
+                    "nothing limits the rate: give the source an upload, or a receiver a download"
+                )
 
 
 def check_capacity(capacity: float) -> float:

@@ -22,7 +22,7 @@ class Arc(NamedTuple):
 
     tail: Hashable
     head: Hashable
-    share: float  # all the capacity that the arc has, fixed and shared
+    share: float  # all the capacity that the arc has: fixed and shared, or its part of a limit
     flow: float  # what it carries: the largest of the receivers' flows
 
 
@@ -41,6 +41,15 @@ class Distance(NamedTuple):
     kind: Literal["shared", "oneway"]
     capacity: float
     distance: float
+
+
+class Limit(NamedTuple):
+    """The price of a node's upload or download."""
+
+    node: Hashable
+    side: Literal["upload", "download"]
+    capacity: float
+    price: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,6 +72,7 @@ class Plan:
     asked_rate: float | None = None
     feasible: bool | None = None  # whether `asked_rate` can be reached; None while undecided
     stats: dict[str, Any] = field(default_factory=dict)
+    limits: tuple[Limit, ...] = ()  # limits that are not listed have price 0
 
     def __repr__(self) -> str:
         return (
@@ -92,6 +102,7 @@ class Plan:
             distances=tuple(
                 d._replace(tail=label(d.tail), head=label(d.head)) for d in self.distances
             ),
+            limits=tuple(limit._replace(node=label(limit.node)) for limit in self.limits),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -128,6 +139,10 @@ class Plan:
         content["distances"] = [
             {"from": str(u), "to": str(v), "kind": kind, "capacity": capacity, "distance": distance}
             for u, v, kind, capacity, distance in self.distances
+        ]
+        content["limits"] = [
+            {"node": str(node), "side": side, "capacity": capacity, "price": price}
+            for node, side, capacity, price in self.limits
         ]
         content["history"] = [list(bounds) for bounds in self.history]
         content["stats"] = self.stats

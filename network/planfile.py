@@ -1,4 +1,4 @@
-"""Reading a plan file. This checks its shape only; `verifier.py` checks what it claims."""
+"""Reading a plan file. This checks its shape only; `verifier/` checks what it claims."""
 
 import json
 import os
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from braidcast.network.errors import InputError
-from braidcast.network.plan import FORMAT, Arc, Cut, Distance, Plan
+from braidcast.network.plan import FORMAT, Arc, Cut, Distance, Limit, Plan
 from braidcast.network.spelling import quote
 from braidcast.network.textfile import read_text
 
@@ -53,6 +53,7 @@ def plan_from_dict(content: dict[str, Any]) -> Plan:
             asked_rate=_field(content, "asked_rate", _number, None),
             feasible=_field(content, "feasible", _boolean, None),
             stats=_field(content, "stats", _stats),
+            limits=_field(content, "limits", _list_of(_limit), ()),
         )
     except _Malformed as error:
         raise InputError(f"{error.where.lstrip('.') or 'the plan'} {error}") from None
@@ -159,6 +160,14 @@ def _distance(item: object) -> Distance:
         raise _Malformed(f"has the unknown kind {quote(kind)}")
     numbers = _field(item, "capacity", _number), _field(item, "distance", _number)
     return Distance(*_ends(item), kind, *numbers)
+
+
+def _limit(item: object) -> Limit:
+    side: Any = _field(item, "side", _text)
+    if side not in ("upload", "download"):
+        raise _Malformed(f"has the unknown side {quote(side)}")
+    numbers = _field(item, "capacity", _number), _field(item, "price", _number)
+    return Limit(_field(item, "node", _text), side, *numbers)
 
 
 def _bounds(item: object) -> tuple[float, float]:

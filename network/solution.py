@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from braidcast.network.model import Multicast, Network
-from braidcast.network.plan import Arc, Cut, Distance, Plan
+from braidcast.network.plan import Arc, Cut, Plan
+from braidcast.network.prices import Prices
 
 
 @dataclass
@@ -25,14 +26,28 @@ class Solution:
     balanced_rate: float | None = None
     history: Sequence[tuple[float, float]] = ()
     stats: dict[str, Any] = field(default_factory=dict)
+    # Where nodes have limits: by link, the whole share of u→v and of v→u, in place of `shares`,
+    arc_shares: tuple[Sequence[float], Sequence[float]] | None = None
+    # and by node, the prices, on the scale of the cuts' weights. `make_plan` repairs them.
+    upload_prices: dict[int, float] = field(default_factory=dict)
+    download_prices: dict[int, float] = field(default_factory=dict)
 
 
 def make_plan(multicast: Multicast, solution: Solution, gap: float) -> Plan:
     network, names = multicast.network, multicast.network.names
     total = math.fsum(weight for weight, _ in solution.cuts)
     cuts = [(weight / total, nodes) for weight, nodes in solution.cuts if weight > 0]
-    distances = tuple(distances_of(network, cuts))
-    bound = math.fsum(d.capacity * d.distance for d in distances)
+    uploads, downloads = (
+        {node: price / total for node, price in given.items()}
+        for given in (solution.upload_prices, solution.download_prices)
+    )
+    prices = Prices(network, cuts, uploads, downloads)
+    prices.repair()
+    distances, limits = tuple(prices.distances()), tuple(prices.limits())
+    bound = math.fsum(
+        [d.capacity * d.distance for d in distances]
+        + [limit.capacity * limit.price for limit in limits]
+    )
     if bound < solution.rate <= bound * (1 + 1e-12):  # the last bits of a float sum
         bound = solution.rate
     flows: dict[Hashable, dict[tuple[Hashable, Hashable], float]] | None = None
@@ -54,6 +69,7 @@ def make_plan(multicast: Multicast, solution: Solution, gap: float) -> Plan:
         balanced_rate=solution.balanced_rate,
         history=tuple(solution.history),
         stats={**counts, "gap": gap, **solution.stats},
+        limits=limits,
     )
 
 
@@ -74,17 +90,27 @@ def cut_off(multicast: Multicast, *, flows: bool = True) -> Solution | None:
         cuts=[(1.0, [node for node in range(len(network.names)) if node not in reached])],
         unreachable=unreachable,
         balanced_rate=0.0,
+        arc_shares=(idle, idle) if network.limited else None,
     )
 
 
 def _arcs(network: Network, solution: Solution) -> Iterable[Arc]:
     names = network.names
-    columns = (solution.shares, solution.forward_loads, solution.backward_loads)
-    for link, share, there, back in zip(network.links(), *columns, strict=True):
+    shares = solution.arc_shares or (
+        [fixed + share for fixed, share in zip(network.forward, solution.shares, strict=True)],
+        [
+            fixed + (shared - share)
+            for fixed, shared, share in zip(
+                network.backward, network.shared, solution.shares, strict=True
+            )
+        ],
+    )
+    columns = (*shares, solution.forward_loads, solution.backward_loads)
+    for link, share, share_back, there, back in zip(network.links(), *columns, strict=True):
         if link.forward > 0 or link.shared > 0:
-            yield Arc(names[link.u], names[link.v], link.forward + share, there)
+            yield Arc(names[link.u], names[link.v], share, there)
         if link.backward > 0 or link.shared > 0:
-            yield Arc(names[link.v], names[link.u], link.backward + (link.shared - share), back)
+            yield Arc(names[link.v], names[link.u], share_back, back)
 
 
 def _named_flow(
@@ -96,28 +122,3 @@ def _named_flow(
         if amount:
             named[(u, v) if amount > 0 else (v, u)] = abs(amount)
     return named
-
-
-def distances_of(
-    network: Network, cuts: Sequence[tuple[float, Sequence[int]]]
-) -> Iterable[Distance]:
-    """Theorem 1's x: constraint (5) of the dual LP, met with equality."""
-    entering: dict[int, list[float]] = {}  # link → weight of the cuts that u→v, and v→u, enter
-    everyone = set(range(len(network.names)))
-    for weight, nodes in cuts:
-        inside = set(nodes)
-        # Both sides border on the same links, so walk the smaller.
-        for node in inside if 2 * len(inside) < len(everyone) else everyone - inside:
-            for number in network.incident[node]:
-                holds_u = network.u[number] in inside
-                if holds_u != (network.v[number] in inside):
-                    entering.setdefault(number, [0.0, 0.0])[holds_u] += weight
-    for number, (there, back) in sorted(entering.items()):
-        link = network.link(number)
-        u, v = network.names[link.u], network.names[link.v]
-        if link.shared > 0:
-            yield Distance(u, v, "shared", link.shared, max(there, back))
-        if link.forward > 0 and there > 0:
-            yield Distance(u, v, "oneway", link.forward, there)
-        if link.backward > 0 and back > 0:
-            yield Distance(v, u, "oneway", link.backward, back)

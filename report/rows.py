@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from braidcast.network.model import Link, Network
 from braidcast.network.plan import Plan
-from braidcast.network.solution import distances_of
+from braidcast.network.prices import Prices
 from braidcast.protocol.terms import kind_of
 from braidcast.report.summary import limiting_distances
 
@@ -50,7 +50,11 @@ def rows_of(network: Network, plan: Plan) -> list[Row]:
     cuts = [
         (cut.weight, [numbers[n] for n in map(str, cut.nodes) if n in numbers]) for cut in plan.cuts
     ]
-    distances = list(distances_of(network, cuts))
+    uploads, downloads = (
+        {numbers[str(limit.node)]: limit.price for limit in plan.limits if limit.side == side}
+        for side in ("upload", "download")
+    )
+    distances = list(Prices(network, cuts, uploads, downloads).distances())
     prices: defaultdict[tuple[object, object], float] = defaultdict(float)
     for d in distances:
         for arc in [(d.tail, d.head)] + [(d.head, d.tail)] * (d.kind == "shared"):
