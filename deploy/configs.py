@@ -100,6 +100,7 @@ def make_configs(
             name=name,
             unit=unit,
             listen=place.listen,
+            **own_limits(network, network.numbers[name]).model_dump(),
             secret_key=secret[files[name]],
             timing=getattr(old.get(files[name]), "timing", timing),
             links=links,

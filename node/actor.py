@@ -16,7 +16,7 @@ from braidcast.protocol.delivery import messages as transfer
 from braidcast.protocol.frames import Frame
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.schema import ProtocolError
-from braidcast.protocol.terms import Limits, LinkTerms
+from braidcast.protocol.terms import LinkTerms
 
 FRAMES: wire.Decoder[Frame] = wire.Decoder(Frame)
 
@@ -86,7 +86,9 @@ class Node:
         self._context.term()
 
     def _new_machine(self, links: dict[str, LinkTerms]) -> NodeMachine:
-        return NodeMachine(self.config.name, links, Limits(), self.config.timing.patience, Random())
+        return NodeMachine(
+            self.config.name, links, self.config.limits, self.config.timing.patience, Random()
+        )
 
     def _new_transfers(self, inbox: Path) -> Transfers:
         return Transfers(self.config, self.machine, inbox, self)

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from braidcast.protocol.machine import Patience
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import Model, Name
-from braidcast.protocol.terms import Capacity, LinkKind, LinkTerms
+from braidcast.protocol.terms import Capacity, Limits, LinkKind, LinkTerms
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -106,9 +106,15 @@ class NodeConfig(Config):
     role: Literal["node"] = "node"
     name: Name
     listen: Address
+    upload: Capacity | None = None
+    download: Capacity | None = None
     timing: Timing = Timing()
     links: list[LinkConfig] = Field(default_factory=list)
     source: SourceConfig | None = None
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(upload=self.upload, download=self.download)
 
     @model_validator(mode="after")
     def _names_each_peer_once(self) -> Self:

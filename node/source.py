@@ -14,7 +14,7 @@ from braidcast.protocol.control.sending import Chunk, Send
 from braidcast.protocol.planning.events import EpochStarted, Planned
 from braidcast.protocol.schema import COORDINATOR, ProtocolError
 from braidcast.protocol.source import SourceMachine
-from braidcast.protocol.terms import Limits, LinkTerms
+from braidcast.protocol.terms import LinkTerms
 
 REQUESTS: wire.Decoder[Request] = wire.Decoder(Request)
 
@@ -43,7 +43,7 @@ class Source(Node):
         return SourceMachine(
             self.config.name,
             links,
-            Limits(),
+            self.config.limits,
             self.config.timing.patience,
             Random(),
             receivers=self._role.receivers,

@@ -13,6 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal, Self
 
+from pydantic import Field
+
 from braidcast.client.operator import Operator
 from braidcast.client.status import read_status
 from braidcast.deploy.configs import (
@@ -57,6 +59,8 @@ class Testbed(Model):
     settings: Settings
     nodes: list[str]
     links: list[tuple[str, str, float, float, float]]  # u, v, fixed u→v, fixed v→u, shared
+    uploads: dict[str, float] = Field(default_factory=dict)
+    downloads: dict[str, float] = Field(default_factory=dict)
 
     @classmethod
     def of(cls, multicast: Multicast, settings: Settings, *, coordinator: bool) -> Self:
@@ -69,6 +73,8 @@ class Testbed(Model):
             settings=settings,
             nodes=names,
             links=[(names[x.u], names[x.v], *x[2:]) for x in network.links()],
+            uploads={names[node]: rate for node, rate in network.uploads.items()},
+            downloads={names[node]: rate for node, rate in network.downloads.items()},
         )
 
     def multicast(self) -> Multicast:
@@ -80,6 +86,8 @@ class Testbed(Model):
             builder.add_link(v, u, backward, "oneway")
         network = builder.build()
         network.unit = self.unit
+        network.uploads = {numbers[name]: rate for name, rate in self.uploads.items()}
+        network.downloads = {numbers[name]: rate for name, rate in self.downloads.items()}
         return Multicast(network, numbers[self.source], tuple(numbers[r] for r in self.receivers))
 
 
