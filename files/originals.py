@@ -1,0 +1,217 @@
+"""The sender's disk: from the paths that a user names to a list, and from the list to bytes."""
+
+# ruff: noqa: PTH (paths are bytes here, and a million Path objects take seconds)
+
+import fcntl
+import os
+import select
+import stat
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from braidcast.files.listing import (
+    MAX_BLOCK_BYTES,
+    PERMISSIONS,
+    TOP,
+    Block,
+    Entry,
+    Kind,
+    Listing,
+    check_count,
+    is_reserved,
+    readable,
+)
+from braidcast.network.errors import InputError
+
+STANDARD_INPUT = b"-"
+PIPE_WAIT_SECONDS = 0.05
+_LATEST_NS = 2**63 - 1
+
+PathName = str | os.PathLike[str]
+
+
+class Unreadable(Exception):
+    """A file that was listed cannot be sent as it was listed."""
+
+
+class Originals:
+    """Paths that are named are followed. Symbolic links inside folders are sent as links."""
+
+    def __init__(self, paths: Sequence[PathName], name: str | None) -> None:
+        self.listing = Listing()
+        self.skipped: list[str] = []  # each a path and the reason
+        self._found: list[tuple[int, bytes, Kind]] = []
+        self._places: dict[int, bytes] = {}  # where the folders and the named paths are
+        self._open: tuple[int, int] | None = None  # an entry and its descriptor
+        place = b""
+        try:
+            for called, place in _names([os.fsencode(path) for path in paths], name).items():
+                self._find_named(called, place)
+            # Only names at first, which is quick, so that too long a list is refused early.
+            for index, (_, _, kind) in enumerate(self._found):
+                if kind == "folder":
+                    self._find_within(index, place := self._places[index])
+            for index, (parent, called, kind) in enumerate(self._found):
+                place = self._place(index, parent, called)
+                self.listing.add(_describe(Entry(parent, called, kind), place))
+        except InputError:
+            raise
+        except OSError as error:
+            raise InputError(f"cannot read {readable(place)}: {error.strerror}") from None
+        except ValueError as error:
+            raise InputError(f"cannot send {readable(place)}: {error}") from None
+        self._found.clear()
+        if not self.listing.entries:
+            raise InputError(f"cannot send {self.skipped[0]}" if paths else "nothing to send")
+
+    def read(self, block: Block) -> bytes:
+        entry = self.listing.entries[block.entry]
+        try:
+            descriptor = self._descriptor(block.entry)
+            data, now = os.pread(descriptor, block.size, block.offset), os.fstat(descriptor)
+        except OSError as error:
+            raise Unreadable(f"cannot read {self._shown(block.entry)}: {error.strerror}") from None
+        if (len(data), now.st_size, _mtime(now)) != (block.size, entry.size, entry.mtime_ns):
+            raise Unreadable(f"{self._shown(block.entry)} changed while it was being sent")
+        return data
+
+    def pieces(self, index: int) -> Iterator[bytes]:
+        """A pipe's bytes, in whole blocks but for the last. Empty ones while it is slow."""
+        try:
+            descriptor = self._descriptor(index)
+            with suppress(OSError, AttributeError):  # lets the writer work while we do
+                fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, MAX_BLOCK_BYTES)
+            poll = select.poll()
+            poll.register(descriptor, select.POLLIN)
+            piece = bytearray()
+            while True:
+                deadline = time.monotonic() + PIPE_WAIT_SECONDS
+                while len(piece) < MAX_BLOCK_BYTES:
+                    left = deadline - time.monotonic()
+                    if left <= 0 or not poll.poll(1000 * left):
+                        yield b""
+                        break
+                    with suppress(BlockingIOError):
+                        if not (more := os.read(descriptor, MAX_BLOCK_BYTES - len(piece))):
+                            yield from [bytes(piece)] if piece else []
+                            return
+                        piece += more
+                else:
+                    yield bytes(piece)
+                    piece.clear()
+        except OSError as error:
+            raise Unreadable(f"cannot read {self._shown(index)}: {error.strerror}") from None
+
+    def close(self) -> None:
+        if self._open:
+            os.close(self._open[1])
+            self._open = None
+
+    def _find_named(self, name: bytes, place: bytes) -> None:
+        mode = _stat_named(place).st_mode
+        kind: Kind
+        if stat.S_ISREG(mode) and (place != STANDARD_INPUT or not os.lseek(0, 0, os.SEEK_CUR)):
+            kind = "file"
+        elif stat.S_ISFIFO(mode) or place == STANDARD_INPUT:
+            kind = "pipe"
+        elif stat.S_ISDIR(mode):
+            kind = "folder"
+        else:
+            self._skip(place, mode)
+            return
+        self._places[len(self._found)] = place
+        self._found.append((TOP, name, kind))
+
+    def _find_within(self, folder: int, place: bytes) -> None:
+        children = []
+        with os.scandir(place) as scan:
+            for child in scan:
+                children.append(child)
+                check_count(len(self._found) + len(children))
+        for child in sorted(children, key=lambda child: child.name):
+            if is_reserved(child.name):
+                self.skipped.append(f"{readable(child.path)}: it is a transfer's partial data")
+            elif child.is_symlink():
+                self._found.append((folder, child.name, "link"))
+            elif child.is_file():
+                self._found.append((folder, child.name, "file"))
+            elif child.is_dir():
+                self._places[len(self._found)] = child.path
+                self._found.append((folder, child.name, "folder"))
+            else:  # a pipe too: nobody may ever write to it
+                self._skip(child.path, child.stat().st_mode)
+
+    def _skip(self, place: bytes, mode: int) -> None:
+        what = "socket" if stat.S_ISSOCK(mode) else "pipe" if stat.S_ISFIFO(mode) else "device"
+        self.skipped.append(f"{readable(place)}: it is a {what}, not a regular file")
+
+    def _place(self, index: int, parent: int, name: bytes) -> bytes:
+        return self._places.get(index) or self._places[parent].rstrip(b"/") + b"/" + name
+
+    def _shown(self, index: int) -> str:
+        place = self._place(index, *self.listing.entries[index][:2])
+        return "standard input" if place == STANDARD_INPUT else readable(place)
+
+    def _descriptor(self, index: int) -> int:
+        if not self._open or self._open[0] != index:
+            self.close()
+            self._open = index, _open(self._place(index, *self.listing.entries[index][:2]))
+        return self._open[1]
+
+
+def _names(places: list[bytes], name: str | None) -> dict[bytes, bytes]:
+    """The paths by the names under which they arrive."""
+    if name is None and STANDARD_INPUT in places:
+        raise InputError("standard input (-) needs a name to arrive under: give --name NAME")
+    if name is not None and STANDARD_INPUT not in places and len(places) > 1:
+        raise InputError("--name is for standard input (-), or for a single path")
+    names: dict[bytes, bytes] = {}
+    for place in places:
+        if name is not None and (place == STANDARD_INPUT or len(places) == 1):
+            called = os.fsencode(name)
+        elif (called := place.rstrip(b"/").rpartition(b"/")[2]) in (b".", b".."):
+            called = os.path.realpath(place).rpartition(b"/")[2]
+        if os.path.normpath(other := names.setdefault(called, place)) != os.path.normpath(place):
+            both = f"{readable(other)} and {readable(place)}"
+            raise InputError(f"{both} would both arrive as {readable(called)}")
+    return names
+
+
+def _describe(entry: Entry, place: bytes) -> Entry:
+    parent, name, kind = entry[:3]
+    status = _stat_named(place) if parent == TOP else os.lstat(place)
+    if kind in ("file", "pipe") and place != STANDARD_INPUT and not os.access(place, os.R_OK):
+        raise InputError(f"cannot read {readable(place)}: Permission denied")
+    if kind == "pipe":
+        return entry
+    mode, mtime = status.st_mode & PERMISSIONS, _mtime(status)
+    if kind == "link":
+        return Entry(parent, name, kind, None, mtime, 0, os.readlink(place))
+    if kind == "file" and not status.st_blocks and _size_is_misstated(place, status.st_size):
+        kind = "pipe"
+    return Entry(parent, name, kind, mode, mtime, status.st_size if kind == "file" else 0)
+
+
+def _size_is_misstated(place: bytes, size: int) -> bool:
+    """As in /proc, where files claim no bytes, and in /sys, where they claim a page."""
+    descriptor = _open(place)
+    try:
+        return len(os.pread(descriptor, 2, max(0, size - 1))) != min(1, size)
+    except OSError:  # it cannot seek, or has nothing to say just now
+        return True
+    finally:
+        os.close(descriptor)
+
+
+def _open(place: bytes) -> int:
+    # Opening a pipe would otherwise wait for its writer.
+    return os.dup(0) if place == STANDARD_INPUT else os.open(place, os.O_RDONLY | os.O_NONBLOCK)
+
+
+def _stat_named(place: bytes) -> os.stat_result:
+    return os.stat(0 if place == STANDARD_INPUT else place)
+
+
+def _mtime(status: os.stat_result) -> int:
+    return max(-_LATEST_NS, min(status.st_mtime_ns, _LATEST_NS))

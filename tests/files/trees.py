@@ -1,0 +1,89 @@
+"""Random trees, a way to compare them, and a transfer between the two ends with no network."""
+
+import os
+import stat
+from pathlib import Path
+
+from braidcast.files.receiver import Receiver
+from braidcast.protocol.delivery.stream import Refusal
+
+NAMES = [b"a", b"A", b"-rf", b"with space", b"\xff\xfe", "é".encode(), b"new\nline", b"x" * 250]
+
+
+def grow(root, rng, entries=25, largest=300_000):
+    """Files, folders and links with odd names, modes and times."""
+    root.mkdir()
+    folders, made = [root], [root]
+    for number in range(entries):
+        path = rng.choice(folders) / os.fsdecode(rng.choice(NAMES) + b"%d" % (number // 2))
+        if os.path.lexists(path):
+            continue
+        made.append(path)
+        if (draw := rng.random()) < 0.2:
+            path.mkdir(rng.choice([0o755, 0o700, 0o750]))
+            folders.append(path)
+        elif draw < 0.3:
+            path.symlink_to(rng.choice(["..", "/nowhere", "a0", "."]))
+        else:
+            path.write_bytes(rng.randbytes(rng.choice([0, 1, 32768, rng.randrange(largest)])))
+            path.chmod(rng.choice([0o644, 0o600, 0o755, 0o444]))
+    for path in made:
+        os.utime(path, ns=(0, rng.randrange(2 * 10**18)), follow_symlinks=False)
+    return root
+
+
+def names(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
+def picture(root):
+    """All that should arrive."""
+    seen = {}
+    for path in [root, *root.rglob("*")]:
+        status = path.lstat()
+        content = None
+        if stat.S_ISLNK(status.st_mode):
+            content = path.readlink()
+        elif stat.S_ISREG(status.st_mode):
+            content = path.read_bytes()
+        seen[path.relative_to(root)] = status.st_mode, status.st_mtime_ns, content
+    return seen
+
+
+def loop_back(sender, *folders, stop_at=None, step=50_000, meanwhile=lambda: None):
+    """Returns the results in order, or None if it broke off after `stop_at` bytes.
+
+    Replies are late, as on a network: they arrive only when the sender waits.
+    """
+    replies = {str(folder): bytearray() for folder in folders}
+    live = {name: Receiver(Path(name), replies[name].extend) for name in replies}
+    sender.start(list(live))
+
+    def each(call):
+        for name, receiver in list(live.items()):
+            try:
+                call(receiver)
+            except Refusal as refusal:
+                live.pop(name).close()
+                sender.lose(name, str(refusal))
+
+    def answer():
+        for name, reply in replies.items():
+            sender.hear(name, bytes(reply[:3]))
+            sender.hear(name, bytes(reply[3:]))
+            reply.clear()
+
+    try:
+        while (data := sender.read(step)) is not None:
+            if stop_at is not None and sender.position > stop_at:
+                return None
+            each(lambda receiver: receiver.write(memoryview(data)))
+            if not data:
+                answer()
+            meanwhile()
+        each(Receiver.finish)
+        answer()
+        return list(sender.results().values())
+    finally:
+        each(Receiver.close)
+        sender.close()
