@@ -12,17 +12,14 @@ import networkx as nx
 import psutil
 
 from braidcast.network.model import Multicast, NetworkBuilder
-from tests.shared_data import ABSENT, Case, cases
+from tests.shared_data import Case, cases, named
 
 COMMAND = [sys.executable, "-P", "-m", "braidcast"]
 
 
 def reference(*wanted: str) -> list[Case]:
     """Reference cases by name or by size."""
-    found = [case for case in cases() if case.name in wanted or case.size in wanted]
-    if not found:
-        print(f"skipped: {ABSENT}")
-    return found
+    return [case for word in wanted for case in cases(word) or named(word)]
 
 
 def power_law(nodes: int, receivers: int, links_per_node: int = 2, seed: int = 1) -> Multicast:
