@@ -278,8 +278,8 @@ def _copy_into(folder: int, entry: Entry, name: str, waiting: int) -> Iterator[s
             _stamp(entry, copy, folder)
         else:
             with (
-                open(os.open(name, _READ_FLAGS, dir_fd=waiting), "rb") as old,
-                open(os.open(copy, _NEW_FLAGS, 0o600, dir_fd=folder), "wb") as new,
+                os.fdopen(os.open(name, _READ_FLAGS, dir_fd=waiting), "rb") as old,
+                os.fdopen(os.open(copy, _NEW_FLAGS, 0o600, dir_fd=folder), "wb") as new,
             ):
                 shutil.copyfileobj(old, new)
                 new.flush()

@@ -1,6 +1,6 @@
 """The sender's disk: from the paths that a user names to a list, and from the list to bytes."""
 
-# ruff: noqa: PTH (paths are bytes here, and a million Path objects take seconds)
+# ruff: noqa: PTH115, PTH116 (paths are bytes here, and a million Path objects take seconds)
 
 import fcntl
 import os
