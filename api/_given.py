@@ -1,13 +1,23 @@
 """What a caller gives as a network, a file or a graph, and the way back to the caller's nodes."""
 
 import os
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Protocol, TypedDict
 
 from braidcast.network.errors import InputError
-from braidcast.network.model import KINDS, Kind, Multicast, Network, NetworkBuilder, check_capacity
+from braidcast.network.model import (
+    KINDS,
+    UNLIMITED,
+    Kind,
+    Multicast,
+    Network,
+    NetworkBuilder,
+    check_capacity,
+)
 from braidcast.network.plan import Plan
-from braidcast.network.readers import read_network
+from braidcast.network.readers import Limits, read_limits, read_network
+from braidcast.network.readers.common.capacities import NO_LIMIT
+from braidcast.network.readers.common.limits import SIDES
 from braidcast.network.readers.common.options import check_unit
 from braidcast.network.spelling import quote, suggestion
 from braidcast.network.terminals import choose_terminals, find_node
@@ -37,6 +47,7 @@ class ReadOptions(TypedDict, total=False):
     links: Kind | None
     columns: str | Sequence[str] | None
     unit: str | None  # of capacities that have none
+    limits: str | os.PathLike[str] | Mapping[Any, Any] | None  # uploads and downloads
 
 
 class Given:
@@ -50,10 +61,13 @@ class Given:
                 columns=options.get("columns"),
                 capacity_attribute=options.get("capacity"),
                 unit=options.get("unit"),
+                limits=self._limits(options),
             )
         elif hasattr(network, "is_directed"):
             self._names = _unique_names(network.nodes)
             self.network = _from_graph(network, self._names, options)
+            if limits := self._limits(options):
+                limits.apply(self.network)
         else:
             raise TypeError(f"expected a NetworkX graph or a path, not {type(network).__name__}")
 
@@ -84,6 +98,28 @@ class Given:
         names = self._names or {}
         return plan.relabel(lambda node: names.get(node, str(node)))
 
+    def _limits(self, options: ReadOptions) -> Limits | None:
+        given, unit = options.get("limits"), options.get("unit")
+        if given is None:
+            return None
+        if isinstance(given, str | os.PathLike):
+            return read_limits(given, unit=unit)
+        if not isinstance(given, Mapping):
+            raise TypeError(f"limits should be a path or a mapping, not {type(given).__name__}")
+        limits = Limits(check_unit(unit), lambda problem, _: InputError(f"limits: {problem}"))
+        for node, sides in given.items():
+            limits.add_node(name := self._name(node, "limited node"))
+            if isinstance(sides, tuple | list) and len(sides) == 2:
+                sides = dict(zip(SIDES, sides, strict=True))
+            if not isinstance(sides, Mapping) or not sides.keys() <= set(SIDES):
+                expected = "{'upload': …, 'download': …} or (upload, download)"
+                raise InputError(
+                    f"limits: {quote(node)} should have {expected}, not {quote(sides)}"
+                )
+            for side, rate in sides.items():
+                limits.set(name, side, str(rate))
+        return limits
+
     def _is_node(self, value: Any) -> bool:
         try:
             return self._names is not None and value in self._names
@@ -94,8 +130,8 @@ class Given:
         if self._names is None:
             return str(node)
         if not self._is_node(node):
-            hint = suggestion(node, self.network.names) if isinstance(node, str) else ""
-            if str(node) in self.network.numbers:
+            hint = suggestion(node, self._names.values()) if isinstance(node, str) else ""
+            if str(node) in self._names.values():
                 hint = "; a node of another type is spelt the same"
             raise InputError(f"the {role} {quote(node)} is not in the graph{hint}")
         return self._names[node]
@@ -135,7 +171,7 @@ def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) 
                 raise InputError(f"kind {quote(kind)} is not shared, duplex or oneway")
             if kind == "oneway" and not graph.is_directed():
                 raise InputError("an undirected graph gives no direction for oneway; use a DiGraph")
-            units |= {has_unit} if capacity else set()
+            units |= {has_unit} if 0 < capacity < UNLIMITED else set()
             if len(units) == 2:
                 raise InputError("some capacities have a unit and some have none")
         except InputError as error:
@@ -144,10 +180,15 @@ def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) 
     network = builder.build()
     network.unit = "bit/s" if True in units else None
     network.title = str(getattr(graph, "name", ""))
+    limits = Limits(unit, lambda problem, _: InputError(str(problem)))
+    limits.take_attributes({names[node]: data for node, data in graph.nodes(data=True)})
+    limits.apply(network)
     return network
 
 
 def _capacity(given: Any) -> tuple[float, bool]:
+    if isinstance(given, str) and given.lower() in NO_LIMIT:
+        return UNLIMITED, True
     if isinstance(given, str):
         capacity, has_unit = parse_rate(given)
         return check_capacity(capacity), has_unit

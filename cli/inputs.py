@@ -18,6 +18,7 @@ def network_of(options: Namespace, survey: Survey | None = None) -> Network:
         columns=options.columns,
         capacity_attribute=options.capacity_attribute,
         unit=options.unit,
+        limits=options.limits,
         survey=survey,
     )
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast, Network
 from braidcast.network.spelling import listing, quote, suggestion
+from braidcast.network.switch import for_terminals
 
 _COMMA_ADVICE = "give a name that holds a comma with --receiver NAME"
 
@@ -30,7 +31,15 @@ def choose_terminals(
         raise InputError(f"no receivers: give --receivers A,B or all; {_some_nodes(network)}")
     if not chosen:
         raise InputError("no receivers: name at least one node besides the source")
-    return Multicast(network, sender, chosen)
+    return Multicast(for_terminals(network, sender, chosen), sender, chosen)
+
+
+def network_for(network: Network, source: object, receivers: Sequence[object]) -> Network:
+    """The network on which a plan for these names was made: behind a switch, they shape it."""
+    if not network.switched or source not in network.numbers:
+        return network
+    known = [network.numbers[str(name)] for name in receivers if name in network.numbers]
+    return for_terminals(network, network.numbers[str(source)], known) if known else network
 
 
 def choose_receivers(

@@ -6,6 +6,7 @@ from decimal import Decimal
 from functools import lru_cache
 
 from braidcast.network.errors import InputError
+from braidcast.network.model import UNLIMITED
 from braidcast.network.spelling import quote
 
 _PREFIXES = ("", "k", "M", "G", "T", "P")
@@ -75,13 +76,22 @@ def unit_scale(unit: str) -> int | None:
 
 def format_rate(value: float, unit: str | None) -> str:
     """Five significant digits, with the prefix that suits them."""
+    if UNLIMITED <= value < math.inf:
+        return "no limit"
     if not math.isfinite(value):
         return f"{value} {unit or ''}".rstrip()
     rounded = Decimal(f"{value:.5g}")  # first, because rounding can carry into the next prefix
-    if unit is None:
-        return _digits(rounded)
-    power = min(max(rounded.adjusted() // 3, 0), len(_PREFIXES) - 1)
-    return f"{_digits(rounded.scaleb(-3 * power))} {_PREFIXES[power]}{unit}"
+    return _digits(rounded) if unit is None else _with_prefix(rounded, unit)
+
+
+def exact_rate(value: float) -> str:
+    """In bit/s with a prefix, and with all the digits that it takes to read the same value back."""
+    return _with_prefix(Decimal(repr(float(value))), "bit/s")
+
+
+def _with_prefix(value: Decimal, unit: str) -> str:
+    power = min(max(value.adjusted() // 3, 0), len(_PREFIXES) - 1)
+    return f"{_digits(value.scaleb(-3 * power))} {_PREFIXES[power]}{unit}"
 
 
 def _digits(number: Decimal) -> str:

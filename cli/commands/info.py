@@ -6,7 +6,7 @@ from typing import Any
 
 from braidcast.cli.inputs import network_of
 from braidcast.cli.terminal import say
-from braidcast.network.model import KINDS, Network
+from braidcast.network.model import KINDS, UNLIMITED, Network
 from braidcast.network.readers import Survey
 from braidcast.network.spelling import count, some, table
 from braidcast.network.terminals import choose_receivers, find_node
@@ -16,6 +16,8 @@ from braidcast.network.units import format_rate
 def info(options: Namespace) -> int:
     survey = Survey()
     network = network_of(options, survey)
+    if network.switched:
+        survey.kinds, survey.capacities = {"duplex": len(network.u)}, (UNLIMITED, UNLIMITED)
     least, most = survey.capacities or (None, None)
     facts = {
         "title": network.title,
@@ -28,6 +30,10 @@ def info(options: Namespace) -> int:
         "min_capacity": least,
         "max_capacity": most,
         "without_capacity": survey.lacking,
+        "switched": network.switched,
+        "uploads": {network.names[node]: rate for node, rate in network.uploads.items()},
+        "downloads": {network.names[node]: rate for node, rate in network.downloads.items()},
+        "addresses": {network.names[node]: at for node, at in network.addresses.items()},
         "parts": network.part_sizes(),
         "positions": len(network.positions),
         "geographic": network.geographic,
@@ -65,14 +71,18 @@ def _rows(facts: dict[str, Any]) -> list[list[str]]:
     kinds = ", ".join(f"{number:,} {kind}" for kind, number in facts["kinds"].items() if number)
     sizes = some([f"{size:,}" for size in facts["parts"]])
     parts = len(facts["parts"])
-    placed = f"{facts['positions']:,} of {count(facts['nodes'], 'node')}"
+    placed = _of_nodes(facts["positions"], facts)
     placed += ", by longitude and latitude" if facts["geographic"] else ""
+    links = f"{facts['links']:,} between {count(facts['pairs'], 'pair')} of nodes"
     rows = [
         ["format", facts["format"]],
         ["nodes", f"{facts['nodes']:,}: {some(facts['names'])}"],
-        ["links", f"{facts['links']:,} between {count(facts['pairs'], 'pair')} of nodes"],
+        ["links", links + (", drawn for hosts behind a switch" if facts["switched"] else "")],
         ["kinds", kinds],
         ["capacity", _capacity(facts)],
+        ["upload", _limits(facts, "uploads")],
+        ["download", _limits(facts, "downloads")],
+        ["addresses", _of_nodes(len(facts["addresses"]), facts) if facts["addresses"] else ""],
         ["unit", facts["unit"] or "none stated; name one with --unit"],
         ["parts", "1 (connected)" if parts == 1 else f"{parts:,} (nodes in each: {sizes})"],
         ["positions", placed if facts["positions"] else "none"],
@@ -83,8 +93,22 @@ def _rows(facts: dict[str, Any]) -> list[list[str]]:
     return [row for row in rows if row[1]]
 
 
+def _of_nodes(number: int, facts: dict[str, Any]) -> str:
+    return f"{number:,} of {count(facts['nodes'], 'node')}"
+
+
+def _span(least: float | None, most: float | None, unit: str | None) -> str:
+    ends = (end for end in dict.fromkeys((least, most)) if end is not None)
+    return " to ".join(format_rate(end, unit) for end in ends)
+
+
+def _limits(facts: dict[str, Any], side: str) -> str:
+    if not (rates := facts[side].values()):
+        return ""
+    return f"{_span(min(rates), max(rates), facts['unit'])}, on {_of_nodes(len(rates), facts)}"
+
+
 def _capacity(facts: dict[str, Any]) -> str:
-    ends = dict.fromkeys((facts["min_capacity"], facts["max_capacity"]))
-    span = " to ".join(format_rate(end, facts["unit"]) for end in ends if end is not None)
+    span = _span(facts["min_capacity"], facts["max_capacity"], facts["unit"])
     lacking = facts["without_capacity"]
     return "; ".join(filter(None, (span, lacking and f"missing on {count(lacking, 'link')}")))

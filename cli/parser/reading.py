@@ -18,6 +18,7 @@ def network_options(parser: Parser) -> None:
     add("--source", metavar="NAME", help="the sender, if not the one that the file names")
     add("--receivers", metavar="A,B|all", help="the receivers, if not those that the file names")
     add("--receiver", metavar="NAME", action="append", help="one receiver, by its exact name")
+    add("--limits", metavar="FILE", type=Path, help="a table of node, upload and download")
     add(
         "--links",
         choices=KINDS,

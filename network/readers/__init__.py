@@ -7,12 +7,15 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from braidcast.network.model import Kind, Network
-from braidcast.network.readers.common.options import make_options
+from braidcast.network.readers.common.limits import Limits
+from braidcast.network.readers.common.options import check_unit, make_options
 from braidcast.network.readers.common.survey import Survey
-from braidcast.network.readers.formats import recognise
+from braidcast.network.readers.formats import recognise, table_of
+from braidcast.network.readers.tables.hosts import read_limit_table
+from braidcast.network.switch import with_drawn_links
 from braidcast.network.textfile import read_text
 
-__all__ = ["Survey", "read_network"]
+__all__ = ["Limits", "Survey", "read_limits", "read_network"]
 
 
 def read_network(
@@ -23,13 +26,15 @@ def read_network(
     columns: str | Sequence[str] | None = None,
     capacity_attribute: str | None = None,
     unit: str | None = None,
+    limits: str | os.PathLike[str] | Limits | None = None,
     survey: Survey | None = None,
 ) -> Network:
     """Read a network file of any format in `formats.py`, or raise `InputError`.
 
     `links`, `default_capacity` and `unit` apply where the file does not state a link's kind, its
     capacity or the unit of that. `columns` names a table's FROM,TO,CAPACITY columns, and
-    `capacity_attribute` the attribute or column that holds capacities. A `survey` is filled in.
+    `capacity_attribute` the attribute or column that holds capacities. `limits` is a table of
+    uploads and downloads. A `survey` is filled in.
     """
     options = make_options(links, default_capacity, columns, capacity_attribute, unit, survey)
     file = read_text(Path(path))
@@ -43,9 +48,17 @@ def read_network(
     network.title = network.title or file.unpacked.stem
     if file.guessed_encoding:
         network.notes.append("the file is not UTF-8 and was read as Windows-1252")
+    if limits is not None:
+        (limits if isinstance(limits, Limits) else read_limits(limits, unit=unit)).apply(network)
     if survey:
         survey.format = form.name
-    return network
+    return with_drawn_links(network) if network.switched else network
+
+
+def read_limits(path: str | os.PathLike[str], *, unit: str | None = None) -> Limits:
+    """Read a table of nodes with their uploads and downloads, and perhaps their addresses."""
+    usual_unit = check_unit(unit)
+    return read_limit_table(table_of(read_text(Path(path))), usual_unit)
 
 
 @contextmanager

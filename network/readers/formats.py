@@ -12,8 +12,11 @@ from braidcast.network.readers.graphs.graphml import read_graphml
 from braidcast.network.readers.graphs.nodelink import read_node_link
 from braidcast.network.readers.research.brite import read_brite
 from braidcast.network.readers.research.dimacs import read_dimacs
-from braidcast.network.readers.tables.edgelist import read_edge_list, spaces_fit
-from braidcast.network.readers.tables.separated import find_delimiter, read_separated
+from braidcast.network.readers.tables.edgelist import spaced_table, spaces_fit
+from braidcast.network.readers.tables.hosts import lists_hosts, read_hosts
+from braidcast.network.readers.tables.rows import Table
+from braidcast.network.readers.tables.separated import find_delimiter, separated_table
+from braidcast.network.readers.tables.table import read_table
 from braidcast.network.readers.toml import read_toml
 from braidcast.network.textfile import TextFile
 
@@ -25,11 +28,23 @@ class Format(NamedTuple):
     has_columns: bool = False
 
 
+def table_of(file: TextFile) -> Table:
+    opening = TextFile(file.path, file.text[:_OPENING])
+    _, fit = find_delimiter(opening)
+    return spaced_table(file) if not fit or spaces_fit(opening) > fit else separated_table(file)
+
+
+def _read_any_table(file: TextFile, options: Options) -> Network:
+    table = table_of(file)
+    is_hosts = not options.columns and lists_hosts(table)
+    return (read_hosts if is_hosts else read_table)(table, options)
+
+
 BRITE = Format("BRITE", read_brite, has_attributes=False)
-CSV = Format("CSV", read_separated, has_columns=True)
+CSV = Format("CSV", _read_any_table, has_columns=True)
 DIMACS = Format("DIMACS", read_dimacs, has_attributes=False)
 EDGE_DICTS = Format("NetworkX edge list", read_edge_dicts)
-EDGE_LIST = Format("edge list", read_edge_list, has_columns=True)
+EDGE_LIST = Format("edge list", _read_any_table, has_columns=True)
 GML = Format("GML", read_gml)
 GRAPHML = Format("GraphML", read_graphml)
 JSON = Format("node-link JSON", read_node_link)
@@ -41,7 +56,8 @@ _BY_CONTENT = (
     (r"\A\s*+<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)", GRAPHML),
     (r'\A\s*+(\[\s*+)?\{\s*+"', JSON),
     (r"\A\s*+Topology:\s*+\(", BRITE),
-    (r"^[ \t]*+(links[ \t]*+=|\[\[[ \t]*+links[ \t]*+\]\])", TOML),
+    (r"^[ \t]*+((links|nodes)[ \t]*+=[ \t]*+[\[{]|\[\[[ \t]*+(links|nodes)[ \t]*+\]\])", TOML),
+    (r"^\[nodes(\.[^\n]++|\]\s*+(#.*+\s*+)*[^\n=]++=[ \t]*+\{)", TOML),
     (r'(^|")[ \t]*+graph\s*+\[', GML),
     (r"^[ \t]*+p[ \t]++(max|min|sp|edge|asn)[ \t]++\d++[ \t]++\d", DIMACS),
     (r"\A(\s*+#.*+)*+\s*+[^{\n]*[ \t,]\{['}]", EDGE_DICTS),

@@ -9,14 +9,17 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import Kind, Network
 from braidcast.network.readers.common.draft import Draft
 from braidcast.network.readers.common.kinds import parse_kind
+from braidcast.network.readers.common.limits import SIDES, Limits
 from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.common.vocabulary import HEADS, TAILS
+from braidcast.network.readers.tables.hosts import network_of_hosts
 from braidcast.network.spelling import quote, suggestion
 from braidcast.network.textfile import TextFile
 
 FORMAT = 1
 
-_KEYS = ("format", "title", "source", "receivers", "kind", "links", "positions")
+_KEYS = ("format", "title", "source", "receivers", "kind", "links", "nodes", "positions")
+_NODE_KEYS = (*SIDES, "address")
 _LINK_KEYS = ("from", "to", "capacity", "kind")
 _SYNONYMS = {"edges": "links", "bandwidth": "capacity", "type": "kind", "name": "title"}
 _SYNONYMS |= dict.fromkeys(TAILS, "from") | dict.fromkeys(HEADS, "to")
@@ -24,6 +27,10 @@ _SYNONYMS |= dict.fromkeys(TAILS, "from") | dict.fromkeys(HEADS, "to")
 # Strings and comments are matched only so that a brace inside one is passed over.
 _LINK_START = re.compile(
     r"""(?P<link>\{|\[\[[ \t]*links[ \t]*\]\])|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*"""
+)
+_NAME = r"""([\w-]++|"[^"]*+"|'[^']*+')"""
+_NODE_START = re.compile(
+    rf"[\s{{]*+(?:\[nodes\.{_NAME}|(?:name|node|id)\s*+=\s*+{_NAME}|{_NAME}\s*+=\s*+\{{)"
 )
 # tomllib takes quadratic time over a key of many parts, and makes integers too long to print.
 _EXCESSIVE = re.compile(
@@ -43,21 +50,23 @@ def read_toml(file: TextFile, options: Options) -> Network:
         receivers = _receivers(content.get(key := "receivers"))
         kind = parse_kind(_text(content.get(key := "kind", ""), key))
         positions = _positions(content.get(key := "positions", {}))
+        nodes = _nodes(content.get(key := "nodes", {}))
         links = content.get(key := "links", [])
         if not isinstance(links, list):
             raise InputError("links must be a list of {from, to, capacity}, or [[links]] tables")
     except InputError as error:
         raise file.error(error, _line_of_key(file, key)) from None
 
-    draft = Draft(file, options, lambda place: _lines_of_links(file, len(links))[place])
-    for place, link in enumerate(links):
-        try:
-            tail, head, capacity, own_kind = _link(link)
-        except InputError as error:
-            raise draft.error(f"link {place + 1}: {error}", place) from None
-        draft.add_link(tail, head, capacity, own_kind or kind, place)
-
-    network = draft.build(multigraph=True)
+    limits = _limits(file, nodes, options)
+    if nodes and "links" not in content:
+        network = network_of_hosts(limits)
+    else:
+        draft = _draft(file, links, kind, options)
+        # A name that only a limit bears is a slip, which `apply` reports.
+        linked = {name for entry in draft.entries for name in entry[:2]} if nodes else set()
+        slips = (limits.uploads.keys() | limits.downloads.keys()) - linked
+        network = draft.build([name for name in limits.lines if name not in slips], multigraph=True)
+        limits.apply(network)
     network.title, network.source, network.receivers = title, source, receivers
     for name, position in positions.items():
         if name not in network.numbers:
@@ -65,6 +74,49 @@ def read_toml(file: TextFile, options: Options) -> Network:
             raise file.error(f"positions: {problem}", _line_of_key(file, name))
         network.positions[network.numbers[name]] = position
     return network
+
+
+def _draft(file: TextFile, links: list[object], kind: Kind | None, options: Options) -> Draft:
+    draft = Draft(file, options, lambda place: _lines_of_links(file, len(links))[place])
+    for place, link in enumerate(links):
+        try:
+            tail, head, capacity, own_kind = _link(link)
+        except InputError as error:
+            raise draft.error(f"link {place + 1}: {error}", place) from None
+        draft.add_link(tail, head, capacity, own_kind or kind, place)
+    return draft
+
+
+def _nodes(nodes: object) -> list[tuple[str, object]]:
+    """Each node's name and table, from `[nodes]` or from a list whose items hold their names."""
+    if isinstance(nodes, dict):
+        return [(_name(name, "nodes"), node) for name, node in nodes.items()]
+    if not isinstance(nodes, list) or not all(isinstance(node, dict) for node in nodes):
+        raise InputError("nodes must be a table of NAME = {upload, download}")
+    keys = [next((key for key in ("name", "node", "id") if key in node), "") for node in nodes]
+    if not all(keys):
+        raise InputError(f"node {keys.index('') + 1}: 'name' is missing")
+    return [(_name(node.pop(key), key), node) for node, key in zip(nodes, keys, strict=True)]
+
+
+def _limits(file: TextFile, nodes: list[tuple[str, object]], options: Options) -> Limits:
+    limits = Limits(options.unit, file.error)
+    lines = _lines_of_names(file) if nodes else {}
+    for name, node in nodes:
+        limits.add_node(name, lines.get(name, 0))
+        try:
+            if not isinstance(node, dict):
+                raise InputError(f"expected {{upload, download}}, not {quote(node)}")
+            for key in node:
+                _check_key(key, _NODE_KEYS)
+            rates = {side: _rate(node[side], side) for side in SIDES if side in node}
+            if address := _text(node.get("address", ""), "address"):
+                limits.addresses[name] = address
+        except InputError as error:
+            raise file.error(f"node {quote(name)}: {error}", limits.lines[name]) from None
+        for side, rate in rates.items():
+            limits.set(name, side, rate)
+    return limits
 
 
 def _parse(file: TextFile) -> dict[str, Any]:
@@ -88,7 +140,9 @@ def _check_format(version: object) -> None:
 def _check_key(key: str, known: Sequence[str]) -> None:
     if key in known:
         return
-    if known is _LINK_KEYS and key in _KEYS and key != "source":
+    if known is _LINK_KEYS and key in SIDES:
+        hint = "; it belongs to a node, under [nodes]"
+    elif known is _LINK_KEYS and key in _KEYS and key != "source":
         hint = "; move it above the first [[links]]"
     else:
         meant = _SYNONYMS.get(key, key)
@@ -106,11 +160,15 @@ def _link(link: object) -> tuple[str, str, str, Kind | None]:
     for key in ("from", "to"):
         if key not in link:
             raise InputError(f"{key!r} is missing")
-    capacity = link.get("capacity", "")
-    if type(capacity) not in (str, int, float):
-        raise InputError(f'capacity must be a number or like "100 Mbit/s", not {quote(capacity)}')
+    capacity = _rate(link.get("capacity", ""), "capacity")
     kind = parse_kind(_text(link.get("kind", ""), "kind"))
-    return _name(link["from"], "from"), _name(link["to"], "to"), str(capacity), kind
+    return _name(link["from"], "from"), _name(link["to"], "to"), capacity, kind
+
+
+def _rate(value: object, key: str) -> str:
+    if type(value) not in (str, int, float):
+        raise InputError(f'{key} must be a number or like "100 Mbit/s", not {quote(value)}')
+    return str(value)
 
 
 def _text(value: object, key: str) -> str:
@@ -146,7 +204,7 @@ def _positions(table: object) -> dict[str, tuple[float, float]]:
     return {name: (float(x), float(y)) for name, (x, y) in table.items()}
 
 
-# tomllib keeps no line numbers, so these two look for them in the text. 0 means not found.
+# tomllib keeps no line numbers, so these look for them in the text. 0 means not found.
 
 
 def _line_of_key(file: TextFile, key: str) -> int:
@@ -155,11 +213,21 @@ def _line_of_key(file: TextFile, key: str) -> int:
     return file.line_at(match.start()) if match else 0
 
 
+def _lines_of_names(file: TextFile) -> dict[str, int]:
+    """The line on which each node's table starts, for names that need no escapes."""
+    lines: dict[str, int] = {}
+    for line, text in enumerate(file.text.split("\n"), 1):
+        if found := _NODE_START.match(text):
+            lines.setdefault((found[1] or found[2] or found[3]).strip("\"'"), line)
+    return lines
+
+
 def _lines_of_links(file: TextFile, count: int) -> list[int]:
     lines, line, offset = [], 1, 0
-    for match in _LINK_START.finditer(file.text):
+    start = re.search(r"^[ \t\[]*+links[ \t]*+[=\]]", file.text, re.MULTILINE)
+    for match in _LINK_START.finditer(file.text, start.start() if start else 0):
         if match["link"]:
             line += file.text.count("\n", offset, match.start())
             offset = match.start()
             lines.append(line)
-    return lines if len(lines) == count else [0] * count
+    return lines[:count] if len(lines) >= count else [0] * count

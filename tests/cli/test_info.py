@@ -58,3 +58,11 @@ def test_receiver_adds_exact_names_in_solve_and_verify(cli, write, tmp_path):
     assert json.loads(plan.read_text())["receivers"] == ["B", "Washington, DC"]
     assert cli("verify", path, plan, *terminals).returncode == 0
     assert cli("verify", path, plan, "--receiver", "B").returncode == 1
+
+
+def test_limits(cli, write, tmp_path):
+    (limits := tmp_path / "limits.csv").write_text("node,upload,download\nA,5M,\nB,20M,1G\n")
+    result = cli("info", write("A,B,1G\nB,C,1G"), "--limits", limits)
+    assert "5 Mbit/s to 20 Mbit/s, on 2 of 3 nodes" in result.stdout
+    facts = json.loads(cli("info", limits, "--json").stdout)
+    assert (facts["switched"], facts["links"], facts["downloads"]) == (True, 1, {"B": 1e9})

@@ -62,7 +62,7 @@ def test_bad_rate(text, reason):
         (0, "bit/s", "0 bit/s"),
         (13.49999, None, "13.5"),
         (210500, None, "210500"),
-        (1e30, None, "1e+30"),
+        (1e30, None, "no limit"),
     ],
 )
 def test_format(value, unit, text):

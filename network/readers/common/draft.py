@@ -2,11 +2,12 @@
 format, so they are here."""
 
 import shlex
+from array import array
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 
 from braidcast.network.errors import InputError
-from braidcast.network.model import Kind, Network, NetworkBuilder
+from braidcast.network.model import UNLIMITED, Kind, Network, NetworkBuilder
 from braidcast.network.readers.common.capacities import Capacities
 from braidcast.network.readers.common.mirrored import Entry, find_mirrored
 from braidcast.network.readers.common.options import Options
@@ -61,6 +62,9 @@ class Draft:
         if not multigraph and self._drop_mirrored(builder):
             builder = self._merge(nodes, default)
         network = builder.build()
+        if network.notes and UNLIMITED in self._capacities.values():  # parallel ones were added up
+            for column in (network.forward, network.backward, network.shared):
+                column[:] = array("d", (min(value, UNLIMITED) for value in column))
         network.unit = self._capacities.unit
         network.notes += self.notes + self._idle_options()
         self._fill_survey(default)

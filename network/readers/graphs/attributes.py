@@ -7,9 +7,10 @@ from itertools import islice
 from braidcast.network.errors import InputError
 from braidcast.network.model import Network
 from braidcast.network.readers.common import vocabulary
-from braidcast.network.readers.common.capacities import is_rate
+from braidcast.network.readers.common.capacities import NAN, is_rate
 from braidcast.network.readers.common.draft import Draft
 from braidcast.network.readers.common.kinds import find_kind, parse_kind
+from braidcast.network.readers.common.limits import Limits
 from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.graphs.graph import Graph, attribute_names
 from braidcast.network.readers.graphs.positions import add_positions
@@ -30,6 +31,7 @@ def network_from(graph: Graph, file: TextFile, options: Options) -> Network:
     network.title = _one_line(next(titles, ""))
     _add_aliases(network, labels)
     add_positions(network, graph)
+    _limits(graph, names, draft).apply(network)
     return network
 
 
@@ -95,7 +97,7 @@ def _add_links(draft: Draft, graph: Graph, names: dict[str, str]) -> list[str]:
         except InputError as error:
             raise draft.error(error, edge.place) from None
         capacity = data.get(capacity_key, "")
-        if capacity in ("NaN", "nan", "NAN"):  # how igraph and pandas write a missing number
+        if capacity in NAN:
             capacity = ""
         kind = kind or ("oneway" if edge.directed else None)
         draft.add_link(tail, head, capacity, kind, edge.place, data.get(unit_key) or usual_unit)
@@ -106,6 +108,12 @@ def _candidates(graph: Graph, *used: str) -> list[str]:
     lacking = (edge.data for edge in islice(graph.edges, _SAMPLE_EDGES) if used[0] not in edge.data)
     examples = {name: value for data in lacking for name, value in data.items()}
     return [name for name, value in examples.items() if name not in used and is_rate(value)]
+
+
+def _limits(graph: Graph, names: dict[str, str], draft: Draft) -> Limits:
+    limits = Limits(draft.options.unit, draft.file.error)
+    limits.take_attributes({names[node_id]: data for node_id, data in graph.nodes.items()})
+    return limits
 
 
 def _add_aliases(network: Network, labels: dict[str, str]) -> None:

@@ -4,13 +4,9 @@ import re
 from collections.abc import Iterator
 from itertools import islice
 
-from braidcast.network.model import Network
-from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.common.vocabulary import HEADS, TAILS, plain
-from braidcast.network.readers.tables.layout import COMMENTS, SAMPLE_ROWS, Cells
-from braidcast.network.readers.tables.table import read_table
+from braidcast.network.readers.tables.rows import COMMENTS, SAMPLE_ROWS, Cells, Table, join_units
 from braidcast.network.textfile import TextFile
-from braidcast.network.units import unit_scale
 
 _WORD = re.compile(r'"([^"]*+)"(?!\S)|(?<=\s)#(?!\w).*|(\S++)')  # quoted, a remark, or bare
 _NAME = r'(?:"[^"]*+"|[^\s,;|]++)'
@@ -18,8 +14,8 @@ _NUMBER_AND_MORE = r"[\d.]++(?:,\d++)*+[^,;|#\t]*+[\d.\s]*+"
 _LINK = re.compile(rf"{_NAME}\s++{_NAME}(\s++{_NUMBER_AND_MORE})?\s*+(?:#.*)?")
 
 
-def read_edge_list(file: TextFile, options: Options) -> Network:
-    return read_table(file, options, _rows(file), " ")
+def spaced_table(file: TextFile) -> Table:
+    return Table(file, _rows(file), " ")
 
 
 def spaces_fit(file: TextFile) -> int:
@@ -36,26 +32,17 @@ def _rows(file: TextFile) -> Iterator[Cells]:
         if not cells:
             continue
         if cells[0].startswith(COMMENTS):
-            words = _join_units(text.lstrip("#%/ \t").split())
-            is_header = len(words) > 1 and plain(words[0]) in TAILS and plain(words[1]) in HEADS
-            yield line, words if is_header and not started else cells[:1]
+            words = join_units(text.lstrip("#%/ \t").split(), 2)
+            yield line, words if not started and _is_header(words) else cells[:1]
             continue
         started = True
         if '"' in text or "#" in text:
             cells = [word[word.lastindex] for word in _WORD.finditer(text) if word.lastindex]
-        yield line, _join_units(cells) if len(cells) > 3 else cells
+        yield line, join_units(cells, 2) if len(cells) > 3 else cells
 
 
-def _join_units(cells: list[str]) -> list[str]:
-    """`100 Mbit/s` is one cell, and so is `capacity (Mbit/s)`."""
-    joined = cells[:3]
-    for cell in cells[3:]:
-        if (joined[-1][-1:].isdigit() or cell.startswith(("(", "["))) and _is_unit(cell):
-            joined[-1] += f" {cell}"
-        else:
-            joined.append(cell)
-    return joined
-
-
-def _is_unit(cell: str) -> bool:
-    return not cell[:1].isdigit() and unit_scale(cell.strip("([])")) is not None
+def _is_header(words: list[str]) -> bool:
+    """Whether a comment's words name the columns, of links or of limits."""
+    first, second = (*map(plain, words[:2]), "", "")[:2]
+    of_limits = first in ("node", "host", "name") and second.startswith(("upload", "download"))
+    return of_limits or (first in TAILS and second in HEADS)

@@ -1,9 +1,7 @@
 """Where a table's links start and what its columns mean, judged from its first rows."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from braidcast.network.errors import InputError
 from braidcast.network.readers.common import vocabulary
@@ -18,32 +16,10 @@ from braidcast.network.readers.common.vocabulary import (
     plain,
     split_unit,
 )
+from braidcast.network.readers.tables.rows import NUMERIC, Row
 from braidcast.network.spelling import listing, quote, suggestion
 from braidcast.network.textfile import TextFile
 from braidcast.network.units import unit_scale
-
-SAMPLE_ROWS = 100
-COMMENTS = ("#", "%", "//")
-
-_NUMERIC = re.compile(r"[+−-]?[.,]?\d|[+-]?(nan|inf|infinity)$", re.IGNORECASE)
-
-Cells = tuple[int, list[str]]  # a Row that is quick to make
-
-
-class Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    def cell(self, column: int | None) -> str:
-        return self.cells[column] if column is not None and column < len(self.cells) else ""
-
-    @property
-    def filled(self) -> list[int]:
-        return [column for column, cell in enumerate(self.cells) if cell]
-
-    @property
-    def is_comment(self) -> bool:
-        return self.cells[0].startswith(COMMENTS)
 
 
 @dataclass
@@ -91,7 +67,7 @@ def _by_header(row: Row, below: Sequence[Row], options: Options) -> Layout | Non
     if tail is None or head is None or tail == head:
         return None
     wanted = options.columns[2] if len(options.columns) == 3 else options.capacity_attribute
-    if not options.columns and any(map(_NUMERIC.match, header)) and _starts_with_link(row):
+    if not options.columns and any(map(NUMERIC.match, header)) and _starts_with_link(row):
         return None  # nodes may be called "source" and "sink" too
     capacity = vocabulary.find_capacity(header, wanted)
     layout = Layout(row.line + 1, tail, head, capacity, _kind_column(header, below))
@@ -121,7 +97,7 @@ def _kind_column(header: list[str], below: Sequence[Row]) -> int | None:
 
 
 def _starts_with_link(row: Row) -> bool:
-    return len(row.filled) > 2 and bool(_NUMERIC.match(row.cells[row.filled[2]]))
+    return len(row.filled) > 2 and bool(NUMERIC.match(row.cells[row.filled[2]]))
 
 
 def _by_position(file: TextFile, rows: Sequence[Row], options: Options) -> Layout:
@@ -145,7 +121,7 @@ def _by_position(file: TextFile, rows: Sequence[Row], options: Options) -> Layou
         )
     layout = Layout(first.line, columns[0], columns[1], capacity, kind, width=used[-1] + 1)
     cell = first.cell(capacity)
-    if cell.lower() not in MISSING and not _NUMERIC.match(cell) and len(rows) > 1:
+    if cell.lower() not in MISSING and not NUMERIC.match(cell) and len(rows) > 1:
         layout.first_line += 1
         layout.header = first.cells
         layout.usual_unit = split_unit(cell)[1]

@@ -9,19 +9,16 @@ from contextlib import suppress
 from itertools import islice
 
 from braidcast.network.errors import InputError
-from braidcast.network.model import Network
-from braidcast.network.readers.common.options import Options
-from braidcast.network.readers.tables.layout import SAMPLE_ROWS, Cells, Row
-from braidcast.network.readers.tables.table import read_table
+from braidcast.network.readers.tables.rows import SAMPLE_ROWS, Cells, Row, Table
 from braidcast.network.textfile import TextFile
 
 _DELIMITERS = "\t;|,"  # the comma last: it also turns up inside names and numbers
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 
 
-def read_separated(file: TextFile, options: Options) -> Network:
+def separated_table(file: TextFile) -> Table:
     delimiter, _ = find_delimiter(file)
-    return read_table(file, options, _rows(file, delimiter), delimiter)
+    return Table(file, _rows(file, delimiter), delimiter)
 
 
 def find_delimiter(file: TextFile) -> tuple[str, int]:

@@ -1,7 +1,5 @@
 """Tables of one link a row, as programs write them or as a spreadsheet saves them."""
 
-from collections.abc import Iterator
-from itertools import chain, islice
 from operator import itemgetter
 
 from braidcast.network.errors import InputError
@@ -11,18 +9,19 @@ from braidcast.network.readers.common.draft import Draft
 from braidcast.network.readers.common.kinds import parse_kind
 from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.tables.decimals import normalize_column
-from braidcast.network.readers.tables.layout import SAMPLE_ROWS, Cells, Layout, Row, find_layout
+from braidcast.network.readers.tables.layout import Layout, find_layout
+from braidcast.network.readers.tables.rows import SAMPLE_ROWS, Row, Table, is_total
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
 
 _ODD_STARTS = frozenset("#%/-=")  # of comments and rules
 
 
-def read_table(file: TextFile, options: Options, rows: Iterator[Cells], delimiter: str) -> Network:
-    sample = _sample(rows)
-    layout = find_layout(file, sample, options)
+def read_table(table: Table, options: Options) -> Network:
+    file, delimiter = table.file, table.delimiter
+    layout = find_layout(file, table.sample, options)
     draft = Draft(file, options)
-    lines, links = _link_rows(draft, layout, chain(sample, rows))
+    lines, links = _link_rows(draft, layout, table)
 
     def column(place: int | None) -> list[str]:
         return [""] * len(links) if place is None else list(map(itemgetter(place), links))
@@ -44,24 +43,12 @@ def read_table(file: TextFile, options: Options, rows: Iterator[Cells], delimite
     return draft.build(candidates=_candidates(layout, links[:SAMPLE_ROWS]))
 
 
-def _sample(rows: Iterator[Cells]) -> list[Row]:
-    """Comments at the top do not count, however many there are."""
-    sample = []
-    for row in rows:
-        sample.append(Row(*row))
-        if not sample[-1].is_comment:
-            break
-    return sample[-SAMPLE_ROWS:] + [Row(*row) for row in islice(rows, SAMPLE_ROWS - 1)]
-
-
-def _link_rows(
-    draft: Draft, layout: Layout, rows: Iterator[Cells]
-) -> tuple[list[int], list[list[str]]]:
+def _link_rows(draft: Draft, layout: Layout, table: Table) -> tuple[list[int], list[list[str]]]:
     """The lines of the links, and their cells, filled up to the table's width."""
     lines, links = [], []
     comments: dict[str, int] = {}
     tail, head, width = layout.tail, layout.head, layout.width
-    for line, cells in rows:
+    for line, cells in table.rows:
         if line < layout.first_line or cells == layout.header:
             continue
         ends = cells[tail] + cells[head] if len(cells) == width and cells[head] else ""
@@ -72,6 +59,7 @@ def _link_rows(
                 comments.setdefault(cells[0], line)
             if row.is_comment or not _is_link(draft, layout, row):
                 continue
+            table.check_width(row, width)
             cells = cells + [""] * (width - len(cells))
         lines.append(line)
         links.append(cells)
@@ -85,22 +73,16 @@ def _link_rows(
 def _is_link(draft: Draft, layout: Layout, row: Row) -> bool:
     """Skip what is surely not a link, and refuse what may be a damaged one."""
     tail, head = row.cell(layout.tail), row.cell(layout.head)
-    if not "".join(row.cells).strip("-=:"):
-        return False  # a rule under the header
+    if row.is_rule:
+        return False
     if not (tail and head):
-        if (tail or head).lower().rstrip(":") not in ("total", "sum", "grand total"):
+        if not is_total(tail or head):
             found = listing([cell for cell in row.cells if cell])
             raise draft.error(f"a link needs two nodes; this row has {found}", row.line)
         draft.notes.append(f"line {row.line} was skipped as a total")
         return False
     if "\n" in tail or "\n" in head:
         raise draft.error("a name spans lines; is a quote left open?", row.line)
-    if any(row.cells[layout.width :]):
-        raise draft.error(
-            f"this row has {len(row.cells)} cells, not {layout.width}; "
-            "put quotes around a name or number that holds the separator",
-            row.line,
-        )
     return True
 
 

@@ -1,0 +1,77 @@
+"""A table as rows of cells, whatever kind of file it came from."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import NamedTuple
+
+from braidcast.network.textfile import TextFile
+from braidcast.network.units import unit_scale
+
+SAMPLE_ROWS = 100
+COMMENTS = ("#", "%", "//")
+NUMERIC = re.compile(r"[+−-]?[.,]?\d|[+-]?(nan|inf|infinity)$", re.IGNORECASE)
+
+Cells = tuple[int, list[str]]  # a Row that is quick to make
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[int]:
+        return [column for column, cell in enumerate(self.cells) if cell]
+
+    @property
+    def is_comment(self) -> bool:
+        return self.cells[0].startswith(COMMENTS)
+
+    @property
+    def is_rule(self) -> bool:
+        return not "".join(self.cells).strip("-=:+")
+
+
+class Table:
+    """Its first rows may be looked at freely. All of them can be gone through once."""
+
+    def __init__(self, file: TextFile, rows: Iterator[Cells], delimiter: str) -> None:
+        self.file = file
+        self.delimiter = delimiter  # " " for any white space
+        top = []
+        for row in rows:  # comments at the top do not count, however many there are
+            top.append(Row(*row))
+            if not top[-1].is_comment:
+                break
+        self.sample = top[-SAMPLE_ROWS:] + [Row(*row) for row in islice(rows, SAMPLE_ROWS - 1)]
+        self.rows: Iterator[Cells] = chain(self.sample, rows)
+
+    def check_width(self, row: Row, width: int) -> None:
+        if any(row.cells[width:]):
+            raise self.file.error(
+                f"this row has {len(row.cells)} cells, not {width}; "
+                "put quotes around a name or number that holds the separator",
+                row.line,
+            )
+
+
+def is_total(word: str) -> bool:
+    return word.lower().rstrip(":") in ("total", "sum", "grand total")
+
+
+def join_units(cells: list[str], first_rate: int) -> list[str]:
+    """Between spaces, `100 Mbit/s` is one cell, and so is `capacity (Mbit/s)`."""
+    joined = cells[: first_rate + 1]
+    for cell in cells[first_rate + 1 :]:
+        if (joined[-1][-1:].isdigit() or cell.startswith(("(", "["))) and is_unit(cell):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def is_unit(cell: str) -> bool:
+    return not cell[:1].isdigit() and unit_scale(cell.strip("([])")) is not None
