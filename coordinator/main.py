@@ -7,9 +7,10 @@ from braidcast.network.units import format_rate
 from braidcast.node.actor import FRAMES
 from braidcast.node.config import CoordinatorConfig
 from braidcast.node.configfile import load_config
+from braidcast.node.dialer import Dialer
 from braidcast.node.log import EventLog, log
 from braidcast.node.process import Upkeep, serve
-from braidcast.node.sockets import Dialer, new_context
+from braidcast.node.sockets import new_context
 from braidcast.protocol import wire
 from braidcast.protocol.coordinator import CoordinatorMachine
 from braidcast.protocol.planning.epochs import epoch_count
@@ -23,21 +24,36 @@ class Coordinator:
         self._machine = CoordinatorMachine(config.timing.patience, Random())
         self._context = new_context(1)
         self._dialer = Dialer(
-            self._context, config.source, config.secret_key, self._receive, self._flush
+            self._context,
+            config.source,
+            config.secret_key,
+            config.timing.timeout,
+            on_open=self._opened,
+            on_message=self._receive,
+            on_batch=self._flush,
         )
         self._was_up = False
+        self._ticks = 0
         log.info("waiting for source %s at %s", config.source.name, config.source.address)
         self._flush()
 
     def tick(self) -> None:
         self._machine.tick()
-        timeout_ticks = self._config.timing.patience.timeout
-        self._dialer.tick(up=self._machine.channel.up, timeout_ticks=timeout_ticks)
+        self._dialer.look_after(self._machine.channel, self._config.timing.tick)
+        self._ticks += 1
+        if self._ticks == self._config.timing.patience.grace and self._dialer.problem:
+            log.warning(
+                "source %s has not appeared: %s", self._config.source.name, self._dialer.problem
+            )
         self._flush()
 
     def close(self) -> None:
         self._dialer.close()
         self._context.term()
+
+    def _opened(self) -> None:
+        self._machine.channel.reconnected()
+        self._flush()
 
     def _receive(self, data: bytes) -> None:
         try:

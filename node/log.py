@@ -3,6 +3,7 @@
 import logging
 import time
 
+from braidcast.network.model import UNLIMITED
 from braidcast.network.units import format_rate
 from braidcast.protocol import events as e
 from braidcast.protocol.planning.epochs import epoch_count
@@ -12,31 +13,42 @@ from braidcast.protocol.terms import LinkTerms
 
 log = logging.getLogger("braidcast")
 
-REPEAT_SECONDS = 10.0
-MAX_COMPLAINTS = 50  # different ones, in that time
+FIRST_REPEAT_SECONDS = 10.0  # it doubles while a complaint keeps coming
+LAST_REPEAT_SECONDS = 3600.0
+MAX_COMPLAINTS = 50  # different ones that are held back at a time
+
+
+def describe_rate(rate: float | None, unit: str | None) -> str:
+    return "no limit" if rate is None or rate >= UNLIMITED else format_rate(rate, unit)
 
 
 def describe_terms(terms: LinkTerms, unit: str | None) -> str:
     parts = {"shared": terms.shared, "out": terms.outgoing, "in": terms.incoming}
     if terms.kind == "duplex":
         parts = {"duplex": terms.outgoing}
-    return ", ".join(f"{format_rate(rate, unit)} {k}" for k, rate in parts.items() if rate) or "0"
+    return ", ".join(f"{describe_rate(rate, unit)} {k}" for k, rate in parts.items() if rate) or "0"
 
 
 class EventLog:
     def __init__(self, name: str, unit: str | None) -> None:
         self._name, self._unit = name, unit
-        self._complaints: set[str] = set()
-        self._forget_at = 0.0
+        self._complaints: dict[str, tuple[float, float]] = {}  # text → when it was logged, pause
 
     def complain(self, text: str) -> None:
         """Warn of something that a peer can repeat at will, without letting it fill the disk."""
-        if time.monotonic() > self._forget_at:
-            self._complaints.clear()
-            self._forget_at = time.monotonic() + REPEAT_SECONDS
-        if text not in self._complaints and len(self._complaints) < MAX_COMPLAINTS:
-            self._complaints.add(text)
-            log.warning("%s", text)
+        now, complaints = time.monotonic(), self._complaints
+        logged_at, pause = complaints.get(text, (now, 0.0))
+        if now < logged_at + pause:
+            return
+        if text not in complaints and len(complaints) >= MAX_COMPLAINTS:
+            over = next((t for t, (at, wait) in complaints.items() if now >= at + wait), None)
+            if over is None:
+                return
+            del complaints[over]
+        keeps_coming = now < logged_at + 2 * pause
+        pause = min(2 * pause, LAST_REPEAT_SECONDS) if keeps_coming else FIRST_REPEAT_SECONDS
+        complaints[text] = now, pause
+        log.warning("%s", text)
 
     def record(self, event: e.Event) -> None:
         unit = self._unit
@@ -53,6 +65,9 @@ class EventLog:
                 )
             case e.LinkChanged(neighbour, terms):
                 log.info("the link to %s is now %s", neighbour, describe_terms(terms, unit))
+            case e.LimitsChanged(limits):
+                up, down = (describe_rate(r, unit) for r in (limits.upload, limits.download))
+                log.info("the limits are now: upload %s, download %s", up, down)
             case e.Violation(peer, reason):
                 culprit = "a peer" if peer is None else who(peer)
                 self.complain(f"{culprit} broke the protocol, which ends the epoch: {reason}")

@@ -10,7 +10,7 @@ from braidcast.node.inbox import remove_leftovers
 from braidcast.node.process import Upkeep, serve
 from braidcast.node.sockets import listen
 from braidcast.node.source import Source
-from braidcast.node.state import LinkState
+from braidcast.node.state import State
 
 
 def run_node(
@@ -23,9 +23,8 @@ def run_node(
 ) -> None:
     """A launcher passes a `port` that is already open, so that no one can take it in between."""
     config = load_config(path, NodeConfig)
-    configured = {link.name: link.terms for link in config.links}
     resources = Resources(
-        LinkState(state or path.with_suffix(".state"), configured),
+        State(state or path.with_suffix(".state"), config),
         inbox or path.with_suffix(".inbox"),
         port or listen(config.listen),
     )

@@ -1,14 +1,16 @@
 """ZeroMQ sockets under asyncio, always encrypted and authenticated with CURVE.
 
-A process listens on one ROUTER and sends through one DEALER for each peer. The sockets are plain
+A process listens on one ROUTER and sends through DEALERs (`dialer.py`). The sockets are plain
 ones, watched through their descriptors: `zmq.asyncio` makes a future for each message, and the
 number of messages is what sets the run time.
 """
 
 import asyncio
 import errno
+import resource
 import socket
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 import zmq
 from zmq.backend import zmq_poll
@@ -16,26 +18,33 @@ from zmq.utils import z85
 from zmq.utils.monitor import parse_monitor_message
 
 from braidcast.network.errors import InputError
-from braidcast.node.config import Remote, join_address, split_address
-from braidcast.protocol.wire import MAX_MESSAGE_BYTES
+from braidcast.node.config import split_address
+from braidcast.protocol.wire import MAX_MESSAGE_BYTES, probe_time
 
 Context = zmq.Context[zmq.Socket[bytes]]
 
-QUEUE_MESSAGES = 128  # for each connection and direction
+INCOMING_MESSAGES = 32  # for each connection; beyond that, TCP holds the sender up
+REPLY_MESSAGES = 1000
 BATCH_MESSAGES = 128  # read at one go, so that a busy socket cannot starve the timers
 # A message over MAX_MESSAGE_BYTES is dropped with a reason. Over this, ZeroMQ hangs up unasked.
 MAX_FRAME_BYTES = MAX_MESSAGE_BYTES + 64 * 1024
 
 # Plain integers: pyzmq's enums cost more to combine than the calls cost to make.
-_POLLIN, _NOBLOCK = int(zmq.POLLIN), int(zmq.NOBLOCK)
-_SRCFD = int(zmq.SRCFD)
+_POLLIN, NOBLOCK = int(zmq.POLLIN), int(zmq.NOBLOCK)
+SRCFD = int(zmq.SRCFD)
 _MORE = int(zmq.NOBLOCK | zmq.SNDMORE)
 _NEWS = int(zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_DISCONNECTED)
 
 
 def new_context(peers: int) -> Context:
+    wanted = 16 * peers + 256  # two monitored connections to each, and those still closing
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if 0 <= soft < 2 * wanted:
+        with suppress(OSError, ValueError):
+            most = 2 * wanted if hard < 0 else min(2 * wanted, hard)
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
     context: Context = zmq.Context()
-    context.set(zmq.MAX_SOCKETS, 8 * peers + 64)
+    context.set(zmq.MAX_SOCKETS, wanted)
     context.setsockopt(zmq.LINGER, 0)
     return context
 
@@ -110,16 +119,17 @@ class Listener:
         on_batch: Callable[[], None],
         on_refusal: Callable[[str], None],
         on_hangup: Callable[[str | None], None],
+        on_caller: Callable[[str], None],
     ) -> None:
         """`admitted` maps a key to the identity that `on_message` gets with the return route."""
         self._admitted = {z85.decode(key.encode()): name for key, name in admitted.items()}
         self._on_message, self._on_refusal, self._on_hangup = on_message, on_refusal, on_hangup
+        self._on_caller = on_caller
         self._speakers: dict[int, str] = {}  # a connection's descriptor → who has spoken on it
-        self._last_routes: dict[str, bytes] = {}
         # The authenticator must run before the port opens: without one, CURVE admits anybody.
         self._zap = context.socket(zmq.REP)
         self._zap.bind("inproc://zeromq.zap.01")
-        router = self._router = _bounded(context.socket(zmq.ROUTER))
+        router = self._router = bounded(context.socket(zmq.ROUTER), REPLY_MESSAGES)
         router.curve_server = True
         router.curve_secretkey = secret_key.encode()
         router.zap_domain = b"braidcast"
@@ -143,7 +153,7 @@ class Listener:
         self._reading.look_again()
         try:
             self._router.send(route, _MORE)
-            self._router.send(data, _NOBLOCK)
+            self._router.send(data, NOBLOCK)
         except zmq.ZMQError:  # gone, or not reading
             return False
         return True
@@ -154,17 +164,18 @@ class Listener:
             watched.close()
 
     def _read(self) -> None:
-        route = self._router.recv(_NOBLOCK)
-        frame = self._router.recv(_NOBLOCK, copy=False)
+        route = self._router.recv(NOBLOCK)
+        frame = self._router.recv(NOBLOCK, copy=False)
         identity = str(frame.get("User-Id"))
-        if route != self._last_routes.get(identity):
-            self._last_routes[identity] = route
-            self._speakers[int(frame.get(_SRCFD))] = identity
         if not frame.more:
-            self._on_message(identity, route, frame.buffer)
+            if probe_time(data := frame.buffer) is None:
+                self._on_message(identity, route, data)
+            else:  # every connection opens with one
+                self._speakers[int(frame.get(SRCFD))] = identity
+                self.reply(route, frame.bytes)
             return
         while frame.more:
-            frame = self._router.recv(_NOBLOCK, copy=False)
+            frame = self._router.recv(NOBLOCK, copy=False)
         self._on_message(identity, route, memoryview(b""))  # which is malformed
 
     def _authenticate(self) -> None:
@@ -174,6 +185,8 @@ class Listener:
         self._zap.send_multipart([version, request, status, b"", (identity or "").encode(), b""])
         if identity is None:
             self._on_refusal(f"refused {address.decode()}: its key is not one that is admitted")
+        else:
+            self._on_caller(identity)
 
     def _note_connection(self) -> None:
         news = parse_monitor_message(self._monitor.recv_multipart())
@@ -183,92 +196,8 @@ class Listener:
             self._on_refusal("refused a peer that has the wrong key for this node, or no CURVE")
 
 
-class Dialer:
-    """A connection to one listener. Sending never blocks: what does not fit is dropped."""
-
-    def __init__(
-        self,
-        context: Context,
-        remote: Remote,
-        secret_key: str,
-        on_message: Callable[[bytes], None] | None = None,
-        on_batch: Callable[[], None] | None = None,
-    ) -> None:
-        self.remote = remote
-        self.problem: str | None = None
-        self._context, self._secret_key = context, secret_key.encode()
-        self._on_message, self._on_batch = on_message, on_batch
-        self._watched: Watched | None = None
-        self._resolving: asyncio.Task[None] | None = None
-        self._dials = self._ticks_down = 0
-        self._dial()
-
-    def send(self, data: bytes | memoryview, *, copy: bool = True) -> bool:
-        """Without a `copy`, `data` must not change afterwards."""
-        if self._watched:
-            self._watched.look_again()
-        try:
-            self._socket.send(data, _NOBLOCK, copy=copy)
-        except zmq.Again:
-            return False
-        return True
-
-    def tick(self, *, up: bool, timeout_ticks: int) -> None:
-        """Redial twice in each timeout, for as long as the channel over this connection is down."""
-        self._ticks_down = 0 if up else self._ticks_down + 1
-        if self._ticks_down > timeout_ticks // 2:
-            self._ticks_down = 0
-            self.redial()
-
-    def redial(self) -> None:
-        """Start afresh. ZeroMQ does not retry once refused, and TCP backs off for minutes."""
-        if self._resolving is None or self._resolving.done():
-            self.close()
-            self._dial()
-
-    def close(self) -> None:
-        if self._resolving:
-            self._resolving.cancel()
-        (self._watched or self._socket).close()
-
-    def _dial(self) -> None:
-        dealer = self._socket = _bounded(self._context.socket(zmq.DEALER))
-        dealer.curve_secretkey = self._secret_key
-        dealer.curve_publickey = zmq.curve_public(self._secret_key)
-        dealer.curve_serverkey = self.remote.public_key.encode()
-        if on_message := self._on_message:
-            self._watched = Watched(dealer, lambda: on_message(dealer.recv()), self._on_batch)
-        self._dials += 1
-        host, port = split_address(self.remote.address)
-        try:
-            socket.inet_pton(socket.AF_INET6 if ":" in host else socket.AF_INET, host)
-        except OSError:
-            self._resolving = asyncio.create_task(self._resolve(host, port))
-        else:
-            self._connect(host, port)
-
-    async def _resolve(self, host: str, port: int) -> None:
-        """Look names up here: ZeroMQ would do it on the thread that serves every socket."""
-        try:
-            loop = asyncio.get_running_loop()
-            found = await loop.getaddrinfo(host, port, type=socket.SOCK_STREAM)
-        except (OSError, UnicodeError) as error:
-            self.problem = f"cannot resolve {host}: {getattr(error, 'strerror', error)}"
-        else:
-            self.problem = None
-            addresses = sorted({str(place[0]) for *_, place in found}, key=lambda a: (":" in a, a))
-            self._connect(addresses[(self._dials - 1) % len(addresses)], port)
-
-    def _connect(self, host: str, port: int) -> None:
-        self._socket.ipv6 = ":" in host
-        try:
-            self._socket.connect(f"tcp://{join_address(host, port)}")
-        except zmq.ZMQError as error:
-            self.problem = f"cannot connect to {host}: {error.strerror}"
-
-
-def _bounded(sock: zmq.Socket[bytes]) -> zmq.Socket[bytes]:
-    sock.sndhwm = sock.rcvhwm = QUEUE_MESSAGES
+def bounded(sock: zmq.Socket[bytes], outgoing: int) -> zmq.Socket[bytes]:
+    sock.sndhwm, sock.rcvhwm = outgoing, INCOMING_MESSAGES
     sock.maxmsgsize = MAX_FRAME_BYTES
     sock.tcp_keepalive = 1  # frees the connections of machines that have vanished
     sock.tcp_keepalive_idle = 60

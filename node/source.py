@@ -11,10 +11,10 @@ from braidcast.protocol import events, wire
 from braidcast.protocol.control.questions import MAX_WAVES, Ask
 from braidcast.protocol.control.requests import Brief, Peek, Request
 from braidcast.protocol.control.sending import Chunk, Send
-from braidcast.protocol.planning.events import EpochStarted, Planned
+from braidcast.protocol.planning.events import EpochStarted, PlanInForce, Planned
 from braidcast.protocol.schema import COORDINATOR, ProtocolError
 from braidcast.protocol.source import SourceMachine
-from braidcast.protocol.terms import LinkTerms
+from braidcast.protocol.terms import Limits, LinkTerms
 
 REQUESTS: wire.Decoder[Request] = wire.Decoder(Request)
 
@@ -31,6 +31,7 @@ class Source(Node):
         self._askers: dict[int, bytes] = {}  # a question's number → the route to its operator
         self._planning_since = time.monotonic()
         self._planning_seconds = 0.0
+        self._rate_in_force: float | None = None
         super().__init__(config, resources)
 
     def flush(self) -> None:
@@ -39,11 +40,11 @@ class Source(Node):
             if route := self._askers.get(answer.number):
                 self._listener.reply(route, wire.encode(answer))
 
-    def _new_machine(self, links: dict[str, LinkTerms]) -> SourceMachine:
+    def _new_machine(self, links: dict[str, LinkTerms], limits: Limits) -> SourceMachine:
         return SourceMachine(
             self.config.name,
             links,
-            self.config.limits,
+            limits,
             self.config.timing.patience,
             Random(),
             receivers=self._role.receivers,
@@ -62,15 +63,26 @@ class Source(Node):
 
     def _receive(self, identity: str, route: bytes, data: memoryview) -> None:
         if identity == "coordinator":
-            self._coordinator_route = route
+            if route != self._coordinator_route:
+                self._coordinator_route = route
+                self.machine.reconnected(COORDINATOR)
             self._receive_frame(COORDINATOR, data)
         elif identity == "operator":
             try:
                 self._serve(route, REQUESTS.decode(data))
             except ProtocolError as error:
+                if data == wire.VERSION_QUERY:
+                    return
                 self._drop(f"dropped a message from the operator: {error}")
+                if isinstance(error, wire.WrongVersion):  # any message shows it our version
+                    self._listener.reply(route, wire.probe(0.0))
         else:
             super()._receive(identity, route, data)
+
+    def _called(self, identity: str) -> None:
+        super()._called(identity)
+        if identity == "coordinator":  # it is on its way, however long its link may be
+            self.machine.channels[COORDINATOR].slack_ticks = self.config.timing.patience.timeout
 
     def send_control(self, peer: str, data: bytes) -> None:
         if peer != COORDINATOR:
@@ -103,6 +115,8 @@ class Source(Node):
             planned=machine.planning.outcome is not None,
             seconds=self._planning_seconds if machine.planning.outcome else planning,
             rounds=history[peek.known_rounds :][:MAX_ROUNDS_IN_BRIEF],
+            bounds=list(history[-1]) if history else [],
+            rate_in_force=self._rate_in_force,
             coordinator="up" if machine.coordinator_is_up else "down" if expected else "none",
         )
 
@@ -110,5 +124,9 @@ class Source(Node):
         super()._react(event)
         if isinstance(event, EpochStarted):
             self._planning_since = time.monotonic()
+        elif isinstance(event, PlanInForce):
+            self._rate_in_force = event.rate
+        elif isinstance(event, events.PeerUp) and event.peer == COORDINATOR:
+            self.machine.channels[COORDINATOR].slack_ticks = 0
         elif isinstance(event, Planned):
             self._planning_seconds = time.monotonic() - self._planning_since

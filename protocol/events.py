@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from braidcast.protocol.planning.events import PlanningEvent
-from braidcast.protocol.terms import LinkTerms
+from braidcast.protocol.terms import Limits, LinkTerms
 
 
 @dataclass(frozen=True)
@@ -38,9 +38,23 @@ class LinkChanged:
 
 
 @dataclass(frozen=True)
+class LimitsChanged:
+    limits: Limits
+
+
+@dataclass(frozen=True)
 class Violation:
     peer: str | None
     reason: str
 
 
-Event = PeerUp | PeerDown | PeerMissing | LinkDisputed | LinkChanged | Violation | PlanningEvent
+Event = (
+    PeerUp
+    | PeerDown
+    | PeerMissing
+    | LinkDisputed
+    | LinkChanged
+    | LimitsChanged
+    | Violation
+    | PlanningEvent
+)

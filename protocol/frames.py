@@ -26,7 +26,9 @@ class Frame(Model):
     kind: Literal["frame"] = "frame"
     session: Count
     echo: Count  # the addressee's session as the sender knows it, or 0
-    sequence: Count
+    sequence: Count  # its own number, or in a heartbeat that of the last frame with messages
+    ack: Count  # the last of the addressee's frames that the sender has, with all before it
+    again: bool  # the sender asks for those after that once more
     epoch: Count
     phase: Count
     void: Count  # this epoch and all before it are known to be out of date

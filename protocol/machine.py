@@ -14,7 +14,7 @@ from braidcast.protocol.frames import Frame, Hello, Message
 from braidcast.protocol.planning.epochs import Planning
 from braidcast.protocol.planning.phases import MAX_EARLY_MESSAGES
 from braidcast.protocol.schema import COORDINATOR, ProtocolError
-from braidcast.protocol.terms import Limits, LinkChange, LinkTerms
+from braidcast.protocol.terms import LimitChange, Limits, LinkChange, LinkTerms
 
 # What a well-formed message can raise if its content is impossible: an unknown receiver, say.
 IMPOSSIBLE = (ProtocolError, LookupError, ValueError, ArithmeticError)
@@ -59,7 +59,7 @@ class NodeMachine:
         channel = self.channels[sender]
         was_up = channel.up
         accepted = channel.accept(frame)
-        if not (was_up and accepted):
+        if not (was_up and accepted) or channel.repeat_due:
             self._note_state(sender, was_up)
         if not accepted:
             return
@@ -76,8 +76,19 @@ class NodeMachine:
             channel.tick()
             self._note_state(peer, was_up)
 
+    def reconnected(self, peer: str) -> None:
+        """The connection to this peer is a fresh one."""
+        self.channels[peer].reconnected()
+        self._to_tell.add(peer)
+
+    def give_up(self, peer: str, reason: str) -> None:
+        """The program knows that this peer is gone, so its silence need not be waited for."""
+        if self.channels[peer].up:
+            self.channels[peer].reset(reason)
+            self._note_state(peer, was_up=True)
+
     def flush(self) -> list[tuple[str, Frame]]:
-        """Act on all that has been received. Returns at most one frame for each peer."""
+        """Act on all that has been received. Each peer gets at most one new frame."""
         if self._held is not None:
             self._stop_holding()
         planning, planned = self.planning, self._plan()
@@ -86,9 +97,12 @@ class NodeMachine:
             for peer, channel in self.channels.items():
                 channel.heartbeat_due |= channel.up
                 self._to_tell.add(peer)
-        stamp, frames = (planning.epoch, planning.phase, planning.void), []
+        stamp = (planning.epoch, planning.phase, planning.void)
+        frames: list[tuple[str, Frame]] = []
         for peer in sorted({*planned, *self._questions.outbox, *self._to_tell}):
             channel = self.channels[peer]
+            if repeats := channel.take_repeats():
+                frames += [(peer, frame) for frame in repeats]
             messages = [*planned.get(peer, ()), *self._questions.outbox.pop(peer, ())]
             if channel.greeting_due and peer != COORDINATOR:
                 messages.insert(0, Hello(terms=self.terms[peer]))
@@ -109,6 +123,13 @@ class NodeMachine:
         agreed = self._their_terms.get(neighbour) == terms
         if not (agreed and new == terms.model_copy(update={"revision": revision})):
             self._adopt(neighbour, new)
+
+    def change_limits(self, change: LimitChange) -> None:
+        limits = Limits.model_validate({**self.limits.model_dump(), **change.sides})
+        if limits != self.limits:
+            self.limits = limits
+            self.events.append(e.LimitsChanged(limits))
+            self._describe()
 
     def usable_links(self) -> dict[str, LinkTerms]:
         """Those that are up, and whose other end has the same terms or is about to."""
@@ -178,7 +199,7 @@ class NodeMachine:
 
     def _stop_holding(self) -> None:
         missing = [peer for peer, channel in self.channels.items() if not channel.up]
-        if missing and self._grace_ticks > 0:
+        if any(self._grace_ticks + self.channels[peer].slack_ticks > 0 for peer in missing):
             return
         self.events += map(e.PeerMissing, missing)
         held, self._held = self._held or [], None
@@ -197,8 +218,11 @@ class NodeMachine:
 
     def report(self, ask: Ask) -> NodeReport:
         """Answer an operator's question, after applying its change if that is for this node."""
-        changed, refusal = False, None
-        if change := ask.change:
+        changed, refusal, change = False, None, ask.change
+        if isinstance(change, LimitChange):
+            if changed := change.node == self.name:
+                self.change_limits(change)
+        elif change:
             end, other = (
                 (change.tail, change.head) if change.at_tail else (change.head, change.tail)
             )

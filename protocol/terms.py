@@ -8,6 +8,7 @@ from braidcast.protocol.schema import Count, Model, Name
 
 Capacity = Annotated[float, Field(ge=0, le=1e40)]
 LinkKind = Literal["shared", "duplex", "oneway"]
+Side = Literal["upload", "download"]
 
 
 def kind_of(outgoing: float, incoming: float, shared: float) -> LinkKind | Literal["mixed"]:
@@ -31,6 +32,13 @@ class Limits(Model):
 
     upload: Capacity | None = None
     download: Capacity | None = None
+
+
+class LimitChange(Model):
+    """Set some of a node's limits. None lifts one."""
+
+    node: Name
+    sides: dict[Side, Capacity | None]
 
 
 class LinkTerms(Model):

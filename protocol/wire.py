@@ -1,5 +1,6 @@
 """Messages as bytes: the msgpack array [version, message], checked strictly on the way in."""
 
+import struct
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -11,13 +12,36 @@ from braidcast.protocol.schema import Model, ProtocolError
 VERSION = 2
 MAX_MESSAGE_BYTES = 2 * 1024 * 1024
 
+# A source of version 1 answers nothing but its own requests. This is one, so its answer names it.
+VERSION_QUERY = msgpack.packb((1, {"kind": "peek", "number": 0}))
+
 T = TypeVar("T")
+
+_PROBE = struct.Struct(">3sd")
+_PROBE_START = bytes([0x92, VERSION, 0xCB])  # as msgpack, [VERSION, a float]
+
+
+class WrongVersion(ProtocolError):
+    pass
 
 
 def encode(message: Model) -> bytes:
     # The default buffer of 256 KiB would cost more to allocate than a frame does to pack.
     packer = msgpack.Packer(default=vars, buf_size=1024)  # type: ignore[call-arg]
     return packer.pack((VERSION, message))
+
+
+def probe(time: float) -> bytes:
+    """What a listener sends back as it is, on the connection that brought it."""
+    return _PROBE.pack(_PROBE_START, time)
+
+
+def probe_time(data: bytes | memoryview) -> float | None:
+    """None for any other message."""
+    if len(data) != _PROBE.size or data[:3] != _PROBE_START:
+        return None
+    time: float = _PROBE.unpack(data)[1]
+    return time if time == time else None
 
 
 def check_size(data: bytes | memoryview) -> None:
@@ -27,7 +51,10 @@ def check_size(data: bytes | memoryview) -> None:
 
 def check_version(version: int) -> None:
     if version != VERSION:
-        raise ProtocolError(f"wrong version: the peer speaks {version}, this is {VERSION}")
+        raise WrongVersion(
+            f"wrong version: the peer speaks {version}, this is {VERSION}; "
+            "install the same release of Braidcast on both"
+        )
 
 
 class Decoder(Generic[T]):

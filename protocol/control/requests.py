@@ -25,6 +25,8 @@ class Brief(Model):
     planned: bool
     seconds: Amount  # that this epoch's planning has taken
     rounds: list[list[Amount]]  # the bounds after each round beyond the known ones
+    bounds: list[Amount]  # the lower and the upper after this epoch's last round, if it has had one
+    rate_in_force: Amount | None  # of the plan that data follows, which may be an earlier epoch's
     coordinator: Literal["up", "down", "none"]
 
 

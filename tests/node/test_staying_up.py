@@ -62,7 +62,7 @@ def test_a_killed_relay_and_its_return(cluster, proved, cli):
     without = proved("C")
     assert without["rate"] == pytest.approx(15e6)
     assert "Down         C\n" in cli("status", cluster.operator).stdout
-    assert "neighbour C is down: it fell silent" in cluster.log("D")
+    assert "neighbour C is down: it closed its connection and its port" in cluster.log("D")
     cluster.start("C")
     again = proved()
     assert again["epoch"] > without["epoch"]

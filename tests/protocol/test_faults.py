@@ -1,11 +1,8 @@
 """Epochs and channels under faults, in the simulator."""
 
-from random import Random
-
 import pytest
 
 from braidcast.protocol import events
-from braidcast.protocol.channel import Channel
 from braidcast.protocol.control.questions import Ask
 from braidcast.protocol.planning.messages import Labels
 from braidcast.protocol.planning.settings import Settings
@@ -123,16 +120,6 @@ def test_a_question_comes_back_from_every_node_once_though_one_dies():
     simulator.settle()
     (answer,) = simulator.source.take_answers()
     assert (answer.last, len(set(answer.reports)), len(answer.reports)) == (True, 9, 9)
-
-
-def test_a_channel_drops_duplicates_and_notices_a_gap():
-    near, far = Channel(Random(1), 10), Channel(Random(2), 10)
-    for sender, addressee in [(near, far), (far, near)] * 2:
-        addressee.accept(sender.frame([]))
-    first, _, third = (near.frame([]) for _ in range(3))
-    assert [far.accept(frame) for frame in (first, first)] == [True, False]
-    assert (far.up, far.accept(third), far.up) == (True, False, False)
-    assert far.take_failure() == "messages were lost"
 
 
 @pytest.mark.parametrize(

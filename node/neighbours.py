@@ -1,0 +1,83 @@
+"""A node's connections to its neighbours, kept in step with what its machine knows of them."""
+
+from collections.abc import Callable
+from functools import partial
+
+from braidcast.node.bulk import BulkDialer
+from braidcast.node.config import NodeConfig
+from braidcast.node.dialer import Dialer
+from braidcast.node.sockets import Context
+from braidcast.node.tcp import FAR_SECONDS
+from braidcast.protocol.machine import NodeMachine
+from braidcast.protocol.planning.changeover import InForce
+
+
+class Neighbours:
+    def __init__(
+        self, context: Context, config: NodeConfig, machine: NodeMachine, flush: Callable[[], None]
+    ) -> None:
+        self._machine, self._timing, self._flush = machine, config.timing, flush
+        self.control = {
+            link.name: Dialer(
+                context,
+                link,
+                config.secret_key,
+                config.timing.timeout,
+                on_open=partial(self._opened, link.name),
+                on_gone=partial(self._gone, link.name),
+            )
+            for link in config.links
+        }
+        self._bulk: dict[str, BulkDialer] = {}
+        self._plan: InForce | None = None
+
+    def bulk(self, neighbour: str) -> BulkDialer:
+        if neighbour not in self._bulk:
+            hear = self._machine.channels[neighbour].hear
+            self._bulk[neighbour] = BulkDialer(self.control[neighbour], hear)
+        return self._bulk[neighbour]
+
+    def tick(self) -> None:
+        for neighbour, dialer in self.control.items():
+            channel = self._machine.channels[neighbour]
+            dialer.look_after(channel, self._timing.tick)
+            if channel.up and dialer.round_trip > FAR_SECONDS:
+                self.bulk(neighbour)  # its handshake is too slow to leave until there is a plan
+
+    def follow_plan(self) -> None:
+        """Dial the arcs that the plan loads, so that a transfer need not wait for handshakes."""
+        plan = self._machine.planning.changeover.in_force
+        if plan and plan is not self._plan:
+            self._plan = plan
+            for neighbour, allowance in plan.allowances.items():
+                if allowance and self._machine.channels[neighbour].up:
+                    self.bulk(neighbour)
+
+    def hurry(self, neighbour: str) -> None:
+        self.control[neighbour].hurry()
+
+    def lose(self, neighbour: str) -> None:
+        if dialer := self._bulk.pop(neighbour, None):
+            dialer.close()
+        if neighbour in self.control:
+            self.control[neighbour].check()
+
+    def problems(self) -> dict[str, str]:
+        """By neighbour, why data cannot go where control messages can."""
+        return {
+            neighbour: f"no connection for data to {neighbour}: {dialer.problem}"
+            for neighbour, dialer in self._bulk.items()
+            if dialer.failures > 1 and self.control[neighbour].state == "open"
+        }
+
+    def close(self) -> None:
+        for dialer in (*self.control.values(), *self._bulk.values()):
+            dialer.close()
+
+    def _opened(self, neighbour: str) -> None:
+        self._machine.reconnected(neighbour)
+        self._flush()
+
+    def _gone(self, neighbour: str) -> None:
+        self._machine.give_up(neighbour, "it closed its connection and its port")
+        self._flush()
