@@ -8,10 +8,10 @@ from typing import Self
 
 from braidcast.client.gather import Gathered
 from braidcast.network.errors import RunError
-from braidcast.node.bulk import BulkDialer
 from braidcast.node.config import OperatorConfig
-from braidcast.node.dialer import OPENING_TRIPS, Dialer
-from braidcast.node.sockets import new_context
+from braidcast.node.connections.bulk import BulkDialer
+from braidcast.node.connections.dialer import OPENING_TRIPS, Dialer
+from braidcast.node.connections.sockets import new_context
 from braidcast.protocol import wire
 from braidcast.protocol.control.questions import Answer, Ask
 from braidcast.protocol.control.reports import NodeReport

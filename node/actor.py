@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from braidcast.network.errors import InputError
 from braidcast.node.config import NodeConfig
+from braidcast.node.connections.neighbours import Neighbours
+from braidcast.node.connections.sockets import Listener, new_context
 from braidcast.node.log import EventLog, log, who
-from braidcast.node.neighbours import Neighbours
-from braidcast.node.sockets import Listener, new_context
 from braidcast.node.state import State
 from braidcast.node.transfers import Transfers
 from braidcast.protocol import events, wire

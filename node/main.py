@@ -6,9 +6,9 @@ from pathlib import Path
 from braidcast.node.actor import Node, Resources
 from braidcast.node.config import NodeConfig
 from braidcast.node.configfile import load_config
+from braidcast.node.connections.sockets import listen
 from braidcast.node.inbox import remove_leftovers
 from braidcast.node.process import Upkeep, serve
-from braidcast.node.sockets import listen
 from braidcast.node.source import Source
 from braidcast.node.state import State
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import zmq
 
-from braidcast.node import tcp
-from braidcast.node.dialer import Dialer
+from braidcast.node.connections import tcp
+from braidcast.node.connections.dialer import Dialer
 
 BULK_MESSAGES = 8
 

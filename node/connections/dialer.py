@@ -13,9 +13,9 @@ from typing import Literal
 import zmq
 from zmq.utils.monitor import parse_monitor_message
 
-from braidcast.node import tcp
 from braidcast.node.config import Remote, join_address, split_address
-from braidcast.node.sockets import NOBLOCK, SRCFD, Context, Watched, bounded
+from braidcast.node.connections import tcp
+from braidcast.node.connections.sockets import NOBLOCK, SRCFD, Context, Watched, bounded
 from braidcast.protocol import wire
 from braidcast.protocol.channel import Channel
 

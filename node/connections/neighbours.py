@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from functools import partial
 
-from braidcast.node.bulk import BulkDialer
 from braidcast.node.config import NodeConfig
-from braidcast.node.dialer import Dialer
-from braidcast.node.sockets import Context
-from braidcast.node.tcp import FAR_SECONDS
+from braidcast.node.connections.bulk import BulkDialer
+from braidcast.node.connections.dialer import Dialer
+from braidcast.node.connections.sockets import Context
+from braidcast.node.connections.tcp import FAR_SECONDS
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.planning.changeover import InForce
 

@@ -1,0 +1,1 @@
+"""The connections between processes: encrypted, authenticated, and mended when they break."""
