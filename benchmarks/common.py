@@ -1,11 +1,13 @@
 """Networks to measure on, whole-command measurements, and Markdown tables."""
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from random import Random
 
 import networkx as nx
@@ -29,6 +31,15 @@ def power_law(nodes: int, receivers: int, links_per_node: int = 2, seed: int = 1
         builder.add_link(f"n{u}", f"n{v}", random.randint(10, 100))
     source, *others = random.sample(range(nodes), receivers + 1)
     return Multicast(builder.build(), source, tuple(others))
+
+
+def write_random(path: Path, size: int) -> None:
+    """Synced, so that writing it out does not fall into the time of a run."""
+    with path.open("wb") as file:
+        for start in range(0, size, 2**24):
+            file.write(os.urandom(min(2**24, size - start)))
+        file.flush()
+        os.fsync(file.fileno())
 
 
 @dataclass

@@ -1,6 +1,6 @@
 """One libtorrent peer that talks only to the addresses it is given: the yardstick for deliveries.
 
-    python -m benchmarks.torrent_peer TORRENT FOLDER OWN_ADDRESS PEER_ADDRESS...
+    torrent_peer.py TORRENT FOLDER OWN_ADDRESS PEER_ADDRESS...
 
 It prints "ready", dials its peers when a line arrives, prints "done" once FOLDER holds the whole
 file, and seeds until its input ends. So hashing the file and starting the peers are not timed.
@@ -13,6 +13,7 @@ from pathlib import Path
 import libtorrent as lt
 
 PORT = 6881
+PIECE_BYTES = 128 * 1024
 POLL_SECONDS = 0.05
 # No discovery, and TCP rather than uTP, which yields to other traffic by design.
 _OFF = ("dht", "lsd", "upnp", "natpmp", "outgoing_utp", "incoming_utp")
@@ -23,10 +24,10 @@ SETTINGS = {f"enable_{feature}": False for feature in _OFF} | {
 }
 
 
-def make_torrent(file: Path, torrent: Path, piece_bytes: int) -> None:
+def make_torrent(file: Path, torrent: Path) -> None:
     files = lt.file_storage()
     lt.add_files(files, str(file))
-    made = lt.create_torrent(files, piece_bytes, lt.create_torrent.v1_only)
+    made = lt.create_torrent(files, PIECE_BYTES, lt.create_torrent.v1_only)
     lt.set_piece_hashes(made, str(file.parent))
     torrent.write_bytes(lt.bencode(made.generate()))
 
