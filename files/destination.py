@@ -17,6 +17,7 @@ from braidcast.files.partials import FOLDER_FLAGS, Partials, remove_expired
 
 FEW_ENTRIES = 32  # up to so many are flushed one by one, which waits for nobody else's data
 WRITE_BACK_BYTES = 4 * 1024 * 1024
+CACHED_BYTES = 32 * 1024 * 1024
 
 _READ_FLAGS = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
 _NEW_FLAGS = os.O_WRONLY | os.O_CREAT | os.O_EXCL
@@ -106,8 +107,11 @@ class Destination:
             done += os.pwrite(descriptor, data[done:], offset + done)
         start, end = (at - at % WRITE_BACK_BYTES for at in (offset, offset + done))
         if start < end and hasattr(os, "posix_fadvise"):
-            # This starts writing to the disk without waiting, so that the last flush is short.
-            os.posix_fadvise(descriptor, start, end - start, os.POSIX_FADV_DONTNEED)
+            # The first advice starts writing to the disk, so that the last flush is short. The
+            # second frees pages that are written by now, and those are the cheapest to fill again.
+            for at in (start, start - CACHED_BYTES):
+                if at >= 0:
+                    os.posix_fadvise(descriptor, at, end - start, os.POSIX_FADV_DONTNEED)
 
     def end_partial(self, index: int, size: int) -> None:
         descriptor = self._partial(index)

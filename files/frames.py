@@ -65,7 +65,7 @@ class Needs(NamedTuple):
     lacking: list[Count]  # runs of blocks
     held: list[Count]  # runs of blocks that it has something for, yet unchecked
     pieces: dict[Count, StrictBytes]  # by pipe, the digests of the pieces that it holds
-    final: StrictBool  # it will ask for no more, whatever the digests say
+    final: StrictBool  # otherwise it names all that it lacks again, after the digests
 
 
 class Result(NamedTuple):

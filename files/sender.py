@@ -20,6 +20,7 @@ class _Peer:
     heard: bytearray = field(default_factory=bytearray)
     answered: bool = False
     may_ask: bool = True
+    lacking: list[tuple[int, int]] = field(default_factory=list)  # spans of blocks
     pieces: dict[int, bytes] = field(default_factory=dict)
     result: Result | None = None
     lost: str = ""
@@ -41,6 +42,7 @@ class Sender:
         self.size = listing.size  # of all the files; it grows as pipes are read
         self.sent = 0  # the part of that which went into the stream
         self.position = 0  # in the stream
+        self.expected: int | None = None  # the stream's length, as far as can be told
         self._pipes = [i for i, entry in enumerate(listing.entries) if entry.kind == "pipe"]
         self._peers: dict[str, _Peer] = {}
         self._held = bytearray(listing.block_count)
@@ -61,6 +63,8 @@ class Sender:
         data = self._piece[self._taken : self._taken + limit]
         self._taken += len(data)
         self.position += len(data)
+        left = self.remaining()
+        self.expected = None if left is None else self.position + left
         return data
 
     def remaining(self) -> int | None:
@@ -84,6 +88,11 @@ class Sender:
     def lose(self, receiver: str, reason: str) -> None:
         peer = self._peers.setdefault(receiver, _Peer())
         peer.lost = peer.lost or reason
+        if peer.lacking:  # what it alone asked for need not go any more
+            self._wanted[:] = self._wanted.replace(bytes([_ASKED]), bytes([_UNASKED]))
+            self._wanted_bytes = 0
+            for other in self._listeners():
+                self._want(other.lacking)
 
     def results(self) -> dict[str, Result]:
         """Once the transfer is over. All files count as failed where a receiver gave no result."""
@@ -103,14 +112,23 @@ class Sender:
             raise ValueError("it names blocks that do not exist")
         for start, end in frames.spans_of(needs.held):
             self._held[start:end] = bytes([_ASKED]) * (end - start)
-        for start, end in frames.spans_of(needs.lacking):
+        peer.lacking = list(frames.spans_of(needs.lacking))
+        self._want(peer.lacking)
+        peer.answered, peer.may_ask = True, not needs.final
+        peer.pieces |= needs.pieces
+
+    def _want(self, spans: list[tuple[int, int]]) -> None:
+        for start, end in spans:
             if self._wanted.find(_UNASKED, start, end) >= 0:
                 for block in self._listing.blocks(start, end):
                     if self._wanted[block.number] == _UNASKED:
                         self._wanted[block.number] = _ASKED
                         self._wanted_bytes += block.size
-        peer.answered, peer.may_ask = True, not needs.final
-        peer.pieces |= needs.pieces
+
+    def _mark_done(self, marks: bytearray, block: Block) -> None:
+        if marks is self._wanted and marks[block.number] == _ASKED:
+            self._wanted_bytes -= block.size
+        marks[block.number] = _DONE
 
     def _produce(self) -> Iterator[bytes]:
         entries = self._listing.entries
@@ -144,8 +162,6 @@ class Sender:
     def _contents(self) -> Iterator[bytes]:
         for batch in self._batches(self._wanted):
             parts = yield from self._read(batch, self._wanted)
-            for block in batch[: len(parts)]:
-                self._wanted_bytes -= block.size
             body = b"".join(parts)  # which does not copy a single part
             self.sent += len(body)
             yield frames.header(Frame.BLOCKS, batch[0].number, len(parts), body)
@@ -169,11 +185,11 @@ class Sender:
         try:
             for block in batch:
                 parts.append(self._originals.read(block))
-                marks[block.number] = _DONE
+                self._mark_done(marks, block)
         except Unreadable as error:
             for other in self._listing.blocks(*self._listing.span(block.entry)):
-                self._wanted_bytes -= other.size * (self._wanted[other.number] == _ASKED)
-                self._held[other.number] = self._wanted[other.number] = _DONE
+                self._mark_done(self._held, other)
+                self._mark_done(self._wanted, other)
             yield self._withdraw(block.entry, error)
         return parts
 

@@ -151,3 +151,17 @@ def test_a_file_that_changes_is_withdrawn_and_the_rest_arrives(tmp_path, held):
     assert result.errors == sender.withdrawn == [f"{paths[1]} changed while it was being sent"]
     assert names(tmp_path / "a") == list("xyz" if held else "xz")
     assert sender.remaining() == 0
+
+
+def test_what_only_a_lost_receiver_lacked_is_not_sent(tmp_path, big):
+    (tmp_path / "small").write_text("small")
+    loop_back(Sender([big]), tmp_path / "a")
+    sender = Sender([big, tmp_path / "small"])
+
+    def lose():
+        if sender.sent:
+            sender.lose(str(tmp_path / "b"), "it is out of reach")
+
+    a, b = loop_back(sender, tmp_path / "a", tmp_path / "b", meanwhile=lose)
+    assert (a, b) == ((1, 1, 0, []), (0, 0, 2, ["it is out of reach"]))
+    assert sender.sent <= MB + 5
