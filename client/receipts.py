@@ -1,0 +1,75 @@
+"""How a transfer went, for each receiver and as a whole."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Self
+
+from braidcast.network.plan import Plan
+from braidcast.node.config import bits_per_unit
+
+
+@dataclass(frozen=True)
+class Receipt:
+    """One receiver's result, in files and links. If it broke off, all of them count as failed."""
+
+    written: int
+    identical: int  # it had them already
+    failed: int
+    errors: tuple[str, ...]  # the first few
+
+    @property
+    def delivered(self) -> bool:
+        """Whether all that was sent is on its disk."""
+        return not self.errors
+
+
+@dataclass(frozen=True)
+class Delivery:
+    names: tuple[str, ...]  # under which the paths arrive
+    files: int  # and links
+    size: int  # of them all, in bytes
+    sent: int  # the part of that which some receiver lacked
+    receivers: Mapping[str, Receipt]
+    skipped: tuple[str, ...] = ()  # what was left out, and why
+    unreadable: tuple[str, ...] = ()  # what changed or vanished once the transfer had begun
+    seconds: float = 0.0  # from the first packet until the last receiver had all on its disk
+    planned_rate: float = 0.0  # in the network's unit
+    unit: str | None = None
+    replanned: bool = False
+    link_bytes: Mapping[tuple[str, str], int] = field(default_factory=dict)
+
+    @property
+    def failed(self) -> dict[str, str]:
+        """The receivers that lack something, each with the first reason."""
+        return {name: r.errors[0] for name, r in self.receivers.items() if not r.delivered}
+
+    @property
+    def goodput(self) -> float:
+        """In the network's unit."""
+        return 8 * self.sent / self.seconds / bits_per_unit(self.unit) if self.seconds else 0.0
+
+    def with_failures(self, reasons: Mapping[str, str]) -> Self:
+        """For receivers that never took part."""
+        absent = {name: Receipt(0, 0, self.files, (why,)) for name, why in reasons.items()}
+        return replace(self, receivers={**self.receivers, **absent})
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "bytes": self.size,
+            "sent_bytes": self.sent,
+            "files": self.files,
+            "seconds": self.seconds,
+            "skipped": list(self.skipped),
+            "receivers": {
+                name: {"delivered": r.delivered} | asdict(r) | {"errors": list(r.errors)}
+                for name, r in self.receivers.items()
+            },
+            "failed": self.failed,
+            "links": [{"from": u, "to": v, "bytes": n} for (u, v), n in self.link_bytes.items()],
+        }
+
+    def stats(self) -> dict[str, Any]:
+        return {"goodput": self.goodput, "transfer": self.to_dict()}
+
+    def added_to(self, plan: Plan) -> Plan:
+        return replace(plan, stats=plan.stats | self.stats())
