@@ -4,11 +4,9 @@ import os
 import time
 from random import Random
 
-import numpy as np
-
 from benchmarks.common import heading, row
 from braidcast.coding import field
-from braidcast.coding.generation import Generation
+from braidcast.coding.generation import Coder
 
 PACKETS, PACKET_BYTES, BATCH = 32, 8192, 8
 
@@ -22,24 +20,23 @@ def speed(work) -> int:
 
 
 def measure(backend: field.Backend) -> None:
-    random = Random(1)
-    source = Generation.of(backend, os.urandom(PACKETS * PACKET_BYTES), PACKET_BYTES)
-    coded, out = np.empty((2, PACKETS, source.row_bytes), np.uint8)
-    source.recode(random, coded)
+    coder, size = Coder(Random(1), backend), PACKETS * PACKET_BYTES
+    source = coder.whole([os.urandom(size)], PACKET_BYTES)
+    batches = [source.recode(BATCH) for _ in range(PACKETS // BATCH)]
 
     def recode() -> None:
-        relay = Generation(backend, PACKETS, PACKET_BYTES, decoding=False)
-        for start in range(0, PACKETS, BATCH):
-            relay.add(coded[start : start + BATCH])
-            relay.recode(random, out[:BATCH])
+        relay = coder.empty(size, PACKET_BYTES, decoding=False)
+        for batch in batches:
+            relay.add(None, batch)
+            relay.recode(BATCH)
 
     def decode() -> None:
-        receiver = Generation(backend, PACKETS, PACKET_BYTES, decoding=True)
-        for start in range(0, PACKETS, BATCH):
-            receiver.add(coded[start : start + BATCH])
+        receiver = coder.empty(size, PACKET_BYTES, decoding=True)
+        for batch in batches:
+            receiver.add(None, batch)
         receiver.decode()
 
-    row(backend.name, speed(lambda: source.recode(random, out)), speed(recode), speed(decode))
+    row(backend.name, speed(lambda: source.recode(PACKETS)), speed(recode), speed(decode))
 
 
 if __name__ == "__main__":

@@ -126,10 +126,6 @@ class Operator:
                 self._pieces.pop(number, None)
         raise RunError(f"source {source} answers, but has not heard from all of its nodes")
 
-    def tell(self, request: Model) -> None:
-        """Send what needs no answer. It may be lost."""
-        self._dialer.send(wire.encode(request))
-
     async def request(self, number: int, request: Model) -> Response:
         """Send until it is answered, so only for requests that may be repeated."""
         awaited: asyncio.Future[Response] = asyncio.get_running_loop().create_future()

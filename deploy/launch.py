@@ -6,7 +6,7 @@ from pathlib import Path
 from braidcast.client.sending import Delivered, send_file
 from braidcast.deploy.configs import check_names
 from braidcast.deploy.local.processes import local_network
-from braidcast.deploy.simulator.simulation import simulate
+from braidcast.deploy.simulator.simulation import new_simulator, simulate
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan, Progress
 from braidcast.network.solution import cut_off, make_plan
@@ -20,6 +20,7 @@ async def launch(
     *,
     coordinator: bool = True,
     seed: int | None = None,
+    delay: float | None = None,
     flows: bool = True,
     progress: Progress | None = None,
 ) -> Plan:
@@ -27,9 +28,10 @@ async def launch(
     if nothing := _nothing(multicast, settings, flows):
         return nothing
     if seed is not None:
-        return await simulate(
-            multicast, settings, seed=seed, coordinator=coordinator, flows=flows, progress=progress
+        simulator = new_simulator(
+            multicast, settings, seed=seed, coordinator=coordinator, delay=delay
         )
+        return await simulate(simulator, flows=flows, progress=progress)
     async with local_network(multicast, settings, coordinator=coordinator) as network:
         return await network.plan(flows=flows, progress=progress)
 

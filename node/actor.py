@@ -26,6 +26,7 @@ class Resources(NamedTuple):
     state: State
     inbox: Path
     port: socket.socket
+    only_plans: bool = False  # no data will come, so nothing is loaded for it
 
 
 class Node:
@@ -35,6 +36,8 @@ class Node:
         self.machine = self._new_machine(resources.state.terms, resources.state.limits)
         self._state = resources.state
         self.transfers = self._new_transfers(resources.inbox)
+        if not resources.only_plans:
+            self.transfers.prepare()
         self._context = new_context(len(config.links))
         # A sender is known by the key that it authenticated with, never by what it says.
         self._names = {str(number): link.name for number, link in enumerate(config.links)}
@@ -59,7 +62,6 @@ class Node:
         self.machine.tick()
         self._neighbours.tick()
         self._note_data_problems()
-        self.transfers.tick()
         self.flush()
 
     def flush(self) -> None:

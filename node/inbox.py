@@ -1,89 +1,73 @@
-"""A file on its way into a receiver's folder. It gets its name only once its SHA-256 is right."""
+"""A receiver's folder during one transfer. Decoding and the disk have their own thread."""
 
-import errno
-import fcntl
-import hashlib
-import os
-import secrets
-import shutil
-from contextlib import suppress
+import asyncio
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 
-_PARTIAL = ".braidcast-{}.part"
-MAX_NAME_BYTES = 255
+from braidcast.files.receiver import Receiver
+from braidcast.node.log import log
+from braidcast.protocol.delivery.ports import Packets
+from braidcast.protocol.delivery.receiving import Receiving
+from braidcast.protocol.delivery.stream import Consumer, Refusal
 
 
-class Refusal(Exception):
-    """Why a receiver does not have the file, for the sender to show."""
+class Inbox:
+    def __init__(
+        self, folder: Path, receiving: Receiving, worker: Executor, changed: Callable[[], None]
+    ) -> None:
+        """The worker has one thread, so one transfer is closed before the next is opened."""
+        self._folder, self._receiving, self._changed = folder, receiving, changed
+        self._consumer: Consumer | None = None
+        self._closed = False  # from then on, what is queued does nothing
+        self._loop = asyncio.get_running_loop()
+        self._worker = worker
 
+    def take(self) -> None:
+        """Queue all that is ready."""
+        while self._receiving.ready and not self._closed:
+            self._worker.submit(self._consume, self._receiving.ready.popleft())
 
-def explain(error: OSError, folder: Path) -> str:
-    full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-    return f"cannot write in {folder}: {'the disk is full' if full else error.strerror or error}"
+    def close(self) -> None:
+        if not self._closed:
+            self._closed = True
+            self._worker.submit(self._release)
 
-
-def remove_leftovers(folder: Path) -> None:
-    """Remove the partial files of nodes that were killed. A live node holds a lock on its own."""
-    with suppress(OSError):
-        for path in folder.glob(_PARTIAL.format("[0-9a-f]" * 16)):
-            # An empty one may be too new to be locked, and takes no room.
-            with suppress(OSError), path.open("rb") as file:
-                if path.stat().st_size:
-                    fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                    path.unlink()
-
-
-class IncomingFile:
-    """Every method may block on the disk, and may raise Refusal or OSError."""
-
-    def __init__(self, folder: Path, name: bytes, size: int, *, overwrite: bool) -> None:
-        unsafe = name in (b"", b".", b"..") or b"/" in name or b"\0" in name
-        if unsafe or len(name) > MAX_NAME_BYTES:
-            raise Refusal(f"{name[:80]!r} is not the name of a file")
-        self.path = folder / os.fsdecode(name)
-        self._overwrite = overwrite
-        folder.mkdir(parents=True, exist_ok=True)
-        self._check_name_is_free()
-        remove_leftovers(folder)
-        if (free := shutil.disk_usage(folder).free) < size:
-            raise Refusal(
-                f"the disk is full: {size:,} bytes are needed, {folder} has {free:,} free"
-            )
-        self._partial = folder / _PARTIAL.format(secrets.token_hex(8))
-        self._file = self._partial.open("xb")
-        with suppress(OSError):  # not every file system has locks
-            fcntl.flock(self._file, fcntl.LOCK_EX)
-        self._hash = hashlib.sha256()
-
-    def write(self, data: memoryview) -> None:
-        self._file.write(data)
-        self._hash.update(data)
-
-    def check(self, sha256: bytes) -> None:
-        self._file.flush()
-        if self._hash.digest() != sha256:
-            raise Refusal("what it decoded has the wrong SHA-256")
-
-    def store(self) -> None:
-        os.fsync(self._file.fileno())
-        if self._overwrite:
-            self._partial.replace(self.path)
+    def _consume(self, packets: Packets | None) -> None:
+        """On the worker's thread."""
+        receiving = self._receiving
+        if self._closed or receiving.state == "failed":
+            return
+        try:
+            self._consumer = self._consumer or Receiver(self._folder, self._reply)
+            if packets is None:
+                self._consumer.finish()
+            for piece in packets.decode() if packets else ():
+                self._consumer.write(piece)
+        except Exception as error:
+            self._closed = True
+            self._release()
+            self._tell(partial(self._fail, error))
         else:
-            try:
-                os.link(self._partial, self.path)  # unlike a rename, this cannot replace a file
-            except OSError:  # it exists, or the file system has no links
-                self._check_name_is_free()
-                self._partial.rename(self.path)
-        self.discard()
+            self._tell(receiving.consumed if packets else receiving.finished)
 
-    def discard(self) -> None:
-        with suppress(OSError):
-            self._file.close()
-        with suppress(OSError):
-            self._partial.unlink()
+    def _release(self) -> None:
+        if self._consumer:
+            self._consumer.close()
 
-    def _check_name_is_free(self) -> None:
-        if self.path.is_dir() and not self.path.is_symlink():
-            raise Refusal(f"{self.path} is a folder")
-        if os.path.lexists(self.path) and not self._overwrite:
-            raise Refusal(f"{self.path} exists; --overwrite replaces it")
+    def _reply(self, data: bytes) -> None:
+        self._tell(partial(self._receiving.reply, data))
+
+    def _tell(self, news: Callable[[], None]) -> None:
+        def apply() -> None:
+            news()
+            self._changed()
+
+        self._loop.call_soon_threadsafe(apply)
+
+    def _fail(self, error: Exception) -> None:
+        if not isinstance(error, Refusal):
+            raise error
+        log.error("gave up a transfer: %s", error)
+        self._receiving.fail(str(error).encode(errors="replace").decode())

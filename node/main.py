@@ -7,7 +7,6 @@ from braidcast.node.actor import Node, Resources
 from braidcast.node.config import NodeConfig
 from braidcast.node.configfile import load_config
 from braidcast.node.connections.sockets import listen
-from braidcast.node.inbox import remove_leftovers
 from braidcast.node.process import Upkeep, serve
 from braidcast.node.source import Source
 from braidcast.node.state import State
@@ -20,6 +19,7 @@ def run_node(
     state: Path | None = None,
     inbox: Path | None = None,
     port: socket.socket | None = None,
+    only_plans: bool = False,
 ) -> None:
     """A launcher passes a `port` that is already open, so that no one can take it in between."""
     config = load_config(path, NodeConfig)
@@ -27,8 +27,8 @@ def run_node(
         State(state or path.with_suffix(".state"), config),
         inbox or path.with_suffix(".inbox"),
         port or listen(config.listen),
+        only_plans,
     )
-    remove_leftovers(resources.inbox)
 
     def start() -> Node:
         return (

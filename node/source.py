@@ -10,7 +10,8 @@ from braidcast.node.transfers import SourceTransfers
 from braidcast.protocol import events, wire
 from braidcast.protocol.control.questions import MAX_WAVES, Ask
 from braidcast.protocol.control.requests import Brief, Peek, Request
-from braidcast.protocol.control.sending import Chunk, Send
+from braidcast.protocol.control.sending import Send
+from braidcast.protocol.delivery.messages import MARK
 from braidcast.protocol.planning.events import EpochStarted, PlanInForce, Planned
 from braidcast.protocol.schema import COORDINATOR, ProtocolError
 from braidcast.protocol.source import SourceMachine
@@ -69,7 +70,10 @@ class Source(Node):
             self._receive_frame(COORDINATOR, data)
         elif identity == "operator":
             try:
-                self._serve(route, REQUESTS.decode(data))
+                if data and data[0] == MARK:
+                    self.transfers.take(data)
+                else:
+                    self._serve(route, REQUESTS.decode(data))
             except ProtocolError as error:
                 if data == wire.VERSION_QUERY:
                     return
@@ -99,9 +103,7 @@ class Source(Node):
         elif isinstance(request, Peek):
             self._listener.reply(route, wire.encode(self._brief(request)))
         elif isinstance(request, Send):
-            self._listener.reply(route, wire.encode(self.transfers.serve(request)))
-        elif isinstance(request, Chunk):
-            self.transfers.take(request)
+            self.transfers.serve(request, lambda x: self._listener.reply(route, wire.encode(x)))
 
     def _brief(self, peek: Peek) -> Brief:
         machine = self.machine

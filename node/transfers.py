@@ -1,119 +1,145 @@
-"""A node's transfers, one after another."""
+"""Delivery's machine in a node process: its clock, its timer, the arithmetic and the disk."""
 
+import asyncio
+import importlib
+import math
 import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from random import Random
+from typing import TYPE_CHECKING
 
+from braidcast.files.partials import remove_expired
 from braidcast.node.config import NodeConfig, bits_per_unit
 from braidcast.node.log import log
-from braidcast.protocol.control.sending import Chunk, Send, Sending
-from braidcast.protocol.delivery import messages as transfer
+from braidcast.protocol.control.sending import Send, Sending
+from braidcast.protocol.delivery.machine import Delivery, SourceDelivery
+from braidcast.protocol.delivery.messages import Buffer
+from braidcast.protocol.delivery.ports import Coder, Connections, Packets
+from braidcast.protocol.delivery.source import SourceTransfer
+from braidcast.protocol.delivery.transfer import Host, Transfer
 from braidcast.protocol.machine import NodeMachine
-from braidcast.protocol.planning.epochs import epoch_count
+from braidcast.protocol.source import SourceMachine
 
 if TYPE_CHECKING:
-    from braidcast.node.courier import Courier, Post
-    from braidcast.node.dispatch import Dispatch
+    from braidcast.node.inbox import Inbox
 
-# A transfer of which nothing is heard for so many timeouts has lost its source.
-TRANSFER_TIMEOUTS = 12
+TIDY_SECONDS = 3600
+TIMER_SECONDS = 0.001  # timers count whole milliseconds, and an early one finds nothing to do
 
 
-class Connections(Protocol):
-    def send_control(self, peer: str, data: bytes) -> None: ...
-
-    def send_data(self, neighbour: str, data: memoryview) -> bool:
-        """False if the connection is full. Otherwise `data` must not change afterwards."""
+def load_data_path() -> None:
+    """Import what carrying data takes. It is not needed for planning, and would delay that."""
+    for module in ("coding.generation", "node.inbox"):
+        importlib.import_module(f"braidcast.{module}")
 
 
 class Transfers:
     def __init__(
         self, config: NodeConfig, machine: NodeMachine, inbox: Path, connections: Connections
     ) -> None:
-        self._config, self._machine = config, machine
-        self._inbox, self._connections = inbox, connections
-        self._courier: Courier | None = None
+        per_unit, timeout = bits_per_unit(config.unit) / 8, config.timing.timeout
+        self._delivery = self._new_delivery(
+            Host(machine, connections, _LateCoder(), per_unit, timeout, Random())
+        )
+        self._folder = inbox
+        self._open: Transfer | None = None
+        self._inbox: Inbox | None = None
+        self._loop = asyncio.get_running_loop()
+        self._timer: asyncio.TimerHandle | None = None
+        self._due = math.inf
+        self._disk = ThreadPoolExecutor(1)
+        self._tidy()
+
+    def prepare(self) -> None:
+        """Get ready for data in the background, so that the first transfer is as quick as any."""
+        self._disk.submit(load_data_path)
 
     def receive(self, neighbour: str, data: memoryview) -> None:
-        message, packets = transfer.decode(data)
-        courier = self._courier
-        if not (courier and courier.number == message.transfer):
-            if isinstance(message, transfer.Feedback) or not self._may_begin(message):
-                return
-            from braidcast.node.courier import Courier
-
-            courier = self._hire(Courier(self._post(), message.transfer, message.shape))
-        if not courier.closed:
-            courier.receive(neighbour, message, packets)
-            if not isinstance(message, transfer.Data):
-                courier.charge(neighbour, len(data), sent=False)
+        self._delivery.receive(neighbour, data, time.monotonic())
 
     def charge(self, neighbour: str, size: int, *, sent: bool) -> None:
-        if self._courier:
-            self._courier.charge(neighbour, size, sent=sent)
-
-    def tick(self) -> None:
-        silence, courier = TRANSFER_TIMEOUTS * self._config.timing.timeout, self._courier
-        if courier and not courier.closed and time.monotonic() > courier.heard_at + silence:
-            log.warning("giving up a transfer: nothing was heard of it for %g s", silence)
-            courier.close()
+        self._delivery.note_control(neighbour, size, sent=sent)
 
     def flush(self) -> None:
-        if self._courier:
-            self._courier.flush()
+        now = time.monotonic()
+        deadline, transfer = self._delivery.flush(now), self._delivery.transfer
+        if self._open and (self._open is not transfer or self._open.closed):
+            self._conclude(self._open)
+        if transfer and not transfer.closed:
+            self._open = transfer
+            if transfer.receiving and transfer.receiving.ready:
+                if self._inbox is None:
+                    from braidcast.node.inbox import Inbox
+
+                    self._inbox = Inbox(self._folder, transfer.receiving, self._disk, self.flush)
+                self._inbox.take()
+        if deadline < self._due:
+            if self._timer:
+                self._timer.cancel()
+            wait = deadline - now + TIMER_SECONDS if deadline > now else 0
+            self._due, self._timer = deadline, self._loop.call_later(wait, self._ring)
 
     def close(self) -> None:
-        if self._courier:
-            self._courier.close(wait=True)
+        if self._timer:
+            self._timer.cancel()
+        if self._inbox:
+            self._inbox.close()
+        self._disk.shutdown()
 
-    def _may_begin(self, message: transfer.Data | transfer.Window) -> bool:
-        """The source numbers transfers upwards, so a straggler cannot displace the current one."""
-        later = not self._courier or message.transfer > self._courier.number
-        return later and message.epoch == self._machine.planning.epoch
+    def _new_delivery(self, host: Host) -> Delivery:
+        return Delivery(host)
 
-    def _hire(self, courier: "Courier") -> "Courier":
-        if self._courier:
-            self._courier.close()
-        self._courier, self._machine.transfer_bytes = courier, courier.bytes_sent
-        return courier
+    def _tidy(self) -> None:
+        if self._folder.exists():
+            self._disk.submit(remove_expired, self._folder)
+        self._loop.call_later(TIDY_SECONDS, self._tidy)
 
-    def _post(self) -> "Post":
-        from braidcast.node.courier import Post
+    def _ring(self) -> None:
+        self._timer, self._due = None, math.inf
+        self.flush()
 
-        per_unit, to = bits_per_unit(self._config.unit) / 8, self._connections
-        return Post(self._machine, self._inbox, per_unit, to.send_control, to.send_data)
+    def _conclude(self, transfer: Transfer) -> None:
+        if self._inbox:
+            self._inbox.close()
+        self._open = self._inbox = None
+        if isinstance(transfer, SourceTransfer):
+            for recipient in filter(lambda r: r.error, transfer.recipients):
+                log.warning("%s did not get everything: %s", recipient.name, recipient.error)
+        log.info("a transfer has ended")
 
 
 class SourceTransfers(Transfers):
-    _dispatch: "Dispatch | None" = None
-    _transfers = 0
+    _delivery: SourceDelivery
 
-    def tick(self) -> None:
-        if self._dispatch and not self._dispatch.closed:
-            self._dispatch.tick()
+    def take(self, data: memoryview) -> None:
+        self._delivery.take(data, time.monotonic())
 
-    def take(self, chunk: Chunk) -> None:
-        if self._dispatch:
-            self._dispatch.take(chunk)
+    def serve(self, request: Send, respond: Callable[[Sending], object]) -> None:
+        self._delivery.serve(request, respond, time.monotonic())
 
-    def serve(self, request: Send) -> Sending:
-        dispatch, planning = self._dispatch, self._machine.planning
-        if dispatch and dispatch.ticket == request.transfer:
-            return dispatch.serve(request)
-        if request.started:
-            return Sending(number=request.number, state="forgotten")
-        if dispatch and not dispatch.may_be_replaced:
-            return Sending(number=request.number, state="busy")
-        if planning.outcome is None or request.cancel:
-            return Sending(number=request.number, state="planning")
-        from braidcast.node.dispatch import Dispatch
+    def _new_delivery(self, host: Host) -> SourceDelivery:
+        assert isinstance(host.machine, SourceMachine)
+        return SourceDelivery(host, host.machine.planning)
 
-        # Epochs rise even across a restart of the source, and so these numbers do too.
-        self._transfers = max(self._transfers + 1, epoch_count(planning.epoch) << 20)
-        timeout = self._config.timing.timeout
-        self._dispatch = Dispatch(self._post(), self._transfers, request, planning.outcome, timeout)
-        self._hire(self._dispatch)
-        return self._dispatch.serve(request)
 
-    def _may_begin(self, message: transfer.Data | transfer.Window) -> bool:
-        return False
+class _LateCoder:
+    """It loads NumPy on first use."""
+
+    @cached_property
+    def _coder(self) -> Coder:
+        from braidcast.coding import generation
+
+        return generation.Coder(Random())
+
+    @property
+    def speed(self) -> float:
+        return self._coder.speed
+
+    def empty(self, size: int, packet_bytes: int, *, decoding: bool) -> Packets:
+        return self._coder.empty(size, packet_bytes, decoding=decoding)
+
+    def whole(self, pieces: Sequence[Buffer], packet_bytes: int) -> Packets:
+        return self._coder.whole(pieces, packet_bytes)

@@ -9,7 +9,6 @@ If the forkserver itself is killed, the children see a pipe close and leave.
 """
 
 import gc
-import importlib
 import json
 import os
 import select
@@ -27,6 +26,7 @@ from braidcast.network.errors import InputError
 from braidcast.node.actor import FRAMES
 from braidcast.node.main import run_node
 from braidcast.node.process import Upkeep
+from braidcast.node.transfers import load_data_path
 from braidcast.protocol import schema
 
 
@@ -37,7 +37,7 @@ def main() -> None:
         _prepare()
         wanted = json.loads(sys.stdin.readline() or "{}")  # config file → [port, inbox]
         if any(inbox for _, inbox in wanted.values()):
-            importlib.import_module("braidcast.node.dispatch")
+            load_data_path()
         gc.freeze()
         lifeline, held = os.pipe()
         ports = {port for port, _ in wanted.values() if port}
@@ -78,7 +78,11 @@ def _become(config: Path, port: int | None, inbox: Path | None, lifeline: int) -
             run_coordinator(config, Upkeep(lifeline=lifeline))
         else:
             run_node(
-                config, Upkeep(lifeline=lifeline), inbox=inbox, port=socket.socket(fileno=port)
+                config,
+                Upkeep(lifeline=lifeline),
+                inbox=inbox,
+                port=socket.socket(fileno=port),
+                only_plans=not inbox,
             )
         status = 0
     except InputError as error:

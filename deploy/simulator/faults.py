@@ -3,8 +3,7 @@
 from collections import defaultdict
 from typing import Any
 
-from braidcast.deploy.simulator.simulation import Simulator
-from braidcast.protocol.frames import Frame
+from braidcast.deploy.simulator.simulation import Message, Simulator
 from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.terms import Limits, LinkChange, LinkTerms
 
@@ -18,12 +17,14 @@ class FaultySimulator(Simulator):
             str, tuple[dict[str, LinkTerms], Limits]
         ] = {}  # with what each had saved
         self.severed: set[frozenset[str]] = set()
-        self.frozen: dict[str, list[tuple[str, Frame]]] = {}  # with the frames that wait for each
+        self.frozen: dict[str, list[tuple[str, Message]]] = {}  # with the frames that wait for each
         self._losing_until: defaultdict[tuple[str, str], float] = defaultdict(float)
         super().__init__(*arguments, **options)
 
     def crash(self, name: str) -> None:
         self.frozen.pop(name, None)
+        if host := self.hosts.pop(name, None):
+            host.close()
         if name in self.nodes:
             node = self.nodes.pop(name)
             self.crashed[name] = node.terms, node.limits
@@ -58,17 +59,21 @@ class FaultySimulator(Simulator):
         """As `braidcast link` does, at the tail. It has no effect while that is not running."""
         if self.is_running(change.tail):
             self.nodes[change.tail].change_link(change.head, change)
+            terms = self.nodes[change.tail].terms[change.head]
+            self.lines.set_link(
+                change.tail, change.head, terms.outgoing, terms.incoming, terms.shared
+            )
             self.wake(change.tail)
 
     def is_running(self, name: str) -> bool:
         return name not in self.crashed and name not in self.frozen
 
-    def transmit(self, sender: str, addressee: str, frame: Frame) -> None:
+    def transmit(self, sender: str, addressee: str, frame: Message) -> None:
         super().transmit(sender, addressee, frame)
         if self.duplication and self.random.random() < self.duplication:
             self.after(10 ** self.random.uniform(-3, 0.5), self.deliver, sender, addressee, frame)
 
-    def deliver(self, sender: str, addressee: str, frame: Frame) -> None:
+    def deliver(self, sender: str, addressee: str, frame: Message) -> None:
         if addressee in self.crashed or self.now < self._losing_until[sender, addressee]:
             return
         if self.severed and frozenset((sender, addressee)) in self.severed:

@@ -2,6 +2,7 @@
 
 A connection keeps its frames in order, as TCP does, but connections are independent of each other.
 A node takes a moment to wake, and then deals with all that has arrived, as a real one does.
+Data also waits its turn on the lines that it crosses; other messages use them without waiting.
 """
 
 import asyncio
@@ -10,10 +11,11 @@ import itertools
 import time
 from collections.abc import Callable
 from random import Random
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from braidcast.client.gather import Gathered
 from braidcast.deploy.configs import own_limits, own_links
+from braidcast.deploy.simulator.lines import Lines
 from braidcast.network.errors import RunError
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan, Progress
@@ -22,10 +24,16 @@ from braidcast.protocol.control.questions import Ask
 from braidcast.protocol.coordinator import CoordinatorMachine
 from braidcast.protocol.frames import Frame
 from braidcast.protocol.machine import NodeMachine, Patience
+from braidcast.protocol.planning.events import PlanInForce
 from braidcast.protocol.planning.settings import Settings
-from braidcast.protocol.schema import COORDINATOR
+from braidcast.protocol.schema import COORDINATOR, ProtocolError
 from braidcast.protocol.source import SourceMachine
 from braidcast.protocol.terms import Limits, LinkTerms
+
+if TYPE_CHECKING:
+    from braidcast.deploy.simulator.hosts import ConsumerFor, SimulatedHost
+
+Message = Frame | bytes  # those of delivery travel as bytes
 
 # In simulated seconds.
 TICK = 0.5
@@ -52,12 +60,17 @@ class Simulator:
         self.nodes: dict[str, NodeMachine] = {}
         self.coordinator: CoordinatorMachine | None = None
         self.patience = Patience()
+        self.timeout = self.patience.timeout * TICK
+        self.delay = delay
+        self.lines = Lines(network)
+        self.hosts: dict[str, SimulatedHost] = {}  # once something is to be carried
+        self.timeline: list[list[float]] = []  # when each plan came into force, and its rate
         self.messages = self.bytes = 0
         self._with_coordinator = coordinator
-        self._delay = delay
+        self._consumer_for: ConsumerFor | None = None
         self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._serial = itertools.count()
-        self._last_arrival: dict[tuple[str, str], float] = {}
+        self._last_arrival: dict[tuple[str, str, bool], float] = {}
         self._waking: set[str] = set()
         for node in sorted(network.reachable(multicast.source, by_any_link=True)):
             self.start(network.names[node], own_links(network, node), own_limits(network, node))
@@ -88,8 +101,16 @@ class Simulator:
             )
         else:
             machine = self.nodes[name] = NodeMachine(name, links, limits, self.patience, random)
+        self._equip(name)
         self.after(self.random.uniform(0, TICK), self._tick, name, machine)
         self.wake(name)
+
+    def equip(self, consumer_for: "ConsumerFor") -> None:
+        """Let the nodes carry data, from now on."""
+        if self._consumer_for is None:
+            self._consumer_for = consumer_for
+            for name in self.nodes:
+                self._equip(name)
 
     def after(self, seconds: float, action: Callable[..., None], *arguments: Any) -> None:
         heapq.heappush(self._queue, (self.now + seconds, next(self._serial), action, arguments))
@@ -114,19 +135,28 @@ class Simulator:
             self._waking.add(name)
             self.after(WAKING * self.random.random(), self._flush, name)
 
-    def transmit(self, sender: str, addressee: str, frame: Frame) -> None:
-        """Put a frame on its way. Tests and the fault injector override this."""
-        arrival = self.now + self.random.uniform(*self._delay)
-        arrival = max(arrival, self._last_arrival.get((sender, addressee), 0.0))
-        self._last_arrival[sender, addressee] = arrival
-        entry = (arrival, next(self._serial), self.deliver, (sender, addressee, frame))
-        heapq.heappush(self._queue, entry)
+    def transmit(self, sender: str, addressee: str, message: Message) -> None:
+        """Put a message on its way. Tests and the fault injector override this."""
+        self._travel(sender, addressee, message, self.now, data=False)
 
-    def deliver(self, sender: str, addressee: str, frame: Frame) -> None:
-        if addressee in self.nodes:
-            self.nodes[addressee].receive(sender, frame)
+    def transmit_data(self, sender: str, addressee: str, message: bytes) -> bool:
+        if self.lines.is_full(sender, addressee, self.now):
+            return False
+        left_at = self.lines.send(sender, addressee, len(message), self.now)
+        self._travel(sender, addressee, message, left_at, data=True)
+        return True
+
+    def deliver(self, sender: str, addressee: str, message: Message) -> None:
+        if isinstance(message, bytes):
+            self.nodes[addressee].channels[sender].hear()
+            try:
+                self.hosts[addressee].delivery.receive(sender, memoryview(message), self.now)
+            except ProtocolError as error:
+                self.observe(addressee, events.Violation(sender, str(error)))
+        elif addressee in self.nodes:
+            self.nodes[addressee].receive(sender, message)
         elif addressee == COORDINATOR and self.coordinator:
-            self.coordinator.receive(frame)
+            self.coordinator.receive(message)
         self.wake(addressee)
 
     def is_running(self, name: str) -> bool:
@@ -135,6 +165,22 @@ class Simulator:
     def observe(self, name: str, event: events.Event) -> None:
         if isinstance(event, events.Violation):
             raise RunError(f"node {name} saw the protocol broken: {event.reason}")
+
+    def _equip(self, name: str) -> None:
+        if self._consumer_for and name in self.nodes:
+            from braidcast.deploy.simulator.hosts import SimulatedHost
+
+            self.hosts[name] = SimulatedHost(self, self.nodes[name], self._consumer_for)
+
+    def _travel(
+        self, sender: str, addressee: str, message: Message, left_at: float, *, data: bool
+    ) -> None:
+        connection = sender, addressee, data
+        arrival = left_at + self.random.uniform(*self.delay)
+        arrival = max(arrival, self._last_arrival.get(connection, 0.0))
+        self._last_arrival[connection] = arrival
+        entry = (arrival, next(self._serial), self.deliver, (sender, addressee, message))
+        heapq.heappush(self._queue, entry)
 
     def _tick(self, name: str, machine: NodeMachine | CoordinatorMachine) -> None:
         if machine is self.nodes.get(name, self.coordinator):
@@ -148,43 +194,50 @@ class Simulator:
         if not self.is_running(name):
             return
         if node := self.nodes.get(name):
+            host = self.hosts.get(name)
             for peer, frame in node.flush():
+                size = len(wire.encode(frame))
                 self.messages += 1
-                self.bytes += len(wire.encode(frame))
+                self.bytes += size
+                if host and peer != COORDINATOR:
+                    host.note_control(peer, size)
                 self.transmit(name, peer, frame)
             while node.events:
-                self.observe(name, node.events.pop(0))
+                if isinstance(event := node.events.pop(0), PlanInForce):
+                    self.timeline.append([self.now, event.rate])
+                self.observe(name, event)
+            if host:
+                host.flush()
         elif name == COORDINATOR and self.coordinator and (reply := self.coordinator.flush()):
             self.transmit(name, self.source_name, reply)
 
 
-async def simulate(
-    multicast: Multicast,
-    settings: Settings,
-    *,
-    seed: int = 0,
-    coordinator: bool = True,
-    flows: bool = True,
-    progress: Progress | None = None,
-) -> Plan:
-    started = time.perf_counter()
-    simulator = Simulator(multicast, settings, seed=seed, coordinator=coordinator)
-    source, rounds = simulator.source, 0
+def new_simulator(
+    multicast: Multicast, settings: Settings, *, seed: int, coordinator: bool, delay: float | None
+) -> Simulator:
+    """`delay` is that of every link, one way. Without it, each message takes a random moment."""
+    delays = DELAY if delay is None else (delay, delay)
+    return Simulator(multicast, settings, seed=seed, coordinator=coordinator, delay=delays)
 
-    while not source.planning.outcome:
-        simulator.run_until(lambda: source.planning.outcome, steps=2000)
-        for lower, upper in (
-            source.planning.algorithm.history[rounds:] if source.planning.algorithm else ()
-        ):
+
+async def simulate(
+    simulator: Simulator, *, flows: bool = True, progress: Progress | None = None
+) -> Plan:
+    """Run until there is a proved plan."""
+    started, planning, rounds = time.perf_counter(), simulator.source.planning, 0
+    while not planning.outcome:
+        simulator.run_until(lambda: planning.outcome, steps=2000)
+        for lower, upper in planning.algorithm.history[rounds:] if planning.algorithm else ():
             rounds += 1
             if progress:
                 progress(rounds, lower, upper)
         await asyncio.sleep(0)  # lets Ctrl-C and other tasks in
     return simulator.gather().plan(
-        multicast.network,
+        simulator.multicast.network,
         flows=flows,
         messages=simulator.messages,
         bytes=simulator.bytes,
         seconds=time.perf_counter() - started,
+        timeline=simulator.timeline.copy(),
         method="simulator",
     )

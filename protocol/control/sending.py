@@ -1,6 +1,6 @@
-"""What an operator and the source say to each other during a transfer."""
+"""What an operator and the source say to each other during a transfer, besides its chunks."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
@@ -12,36 +12,38 @@ class Send(Model):
 
     kind: Literal["send"] = "send"
     number: Count
-    transfer: Count
-    name: Annotated[bytes, Field(max_length=1024)]
-    size: Count
-    overwrite: bool
-    sha256: Annotated[bytes, Field(max_length=32)]  # empty until the whole file has been read
+    transfer: Count  # the operator's own number for it
     started: bool
     cancel: bool
-
-
-class Chunk(Model):
-    kind: Literal["chunk"] = "chunk"
-    transfer: Count
-    offset: Count
-    data: bytes
+    room: Count  # as last heard
+    attempt: Count
+    heard: dict[Count, Count]  # by receiver: the bytes of its replies that the operator has
+    round_trip: Amount
 
 
 class Standing(Model):
     name: Name
-    received: Count  # bytes
-    stored: bool
+    received: Count  # bytes of the stream
+    stored: bool  # it has taken the whole stream
     error: str
+
+
+class Replies(Model):
+    receiver: Count
+    offset: Count
+    data: bytes
 
 
 class Sending(Model):
     kind: Literal["sending"] = "sending"
     number: Count
     state: Literal["planning", "busy", "forgotten", "running", "finished"]
-    have: Count = 0  # bytes of the file
+    have: Count = 0  # bytes of the stream
+    has_last: bool = False
     room: Count = 0  # the offset up to which more are wanted
+    gap: Count = 0  # the latest attempt in which a chunk was missing
     receivers: list[Standing] = Field(default_factory=list)
-    planned_rate: Amount = 0.0  # at the start
+    replies: list[Replies] = Field(default_factory=list)
+    planned_rate: Amount = 0.0  # of the plan in force
     replanned: bool = False
-    seconds: Amount = 0.0
+    seconds: Amount = 0.0  # from the first packet until the last receiver was done

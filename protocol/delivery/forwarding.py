@@ -1,198 +1,230 @@
-"""How many coded packets a node sends along each arc of the plan, and when.
+"""How many packets of each generation a node may send along each arc of the plan.
 
 The source gives each generation a **level**, at first its number of packets. An arc's **quota** is
 the level times its part of the rate, so that every cut carries about as many packets as the level.
 Rounding and bad luck can leave a receiver short. It says so, and the source raises the level.
 
-A packet sent before its inputs have come tells the receivers nothing new. So an arc goes as far
-through its quota as the inputs of each flow that it carries have gone through theirs. Each flow is
-acyclic, but their union need not be, and arcs that wait for each other would never start. An arc
-that is not known to be clear of such cycles may therefore run one packet ahead, once it would
-otherwise fall idle. Several generations are in flight, so that waiting on one rarely idles a link.
+One coded packet serves every receiver whose flow uses the arc, but only with what had come in when
+it was made. So an arc keeps back as many packets as any flow still needs for what is yet to come,
+and tells its head how far each flow has got. Each flow is acyclic, but their union need not be,
+and arcs that wait for each other would never finish. An arc that is not known to be clear of such
+cycles may therefore **lead** by one packet, once it has waited for a while. Several generations
+are in flight, so that waiting on one rarely idles a link.
 """
 
+import math
 import zlib
+from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from braidcast.protocol.delivery.messages import Data, Shape
 from braidcast.protocol.planning.parts import Part
 
-BATCH_SECONDS = 0.008  # of an arc's flow in one message; a message costs far more than a packet
-BATCH_PACKETS = 10  # or, if that is longer, the time of so many packets at the whole rate
-MAX_BATCH_BYTES = 512 * 1024
-BURST_SECONDS = 0.25  # of unused flow that an arc may make up for, after a busy moment
-THINNEST_QUOTA = 0.25  # packets a generation; less is not worth waiting for
+THINNEST_QUOTA = 0.1  # packets a generation; less is not worth waiting for
+MAX_ROOM = 20  # thousandths of the rate
+STEPS = 8  # in which a flow's progress through one packet is counted
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fill the unit interval most evenly
+_CRUMB = 1e-6
+FORGIVEN = 0.3  # of a packet: in a cycle, less is not worth keeping a whole packet back for
 
 
 class Batch(NamedTuple):
     generation: int
     packets: int
-    sent: int  # with these
 
 
 @dataclass(slots=True)
 class Arc:
     part: float  # of the rate
-    phase: float
-    counts: dict[int, int] = field(default_factory=dict)  # by generation: packets sent or received
-    quotas: dict[int, int] = field(default_factory=dict)
+    phase: float  # arcs round out of step, so that a cut's errors tend to cancel
+    flows: dict[int, float]  # by receiver, in order: its flow as a part of the arc's load
+    room: int = 0
     acyclic: bool = False
+    # By generation:
+    quotas: dict[int, int] = field(default_factory=dict)
+    counts: dict[int, int] = field(default_factory=dict)  # packets sent or received
+    progress: dict[int, list[int]] = field(default_factory=dict)  # each flow's, in steps of quota
+    # At the tail, for each generation with quota left: how much of it the inputs allow. None until
+    # that is asked, and after anything that could change it.
+    open: dict[int, int | None] = field(default_factory=dict)
+    stuck_since: dict[int, float] = field(default_factory=dict)  # while only a lead would help
 
+    def quota(self, generation: int, shape: Shape, level: int) -> int:
+        """Both ends work it out alike. An arc with room to spare rounds up."""
+        exact = (level + shape.spare) * self.part
+        carried = self.room * shape.packets / 1000
+        # A thin arc's packet takes long, which matters where nothing follows.
+        if shape.packets * self.part >= (2 if shape.spare else THINNEST_QUOTA):
+            carried += (self.phase + generation * _GOLDEN) % 1
+        return min(level, math.ceil(exact - _CRUMB), int(exact + carried + _CRUMB))
 
-@dataclass(slots=True)
-class OutArc(Arc):
-    bytes_per_second: float = 0.0
-    spare_per_second: float = 0.0
-    chatter: float = 0.0  # bytes of other messages on the link that are not yet paid for
-    batch: int = 1
-    # For each generation with quota left: how much of it the inputs allow, strictly and with a
-    # lead of one packet. None until that is asked, and after anything that could change it.
-    open: dict[int, tuple[int, int] | None] = field(default_factory=dict)
-    budget: float = 0.0  # bytes; it starts empty, so the arc is never ahead of its flow
-    # For each flow that it carries: the packets that make one of the flow's, and the flow's inputs.
-    needs: list[tuple[float, list[tuple[str, float]]]] = field(default_factory=list)
+    def flows_so_far(self, generation: int) -> "zip[tuple[int, float, int]]":
+        steps = self.progress.get(generation) or [0] * len(self.flows)
+        return zip(self.flows, self.flows.values(), steps, strict=True)
 
 
 class Forwarder:
-    """One node's schedule for one transfer under one plan. Times are in seconds."""
+    """One node's quotas for one transfer under one plan."""
 
-    def __init__(self, name: str, part: Part, bytes_per_unit: float, shape: Shape) -> None:
+    def __init__(self, name: str, part: Part) -> None:
         self.levels: dict[int, int] = {}
         self.inputs: dict[str, Arc] = {}
-        self.outputs: dict[str, OutArc] = {}
-        self._shape = shape
-        self._row_bytes = shape.packets + shape.packet_bytes
-        self._now = 0.0
-        batch_seconds = max(
-            BATCH_SECONDS, BATCH_PACKETS * self._row_bytes / (part.rate * bytes_per_unit)
-        )
+        self.outputs: dict[str, Arc] = {}
+        self._shapes: dict[int, Shape] = {}
+        self._whole: set[int] = set()
+        self._inflows: dict[int, float] = {}  # by receiver, as parts of the rate
+        self._awaited: dict[int, dict[int, float]] = {}  # what `_awaiting` has worked out
         for link in part.links:
             if link.load_in:
-                self.inputs[link.neighbour] = Arc(
-                    *self._place(link.neighbour, name, link.load_in / part.rate)
-                )
-        for link in filter(lambda link: link.load, part.links):
-            arc = self.outputs[link.neighbour] = OutArc(
-                *self._place(name, link.neighbour, link.load / part.rate)
-            )
-            arc.bytes_per_second = link.load * bytes_per_unit
-            arc.spare_per_second = (link.terms.outgoing + link.share - link.load) * bytes_per_unit
-            batch_bytes = min(arc.bytes_per_second * batch_seconds, MAX_BATCH_BYTES)
-            arc.batch = max(1, int(batch_bytes / self._row_bytes))
-            needs = set()
-            for i, flow in link.flows.items():
-                feeds = [(x.neighbour, x.flows_in[i]) for x in part.links if i in x.flows_in]
-                if total := sum(amount for _, amount in feeds):
-                    needs.add((link.load / flow, tuple((x, amount / total) for x, amount in feeds)))
-            arc.needs = [(scale, list(feeds)) for scale, feeds in sorted(needs)]
-        self._note_cycles()
+                phase, flows = _phase(link.neighbour, name), _parts(link.flows_in)
+                self.inputs[link.neighbour] = Arc(link.load_in / part.rate, phase, flows)
+            if link.load:
+                phase, flows = _phase(name, link.neighbour), _parts(link.flows)
+                room = int(min(MAX_ROOM, max(0.0, 1000 * (link.allowance - link.load) / part.rate)))
+                self.outputs[link.neighbour] = Arc(link.load / part.rate, phase, flows, room)
+        self._note_inputs()
 
-    def raise_level(self, generation: int, level: int) -> bool:
-        raised = level > self.levels.get(generation, -1)
-        if raised:
-            self.levels[generation] = level
-            for arc in (*self.inputs.values(), *self.outputs.values()):
-                usual = self._shape.packets * arc.part
-                carried = (arc.phase + generation * usual) % 1 if usual >= THINNEST_QUOTA else 0.0
-                arc.quotas[generation] = int(level * arc.part + carried)
-            for out in self.outputs.values():
-                if out.counts.get(generation, 0) < out.quotas[generation]:
-                    out.open[generation] = None
-        return raised
+    @property
+    def idle(self) -> bool:
+        return not any(arc.open for arc in self.outputs.values())
+
+    def keep_only(self, neighbours: Collection[str]) -> None:
+        """The other links have died. Nothing waits for them, and higher levels make up for them."""
+        self.inputs = {n: arc for n, arc in self.inputs.items() if n in neighbours}
+        self.outputs = {n: arc for n, arc in self.outputs.items() if n in neighbours}
+        self._note_inputs()
+        for generation in self.levels:
+            self._reconsider(generation)
+
+    def raise_level(self, generation: int, shape: Shape, level: int) -> bool:
+        if level <= self.levels.get(generation, -1):
+            return False
+        self.levels[generation], self._shapes[generation] = level, shape
+        self._awaited.pop(generation, None)
+        for arc in (*self.inputs.values(), *self.outputs.values()):
+            arc.quotas[generation] = arc.quota(generation, shape, level)
+        for arc in self.outputs.values():
+            if arc.counts.get(generation, 0) < arc.quotas[generation]:
+                arc.open[generation] = None
+        return True
 
     def forget_before(self, base: int) -> None:
         for generation in [g for g in self.levels if g < base]:
-            del self.levels[generation]
+            del self.levels[generation], self._shapes[generation]
+            self._whole.discard(generation)
+            self._awaited.pop(generation, None)
             for arc in (*self.inputs.values(), *self.outputs.values()):
-                arc.counts.pop(generation, None)
-                del arc.quotas[generation]
-            for out in self.outputs.values():
-                out.open.pop(generation, None)
+                for table in (arc.quotas, arc.counts, arc.progress, arc.open, arc.stuck_since):
+                    table.pop(generation, None)
 
     def received(self, neighbour: str, data: Data) -> None:
         """The count is the sender's, so a message that was lost holds nothing up."""
-        self.raise_level(data.generation, data.level)
-        if arc := self.inputs.get(neighbour):
-            arc.counts[data.generation] = max(arc.counts.get(data.generation, 0), data.sent)
-            for out in self.outputs.values():
-                if data.generation in out.open:
-                    out.open[data.generation] = None
-            if data.acyclic and not arc.acyclic:
-                arc.acyclic = True
-                self._note_cycles()
+        self.raise_level(data.generation, data.shape, data.level)
+        arc = self.inputs.get(neighbour)
+        if arc is None or data.sent < arc.counts.get(data.generation, 0):
+            return
+        if len(data.progress) != len(arc.flows):
+            raise ValueError("progress for other flows than the plan's")
+        arc.counts[data.generation], arc.progress[data.generation] = data.sent, data.progress
+        self._reconsider(data.generation)
+        if data.room != arc.room:
+            arc.room = data.room
+            for generation, level in self.levels.items():
+                arc.quotas[generation] = arc.quota(generation, self._shapes[generation], level)
+                self._reconsider(generation)
+        if data.acyclic and not arc.acyclic:
+            arc.acyclic = True
+            self._note_inputs()
+
+    def note_whole(self, generation: int) -> None:
+        """The node holds all of a generation, and so is as good as the source."""
+        if generation in self.levels and generation not in self._whole:
+            self._whole.add(generation)
+            self._reconsider(generation)
 
     def all_arrived(self, generation: int) -> bool:
         inputs = self.inputs.values()
         return all(arc.counts.get(generation, 0) >= arc.quotas[generation] for arc in inputs)
 
-    def start(self, now: float) -> None:
-        """The arcs begin to earn their budgets."""
-        self._now = now
+    def mixes(self, neighbour: str, generation: int) -> bool:
+        """Whether an arc carries less than its tail gets, or what comes from several sides."""
+        quota = self.outputs[neighbour].quotas[generation]
+        if len(self.inputs) == 1:
+            return quota < next(iter(self.inputs.values())).quotas[generation]
+        return bool(self.inputs) or quota < self._shapes[generation].packets
 
-    def advance(self, now: float) -> None:
-        seconds, self._now = now - self._now, now
-        for arc in self.outputs.values():
-            earned = arc.bytes_per_second * seconds
-            owed = max(0.0, arc.chatter - arc.spare_per_second * seconds)
-            paid = min(owed, earned / 2)  # never all, or a thin arc would starve
-            arc.chatter = owed - paid
-            most = arc.bytes_per_second * BURST_SECONDS + 4 * arc.batch * self._row_bytes
-            arc.budget = min(arc.budget + earned - paid, most)
-
-    def charge(self, neighbour: str, size: int, *, data: bool) -> None:
-        """Data comes out of the arc's flow. Other messages use its spare capacity first."""
-        if arc := self.outputs.get(neighbour):
-            if data:
-                arc.budget -= size
-            else:
-                arc.chatter += size
-
-    def next_batch(self, neighbour: str) -> Batch | float | None:
-        """What to send now, or the seconds to wait, or None to wait for input."""
-        arc = self.outputs[neighbour]
-        full = arc.batch * self._row_bytes
-        if arc.budget < full:
-            return (full - arc.budget) / arc.bytes_per_second
-        ahead = None
-        for generation, limits in sorted(arc.open.items()):
+    def ready(self, neighbour: str, now: float, patience: float) -> Batch | float:
+        """What an arc may send, of the oldest generation that has any; or when to ask again."""
+        arc, deadline = self.outputs[neighbour], math.inf
+        for generation, allowed in sorted(arc.open.items()):
+            if allowed is None:
+                allowed = arc.open[generation] = self._allowed(arc, generation)
             sent = arc.counts.get(generation, 0)
-            ready, leading = arc.open[generation] = limits or self._limits(arc, generation)
-            if ready > sent:
-                return self._take(arc, generation, min(arc.batch, ready - sent))
-            if ahead is None and leading > sent and not arc.acyclic:
-                ahead = generation, min(arc.batch, leading - sent)
-        if ahead and arc.budget < 2 * full:
-            return (2 * full - arc.budget) / arc.bytes_per_second
-        return self._take(arc, *ahead) if ahead else None
+            if allowed > sent:
+                return Batch(generation, allowed - sent)
+            if allowed == sent and not arc.acyclic and self._has_begun(generation):
+                due = arc.stuck_since.setdefault(generation, now) + patience
+                if due <= now:
+                    return Batch(generation, 1)
+                deadline = min(deadline, due)
+        return deadline
 
-    def _place(self, tail: str, head: str, part: float) -> tuple[float, float]:
-        """Arcs round their quotas out of step, so that a cut's errors tend to cancel.
-
-        One with few packets starts at 0 instead: a packet before its time would hold up the rest.
-        """
-        phase = zlib.crc32(f"{tail}\0{head}".encode()) / 2**32
-        return part, 0.005 + 0.99 * phase * (part * self._shape.packets >= 4)
-
-    def _limits(self, arc: OutArc, generation: int) -> tuple[int, int]:
-        """How much of its quota an arc's inputs allow: strictly, and with a lead of one packet."""
-        quota, progress = arc.quotas[generation], {}
-        for neighbour, source in self.inputs.items():
-            due = source.quotas[generation]
-            progress[neighbour] = min(1.0, source.counts.get(generation, 0) / due) if due else 1.0
-        ready = leading = float(quota)
-        for scale, feeds in arc.needs:
-            fed = quota * sum([weight * progress[neighbour] for neighbour, weight in feeds])
-            ready, leading = min(ready, fed + 1e-6 * scale), min(leading, fed + 1.000001 * scale)
-        return int(ready), int(leading) if any(progress.values()) else 0
-
-    def _take(self, arc: OutArc, generation: int, packets: int) -> Batch:
+    def take(self, neighbour: str, generation: int, packets: int) -> None:
+        """Count packets as sent. A flow that a lead has passed over is counted as moved on too."""
+        arc, awaited = self.outputs[neighbour], self._awaiting(generation)
         sent = arc.counts[generation] = arc.counts.get(generation, 0) + packets
-        if sent == arc.quotas[generation]:
+        quota, progress = arc.quotas[generation], []
+        for i, part, steps in arc.flows_so_far(generation):
+            carried = min(quota * (1 - awaited.get(i, 0.0)), steps / STEPS + packets / part)
+            at_least = quota - (quota - sent) / part
+            progress.append(max(steps, int(STEPS * max(carried, at_least) + _CRUMB)))
+        arc.progress[generation] = progress
+        arc.stuck_since.pop(generation, None)
+        if sent == quota:
             del arc.open[generation]
-        return Batch(generation, packets, sent)
 
-    def _note_cycles(self) -> None:
+    def _reconsider(self, generation: int) -> None:
+        self._awaited.pop(generation, None)
         for arc in self.outputs.values():
-            feeders = {neighbour for _, feeds in arc.needs for neighbour, _ in feeds}
-            arc.acyclic = all(self.inputs[neighbour].acyclic for neighbour in feeders)
+            if generation in arc.open:
+                arc.open[generation] = None
+
+    def _allowed(self, arc: Arc, generation: int) -> int:
+        awaited = self._awaiting(generation)
+        kept = max([part * awaited.get(i, 0.0) for i, part in arc.flows.items()])
+        return int(arc.quotas[generation] * (1 - kept) + (_CRUMB if arc.acyclic else FORGIVEN))
+
+    def _has_begun(self, generation: int) -> bool:
+        inputs = self.inputs.values()
+        return any(arc.counts.get(generation) or not arc.quotas[generation] for arc in inputs)
+
+    def _awaiting(self, generation: int) -> dict[int, float]:
+        """By receiver: the part of its flow through this node that is yet to come in."""
+        if generation not in self._awaited:
+            awaited = self._awaited[generation] = defaultdict(float)
+            for arc in () if generation in self._whole else self.inputs.values():
+                if arc.counts.get(generation, 0) < (quota := arc.quotas[generation]):
+                    for i, part, steps in arc.flows_so_far(generation):
+                        left = max(0.0, 1 - steps / (STEPS * quota))
+                        awaited[i] += left * part * arc.part / self._inflows[i]
+        return self._awaited[generation]
+
+    def _note_inputs(self) -> None:
+        self._inflows = defaultdict(float)
+        for arc in self.inputs.values():
+            for i, part in arc.flows.items():
+                self._inflows[i] += part * arc.part
+        doubtful = {i for arc in self.inputs.values() if not arc.acyclic for i in arc.flows}
+        for arc in self.outputs.values():
+            arc.acyclic = doubtful.isdisjoint(arc.flows)
+
+
+def _parts(flows: dict[int, float]) -> dict[int, float]:
+    load = max(flows.values())
+    return {i: flow / load for i, flow in sorted(flows.items())}
+
+
+def _phase(tail: str, head: str) -> float:
+    return zlib.crc32(f"{tail}\0{head}".encode()) / 2**32

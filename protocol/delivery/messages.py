@@ -1,4 +1,4 @@
-"""What nodes say to each other while they deliver a file, and its bytes.
+"""What is said during a transfer, and its bytes.
 
 These messages count against the links' capacities, so they are arrays and not maps. None needs to
 arrive: each states how things stand, and is repeated or overtaken by a later one.
@@ -20,77 +20,60 @@ MAX_WINDOW = 64  # generations
 MAX_WINDOW_BYTES = 48 * 1024 * 1024
 
 Number = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
+Buffer = bytes | memoryview
 
 
 class Shape(NamedTuple):
-    """How a file is cut up. The last generation may have fewer packets."""
+    """How one generation is cut up and sent."""
 
-    size: Number
-    packets: Annotated[int, Field(strict=True, ge=1, le=MAX_PACKETS)]
+    size: Annotated[int, Field(strict=True, ge=1, le=MAX_PACKETS * MAX_PACKET_BYTES)]
     packet_bytes: Annotated[int, Field(strict=True, ge=1, le=MAX_PACKET_BYTES)]
+    spare: Number  # packets sent beyond the need, where asking for more would leave links idle
+    batch: Annotated[int, Field(strict=True, ge=1)]  # packets in a message, at the whole rate
 
     @property
-    def generation_bytes(self) -> int:
-        return self.packets * self.packet_bytes
-
-    @property
-    def generations(self) -> int:
-        return -(-self.size // self.generation_bytes)
-
-    @property
-    def window(self) -> int:
-        """How many generations may be in flight. This is what bounds every node's memory."""
-        return min(MAX_WINDOW, MAX_WINDOW_BYTES // self.generation_bytes)
-
-    def bytes_in(self, generation: int) -> int:
-        return min(self.generation_bytes, self.size - generation * self.generation_bytes)
-
-    def packets_in(self, generation: int) -> int:
-        return -(-self.bytes_in(generation) // self.packet_bytes)
+    def packets(self) -> int:
+        return -(-self.size // self.packet_bytes)
 
 
 class Data(NamedTuple):
-    """Goes along an arc of the plan. Coded packets follow it."""
+    """Goes along an arc of the plan. Packets follow it."""
 
     transfer: Number
-    epoch: Number
-    shape: Shape
+    plan: Number
     base: Number  # every receiver has the generations before this one
     generation: Number
+    shape: Shape
     level: Number
     sent: Number  # of the arc's quota for the generation, these packets included
+    progress: list[Number]  # how far through that quota each flow of the arc has got
+    first: Number | None  # if the packets are uncoded: the number of the first
+    room: Number  # the arc's spare capacity, in thousandths of the rate
     acyclic: StrictBool  # nothing that this arc waits for waits for it
 
 
-class Offer(NamedTuple):
-    name: StrictBytes
-    overwrite: StrictBool
-    sha256: StrictBytes  # empty until the whole file has been read
-
-
 class Window(NamedTuple):
-    """Goes down the tree. The last, which is `closed`, is flooded."""
+    """Goes down the tree."""
 
     transfer: Number
-    epoch: Number
-    shape: Shape
+    plan: Number
     base: Number
-    levels: Annotated[list[Number], Field(max_length=MAX_WINDOW)]  # from `base` on
-    offer: Offer | None  # now and then; each receiver answers it
-    closed: StrictBool
-
-
-State = Literal["receiving", "checked", "stored", "failed"]
+    levels: Annotated[list[tuple[Shape, Number]], Field(max_length=MAX_WINDOW)]  # from `base` on
+    complete: StrictBool  # no generation follows these
+    heard: dict[Number, Number]  # by receiver: the bytes of its replies that have arrived
+    poll: StrictBool  # each receiver is to report
 
 
 class Report(NamedTuple):
-    state: State
-    written: Number  # generations, counted from the first without a gap
-    decoded: Number  # likewise
-    rank: Number  # summed over all generations
-    short: list[
-        tuple[Number, Number, Number]
-    ]  # generation, the level that has all come, rank lacking
+    receiver: Number
+    life: Number  # drawn at random, so that a restart shows
+    state: Literal["receiving", "done", "failed"]
+    consumed: Number  # generations
+    received: Number  # bytes, those of incomplete generations included
+    plan: Number
+    short: list[tuple[Number, Number]]  # a generation, and the level that it needs
+    reply_offset: Number
+    reply: StrictBytes
     error: StrictStr
 
 
@@ -98,24 +81,40 @@ class Feedback(NamedTuple):
     """Goes up the tree."""
 
     transfer: Number
-    epoch: Number
-    reports: dict[Number, Report]  # by receiver
+    reports: list[Report]
 
 
-TransferMessage = Data | Window | Feedback
+class End(NamedTuple):
+    """It is said only once, and the tree may be broken just then, so it is flooded."""
+
+    transfer: Number
+
+
+class Chunk(NamedTuple):
+    """From the operator to the source. A piece of the stream follows it."""
+
+    ticket: Number  # the operator's own number for the transfer
+    attempt: Number  # rises each time that the operator goes back
+    offset: Number
+    remaining: Number | None  # about how many bytes are still to come
+    last: StrictBool
+
+
+Message = Data | Window | Feedback | End | Chunk
 
 MARK = 0xC1  # the one byte with which no msgpack value starts
 _PREFIX = struct.Struct(">BBBI")  # the mark, the version, the message's type, its length
-_TYPES = (Data, Window, Feedback)
+_TYPES = (Data, Window, Feedback, End, Chunk)
 
 
-def encode(message: TransferMessage) -> bytes:
+def encode(message: Message, *payload: Buffer) -> bytes:
     packed = msgpack.packb(message)
-    return _PREFIX.pack(MARK, wire.VERSION, _TYPES.index(type(message)), len(packed)) + packed
+    prefix = _PREFIX.pack(MARK, wire.VERSION, _TYPES.index(type(message)), len(packed))
+    return b"".join((prefix, packed, *payload))
 
 
-def decode(data: memoryview) -> tuple[TransferMessage, memoryview]:
-    """The message, and the packets that follow it."""
+def decode(data: memoryview) -> tuple[Message, memoryview]:
+    """The message, and the payload that follows it."""
     wire.check_size(data)
     try:
         _, version, kind, length = _PREFIX.unpack_from(data)

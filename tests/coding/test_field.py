@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from braidcast.coding import field
-from braidcast.coding.generation import Generation
+from braidcast.coding.generation import Coder
 from braidcast.network.errors import InputError
 
 ISAL = field.isal()
@@ -70,46 +70,65 @@ def test_a_wrong_shape_never_reaches_the_library(backend):
         backend.multiply(*(np.zeros(shape, np.uint8) for shape in ((2, 3), (3, 64), (1, 64))))
 
 
-def recoded(generation, count, random):
-    out = np.empty((count, generation.row_bytes), np.uint8)
-    generation.recode(random, out)
-    return out
+def rows_of(generation, first, payload, packet_bytes):
+    """Packets as rows, whether or not they are coded."""
+    size = generation.packets
+    if first is None:
+        return np.frombuffer(payload, np.uint8).reshape(-1, size + packet_bytes)
+    count = -(-len(payload) // packet_bytes)
+    padded = np.frombuffer(bytes(payload).ljust(count * packet_bytes, b"\0"), np.uint8)
+    return np.hstack([np.eye(count, size, first, np.uint8), padded.reshape(count, -1)])
 
 
 @backends
 @given(st.binary(min_size=1, max_size=300), st.integers(12, 70), seeds)
-def test_a_file_survives_a_relay_that_never_decodes(backend, data, packet_bytes, seed):
+def test_bytes_survive_a_relay_that_never_decodes(backend, data, packet_bytes, seed):
+    """Coded and uncoded packets come in any order, and some of them twice."""
     random = Random(seed)
-    source = Generation.of(backend, data, packet_bytes)
+    coder, cut = Coder(random, backend), random.randrange(len(data))
+    source = coder.whole([data[:cut], data[cut:]], packet_bytes)
     size = source.packets
-    original = np.frombuffer(data.ljust(size * packet_bytes, b"\0"), np.uint8).reshape(size, -1)
-    relay, receiver = (Generation(backend, size, packet_bytes, decoding=d) for d in (False, True))
+    original = rows_of(source, 0, data, packet_bytes)[:, size:]
+    relay, receiver = (coder.empty(len(data), packet_bytes, decoding=d) for d in (False, True))
+
+    def some(generation, next_wanted):
+        start = random.choice([random.randrange(generation.held), next_wanted % generation.held])
+        if random.random() < 0.3:
+            return None, bytes(generation.recode(random.randint(1, 7)))
+        first, payload = generation.unchanged(start, random.randint(1, generation.held - start))
+        return first, bytes(payload)
+
     seen = []
     while receiver.rank < size:
-        relay.add(np.repeat(recoded(source, random.randint(1, 2), random), 2, axis=0))
-        rows = recoded(relay, random.randint(1, 7), random)
+        for packets in [some(source, relay.held)] * random.randint(1, 2):
+            relay.add(*packets)
+        packets = some(relay, receiver.held)
+        rows = rows_of(relay, *packets, packet_bytes)
         assert (rows[:, size:] == product(rows[:, :size], original)).all()
-        receiver.add(rows)
+        receiver.add(*packets)
         seen += list(rows[:, :size])
         assert receiver.rank == rank(seen)
-    assert (receiver.decode() == original).all()
+    assert b"".join(receiver.decode()) == data
 
 
 @no_isal
 def test_the_back_ends_give_identical_bytes():
     data = np.random.default_rng(1).bytes(32 * 8192 - 5)
-    coded = [
-        recoded(Generation.of(backend, data, 8192), 33, Random(2)).tobytes()
-        for backend in (field.NUMPY, ISAL)
-    ]
+    coded = [Coder(Random(2), b).whole([data], 8192).recode(33) for b in (field.NUMPY, ISAL)]
     assert coded[0] == coded[1]
 
 
 def test_too_few_packets_do_not_decode():
-    receiver = Generation(field.NUMPY, 2, 4, decoding=True)
-    receiver.add(np.array([[1, 2, 0, 0, 0, 0], [2, 4, 0, 0, 0, 0]], np.uint8))
+    receiver = Coder(Random(1)).empty(8, 4, decoding=True)
+    receiver.add(None, bytes([1, 2, 0, 0, 0, 0, 2, 4, 0, 0, 0, 0]))
     with pytest.raises(ValueError, match="rank 1"):
         receiver.decode()
+
+
+@pytest.mark.parametrize(("first", "size"), [(None, 7), (0, 5), (1, 8), (2, 4)])
+def test_packets_that_do_not_fit_are_refused(first, size):
+    with pytest.raises(ValueError, match="do not fit"):
+        Coder(Random(1)).empty(8, 4, decoding=True).add(first, bytes(size))
 
 
 def test_choosing_a_back_end(monkeypatch):

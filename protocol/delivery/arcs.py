@@ -1,0 +1,122 @@
+"""Sending along a node's arcs under one plan: what the quotas allow, when the paces allow."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from braidcast.protocol.delivery import pacing
+from braidcast.protocol.delivery.forwarding import MAX_ROOM, Batch, Forwarder
+from braidcast.protocol.delivery.messages import Shape
+from braidcast.protocol.delivery.pacing import Pace
+from braidcast.protocol.delivery.ports import Connections
+from braidcast.protocol.planning.changeover import InForce
+
+CATCH_UP = 1.15  # an arc goes no faster than this times its load, whatever its allowance
+FASTEST = 1e10  # bytes a second; a plan that nothing bounds is taken to have this rate
+LEAD_SECONDS = 0.2  # that an arc waits for its inputs before it runs ahead of them
+BLOCKED_SECONDS = 0.002  # before trying a full connection again, at the least
+BATCHES_AT_A_TIME = 8  # then the program gets its turn
+
+
+@dataclass(slots=True)
+class _Outlet:
+    pace: Pace
+    blocked: bytes | None = None  # a message for which the connection had no room
+    blocked_since: float = 0.0
+    resting_until: float = 0.0  # after a short batch: a message costs far more than a packet
+
+
+class Arcs:
+    def __init__(self, connections: Connections, bytes_per_unit: float) -> None:
+        self.rate = 0.0  # the plan's, in bytes a second
+        self._connections, self._bytes_per_unit = connections, bytes_per_unit
+        self._outlets: dict[str, _Outlet] = {}
+        self._upload: Pace | None = None
+
+    def follow(self, plan: InForce, upload: float | None, now: float) -> None:
+        """Take the paces of a new plan, or of the same one with other allowances."""
+        part, outlets = plan.part, {}
+        self.rate = min(part.rate * self._bytes_per_unit, FASTEST)
+        for link in part.links:
+            useful = CATCH_UP * link.load + MAX_ROOM / 1000 * part.rate
+            if link.load and (rate := min(plan.allowances.get(link.neighbour, 0.0), useful)):
+                outlet = self._outlets.get(link.neighbour)
+                outlet = outlets[link.neighbour] = outlet or _Outlet(
+                    Pace(1.0, pacing.BURST_SECONDS, now)
+                )
+                old, outlet.pace.rate = outlet.pace.rate, rate * self._bytes_per_unit
+                if outlet.pace.free_at > now:  # what it owes is bytes, not time
+                    outlet.pace.free_at = now + (outlet.pace.free_at - now) * old / outlet.pace.rate
+        self._outlets, self._upload = outlets, None
+        if upload:
+            self._upload = Pace(upload * self._bytes_per_unit, pacing.UPLOAD_BURST_SECONDS, now)
+
+    def note_control(self, neighbour: str, size: int, *, sent: bool) -> None:
+        """Everything on a link counts against it, also what comes back over it."""
+        segment = self._connections.segment_bytes(neighbour)
+        there, back = pacing.wire_bytes(size, segment), pacing.acknowledgement_bytes(size, segment)
+        if outlet := self._outlets.get(neighbour):
+            outlet.pace.yield_to(there + back)
+        if self._upload:
+            self._upload.yield_to(there if sent else back)
+
+    def note_arrival(self, neighbour: str, size: int) -> None:
+        if self._upload:
+            segment = self._connections.segment_bytes(neighbour)
+            self._upload.yield_to(pacing.acknowledgement_bytes(size, segment))
+
+    def send(
+        self,
+        forwarder: Forwarder,
+        shape_of: Callable[[int], Shape],
+        message_for: Callable[[str, int, int], bytes],
+        now: float,
+    ) -> float:
+        """Send all that may go now, on the longest idle arc first. Returns when to go on."""
+        waiting = {n: o for n, o in self._outlets.items() if n in forwarder.outputs}
+        deadline = math.inf
+        for _ in range(BATCHES_AT_A_TIME + len(waiting)):
+            if not waiting:
+                return deadline
+            neighbour = min(waiting, key=lambda n: waiting[n].pace.free_at)
+            outlet = waiting[neighbour]
+            due = max(outlet.pace.free_at, outlet.resting_until)
+            due = max(due, self._upload.free_at) if self._upload else due
+            if outlet.blocked is None and not forwarder.outputs[neighbour].open:
+                due = math.inf
+            elif outlet.blocked is None and due <= now:
+                batch = forwarder.ready(neighbour, now, LEAD_SECONDS)
+                if not isinstance(batch, Batch):
+                    due = batch
+                else:
+                    part = forwarder.outputs[neighbour].part
+                    packets = self._cut(outlet, batch, shape_of(batch.generation), part, now)
+                    outlet.blocked = message_for(neighbour, batch.generation, packets)
+                    outlet.blocked_since = now
+            if due > now or not self._transmit(neighbour, outlet, now):
+                deadline = min(deadline, due if due > now else outlet.resting_until)
+                del waiting[neighbour]
+        return now
+
+    def _cut(self, outlet: _Outlet, batch: Batch, shape: Shape, part: float, now: float) -> int:
+        full = math.ceil(shape.batch * part - 1e-6)
+        if batch.packets < full:
+            outlet.resting_until = now + self._batch_seconds(shape) * batch.packets / full
+        return min(full, batch.packets)
+
+    def _batch_seconds(self, shape: Shape) -> float:
+        return shape.batch * shape.packet_bytes / self.rate
+
+    def _transmit(self, neighbour: str, outlet: _Outlet, now: float) -> bool:
+        assert outlet.blocked is not None
+        if not self._connections.send_data(neighbour, outlet.blocked):
+            waited = min(0.05, (now - outlet.blocked_since) / 2)
+            outlet.resting_until = now + max(BLOCKED_SECONDS, waited)
+            return False
+        size, outlet.blocked = len(outlet.blocked), None
+        segment = self._connections.segment_bytes(neighbour)
+        there = pacing.wire_bytes(size, segment)
+        outlet.pace.spend(there + pacing.acknowledgement_bytes(size, segment), now)
+        if self._upload:
+            self._upload.spend(there, now)
+        return True

@@ -1,0 +1,47 @@
+"""When a node may send: each arc within its allowance, and all of them within the node's upload.
+
+Capacities count everything on the wire, so a message is charged for its encryption, for the TCP/IP
+headers of its segments, and for the acknowledgements that those bring back. Rates are in bytes a
+second.
+"""
+
+import math
+from dataclasses import dataclass
+
+FRAMING_BYTES = 42  # what ZeroMQ and CURVE add to a message
+HEADER_BYTES = 52  # of a segment or an acknowledgement: IPv4, TCP and its timestamps
+BURST_SECONDS = 0.15  # of unused allowance that an arc may make up for, after a busy moment
+UPLOAD_BURST_SECONDS = 0.04  # less, since all of a node's arcs meet in one queue
+
+
+def segments(size: int, segment_bytes: int) -> int:
+    return math.ceil((size + FRAMING_BYTES) / segment_bytes)
+
+
+def wire_bytes(size: int, segment_bytes: int) -> int:
+    return size + FRAMING_BYTES + HEADER_BYTES * segments(size, segment_bytes)
+
+
+def acknowledgement_bytes(size: int, segment_bytes: int) -> int:
+    """TCP acknowledges every second segment."""
+    return HEADER_BYTES * math.ceil(segments(size, segment_bytes) / 2)
+
+
+@dataclass(slots=True)
+class Pace:
+    """A token bucket, kept as the time at which the next message may go."""
+
+    rate: float
+    burst_seconds: float
+    free_at: float
+    _may_yield: float = 0.0  # seconds that other messages may still put the next one off
+
+    def spend(self, size: float, now: float) -> None:
+        self._may_yield = size / self.rate
+        self.free_at = max(self.free_at, now - self.burst_seconds) + self._may_yield
+
+    def yield_to(self, size: float) -> None:
+        """Make way for bytes that are not data: up to half of the time, or data could starve."""
+        seconds = min(size / self.rate, self._may_yield)
+        self._may_yield -= seconds
+        self.free_at += seconds

@@ -1,0 +1,230 @@
+"""The source's part in a transfer: it cuts the stream into generations, and moves the window."""
+
+import math
+from collections import deque
+
+from braidcast.protocol.control.sending import Replies, Send, Sending, Standing
+from braidcast.protocol.delivery import messages as m
+from braidcast.protocol.delivery import shapes
+from braidcast.protocol.delivery.arcs import CATCH_UP
+from braidcast.protocol.delivery.recipients import Recipient
+from braidcast.protocol.delivery.transfer import Host, Transfer
+
+WINDOW_SECONDS = 6.0  # of data in flight, where memory allows
+MAX_UPLOAD_BYTES = 32 * 1024 * 1024  # that wait at the source for their generation
+ENDING_SECONDS = 0.6  # of data left, from which on a shortfall would leave links idle
+POLL_SECONDS = 0.5
+ANNOUNCE_SECONDS = 0.01  # between two windows, at the least
+MAX_LEVEL = 16  # times a generation's packets: beyond it, only a new plan can help
+MIN_BITS_PER_SECOND = 10_000  # below this, the control messages alone would fill the links
+OPERATOR_TIMEOUTS = 3
+REPLIES_AT_A_TIME = 512 * 1024
+
+
+class SourceTransfer(Transfer):
+    def __init__(self, host: Host, number: int, ticket: int, names: list[str], now: float) -> None:
+        super().__init__(host, number, now)
+        self.ticket = ticket
+        self.recipients = [Recipient(name, now) for name in names]
+        self.operator_heard_at = now
+        self._levels: list[int] = []  # of the generations from the base on
+        self._levels_plan = 0  # the plan that they are for
+        self._usual = m.Shape(1, 1, 0, 1)
+        self._usual_for: tuple[float, int | None] | None = None
+        self._pending: deque[memoryview] = deque()  # what is in no generation yet
+        self._have = self._opened = 0  # bytes of the stream
+        self._remaining: int | None = None
+        self._has_last = False
+        self._gap = 0  # the operator's latest attempt in which a chunk was missing
+        self._open_at = self._announce_at = self._poll_at = now
+        self._changed = True
+        self._heard: dict[int, int] = {}  # replies to acknowledge
+        self._rates: list[float] = []  # of the plans that it has run under
+        self._started_at: float | None = None
+        self._ended_at = now
+
+    @property
+    def finished(self) -> bool:
+        return not any(recipient.waiting for recipient in self.recipients)
+
+    def operator_is_gone(self, now: float) -> bool:
+        return now - self.operator_heard_at > OPERATOR_TIMEOUTS * self._host.timeout
+
+    def give_up(self, reason: str) -> None:
+        for recipient in self.recipients:
+            recipient.fail(reason)
+
+    def take(self, chunk: m.Chunk, payload: memoryview, now: float) -> None:
+        """A chunk that does not come next is dropped, and the operator goes back to `have`."""
+        self.operator_heard_at = now
+        overfull = self._have - self._opened > 2 * MAX_UPLOAD_BYTES
+        if chunk.offset > self._have or overfull:
+            self._gap = max(self._gap, chunk.attempt)
+        elif not self._has_last and chunk.offset + len(payload) >= self._have:
+            news = payload[self._have - chunk.offset :]
+            self._pending += [news] if news else []
+            self._have += len(news)
+            self._remaining, self._has_last = chunk.remaining, chunk.last
+            self._changed |= chunk.last
+
+    def receive(self, neighbour: str, message: m.Message, payload: memoryview, now: float) -> None:
+        """Windows and the end start here, so no neighbour can move or end a transfer."""
+        for report in message.reports if isinstance(message, m.Feedback) else ():
+            if report.receiver < len(self.recipients):
+                self._hear(report, now)
+
+    def flush(self, now: float) -> float:
+        if self.closed:
+            return math.inf
+        if self.operator_is_gone(now):
+            self.give_up("the sender went away")
+        forwarder = self._planned(now)
+        if self._plan and self._plan.number != self._levels_plan:
+            self._restart_levels(self._plan.number, self._plan.part.rate, now)
+        if self._planning.outcome and forwarder and 8 * self._arcs.rate < MIN_BITS_PER_SECOND:
+            self.give_up("the planned rate is below the 10 kbit/s that a transfer needs")
+        if self.finished:
+            self._end()
+            return math.inf
+        self._move_base(now)
+        deadline = self._open(now, idle=forwarder.idle) if forwarder else math.inf
+        deadline = min(deadline, self._announce(now), super().flush(now))
+        # A short generation waits for the arcs to fall idle, which they may have done just now.
+        if forwarder and forwarder.idle and self._pending and self._has_room():
+            deadline = min(deadline, max(now, self._open_at))
+        return deadline
+
+    def has_news(self, request: Send) -> bool:
+        replied = (r.replied > request.heard.get(i, 0) for i, r in enumerate(self.recipients))
+        moved = self._room(request) > request.room or self._gap >= request.attempt
+        return self.finished or moved or any(replied)
+
+    def describe(self, request: Send) -> Sending:
+        replies, budget = [], REPLIES_AT_A_TIME
+        for i, recipient in enumerate(self.recipients):
+            lacking = recipient.replied - request.heard.get(i, 0)
+            del recipient.replies[: max(0, len(recipient.replies) - lacking)]
+            if data := bytes(recipient.replies[:budget]):
+                offset = recipient.replied - len(recipient.replies)
+                replies.append(Replies(receiver=i, offset=offset, data=data))
+                budget -= len(data)
+        return Sending(
+            number=request.number,
+            state="finished" if self.finished and budget else "running",
+            have=self._have,
+            has_last=self._has_last,
+            room=self._room(request),
+            gap=self._gap,
+            receivers=[
+                # The operator takes an error for a receiver's last word.
+                Standing(
+                    name=r.name, received=r.received, stored=r.done, error=r.error * bool(budget)
+                )
+                for r in self.recipients
+            ],
+            replies=replies,
+            planned_rate=self._rates[-1] if self._rates else 0.0,
+            replanned=len(self._rates) > 1,
+            seconds=0.0
+            if self._started_at is None
+            else max(0.0, self._ended_at - self._started_at),
+        )
+
+    def _room(self, request: Send) -> int:
+        """The offset up to which the operator may upload: enough to hide its round trip."""
+        ahead = 2 * self._usual.size + self._arcs.rate * (0.1 + 3 * request.round_trip)
+        return self._opened + int(min(max(ahead, 65536), MAX_UPLOAD_BYTES))
+
+    def _hear(self, report: m.Report, now: float) -> None:
+        recipient = self.recipients[report.receiver]
+        was_waiting = recipient.waiting
+        recipient.hear(report, now)
+        if was_waiting and recipient.done:
+            self._ended_at = now
+        if report.reply:
+            self._heard[report.receiver] = recipient.replied
+        for generation, level in report.short if report.plan == self._levels_plan else ():
+            place = generation - self._base
+            if recipient.waiting and 0 <= place < len(self._levels):
+                level = min(level, MAX_LEVEL * max(16, self._held[generation][0].packets))
+                if level > self._levels[place]:
+                    self._levels[place], self._changed = level, True
+
+    def _restart_levels(self, plan: int, rate: float, now: float) -> None:
+        """Quotas start again from nothing. The receivers then ask for just what they lack."""
+        self._levels, self._levels_plan = [0] * len(self._levels), plan
+        self._changed, self._open_at = True, now
+        self._rates = [*self._rates[-1:], rate] if self._opened else [rate]
+
+    def _move_base(self, now: float) -> None:
+        end = self._base + len(self._levels)
+        base = min([end, *(r.consumed for r in self.recipients if r.waiting)])
+        if base > self._base:
+            del self._levels[: base - self._base]
+            self._slide(base, now)
+
+    def _has_room(self) -> bool:
+        """The slowest receiver holds the window back. This is what bounds every node's memory."""
+        held = sum(shape.size for shape, _ in self._held.values()) + self._usual.size
+        wanted = max(self._arcs.rate * WINDOW_SECONDS, shapes.MIN_WINDOW * self._usual.size)
+        return len(self._levels) < m.MAX_WINDOW and held <= min(wanted, m.MAX_WINDOW_BYTES)
+
+    def _open(self, now: float, *, idle: bool) -> float:
+        """Put generations in flight. A short one goes only if nothing else would."""
+        rate = self._arcs.rate
+        self._choose_usual(rate)
+        while self._pending and self._has_room():
+            size = min(self._have - self._opened, self._usual.size)
+            if not (size == self._usual.size or self._has_last or idle):
+                break
+            if now < self._open_at:
+                return self._open_at
+            self._opened += size
+            left = self._have - self._opened
+            pressed = left > 0 and (
+                self._remaining is None or left + self._remaining > rate * ENDING_SECONDS
+            )
+            shape = shapes.fitted(self._usual, size, rate, pressed=pressed)
+            packets = self._host.coder.whole(self._cut(size), shape.packet_bytes)
+            self._held[self._base + len(self._levels)] = shape, packets
+            self._levels.append(shape.packets)
+            # The next is there before an arc that is catching up could want it.
+            self._open_at = max(self._open_at, now - 0.1) + size / rate / CATCH_UP**2
+            self._changed, self._announce_at, idle = True, now, False
+            if self._started_at is None:
+                self._started_at = now
+        return math.inf
+
+    def _choose_usual(self, rate: float) -> None:
+        total = None if self._remaining is None else self._have + self._remaining
+        key = rate, None if total is None else total.bit_length()
+        if key != self._usual_for:
+            receivers, speed = len(self.recipients), self._host.coder.speed
+            self._usual, self._usual_for = shapes.usual_shape(total, rate, receivers, speed), key
+
+    def _cut(self, size: int) -> list[memoryview]:
+        pieces = []
+        while size:
+            piece = self._pending.popleft()
+            if len(piece) > size:
+                self._pending.appendleft(piece[size:])
+            pieces.append(piece[:size])
+            size -= len(pieces[-1])
+        return pieces
+
+    def _announce(self, now: float) -> float:
+        poll = now >= self._poll_at
+        if not (poll or self._changed or self._heard):
+            return self._poll_at
+        if now < self._announce_at:
+            return self._announce_at
+        if poll:
+            self._poll_at = now + POLL_SECONDS
+        levels = [(self._held[g][0], level) for g, level in enumerate(self._levels, self._base)]
+        complete = self._has_last and not self._pending
+        window = m.Window(
+            self.number, self._levels_plan, self._base, levels, complete, self._heard, poll
+        )
+        self._follow(window, now)
+        self._changed, self._heard, self._announce_at = False, {}, now + ANNOUNCE_SECONDS
+        return self._poll_at

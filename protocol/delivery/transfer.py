@@ -1,0 +1,226 @@
+"""One node's part in one transfer: packets come in, and new combinations of them go on."""
+
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from random import Random
+
+from braidcast.protocol.delivery import messages as m
+from braidcast.protocol.delivery.arcs import Arcs
+from braidcast.protocol.delivery.forwarding import Forwarder
+from braidcast.protocol.delivery.pacing import FRAMING_BYTES
+from braidcast.protocol.delivery.ports import Coder, Connections, Packets
+from braidcast.protocol.delivery.receiving import Receiving
+from braidcast.protocol.machine import NodeMachine
+from braidcast.protocol.planning.changeover import InForce
+from braidcast.protocol.schema import ProtocolError
+
+FEEDBACK_BYTES = 256 * 1024  # of replies in one message
+STUCK_SECONDS = 2.0  # without the window moving, before counts are said again
+
+
+@dataclass(frozen=True)
+class Host:
+    """What a transfer has of its node."""
+
+    machine: NodeMachine
+    connections: Connections
+    coder: Coder
+    bytes_per_unit: float  # of the network's capacities, a second
+    timeout: float  # of silence, before a peer is down
+    random: Random
+
+
+class Transfer:
+    def __init__(self, host: Host, number: int, now: float) -> None:
+        self.number = number
+        self.heard_at = now
+        self.closed = False
+        self.receiving: Receiving | None = None
+        self.bytes_sent: Counter[str] = Counter()  # by neighbour
+        self._host, self._planning = host, host.machine.planning
+        self._held: dict[int, tuple[m.Shape, Packets]] = {}  # by generation
+        self._base, self._moved_at = 0, now
+        self._plan: InForce | None = None
+        self._forwarder: Forwarder | None = None
+        self._arcs = Arcs(host.connections, host.bytes_per_unit)
+        # By generation: the arcs on which packets can no longer be passed on as they came.
+        self._mixed: defaultdict[int, set[str]] = defaultdict(set)
+        self._touched: set[int] = set()  # generations to look at again, for a shortfall
+        self._asked: dict[int, int] = {}  # generation → the level at which it last fell short
+        self._reports: list[m.Report] = []  # on their way up the tree
+
+    def receive(self, neighbour: str, message: m.Message, payload: memoryview, now: float) -> None:
+        self.heard_at = now
+        if isinstance(message, m.Data):
+            self._arcs.note_arrival(neighbour, len(payload))
+            self._take_packets(neighbour, message, payload, now)
+        elif isinstance(message, m.Feedback):
+            self._reports += message.reports
+        elif isinstance(message, m.End):
+            self._end()
+        elif isinstance(message, m.Window) and neighbour == self._planning.parent:
+            self._follow(message, now)
+
+    def note_control(self, neighbour: str, size: int, *, sent: bool) -> None:
+        if not self.closed:
+            self.bytes_sent[neighbour] += (size + FRAMING_BYTES) * sent
+            self._arcs.note_control(neighbour, size, sent=sent)
+
+    def flush(self, now: float) -> float:
+        """Act on all that has been received, and send what may go. Returns when to come back."""
+        forwarder = None if self.closed else self._planned(now)
+        if self.receiving and not self.closed:
+            self.receiving.advance(self._held)
+            plan = self._plan.number if self._plan else 0
+            self._reports += self.receiving.reports(self._held, plan, self._shortfalls())
+        self._touched.clear()
+        self._pass_up()
+        if forwarder is None:
+            return math.inf
+        if now > self._moved_at + STUCK_SECONDS:
+            self._moved_at = now
+            self._repeat_counts(forwarder)
+        return self._arcs.send(forwarder, lambda g: self._held[g][0], self._message, now)
+
+    def close(self) -> None:
+        self.closed = True
+        self._held.clear()
+        self._reports.clear()
+        self._forwarder = None
+
+    def _planned(self, now: float, number: int = 0) -> Forwarder | None:
+        """The quotas of the plan in force. They start afresh, but packets outlast a plan."""
+        if number and not (self._plan and self._plan.number >= number):
+            self._planning.changeover.enact(number)
+        plan, old = self._planning.changeover.in_force, self._plan
+        if plan is old:
+            return self._forwarder
+        self._plan = plan
+        if not (plan and old and plan.number == old.number):
+            name = self._host.machine.name
+            self._forwarder = Forwarder(name, plan.part) if plan and plan.part.rate else None
+            for generation in self._held:
+                self._mixed[generation].update(self._host.machine.terms)
+            self._asked.clear()
+        if plan and self._forwarder:
+            self._forwarder.keep_only(plan.allowances)
+            self._arcs.follow(plan, self._host.machine.limits.upload, now)
+            self._touched.update(self._held)
+        if plan and plan.part.receiver is not None and not self.receiving:
+            self.receiving = Receiving(plan.part.receiver, self._host.random.getrandbits(32))
+        return self._forwarder
+
+    def _packets(self, generation: int, shape: m.Shape) -> Packets:
+        if generation not in self._held:
+            if generation >= self._base + m.MAX_WINDOW or shape.packets > m.MAX_PACKETS:
+                raise ProtocolError("malformed message: a generation that does not fit the window")
+            decoding = self.receiving is not None or shape.packets == 1
+            empty = self._host.coder.empty(shape.size, shape.packet_bytes, decoding=decoding)
+            self._held[generation] = shape, empty
+        if self._held[generation][0] != shape:
+            raise ProtocolError("malformed message: a generation with two shapes")
+        return self._held[generation][1]
+
+    def _take_packets(self, neighbour: str, data: m.Data, payload: memoryview, now: float) -> None:
+        forwarder, generation = self._planned(now, data.plan), data.generation
+        self._slide(data.base, now)
+        if generation < self._base:
+            return
+        packets = self._packets(generation, data.shape)
+        try:
+            packets.add(data.first, payload)
+            if forwarder and self._plan and data.plan == self._plan.number:
+                forwarder.received(neighbour, data)
+                self._touched.add(generation)
+            else:
+                self._mixed[generation].update(self._host.machine.terms)
+        except ValueError as error:
+            raise ProtocolError(f"malformed message: {error}") from None
+        if forwarder and packets.rank == data.shape.packets:
+            forwarder.note_whole(generation)
+
+    def _follow(self, window: m.Window, now: float) -> None:
+        encoded = m.encode(window)
+        for child in self._planning.children:
+            self._host.connections.send_control(child, encoded)
+        forwarder = self._planned(now, window.plan)
+        self._slide(window.base, now)
+        if forwarder and self._plan and window.plan == self._plan.number:
+            for generation, (shape, level) in enumerate(window.levels, window.base):
+                if generation < self._base:
+                    continue
+                whole = self._packets(generation, shape).rank == shape.packets
+                if forwarder.raise_level(generation, shape, level):
+                    self._touched.add(generation)
+                if whole:
+                    forwarder.note_whole(generation)
+        if self.receiving:
+            self.receiving.follow(window)
+            if window.poll:  # ask again, in case a report was lost
+                self._asked.clear()
+                self._touched.update(self._held)
+
+    def _end(self) -> None:
+        encoded = m.encode(m.End(self.number))
+        self.close()
+        for neighbour in self._host.machine.usable_links():
+            self._host.connections.send_control(neighbour, encoded)
+
+    def _slide(self, base: int, now: float) -> None:
+        if base > self._base:
+            self._base, self._moved_at = base, now
+            for table in (self._held, self._asked, self._mixed):
+                for generation in [g for g in table if g < base]:
+                    del table[generation]
+            if self._forwarder:
+                self._forwarder.forget_before(base)
+
+    def _shortfalls(self) -> list[tuple[int, int]]:
+        """At a receiver: the levels that it needs, where all quotas have come and rank is short."""
+        forwarder, short = self._forwarder, []
+        for generation in sorted(self._touched & forwarder.levels.keys()) if forwarder else ():
+            assert forwarder
+            (shape, packets), level = self._held[generation], forwarder.levels[generation]
+            lacking = shape.packets - packets.rank
+            is_news = lacking and self._asked.get(generation) != level
+            if is_news and forwarder.all_arrived(generation):
+                self._asked[generation] = level
+                short.append((generation, level + lacking))
+        return short
+
+    def _pass_up(self) -> None:
+        reports, self._reports, parent = self._reports, [], self._planning.parent
+        while reports and parent:
+            count = size = 0
+            while count < len(reports) and size < FEEDBACK_BYTES:
+                count, size = count + 1, size + len(reports[count].reply) + 100
+            feedback, reports = m.Feedback(self.number, reports[:count]), reports[count:]
+            self._host.connections.send_control(parent, m.encode(feedback))
+
+    def _repeat_counts(self, forwarder: Forwarder) -> None:
+        """The end of a quota may have been lost in a reconnect, and someone may wait for it."""
+        for neighbour, arc in forwarder.outputs.items():
+            for generation in list(arc.counts):
+                self._host.connections.send_data(neighbour, self._message(neighbour, generation, 0))
+
+    def _message(self, neighbour: str, generation: int, count: int) -> bytes:
+        forwarder, (shape, packets) = self._forwarder, self._held[generation]
+        assert forwarder and self._plan
+        arc, level = forwarder.outputs[neighbour], forwarder.levels[generation]
+        if count:
+            forwarder.take(neighbour, generation, count)
+        sent, mixed = arc.counts[generation], self._mixed[generation]
+        first: int | None = None
+        payload: m.Buffer = b""  # with nothing held, the count alone, which others may wait for
+        if sent > packets.held or forwarder.mixes(neighbour, generation):
+            mixed.add(neighbour)
+        if count and neighbour not in mixed:
+            first, payload = packets.unchanged(sent - count, count)
+        elif count and packets.held:
+            payload = packets.recode(count)
+        place = self.number, self._plan.number, self._base, generation, shape, level
+        data = m.Data(*place, sent, arc.progress[generation], first, arc.room, arc.acyclic)
+        encoded = m.encode(data, payload)
+        self.bytes_sent[neighbour] += len(encoded) + FRAMING_BYTES
+        return encoded
