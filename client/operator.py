@@ -65,6 +65,10 @@ class Operator:
         self._context.term()
 
     @property
+    def connected(self) -> bool:
+        return self._dialer.state == "open"
+
+    @property
     def round_trip(self) -> float:
         """To the source, in seconds; 0 until it is known."""
         return self._dialer.round_trip
@@ -101,7 +105,7 @@ class Operator:
         interval = max(self.patience, ASK_AGAIN_SECONDS)
         answered: asyncio.Future[Response] = loop.create_future()
         numbers: list[int] = []
-        if self._dialer.state != "open":
+        if not self.connected:
             await self.peek()
         deadline, ask_at = loop.time() + ATTEMPTS * interval, 0.0
         try:

@@ -1,4 +1,4 @@
-"""How a running network stands, and changing one of its links."""
+"""How a running network stands, and changing its links and limits."""
 
 import asyncio
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from braidcast.network.plan import Plan
 from braidcast.network.spelling import listing, quote, suggestion
 from braidcast.protocol.control.requests import Brief
 from braidcast.protocol.planning.epochs import epoch_count
-from braidcast.protocol.terms import LinkChange
+from braidcast.protocol.terms import LimitChange, LinkChange
 
 POLL_SECONDS = 0.1
 COUNTERS = ("messages", "bytes", "rounds", "epochs", "dropped")
@@ -101,3 +101,14 @@ async def change_link(operator: Operator, change: LinkChange) -> None:
         )
     if not (report and report.changed):
         raise RunError(f"{end} stopped answering, so the change may not have been made; try again")
+
+
+async def change_limits(operator: Operator, change: LimitChange) -> None:
+    """Returns once the node has applied and saved the change."""
+    status = Status(await operator.inspect(change=change), await operator.peek())
+    reports, node = status.gathered.reports, change.node
+    if node in status.down():
+        raise RunError(f"{quote(node)} is not answering, so its limits cannot be changed now")
+    if node not in reports:
+        hint = suggestion(node, [*reports, *status.down()])
+        raise InputError(f"{quote(node)} is not a node that the source can reach{hint}")

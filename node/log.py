@@ -19,14 +19,14 @@ MAX_COMPLAINTS = 50  # different ones that are held back at a time
 
 
 def describe_rate(rate: float | None, unit: str | None) -> str:
-    return "no limit" if rate is None or rate >= UNLIMITED else format_rate(rate, unit)
+    return format_rate(UNLIMITED if rate is None else rate, unit)
 
 
 def describe_terms(terms: LinkTerms, unit: str | None) -> str:
     parts = {"shared": terms.shared, "out": terms.outgoing, "in": terms.incoming}
     if terms.kind == "duplex":
         parts = {"duplex": terms.outgoing}
-    return ", ".join(f"{describe_rate(rate, unit)} {k}" for k, rate in parts.items() if rate) or "0"
+    return ", ".join(f"{format_rate(rate, unit)} {k}" for k, rate in parts.items() if rate) or "0"
 
 
 class EventLog:

@@ -8,7 +8,7 @@ from pathlib import Path
 from braidcast.cli.inputs import multicast_of, settings_of, show_notes
 from braidcast.cli.terminal import say, warn
 from braidcast.deploy.compose import image
-from braidcast.deploy.compose.project import compose_file
+from braidcast.deploy.compose.project import compose_file, neighbour_table_note
 from braidcast.deploy.compose.testbed import Testbed
 from braidcast.deploy.configs import (
     COORDINATOR_FILE,
@@ -20,7 +20,7 @@ from braidcast.deploy.configs import (
 from braidcast.deploy.folder import MARK, Changes, Folder
 from braidcast.deploy.lan import systemd
 from braidcast.deploy.lan.addresses import MAX_PORT, loopback_address
-from braidcast.deploy.lan.places import on_hosts, on_loopback
+from braidcast.deploy.lan.places import at_addresses, on_hosts, on_loopback
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import count, some, table
 from braidcast.node.config import Timing, split_address
@@ -33,18 +33,24 @@ def deploy(options: Namespace) -> int:
     settings = settings_of(options, multicast.network)
     names, coordinator = multicast.network.numbers, not options.no_coordinator
     check_names(names)
+    spread = bool(options.hosts or (multicast.network.addresses and not options.compose))
     extras: dict[str, bytes] = {}
     if options.compose:
         testbed = Testbed.of(multicast, settings, coordinator=coordinator)
         text = compose_file(testbed, context=image.FOLDER, dockerfile="Dockerfile")
         extras |= image.build_context() | {"compose.yaml": (MARK + text).encode()}
+        if note := neighbour_table_note(testbed):
+            warn(f"note: {note}")
     try:
         folder = Folder(options.out, names)
         if options.hosts:
             places = on_hosts(options.hosts, names, options.base_port)
-            extras |= systemd.unit_files(coordinator=coordinator)
+        elif spread:
+            places = at_addresses(multicast.network, options.base_port)
         else:
             places = on_loopback(names, options.base_port, folder.listening)
+        if spread:
+            extras |= systemd.unit_files(coordinator=coordinator)
         configs = make_configs(
             multicast,
             settings,
@@ -61,11 +67,11 @@ def deploy(options: Namespace) -> int:
     show_notes(multicast.network)
     _note_loopback_among_hosts(places)
     say(*_account(folder, len(configs), changes))
-    if options.hosts:
+    if spread:
         say("", *_next_on_hosts(folder, places, coordinator))
     if options.compose:
         say("", *_next_with_compose(folder.path))
-    elif not options.hosts:
+    elif not spread:
         say("", *_next_on_loopback(folder, coordinator))
     return 0
 

@@ -14,7 +14,12 @@ def add_commands(commands: Commands) -> None:
     rule_options(deploy)
     add = deploy.add_argument_group("deploying").add_argument
     add("--out", metavar="DIR", type=Path, required=True, help="the folder to write to")
-    add("--hosts", metavar="FILE", type=Path, help="each node's machine (default: this one)")
+    add(
+        "--hosts",
+        metavar="FILE",
+        type=Path,
+        help="each node's machine (default: the addresses in NET, or else this machine)",
+    )
     add("--compose", action="store_true", help="write a Docker Compose project")
     add("--no-coordinator", action="store_true", help="let the source set the step sizes")
     add("--base-port", metavar="N", type=int, help="the first port to use on each machine")
@@ -40,6 +45,12 @@ def add_commands(commands: Commands) -> None:
         "--kind", choices=KINDS, help="which capacity to set (default: the link's own)"
     )
 
+    limit = commands.add("limit", "operate:limit", "change a running node's upload or download")
+    operator_options(limit)
+    limit.add_argument("node", metavar="NODE", help="its name")
+    limit.add_argument("--upload", metavar="RATE", help="such as '20 Mbit/s', or none for no limit")
+    limit.add_argument("--download", metavar="RATE", help="likewise")
+
 
 def _process(parser: Parser, *, node: bool = False) -> None:
     add = parser.add_argument
@@ -49,7 +60,7 @@ def _process(parser: Parser, *, node: bool = False) -> None:
             "--state",
             metavar="DIR",
             type=Path,
-            help="for changed capacities (default: CONFIG.state)",
+            help="for changed capacities and limits (default: CONFIG.state)",
         )
         add("--inbox", metavar="DIR", type=Path, help="for delivered files (default: CONFIG.inbox)")
     add("--alive-file", metavar="PATH", type=Path, help="touch it at each tick, for health checks")

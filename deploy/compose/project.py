@@ -9,6 +9,7 @@ from braidcast.deploy.labels import short_labels, stable_label
 from braidcast.network.errors import InputError
 
 MAX_NODES = 1000  # a Linux bridge has 1,023 ports
+NEIGHBOUR_TABLE = 1024  # entries by default, for all of a Linux machine's containers together
 MAX_DESCRIPTION_BYTES = 128_000  # Linux limits one environment variable to 128 KiB
 
 # YAML reads these as booleans and as null.
@@ -136,6 +137,18 @@ def compose_file(testbed: Testbed, *, context: str, dockerfile: str) -> str:
     ]
     bottom = _BOTTOM.format(volumes="\n".join(f"  {_key(volume)}:" for volume in volumes))
     return "".join([top, _COORDINATOR * testbed.coordinator, *nodes, bottom])
+
+
+def neighbour_table_note(testbed: Testbed) -> str | None:
+    """Each end of a link takes an entry, and each container may take two for the bridge."""
+    entries = 2 * (len(testbed.links) + len(testbed.nodes) + 4)
+    if entries <= NEIGHBOUR_TABLE:
+        return None
+    settings = (f"net.ipv4.neigh.default.gc_thresh{n}={(n - 1) * 2 * entries}" for n in (2, 3))
+    return (
+        f"the containers may need {entries:,} entries in Linux's neighbour table, which holds "
+        f"{NEIGHBOUR_TABLE:,} by default; on Docker's host, run: sudo sysctl -w {' '.join(settings)}"
+    )
 
 
 def _describe(testbed: Testbed) -> str:

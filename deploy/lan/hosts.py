@@ -31,7 +31,7 @@ _QUOTED = re.compile(r""""((?:[^"]|"")*)"|'([^']*)'""")
 class Host(NamedTuple):
     host: str
     port: int | None
-    line: int
+    line: int  # 0 if it comes from the network, not from a hosts file
 
 
 class _Header(NamedTuple):

@@ -1,15 +1,16 @@
-"""Giving each node a port, on this machine or on the hosts of a file."""
+"""Giving each node a port, on this machine or on the hosts that a file names."""
 
 import random
 import socket
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 
 from braidcast.deploy.configs import Place
-from braidcast.deploy.lan.addresses import MAX_PORT, loopback_address
-from braidcast.deploy.lan.hosts import read_hosts
+from braidcast.deploy.lan.addresses import MAX_PORT, loopback_address, parse_address
+from braidcast.deploy.lan.hosts import Host, read_hosts
 from braidcast.network.errors import InputError
-from braidcast.network.spelling import quote
+from braidcast.network.model import Network
+from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import read_text
 from braidcast.node.config import join_address, split_address
 
@@ -21,9 +22,27 @@ LOOPBACK_PORTS = range(10000, 32768)
 
 
 def on_hosts(path: Path, names: Collection[str], base_port: int | None) -> dict[str, Place]:
-    """A node without a port gets the first that is left on its host."""
     file = read_text(path)
-    hosts = read_hosts(file, names)
+    return _with_ports(read_hosts(file, names), base_port, file.error)
+
+
+def at_addresses(network: Network, base_port: int | None) -> dict[str, Place]:
+    """At the addresses that the network's own file gives."""
+    if missing := [name for n, name in enumerate(network.names) if n not in network.addresses]:
+        raise InputError(f"no address for {listing(missing)}; give every node one, or use --hosts")
+    hosts = {}
+    for node, name in enumerate(network.names):
+        try:
+            hosts[name] = Host(*parse_address(network.addresses[node]), line=0)
+        except InputError as error:
+            raise InputError(f"the address of {quote(name)}: {error}") from None
+    return _with_ports(hosts, base_port, lambda problem, _: InputError(problem))
+
+
+def _with_ports(
+    hosts: Mapping[str, Host], base_port: int | None, error: Callable[[str, int], InputError]
+) -> dict[str, Place]:
+    """A node without a port gets the first that is left on its host."""
     owners: dict[tuple[str, int], str] = {}
     places = {}
     for name in sorted(hosts, key=lambda name: hosts[name].port is None):
@@ -34,10 +53,13 @@ def on_hosts(path: Path, names: Collection[str], base_port: int | None) -> dict[
         port = next((port for port in ports if (machine, port) not in owners), None)
         if port is None and wanted:
             owner = owners[machine, wanted]
-            clash = f"is already the address of {quote(owner)}, on line {hosts[owner].line}"
-            raise file.error(f"{join_address(host, wanted)} {clash}", line)
+            where = (
+                f", on line {hosts[owner].line}" if line else f", so {quote(name)} needs another"
+            )
+            clash = f"is already the address of {quote(owner)}{where}"
+            raise error(f"{join_address(host, wanted)} {clash}", line)
         if port is None:
-            raise file.error(f"no port is left on {host}; lower --base-port", line)
+            raise error(f"no port is left on {host}; lower --base-port", line)
         owners[machine, port] = name
         # Every address, since the one that others use may be a NAT's, or come up late in the boot.
         places[name] = Place(join_address(host, port), join_address(local or "*", port))

@@ -169,3 +169,26 @@ def test_strangers_and_bad_messages_are_dropped_and_logged(cluster, proved):
     found = proved()
     assert found["epoch"] == epoch
     assert found["counters"]["dropped"] >= 5
+
+
+def test_a_changed_limit_survives_a_restart_and_can_be_lifted(cluster, proved, cli):
+    def rate():
+        found = json.loads(cli("status", cluster.operator, "--wait", "--json").stdout)
+        return not found["down"] and found["rate_in_force"]
+
+    result = cli("limit", cluster.operator, "T1", "--download", "7M", "--upload", "none")
+    assert result.stdout == "T1 now has: upload no limit, download 7 Mbit/s.\n"
+    wait_for(lambda: rate() == pytest.approx(7e6))
+    epoch = json.loads(cli("status", cluster.operator, "--wait", "--json").stdout)["epoch"]
+    cluster.kill("T1")
+    wait_for(lambda: not rate())
+    assert "is not answering" in cli("limit", cluster.operator, "T1", "--upload", "1M").stderr
+    cluster.start("T1")
+    assert wait_for(rate) == pytest.approx(7e6)
+    assert "In force     7 Mbit/s\n" in cli("status", cluster.operator, "--wait").stdout
+    cli("limit", cluster.operator, "T1", "--download", "none")
+    assert proved()["epoch"] > epoch
+
+    assert_refused(cli("limit", cluster.operator, "t1", "--upload", "1M"), "did you mean 'T1'")
+    assert_refused(cli("limit", cluster.operator, "T1", "--upload=-1M"), "--upload", "negative")
+    assert_refused(cli("limit", cluster.operator, "T1"), "--upload")

@@ -1,9 +1,9 @@
 """compose.yaml is generated. Running this file as a module writes it again."""
 
 from braidcast.deploy.compose import testbed
-from braidcast.deploy.compose.project import compose_file
+from braidcast.deploy.compose.project import compose_file, neighbour_table_note
 from braidcast.protocol.planning.settings import Settings
-from tests.helpers import DEMO, ROOT, example
+from tests.helpers import DEMO, ROOT, example, multicast_of
 
 REGENERATE = ".venv/bin/python -m tests.deploy.compose.test_committed_compose"
 HEADER = f"""\
@@ -20,6 +20,23 @@ def generated():
 
 def test_the_committed_file_is_what_the_generator_gives():
     assert (ROOT / "compose.yaml").read_text() == generated(), f"run {REGENERATE}"
+
+
+def test_a_testbed_keeps_the_limits_of_its_nodes():
+    multicast = example(DEMO)
+    multicast.network.uploads, multicast.network.downloads = {1: 5e6}, {2: 0.0}
+    text = testbed.Testbed.of(multicast, Settings(), coordinator=True).model_dump_json()
+    network = testbed.Testbed.model_validate_json(text).multicast().network
+    assert (network.uploads, network.downloads) == ({1: 5e6}, {2: 0.0})
+
+
+def test_a_large_testbed_is_told_to_raise_the_neighbour_table():
+    def note(leaves):
+        star = multicast_of([("S", f"n{i}", 1) for i in range(leaves)], "S", ["n0"])
+        return neighbour_table_note(testbed.Testbed.of(star, Settings(), coordinator=True))
+
+    assert note(200) is None
+    assert "gc_thresh3=" in note(600)
 
 
 if __name__ == "__main__":

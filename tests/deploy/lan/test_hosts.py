@@ -1,7 +1,10 @@
+import tomllib
+
 import pytest
 
 from braidcast.deploy.lan.places import on_hosts
 from braidcast.network.errors import InputError
+from tests.helpers import assert_refused
 
 NAMES = ["S", "New York", "T"]
 
@@ -94,3 +97,30 @@ def test_a_bad_line_is_named(places, line, message):
 def test_missing_nodes_are_named(places):
     with pytest.raises(InputError, match="hosts: no host for 'New York', 'T'"):
         places("S h")
+
+
+def deploy_table(cli, folder, *addresses):
+    rows = [
+        f"{name},{n}0M,{address}"
+        for n, (name, address) in enumerate(zip("abc", addresses, strict=True), 1)
+    ]
+    (folder / "t.csv").write_text("\n".join(["node,upload,address", *rows]))
+    return cli(
+        "deploy", folder / "t.csv", "--source", "a", "--receivers", "all", "--out", folder / "out"
+    )
+
+
+def test_a_table_of_hosts_needs_no_second_file(cli, tmp_path):
+    result = deploy_table(cli, tmp_path, "192.0.2.1", "192.0.2.1", "[fe80::1%eth0]:9000")
+    assert "systemctl enable" in result.stdout
+    config = tomllib.loads((tmp_path / "out/nodes/a.toml").read_text())
+    assert (config["upload"], "download" in config) == (10e6, False)
+    assert [x["address"] for x in config["links"]] == ["192.0.2.1:7651", "[fe80::1%eth0]:9000"]
+
+
+@pytest.mark.parametrize(
+    ("last", "words"),
+    [("", "no address for"), ("http://c", "the address of 'c'"), ("b:1", "already the address")],
+)
+def test_a_bad_address_in_a_table_of_hosts(cli, tmp_path, last, words):
+    assert_refused(deploy_table(cli, tmp_path, "a", "b:1", last), words)

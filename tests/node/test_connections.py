@@ -1,0 +1,189 @@
+"""Real nodes on links that are long, break, or lead to another version."""
+
+import json
+import socket
+import subprocess
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from signal import SIGCONT, SIGSTOP
+
+import msgpack
+import pytest
+import zmq
+
+from braidcast.node.config import Timing
+from braidcast.node.connections import tcp
+from tests.helpers import COMMAND, multicast_of, wait_for
+from tests.node.cluster import Cluster
+from tests.wan import Wan, unavailable
+
+PAIR = multicast_of([("S", "T", 50)], "S", ["T"])
+
+
+class Relay:
+    """Passes connections on to a port, until it is told to break them or to swallow their bytes."""
+
+    def __init__(self, port):
+        self._target = ("127.0.0.1", port)
+        self._server = socket.create_server(("127.0.0.1", 0))
+        self.port = self._server.getsockname()[1]
+        self.connections, self._swallowed = [], set()
+        self._threads = ThreadPoolExecutor(64)
+        self._accepting = threading.Thread(target=self._accept)
+        self._accepting.start()
+
+    def swallow(self, number):
+        self._swallowed.update(self.connections[number])
+
+    def break_all(self):
+        for end in [end for ends in self.connections for end in ends]:
+            with suppress(OSError):
+                end.shutdown(socket.SHUT_RDWR)
+
+    def close(self):
+        self._server.shutdown(socket.SHUT_RDWR)
+        self._accepting.join()
+        self.break_all()
+        self._threads.shutdown()
+        for end in [self._server, *(end for ends in self.connections for end in ends)]:
+            end.close()
+
+    def _accept(self):
+        with suppress(OSError):
+            while near := self._server.accept()[0]:
+                try:
+                    far = socket.create_connection(self._target)
+                except OSError:
+                    near.close()
+                    continue
+                self.connections.append((near, far))
+                self._threads.submit(self._pass, near, far)
+                self._threads.submit(self._pass, far, near)
+
+    def _pass(self, origin, target):
+        with suppress(OSError):
+            while data := origin.recv(1 << 16):
+                if origin not in self._swallowed:
+                    target.sendall(data)
+        with suppress(OSError):
+            target.shutdown(socket.SHUT_RDWR)
+
+
+@pytest.fixture
+def pair(tmp_path):
+    with Cluster(tmp_path, PAIR, coordinator=False, timing=Timing(tick=0.25, timeout=4.0)) as pair:
+        yield pair
+
+
+@pytest.fixture
+def relay(pair):
+    """Puts a relay between the process of one config and one node."""
+    relays = []
+
+    def relay(config, node):
+        relays.append(Relay(pair.ports[node]))
+        path = pair.folder / config
+        path.write_text(path.read_text().replace(f':{pair.ports[node]}"', f':{relays[-1].port}"'))
+        return relays[-1]
+
+    yield relay
+    for each in relays:
+        each.close()
+
+
+def status(cli, pair):
+    return json.loads(cli("status", pair.operator, "--wait", "--json", "--timeout", 60).stdout)
+
+
+def test_broken_and_stuck_connections_cost_no_epoch(cli, pair, relay):
+    between = relay("nodes/S.toml", "T")
+    pair.start("T", "S")
+    epoch = pair.planned(lambda gathered: len(gathered.parts) == 2).epoch
+    wait_for(lambda: len(between.connections) == 2)  # for control, and for data
+    between.swallow(0)
+    assert len(pair.inspect().reports) == 2  # the question was swallowed, and is repeated
+    between.break_all()
+    gathered = pair.inspect()
+    assert (len(gathered.reports), gathered.epoch) == (2, epoch)
+    assert "is down" not in pair.log("S") + pair.log("T")
+
+
+def test_a_transfer_outlasts_a_stuck_connection_for_data(cli, pair, relay, tmp_path):
+    between = relay("nodes/S.toml", "T")
+    pair.start("T", "S")
+    wait_for(lambda: len(between.connections) == 2)
+    status(cli, pair)
+    between.swallow(1)
+    (tmp_path / "file").write_bytes(bytes(range(256)) * 1000)
+    assert cli("send", pair.operator, tmp_path / "file").returncode == 0
+    assert (pair.folder / "nodes/T.inbox/file").read_bytes() == bytes(range(256)) * 1000
+    assert len(between.connections) > 2
+
+
+def test_status_outlasts_a_reconnect_and_keeps_its_timeout(cli, tmp_path):
+    with Cluster(tmp_path, PAIR, coordinator=False, timing=Timing(timeout=60.0)) as pair:
+        pair.start("S", "T")
+        pair.planned(lambda gathered: len(gathered.parts) == 2)
+        pair.processes["T"].send_signal(SIGSTOP)  # which holds up every answer
+        result = cli("status", pair.operator, "--timeout", 0.5)
+        assert (result.returncode, "within 0.5 s" in result.stderr) == (1, True)
+
+        between = Relay(pair.ports["S"])
+        text = pair.operator.read_text()
+        pair.operator.write_text(text.replace(f':{pair.ports["S"]}"', f':{between.port}"'))
+        with subprocess.Popen(
+            [*COMMAND, "status", pair.operator], stdout=subprocess.PIPE
+        ) as asking:
+            try:
+                wait_for(lambda: between.connections)
+                time.sleep(0.5)  # lets the question out; if it is too soon, less is tested
+                between.break_all()
+                pair.processes["T"].send_signal(SIGCONT)
+                assert b"2 up" in asking.communicate(timeout=60)[0]
+            finally:
+                asking.kill()
+                between.close()
+
+
+def test_an_operator_names_the_version_of_an_old_source(cli, pair):
+    def answer(router):
+        while router.poll(30_000):
+            route, data = router.recv_multipart()
+            if msgpack.unpackb(data)[0] == 1:
+                return router.send_multipart([route, msgpack.packb([1, {"kind": "brief"}])])
+        return None
+
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as router:
+        router.curve_server = True
+        router.curve_secretkey = pair.configs["nodes/S.toml"].secret_key.encode()
+        router.bind(f"tcp://127.0.0.1:{pair.ports['S']}")
+        with ThreadPoolExecutor() as thread:
+            thread.submit(answer, router)
+            result = cli("status", pair.operator, "--timeout", 30)
+    assert "source S has the wrong version: the peer speaks 1, this is 2" in result.stderr
+
+
+def test_a_name_gives_all_its_addresses_and_keeps_their_zones(monkeypatch):
+    places = [("fe80::1", 0, 0, 3), ("192.0.2.1", 0), ("2001:db8::1", 0, 0, 0)]
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: [(0, 0, 0, "", p) for p in places])
+    assert tcp.addresses_of("host") == ["192.0.2.1", "2001:db8::1", "fe80::1%3"]
+
+
+@pytest.mark.skipif(bool(unavailable()), reason=str(unavailable()))
+def test_links_with_a_round_trip_of_a_second_by_link_local_addresses(cli, tmp_path):
+    with Wan(["S", "T", "operator"]) as wan:
+        wan.link("S", "T", delay=0.5)
+        wan.link("S", "operator", delay=0.5)
+        (tmp_path / "net.csv").write_text("from,to,capacity\nS,T,5M\n")
+        (tmp_path / "hosts").write_text("".join(f"{n} {wan.link_local(n)}\n" for n in "ST"))
+        options = ["--source", "S", "--receivers", "T", "--hosts", tmp_path / "hosts"]
+        cli("deploy", tmp_path / "net.csv", *options, "--no-coordinator", "--out", tmp_path)
+        with (tmp_path / "log").open("w") as log:
+            for name in "ST":
+                wan.start(name, *COMMAND, "node", tmp_path / f"nodes/{name}.toml", stderr=log)
+        wait_for(lambda: (tmp_path / "log").read_text().count("is up") == 2)
+        result = wan.run("operator", *COMMAND, "status", tmp_path / "operator.toml", timeout=100)
+    assert "2 up" in result.stdout, result.stderr
+    assert "is down" not in (tmp_path / "log").read_text()
