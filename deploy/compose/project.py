@@ -147,7 +147,7 @@ def neighbour_table_note(testbed: Testbed) -> str | None:
     settings = (f"net.ipv4.neigh.default.gc_thresh{n}={(n - 1) * 2 * entries}" for n in (2, 3))
     return (
         f"the containers may need {entries:,} entries in Linux's neighbour table, which holds "
-        f"{NEIGHBOUR_TABLE:,} by default; on Docker's host, run: sudo sysctl -w {' '.join(settings)}"
+        f"{NEIGHBOUR_TABLE:,} by default; on Docker's host: sudo sysctl -w {' '.join(settings)}"
     )
 
 
