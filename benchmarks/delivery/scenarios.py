@@ -28,7 +28,8 @@ class Scenario:
     def plan(self) -> braidcast.Plan:
         with tempfile.TemporaryDirectory() as folder:
             network, _ = self.problem.save(Path(folder))
-            return braidcast.solve(network, self.problem.source, self.problem.receivers)
+            plan = braidcast.solve(network, self.problem.source, self.problem.receivers)
+            return braidcast.verify(network, plan)
 
     def host(self, node: str) -> str:
         return node

@@ -4,6 +4,7 @@ import filecmp
 import json
 import os
 import re
+import shutil
 import subprocess
 import tempfile
 import time
@@ -156,6 +157,9 @@ def testbed(scenario: Scenario, megabits: float, mtu: int, logs: Path | None) ->
     """A fresh network, so that no run inherits another's queues or TCP's memory of a path."""
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        size = int(megabits * MBIT / 8)
+        if size * (len(scenario.problem.nodes) + 1) > shutil.disk_usage(folder).free:
+            raise Failed(f"{folder.parent} has no room for every node's copy of the file")
         logs = logs or folder / "logs"
         logs.mkdir(parents=True, exist_ok=True)
         for old in logs.glob("*.log"):
@@ -164,7 +168,7 @@ def testbed(scenario: Scenario, megabits: float, mtu: int, logs: Path | None) ->
         wan = stack.enter_context(Wan(hosts, mtu=scenario.mtu or mtu))
         scenario.lay_out(wan)
         patience = 180 + 12 * megabits / scenario.plan.rate
-        bed = Testbed(scenario, wan, folder, logs, int(megabits * MBIT / 8), patience)
+        bed = Testbed(scenario, wan, folder, logs, size, patience)
         write_random(bed.file, bed.size)
         yield bed
 
