@@ -135,12 +135,14 @@ def distance_ratio(
     receivers: Receivers = None,
     *,
     distances: Mapping[Any, float],
+    prices: Mapping[Any, float] | None = None,
     **options: Unpack[ReadOptions],
 ) -> float:
     """Theorem 1's ratio for a distance function: an upper bound on the rate, and tight at best.
 
     It is Σ capacity · distance over the length of the shortest multicast of rate 1. `distances`
     maps a link (u, v), or (u, v, "shared" or "oneway"), to its distance; the default is 0.
+    `prices` does the same for a limit, (node, "upload" or "download"), and lengthens all its arcs.
     """
     from braidcast.solver import lp
 
@@ -150,7 +152,12 @@ def distance_ratio(
         if not isinstance(link, tuple) or len(link) not in (2, 3):
             raise InputError(f"distances are keyed by (u, v) or (u, v, kind), not {link!r}")
         numbered[given.number(link[0]), given.number(link[1]), *link[2:]] = distance
-    return lp.distance_ratio(multicast, numbered)
+    priced = {}
+    for limit, price in (prices or {}).items():
+        if not isinstance(limit, tuple) or len(limit) != 2:
+            raise InputError(f"prices are keyed by (node, 'upload' or 'download'), not {limit!r}")
+        priced[given.number(limit[0]), limit[1]] = price
+    return lp.distance_ratio(multicast, numbered, priced)
 
 
 def export_lp(

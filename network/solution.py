@@ -26,7 +26,7 @@ class Solution:
     balanced_rate: float | None = None
     history: Sequence[tuple[float, float]] = ()
     stats: dict[str, Any] = field(default_factory=dict)
-    # Where nodes have limits: by link, the whole share of u→v and of v→u, in place of `shares`,
+    # By link, the whole share of u→v and of v→u, in place of `shares`. Limits need these,
     arc_shares: tuple[Sequence[float], Sequence[float]] | None = None
     # and by node, the prices, on the scale of the cuts' weights. `make_plan` repairs them.
     upload_prices: dict[int, float] = field(default_factory=dict)

@@ -23,6 +23,7 @@ def answer(
     interrupted: Callable[[], bool] = lambda: False,
 ) -> Plan:
     """With a `rate`, stop as soon as either bound decides it."""
+    multicast.check_bounded()
 
     def after_round(number: int, lower: float, upper: float) -> bool:
         if progress:

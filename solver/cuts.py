@@ -4,18 +4,30 @@ from typing import NamedTuple
 
 import numpy as np
 
-from braidcast.solver.compiled import Flags, Floats, Indices, Quanta, grown, kernel
-from braidcast.solver.graph import Arcs
+from braidcast.solver.compiled import (
+    Flags,
+    Floats,
+    Indices,
+    Quanta,
+    grown,
+    kernel,
+    subroutine,
+    unboxed,
+)
+from braidcast.solver.graph import Arcs, unboxed_arcs
 from braidcast.solver.maxflow import STAMP, add_source, clear_flow, max_flow, new_search, note_loads
 
 
 class Capacities(NamedTuple):
-    """By link, in quanta."""
+    """By link, in quanta. For a limited link, the first three are 0."""
 
     forward: Quanta
     backward: Quanta
     shared: Quanta
+    most: Quanta  # for a limited link's arcs, at e and ~e; empty if no link is limited
 
+
+LARGEST_SUM = 2**62 - 1
 
 # The columns of `Cuts.facts`. A cut's own rows of `nodes` and `crossing` end where these say.
 VALUE, FINGERPRINT, BASE, CEILING, IS_COMPLEMENT, NODES_END, CROSSING_END = range(7)
@@ -24,7 +36,7 @@ VALUE, FINGERPRINT, BASE, CEILING, IS_COMPLEMENT, NODES_END, CROSSING_END = rang
 class Cuts(NamedTuple):
     facts: Quanta
     nodes: Indices  # each cut's nodes, or those of its complement
-    crossing: Indices  # shared links: e where u→v enters the cut, ~e where v→u does
+    crossing: Indices  # shared and limited links: e where u→v enters the cut, ~e where v→u does
     loads: Quanta  # by arc: the largest of the flows
 
 
@@ -53,13 +65,15 @@ def find_cuts(
     Once dealt with, a receiver becomes a source for the next ones (Hao and Orlin), so most flows
     stay local. No small cut is missed, since the first receiver inside it finds one as small.
     """
-    search = new_search(arcs, capacity)
+    search, arcs = new_search(arcs, capacity), unboxed_arcs(arcs)
+    forward, backward = unboxed(capacities.forward), unboxed(capacities.backward)
+    shared, most = unboxed(capacities.shared), unboxed(capacities.most)
     add_source(arcs, search, source)
     facts = np.empty((len(receivers), 7), np.int64)
     nodes, crossing = np.empty(256, np.int32), np.empty(256, np.int32)
     loads = np.zeros(len(capacity), np.int64)
     count = node_count = crossing_count = 0
-    for receiver in receivers:
+    for receiver in unboxed(receivers):
         value, size = max_flow(arcs, search, receiver, target)
         if size:
             side = search.near_receiver[:size] if size > 0 else search.near_sources[:-size]
@@ -77,11 +91,12 @@ def find_cuts(
                         continue
                     entering = ~arcs.link[arc] if size > 0 else arcs.link[arc]
                     e = max(entering, ~entering)
-                    fixed = capacities.forward[e] if entering >= 0 else capacities.backward[e]
-                    base += fixed + (0 if entering >= 0 else capacities.shared[e])
-                    ceiling += fixed + capacities.shared[e]
+                    fixed = forward[e] if entering >= 0 else backward[e]
+                    base += fixed + (0 if entering >= 0 else shared[e])
+                    movable = shared[e] + (most[entering] if len(most) else 0)
+                    ceiling = min(ceiling + fixed + movable, LARGEST_SUM)
                     fingerprint ^= _hash(entering)  # the same arcs make the same constraint
-                    if capacities.shared[e]:
+                    if movable:
                         crossing[crossing_count] = entering
                         crossing_count += 1
             row = facts[count]
@@ -100,13 +115,13 @@ def find_cuts(
     return Cuts(facts[:count], nodes[:node_count], crossing[:crossing_count], loads)
 
 
-@kernel
+@subroutine
 def _hash(number: int) -> int:
-    """SplitMix64's finaliser, to 62 bits."""
-    x = np.uint64(number + 2**40) * np.uint64(0x9E3779B97F4A7C15)
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return int(np.int64((x ^ (x >> np.uint64(31))) >> np.uint64(2)))
+    """SplitMix64's finaliser on 62 bits, where Python's integers and the machine's agree."""
+    x = (number + 2**40) * 0x1E3779B97F4A7C15 & LARGEST_SUM
+    x = (x ^ (x >> 30)) * 0x3F58476D1CE4E5B9 & LARGEST_SUM
+    x = (x ^ (x >> 27)) * 0x14D049BB133111EB & LARGEST_SUM
+    return x ^ (x >> 31)
 
 
 class CutStore:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from braidcast.network.model import Network
-from braidcast.solver.compiled import Flags, Floats, Indices, kernel
+from braidcast.solver.compiled import Flags, Floats, Indices, kernel, subroutine, unboxed
 
 
 class Links(NamedTuple):
@@ -60,33 +60,41 @@ def arcs_of(links: Links) -> Arcs:
     return Arcs(first, head, twin, link)
 
 
-@kernel
-def most(links: Links, link: int) -> float:
+@subroutine
+def unboxed_arcs(arcs: Arcs) -> Arcs:
+    return Arcs(unboxed(arcs.first), unboxed(arcs.head), unboxed(arcs.twin), unboxed(arcs.link))
+
+
+@subroutine
+def _most(links: Links, upload: Floats, download: Floats, link: int) -> float:
     """The most that an arc can carry, given its entry in `Arcs.link`."""
-    if link >= 0:
-        return float(links.forward[link] + links.shared[link])
-    return float(links.backward[~link] + links.shared[~link])
+    e = max(link, ~link)
+    tail, head = (links.u[e], links.v[e]) if link >= 0 else (links.v[e], links.u[e])
+    fixed = links.forward[e] if link >= 0 else links.backward[e]
+    return float(min(fixed + links.shared[e], upload[tail], download[head]))
 
 
 @kernel
-def terminal_bound(links: Links, arcs: Arcs, source: int, receivers: Indices) -> float:
-    """An upper bound from the terminals' own links; 0 if a receiver cannot be reached at all."""
+def terminal_bound(
+    links: Links, arcs: Arcs, upload: Floats, download: Floats, source: int, receivers: Indices
+) -> float:
+    """An upper bound from the terminals' links and limits; 0 if a receiver cannot be reached."""
     seen: Flags = np.zeros(links.nodes, np.bool_)
     queue = np.empty(links.nodes, np.int32)
     seen[source], queue[0] = True, source
     done, found = 0, 1
     while done < found:
         for arc in range(arcs.first[queue[done]], arcs.first[queue[done] + 1]):
-            if not seen[arcs.head[arc]] and most(links, arcs.link[arc]) > 0:
+            if not seen[arcs.head[arc]] and _most(links, upload, download, arcs.link[arc]) > 0:
                 seen[arcs.head[arc]], queue[found] = True, arcs.head[arc]
                 found += 1
         done += 1
     bound = 0.0
     for arc in range(arcs.first[source], arcs.first[source + 1]):
-        bound += most(links, arcs.link[arc])
+        bound += _most(links, upload, download, arcs.link[arc])
     for receiver in receivers:
         entering = 0.0
         for arc in range(arcs.first[receiver], arcs.first[receiver + 1]):
-            entering += most(links, ~arcs.link[arc])
-        bound = min(bound, entering if seen[receiver] else 0.0)
-    return bound
+            entering += _most(links, upload, download, ~arcs.link[arc])
+        bound = min(bound, download[receiver], entering if seen[receiver] else 0.0)
+    return float(min(bound, upload[source]))

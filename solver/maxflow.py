@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from braidcast.solver.compiled import Flags, Indices, Quanta, kernel
+from braidcast.solver.compiled import Flags, Indices, Quanta, subroutine, unboxed
 from braidcast.solver.graph import Arcs
 
 SOURCE = -(2**62)  # the lasting mark of a node that supplies flow
@@ -37,31 +37,31 @@ class Search(NamedTuple):
     counts: Quanta
 
 
-@kernel
+@subroutine
 def new_search(arcs: Arcs, capacity: Quanta) -> Search:
     nodes, size = len(arcs.first) - 1, len(capacity)
     both = np.empty(size, np.int64)
     for arc in range(size):
         both[arc] = capacity[arc] + capacity[arcs.twin[arc]]
     return Search(
-        capacity,
-        both,
-        capacity.copy(),
-        np.zeros(nodes, np.int64),
-        np.zeros(nodes, np.int32),
-        np.empty(nodes, np.int32),
-        np.empty(nodes, np.int32),
-        np.empty(nodes, np.int32),
-        np.empty(nodes, np.int32),
-        np.empty(size, np.int32),
-        np.empty(nodes + 1, np.int32),
-        np.empty(size, np.int32),
-        np.zeros(size, np.bool_),
-        np.zeros(4, np.int64),
+        unboxed(capacity),
+        unboxed(both),
+        unboxed(capacity.copy()),
+        unboxed(np.zeros(nodes, np.int64)),
+        unboxed(np.zeros(nodes, np.int32)),
+        unboxed(np.empty(nodes, np.int32)),
+        unboxed(np.empty(nodes, np.int32)),
+        unboxed(np.empty(nodes, np.int32)),
+        unboxed(np.empty(nodes, np.int32)),
+        unboxed(np.empty(size, np.int32)),
+        unboxed(np.empty(nodes + 1, np.int32)),
+        unboxed(np.empty(size, np.int32)),
+        unboxed(np.zeros(size, np.bool_)),
+        unboxed(np.zeros(4, np.int64)),
     )
 
 
-@kernel
+@subroutine
 def add_source(arcs: Arcs, search: Search, node: int) -> None:
     search.mark[node], search.depth[node] = SOURCE, 0
     search.near_sources[search.counts[SOURCES]] = node
@@ -69,7 +69,7 @@ def add_source(arcs: Arcs, search: Search, node: int) -> None:
     search.counts[SOURCE_ARCS] += arcs.first[node + 1] - arcs.first[node]
 
 
-@kernel
+@subroutine
 def note_loads(arcs: Arcs, search: Search, loads: Quanta) -> None:
     """Raise each arc's load to the present flow."""
     for arc in search.changed[: search.counts[CHANGED]]:
@@ -78,7 +78,7 @@ def note_loads(arcs: Arcs, search: Search, loads: Quanta) -> None:
         loads[carrier] = max(loads[carrier], abs(amount))
 
 
-@kernel
+@subroutine
 def clear_flow(arcs: Arcs, search: Search) -> None:
     for arc in search.changed[: search.counts[CHANGED]]:
         twin = arcs.twin[arc]
@@ -87,7 +87,7 @@ def clear_flow(arcs: Arcs, search: Search) -> None:
     search.counts[CHANGED] = 0
 
 
-@kernel
+@subroutine
 def max_flow(arcs: Arcs, search: Search, receiver: int, target: int) -> tuple[int, int]:
     """Returns the flow's value and, if that falls short of the target, a minimum cut.
 
@@ -104,7 +104,7 @@ def max_flow(arcs: Arcs, search: Search, receiver: int, target: int) -> tuple[in
         stamp = search.counts[STAMP]
         mark[receiver], depth[receiver], near_receiver[0] = stamp, 0, receiver
         # Each search's last layer is from `start` to `end` in its queue, and has `cost` arcs.
-        back_start, back_end, back_cost = 0, 1, np.int64(first[receiver + 1] - first[receiver])
+        back_start, back_end, back_cost = 0, 1, first[receiver + 1] - first[receiver]
         start, end, cost = 0, search.counts[SOURCES], search.counts[SOURCE_ARCS]
         found = 0
         while not found:
@@ -113,7 +113,7 @@ def max_flow(arcs: Arcs, search: Search, receiver: int, target: int) -> tuple[in
             if start == end:
                 return value, -end
             if back_cost <= cost:
-                layer, back_start, back_cost = range(back_start, back_end), back_end, np.int64(0)
+                layer, back_start, back_cost = range(back_start, back_end), back_end, 0
                 for place in layer:
                     node = near_receiver[place]
                     for arc in range(first[node], first[node + 1]):
@@ -150,7 +150,7 @@ def max_flow(arcs: Arcs, search: Search, receiver: int, target: int) -> tuple[in
     return value, 0
 
 
-@kernel
+@subroutine
 def _blocking_flow(arcs: Arcs, search: Search, bridges: int, wanted: int) -> int:
     """Augment across each bridge, along paths that go down both searches' layers."""
     first, head, twin = arcs.first, arcs.head, arcs.twin

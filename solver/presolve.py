@@ -2,13 +2,14 @@
 
 A relay with two links, both shared or both fixed, can pass on no more than the narrower carries. So
 a chain of such relays becomes one link. `Reduction` takes an answer back to the user's own links.
+A limited link is never part of a longer chain, since its price holds for it alone.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from braidcast.solver.compiled import Flags, Floats, Indices, Quanta, kernel
+from braidcast.solver.compiled import Flags, Floats, Indices, Quanta, kernel, subroutine
 from braidcast.solver.graph import Arcs, Links
 
 
@@ -25,12 +26,17 @@ class Reduction(NamedTuple):
 
 
 @kernel
-def presolve(links: Links, arcs: Arcs, terminals: Indices, enabled: bool) -> Reduction:
+def presolve(
+    links: Links, arcs: Arcs, terminals: Indices, limited: Flags, enabled: bool
+) -> Reduction:
     """If not `enabled`, every node is kept, so that one path serves both cases."""
     kept = np.full(links.nodes, not enabled)
     for terminal in terminals:
         kept[terminal] = True
     alive, degree, pruned, parent = _prune(links, arcs, kept)
+    for e in range(len(links.u)):
+        if limited[e] and alive[e]:
+            kept[links.u[e]] = kept[links.v[e]] = True
     number, count = np.full(links.nodes, -1, np.int32), 0
     anchors, beyond = np.full((links.nodes, 2), -1, np.int32), np.zeros((links.nodes, 2), np.bool_)
     for node in range(links.nodes):
@@ -92,12 +98,12 @@ def presolve(links: Links, arcs: Arcs, terminals: Indices, enabled: bool) -> Red
     return Reduction(smaller, number, ends[:chains], members[:used], anchors, beyond)
 
 
-@kernel
+@subroutine
 def _link(arcs: Arcs, arc: int) -> int:
     return int(max(arcs.link[arc], ~arcs.link[arc]))
 
 
-@kernel
+@subroutine
 def _prune(links: Links, arcs: Arcs, kept: Flags) -> tuple[Flags, Indices, Indices, Indices]:
     """Returns the links and degrees left, the nodes pruned in order, and what each hung on."""
     alive, degree = np.empty(len(links.u), np.bool_), np.zeros(links.nodes, np.int32)
@@ -121,7 +127,7 @@ def _prune(links: Links, arcs: Arcs, kept: Flags) -> tuple[Flags, Indices, Indic
     return alive, degree, pruned[:count], parent
 
 
-@kernel
+@subroutine
 def _is_relay(links: Links, arcs: Arcs, alive: Flags, degree: Indices, node: int) -> bool:
     if degree[node] != 2:
         return False

@@ -19,9 +19,10 @@ from braidcast.protocol.planning.instructions import (
 from braidcast.protocol.planning.pacer import AcceleratedPacer, Pacer, Pacing, PaperPacer
 from braidcast.protocol.planning.quantum import Scale
 from braidcast.protocol.planning.settings import Settings
-from braidcast.solver import cuts, sweeps
-from braidcast.solver.compiled import Indices, Quanta
+from braidcast.solver import cuts, steps, sweeps
+from braidcast.solver.compiled import Floats, Indices, Quanta
 from braidcast.solver.graph import Arcs, Links, by_link
+from braidcast.solver.limits import NodeLimits, count_limits, fit_and_fill
 
 
 class Rounds:
@@ -29,21 +30,28 @@ class Rounds:
         self,
         links: Links,
         arcs: Arcs,
+        node_limits: NodeLimits,
         source: int,
         receivers: Indices,
         settings: Settings,
     ) -> None:
         self.links, self.arcs, self.source, self.receivers = links, arcs, source, receivers
-        self.settings = settings
+        self.node_limits, self.settings = node_limits, settings
         self.store = cuts.CutStore()
         self.history: list[tuple[float, float]] = []
         self.sweeps = 0
+        self.proof_prices: Floats = np.zeros(1)
         self._random = np.random.default_rng(0)
 
     def run(self, bound: float, after_round: Callable[[int, float, float], bool]) -> Pacer:
         """`after_round` gets the round and its bounds, and returns whether to stop there."""
         first = self._first_round(Scale.above(bound))
-        begin = Begin(settings=self.settings, quantum=self.scale.quantum, first=first)
+        begin = Begin(
+            settings=self.settings,
+            quantum=self.scale.quantum,
+            first=first,
+            limited=bool(len(self.limits.link)),
+        )
         pacer = PaperPacer(begin) if self.settings.rule == "paper" else _CompiledPacer(begin, self)
         pacing = pacer.run()
         instruction = next(pacing)
@@ -65,27 +73,51 @@ class Rounds:
                     self._make_room(instruction.growth, target)
                 reply = self._measure(target)
             instruction = pacing.send(reply)
+            if isinstance(pacer, PaperPacer) and pacer.priced_at == pacer.steps:
+                self.proof_prices = self._means.prices.copy()
+
+    def prices(self, pacer: Pacer) -> dict[int, float]:
+        """Those of the pacer's proof: node n's upload under n, and its download under ~n."""
+        prices = self.proof_prices[:-1].tolist() if pacer.priced_at else ()
+        return dict(zip(self.limits.owner.tolist(), prices, strict=False))
 
     def _first_round(self, scale: Scale) -> Measured:
-        links = self.links
         while True:
-            self.scale, self._lower = scale, -1
-            counted = (
-                np.minimum(column / scale.quantum, scale.limit).astype(np.int64)
-                for column in (links.forward, links.backward, links.shared)
-            )
-            self.capacities = cuts.Capacities(*counted)
-            self.shares = (self.capacities.shared // 2).astype(np.float64)  # balanced
-            self._mean_signs = np.zeros(len(self.shares))
+            self._start(scale)
             first = self._measure(scale.top)
-            finer = scale.finer(first.flow, len(links.u), self.settings.gap)
+            ceiling = min(cut.ceiling for cut in first.cuts) if len(self.limits.link) else 0
+            finer = scale.finer(first.flow, len(self.links.u), self.settings.gap, ceiling)
             if finer is None:
                 self.balanced_rate = first.flow * scale.quantum
                 return first
             scale = finer
 
+    def _start(self, scale: Scale) -> None:
+        """Count everything in quanta, and take the balanced orientation."""
+        links, self.scale, self._lower = self.links, scale, -1
+        limits = self.limits = count_limits(links, self.node_limits, self.source, scale)
+        columns = np.stack((links.forward, links.backward, links.shared))
+        columns[:, limits.link] = 0
+        forward, backward, shared = np.minimum(columns / scale.quantum, scale.limit).astype(
+            np.int64
+        )
+        entries = np.stack((limits.link, ~limits.link), axis=1).ravel()
+        most = np.zeros(len(self.arcs.link) if len(entries) else 0, np.int64)
+        most[entries] = limits.most
+        self.capacities = cuts.Capacities(forward, backward, shared, most)
+        places = np.empty(len(most), np.int32)
+        places[self.arcs.link[: len(most)]] = np.arange(len(most))
+        self._limited_arcs = places[entries]
+        sizes = len(shared), len(entries), len(limits.capacity)
+        self.now, self._means = (sweeps.Orientation(*map(np.zeros, sizes)) for _ in range(2))
+        self.now.shares[:] = shared // 2
+
     def _measure(self, target: int) -> Measured:
-        capacity = cuts.arc_capacities(self.arcs, self.capacities, self.shares)
+        capacity = cuts.arc_capacities(self.arcs, self.capacities, self.now.shares)
+        if len(self.limits.link):
+            capacity[self._limited_arcs] = fitted = fit_and_fill(self.limits, self.now.arc_shares)
+            if self.settings.rule != "paper" or self._lower < 0:
+                self.now.arc_shares[:] = fitted
         # A random order spreads the sources, which keeps the later flows short. One sequence on
         # one core measured faster than two halves on two.
         order = self._random.permutation(self.receivers)
@@ -94,7 +126,7 @@ class Rounds:
         short = sorted(pairwise([[0] * 7, *rows]), key=lambda pair: pair[1][cuts.VALUE])
         flow = short[0][1][cuts.VALUE] if short else target
         if flow > self._lower:
-            self._lower, self.best_shares = flow, np.rint(self.shares)
+            self._lower, self.best_shares = flow, np.rint(self.now.shares)
             self.best_capacity: Quanta = capacity
         reported = [
             FoundCut(
@@ -108,9 +140,11 @@ class Rounds:
         return Measured(flow=flow, cuts=reported)
 
     def _make_room(self, growth: float, target: int) -> None:
-        forward, backward, shared = self.capacities
+        forward, backward, shared, _ = self.capacities
         there, back = by_link(self.arcs, np.minimum(growth * self._loads, target))
-        sweeps.make_room(self.prepared.links, shared, self.shares, there - forward, back - backward)
+        sweeps.make_room(
+            self.prepared.links, shared, self.now.shares, there - forward, back - backward
+        )
 
     def _prepare(self, order: Prepare) -> Summed:
         crossing = [self.store.crossing[cut] for cut in order.cuts]
@@ -119,23 +153,26 @@ class Rounds:
             np.concatenate(crossing),
             ends,
             self.capacities.shared,
-            self.shares,
+            self.limits,
+            self.now,
             order.scale,
             order.balance,
         )
-        return Summed(sums=sums.tolist())
+        return Summed(sums=np.minimum(sums, cuts.LARGEST_SUM).astype(np.int64).tolist())
 
     def _step(self, order: Step) -> Summed:
-        link_terms = sweeps.step(
+        link_terms = steps.step(
             self.store.crossing[order.cut],
             self.capacities.shared,
-            self.shares,
-            self._mean_signs,
+            self.limits,
+            self.now,
+            self._means,
             order.size,
             order.weight,
+            order.scale,
             order.projection == "5.3",
         )
-        return Summed(sums=[math.ceil(link_terms)])
+        return Summed(sums=[math.ceil(min(link_terms, cuts.LARGEST_SUM))])
 
 
 class _CompiledPacer(AcceleratedPacer):
@@ -149,7 +186,8 @@ class _CompiledPacer(AcceleratedPacer):
         arrays, stepped = self._arrays, np.array(weights)
         swept = sweeps.sweep(
             arrays.prepared,
-            arrays.shares,
+            arrays.limits,
+            arrays.now,
             np.array(table),
             stepped,
             accelerated.sweep_limit(self.rounds),
@@ -159,9 +197,9 @@ class _CompiledPacer(AcceleratedPacer):
             self.upper,
             self.gap,
         )
-        arrays.sweeps += swept.sweeps
+        arrays.sweeps = self.steps = self.steps + swept.sweeps
         weights[:], self.rate = stepped.tolist(), swept.rate
         if swept.upper < self.upper:
-            self.upper = swept.upper
+            self.upper, self.priced_at, arrays.proof_prices = swept.upper, self.steps, swept.prices
             self.proof = dict(zip(numbers, swept.proof.tolist(), strict=True))
         yield from ()

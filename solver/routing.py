@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from braidcast.solver.compiled import Indices, Quanta, grown, kernel
-from braidcast.solver.graph import Arcs
+from braidcast.solver.compiled import Indices, Quanta, grown, kernel, subroutine, unboxed
+from braidcast.solver.graph import Arcs, unboxed_arcs
 from braidcast.solver.maxflow import (
     CHANGED,
     Search,
@@ -33,13 +33,13 @@ def route(
 
     Those loads still carry the rate: any cut is crossed by the flow to the first receiver in it.
     """
-    search = new_search(arcs, capacity)
+    search, arcs = new_search(arcs, capacity), unboxed_arcs(arcs)
     add_source(arcs, search, source)
     loads, ends = np.zeros(len(capacity), np.int64), np.zeros(len(receivers), np.int64)
     links, amounts = np.empty(1024, np.int32), np.empty(1024, np.int64)
     smallest, count = rate, 0
-    walk = np.full((3, len(arcs.first) - 1), -1, np.int32)
-    for i, receiver in enumerate(receivers):
+    walk = unboxed(np.full((3, len(arcs.first) - 1), -1, np.int32))
+    for i, receiver in enumerate(unboxed(receivers)):
         smallest = min(smallest, max_flow(arcs, search, receiver, rate)[0])
         changed = search.changed[: search.counts[CHANGED]]
         if flows:
@@ -49,7 +49,7 @@ def route(
                 grown(amounts, count + len(changed)),
             )
             for arc in changed:
-                amount, e = capacity[arc] - search.residual[arc], arcs.link[arc]
+                amount, e = search.capacity[arc] - search.residual[arc], arcs.link[arc]
                 if amount:
                     links[count], amounts[count] = max(e, ~e), amount if e >= 0 else -amount
                     count += 1
@@ -61,7 +61,7 @@ def route(
     return Routes(smallest, loads, ends, links[:count], amounts[:count])
 
 
-@kernel
+@subroutine
 def _cancel_cycles(arcs: Arcs, search: Search, walk: Indices) -> None:
     """Depth-first search over the arcs with flow. `walk` is working space, −1 between calls."""
     head, twin, capacity, residual = arcs.head, arcs.twin, search.capacity, search.residual

@@ -10,8 +10,9 @@ from braidcast.network.model import Multicast
 from braidcast.network.solution import Solution, cut_off
 from braidcast.protocol.planning.settings import Settings
 from braidcast.solver import presolve, routing
-from braidcast.solver.compiled import CORES, Indices, in_parallel
+from braidcast.solver.compiled import CORES, Flags, Floats, Indices, expect_links, in_parallel
 from braidcast.solver.graph import Links, arcs_of, by_link, terminal_bound
+from braidcast.solver.limits import NodeLimits
 from braidcast.solver.rounds import Rounds
 
 # Receivers times links. Below this, handing work to a second thread costs more than it saves.
@@ -29,16 +30,20 @@ def solve_by_rounds(
     """`after_round` gets each round's number and bounds, and returns whether to stop there."""
     started = time.perf_counter()
     original = Links.of(multicast.network)
+    expect_links(len(original.u))
+    node_limits = NodeLimits.of(multicast.network, original)
+    limited = node_limits.limited(original)
     terminals = np.array([multicast.source, *multicast.receivers], np.int32)
-    reduction = presolve.presolve(original, arcs_of(original), terminals, reduce)
+    reduction = presolve.presolve(original, arcs_of(original), terminals, limited, reduce)
     links, arcs = reduction.links, arcs_of(reduction.links)
     source, receivers = int(reduction.number[multicast.source]), reduction.number[terminals[1:]]
-    bound = terminal_bound(links, arcs, source, receivers)
+    node_limits = node_limits.at(reduction.number >= 0)
+    bound = terminal_bound(links, arcs, *node_limits, source, receivers)
     if not bound and (nothing := cut_off(multicast, flows=flows)):
         return nothing
 
     settings = settings.for_capacities(multicast.network.shared)
-    rounds = Rounds(links, arcs, source, receivers, settings)
+    rounds = Rounds(links, arcs, node_limits, source, receivers, settings)
     pacer = rounds.run(bound, after_round)
 
     def route(some: Indices) -> routing.Routes:
@@ -62,7 +67,7 @@ def solve_by_rounds(
         for cut, weight in pacer.proof.items()
         if weight > 0
     ]
-    return Solution(
+    solution = Solution(
         pacer.lower * quantum,
         shares.data,  # a memory view's items are Python's own numbers
         there.data,
@@ -79,6 +84,24 @@ def solve_by_rounds(
             "method": "subgradient",
         },
     )
+    if limited.any():
+        solution.arc_shares = _arc_shares(original, limited, shares, reduction, rounds)
+        nodes = np.flatnonzero(reduction.number >= 0).tolist()
+        for owner, price in rounds.prices(pacer).items():
+            side = solution.upload_prices if owner >= 0 else solution.download_prices
+            side[nodes[max(owner, ~owner)]] = price
+    return solution
+
+
+def _arc_shares(
+    links: Links, limited: Flags, shares: Floats, reduction: presolve.Reduction, rounds: Rounds
+) -> tuple[Sequence[float], Sequence[float]]:
+    """A limited link's shares pass through presolve as loads do, and are 0 if it was pruned."""
+    own = by_link(rounds.arcs, rounds.best_capacity.astype(np.float64) * rounds.scale.quantum)
+    _, there, back = presolve.expand_links(reduction, links, reduction.links.shared, *own)
+    there = np.where(limited, there, links.forward + shares)
+    back = np.where(limited, back, links.backward + (links.shared - shares))
+    return there.data, back.data
 
 
 def _flows(

@@ -9,13 +9,14 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import Network
 from braidcast.network.plan import Plan
 from braidcast.network.planfile import load_plan
-from braidcast.network.terminals import find_node
+from braidcast.network.terminals import find_node, network_for
 from braidcast.network.verifier import PlanRejected, check_plan
 from braidcast.report.files import check_report, write_report
 
 
 def report(options: Namespace) -> int:
     network, plan = network_of(options), load_plan(options.plan)
+    network = network_for(network, plan.source, plan.receivers)
     check_outputs(options)
     check_report(options.out, network)
     receiver = _chosen_figure(options, network, plan)

@@ -57,7 +57,7 @@ def _export(multicast: Multicast, options: Namespace) -> None:
 @contextmanager
 def _explaining(method: str) -> Iterator[threading.Timer]:
     """Say why nothing is happening, if nothing has for a while."""
-    compiling = "starting; the first solve after an install compiles for about 20 s"
+    compiling = "starting; the first large solve after an install compiles for about 20 s"
     timer = threading.Timer(3, warn, ["HiGHS is running" if method == "lp" else compiling])
     timer.start()
     try:

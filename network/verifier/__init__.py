@@ -14,6 +14,7 @@ from collections.abc import Hashable
 from braidcast.network.model import Network
 from braidcast.network.plan import Plan
 from braidcast.network.spelling import quote
+from braidcast.network.terminals import network_for
 from braidcast.network.verifier.bound import check_bound
 from braidcast.network.verifier.graph import TOLERANCE, Graph, PlanRejected
 from braidcast.network.verifier.rate import check_arcs, check_flows, check_max_flows
@@ -23,6 +24,7 @@ __all__ = ["TOLERANCE", "PlanRejected", "check_plan"]
 
 def check_plan(network: Network, plan: Plan) -> None:
     """Return if the plan proves both of its bounds on this network, else raise `PlanRejected`."""
+    network = network_for(network, plan.source, plan.receivers)
     _check_claims(network, plan)
     graph = Graph(network)
     served = _check_terminals(graph, plan)

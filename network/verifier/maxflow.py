@@ -44,7 +44,8 @@ class _Residual:
                 self._entering[v].append(len(self._tail))
                 self._entering[u].append(len(self._tail) + 1)
                 self._tail += (u, v)
-                self._room += (min(capacity, rate), 0.0)  # more would only cost precision
+                # More would cost precision, and with no slack, rounding could leave it short.
+                self._room += (min(capacity, 2 * rate), 0.0)
 
     def pull(self, receiver: int, missing: float) -> float:
         """Bring `missing` to the receiver, and return the part that cannot be brought."""

@@ -20,6 +20,8 @@ class Arcs:
     shared: Floats  # the whole of the link's, so its two arcs both list it
     there: Indices  # for each link with shared capacity, its arc u→v
     back: Indices  # and its arc v→u
+    upload: Floats  # by node; infinite where there is none
+    download: Floats
 
     @classmethod
     def of(cls, network: Network) -> "Arcs":
@@ -30,9 +32,22 @@ class Arcs:
         exists = fixed + shared > 0
         tail, head = np.concatenate((u, v))[exists], np.concatenate((v, u))[exists]
         there, back = np.split(np.flatnonzero(shared[exists]).astype(np.int32), 2)
-        return cls(
-            len(network.names), tail, head, link[exists], fixed[exists], shared[exists], there, back
-        )
+        link, fixed, shared = link[exists], fixed[exists], shared[exists]
+        nodes = len(network.names)
+        upload, download = np.full((2, nodes), np.inf)
+        upload[list(network.uploads)] = list(network.uploads.values())
+        download[list(network.downloads)] = list(network.downloads.values())
+        return cls(nodes, tail, head, link, fixed, shared, there, back, upload, download)
+
+    @property
+    def limit(self) -> Floats:
+        """The tighter of the two limits that each arc counts against."""
+        limit: Floats = np.minimum(self.upload[self.tail], self.download[self.head])
+        return limit
+
+    def sides(self) -> tuple[tuple[str, Floats, Indices], ...]:
+        """Each kind of limit: its name, its size by node, and the end of an arc that it counts."""
+        return ("upload", self.upload, self.tail), ("download", self.download, self.head)
 
     def __len__(self) -> int:
         return len(self.tail)

@@ -4,6 +4,9 @@ On a network of shared links the first two are the paper's, variable for variabl
 F(uv) extends them: (2) becomes f_i(uv) ≤ F(uv) + c(uv), so the dual pays F(uv) for each y_i(uv).
 Only links with shared capacity have c, x, (4) and (5).
 
+Limits extend them too. An arc that an upload or a download counts has a share s(uv), which stands
+between its flows and its link: f_i(uv) ≤ s(uv) ≤ F(uv) + c(uv). The limit bounds the sum of those.
+
 Subscripts are node numbers, and a receiver's number stands for the paper's i.
 """
 
@@ -27,6 +30,24 @@ class Primal(NamedTuple):
     c: Indices  # [0 for u→v or 1 for v→u, shared link]
     f: Indices  # [receiver, arc]
     conservation: Indices  # [receiver, node]: constraints (3), whose duals are p
+    counted: Indices  # the arcs that a limit counts
+    s: Indices  # their shares
+    limits: list[tuple[Indices, Indices]]  # for uploads and downloads: the nodes, and their rows
+
+
+class _Counted(NamedTuple):
+    """Which arcs have a share of their own."""
+
+    arcs: Indices
+    narrow: Indices  # places in `arcs`: those whose link could bind before their limit does
+    fixed: Floats  # by arc: F(uv) where (2) holds it, and else 0
+
+    @classmethod
+    def of(cls, arcs: Arcs) -> "_Counted":
+        limit = arcs.limit
+        counted = np.flatnonzero(limit < np.inf).astype(np.int32)
+        narrow = np.flatnonzero((arcs.fixed < limit)[counted]).astype(np.int32)
+        return cls(counted, narrow, np.where(limit < np.inf, 0.0, arcs.fixed))
 
 
 def check_size(multicast: Multicast, arcs: Arcs) -> None:
@@ -54,16 +75,31 @@ def primal(multicast: Multicast, arcs: Arcs) -> Primal:
     lp.subtract(rate, f_back)
 
     # (2) f_i(uv) ≤ F(uv) + c(uv)
-    fit = lp.constraints("fit", i, arcs.tail, arcs.head, sense="<=", limit=arcs.fixed)
+    counted, plain = _Counted.of(arcs), arcs.limit[both] == np.inf
+    fit = lp.constraints("fit", i, arcs.tail, arcs.head, sense="<=", limit=counted.fixed)
     lp.add(fit, f)
-    lp.subtract(fit[:, both], c)
+    lp.subtract(fit[:, both[plain]], c[plain])
 
     conservation = _conserve(lp, multicast, arcs, f, f_back)  # (3)
 
     # (4) c(uv) + c(vu) ≤ C(uv)
     u, v = arcs.tail[arcs.there], arcs.head[arcs.there]
     lp.add(lp.constraints("split", u, v, sense="<=", limit=arcs.shared[arcs.there]), c)
-    return Primal(lp, c, f, conservation)
+
+    s = lp.variables("s", arcs.tail[counted.arcs], arcs.head[counted.arcs])
+    lp.subtract(fit[:, counted.arcs], s)
+    narrow = counted.arcs[counted.narrow]  # s(uv) ≤ F(uv) + c(uv)
+    ends = arcs.tail[narrow], arcs.head[narrow]
+    link = lp.constraints("link", *ends, sense="<=", limit=arcs.fixed[narrow])
+    lp.add(link, s[counted.narrow])
+    lp.subtract(*_pairs(narrow, link, both, c))
+    limits = []
+    for side, limit, end in arcs.sides():  # Σ_v s(uv) ≤ upload(u), and Σ_u s(uv) ≤ download(v)
+        nodes = np.flatnonzero(limit < np.inf).astype(np.int32)
+        rows = lp.constraints(side, nodes, sense="<=", limit=limit[nodes])
+        lp.add(*_pairs(nodes, rows, end[counted.arcs], s))
+        limits.append((nodes, rows))
+    return Primal(lp, c, f, conservation, counted.arcs, s, limits)
 
 
 def dual(multicast: Multicast, arcs: Arcs) -> Program:
@@ -72,14 +108,15 @@ def dual(multicast: Multicast, arcs: Arcs) -> Program:
     both = np.stack((arcs.there, arcs.back))
     u, v = arcs.tail[arcs.there], arcs.head[arcs.there]
     x = lp.variables("x", u, v, cost=arcs.shared[arcs.there])
-    y = lp.variables("y", i, arcs.tail, arcs.head, cost=arcs.fixed)
+    counted, plain = _Counted.of(arcs), arcs.limit[both] == np.inf
+    y = lp.variables("y", i, arcs.tail, arcs.head, cost=counted.fixed)
     p = lp.variables("p", i, np.arange(arcs.nodes, dtype=np.int32), free=True)
     z = lp.variables("z", i)
 
     # (5) x(uv) ≥ Σ_i y_i(uv), in each direction
     price = lp.constraints("price", arcs.tail[both], arcs.head[both], sense=">=")
     lp.add(price, x)
-    lp.subtract(price, y[:, both])
+    lp.subtract(price[plain], y[:, both[plain]])
 
     # (6) y_i(uv) + p_i(u) ≥ p_i(v). The paper prints p_i(u) and p_i(v) the other way round, which
     # with (7) cuts the paths from T_i to S: the same optimum only if no link is one-way.
@@ -94,6 +131,18 @@ def dual(multicast: Multicast, arcs: Arcs) -> Program:
     lp.subtract(apart, z)
 
     lp.add(lp.constraints("weights", sense=">=", limit=1.0), z)  # (8) Σ_i z_i ≥ 1
+
+    # g(uv) + upload(u) + download(v) ≥ Σ_i y_i(uv), and in (5), g(uv) stands for that sum
+    toll = lp.constraints("toll", arcs.tail[counted.arcs], arcs.head[counted.arcs], sense=">=")
+    lp.subtract(toll, y[:, counted.arcs])
+    narrow = counted.arcs[counted.narrow]
+    g = lp.variables("g", arcs.tail[narrow], arcs.head[narrow], cost=arcs.fixed[narrow])
+    lp.add(toll[counted.narrow], g)
+    lp.subtract(*_pairs(narrow, g, both, price)[::-1])
+    for side, limit, end in arcs.sides():
+        nodes = np.flatnonzero(limit < np.inf).astype(np.int32)
+        prices = lp.variables(side, nodes, cost=limit[nodes])
+        lp.add(*_pairs(nodes, prices, end[counted.arcs], toll)[::-1])
     return lp
 
 
@@ -126,6 +175,14 @@ def _conserve(
     lp.add(np.take_along_axis(balance, i, axis=1), f_back)
     lp.subtract(balance[:, [multicast.source]], f_back)
     return balance
+
+
+def _pairs(
+    keys: Indices, values: Indices, other_keys: Indices, others: Indices
+) -> tuple[Indices, Indices]:
+    """Each of `others` whose key is among the sorted `keys`, after the value under that key."""
+    found = np.isin(other_keys, keys)
+    return values[np.searchsorted(keys, other_keys[found])], others[found]
 
 
 def _receivers(multicast: Multicast) -> Indices:

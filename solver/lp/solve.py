@@ -41,10 +41,21 @@ def _solve(multicast: Multicast, keep_flows: bool) -> Solution:
     # A link needs at most the rate each way. With twice that it has room to spare, so no price.
     ample = 4 * high
     fixed, shared = np.minimum(arcs.fixed, ample), np.minimum(arcs.shared, ample)
-    lp = primal(multicast, replace(arcs, fixed=fixed / unit, shared=shared / unit))
+    # Likewise a limit that has more than that for each of its arcs.
+    caps = [ample * np.bincount(end, minlength=arcs.nodes) for _, _, end in arcs.sides()]
+    upload, download = (
+        np.where(limit < np.inf, np.minimum(limit, cap), np.inf) / unit
+        for (_, limit, _), cap in zip(arcs.sides(), caps, strict=True)
+    )
+    scaled = replace(
+        arcs, fixed=fixed / unit, shared=shared / unit, upload=upload, download=download
+    )
+    lp = primal(multicast, scaled)
     optimum = optimize(lp.program)
 
     unpriced = np.maximum(fixed, shared) == ample
+    for (_, limit, end), cap in zip(arcs.sides(), caps, strict=True):
+        unpriced &= (limit >= cap)[end]
     cuts = level_cuts(multicast, arcs, optimum.duals[lp.conservation], unpriced)
     if not cuts:
         raise RunError("HiGHS found an optimum, but its dual solution proves no bound")
@@ -53,17 +64,29 @@ def _solve(multicast: Multicast, keep_flows: bool) -> Solution:
     there, back = optimum.values[lp.c] * unit
     capacity = arcs.shared[arcs.there]
     share = np.clip((capacity + there - back) / 2, 0, capacity)
-    shares = np.zeros(len(multicast.network.u))
-    shares[arcs.link[arcs.there]] = share
     room = arcs.fixed.copy()
     room[arcs.there] += share
     room[arcs.back] += capacity - share
+    room[lp.counted] = np.clip(optimum.values[lp.s] * unit, 0, room[lp.counted])
+    for _, limit, end in arcs.sides():  # HiGHS keeps them only to within its tolerance
+        use = np.bincount(end, room, arcs.nodes)
+        room *= np.divide(limit, use, out=np.ones(arcs.nodes), where=use > limit)[end]
 
     rate, flows = common_flows(multicast, arcs, np.minimum(optimum.values[lp.f] * unit, room))
     backward = arcs.tail != np.asarray(multicast.network.u)[arcs.link]
-    loads = np.zeros((2, len(shares)))
+    loads, arc_shares = np.zeros((2, 2, len(multicast.network.u)))
     loads[backward.astype(np.intp), arcs.link] = flows.max(axis=0)
-    solution = Solution(rate, shares.tolist(), loads[0].tolist(), loads[1].tolist(), None, cuts)
+    arc_shares[backward.astype(np.intp), arcs.link] = room
+    solution = Solution(rate, (), loads[0].tolist(), loads[1].tolist(), None, cuts)
+    solution.arc_shares = arc_shares[0].tolist(), arc_shares[1].tolist()
+    solution.upload_prices, solution.download_prices = (
+        {
+            node: price
+            for node, price in zip(nodes.tolist(), optimum.duals[rows].tolist(), strict=True)
+            if limit[node] < cap[node]
+        }
+        for (nodes, rows), (_, limit, _), cap in zip(lp.limits, arcs.sides(), caps, strict=True)
+    )
     if keep_flows:
         signed = zip(multicast.receivers, np.where(backward, -flows, flows), strict=True)
         solution.flows = {receiver: _by_link(arcs, flow) for receiver, flow in signed}
@@ -76,13 +99,15 @@ def _by_link(arcs: Arcs, flow: Floats) -> list[tuple[int, float]]:
 
 
 def _bracket(multicast: Multicast, arcs: Arcs) -> tuple[float, float]:
-    """Bounds on the optimum whose ratio is at most the number of arcs.
+    """Bounds on the optimum whose ratio is at most the number of arcs, times a degree with limits.
 
-    The widest paths form a tree, which carries the narrowest receiver's width to all of them.
+    The widest paths form a tree, which carries the narrowest receiver's width to all of them, or
+    that divided among the arcs of an upload.
     The nodes that no wider path reaches are a cut, which only arcs up to that width enter.
     """
-    most = arcs.fixed + arcs.shared
+    most = np.minimum(arcs.fixed + arcs.shared, arcs.limit)
     widths = -arcs.path_lengths(multicast.source, -most, max, -math.inf)
     width = widths[list(multicast.receivers)].min()
     inside = widths <= width
-    return float(width), float(most[inside[arcs.head] & ~inside[arcs.tail]].sum())
+    branches = np.bincount(arcs.tail[arcs.upload[arcs.tail] < np.inf]).max(initial=1)
+    return float(width / branches), float(most[inside[arcs.head] & ~inside[arcs.tail]].sum())

@@ -18,23 +18,32 @@ from braidcast.solver.lp.program import Floats
 Key = TypeVar("Key", bound=tuple[int, int] | tuple[int, int, str])
 
 
-def distance_ratio(multicast: Multicast, distances: Mapping[Key, float]) -> float:
+def distance_ratio(
+    multicast: Multicast,
+    distances: Mapping[Key, float],
+    prices: Mapping[tuple[int, str], float] | None = None,
+) -> float:
     """The network's size over that of its smallest multicast of rate 1: never below the optimum.
 
     A pair of neighbours has up to three capacities, and each has its own distance, 0 unless given.
     The key `(u, v, "shared")` prices the shared one, in either order; `(u, v, "oneway")` the fixed
     one from u to v; and `(u, v)` both. Where several keys price one capacity, the largest counts.
+    The price of a limit, under `(node, "upload")` or `(node, "download")`, lengthens all its arcs.
 
     The ratio is 0 if a receiver is unreachable, and else infinite if some multicast has size 0.
     """
     arcs = Arcs.of(multicast.network)
     x = _read(multicast.network, arcs, distances)
-    x /= x.max(initial=0.0) or 1.0  # the ratio stays the same, and no sum can overflow
+    p = _read_prices(multicast.network, prices or {})
+    largest = max(x.max(initial=0.0), p.max()) or 1.0
+    x, p = x / largest, p / largest  # the ratio stays the same, and no sum can overflow
     x_fixed, x_shared = x
     size = float(arcs.fixed @ x_fixed + arcs.shared[arcs.there] @ x_shared[arcs.there])  # |G|_x
+    size += float(np.stack((arcs.upload, arcs.download))[p > 0] @ p[p > 0])
 
     # A multicast takes the cheaper of an arc's two capacities, if it has both.
     lengths = np.where([arcs.fixed > 0, arcs.shared > 0], x, np.inf).min(axis=0)
+    lengths = np.where(arcs.limit > 0, lengths + p[0, arcs.tail] + p[1, arcs.head], np.inf)
     paths = arcs.path_lengths(multicast.source, lengths, operator.add, 0.0)
     farthest = float(paths[list(multicast.receivers)].max())
     if farthest == math.inf:
@@ -75,6 +84,28 @@ def _read(network: Network, arcs: Arcs, distances: Mapping[Key, float]) -> Float
         if kind != ("oneway",) and arcs.shared[arc] > 0:
             x[1, arc] = x[1, numbers[v, u]] = max(x[1, arc], distance)
     return x
+
+
+def _read_prices(network: Network, prices: Mapping[tuple[int, str], float]) -> Floats:
+    """Two rows: the price of each node's upload, and that of its download."""
+    p, limits = (
+        np.zeros((2, len(network.names))),
+        {"upload": network.uploads, "download": network.downloads},
+    )
+    for (node, side), price in prices.items():
+        name = quote(network.names[node])
+        if side not in limits:
+            raise InputError(
+                f"the price at {name} is for {quote(side)}; use 'upload' or 'download'"
+            )
+        if node not in limits[side]:
+            raise InputError(f"{name} has no {side} to price")
+        if not 0 <= price < math.inf:
+            raise InputError(
+                f"the {side} of {name} has the price {price:g}; it must be finite and not negative"
+            )
+        p[int(side == "download"), node] = price
+    return p
 
 
 def _between(network: Network, u: int, v: int) -> str:

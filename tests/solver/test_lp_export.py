@@ -8,8 +8,11 @@ import pytest
 from hypothesis import example, given, settings
 
 from braidcast.network.errors import InputError
+from braidcast.network.model import Multicast
+from braidcast.network.switch import behind_switch
 from braidcast.solver.lp import export_lp
 from tests.helpers import lp_optimum, multicast_of, multicasts
+from tests.solver.limited import limited_optimum, random_limited
 
 ODD_NAME = "Zürich\nEnd \\ * \x7f" + "x" * 500
 
@@ -50,6 +53,16 @@ def test_files_give_the_optimum(tmp_path, solver, suffix, dual, multicast):
     sign = -1 if suffix == ".mps" and not dual else 1
     assert sign * solver(path) == pytest.approx(lp_optimum(multicast), rel=1e-7, abs=1e-9)
     assert max(map(len, path.read_text(encoding="ascii").splitlines())) <= 255
+
+
+@pytest.mark.parametrize("solver", [by_highs, pytest.param(by_glpk, marks=needs_glpk)])
+@pytest.mark.parametrize("dual", [False, True], ids=["primal", "dual"])
+def test_files_hold_the_limits(tmp_path, solver, dual):
+    switch = Multicast(behind_switch("SAB", {0: 6, 1: 1, 2: 1}, {1: 5}), 0, (1, 2))
+    for seed, multicast in enumerate([switch, *(random_limited(s, widest=1e3) for s in range(25))]):
+        path = tmp_path / ("model.mps" if seed % 2 else "model.lp")
+        export_lp(multicast, path, dual=dual)
+        assert abs(solver(path)) == pytest.approx(limited_optimum(multicast), rel=1e-7, abs=1e-9)
 
 
 def test_the_file_reads_like_the_paper(tmp_path):

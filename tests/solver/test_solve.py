@@ -29,7 +29,7 @@ def with_links(multicast, links):
     return multicast_of(links, names[multicast.source], [names[t] for t in multicast.receivers])
 
 
-@each(cases())
+@each(cases() + cases("small", folder="cases"))
 @pytest.mark.parametrize("flows", [True, False])
 def test_every_reference_case(case, flows):
     plan = solved(case.multicast(), flows=flows)
