@@ -29,7 +29,10 @@ def run_node(
         port or listen(config.listen),
         only_plans,
     )
+    serve_node(config, resources, upkeep)
 
+
+def serve_node(config: NodeConfig, resources: Resources, upkeep: Upkeep) -> None:
     def start() -> Node:
         return (
             Source(config, config.source, resources) if config.source else Node(config, resources)

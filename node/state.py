@@ -32,8 +32,9 @@ class _Stored(Model):
 class State:
     """A change holds for as long as the config says what it said then. A new deployment wins."""
 
-    def __init__(self, folder: Path, config: NodeConfig) -> None:
-        self._path = folder / "links.json"
+    def __init__(self, folder: Path | None, config: NodeConfig) -> None:
+        """Without a folder, nothing is kept."""
+        self._path = folder and folder / "links.json"
         self._config = config
         self._configured = {link.name: link.terms for link in config.links}
         stored = self._read()
@@ -50,6 +51,8 @@ class State:
         self.limits = config.limits.model_copy(update=changed)
 
     def save(self, terms: dict[str, LinkTerms], limits: Limits) -> None:
+        if self._path is None:
+            return
         stored = _Stored(
             links={
                 name: _LinkChange(configured=self._configured[name], terms=now)
@@ -70,6 +73,8 @@ class State:
         write_text(self._path, stored.model_dump_json(indent=1, exclude=left_out))
 
     def _read(self) -> _Stored:
+        if self._path is None:
+            return _Stored(links={})
         try:
             return _Stored.model_validate_json(self._path.read_bytes())
         except FileNotFoundError:
