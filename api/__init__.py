@@ -15,6 +15,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from braidcast._functions import distance_ratio, export_lp, run, run_async, solve, verify
+    from braidcast._send import send
+    from braidcast.client.receipts import Delivery, Receipt
     from braidcast.network.errors import InputError, RunError
     from braidcast.network.plan import Arc, Cut, Distance, Plan
     from braidcast.network.planfile import load_plan
@@ -23,29 +25,39 @@ if TYPE_CHECKING:
 __all__ = [
     "Arc",
     "Cut",
+    "Delivery",
     "Distance",
     "InputError",
     "Plan",
     "PlanRejected",
+    "Receipt",
     "RunError",
     "distance_ratio",
     "export_lp",
     "load_plan",
     "run",
     "run_async",
+    "send",
     "solve",
     "verify",
 ]
 
-_HOMES = ("network.errors", "network.plan", "network.planfile", "network.verifier", "_functions")
+_HOMES = {
+    "_functions": ("distance_ratio", "export_lp", "run", "run_async", "solve", "verify"),
+    "_send": ("send",),
+    "client.receipts": ("Delivery", "Receipt"),
+    "network.errors": ("InputError", "RunError"),
+    "network.plan": ("Arc", "Cut", "Distance", "Plan"),
+    "network.planfile": ("load_plan",),
+    "network.verifier": ("PlanRejected",),
+}
 
 if not TYPE_CHECKING:  # so that type checkers still catch a mistyped name
 
     def __getattr__(name: str) -> object:
-        for home in _HOMES if name in __all__ else ():
-            module = importlib.import_module(f"braidcast.{home}")
-            if hasattr(module, name):
-                return getattr(module, name)
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"braidcast.{home}"), name)
         raise AttributeError(f"module 'braidcast' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

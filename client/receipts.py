@@ -49,9 +49,19 @@ class Delivery:
         return 8 * self.sent / self.seconds / bits_per_unit(self.unit) if self.seconds else 0.0
 
     def with_failures(self, reasons: Mapping[str, str]) -> Self:
-        """For receivers that never took part."""
+        """For receivers that never took part, or of whose failure more is known."""
         absent = {name: Receipt(0, 0, self.files, (why,)) for name, why in reasons.items()}
         return replace(self, receivers={**self.receivers, **absent})
+
+    def followed_by(self, later: "Delivery") -> Self:
+        """Together with a transfer of the same files to other receivers."""
+        return replace(
+            self,
+            receivers={**self.receivers, **later.receivers},
+            sent=max(self.sent, later.sent),
+            unreadable=tuple(dict.fromkeys(self.unreadable + later.unreadable)),
+            seconds=self.seconds + later.seconds,
+        )
 
     def to_dict(self) -> dict[str, Any]:
         return {

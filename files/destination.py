@@ -114,12 +114,12 @@ class Destination:
                     os.posix_fadvise(descriptor, at, end - start, os.POSIX_FADV_DONTNEED)
 
     def end_partial(self, index: int, size: int) -> None:
-        descriptor = self._partial(index)
-        if self.partial_size(index) > size:
-            os.ftruncate(descriptor, size)
+        if not size or self.partial_size(index) > size:
+            os.ftruncate(self._partial(index), size)
         if self._one_by_one:
-            os.fsync(descriptor)
-        self._release("partial")
+            os.fsync(self._partial(index))
+        if self._is_open("partial", index):
+            self._release("partial")
 
     def make_partial_link(self, index: int) -> None:
         self.discard_partial(index)

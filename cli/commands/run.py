@@ -6,14 +6,16 @@ import sys
 import tempfile
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
-from braidcast.cli.commands.send import TransferProgress, conclude
+from braidcast.cli.commands.send import conclude, open_sender
 from braidcast.cli.inputs import multicast_of, settings_of, show_notes
 from braidcast.cli.outputs import check_outputs, present
+from braidcast.cli.progress import showing_progress
 from braidcast.cli.signals import tidy_on_termination
 from braidcast.cli.terminal import RoundProgress
-from braidcast.client.sending import open_to_send
-from braidcast.deploy.launch import launch, launch_and_send
+from braidcast.deploy.launch import delay_seconds, launch, launch_and_send
+from braidcast.files.sender import Sender
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan
@@ -26,17 +28,16 @@ DEMO_FILE_BYTES = 11_000_000  # about six seconds' worth
 
 
 def run(options: Namespace) -> int:
-    if bool(options.send) != bool(options.into):
-        raise InputError("--send FILE and --into DIR go together")
+    if bool(options.paths) != bool(options.into):
+        raise InputError("--send PATH and --into DIR go together")
+    if options.name is not None and not options.paths:
+        raise InputError("--name applies only to --send")
     multicast = multicast_of(options)
-    if not options.send:
+    if not options.paths:
         return _plan(multicast, options)
-    if options.simulate:
-        raise InputError("--send needs real processes, so it does not go with --simulate")
-    open_to_send(options.send).close()
     if options.into.exists() and not options.into.is_dir():
         raise InputError(f"--into {options.into}: it is not a folder")
-    return _deliver(multicast, options, options.send, options.into, options.overwrite)
+    return _deliver(multicast, options, open_sender(options.paths, options), options.into)
 
 
 def demo(options: Namespace) -> int:
@@ -46,54 +47,50 @@ def demo(options: Namespace) -> int:
     with tidy_on_termination(), tempfile.TemporaryDirectory(prefix="braidcast-demo-") as folder:
         sample = Path(folder, "sample.bin")
         sample.write_bytes(random.randbytes(DEMO_FILE_BYTES))
-        return _deliver(multicast, options, sample, Path(folder), overwrite=False)
+        return _deliver(multicast, options, Sender([sample]), Path(folder))
 
 
 def _plan(multicast: Multicast, options: Namespace) -> int:
-    network = multicast.network
-    work = launch(
-        multicast,
-        _accept(multicast, options),
-        coordinator=not options.no_coordinator,
-        seed=(options.seed or 0) if options.simulate else None,
-        flows=not options.no_flows,
-        progress=RoundProgress(network.unit),
-    )
-    return present(asyncio.run(work), multicast, options)
+    how = _launching(multicast, options)
+    plan = asyncio.run(launch(multicast, _accept(multicast, options), **how))
+    return present(plan, multicast, options)
 
 
-def _deliver(
-    multicast: Multicast, options: Namespace, file: Path, into: Path, overwrite: bool
-) -> int:
+def _deliver(multicast: Multicast, options: Namespace, sender: Sender, into: Path) -> int:
     def planned(plan: Plan) -> None:
         if not options.json:
             present(plan, multicast, options)
             sys.stdout.flush()
 
-    work = launch_and_send(
-        multicast,
-        _accept(multicast, options),
-        file,
-        into,
-        coordinator=not options.no_coordinator,
-        flows=not options.no_flows,
-        overwrite=overwrite,
-        progress=RoundProgress(multicast.network.unit),
-        planned=planned,
-        sending=TransferProgress(),
-    )
-    plan, delivered = asyncio.run(work)
-    plan = delivered.added_to(plan)
+    how, settings = _launching(multicast, options), _accept(multicast, options)
+    with showing_progress() as progress:
+        plan, delivery = asyncio.run(
+            launch_and_send(
+                multicast, settings, sender, into, planned=planned, sending=progress, **how
+            )
+        )
+    plan = delivery.added_to(plan)
     if options.json:
         present(plan, multicast, options)
     elif options.out:
         plan.save(options.out)
-    return conclude(delivered, file.name, quiet=options.json) or int(not plan.converged)
+    return conclude(delivery, quiet=options.json) or int(not plan.converged)
+
+
+def _launching(multicast: Multicast, options: Namespace) -> dict[str, Any]:
+    for option in ("seed", "delay"):
+        if getattr(options, option) is not None and not options.simulate:
+            raise InputError(f"--{option} applies only to --simulate")
+    return {
+        "coordinator": not options.no_coordinator,
+        "seed": (options.seed or 0) if options.simulate else None,
+        "delay": None if options.delay is None else delay_seconds(options.delay),
+        "flows": not options.no_flows,
+        "progress": RoundProgress(multicast.network.unit),
+    }
 
 
 def _accept(multicast: Multicast, options: Namespace) -> Settings:
-    if options.seed is not None and not options.simulate:
-        raise InputError("--seed applies only to --simulate")
     settings = settings_of(options, multicast.network)
     check_outputs(options, multicast.network)
     show_notes(multicast.network)

@@ -1,94 +1,96 @@
-"""`braidcast send`, and what `run --send` shares with it."""
+"""`braidcast send`, and what the other commands that send share with it."""
 
 import asyncio
 import json
 import sys
-import time
 from argparse import Namespace
+from collections.abc import Sequence
 
+from braidcast.cli.progress import showing_progress
 from braidcast.cli.signals import tidy_on_termination
 from braidcast.cli.terminal import say, warn
 from braidcast.client.operator import Operator
-from braidcast.client.sending import Delivered, send_file
-from braidcast.client.status import read_status
-from braidcast.network.plan import Plan
-from braidcast.network.spelling import count
+from braidcast.client.receipts import Delivery
+from braidcast.client.sending import SILENCE_SECONDS, send_files
+from braidcast.files.sender import Sender
+from braidcast.network.spelling import count, some
 from braidcast.network.units import format_rate
 from braidcast.node.config import OperatorConfig, bits_per_unit
 from braidcast.node.configfile import load_config
-from braidcast.protocol.control.sending import Standing
 
-SILENCE_SECONDS = 10.0
-RECEIVERS_SHOWN = 12
 SHORTEST_SECONDS = 1.0
+PLAN_WAIT_SECONDS = 60.0
+ERRORS_SHOWN = 3  # for each receiver
 
 
 def send(options: Namespace) -> int:
     config = load_config(options.operator, OperatorConfig)
+    sender = open_sender(options.paths, options)
 
-    async def deliver() -> tuple[Delivered, Plan | None]:
+    async def deliver() -> Delivery:
         async with Operator(config, SILENCE_SECONDS) as operator:
-            delivered = await send_file(
-                operator, options.file, overwrite=options.overwrite, progress=TransferProgress()
-            )
-            if not options.json:
-                return delivered, None
-            status = await read_status(operator, wait_seconds=60, flows=True)
-            return delivered, status.plan(config.unit, flows=True) if status.settled else None
+            with showing_progress() as progress:
+                delivery = await send_files(operator, sender, progress, links=options.json)
+            if options.json:
+                sys.stdout.write(await _plan_with(delivery, operator))
+            return delivery
 
     with tidy_on_termination():
-        delivered, plan = asyncio.run(deliver())
-    if options.json:
-        stats = {"stats": {"goodput": delivered.goodput}}
-        sys.stdout.write(delivered.added_to(plan).to_json() if plan else json.dumps(stats) + "\n")
-    return conclude(delivered, options.file.name, quiet=options.json)
+        return conclude(asyncio.run(deliver()), quiet=options.json)
 
 
-def conclude(delivered: Delivered, name: str, *, quiet: bool) -> int:
+async def _plan_with(delivery: Delivery, operator: Operator) -> str:
+    """JSON. If the network does not settle on a plan, it has only the stats."""
+    from braidcast.client.status import read_status
+
+    status = await read_status(operator, wait_seconds=PLAN_WAIT_SECONDS, flows=True)
+    if not status.settled:
+        return json.dumps({"stats": delivery.stats()}) + "\n"
+    return delivery.added_to(status.plan(operator.config.unit, flows=True)).to_json()
+
+
+def open_sender(paths: Sequence[str], options: Namespace) -> Sender:
+    sender = Sender(paths, name=options.name, overwrite=options.overwrite)
+    for note in sender.skipped:
+        warn(f"skipped {note}")
+    return sender
+
+
+def conclude(delivery: Delivery, *, quiet: bool) -> int:
     """Say how a transfer went, and return the exit status."""
-    served = len(delivered.receivers) - len(delivered.failed)
+    served = len(delivery.receivers) - len(delivery.failed)
     if served and not quiet:
-        what = f"{name} ({count(delivered.size, 'byte')}) to {count(served, 'receiver')}"
-        say(f"Delivered    {what} in {delivered.seconds:.3g} s, SHA-256 checked")
-        say(f"Goodput      {_goodput(delivered)}")
-    for receiver in delivered.failed:
-        warn(f"braidcast: {receiver.name} did not get the file: {receiver.error}")
-    return 1 if delivered.failed else 0
+        files = f"{count(delivery.files, 'file')}, " * (delivery.files != 1)
+        what = f"{some(delivery.names, 3)} ({files}{count(delivery.size, 'byte')})"
+        whom = count(served, "receiver")
+        say(f"Delivered    {what} to {whom} in {delivery.seconds:.3g} s, SHA-256 checked")
+        if delivery.sent < delivery.size:
+            rest = f"{count(delivery.sent, 'byte')}; the rest" if delivery.sent else "nothing; all"
+            say(f"Sent         {rest} was there already")
+        if delivery.sent or not delivery.size:
+            say(f"Goodput      {_goodput(delivery)}")
+    for name, receipt in delivery.receivers.items():
+        errors = [error for error in receipt.errors if error not in delivery.unreadable]
+        if errors:
+            lacking = "the file" if delivery.files == 1 else "the files"
+            if receipt.written or receipt.identical:
+                lacking = f"{receipt.failed:,} of the files"
+            warn(f"braidcast: {name} did not get {lacking}: {errors[0]}")
+        for error in errors[1:ERRORS_SHOWN]:
+            warn(f"  {error}")
+    for error in delivery.unreadable:
+        warn(f"braidcast: {error}")
+    return 2 if delivery.unreadable else 1 if delivery.failed else 0
 
 
-def _goodput(delivered: Delivered) -> str:
+def _goodput(delivery: Delivery) -> str:
     goodput, planned = (
-        format_rate(rate * bits_per_unit(delivered.unit), "bit/s")
-        for rate in (delivered.goodput, delivered.planned_rate)
+        format_rate(rate * bits_per_unit(delivery.unit), "bit/s")
+        for rate in (delivery.goodput, delivery.planned_rate)
     )
-    if delivered.replanned:
-        return f"{goodput} achieved; the plan was {planned}, and changed on the way"
-    if delivered.seconds < SHORTEST_SECONDS:
+    if delivery.replanned:
+        return f"{goodput} achieved; the plan changed on the way, and ended at {planned}"
+    if delivery.seconds < SHORTEST_SECONDS or not delivery.planned_rate:
         return f"{goodput} achieved; too short a transfer to reach the planned {planned}"
-    part = delivered.goodput / delivered.planned_rate
+    part = delivery.goodput / delivery.planned_rate
     return f"{goodput} achieved, {part:.1%} of the planned {planned}"
-
-
-class TransferProgress:
-    """Each receiver's part of the file, once a second; the slowest, where there are many."""
-
-    def __init__(self) -> None:
-        self._shown_at = time.monotonic()
-        self._failed: set[str] = set()
-
-    def __call__(self, size: int, receivers: list[Standing]) -> None:
-        if time.monotonic() < self._shown_at + 1:
-            return
-        self._shown_at = time.monotonic()
-        for receiver in receivers:
-            if receiver.error and receiver.name not in self._failed:
-                self._failed.add(receiver.name)
-                warn(f"going on without {receiver.name}: {receiver.error}")
-        shown = receivers
-        if len(receivers) > RECEIVERS_SHOWN:
-            shown = sorted(receivers, key=lambda receiver: receiver.received)[:RECEIVERS_SHOWN]
-        parts = [
-            f"{r.name} {'failed' if r.error else f'{100 * r.received // max(size, 1)}%'}"
-            for r in shown
-        ]
-        warn("received  " + "  ".join(parts) + "  …" * (len(shown) < len(receivers)))

@@ -1,5 +1,6 @@
 """Running a network on this machine, and sending files."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from braidcast.cli.parser.base import Commands, Parser
@@ -7,7 +8,7 @@ from braidcast.cli.parser.operating import operator_options
 from braidcast.cli.parser.reading import network_options
 from braidcast.cli.parser.solving import computing_options
 
-OVERWRITE = "replace a file of that name at the receivers"
+PATH = "a file, a folder, or - for standard input"
 
 
 def add_commands(commands: Commands) -> None:
@@ -19,16 +20,27 @@ def add_commands(commands: Commands) -> None:
     network_options(run)
     computing_options(run)
     _launching(run)
-    add = run.add_argument_group("delivering a file").add_argument
-    add("--send", metavar="FILE", type=Path, help="then carry this file to the receivers")
-    add("--into", metavar="DIR", type=Path, help="as DIR/RECEIVER/FILE")
-    add("--overwrite", action="store_true", help=OVERWRITE)
+    add = run.add_argument_group("delivering files").add_argument
+    add(
+        "--send",
+        dest="paths",
+        metavar="PATH",
+        action="append",
+        help=f"then carry {PATH}; repeatable",
+    )
+    add("--into", metavar="DIR", type=Path, help="to DIR/RECEIVER/")
+    file_options(add)
 
-    send = commands.add("send", "send:send", "carry a file through a running network")
+    send = commands.add("send", "send:send", "carry files and folders through a running network")
     operator_options(send)
-    send.add_argument("file", metavar="FILE", type=Path, help="goes to each receiver's inbox")
-    send.add_argument("--overwrite", action="store_true", help=OVERWRITE)
-    send.add_argument("--json", action="store_true", help="print the plan, with the goodput")
+    send.add_argument("paths", metavar="PATH", nargs="+", help=PATH)
+    file_options(send.add_argument)
+    send.add_argument("--json", action="store_true", help="print the plan, with the results")
+
+
+def file_options(add: Callable[..., object]) -> None:
+    add("--name", help="what standard input, or a single path, is called at the receivers")
+    add("--overwrite", action="store_true", help="replace files that differ at the receivers")
 
 
 def _launching(parser: Parser) -> None:
@@ -36,3 +48,4 @@ def _launching(parser: Parser) -> None:
     add("--no-coordinator", action="store_true", help="let the source set the step sizes")
     add("--simulate", action="store_true", help="run the nodes in one process, with random delays")
     add("--seed", type=int, help="of the simulator's delays (default: 0)")
+    add("--delay", metavar="TIME", help="of every simulated link instead, one way, such as 10ms")

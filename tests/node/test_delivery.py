@@ -1,5 +1,6 @@
 """Files carried by real processes."""
 
+import fcntl
 import json
 import os
 import signal
@@ -13,12 +14,12 @@ import networkx as nx
 import pytest
 
 from braidcast.deploy.launch import launch_and_send
+from braidcast.files.sender import Sender
 from braidcast.protocol.delivery.messages import MAX_WINDOW_BYTES
 from braidcast.protocol.planning.settings import Settings
 from tests.helpers import (
     BUTTERFLY,
     COMMAND,
-    assert_refused,
     braidcast,
     example,
     multicast_of,
@@ -38,7 +39,7 @@ def sample(folder, size, name="sample.bin"):
 async def deliver(multicast, folder, size):
     """Every receiver must get the same bytes, along the plan's arcs and within their flows."""
     file = sample(folder, size)
-    plan, delivered = await launch_and_send(multicast, Settings(), file, folder / "out")
+    plan, delivered = await launch_and_send(multicast, Settings(), Sender([file]), folder / "out")
     assert not delivered.failed
     copies = {path.parent.name: path.read_bytes() for path in (folder / "out").glob("*/*")}
     assert copies == dict.fromkeys(plan.receivers, file.read_bytes())
@@ -102,13 +103,6 @@ def test_run_send(tmp_path):
     assert len(list(tmp_path.glob("out/*/*"))) == 2
 
 
-def test_bad_transfers_are_refused_before_anything_starts(cli, tmp_path):
-    assert_refused(cli("run", BUTTERFLY, "--send", BUTTERFLY), "--into")
-    assert_refused(cli("run", BUTTERFLY, "--send", tmp_path / "no", "--into", tmp_path), "No such")
-    assert_refused(cli("run", BUTTERFLY, "--send", tmp_path, "--into", tmp_path), "regular file")
-    assert_refused(cli("run", BUTTERFLY, "--send", BUTTERFLY, "--into", BUTTERFLY), "not a folder")
-
-
 @pytest.fixture
 def cluster(tmp_path):
     with Cluster(tmp_path, example(BUTTERFLY), coordinator=False, timing=QUICK) as cluster:
@@ -137,7 +131,7 @@ def sending(cluster, file, received):
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as sender:
         try:
-            partial = wait_for(lambda: next(inbox(cluster, "T1").glob(".*"), None))
+            partial = wait_for(lambda: next(inbox(cluster, "T1").glob(".*/*"), None))
             wait_for(lambda: partial.stat().st_size > received)
             yield sender
         finally:
@@ -197,20 +191,32 @@ def endless(cluster):
         (signal.SIGKILL, -signal.SIGKILL, "the sender went away"),
     ],
 )
-def test_one_transfer_at_a_time_and_stopping_it_leaves_nothing(
+def test_one_transfer_at_a_time_and_stopping_it_names_no_file(
     cluster, endless, cli, number, status, reason
 ):
-    assert "another file" in cli("send", cluster.operator, BUTTERFLY).stderr
+    assert "something else" in cli("send", cluster.operator, BUTTERFLY).stderr
     endless.send_signal(number)
     assert endless.wait(60) == status
     wait_for(lambda: "the transfer has ended" in cluster.log("S"))
     assert f"T1 did not get the file: {reason}" in cluster.log("S")
-    wait_for(lambda: not list(cluster.folder.glob("nodes/*.inbox/*")))
+    assert not list(cluster.folder.glob("nodes/*.inbox/large.bin"))
     assert cli("send", cluster.operator, BUTTERFLY).returncode == 0
+
+
+def is_free(partials):
+    """Whether the transfer that wrote there has let go of it."""
+    descriptor = os.open(partials, os.O_RDONLY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    finally:
+        os.close(descriptor)
+    return True
 
 
 def test_the_end_of_a_transfer_reaches_a_receiver_whose_parent_has_died(cluster, endless):
     cluster.kill("A")
     endless.terminate()
-    wait_for(lambda: not list(cluster.folder.glob("nodes/*.inbox/*")))
+    wait_for(lambda: is_free(inbox(cluster, "T1") / ".braidcast-partial"))
     assert "nothing was heard" not in cluster.log("T1")
