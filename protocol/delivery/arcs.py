@@ -13,7 +13,6 @@ from braidcast.protocol.planning.changeover import InForce
 
 CATCH_UP = 1.15  # an arc goes no faster than this times its load, whatever its allowance
 FASTEST = 1e10  # bytes a second; a plan that nothing bounds is taken to have this rate
-LEAD_SECONDS = 0.2  # that an arc waits for its inputs before it runs ahead of them
 BLOCKED_SECONDS = 0.002  # before trying a full connection again, at the least
 BATCHES_AT_A_TIME = 8  # then the program gets its turn
 
@@ -85,7 +84,7 @@ class Arcs:
             if outlet.blocked is None and not forwarder.outputs[neighbour].open:
                 due = math.inf
             elif outlet.blocked is None and due <= now:
-                batch = forwarder.ready(neighbour, now, LEAD_SECONDS)
+                batch = forwarder.ready(neighbour, now)
                 if not isinstance(batch, Batch):
                     due = batch
                 else:

@@ -8,8 +8,8 @@ One coded packet serves every receiver whose flow uses the arc, but only with wh
 it was made. So an arc keeps back as many packets as any flow still needs for what is yet to come,
 and tells its head how far each flow has got. Each flow is acyclic, but their union need not be,
 and arcs that wait for each other would never finish. An arc that is not known to be clear of such
-cycles may therefore **lead** by one packet, once it has waited for a while. Several generations
-are in flight, so that waiting on one rarely idles a link.
+cycles may therefore **lead** by one packet, once it has been idle for a while. Several
+generations are in flight, so that waiting on one rarely idles a link.
 """
 
 import math
@@ -23,8 +23,9 @@ from braidcast.protocol.delivery.messages import Data, Shape
 from braidcast.protocol.planning.parts import Part
 
 THINNEST_QUOTA = 0.1  # packets a generation; less is not worth waiting for
+LEAD_SECONDS = 0.15  # that an arc waits for its inputs before it runs ahead of them
 MAX_ROOM = 20  # thousandths of the rate
-STEPS = 8  # in which a flow's progress through one packet is counted
+STEPS = 16  # in which a flow's progress through one packet is counted
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fill the unit interval most evenly
 _CRUMB = 1e-6
 FORGIVEN = 0.3  # of a packet: in a cycle, less is not worth keeping a whole packet back for
@@ -33,6 +34,11 @@ FORGIVEN = 0.3  # of a packet: in a cycle, less is not worth keeping a whole pac
 class Batch(NamedTuple):
     generation: int
     packets: int
+
+
+class _Outlook(NamedTuple):
+    packets: int  # that may go now
+    may_lead: bool
 
 
 @dataclass(slots=True)
@@ -45,20 +51,23 @@ class Arc:
     # By generation:
     quotas: dict[int, int] = field(default_factory=dict)
     counts: dict[int, int] = field(default_factory=dict)  # packets sent or received
-    progress: dict[int, list[int]] = field(default_factory=dict)  # each flow's, in steps of quota
-    # At the tail, for each generation with quota left: how much of it the inputs allow. None until
-    # that is asked, and after anything that could change it.
-    open: dict[int, int | None] = field(default_factory=dict)
-    stuck_since: dict[int, float] = field(default_factory=dict)  # while only a lead would help
+    progress: dict[int, list[int]] = field(default_factory=dict)  # each flow's, in steps
+    needs: dict[int, float] = field(default_factory=dict)  # the packets that its load takes
+    # At the tail, for each generation with quota left. None until that is asked, and after anything
+    # that could change it.
+    open: dict[int, _Outlook | None] = field(default_factory=dict)
+    idle_since: float | None = None  # since when only a lead would have helped
 
-    def quota(self, generation: int, shape: Shape, level: int) -> int:
-        """Both ends work it out alike. An arc with room to spare rounds up."""
+    def set_level(self, generation: int, shape: Shape, level: int) -> None:
+        """Both ends work the quota out alike. An arc with room to spare rounds up."""
         exact = (level + shape.spare) * self.part
         carried = self.room * shape.packets / 1000
         # A thin arc's packet takes long, which matters where nothing follows.
         if shape.packets * self.part >= (2 if shape.spare else THINNEST_QUOTA):
             carried += (self.phase + generation * _GOLDEN) % 1
-        return min(level, math.ceil(exact - _CRUMB), int(exact + carried + _CRUMB))
+        most = math.ceil(exact - _CRUMB)
+        quota = self.quotas[generation] = min(level, most, int(exact + carried + _CRUMB))
+        self.needs[generation] = min(exact, quota)
 
     def flows_so_far(self, generation: int) -> "zip[tuple[int, float, int]]":
         steps = self.progress.get(generation) or [0] * len(self.flows)
@@ -74,6 +83,7 @@ class Forwarder:
         self.outputs: dict[str, Arc] = {}
         self._shapes: dict[int, Shape] = {}
         self._whole: set[int] = set()
+        self._fed_at: dict[int, float] = {}
         self._inflows: dict[int, float] = {}  # by receiver, as parts of the rate
         self._awaited: dict[int, dict[int, float]] = {}  # what `_awaiting` has worked out
         for link in part.links:
@@ -104,7 +114,7 @@ class Forwarder:
         self.levels[generation], self._shapes[generation] = level, shape
         self._awaited.pop(generation, None)
         for arc in (*self.inputs.values(), *self.outputs.values()):
-            arc.quotas[generation] = arc.quota(generation, shape, level)
+            arc.set_level(generation, shape, level)
         for arc in self.outputs.values():
             if arc.counts.get(generation, 0) < arc.quotas[generation]:
                 arc.open[generation] = None
@@ -114,12 +124,13 @@ class Forwarder:
         for generation in [g for g in self.levels if g < base]:
             del self.levels[generation], self._shapes[generation]
             self._whole.discard(generation)
+            self._fed_at.pop(generation, None)
             self._awaited.pop(generation, None)
             for arc in (*self.inputs.values(), *self.outputs.values()):
-                for table in (arc.quotas, arc.counts, arc.progress, arc.open, arc.stuck_since):
+                for table in (arc.quotas, arc.counts, arc.progress, arc.open, arc.needs):
                     table.pop(generation, None)
 
-    def received(self, neighbour: str, data: Data) -> None:
+    def received(self, neighbour: str, data: Data, now: float) -> None:
         """The count is the sender's, so a message that was lost holds nothing up."""
         self.raise_level(data.generation, data.shape, data.level)
         arc = self.inputs.get(neighbour)
@@ -128,11 +139,12 @@ class Forwarder:
         if len(data.progress) != len(arc.flows):
             raise ValueError("progress for other flows than the plan's")
         arc.counts[data.generation], arc.progress[data.generation] = data.sent, data.progress
+        self._fed_at[data.generation] = now
         self._reconsider(data.generation)
         if data.room != arc.room:
             arc.room = data.room
             for generation, level in self.levels.items():
-                arc.quotas[generation] = arc.quota(generation, self._shapes[generation], level)
+                arc.set_level(generation, self._shapes[generation], level)
                 self._reconsider(generation)
         if data.acyclic and not arc.acyclic:
             arc.acyclic = True
@@ -155,34 +167,37 @@ class Forwarder:
             return quota < next(iter(self.inputs.values())).quotas[generation]
         return bool(self.inputs) or quota < self._shapes[generation].packets
 
-    def ready(self, neighbour: str, now: float, patience: float) -> Batch | float:
+    def ready(self, neighbour: str, now: float) -> Batch | float:
         """What an arc may send, of the oldest generation that has any; or when to ask again."""
-        arc, deadline = self.outputs[neighbour], math.inf
-        for generation, allowed in sorted(arc.open.items()):
-            if allowed is None:
-                allowed = arc.open[generation] = self._allowed(arc, generation)
-            sent = arc.counts.get(generation, 0)
-            if allowed > sent:
-                return Batch(generation, allowed - sent)
-            if allowed == sent and not arc.acyclic and self._has_begun(generation):
-                due = arc.stuck_since.setdefault(generation, now) + patience
-                if due <= now:
-                    return Batch(generation, 1)
-                deadline = min(deadline, due)
-        return deadline
+        arc, leading = self.outputs[neighbour], None
+        for generation, outlook in sorted(arc.open.items()):
+            outlook = arc.open[generation] = outlook or self._outlook(arc, generation)
+            if outlook.packets:
+                return Batch(generation, outlook.packets)
+            if outlook.may_lead and leading is None:
+                leading = Batch(generation, 1)
+                # The oldest generation must not wait for the arc to run out of other work.
+                stalled = now > self._fed_at.get(generation, now) + 1.5 * LEAD_SECONDS
+                if stalled and generation == min(self.levels):
+                    return leading
+        if leading is None:
+            arc.idle_since = None
+            return math.inf
+        arc.idle_since = now if arc.idle_since is None else arc.idle_since
+        return leading if now >= arc.idle_since + LEAD_SECONDS else arc.idle_since + LEAD_SECONDS
 
     def take(self, neighbour: str, generation: int, packets: int) -> None:
         """Count packets as sent. A flow that a lead has passed over is counted as moved on too."""
         arc, awaited = self.outputs[neighbour], self._awaiting(generation)
         sent = arc.counts[generation] = arc.counts.get(generation, 0) + packets
-        quota, progress = arc.quotas[generation], []
+        need, left, progress = arc.needs[generation], arc.quotas[generation] - sent, []
         for i, part, steps in arc.flows_so_far(generation):
-            carried = min(quota * (1 - awaited.get(i, 0.0)), steps / STEPS + packets / part)
-            at_least = quota - (quota - sent) / part
-            progress.append(max(steps, int(STEPS * max(carried, at_least) + _CRUMB)))
-        arc.progress[generation] = progress
-        arc.stuck_since.pop(generation, None)
-        if sent == quota:
+            carried = min(need * part * (1 - awaited.get(i, 0.0)), steps / STEPS + packets)
+            progress.append(max(steps, math.ceil(STEPS * max(carried, need * part - left) - _CRUMB)))
+        arc.progress[generation], arc.idle_since = progress, None
+        if left:
+            arc.open[generation] = None
+        else:
             del arc.open[generation]
 
     def _reconsider(self, generation: int) -> None:
@@ -191,24 +206,31 @@ class Forwarder:
             if generation in arc.open:
                 arc.open[generation] = None
 
-    def _allowed(self, arc: Arc, generation: int) -> int:
-        awaited = self._awaiting(generation)
-        kept = max([part * awaited.get(i, 0.0) for i, part in arc.flows.items()])
-        return int(arc.quotas[generation] * (1 - kept) + (_CRUMB if arc.acyclic else FORGIVEN))
-
-    def _has_begun(self, generation: int) -> bool:
-        inputs = self.inputs.values()
-        return any(arc.counts.get(generation) or not arc.quotas[generation] for arc in inputs)
+    def _outlook(self, arc: Arc, generation: int) -> _Outlook:
+        left = arc.quotas[generation] - arc.counts.get(generation, 0)
+        need, awaited = arc.needs[generation], self._awaiting(generation)
+        forgiven = _CRUMB if arc.acyclic else FORGIVEN
+        kept = news = 0.0
+        for i, part, steps in arc.flows_so_far(generation):
+            to_come = need * part * awaited.get(i, 0.0)
+            waiting = need * part - to_come - steps / STEPS
+            kept = max(kept, to_come)
+            news = max(news, waiting + forgiven if to_come else math.ceil(waiting - _CRUMB))
+        if not kept:
+            return _Outlook(left, may_lead=False)
+        free = int(left - kept + forgiven + 1) - 1
+        packets = max(0, min(free, int(news)))
+        return _Outlook(packets, may_lead=free >= 0 and news > forgiven + _CRUMB and not arc.acyclic)
 
     def _awaiting(self, generation: int) -> dict[int, float]:
         """By receiver: the part of its flow through this node that is yet to come in."""
         if generation not in self._awaited:
             awaited = self._awaited[generation] = defaultdict(float)
             for arc in () if generation in self._whole else self.inputs.values():
-                if arc.counts.get(generation, 0) < (quota := arc.quotas[generation]):
+                if arc.counts.get(generation, 0) < arc.quotas[generation]:
                     for i, part, steps in arc.flows_so_far(generation):
-                        left = max(0.0, 1 - steps / (STEPS * quota))
-                        awaited[i] += left * part * arc.part / self._inflows[i]
+                        left = max(0.0, part - steps / STEPS / arc.needs[generation])
+                        awaited[i] += left * arc.part / self._inflows[i]
         return self._awaited[generation]
 
     def _note_inputs(self) -> None:

@@ -46,7 +46,7 @@ class Data(NamedTuple):
     shape: Shape
     level: Number
     sent: Number  # of the arc's quota for the generation, these packets included
-    progress: list[Number]  # how far through that quota each flow of the arc has got
+    progress: list[Number]  # how much of each flow they have carried
     first: Number | None  # if the packets are uncoded: the number of the first
     room: Number  # the arc's spare capacity, in thousandths of the rate
     acyclic: StrictBool  # nothing that this arc waits for waits for it

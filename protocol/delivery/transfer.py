@@ -131,7 +131,7 @@ class Transfer:
         try:
             packets.add(data.first, payload)
             if forwarder and self._plan and data.plan == self._plan.number:
-                forwarder.received(neighbour, data)
+                forwarder.received(neighbour, data, now)
                 self._touched.add(generation)
             else:
                 self._mixed[generation].update(self._host.machine.terms)

@@ -1,0 +1,94 @@
+"""Seeded faults while a transfer is under way.
+
+Every receiver that stays reachable must end with the whole stream, and no receiver may ever be
+handed a wrong byte. The plans and change-overs are checked as in the runs without a transfer.
+
+python -m tests.protocol.delivery.fault_runs --seeds 2000
+python -m tests.protocol.delivery.fault_runs --replay 471
+"""
+
+import sys
+from collections import Counter
+from random import Random
+
+from braidcast.deploy.simulator.operator import SimulatedOperator
+from braidcast.network.errors import RunError
+from braidcast.protocol.planning.settings import Settings
+from tests.protocol import fault_runs as planning
+from tests.protocol.delivery.streams import Noise
+
+ENDING_SECONDS = 120  # simulated, from when the faults stop
+BYTES_PER_UNIT = 4000  # a second: small, so that seconds of transfer take few packets
+
+
+class Watched(planning.Checked):
+    """Notes the receivers that a fault cut off, and what the source lived through."""
+
+    def __init__(self, *arguments, **options):
+        self.cut_off, self.source_failed = set(), False
+        super().__init__(*arguments, **options)
+        self.lines.bytes_per_unit = BYTES_PER_UNIT
+
+    def note_damage(self):
+        names = self.multicast.network.names
+        self.source_failed |= not self.is_running(self.source_name)
+        if self.source_name in self.nodes:
+            network = self.surviving_network(without=self.frozen)
+            reached = network.reachable(network.numbers[self.source_name])
+            self.cut_off |= set(names) - {network.names[node] for node in reached}
+
+    def crash(self, name):
+        super().crash(name)
+        self.cut_off.add(name)
+        self.note_damage()
+
+    def surviving_network(self, without=()):
+        severed = self.severed
+        self.severed = severed | {frozenset((u, v)) for u in without for v in self.nodes}
+        try:
+            return super().surviving_network()
+        finally:
+            self.severed = severed
+
+
+def run(seed, verbose=False):
+    random = Random(seed)
+    multicast = planning.random_network(random)
+    names = multicast.network.names
+    pairs = [(names[link.u], names[link.v]) for link in multicast.network.links()]
+    simulator = Watched(multicast, Settings(), seed=seed, verbose=verbose)
+    simulator.note_damage()
+    simulator.wait(random.choice([0, 1]))
+    noise = Noise(int(10 ** random.uniform(4.3, 5.3)), seed)
+    operator = SimulatedOperator(simulator, noise, noise.consumer_for)
+    counts = Counter()
+    try:
+        simulator.duplication = random.choice([0, 0.003, 0.03])
+        for _ in range(random.randint(1, 6)):
+            simulator.wait(10 ** random.uniform(-2, 0.5))
+            counts["faults during a transfer"] += operator.carried is None
+            planning.strike(simulator, random, names, pairs)
+            simulator.note_damage()
+        simulator.log("HEALING")
+        simulator.duplication = 0
+        for name in list(simulator.frozen):
+            simulator.thaw(name)
+        if names[0] in simulator.crashed:
+            simulator.restart(names[0])
+        end = simulator.now + ENDING_SECONDS
+        simulator.run_until(lambda: operator.carried or simulator.now > end)
+    except RunError as error:
+        assert simulator.source_failed and "restarted" in str(error), error
+        return simulator.counts + counts + Counter(["sources lost"])
+    assert operator.carried, "the transfer did not end"
+    for receiver in operator.carried.receivers:
+        simulator.log(receiver)
+        assert receiver.stored == (receiver.name in noise.served()) or receiver.error
+        excused = simulator.source_failed or receiver.name in simulator.cut_off
+        assert receiver.stored or excused or "10 kbit/s" in receiver.error, receiver
+        counts["receivers served" if receiver.stored else "receivers cut off"] += 1
+    return simulator.counts + counts
+
+
+if __name__ == "__main__":
+    sys.exit(planning.main(run, "tests.protocol.delivery.fault_runs", __doc__))
