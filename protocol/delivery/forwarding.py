@@ -193,7 +193,9 @@ class Forwarder:
         need, left, progress = arc.needs[generation], arc.quotas[generation] - sent, []
         for i, part, steps in arc.flows_so_far(generation):
             carried = min(need * part * (1 - awaited.get(i, 0.0)), steps / STEPS + packets)
-            progress.append(max(steps, math.ceil(STEPS * max(carried, need * part - left) - _CRUMB)))
+            progress.append(
+                max(steps, math.ceil(STEPS * max(carried, need * part - left) - _CRUMB))
+            )
         arc.progress[generation], arc.idle_since = progress, None
         if left:
             arc.open[generation] = None
@@ -220,7 +222,9 @@ class Forwarder:
             return _Outlook(left, may_lead=False)
         free = int(left - kept + forgiven + 1) - 1
         packets = max(0, min(free, int(news)))
-        return _Outlook(packets, may_lead=free >= 0 and news > forgiven + _CRUMB and not arc.acyclic)
+        return _Outlook(
+            packets, may_lead=free >= 0 and news > forgiven + _CRUMB and not arc.acyclic
+        )
 
     def _awaiting(self, generation: int) -> dict[int, float]:
         """By receiver: the part of its flow through this node that is yet to come in."""

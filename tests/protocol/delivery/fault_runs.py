@@ -7,7 +7,6 @@ python -m tests.protocol.delivery.fault_runs --seeds 2000
 python -m tests.protocol.delivery.fault_runs --replay 471
 """
 
-import sys
 from collections import Counter
 from random import Random
 
@@ -15,10 +14,12 @@ from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.network.errors import RunError
 from braidcast.protocol.planning.settings import Settings
 from tests.protocol import fault_runs as planning
+from tests.protocol import seeds
 from tests.protocol.delivery.streams import Noise
 
+MODULE = "tests.protocol.delivery.fault_runs"
 ENDING_SECONDS = 120  # simulated, from when the faults stop
-BYTES_PER_UNIT = 4000  # a second: small, so that seconds of transfer take few packets
+BYTES_PER_UNIT = 20_000  # a second: small, so that seconds of transfer take few packets
 
 
 class Watched(planning.Checked):
@@ -59,7 +60,7 @@ def run(seed, verbose=False):
     simulator = Watched(multicast, Settings(), seed=seed, verbose=verbose)
     simulator.note_damage()
     simulator.wait(random.choice([0, 1]))
-    noise = Noise(int(10 ** random.uniform(4.3, 5.3)), seed)
+    noise = Noise(int(10 ** random.uniform(4.7, 5.8)), seed)
     operator = SimulatedOperator(simulator, noise, noise.consumer_for)
     counts = Counter()
     try:
@@ -91,4 +92,4 @@ def run(seed, verbose=False):
 
 
 if __name__ == "__main__":
-    sys.exit(planning.main(run, "tests.protocol.delivery.fault_runs", __doc__))
+    seeds.main(run, MODULE, 2000)
