@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from braidcast.cli.parser import operating, reading, running, solving
+from braidcast.cli.parser import copying, operating, reading, running, solving
 from braidcast.cli.parser.base import Commands, Parser
 
 
@@ -23,6 +23,6 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = Commands(parser)
-    for subject in (running, solving, reading, operating):
+    for subject in (copying, running, solving, reading, operating):
         subject.add_commands(commands)
     return parser

@@ -1,0 +1,55 @@
+"""`braidcast copy`, and `braidcast copy-node`, which it starts on each host."""
+
+import asyncio
+import json
+import os
+from argparse import Namespace
+from typing import TYPE_CHECKING
+
+from braidcast.cli.signals import tidy_on_termination
+from braidcast.cli.terminal import warn
+
+if TYPE_CHECKING:
+    from braidcast.files.sender import Sender
+
+# Pydantic would otherwise read the metadata of every installed package, to look for plugins.
+os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+
+
+def copy(options: Namespace) -> int:
+    from braidcast.cli.progress import showing_progress
+    from braidcast.deploy.ssh.copying import copy_to_hosts
+    from braidcast.deploy.ssh.request import make_request
+
+    request = make_request(
+        options.to, options.rsh, options.remote_command, options.port, options.login_timeout
+    )
+    limits = None
+    if options.limits:
+        from braidcast.network.readers import read_limits
+
+        limits = read_limits(options.limits)
+
+    def sender() -> "Sender":
+        from braidcast.cli.commands.send import open_sender
+
+        return open_sender(options.paths, options)
+
+    with tidy_on_termination(), showing_progress() as progress:
+        delivery = asyncio.run(
+            copy_to_hosts(
+                request, options.paths, sender, limits=limits, progress=progress, warn=warn
+            )
+        )
+    from braidcast.cli.commands.send import conclude
+
+    if options.json:
+        print(json.dumps({"stats": delivery.stats()}))
+    return conclude(delivery, quiet=options.json)
+
+
+def copy_node(_: Namespace) -> int:
+    from braidcast.deploy.ssh.remote import serve_session
+
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start one for each core
+    serve_session()

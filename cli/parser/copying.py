@@ -1,0 +1,45 @@
+"""Copying to many hosts over ssh."""
+
+from pathlib import Path
+
+from braidcast.cli.parser.base import Commands
+from braidcast.cli.parser.running import file_options
+
+
+def add_commands(commands: Commands) -> None:
+    copy = commands.add("copy", "copy:copy", "copy files and folders to many hosts, over your ssh")
+    add = copy.add_argument
+    add("paths", metavar="PATH", nargs="+", help="a file, a folder, or - for standard input")
+    add(
+        "--to",
+        metavar="[USER@]HOST[,HOST…]:DIR",
+        action="append",
+        required=True,
+        help="the hosts, and the folder on them; repeat it for other folders",
+    )
+    file_options(add)
+    add("--json", action="store_true", help="print each host's result")
+    add = copy.add_argument_group("reaching the hosts").add_argument
+    add("--rsh", metavar="COMMAND", default="ssh", help="the remote shell (default: ssh)")
+    add(
+        "--remote-command",
+        metavar="COMMAND",
+        default="braidcast",
+        help="what runs Braidcast on the hosts, such as venv/bin/braidcast",
+    )
+    add("--port", metavar="PORT[-PORT]", help="the TCP port of every node, or a range to take from")
+    add(
+        "--login-timeout",
+        metavar="SECONDS",
+        type=float,
+        default=30.0,
+        help="how long to wait for the next host to log in (default: 30)",
+    )
+    add(
+        "--limits",
+        metavar="FILE",
+        type=Path,
+        help="a table of node, upload and download, in which this machine is `source`",
+    )
+
+    commands.add("copy-node", "copy:copy_node", "what `copy` starts on each host; not run by hand")

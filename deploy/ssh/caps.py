@@ -1,0 +1,69 @@
+"""Which row of a table of limits is whose."""
+
+import socket
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from braidcast.deploy.lan.addresses import parse_address
+from braidcast.deploy.ssh.request import SOURCE, Target
+from braidcast.network.errors import InputError
+from braidcast.network.spelling import listing, quote
+
+if TYPE_CHECKING:
+    from braidcast.network.readers import Limits
+
+
+@dataclass(frozen=True)
+class Caps:
+    """By node name, for those that have one. Rates are in bit/s."""
+
+    uploads: dict[str, float] = field(default_factory=dict)
+    downloads: dict[str, float] = field(default_factory=dict)
+    addresses: dict[str, str] = field(default_factory=dict)
+
+
+def match_limits(limits: "Limits", targets: Sequence[Target], warn: Callable[[str], None]) -> Caps:
+    """Nodes that share a row, as those of one host do, share its limits evenly."""
+    addresses = {row: _address(row, text) for row, text in limits.addresses.items()}
+    known = {address: row for row, address in addresses.items()}
+    known |= {row.casefold(): row for row in limits.lines}
+    rows: dict[str, str] = {}
+    for target in targets:
+        for spelling in (target.name, target.login, target.host, f"[{target.host}]"):
+            if spelling.casefold() in known:
+                rows.setdefault(target.name, known[spelling.casefold()])
+    here = socket.gethostname().casefold()
+    for spelling in (SOURCE, "localhost", here, here.partition(".")[0]):
+        if spelling in known and known[spelling] not in rows.values():
+            rows.setdefault(SOURCE, known[spelling])
+    if unused := [row for row in limits.lines if row not in rows.values()]:
+        problem = f"limits: no host is called {listing(unused)}"
+        advice = f"name hosts as in --to, and this machine {quote(SOURCE)}"
+        if not rows:
+            raise InputError(f"{problem}; {advice}")
+        warn(f"{problem}, so that is ignored; {advice}")
+
+    caps, sharers = Caps(), Counter(rows.values())
+    scale = 1.0 if limits.unit else 1e6  # as in any transfer, a bare number is Mbit/s
+    for name, row in rows.items():
+        needed = "upload" if name == SOURCE else "download"
+        for side, stated, capped in (
+            ("upload", limits.uploads, caps.uploads),
+            ("download", limits.downloads, caps.downloads),
+        ):
+            if (rate := stated.get(row)) == 0 and side == needed:
+                raise InputError(f"limits: the {side} of {quote(row)} is 0, so nothing can arrive")
+            if rate is not None:
+                capped[name] = rate * scale / sharers[row]
+        if row in addresses:
+            caps.addresses[name] = addresses[row]
+    return caps
+
+
+def _address(row: str, text: str) -> str:
+    try:
+        return parse_address(text)[0]
+    except InputError as error:
+        raise InputError(f"limits: the address of {quote(row)}: {error}") from None

@@ -1,0 +1,72 @@
+"""From the last words of an ssh session to the cause of its end, and the cure."""
+
+import re
+import shlex
+
+from braidcast.deploy.ssh.line import COMMAND
+from braidcast.deploy.ssh.request import Request, Target
+
+SSH_FAILED = 255
+_NOT_FOUND = 127
+_MAX_QUOTED = 200
+
+# In order: a jump host's words on the real cause come before ssh's own "Connection closed".
+_SSH_CURES = {
+    r"Could not resolve|Name or service not known": "check the name, or add it to your ssh config",
+    r"Host key verification failed": "run `{ssh}` once, to check its host key",
+    r"Permission denied|Too many authentication": "see that `{ssh}` logs in, with a key or agent",
+    r"refused|timed out|No route|unreachable|open failed": "check that it is up and runs sshd",
+}
+
+
+def is_busy(words: str) -> bool:
+    """Whether an sshd hung up before the login, as it does past its MaxStartups."""
+    hung_up = re.search(r"(kex|ssh)_exchange_identification|Exceeded MaxStartups", words)
+    return bool(hung_up) and not any(re.search(pattern, words) for pattern in _SSH_CURES)
+
+
+def never_started(request: Request, target: Target, status: int, words: str) -> str:
+    ssh, last = shlex.join([*request.rsh, target.login]), last_line(words)
+    if f"invalid choice: '{COMMAND}'" in words:
+        return "its Braidcast is too old for copy; install the same release on both machines"
+    if status == _NOT_FOUND or re.search(r"[Cc]ommand not found|No module named .?braid", words):
+        return (
+            f"Braidcast was not found there ({last or f'status {status}'}); "
+            "install it, or give its path with --remote-command"
+        )
+    if last.startswith("braidcast: "):
+        return last.removeprefix("braidcast: ")
+    for pattern, cure in _SSH_CURES.items() if status == SSH_FAILED else ():
+        if lines := [line for line in words.splitlines() if re.search(pattern, line)]:
+            return f"cannot log in ({last_line(lines[-1])}); {cure.format(ssh=ssh)}"
+    trial = f"{ssh} {shlex.quote(request.remote_command)} --version"
+    what = "cannot log in" if status == SSH_FAILED else "Braidcast did not start there"
+    return f"{what} ({last or _status(status)}); see that `{trial}` works"
+
+
+def too_slow(request: Request, target: Target) -> str:
+    return (
+        f"no login within {request.login_timeout:g} s; check that it is up and that "
+        f"`{shlex.join([*request.rsh, target.login])}` works, or raise --login-timeout"
+    )
+
+
+def other_version(theirs: int, ours: int) -> str:
+    return (
+        f"it speaks wire version {theirs}, and this machine {ours}; "
+        "install the same release of Braidcast on both"
+    )
+
+
+def broke_off(status: int, words: str) -> str:
+    what = "its ssh connection dropped" if status == SSH_FAILED else "its node ended"
+    return f"{what} ({last_line(words) or _status(status)}); run the command again to resume"
+
+
+def last_line(words: str) -> str:
+    lines = words.strip().splitlines()
+    return lines[-1].strip().removesuffix(".")[:_MAX_QUOTED] if lines else ""
+
+
+def _status(status: int) -> str:
+    return f"signal {-status}" if status < 0 else f"status {status}"

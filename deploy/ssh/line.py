@@ -1,0 +1,112 @@
+"""Messages over the standard input and output of an ssh session.
+
+The host speaks first, with a greeting that no release may change, since it names the wire version.
+Whatever comes before that is a login script's. All that follows is msgpack arrays, `[kind, …]`.
+"""
+
+import asyncio
+import os
+import re
+from collections.abc import Callable
+from typing import Any
+
+import msgpack
+
+COMMAND = "copy-node"
+GREETING = re.compile(rb"braidcast copy-node, wire version (\d{1,9})\n")
+SILENCE_SECONDS = 20  # after which a host's node takes the connection for dropped
+
+_READ_BYTES = 256 * 1024
+_MAX_MESSAGE_BYTES = 16 * 1024 * 1024
+
+
+def greeting(version: int) -> bytes:
+    return b"braidcast copy-node, wire version %d\n" % version
+
+
+class Line:
+    """It owns two descriptors. They may be of one socket, which asyncio's pipes do not allow."""
+
+    def __init__(
+        self,
+        incoming: int,
+        outgoing: int,
+        on_message: Callable[..., None],
+        on_end: Callable[[str | None], None],
+        *,
+        awaits_greeting: bool = False,
+    ) -> None:
+        """A greeting comes as `["greeting", version]`. `on_end` is told what was wrong, if any."""
+        self.noise = b""  # the last of what came before the greeting
+        self.open = True
+        self._incoming, self._outgoing = incoming, outgoing
+        self._on_message, self._on_end = on_message, on_end
+        self._awaits_greeting, self._sending = awaits_greeting, True
+        self._unsent = bytearray()
+        self._unpacker = msgpack.Unpacker(max_buffer_size=_MAX_MESSAGE_BYTES)
+        self._loop = asyncio.get_running_loop()
+        os.set_blocking(incoming, False)
+        os.set_blocking(outgoing, False)
+        self._loop.add_reader(incoming, self._read)
+
+    def send(self, *message: Any) -> None:
+        if self._sending:
+            idle = not self._unsent
+            self._unsent += msgpack.packb(message)
+            if idle:
+                self._write()
+
+    def hang_up(self) -> None:
+        """Send no more. The other end answers by ending."""
+        if self._sending:
+            self._sending = False
+            self._loop.remove_writer(self._outgoing)
+            os.close(self._outgoing)
+
+    def close(self, problem: str | None = None) -> None:
+        if self.open:
+            self.open = False
+            self.hang_up()
+            self._loop.remove_reader(self._incoming)
+            os.close(self._incoming)
+            self._on_end(problem)
+
+    def _write(self) -> None:
+        try:
+            del self._unsent[: os.write(self._outgoing, self._unsent)]
+        except BlockingIOError:
+            pass
+        except OSError:  # the other end's last words may still be on their way
+            self.hang_up()
+            return
+        if self._unsent:
+            self._loop.add_writer(self._outgoing, self._write)
+        else:
+            self._loop.remove_writer(self._outgoing)
+
+    def _read(self) -> None:
+        try:
+            data = os.read(self._incoming, _READ_BYTES)
+        except BlockingIOError:
+            return
+        except OSError:
+            data = b""
+        if not data:
+            self.close()
+            return
+        try:
+            self._unpacker.feed(self._past_greeting(data) if self._awaits_greeting else data)
+            for message in self._unpacker:
+                if self.open:
+                    self._on_message(*message)
+        except (ValueError, TypeError, msgpack.UnpackException):
+            self.close("something besides Braidcast writes to its ssh session")
+
+    def _past_greeting(self, data: bytes) -> bytes:
+        data = self.noise + data
+        if not (found := GREETING.search(data)):
+            self.noise = data[-1000:]
+            return b""
+        self.noise, self._awaits_greeting = b"", False
+        self._on_message("greeting", int(found[1]))
+        return data[found.end() :]

@@ -1,0 +1,100 @@
+"""Finding the address, if any, at which one host reaches another.
+
+A name may be an alias that only ssh knows, and a private address may be another machine's where it
+is dialled. So until its node starts, each port answers with a token of its own, and every likely
+address is tried.
+"""
+
+import asyncio
+import errno
+import ipaddress
+import os
+import socket
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+from braidcast.network.errors import InputError
+
+MAX_ADDRESSES = 12  # that are tried for one host
+HEAD_START_SECONDS = 0.02  # of each address over the next
+TOKEN_SECONDS = 4.0  # once connected; the other end may be busy starting
+
+
+def open_port(ports: Sequence[int] | None) -> socket.socket:
+    """The first free port from `ports[0]` to `ports[1]`, or any, on every address."""
+    first, last = ports or (0, 0)
+    both = socket.has_dualstack_ipv6()
+    family = socket.AF_INET6 if both else socket.AF_INET
+    for port in range(first, last + 1):
+        try:
+            return socket.create_server(
+                ("", port), family=family, backlog=1024, dualstack_ipv6=both
+            )
+        except OSError as error:
+            if error.errno != errno.EADDRINUSE:
+                reason = os.strerror(error.errno or 0)
+                raise InputError(f"cannot open port {port}: {reason}; change --port") from None
+    used = f"port {first} is" if first == last else f"ports {first} to {last} are"
+    raise InputError(f"{used} in use; give --port another, or a range such as 7650-7659")
+
+
+def own_addresses() -> list[str]:
+    """Those of this machine's interfaces that others might reach, IPv4 first."""
+    import psutil
+
+    found = []
+    with suppress(OSError):
+        for entries in psutil.net_if_addrs().values():
+            for entry in entries:
+                if entry.family in (socket.AF_INET, socket.AF_INET6):
+                    address = ipaddress.ip_address(entry.address)
+                    if not (address.is_loopback or address.is_link_local):
+                        found.append(address)
+    return [str(address) for address in sorted(found, key=lambda address: address.version)]
+
+
+def session_ends() -> tuple[list[str], list[str]]:
+    """The address that this ssh session came from, and the one that it came to, if known."""
+    words = os.environ.get("SSH_CONNECTION", "").split()
+    return (words[0:1], words[2:3]) if len(words) == 4 else ([], [])
+
+
+def shortlist(addresses: Iterable[str]) -> list[str]:
+    """Without repeats, and without what is not an IP address."""
+    found = []
+    for text in addresses:
+        with suppress(ValueError):
+            address = ipaddress.ip_address(text)
+            found.append(str(getattr(address, "ipv4_mapped", None) or address))
+    return list(dict.fromkeys(found))[:MAX_ADDRESSES]
+
+
+def answer_caller(port: socket.socket, token: bytes) -> None:
+    with suppress(OSError), port.accept()[0] as connection:
+        connection.send(token)
+
+
+async def find(addresses: Sequence[str], port: int, token: bytes, seconds: float) -> str | None:
+    """The first of `addresses` to answer with `token`. Each has `seconds` to connect."""
+
+    async def attempt(place: int, address: str) -> str | None:
+        await asyncio.sleep(place * HEAD_START_SECONDS)
+        with suppress(OSError, EOFError):  # which includes a timeout
+            async with asyncio.timeout(seconds):
+                reader, writer = await asyncio.open_connection(address, port)
+            try:
+                async with asyncio.timeout(TOKEN_SECONDS):
+                    return address if await reader.readexactly(len(token)) == token else None
+            finally:
+                writer.close()
+        return None
+
+    attempts = [asyncio.create_task(attempt(*entry)) for entry in enumerate(addresses)]
+    try:
+        for next_done in asyncio.as_completed(attempts):
+            if address := await next_done:
+                return address
+        return None
+    finally:
+        for task in attempts:
+            task.cancel()

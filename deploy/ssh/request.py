@@ -1,0 +1,138 @@
+"""What the user asks of `copy`, checked before any host is called."""
+
+import ipaddress
+import math
+import os
+import re
+import shlex
+import shutil
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+from braidcast.deploy.lan.addresses import parse_port
+from braidcast.network.errors import InputError
+from braidcast.network.spelling import quote
+
+SOURCE = "source"  # this machine's name
+MAX_HOSTS = 500
+LOGIN_SECONDS = 30.0
+
+_FORM = "[USER@]HOST[,HOST…]:DIR"
+_HOSTS_AND_FOLDER = re.compile(r"((?:[^:\[\]]|\[[^\[\]]*\])*):(.*)", re.DOTALL)
+_LOGIN = re.compile(r"([^\[\]]+@)?(?:\[([^@]+)\]|([^@\[\]]+))")
+_MAX_NAME = 200
+
+
+@dataclass(frozen=True)
+class Target:
+    name: str  # of its node, and in messages: the host, unless that has several folders
+    login: str  # [USER@]HOST, as ssh takes it
+    folder: str
+
+    @property
+    def host(self) -> str:
+        return self.login.rpartition("@")[2]
+
+
+@dataclass(frozen=True)
+class Request:
+    targets: list[Target]
+    rsh: list[str]
+    remote_command: str  # for the remote shell
+    ports: tuple[int, int] | None  # the first and the last
+    login_timeout: float
+
+
+def make_request(
+    to: Iterable[str],
+    rsh: str | Sequence[str],
+    remote_command: str,
+    port: int | str | None,
+    login_timeout: float,
+) -> Request:
+    if not 0 < login_timeout < math.inf:
+        raise InputError(f"the login timeout must be a positive number, not {login_timeout}")
+    if not remote_command.strip() or remote_command.startswith("-") or "\0" in remote_command:
+        raise InputError(f"the remote command {quote(remote_command)} is not a command")
+    ports = None if port is None else _parse_ports(str(port))
+    return Request(parse_targets(to), _parse_rsh(rsh), remote_command, ports, login_timeout)
+
+
+def parse_targets(texts: Iterable[str]) -> list[Target]:
+    """A host and folder that are given twice count once."""
+    targets = list(dict.fromkeys(target for text in texts for target in _parse(text)))
+    if not targets:
+        raise InputError(f"no hosts: name them as {_FORM}")
+    if len(targets) > MAX_HOSTS:
+        raise InputError(f"{len(targets):,} hosts are too many for copy; the limit is {MAX_HOSTS}")
+    uses = Counter([SOURCE, *(target.host for target in targets)])
+    named: dict[str, Target] = {}
+    for number, target in enumerate(targets, 1):
+        name = target.host
+        if uses[name] > 1:
+            name = f"{target.login}:{os.fsencode(target.folder).decode(errors='replace')}"
+        if name in named or len(name) > _MAX_NAME:
+            name = f"{name[:_MAX_NAME]} ({number})"
+        named[name] = replace(target, name=name)
+    return list(named.values())
+
+
+def _parse(text: str) -> list[Target]:
+    def refusal(problem: str) -> InputError:
+        return InputError(f"--to {quote(text)}: {problem}")
+
+    parts = _HOSTS_AND_FOLDER.fullmatch(text)
+    if not parts or "\0" in text:
+        raise refusal(f"expected {_FORM}; HOST: alone is the home folder")
+    hosts, folder = parts.groups()
+    if folder.startswith(":") or _starts_with_ipv6(f"{re.split('[,@]', hosts)[-1]}:{folder}"):
+        raise refusal("write an IPv6 address in brackets, as in [2001:db8::1]:DIR")
+    if hosts in ("ssh", "scp", "rsync") and folder.startswith("//"):
+        raise refusal(f"expected {_FORM}, not a URL")
+    if re.match(r"\d+:[/~]", folder):
+        raise refusal("give ssh's port in your ssh config, or as --rsh 'ssh -p PORT'")
+    if re.search(r",[\w.@-]+:[/~]", folder):
+        raise refusal("hosts with different folders need a --to each")
+    targets = []
+    for entry in map(str.strip, hosts.split(",")):
+        if not (words := _LOGIN.fullmatch(entry)) or not entry.isprintable():
+            raise refusal(f"{quote(entry)} is not HOST or USER@HOST")
+        user, host = words[1] or "", words[2] or words[3]
+        if user.startswith("-") or host.startswith("-"):
+            raise refusal(f"ssh would take {quote(entry)} for an option")
+        targets.append(Target(host, user + host, folder))
+    return targets
+
+
+def _starts_with_ipv6(text: str) -> bool:
+    pieces = text.split(":", 8)
+    for length in range(3, len(pieces) + 1):
+        try:
+            ipaddress.IPv6Address(":".join(pieces[:length]))
+        except ValueError:
+            continue
+        return True
+    return False
+
+
+def _parse_rsh(rsh: str | Sequence[str]) -> list[str]:
+    try:
+        words = shlex.split(rsh) if isinstance(rsh, str) else list(map(os.fspath, rsh))
+    except ValueError as error:
+        raise InputError(f"--rsh {quote(rsh)}: {str(error).lower()}") from None
+    if not words or "\0" in "".join(words):
+        raise InputError(f"--rsh {quote(rsh)} is not a command")
+    if not shutil.which(words[0]):
+        raise InputError(f"cannot find {quote(words[0])}; install it, or name another with --rsh")
+    return words
+
+
+def _parse_ports(text: str) -> tuple[int, int]:
+    first, dash, last = text.partition("-")
+    if dash and not (first and last):
+        raise InputError(f"--port {quote(text)}: expected PORT or FIRST-LAST")
+    ports = parse_port(first), parse_port(last or first)
+    if ports[0] > ports[1]:
+        raise InputError(f"--port {quote(text)}: the first port is above the last")
+    return ports

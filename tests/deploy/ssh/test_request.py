@@ -1,0 +1,92 @@
+"""What `copy` is told: hosts, folders, options and limits."""
+
+import pytest
+
+from braidcast import InputError
+from braidcast.deploy.ssh.caps import match_limits
+from braidcast.deploy.ssh.request import MAX_HOSTS, parse_targets
+from braidcast.network.readers import read_limits
+from tests.helpers import assert_refused
+
+
+@pytest.mark.parametrize(
+    ("to", "expected"),
+    [
+        (["a, me@b:x"], [("a", "a", "x"), ("b", "me@b", "x")]),
+        (["a:"], [("a", "a", "")]),
+        (["me@[::1],[fe80::1%e]:/x"], [("::1", "me@::1", "/x"), ("fe80::1%e", "fe80::1%e", "/x")]),
+        (["me@corp@a:-x, y:'z'@[1]"], [("a", "me@corp@a", "-x, y:'z'@[1]")]),
+        (["it's here:x"], [("it's here", "it's here", "x")]),
+        (["a,a:x", "a:x"], [("a", "a", "x")]),
+        (["a:x", "a,b:y"], [("a:x", "a", "x"), ("a:y", "a", "y"), ("b", "b", "y")]),
+        (["source:x"], [("source:x", "source", "x")]),
+        (["a:\udcfe", "a:\udcff"], [("a:�", "a", "\udcfe"), ("a:� (2)", "a", "\udcff")]),
+    ],
+)
+def test_targets(to, expected):
+    assert [(t.name, t.login, t.folder) for t in parse_targets(to)] == expected
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [
+        ("--to=a,b", "expected [USER@]HOST"),
+        ("--to=a,,b:x", "'' is not HOST"),
+        ("--to=me@:x", "is not HOST"),
+        ("--to=a\nb:x", "is not HOST"),
+        ("--to=-oProxyCommand=true:x", "for an option"),
+        ("--to=a,me@-b:x", "for an option"),
+        ("--to=2001:db8::1:/x", "in brackets"),
+        ("--to=a,me@fe80::1:x", "in brackets"),
+        ("--to=::1:x", "in brackets"),
+        ("--to=[::1:x", "expected"),
+        ("--to=a:2222:/x", "ssh -p PORT"),
+        ("--to=a:/x,b:/y", "a --to each"),
+        ("--to=ssh://a/x", "not a URL"),
+        ("--to=" + ",".join(f"h{n}" for n in range(MAX_HOSTS)) + ":", "the limit is 500"),
+        ("--rsh=ssh 'x", "no closing quotation"),
+        ("--rsh=", "not a command"),
+        ("--rsh=no-such-shell", "cannot find 'no-such-shell'"),
+        ("--remote-command=-x", "not a command"),
+        ("--port=70000", "from 1 to 65535"),
+        ("--port=9-8", "above the last"),
+        ("--port=9-", "FIRST-LAST"),
+        ("--login-timeout=nan", "positive"),
+        ("--limits=no-such-table", "no-such-table"),
+        ("--json", "cannot read no-such-file"),
+    ],
+    ids=lambda value: value[:30],
+)
+def test_bad_input_is_refused_before_any_host_is_called(cli, tmp_path, option, words):
+    rsh = f"--rsh=sh -c 'touch {tmp_path}/called'"
+    assert_refused(cli("copy", "no-such-file", "--to=127.0.0.1:", rsh, option), words)
+    assert not (tmp_path / "called").exists()
+
+
+def caps(tmp_path, rows, *to):
+    (table := tmp_path / "limits.csv").write_text("node,upload,download,address\n" + rows)
+    warnings = []
+    return match_limits(read_limits(table), parse_targets(to), warnings.append), warnings
+
+
+def test_limits_find_their_hosts(tmp_path):
+    rows = "source,50,,\nA,10,20,\nlab,,30,192.0.2.7\nelse,1,1,\n"
+    found, warnings = caps(tmp_path, rows, "me@a,192.0.2.7,free:x", "me@a:y")
+    assert found.uploads == {"source": 50e6, "me@a:x": 5e6, "me@a:y": 5e6}
+    assert found.downloads == {"me@a:x": 10e6, "me@a:y": 10e6, "192.0.2.7": 30e6}
+    assert found.addresses == {"192.0.2.7": "192.0.2.7"}
+    assert len(warnings) == 1 and "'else'" in warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("b,1,1,\n", "no host is called 'b'"),
+        ("source,0,1,\n", "upload of 'source' is 0"),
+        ("a,1,0,\n", "download of 'a' is 0"),
+        ("a,1,1,x/y\n", "the address of 'a'"),
+    ],
+)
+def test_limits_that_cannot_be_meant_are_refused(tmp_path, rows, words):
+    with pytest.raises(InputError, match=words):
+        caps(tmp_path, rows, "a:x")
