@@ -1,10 +1,7 @@
 """The public functions. docs/api.md describes their options."""
 
-import asyncio
 import os
-from collections.abc import Coroutine, Hashable, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, Literal, TypedDict, Unpack
 
@@ -97,26 +94,9 @@ def run(
     **options: Unpack[RunOptions],
 ) -> Plan:
     """Find and prove the same rate as `solve`, with one process for each node."""
-    work = run_async(network, source, receivers, **options)
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        pass
-    else:
-        return _run_aside(work)
-    return asyncio.run(work)
+    from braidcast._blocking import wait_for
 
-
-def _run_aside(work: Coroutine[Any, Any, Plan]) -> Plan:
-    """In a notebook this thread's loop is already running, so the work needs another thread."""
-    loop = asyncio.new_event_loop()
-    task = loop.create_task(work)
-    with closing(loop), ThreadPoolExecutor(1) as pool:
-        try:
-            return pool.submit(loop.run_until_complete, task).result()
-        except KeyboardInterrupt:
-            loop.call_soon_threadsafe(task.cancel)
-            raise
+    return wait_for(run_async(network, source, receivers, **options))
 
 
 def verify(

@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from pathlib import Path
 
 from braidcast.cli.terminal import say, warn
 from braidcast.network.atomic import check_writable
@@ -12,16 +13,17 @@ from braidcast.network.spelling import some
 from braidcast.report.files import check_report, write_report
 from braidcast.report.summary import summarise, verdict
 
-_INPUTS = ("network", "plan", "operator", "send")
+_INPUTS = ("network", "limits", "plan", "operator", "send")
 _OUTPUTS = ("out", "report", "export_primal", "export_dual")
 
 
 def check_outputs(options: Namespace, network: Network | None = None) -> None:
     """Refuse a path that cannot be written before the work, not after."""
+    given = ((name, getattr(options, name, None) or []) for name in _INPUTS)
     taken = {
-        path.resolve(): f"the {name} file"
-        for name in _INPUTS
-        if (path := getattr(options, name, None))
+        Path(path).resolve(): f"the {name} file"
+        for name, paths in given
+        for path in (paths if isinstance(paths, list) else [paths])
     }
     for name in _OUTPUTS:
         if path := getattr(options, name, None):

@@ -1,6 +1,7 @@
 """The network with its orientation and flows: the paper's Figures 2 and 3."""
 
 import math
+from collections import defaultdict
 from collections.abc import Hashable, Mapping
 
 from braidcast.network.model import Network
@@ -10,7 +11,7 @@ from braidcast.report import svg
 from braidcast.report.labels import Clutter, Point, around
 from braidcast.report.layout import place
 from braidcast.report.marks import ROLES, arrow, legend, mark, stroke
-from braidcast.report.rows import Row, roles_of
+from braidcast.report.rows import LimitRow, Row, limit_rows_of, roles_of
 from braidcast.report.svg import label, tag, text, text_width
 
 WIDTH, MAX_HEIGHT, MARGIN, LEGEND_HEIGHT = 1000.0, 820.0, 56.0, 40.0
@@ -33,6 +34,9 @@ class Drawing:
         self._points: list[Point] = [(x, y) for x, y in points.tolist()]
         self._height = round(float(points[:, 1].max()) + MARGIN)
         self._roles = roles_of(plan)
+        self._limits: defaultdict[int, list[LimitRow]] = defaultdict(list)
+        for limit in limit_rows_of(network, plan):
+            self._limits[limit.node].append(limit)
         self._largest = max((max(row.flows) for row in rows), default=0.0)
         if self._largest:
             self.full_width *= min(2.0, plan.rate / self._largest)
@@ -62,6 +66,7 @@ class Drawing:
                 stroke_width=max(7.0, 19 * self.unit),
                 stroke_linecap="round",
             ),
+            tag("g", self._halos(), class_="halos", **_ringed(self.unit)),
             tag(
                 "g", "".join(links), class_="links", stroke=svg.FAINT, stroke_width=1.4 * self.unit
             ),
@@ -77,6 +82,14 @@ class Drawing:
         legend = self._legend("flow" if flow is None else f"flow to {str(receiver)[:12]}")
         description = f"The network {self._network.title} with the flows of its plan"
         return svg.picture(scene + legend, WIDTH, self._height + LEGEND_HEIGHT, description)
+
+    def _halos(self) -> str:
+        """Around each node whose upload or download limits the rate."""
+        return "".join(
+            tag("circle", cx=x, cy=y, r=self._radius(node) + max(3.5, 11 * self.unit))
+            for node, (x, y) in enumerate(self._points)
+            if any(limit.limiting for limit in self._limits[node])
+        )
 
     def _is_used(self, row: Row) -> bool:
         return max(row.flows) > FAINTEST_FLOW * self._plan.rate
@@ -99,6 +112,8 @@ class Drawing:
     def _tooltip(self, row: Row) -> str:
         u, v = self._network.names[row.link.u], self._network.names[row.link.v]
         capacity = format_rate(max(row.capacities), self._plan.unit)
+        if row.unlimited:
+            return f"{u} – {v}: {capacity}"
         return f"{u} – {v}: {capacity} {row.kind}, {row.use:.0%} used, price {row.price:.3g}"
 
     def _arrows(
@@ -158,7 +173,13 @@ class Drawing:
         shape = mark(
             self._roles.get(name), *self._points[node], self._radius(node), chosen=name == chosen
         )
-        return tag("g", shape + tag("title", text(name)), data_node=node)
+        limits = [
+            f"{x.side} {format_rate(x.capacity, self._plan.unit)}, "
+            f"{x.use:.0%} used, price {x.price:.3g}"
+            for x in self._limits[node]
+        ]
+        title = f"{name}: {'; '.join(limits)}" if limits else name
+        return tag("g", shape + tag("title", text(title)), data_node=node)
 
     def _names(self, clutter: Clutter, for_page: bool) -> str:
         names, labels = self._network.names, []
@@ -207,10 +228,17 @@ class Drawing:
             outline = arrow(34, self.full_width * sample / plan.rate, 0, max(0.6, self.unit))
             words = f"{flow}: {format_rate(sample, plan.unit)}"
             entries.append((tag("polygon", points=outline, fill=svg.FLOW), words))
-            entries.append((stroke(svg.LIMIT, 12), "limits the rate"))
+            if any(row.limiting for row in self._rows):
+                entries.append((stroke(svg.LIMIT, 12), "limits the rate"))
+        if self._halos():
+            entries.append((tag("circle", cx=24, r=10, **_ringed(1)), "limiting host"))
         if not all(map(self._is_used, self._rows)):
             entries.append((stroke(svg.FAINT, 1.5), "idle"))
         return legend(entries, WIDTH, self._height, LEGEND_HEIGHT)
+
+
+def _ringed(unit: float) -> dict[str, object]:
+    return {"fill": svg.LIMIT, "stroke": svg.BOUND, "stroke_width": unit}
 
 
 _HALO = {"stroke": "white", "stroke_width": 3, "stroke_linejoin": "round", "paint_order": "stroke"}

@@ -21,6 +21,9 @@ def place(network: Network, width: float, height: float, spacing: float) -> Poin
     known = np.array(list(network.positions.values())).reshape(-1, 2)
     if 2 * len(known) >= count and np.ptp(known, axis=0).any():
         points = _from_coordinates(network, known, random)
+    elif 2 * len(network.u) == count * (count - 1) > 6:  # hops say nothing, and chords hide no node
+        angles = np.arange(count) * 2 * math.pi / count
+        points = np.stack((-MAX_STRETCH * np.cos(angles), np.sin(angles)), axis=1)
     else:
         points = _from_distances(network, random)
         across, up = np.ptp(points, axis=0)

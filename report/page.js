@@ -79,41 +79,49 @@ picture.addEventListener("pointermove", (event) => {
   if (event.buttons) look(view.x + event.movementX * scale, view.y + event.movementY * scale, view.zoom);
 });
 
-// The table
+// The tables
 
-const body = $("tbody");
-const rows = [...body.rows];
 const alphabet = new Intl.Collator(undefined, { numeric: true });
 
-all("th").forEach((heading, column) => {
-  heading.addEventListener("click", () => {
-    const numeric = rows.length > 0 && "value" in rows[0].cells[column].dataset;
-    const before = heading.getAttribute("aria-sort");
-    const ascending = before ? before === "descending" : !numeric;
-    const keyed = rows.map((row) => {
-      const cell = row.cells[column];
-      return [numeric ? Number(cell.dataset.value) : cell.textContent, row];
+// The first `named` columns hold nodes' names, and `markOf` gives a row's mark in the picture.
+function enliven(section, named, markOf) {
+  const body = section.querySelector("tbody");
+  const rows = [...body.rows];
+
+  section.querySelectorAll("th").forEach((heading, column) => {
+    heading.addEventListener("click", () => {
+      const numeric = rows.length > 0 && "value" in rows[0].cells[column].dataset;
+      const before = heading.getAttribute("aria-sort");
+      const ascending = before ? before === "descending" : !numeric;
+      const keyed = rows.map((row) => {
+        const cell = row.cells[column];
+        return [numeric ? Number(cell.dataset.value) : cell.textContent, row];
+      });
+      keyed.sort(([a], [b]) => (ascending ? 1 : -1) * (numeric ? a - b : alphabet.compare(a, b)));
+      body.replaceChildren(...keyed.map(([, row]) => row));
+      section.querySelector("[aria-sort]").removeAttribute("aria-sort");
+      heading.setAttribute("aria-sort", ascending ? "ascending" : "descending");
     });
-    keyed.sort(([a], [b]) => (ascending ? 1 : -1) * (numeric ? a - b : alphabet.compare(a, b)));
-    body.replaceChildren(...keyed.map(([, row]) => row));
-    $("[aria-sort]").removeAttribute("aria-sort");
-    heading.setAttribute("aria-sort", ascending ? "ascending" : "descending");
   });
-});
 
-$("#filter").addEventListener("input", (event) => {
-  const wanted = event.target.value.toLowerCase();
-  for (const row of rows) {
-    row.hidden = ![0, 1].some((end) => row.cells[end].textContent.toLowerCase().includes(wanted));
-  }
-});
+  section.querySelector("input").addEventListener("input", (event) => {
+    const wanted = event.target.value.toLowerCase();
+    for (const row of rows) {
+      const names = [...row.cells].slice(0, named);
+      row.hidden = !names.some((cell) => cell.textContent.toLowerCase().includes(wanted));
+    }
+  });
 
-body.addEventListener("click", (event) => {
-  const line = $(".links").children[event.target.closest("tr").dataset.link];
-  $(".found")?.classList.remove("found");
-  line.classList.add("found");
-  const box = line.getBBox();
-  const zoom = Math.max(1, 0.7 / data.unit);
-  look(width / 2 - (box.x + box.width / 2) * zoom, height / 2 - (box.y + box.height / 2) * zoom, zoom);
-  $("#network").scrollIntoView({ behavior: "smooth" });
-});
+  body.addEventListener("click", (event) => {
+    const mark = markOf(event.target.closest("tr").dataset);
+    $(".found")?.classList.remove("found");
+    mark.classList.add("found");
+    const box = mark.getBBox();
+    const zoom = Math.max(1, 0.7 / data.unit);
+    look(width / 2 - (box.x + box.width / 2) * zoom, height / 2 - (box.y + box.height / 2) * zoom, zoom);
+    $("#network").scrollIntoView({ behavior: "smooth" });
+  });
+}
+
+enliven($("#links"), 2, ({ link }) => $(".links").children[link]);
+if ($("#limits")) enliven($("#limits"), 1, ({ host }) => $(".nodes").children[host]);

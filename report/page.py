@@ -12,7 +12,7 @@ from braidcast.network.spelling import count, some
 from braidcast.network.units import format_rate
 from braidcast.report.chart import chart
 from braidcast.report.drawing import FAINTEST_FLOW, Drawing
-from braidcast.report.rows import Row
+from braidcast.report.rows import Row, limit_rows_of
 from braidcast.report.summary import describe_gap
 from braidcast.report.svg import tag, text
 
@@ -45,6 +45,7 @@ def page(network: Network, plan: Plan, rows: list[Row]) -> str:
         disabled="" if plan.flows else "disabled",
         drawing=drawing.svg(for_page=True),
         chart=chart(plan) if plan.history else _NO_ROUNDS,
+        limits=_limits_section(network, plan),
         rows="\n".join(_table(network, plan, rows)),
         data=json.dumps(data, separators=(",", ":")),  # numbers only, so it cannot end its element
         style=style,
@@ -97,11 +98,34 @@ def _flows(network: Network, plan: Plan) -> list[dict[str, object]]:
     ]
 
 
-def _table(network: Network, plan: Plan, rows: list[Row]) -> list[str]:
-    def rate(value: float, faintest: float = 0.0) -> str:
-        shown = format_rate(value, plan.unit) if value > faintest else "–"
-        return tag("td", shown, data_value=f"{value:.7g}")
+def _limits_section(network: Network, plan: Plan) -> str:
+    lines = []
+    for row in sorted(
+        limit_rows_of(network, plan),
+        key=lambda r: (-round(r.price, 4), -round(r.use, 2), -r.capacity),
+    ):
+        cells = [tag("td", text(network.names[row.node])), tag("td", row.side)]
+        cells += (_rate(plan, row.capacity, -1.0), _rate(plan, row.flow, FAINTEST_FLOW * plan.rate))
+        cells += _use_and_price(row.use, row.price, row.limiting)
+        style = "limiting" if row.limiting else None
+        lines.append(tag("tr", "".join(cells), data_host=row.node, class_=style))
+    template = Template((_HERE / "page.limits.html").read_text(encoding="utf-8"))
+    return template.substitute(rows="\n".join(lines)) if lines else ""
 
+
+def _rate(plan: Plan, value: float, faintest: float = 0.0) -> str:
+    shown = format_rate(value, plan.unit) if value > faintest else "–"
+    return tag("td", shown, data_value=f"{value:.7g}")
+
+
+def _use_and_price(use: float | None, price: float, limiting: bool) -> list[str]:
+    return [
+        tag("td", "–" if use is None else f"{use:.0%}", data_value=f"{use or 0:.5f}"),
+        tag("td", f"{price:.3g}" if limiting else "–", data_value=f"{price:.5g}"),
+    ]
+
+
+def _table(network: Network, plan: Plan, rows: list[Row]) -> list[str]:
     lines, faintest = [], FAINTEST_FLOW * plan.rate
     for number, row in sorted(
         enumerate(rows),
@@ -113,15 +137,12 @@ def _table(network: Network, plan: Plan, rows: list[Row]) -> list[str]:
             for words in (network.names[row.link.u], network.names[row.link.v], row.kind)
         ]
         if there == back or not (there and back):
-            cells.append(rate(max(there, back)))
+            cells.append(_rate(plan, max(there, back)))
         else:
             both = f"{format_rate(there, plan.unit)} → {format_rate(back, plan.unit)} ←"
             cells.append(tag("td", both, data_value=f"{max(there, back):.7g}"))
-        cells += (rate(value, faintest) for value in (*row.shares, *row.flows))
-        cells.append(tag("td", f"{row.use:.0%}", data_value=f"{row.use:.5f}"))
-        cells.append(
-            tag("td", f"{row.price:.3g}" if row.limiting else "–", data_value=f"{row.price:.5g}")
-        )
+        cells += (_rate(plan, value, faintest) for value in (*row.shares, *row.flows))
+        cells += _use_and_price(None if row.unlimited else row.use, row.price, row.limiting)
         lines.append(
             tag("tr", "".join(cells), data_link=number, class_="limiting" if row.limiting else None)
         )

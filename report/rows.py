@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from braidcast.network.model import Link, Network
+from braidcast.network.model import UNLIMITED, Link, Network
 from braidcast.network.plan import Plan
 from braidcast.network.prices import Prices
 from braidcast.protocol.terms import kind_of
-from braidcast.report.summary import limiting_distances
+from braidcast.report.summary import bottlenecks
 
 
 class Row(NamedTuple):
@@ -30,6 +30,10 @@ class Row(NamedTuple):
         return self.link.forward + self.link.shared, self.link.backward + self.link.shared
 
     @property
+    def unlimited(self) -> bool:
+        return max(self.capacities) >= UNLIMITED
+
+    @property
     def use(self) -> float:
         """The fullest of the link's limits: either direction, or the two together."""
         limits = (*self.capacities, self.link.forward + self.link.backward + self.link.shared)
@@ -42,6 +46,37 @@ class Row(NamedTuple):
     def price(self) -> float:
         """More duplex capacity helps both directions at once."""
         return sum(self.prices) if self.kind == "duplex" else max(self.prices)
+
+
+class LimitRow(NamedTuple):
+    """A node's upload or download."""
+
+    node: int
+    side: str
+    capacity: float
+    flow: float  # of all its arcs together
+    price: float
+    limiting: bool
+
+    @property
+    def use(self) -> float:
+        return self.flow / self.capacity if self.capacity else 1.0
+
+
+def limit_rows_of(network: Network, plan: Plan) -> list[LimitRow]:
+    flows: defaultdict[tuple[Hashable, str], float] = defaultdict(float)
+    for arc in plan.arcs if network.limited else ():
+        flows[arc.tail, "upload"] += arc.flow
+        flows[arc.head, "download"] += arc.flow
+    prices: dict[tuple[Hashable, str], float] = {(x.node, x.side): x.price for x in plan.limits}
+    limiting = {(x.node, x.side) for x in bottlenecks(plan.distances, plan.limits)[1]}
+    return [
+        LimitRow(node, side, limits[node], flows[key], prices.get(key, 0.0), key in limiting)
+        for node in sorted(network.uploads.keys() | network.downloads.keys())
+        for side, limits in (("upload", network.uploads), ("download", network.downloads))
+        if node in limits
+        for key in [(network.names[node], side)]
+    ]
 
 
 def rows_of(network: Network, plan: Plan) -> list[Row]:
@@ -59,7 +94,7 @@ def rows_of(network: Network, plan: Plan) -> list[Row]:
     for d in distances:
         for arc in [(d.tail, d.head)] + [(d.head, d.tail)] * (d.kind == "shared"):
             prices[arc] = max(prices[arc], d.distance)
-    limiting = {frozenset((d.tail, d.head)) for d in limiting_distances(distances)}
+    limiting = {frozenset((d.tail, d.head)) for d in bottlenecks(distances, plan.limits)[0]}
     rows = []
     for link in network.links():
         u, v = network.names[link.u], network.names[link.v]

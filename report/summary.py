@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from braidcast.network.plan import Distance, Plan
+from braidcast.network.plan import Distance, Limit, Plan
 from braidcast.network.spelling import count, some, table
 from braidcast.network.units import format_rate
 
-LIMITING_LINKS_SHOWN = 6
+BOTTLENECKS_SHOWN = 6
 NEGLIGIBLE_PART = 1e-3  # of the largest term of the bound: the trace of a weight not quite 0
 
 
@@ -17,7 +17,7 @@ def summarise(plan: Plan, title: str) -> list[str]:
     lines = [f"{title}: from {plan.source} to {some(plan.receivers)}"]
     if plan.asked_rate is not None:
         lines.append(f"Answer       {verdict(plan)}")
-        return lines + (_limits(plan) if plan.feasible is False else [])
+        return lines + (_limited_by(plan) if plan.feasible is False else [])
     lines.append(f"Rate         {rate(plan.rate)}")
     if plan.unreachable:
         rest = "; the others are served" if plan.rate else ""
@@ -28,7 +28,7 @@ def summarise(plan: Plan, title: str) -> list[str]:
         gain = max(0.0, plan.rate / plan.balanced_rate - 1)
         balanced = rate(plan.balanced_rate)
         lines.append(f"Gain         {gain:.1%} over the balanced orientation's {balanced}")
-    lines += _limits(plan)
+    lines += _limited_by(plan)
     if work := _work(plan):
         lines.append(f"Work         {work}")
     return lines
@@ -52,33 +52,42 @@ def verdict(plan: Plan) -> str:
         return f"undecided whether {asked} is feasible: the optimum is from {lower} to {upper}"
     if plan.unreachable:
         return f"no, {asked} is infeasible: {some(plan.unreachable)} cannot be reached"
-    return f"no, {asked} is infeasible: the plan's distances allow at most {upper}"
+    proof = "prices" if plan.limits else "distances"
+    return f"no, {asked} is infeasible: the plan's {proof} allow at most {upper}"
 
 
-def limiting_distances(distances: Sequence[Distance]) -> list[Distance]:
-    least = NEGLIGIBLE_PART * max((d.capacity * d.distance for d in distances), default=0.0)
-    return [d for d in distances if d.capacity * d.distance > least]
-
-
-def _limits(plan: Plan) -> list[str]:
-    limits = limiting_distances(plan.distances)
-    if not limits:
-        return []
-    limits.sort(key=lambda d: (-round(d.distance, 3), -d.capacity))
-    rows = [
-        [
-            f"{d.tail} {'--' if d.kind == 'shared' else '->'} {d.head}",
-            format_rate(d.capacity, plan.unit),
-            f"price {d.distance:.3g}",
-        ]
-        for d in limits[:LIMITING_LINKS_SHOWN]
+def bottlenecks(
+    distances: Sequence[Distance], limits: Sequence[Limit]
+) -> tuple[list[Distance], list[Limit]]:
+    """Those that matter to the bound. A limit of 0 adds nothing to it, so its price decides."""
+    terms = [d.capacity * d.distance for d in distances] + [x.capacity * x.price for x in limits]
+    least = NEGLIGIBLE_PART * max(terms, default=0.0)
+    return [d for d in distances if d.capacity * d.distance > least], [
+        x
+        for x in limits
+        if (x.capacity * x.price > least if x.capacity else x.price > NEGLIGIBLE_PART)
     ]
-    heading = (
-        f"{count(len(limits), 'link')}; a unit more capacity adds at most its price to the rate"
-    )
+
+
+def _limited_by(plan: Plan) -> list[str]:
+    links, limits = bottlenecks(plan.distances, plan.limits)
+    priced = [(f"{x.node}'s {x.side}", x.capacity, x.price) for x in limits] + [
+        (f"{d.tail} {'--' if d.kind == 'shared' else '->'} {d.head}", d.capacity, d.distance)
+        for d in links
+    ]
+    if not priced:
+        return []
+    priced.sort(key=lambda entry: (-round(entry[2], 3), -entry[1]))
+    rows = [
+        [name, format_rate(capacity, plan.unit), f"price {price:.3g}"]
+        for name, capacity, price in priced[:BOTTLENECKS_SHOWN]
+    ]
+    counts = {"host": len({limit.node for limit in limits}), "link": len(links)}
+    what = " and ".join(count(number, noun) for noun, number in counts.items() if number)
+    heading = f"{what}; a unit more capacity adds at most its price to the rate"
     lines = [f"Limited by   {heading}", *table(rows, " " * 15)]
-    if len(limits) > len(rows):
-        lines.append(f"{'':15}and {len(limits) - len(rows):,} more")
+    if len(priced) > len(rows):
+        lines.append(f"{'':15}and {len(priced) - len(rows):,} more")
     return lines
 
 

@@ -2,22 +2,29 @@
 
 import csv
 import io
+from collections import defaultdict
 from collections.abc import Iterator
 
-from braidcast.network.model import Network
+from braidcast.network.model import UNLIMITED, Network
 from braidcast.network.plan import Plan
-from braidcast.report.rows import Row, roles_of
+from braidcast.report.rows import Row, limit_rows_of, roles_of
 from braidcast.report.svg import tag, text
 
 MAX_FLOW_COLUMNS = 200  # receivers; the plan file holds the flows of more
 _NUMBERS = ["capacity", "share", "flow", "price"]
+_UPLOAD, _DOWNLOAD = ["upload", "upload_price"], ["download", "download_price"]
 
 
 def to_csv(network: Network, plan: Plan, rows: list[Row]) -> str:
     out = io.StringIO()
     writer = csv.writer(out)
-    writer.writerow(["from", "to", "kind", *_columns(plan)])
+    limits = _limits(network, plan)
+    out_of, into = (_UPLOAD, _DOWNLOAD) if limits else ([], [])
+    writer.writerow(["from", "to", "kind", *_columns(plan), *out_of, *into])
     for tail, head, kind, numbers in _arcs(network, plan, rows):
+        numbers += [limits[tail].get(key) for key in out_of] + [
+            limits[head].get(key) for key in into
+        ]
         writer.writerow([_inert(network.names[tail]), _inert(network.names[head]), kind, *numbers])
     return out.getvalue()
 
@@ -25,10 +32,11 @@ def to_csv(network: Network, plan: Plan, rows: list[Row]) -> str:
 def to_graphml(network: Network, plan: Plan, rows: list[Row]) -> str:
     """Nodes have their names as ids too, which is what NetworkX shows."""
     across, up = ("Longitude", "Latitude") if network.geographic else ("x", "y")
-    columns = _columns(plan)
+    columns, limits = _columns(plan), _limits(network, plan)
     declared = {
         "graph": {"rate": "double", "upper_bound": "double", "unit": "string"},
-        "node": {"label": "string", "role": "string", across: "double", up: "double"},
+        "node": {"label": "string", "role": "string", across: "double", up: "double"}
+        | dict.fromkeys(_UPLOAD + _DOWNLOAD if limits else (), "double"),
         "edge": {"link_kind": "string"} | dict.fromkeys(columns, "double"),
     }
     ids = {
@@ -47,9 +55,8 @@ def to_graphml(network: Network, plan: Plan, rows: list[Row]) -> str:
     body = [data(rate=plan.rate, upper_bound=plan.upper_bound, unit=plan.unit)]
     for node, name in enumerate(network.names):
         position = dict(zip((across, up), network.positions.get(node, ()), strict=False))
-        body.append(
-            tag("node", data(label=name, role=roles.get(name, "relay"), **position), id=name)
-        )
+        values = data(label=name, role=roles.get(name, "relay"), **position, **limits[node])
+        body.append(tag("node", values, id=name))
     for tail, head, kind, numbers in _arcs(network, plan, rows):
         values = data(link_kind=kind, **dict(zip(columns, numbers, strict=True)))
         body.append(tag("edge", values, source=network.names[tail], target=network.names[head]))
@@ -58,6 +65,13 @@ def to_graphml(network: Network, plan: Plan, rows: list[Row]) -> str:
         "graphml", "\n".join(["", *lines, ""]), xmlns="http://graphml.graphdrawing.org/xmlns"
     )
     return f'<?xml version="1.0" encoding="utf-8"?>\n{document}\n'
+
+
+def _limits(network: Network, plan: Plan) -> defaultdict[int, dict[str, float]]:
+    limits: defaultdict[int, dict[str, float]] = defaultdict(dict)
+    for row in limit_rows_of(network, plan):
+        limits[row.node] |= {row.side: row.capacity, f"{row.side}_price": row.price}
+    return limits
 
 
 def _receivers(plan: Plan) -> list[str]:
@@ -70,16 +84,18 @@ def _columns(plan: Plan) -> list[str]:
 
 def _arcs(
     network: Network, plan: Plan, rows: list[Row]
-) -> Iterator[tuple[int, int, str, list[float]]]:
+) -> Iterator[tuple[int, int, str, list[float | None]]]:
+    """What has no limit has no number."""
     flows = [plan.flows[receiver] for receiver in _receivers(plan)] if plan.flows else []
     for row in rows:
         for back, (tail, head) in enumerate([(row.link.u, row.link.v), (row.link.v, row.link.u)]):
             if row.capacities[back]:
                 arc = network.names[tail], network.names[head]
                 numbers = [
-                    pair[back] for pair in (row.capacities, row.shares, row.flows, row.prices)
+                    pair[back] if pair[back] < UNLIMITED else None
+                    for pair in (row.capacities, row.shares, row.flows, row.prices)
                 ]
-                yield tail, head, row.kind, numbers + [flow.get(arc, 0.0) for flow in flows]
+                yield tail, head, row.kind, [*numbers, *(flow.get(arc, 0.0) for flow in flows)]
 
 
 def _inert(name: str) -> str:

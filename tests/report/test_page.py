@@ -9,7 +9,7 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 from selenium.webdriver.support.select import Select
 
-from tests.helpers import BUTTERFLY, DEMO
+from tests.helpers import BUTTERFLY, DEMO, ROOT
 from tests.report.test_report import NAMES, hostile  # noqa: F401
 
 QUIET = "headless disable-gpu disable-quic no-first-run disable-background-networking"
@@ -91,3 +91,16 @@ def test_a_thousand_nodes_show_their_names_when_zoomed(show, tmp_path):
     find("tbody tr")[0].click()
     assert len(find(".found")) == 1
     assert name.value_of_css_property("display") != "none"
+
+
+def test_limits_have_a_table_of_their_own(show):
+    find = show(ROOT / "examples" / "hosts.csv", "--source", "studio", "--receivers", "all")
+    assert (len(find("#limits tr.limiting")), len(find("#links tr.limiting"))) == (5, 0)
+    find("#limits th button")[0].click()
+    find("#limits tbody tr")[0].click()
+    assert find(".found title")[0].get_attribute("textContent").startswith("annex: upload 20 M")
+    find("#limits input")[0].send_keys("lab")
+    assert [len(find(f"#{table} tbody tr:not([hidden])")) for table in ("limits", "links")] == [
+        2,
+        10,
+    ]

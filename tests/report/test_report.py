@@ -118,3 +118,33 @@ def test_graphml_gives_the_roles_that_the_drawing_shows(cli, tmp_path):
     cli("solve", tmp_path / "net.csv", *terminals, "--report", tmp_path / "plan.graphml")
     roles = dict(nx.read_graphml(tmp_path / "plan.graphml").nodes(data="role"))
     assert roles == {"S": "source", "A": "relay", "T": "receiver", "X": "relay", "U": "unreachable"}
+
+
+def test_hosts_are_named_marked_and_tabled(cli, tmp_path):
+    (tmp_path / "hosts.csv").write_text("node,upload,download\nS,6,\nA,1,5\nB,1,\n")
+    hosts, plan = tmp_path / "hosts.csv", tmp_path / "plan.json"
+    summary = cli("solve", hosts, "--source", "S", "--receivers", "all", "--out", plan).stdout
+    assert re.search(r"Limited by +3 hosts;.*\n +S's upload +6 +price 0.5\n", summary)
+    for suffix in ("svg", "html", "csv", "graphml"):
+        assert cli("report", hosts, plan, "--out", tmp_path / f"out.{suffix}").returncode == 0
+        assert "e+30" not in re.sub(
+            'data-value="[^"]*"', "", (tmp_path / f"out.{suffix}").read_text()
+        )
+    assert len(ET.parse(tmp_path / "out.svg").find(".//*[@class='halos']")) == 3
+    first = next(csv.DictReader((tmp_path / "out.csv").read_text().splitlines()))
+    assert [first[key] for key in ("to", "capacity", "upload", "download")] == [
+        "A",
+        "",
+        "6.0",
+        "5.0",
+    ]
+    source = nx.read_graphml(tmp_path / "out.graphml").nodes["S"]
+    assert (source["upload"], source["upload_price"]) == (6, pytest.approx(0.5, rel=1e-4))
+
+
+def test_a_stored_plan_for_some_of_many_hosts_is_verified_and_drawn(cli, tmp_path):
+    hosts, plan = tmp_path / "hosts.csv", tmp_path / "plan.json"
+    hosts.write_text("node,upload\nS,100\n" + "".join(f"h{i},3\n" for i in range(20)))
+    cli("solve", hosts, "--source", "S", "--receivers", "h0,h1,h2", "--out", plan)
+    assert cli("verify", hosts, plan).returncode == 0
+    assert cli("report", hosts, plan, "--out", tmp_path / "page.html").returncode == 0
