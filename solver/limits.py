@@ -129,6 +129,16 @@ def fit_and_fill(limits: Limits, wanted: Floats) -> Floats:
     return whole
 
 
+def make_room(
+    limits: Limits, shares: Floats, swept: Indices, there: Floats, back: Floats
+) -> Floats:
+    """Arcs that enter no remembered cut give up what they do not want, and then get what they do
+    want from what is spare. `there` and `back` are by link."""
+    wanted = np.minimum(_by_arc(there[limits.link], back[limits.link]), limits.most)
+    wanted[swept] = shares[swept]
+    return fit_and_fill(limits._replace(most=wanted), np.minimum(shares, wanted))
+
+
 @subroutine
 def sum_by_limit(limits: int, upload: Indices, download: Indices, values: Floats) -> Floats:
     """For each limit, the sum over the arcs that it counts."""

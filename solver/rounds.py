@@ -22,7 +22,7 @@ from braidcast.protocol.planning.settings import Settings
 from braidcast.solver import cuts, steps, sweeps
 from braidcast.solver.compiled import Floats, Indices, Quanta
 from braidcast.solver.graph import Arcs, Links, by_link
-from braidcast.solver.limits import NodeLimits, count_limits, fit_and_fill
+from braidcast.solver.limits import NodeLimits, count_limits, fit_and_fill, make_room
 
 
 class Rounds:
@@ -145,6 +145,9 @@ class Rounds:
         sweeps.make_room(
             self.prepared.links, shared, self.now.shares, there - forward, back - backward
         )
+        if len(shares := self.now.arc_shares):
+            swept = self.prepared.columns[self.prepared.columns < len(shares)]
+            shares[:] = make_room(self.limits, shares, swept, there, back)
 
     def _prepare(self, order: Prepare) -> Summed:
         crossing = [self.store.crossing[cut] for cut in order.cuts]

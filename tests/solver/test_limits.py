@@ -2,6 +2,7 @@
 
 import random
 
+import networkx as nx
 import pytest
 
 import braidcast
@@ -128,3 +129,11 @@ def test_prices_through_the_api():
 def test_hosts_without_any_bound_are_refused(method):
     with pytest.raises(InputError, match="nothing limits the rate"):
         proved(Multicast(behind_switch("SAB", {1: 5}), 0, (1, 2)), method=method)
+
+
+@pytest.mark.parametrize(("graph", "rate"), [(nx.path_graph(400), 9), (nx.ladder_graph(200), 12)])
+def test_rounds_do_not_grow_with_the_length_of_the_network(graph, rate):
+    multicast = multicast_of([(str(u), str(v), 9) for u, v in graph.edges], "0", ["399"])
+    multicast.network.uploads = dict.fromkeys(range(400), 12)
+    plan = proved(multicast, Settings(max_rounds=12))
+    assert (plan.rate, plan.converged) == (pytest.approx(rate), True)
