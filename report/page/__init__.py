@@ -109,7 +109,7 @@ def _limits_section(network: Network, plan: Plan) -> str:
         cells += _use_and_price(row.use, row.price, row.limiting)
         style = "limiting" if row.limiting else None
         lines.append(tag("tr", "".join(cells), data_host=row.node, class_=style))
-    template = Template((_HERE / "page.limits.html").read_text(encoding="utf-8"))
+    template = Template((_HERE / "limits.html").read_text(encoding="utf-8"))
     return template.substitute(rows="\n".join(lines)) if lines else ""
 
 
