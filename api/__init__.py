@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from braidcast._send import send
     from braidcast.client.receipts import Delivery, Receipt
     from braidcast.network.errors import InputError, RunError
-    from braidcast.network.plan import Arc, Cut, Distance, Plan
+    from braidcast.network.plan import Arc, Cut, Distance, Limit, Plan
     from braidcast.network.planfile import load_plan
     from braidcast.network.verifier import PlanRejected
 
@@ -28,6 +28,7 @@ __all__ = [
     "Delivery",
     "Distance",
     "InputError",
+    "Limit",
     "Plan",
     "PlanRejected",
     "Receipt",
