@@ -7,6 +7,7 @@ from braidcast.network.model import Multicast, Network, NetworkBuilder
 from braidcast.network.plan import Plan
 from braidcast.network.solution import Solution, cut_off, make_plan
 from braidcast.protocol.control.reports import NodeReport
+from braidcast.protocol.planning import allowances
 from braidcast.protocol.planning.parts import Outcome, Part
 
 
@@ -23,7 +24,12 @@ class Gathered:
     def outcome(self) -> Outcome | None:
         """That of the current plan, if every node in it has answered and still stands by it."""
         outcome = self.reports[self.source].outcome
-        return outcome if outcome and outcome.nodes == len(self.parts) else None
+        if not outcome or outcome.nodes != len(self.parts):
+            return None
+        terms = {(n, x.neighbour): x.terms for n, part in self.parts.items() for x in part.links}
+        # While a change is on its way to a link's other end, that end may yet object to it.
+        agreed = all(terms.get((v, u)) == ours.mirrored() for (u, v), ours in terms.items())
+        return outcome if agreed else None
 
     def total(self, counter: str) -> int:
         return sum(report.counters.get(counter, 0) for report in self.reports.values())
@@ -41,6 +47,11 @@ class Gathered:
             builder.add_node(name)
         network = builder.build()
         network.unit = unit
+        for name, part in self.parts.items():
+            if part.limits.upload is not None:
+                network.uploads[network.numbers[name]] = part.limits.upload
+            if part.limits.download is not None:
+                network.downloads[network.numbers[name]] = part.limits.download
         return network
 
     def plan(self, network: Network, *, flows: bool, **stats: Any) -> Plan:
@@ -71,7 +82,9 @@ def _solution(
     arcs = {(name, link.neighbour): link for name, part in parts.items() for link in part.links}
     unreachable = [network.numbers[name] for name in outcome.unreachable]
     flows: dict[int, list[tuple[int, float]]] = {t: [] for t in receivers if t not in unreachable}
+    grants = {name: allowances.grants(part, part.limits.download) for name, part in parts.items()}
     shares, loads, loads_back = [], [], []
+    arc_shares: tuple[list[float], list[float]] = [], []
     for number, link in enumerate(network.links()):
         u, v = network.names[link.u], network.names[link.v]
         there, back = arcs.get((u, v)), arcs.get((v, u))
@@ -84,6 +97,9 @@ def _solution(
                     flows[receivers[receiver]].append((number, sign * amount))
         else:
             shares.append(link.shared / 2)
+        for column, tail, head in zip(arc_shares, (u, v), (v, u), strict=True):
+            most = arcs[tail, head].allowance if there and back else 0.0
+            column.append(min(most, grants.get(head, {}).get(tail, most)))
         loads.append(there.load if there else 0.0)
         loads_back.append(back.load if back else 0.0)
     members: dict[int, list[int]] = {cut: [] for cut in outcome.proof}
@@ -101,4 +117,11 @@ def _solution(
         unreachable=unreachable,
         balanced_rate=outcome.balanced_rate,
         history=[(lower, upper) for lower, upper in outcome.history],
+        arc_shares=arc_shares if network.limited else None,
+        upload_prices={
+            network.numbers[n]: x.upload_price for n, x in parts.items() if x.upload_price
+        },
+        download_prices={
+            network.numbers[n]: x.download_price for n, x in parts.items() if x.download_price
+        },
     )

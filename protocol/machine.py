@@ -12,7 +12,7 @@ from braidcast.protocol.control.questions import Ask, Questions
 from braidcast.protocol.control.reports import LinkReport, LinkState, NodeReport
 from braidcast.protocol.frames import Frame, Hello, Message
 from braidcast.protocol.planning.epochs import Planning
-from braidcast.protocol.planning.phases import MAX_EARLY_MESSAGES
+from braidcast.protocol.planning.local.phases import MAX_EARLY_MESSAGES
 from braidcast.protocol.schema import COORDINATOR, ProtocolError
 from braidcast.protocol.terms import LimitChange, Limits, LinkChange, LinkTerms
 

@@ -4,6 +4,8 @@ Each computation belongs to an **epoch**, in which the usable links and the limi
 at which they change declares its epoch **void**. Every frame carries the highest void epoch that
 its sender knows of, so the news spreads whatever is lost, and the source answers it with a new
 epoch. Messages of a void epoch are ignored.
+
+The exception is a change that leaves a proved plan as good as it was. The epoch then goes on.
 """
 
 from collections import Counter, defaultdict
@@ -12,8 +14,8 @@ from collections.abc import Callable, Mapping
 from braidcast.protocol.planning import events as e
 from braidcast.protocol.planning import messages as m
 from braidcast.protocol.planning.changeover import Changeover
+from braidcast.protocol.planning.local.computation import Computation
 from braidcast.protocol.planning.parts import Outcome, Part
-from braidcast.protocol.planning.phases import Phases
 from braidcast.protocol.terms import Limits, LinkTerms
 
 # An epoch is a count followed by random bits, so that a source that has restarted and forgotten
@@ -40,31 +42,42 @@ class Planning:
         self._tell, self._counters = tell, counters
         self._links: dict[str, LinkTerms] = {}
         self._limits = Limits()
-        self._phases: Phases | None = None
-        self._fractions: dict[str, float] = {}
+        self._computation: Computation | None = None
+        self._has_tree = False
+        self._passed_on = 0  # the latest plan whose enactment the children have been told of
         self._outbox: defaultdict[str, list[m.PlanningMessage | m.PacerMessage]] = defaultdict(list)
+        self._notices: list[tuple[str, m.Enact | m.Grant]] = []  # these outlast an epoch
 
     @property
     def phase(self) -> int:
-        return self._phases.phase if self._phases else 0
+        return self._computation.rounds.phase if self._computation else 0
 
     def describe(self, links: Mapping[str, LinkTerms], limits: Limits) -> None:
         """The links that are usable now, and the node's limits."""
-        if (links, limits) != (self._links, self._limits):
-            self._links, self._limits = dict(links), limits
-            self.changeover.narrow(links, limits)
-            if self._phases:
+        if (links, limits) == (self._links, self._limits):
+            return
+        self._links, self._limits = dict(links), limits
+        self.changeover.narrow(links, limits)
+        self._notices += self.changeover.grants(limits.download)
+        if self._computation:
+            self.part = self.part and self._computation.proved_part(links, limits)
+            if not self.part:
                 self.declare_void(self.epoch)
 
     def receive(self, sender: str, epoch: int, phase: int, message: m.PlanningMessage) -> None:
-        if epoch <= self.void or epoch < self.epoch:
-            return
-        if epoch > self.epoch:
-            self._meet_later_epoch(epoch)
-        if self._phases and sender in self._phases.links:
-            self._phases.receive(sender, phase, message)
-        else:
-            self.declare_void(self.epoch)
+        if message.kind == "enact":
+            self._enact(message.plan)
+        elif message.kind == "grant":
+            known = self.changeover.take_grant(sender, message)
+            if not known and message.plan > self.changeover.number:
+                self.declare_void(epoch)  # or it would be proposed here without the grant
+        elif epoch > self.void and epoch >= self.epoch:
+            if epoch > self.epoch:
+                self._meet_later_epoch(epoch)
+            if self._computation and sender in self._computation.numbers:
+                self._computation.receive(sender, phase, message)
+            else:
+                self.declare_void(self.epoch)
 
     def declare_void(self, epoch: int) -> None:
         if epoch > self.void:
@@ -76,21 +89,30 @@ class Planning:
         """Act on all that has been received. Returns what to send, by peer."""
         self._advance()
         outbox, self._outbox = self._outbox, defaultdict(list)
+        while self._notices:
+            neighbour, notice = self._notices.pop()
+            if neighbour in self._links:
+                outbox[neighbour].insert(0, notice)
         return outbox
 
     def _advance(self) -> None:
-        phases = self._phases
-        if phases is None:
+        computation = self._computation
+        if computation is None:
             return
-        for neighbour, messages in phases.flush().items():
+        for neighbour, messages in computation.flush().items():
             self._outbox[neighbour] += messages
-        if phases.phase:
-            self.parent, self.children = phases.tree_neighbours()
-        if phases.part and not self.part:
-            self.part = phases.part
-            self._fractions = self._fractions | phases.fractions()
-            self.changeover.propose(self.epoch, self.part)
-            self._tell(e.PartCommitted(self.epoch, self.part))
+        if computation.rounds.phase and not self._has_tree:
+            self._has_tree = True
+            self.parent, self.children = computation.tree_neighbours()
+        if not self.part and (part := computation.proved_part(self._links, self._limits)):
+            self.part = part
+            self._tell(e.PartCommitted(self.epoch, part))
+
+    def _enact(self, number: int) -> None:
+        self.changeover.enact(number)
+        if number == self.changeover.number > self._passed_on:
+            self._passed_on = number
+            self._notices += [(child, m.Enact(plan=number)) for child in self.children]
 
     def _meet_later_epoch(self, epoch: int) -> None:
         self._join(epoch, is_source=False)
@@ -98,12 +120,15 @@ class Planning:
     def _join(self, epoch: int, *, is_source: bool) -> None:
         self._leave_epoch()
         self.epoch = epoch
-        self._phases = Phases(self.name, self._links, self._fractions, is_source)
+        self._computation = Computation(
+            self.name, self._links, self._limits, self.changeover, is_source=is_source
+        )
         self._counters["epochs"] += 1
         self._tell(e.EpochStarted(epoch))
 
     def _leave_epoch(self) -> None:
-        if self._phases:
+        if self._computation:
             self._tell(e.EpochVoided(self.epoch))
-        self._phases = self.part = self.outcome = None
+        self._computation = self.part = self.outcome = None
+        self._has_tree = False
         self._outbox.clear()

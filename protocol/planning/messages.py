@@ -1,6 +1,6 @@
 """What neighbours say to each other. docs/protocol.md has the same list with the reasons.
 
-Receivers are numbered by their place in the Census. Rates are in quanta.
+Receivers are numbered by their place in the Census. Whole numbers are rates in quanta.
 """
 
 from typing import Annotated, Literal
@@ -18,6 +18,7 @@ from braidcast.protocol.planning.instructions import (
     Sweep,
 )
 from braidcast.protocol.schema import Amount, Count, Integer, Model, Name
+from braidcast.protocol.terms import Limits
 
 Quantum = Annotated[float, Field(gt=0)]
 
@@ -25,46 +26,44 @@ Quantum = Annotated[float, Field(gt=0)]
 
 
 class Census(Model):
-    """Sums: nodes, links, and for each receiver that can be fed, the capacity entering it."""
+    """Sums: nodes, links, nodes with a limit, and nodes that lack the plan in force. Then for each
+    receiver that can be fed, the capacity entering it; then the flow to each that the plan lost."""
 
     kind: Literal["census"] = "census"
     receivers: list[Name]
     quantum: Quantum
     top: Count
+    plan: Count  # the number of the plan in force, or 0
 
 
 class Start(Model):
-    """Count capacities in this quantum, and take balanced shares or those of the last plan."""
+    """Count capacities in this quantum. Take balanced shares, or start from the plan in force."""
 
-    kind: Literal["start"] = "start"
     quantum: Quantum
     top: Count
     resume: bool
+    limited: bool  # some node has an upload or a download
 
 
 class Orient(Model):
-    """Owners announce their shares, and flows are cut to fit. Sums: each receiver's deficit."""
+    """Agree on new shares, cut the flows to fit, and make a first Pass."""
 
     kind: Literal["orient"] = "orient"
+    start: Start | None  # in round 1
     target: Count
     receivers: list[Count]
     growth: Amount  # as in Measure
-    final: bool  # go back to the best round's shares, with no flow
 
 
-class Relabel(Model):
-    """Find exact labels. Sums: for each of these receivers, the labelled nodes with excess."""
+class Pass(Model):
+    """Find labels afresh, and push as they arrive.
 
-    kind: Literal["relabel"] = "relabel"
+    Sums: for each of these receivers, the deficit, and a number that is 0 if its flow is at rest.
+    """
+
+    kind: Literal["pass"] = "pass"
     receivers: list[Count]
-
-
-class Push(Model):
-    """Push excess downhill. Sums: for each of these receivers, the deficit filled."""
-
-    kind: Literal["push"] = "push"
-    receivers: list[Count]
-    rise: Count  # how far a label may rise above its exact value
+    rise: Count  # how far a label may rise
 
 
 class Survey(Model):
@@ -73,23 +72,42 @@ class Survey(Model):
     kind: Literal["survey"] = "survey"
     cuts: dict[Count, Count]  # the cut's number → the receiver
     best: bool  # this round's shares are the best so far
+    follow_flows: bool  # each link splits its capacity as its flows do, for the sweeps to start at
+
+
+class Prove(Model):
+    """Keep your part of the proof that goes with this plan."""
+
+    kind: Literal["prove"] = "prove"
+    plan: Count
+    weights: dict[Count, Amount]  # by cut
+    priced_at: Count  # as in Finish
 
 
 class Route(Model):
-    """Cancel the cycles in every receiver's flow."""
+    """Start max-flows from nothing under the best round's shares, and make a first Pass."""
 
     kind: Literal["route"] = "route"
+    target: Count
+    receivers: list[Count]
+
+
+class Trim(Model):
+    """Take the cycles out of every receiver's flow, and all that it carries beyond `rate`."""
+
+    kind: Literal["trim"] = "trim"
+    rate: Count
+    of_round: bool  # no Route came before: take the flows of the round that has just ended
 
 
 class Commit(Model):
-    """Keep your part of the plan."""
+    """Keep your part of this plan, and give up whatever it gives to others."""
 
     kind: Literal["commit"] = "commit"
-    rate: Count
-    cuts: list[Count]
+    plan: Count
 
 
-Order = Census | Start | Orient | Relabel | Push | Survey | Prepare | Sweep | Step | Route | Commit
+Order = Census | Orient | Pass | Survey | Prepare | Sweep | Step | Prove | Route | Trim | Commit
 
 # Work passes along single links during a phase.
 
@@ -98,12 +116,10 @@ class Explore(Model):
     kind: Literal["explore"] = "explore"
     hops: Count  # from the source to the sender
     child: bool  # the sender has chosen you as its parent
-    fed: bool  # data from the source can reach the sender
-
-
-class Share(Model):
-    kind: Literal["share"] = "share"
-    share: Count  # of the shared capacity, from the owner to you
+    fed: bool  # the sender can get data from the source, and pass it on
+    limits: Limits | None  # those of the sender's that can bind
+    even_parts: Limits | None  # each of them, divided by the number of arcs that it counts
+    plan: Count  # the number of the sender's plan in force, or 0
 
 
 class Labels(Model):
@@ -118,31 +134,65 @@ class Hints(Model):
     labels: dict[Count, Count]
 
 
-class Sides(Model):
-    """To a link's owner: these cuts hold the sender, which you may not have heard."""
-
-    kind: Literal["sides"] = "sides"
-    cuts: list[Count]
-
-
 class Pushes(Model):
     kind: Literal["pushes"] = "pushes"
     amounts: dict[Count, Count]
     labels: dict[Count, Count]
 
 
-Move = Literal["advance", "retreat", "gauge", "cancel"]
+class Sides(Model):
+    """These cuts hold the sender, which you may not have heard."""
+
+    kind: Literal["sides"] = "sides"
+    cuts: list[Count]
+
+
+Move = Literal["advance", "gauge", "cancel"]
 
 
 class Walk(Model):
-    """Each receiver's depth-first search for cycles is one token."""
+    """By receiver: the token that searches for cycles, and the flow to the sender that is final."""
 
     kind: Literal["walk"] = "walk"
     moves: dict[Count, Move]
     amounts: dict[Count, Count]
+    kept: dict[Count, Count]
 
 
-Work = Explore | Share | Labels | Hints | Pushes | Sides | Walk
+Work = Explore | Labels | Hints | Pushes | Sides | Walk
+
+# A node waits for these from its neighbours before it goes on, so they need no acknowledgement.
+
+
+class Share(Model):
+    kind: Literal["share"] = "share"
+    share: Count  # of the shared capacity, from the owner to you
+
+
+class Offer(Model):
+    """The most that the sender's limits let the two arcs of a limited link have."""
+
+    kind: Literal["offer"] = "offer"
+    there: Count  # from the sender to you
+    back: Count
+
+
+class Prices(Model):
+    kind: Literal["prices"] = "prices"
+    upload: Amount
+    download: Amount
+
+
+class Grant(Model):
+    """Under this plan, the sender's download lets you send it so much. Also sent at any time, and
+    outside any epoch, when the download is lowered."""
+
+    kind: Literal["grant"] = "grant"
+    plan: Count
+    rate: Amount
+
+
+Exchanged = Share | Offer | Prices | Grant
 
 
 class Ack(Model):
@@ -151,6 +201,24 @@ class Ack(Model):
     sums: list[Integer]  # what they added to the phase's sums; empty for nothing
 
 
-PlanningMessage = Order | Work | Ack
+PhaseMessage = Order | Work | Exchanged | Ack
+
+
+class Aside(Model):
+    """Messages of the routing, which runs beside the rounds and counts its own phases."""
+
+    kind: Literal["aside"] = "aside"
+    phase: Count
+    message: Annotated[PhaseMessage, Field(discriminator="kind")]
+
+
+class Enact(Model):
+    """This plan is in force. It goes down the tree, and belongs to no epoch."""
+
+    kind: Literal["enact"] = "enact"
+    plan: Count
+
+
+PlanningMessage = PhaseMessage | Aside | Enact
 
 PacerMessage = Begin | Measured | Summed | Measure | Prepare | Sweep | Step | Finish

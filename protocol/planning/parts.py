@@ -3,7 +3,7 @@
 from typing import Literal
 
 from braidcast.protocol.schema import Amount, Count, Model, Name
-from braidcast.protocol.terms import LinkTerms
+from braidcast.protocol.terms import Limits, LinkTerms
 
 
 class LinkPart(Model):
@@ -26,6 +26,9 @@ class Part(Model):
     links: list[LinkPart]
     cuts: list[Count]  # the cuts of the proof that hold this node
     receiver: Count | None
+    limits: Limits = Limits()
+    upload_price: Amount = 0.0  # in the proof, on the scale of its cuts' weights
+    download_price: Amount = 0.0
 
 
 class Outcome(Model):

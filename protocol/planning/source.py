@@ -1,13 +1,15 @@
-"""Planning at the source, which starts each epoch and runs the algorithm in it."""
+"""Planning at the source, which starts each epoch, runs the algorithm and puts plans into force."""
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import dataclass
 from random import Random
 
 from braidcast.protocol.planning import events as e
-from braidcast.protocol.planning.algorithm import Algorithm, Steps
+from braidcast.protocol.planning.algorithm import Algorithm, Best, Steps
 from braidcast.protocol.planning.epochs import EPOCH_RANDOM_BITS, Planning, epoch_count
 from braidcast.protocol.planning.instructions import Begin, Instruction, Reply
+from braidcast.protocol.planning.messages import Order, Prove
 from braidcast.protocol.planning.pacer import Pacing, new_pacer
 from braidcast.protocol.planning.parts import Outcome
 from braidcast.protocol.planning.settings import Settings
@@ -15,6 +17,31 @@ from braidcast.protocol.schema import COORDINATOR, Model, ProtocolError
 
 # A fault that voids every epoch at once must not become a busy loop.
 MAX_EPOCHS_PER_TICK = 4
+
+# A plan's number is its epoch followed by a count. The last count is kept for the proved plan.
+PLANS_PER_EPOCH = 256
+
+# A change of plan costs a transfer about half a second, which this gain repays in under twenty.
+MARKEDLY_BETTER = 1.03
+# A plan that has lost more than this part of a flow is replaced by any that is about as good.
+DAMAGE = 0.01
+# The last hundredth of a max-flow takes many passes and long paths, so only the proof asks for it.
+INTERIM = 0.99
+
+
+@dataclass
+class _Leading:
+    """The source's state in one epoch."""
+
+    steps: Steps[Outcome]
+    pacing: Pacing | None = None
+    awaits_coordinator: bool = False
+    routing: Steps[None] | None = None  # of the latest plan, until that is in force
+    plans: int = 0
+    number: int = 0  # of the latest plan
+    rate: float | None = None
+    proved_number: int = 0
+    outcome: Outcome | None = None  # once the proof is with the nodes
 
 
 class SourcePlanning(Planning):
@@ -33,9 +60,8 @@ class SourcePlanning(Planning):
         self.algorithm: Algorithm | None = None
         self._random = random
         self._settings = settings
-        self._steps: Steps[Outcome] | None = None
-        self._pacing: Pacing | None = None
-        self._has_coordinator = self._awaits_coordinator = False
+        self._leading: _Leading | None = None
+        self._has_coordinator = False
         self._epochs_this_tick = 0
 
     def tick(self) -> None:
@@ -44,33 +70,45 @@ class SourcePlanning(Planning):
     def note_coordinator(self, *, up: bool) -> None:
         self._has_coordinator = up
         relies_on_it = self.algorithm and self.algorithm.paced_by == "coordinator"
-        if not up and relies_on_it and not self.outcome:
+        if not up and relies_on_it and self._leading and not self._leading.proved_number:
             self.declare_void(self.epoch)
 
     def instruct(self, epoch: int, message: Model) -> None:
         """Take a message from the coordinator."""
-        if epoch == self.epoch and self._phases:
-            if not (self._awaits_coordinator and isinstance(message, Instruction)):
+        if epoch == self.epoch and self._leading:
+            if not (self._leading.awaits_coordinator and isinstance(message, Instruction)):
                 raise ProtocolError("a message from the coordinator out of turn")
-            self._awaits_coordinator = False
-            self._step(message)
+            self._leading.awaits_coordinator = False
+            self._step(self._leading, message)
 
     def _meet_later_epoch(self, epoch: int) -> None:
         self.declare_void(epoch)  # an earlier life of this source started it
 
     def _leave_epoch(self) -> None:
         super()._leave_epoch()
-        self.algorithm = self._steps = self._pacing = None
-        self._awaits_coordinator = False
+        self.algorithm = self._leading = None
 
     def _advance(self) -> None:
-        if not self._phases:
+        if not self._computation:
             self._start_epoch()
-        super()._advance()
-        while self._phases and self._phases.result is not None:
-            sums, self._phases.result = self._phases.result, None
-            self._step(sums if self._phases.phase else None)
+        computation, leading = self._computation, self._leading
+        while computation and leading:
             super()._advance()
+            rounds, routing = computation.rounds, computation.routing
+            if routing.result is not None:
+                sums, routing.result = routing.result, None
+                self._route(leading, sums)
+            elif not leading.routing and (best := self._worth_a_plan(leading)):
+                self._start_plan(leading, best)
+            elif rounds.result is not None:
+                sums, rounds.result = rounds.result, None
+                self._step(leading, sums if rounds.phase else None)
+            else:
+                if leading.outcome and not leading.routing and not self.outcome:
+                    self.outcome = leading.outcome
+                    self._counters["rounds"] += len(self.outcome.history)
+                    self._tell(e.Planned(self.epoch, self.outcome))
+                return
 
     def _start_epoch(self) -> None:
         if self._epochs_this_tick == MAX_EPOCHS_PER_TICK:
@@ -79,40 +117,85 @@ class SourcePlanning(Planning):
         count = epoch_count(self.void) + 1
         epoch = count << EPOCH_RANDOM_BITS | self._random.getrandbits(EPOCH_RANDOM_BITS)
         self._join(epoch, is_source=True)
+        capacity = sum(terms.outgoing + terms.shared for terms in self._links.values())
         self.algorithm = Algorithm(
             self.receivers,
             self._settings,
-            sum(terms.outgoing + terms.shared for terms in self._links.values()),
-            resume=bool(self._fractions),
+            min(capacity, self._limits.upload or capacity),
             paced_by="coordinator" if self._has_coordinator else "source",
         )
-        self._steps = self.algorithm.run()
+        self._leading = _Leading(self._prove(self.algorithm))
 
-    def _step(self, value: list[int] | Instruction | None) -> None:
+    def _prove(self, algorithm: Algorithm) -> Steps[Outcome]:
+        finish = yield from algorithm.run(self.changeover.in_force)
+        leading, outcome = self._leading, algorithm.outcome(finish)
+        assert leading
+        last = (self.epoch + 1) * PLANS_PER_EPOCH - 1
+        leading.proved_number = leading.number if leading.rate == outcome.rate else last
+        yield Prove(plan=leading.proved_number, weights=outcome.proof, priced_at=finish.priced_at)
+        return outcome
+
+    def _step(self, leading: _Leading, value: list[int] | Instruction | None) -> None:
         """Run the algorithm until it waits for the network or for the coordinator."""
-        assert self._phases and self.algorithm and self._steps
+        assert self._computation and self.algorithm
         while True:
             try:
-                request = self._steps.send(value)
+                request = leading.steps.send(value)
             except StopIteration as end:
-                self.outcome, self.unreachable = end.value, end.value.unreachable
-                self.changeover.enact(self.epoch)
-                self._tell(e.PlanInForce(self.epoch, end.value.rate))
-                self._counters["rounds"] += len(end.value.history)
-                self._tell(e.Planned(self.epoch, end.value))
+                leading.outcome = end.value
                 return
-            if request.kind not in ("begin", "measured", "summed"):
-                self._phases.command(request)
+            if not isinstance(request, Begin | Reply):
+                self._computation.rounds.command(request)
                 return
             if self.algorithm.paced_by == "coordinator":
                 self._outbox[COORDINATOR].append(request)
-                self._awaits_coordinator = True
+                leading.awaits_coordinator = True
                 return
-            value = self._pace(request)
+            value = self._pace(leading, request)
 
-    def _pace(self, report: Begin | Reply) -> Instruction:
+    def _pace(self, leading: _Leading, report: Begin | Reply) -> Instruction:
         if isinstance(report, Begin):
-            self._pacing = new_pacer(report).run()
-            return next(self._pacing)
-        assert self._pacing
-        return self._pacing.send(report)
+            leading.pacing = new_pacer(report).run()
+            return next(leading.pacing)
+        assert leading.pacing
+        return leading.pacing.send(report)
+
+    def _worth_a_plan(self, leading: _Leading) -> Best | None:
+        """The round and the rate to route next, if any."""
+        best = self.algorithm.best if self.algorithm else None
+        if leading.proved_number or not best:
+            return best if leading.number != leading.proved_number else None
+        if not best.flows_at_hand:
+            best = best._replace(flow=int(INTERIM * best.flow))
+        room = leading.plans < PLANS_PER_EPOCH - 1
+        return best if room and best.rate > self._rate_to_beat(leading) else None
+
+    def _rate_to_beat(self, leading: _Leading) -> float:
+        assert self.algorithm
+        if leading.rate is not None:
+            return MARKEDLY_BETTER * leading.rate
+        plan, lost = self.changeover.in_force, self.algorithm.lost
+        if not plan or lost is None or self.algorithm.unreachable != self.unreachable:
+            return 0.0
+        rate = plan.part.rate
+        return MARKEDLY_BETTER * rate if lost <= DAMAGE * rate else max(0.0, INTERIM * rate - lost)
+
+    def _start_plan(self, leading: _Leading, best: Best) -> None:
+        assert self.algorithm
+        leading.number = leading.proved_number or self.epoch * PLANS_PER_EPOCH + leading.plans
+        leading.plans += 1
+        leading.rate = best.rate
+        leading.routing = self.algorithm.route(leading.number, best)
+        self._route(leading, None)
+
+    def _route(self, leading: _Leading, sums: list[int] | None) -> None:
+        assert self._computation and self.algorithm and leading.routing
+        try:
+            order = leading.routing.send(sums)
+        except StopIteration:
+            leading.routing, self.unreachable = None, self.algorithm.unreachable
+            self._enact(leading.number)
+            self._tell(e.PlanInForce(leading.number, leading.rate or 0.0))
+        else:
+            assert isinstance(order, Order)
+            self._computation.routing.command(order)

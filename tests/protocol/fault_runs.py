@@ -4,9 +4,6 @@ python -m tests.protocol.fault_runs --seeds 10000
 python -m tests.protocol.fault_runs --replay 4711
 """
 
-import argparse
-import multiprocessing
-import sys
 from collections import Counter, defaultdict
 from random import Random
 
@@ -15,44 +12,64 @@ from braidcast.deploy.simulator.faults import FaultySimulator
 from braidcast.network.model import KINDS, NetworkBuilder
 from braidcast.network.verifier import check_plan
 from braidcast.protocol.control.questions import Ask
-from braidcast.protocol.planning.events import EpochVoided, PartCommitted, Planned
+from braidcast.protocol.planning.events import EpochVoided, PartCommitted, PlanInForce, Planned
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import COORDINATOR
-from braidcast.protocol.terms import LinkChange
+from braidcast.protocol.terms import LimitChange, LinkChange
 from tests.helpers import multicast_of
+from tests.protocol import seeds
+from tests.protocol.planning import checks
 
 HEALING_SECONDS = 15  # simulated
 
 
 class Checked(FaultySimulator):
-    """Verifies every plan at the moment when the source announces it."""
+    """Verifies every plan as it goes into force, every proof, and every change-over."""
 
     def __init__(self, *arguments, verbose=False, **options):
-        self.verbose, self.counts, self._parts = verbose, Counter(), defaultdict(dict)
+        self.verbose, self.counts = verbose, Counter()
+        self._parts, self._proved = defaultdict(dict), defaultdict(dict)  # by plan, and by epoch
+        self._allowances = checks.Allowances(self)
         super().__init__(*arguments, **options)
+
+    def start(self, name, links, limits):
+        super().start(name, links, limits)
+        if name in self.nodes:
+            changeover = self.nodes[name].planning.changeover
+            propose = changeover.propose
+
+            def note_and_propose(number, part):
+                self._parts[number][name] = part
+                propose(number, part)
+
+            changeover.propose = note_and_propose
+
+    def _flush(self, name):
+        super()._flush(name)
+        if name in self.nodes:
+            self._allowances.check_around(name)
 
     def observe(self, name, event):
         self.log(name, event)
         super().observe(name, event)
         if isinstance(event, EpochVoided):
             self.counts["epochs voided"] += name == self.source_name
+        if isinstance(event, PlanInForce):
+            planning, parts = self.source.planning, self._parts[event.number]
+            checks.check_parts(parts, name, planning.receivers, planning.unreachable)
+            assert parts[name].rate == event.rate
+            self.counts["plans checked"] += 1
         if isinstance(event, PartCommitted):
             node = self.nodes[name]
             assert all(link.terms == node.terms[link.neighbour] for link in event.part.links)
-            self._parts[event.epoch][name] = node.report(Ask(number=0, flows=True))
+            self._proved[event.epoch][name] = node.report(Ask(number=0, flows=True))
         if isinstance(event, Planned):
-            reports = self._parts[event.epoch] | {
-                name: self.source.report(Ask(number=0, flows=True))
-            }
-            arcs = {(n, x.neighbour): x for n, report in reports.items() for x in report.part.links}
-            for (u, v), arc in arcs.items():
-                back = arcs[v, u]
-                assert arc.terms == back.terms.mirrored()
-                assert arc.share + back.share <= arc.terms.shared
-                assert arc.load == back.load_in <= arc.terms.outgoing + arc.share
+            reports = self._proved[event.epoch]
+            reports[name] = reports[name].model_copy(update={"outcome": event.outcome})
             gathered = Gathered(name, list(reports.values()))
             check_plan(gathered.network(), gathered.plan(gathered.network(), flows=True))
-            self.counts["plans checked"] += 1
+            assert self.source.planning.changeover.in_force.part.rate == event.outcome.rate
+            self.counts["proofs checked"] += 1
 
     def log(self, *words):
         if self.verbose:
@@ -73,7 +90,13 @@ class Checked(FaultySimulator):
                     terms = max(ours, theirs, key=lambda terms: terms.revision)
                     builder.add_link(u, v, terms.outgoing, "oneway")
                     builder.add_link(u, v, terms.shared * (u < v), "shared")
-        return builder.build()
+        network = builder.build()
+        for name, node in self.nodes.items():
+            if node.limits.upload is not None:
+                network.uploads[network.numbers[name]] = node.limits.upload
+            if node.limits.download is not None:
+                network.downloads[network.numbers[name]] = node.limits.download
+        return network
 
 
 def random_network(random):
@@ -85,6 +108,25 @@ def random_network(random):
     return multicast_of(
         links, names[0], random.sample(names[1:], random.randint(1, len(names) // 2 + 1))
     )
+
+
+def add_limits(network, random):
+    for limits in (network.uploads, network.downloads):
+        for node in range(len(network.names)):
+            if random.random() < 0.4:
+                limits[node] = float(random.randint(0, 12))
+
+
+def strike_a_limit(simulator, random, names):
+    side, rate = (
+        random.choice(["upload", "download"]),
+        random.choice([None, *map(float, range(13))]),
+    )
+    change = LimitChange(node=random.choice(names), sides={side: rate})
+    simulator.log("FAULT", change)
+    if simulator.is_running(change.node):
+        simulator.nodes[change.node].change_limits(change)
+        simulator.wake(change.node)
 
 
 def strike(simulator, random, names, pairs):
@@ -113,6 +155,9 @@ def strike(simulator, random, names, pairs):
 def run(seed, verbose=False):
     random = Random(seed)
     multicast = random_network(random)
+    limited = seed % 2
+    if limited:
+        add_limits(multicast.network, random)
     names = multicast.network.names
     pairs = [(names[link.u], names[link.v]) for link in multicast.network.links()]
     simulator = Checked(multicast, Settings(), seed=seed, verbose=verbose)
@@ -120,7 +165,10 @@ def run(seed, verbose=False):
     simulator.duplication = random.choice([0, 0.003, 0.03])
     for _ in range(random.randint(2, 10)):
         simulator.wait(10 ** random.uniform(-3, 0.9))  # from mid-phase to past the timeout
-        strike(simulator, random, names, pairs)
+        if limited and random.random() < 0.3:
+            strike_a_limit(simulator, random, names)
+        else:
+            strike(simulator, random, names, pairs)
 
     # Healing brings the source back. Other nodes and links may stay down for good.
     simulator.log("HEALING")
@@ -138,31 +186,15 @@ def run(seed, verbose=False):
     plan = gathered.plan(gathered.network(), flows=True)
     check_plan(simulator.surviving_network(), plan)  # both bounds hold there, so it is the optimum
     assert plan.converged
+    in_force = [simulator.nodes[name].planning.changeover.in_force for name in gathered.parts]
+    assert {(x.number, x.part.rate) for x in in_force} == {(in_force[0].number, plan.rate)}
+    assert all(
+        x.allowances.get(arc.neighbour, 0) * checks.ROUNDING >= arc.load
+        for x in in_force
+        for arc in x.part.links
+    )
     return simulator.counts
 
 
-def attempt(seed):
-    try:
-        return run(seed)
-    except Exception as error:
-        print(f"seed {seed} failed: {error!r}; replay it with --replay {seed}", flush=True)
-        return Counter(failures=1)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seeds", type=int, default=10_000, help="run seeds 0 to SEEDS - 1")
-    parser.add_argument("--replay", type=int, metavar="SEED", help="show one run's events")
-    parser.add_argument("--jobs", type=int, help="processes (default: one for each core)")
-    options = parser.parse_args()
-    if options.replay is not None:
-        print(dict(run(options.replay, verbose=True)))
-        return 0
-    with multiprocessing.Pool(options.jobs) as pool:
-        counts = sum(pool.imap_unordered(attempt, range(options.seeds), 10), Counter())
-    print(f"{options.seeds - counts['failures']} of {options.seeds} seeds passed; {dict(counts)}")
-    return int(counts["failures"] > 0)
-
-
 if __name__ == "__main__":
-    sys.exit(main())
+    seeds.main(run, "tests.protocol.fault_runs", 10_000)

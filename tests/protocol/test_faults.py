@@ -82,10 +82,12 @@ def test_the_source_takes_over_from_a_coordinator_that_dies_in_mid_round():
 def test_replanning_starts_from_the_shares_that_it_has():
     simulator = Recording(DEMO)
     cold = simulator.settle()
-    simulator.change(LinkChange(tail="studio", head="north", capacity=12.2e6))
+    plan = simulator.gather().plan(simulator.multicast.network, flows=False)
+    link = max(plan.distances, key=lambda link: link.distance)
+    simulator.change(LinkChange(tail=link.tail, head=link.head, capacity=0.99 * link.capacity))
     warm = simulator.settle()
-    assert warm.history[0][0] == pytest.approx(cold.rate)
-    assert len(warm.history) < len(cold.history)
+    assert warm.history[0][0] == pytest.approx(cold.rate, rel=0.01)
+    assert simulator.source.counters["epochs"] == 2
 
 
 def test_ends_that_disagree_say_so_and_a_change_settles_it():

@@ -1,13 +1,14 @@
 """Termination detection and cycle cancelling, each on its own."""
 
+from collections import defaultdict
 from random import Random
 
 import networkx as nx
 import pytest
 
+from braidcast.protocol.planning.local.cycles import Cycles
+from braidcast.protocol.planning.local.termination import Termination
 from braidcast.protocol.planning.messages import Ack
-from braidcast.protocol.planning.routing import Routing
-from braidcast.protocol.planning.termination import Termination
 from braidcast.protocol.schema import ProtocolError
 
 
@@ -29,7 +30,7 @@ def test_an_acknowledgement_of_nothing_is_a_violation():
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_routing_keeps_the_value_and_leaves_no_cycle(seed):
+def test_a_flow_is_trimmed_to_the_rate_and_keeps_no_cycle(seed):
     random, size = Random(seed), 8
     outflow = [[0] * size for _ in range(size)]  # a complete graph, where link v leads to node v
     walks = [[0, *random.sample(range(2, size), 3), 1]]
@@ -38,12 +39,21 @@ def test_routing_keeps_the_value_and_leaves_no_cycle(seed):
         for u, v in nx.utils.pairwise(walk):
             outflow[u][v] += amount
             outflow[v][u] -= amount
-    nodes = [Routing({0: outflow[u]}, is_source=u == 0) for u in range(size)]
-    while moves := [(u, v, walk) for u in range(size) for v, walk in nodes[u].walks().items()]:
-        ((u, v, walk),) = moves
-        nodes[v].receive(u, walk)
-    flows = [node.acyclic_flows().get(0, [0] * size) for node in nodes]
-    assert [sum(flow) for flow in flows] == [5, -5] + [0] * (size - 2)
+    nodes = [
+        Cycles({0: outflow[u]}, {0: 4 * (u == 1)}, range(size), is_source=u == 0)
+        for u in range(size)
+    ]
+    queues = defaultdict(list)
+    while True:
+        for u in range(size):
+            for v, walk in nodes[u].walks().items():
+                queues[u, v].append(walk)
+        if not (waiting := [arc for arc, queue in queues.items() if queue]):
+            break
+        u, v = random.choice(waiting)
+        nodes[v].receive(u, queues[u, v].pop(0))
+    flows = [node.flows().get(0, [0] * size) for node in nodes]
+    assert [sum(flow) for flow in flows] == [4, -4] + [0] * (size - 2)
     assert all(flows[u][v] == -flows[v][u] for u in range(size) for v in range(size))
     arcs = [(u, v) for u in range(size) for v in range(size) if flows[u][v] > 0]
     assert nx.is_directed_acyclic_graph(nx.DiGraph(arcs))

@@ -20,6 +20,11 @@ class Termination:
         self._owed: dict[int, int] = {}
         self._sums: list[int] = []
 
+    @property
+    def awake(self) -> bool:
+        """Whether the phase is waiting for this node."""
+        return self._woken_by is not None
+
     def received(self, link: int) -> None:
         if self._woken_by is None:
             self._woken_by = link
@@ -36,16 +41,16 @@ class Termination:
         self.add(ack.sums)
 
     def add(self, sums: list[int]) -> None:
-        if not any(sums):
+        if self._woken_by is None or not any(sums):
             return
         if self._sums and len(sums) != len(self._sums):
             raise ProtocolError("sums of the wrong length")
         self._sums = list(map(add, self._sums, sums)) if self._sums else sums
 
-    def acknowledgements(self) -> dict[int, Ack]:
+    def acknowledgements(self, *, busy: bool = False) -> dict[int, Ack]:
         """What is due now, by link. One for SELF means that the phase has ended everywhere."""
         due = {link: Ack(count=count, sums=[]) for link, count in self._owed.items()}
-        if self._woken_by is not None and not self._unacknowledged:
+        if self._woken_by is not None and not (self._unacknowledged or busy):
             count = self._owed.get(self._woken_by, 0) + 1
             due[self._woken_by] = Ack(count=count, sums=self._sums)
             self._woken_by, self._sums = None, []

@@ -1,0 +1,198 @@
+"""Table I, steps 1 and 2, at one node: what it does on each order of a round."""
+
+import hashlib
+import math
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
+
+from braidcast.protocol.planning import messages as m
+from braidcast.protocol.planning.changeover import Changeover
+from braidcast.protocol.planning.local.arcs import Arcs
+from braidcast.protocol.planning.local.maxflow import FAR, MaxFlow
+from braidcast.protocol.planning.local.phases import Obeying, Phases
+from braidcast.protocol.planning.local.prices import Pricing
+from braidcast.protocol.planning.local.proof import Proof
+from braidcast.protocol.planning.local.shares import Shares
+from braidcast.protocol.planning.local.tree import Tree
+from braidcast.protocol.planning.quantum import Scale
+from braidcast.protocol.schema import ProtocolError
+
+
+class Rounds(Phases):
+    def __init__(
+        self, tree: Tree, post: Callable[[int, m.PhaseMessage], None], changeover: Changeover
+    ) -> None:
+        super().__init__(tree, post)
+        self.receiver: int | None = None
+        self.scale = Scale(1.0, 0)
+        self.maxflow = MaxFlow(0, tree.is_source, None)
+        self.best: list[tuple[int, int]] = []  # each link's capacities in the best round
+        self.proof: Proof | None = None
+        self._changeover = changeover
+        self._shares = Shares(tree, (), self.scale)
+        self._arcs = Arcs(tree, self.scale)
+        self._pricing = Pricing(tree, self._arcs)
+        self._limited = False
+        self._cuts: set[int] = set()  # those that hold this node
+        self._sweeping_children: set[int] = set()
+        self._sides: dict[int, list[m.Work]] = {}
+
+    def receive(self, link: int, phase: int, message: Any) -> None:
+        super().receive(link, phase, message)
+        if message.kind == "ack" and message.sums and self.order and self.order.kind == "prepare":
+            self._sweeping_children.add(link)
+
+    def children(self, order: m.Order) -> Collection[int]:
+        """Sweeps are most of the phases, and leave out the branches that nothing moves in."""
+        pruned = order.kind == "sweep" and not self._limited
+        return self._sweeping_children if pruned else self.tree.children
+
+    def obey(self, order: m.Order) -> Obeying:
+        add = self.termination.add
+        match order.kind:
+            case "sweep":
+                add(self._shares.sweep(order.weights))
+                if self._arcs.links:
+                    add((yield from self._pricing.sweep(order.weights)))
+            case "pass":
+                self.maxflow.begin_pass(order.receivers, order.rise)
+            case "orient":
+                yield from self._orient(order)
+            case "survey":
+                add(self._survey(order))
+            case "prepare":
+                self._sweeping_children.clear()
+                add(self._shares.prepare(order))
+                add(self._pricing.prepare(order))
+            case "step":
+                add([self._shares.step(order)])
+                if self._arcs.links:
+                    add([(yield from self._pricing.step(order))])
+            case "census":
+                add(self._census(order))
+            case "prove":
+                yield from self._prove(order)
+            case _:
+                raise ProtocolError(f"{order.kind} among the rounds")
+
+    def take_work(self, link: int, work: m.Work, *, late: bool) -> None:
+        order = self.order
+        if work.kind == "explore" and order is None:
+            self._changeover.enact(work.plan)
+            self.tree.receive(link, work)
+        elif work.kind == "sides" and order and order.kind == "survey":
+            self.termination.add(self._correct_survey(link, order, work))
+        elif isinstance(work, m.Labels | m.Hints | m.Pushes) and (late or self._is_pass()):
+            self.maxflow.receive(link, work, late=late)
+        else:
+            raise ProtocolError(f"{work.kind} in the wrong kind of phase")
+
+    def new_work(self) -> Mapping[int, list[m.Work]]:
+        if self.order is None:
+            explores = self.tree.announcements(self._changeover.number)
+            return {link: [explore] for link, explore in explores.items()}
+        if self._is_pass():
+            work = self.maxflow.work(may_announce=self.termination.awake)
+            self.termination.add(self.maxflow.take_sums())
+            return work
+        sides, self._sides = self._sides, {}
+        return sides
+
+    def hints(self, link: int) -> m.Hints | None:
+        return self.maxflow.take_hints(link) if self._is_pass() else None
+
+    def _is_pass(self) -> bool:
+        return self.order is not None and self.order.kind in ("orient", "pass")
+
+    def _kind_of(self, link: int) -> Shares | Arcs:
+        return self._arcs if link in self._arcs.links else self._shares
+
+    def _capacities(self) -> list[tuple[int, int]]:
+        return [self._kind_of(link).capacities(link) for link in self.tree.links]
+
+    def _census(self, order: m.Census) -> list[int]:
+        tree, changeover = self.tree, self._changeover
+
+        def count(rate: float) -> int:
+            return math.ceil(min(rate / order.quantum, order.top))
+
+        entering, lost = [0] * len(order.receivers), [0] * len(order.receivers)
+        if tree.name in order.receivers and tree.fed:
+            self.receiver = order.receivers.index(tree.name)
+            capacity = sum(
+                min(terms.incoming + terms.shared, math.inf if x.upload is None else x.upload)
+                for terms, x in zip(tree.terms, tree.neighbour_limits, strict=True)
+            )
+            entering[self.receiver] = count(min(capacity, tree.limits.download or math.inf))
+        lacks_plan = changeover.number != order.plan
+        for i, rate in {} if lacks_plan else changeover.lost_flows().items():
+            lost[i] = count(rate)
+        links = sum(map(tree.owns, tree.links))
+        return [1, links, int(tree.has_limits), int(lacks_plan), *entering, *lost]
+
+    def _start(self, start: m.Start) -> None:
+        tree, plan = self.tree, self._changeover.in_force
+        self.scale, self._limited = Scale(start.quantum, start.top), start.limited
+        self.maxflow = MaxFlow(len(tree.links), tree.is_source, self.receiver)
+        self._arcs = Arcs(tree, self.scale)
+        self._pricing = Pricing(tree, self._arcs)
+        self._shares = Shares(
+            tree, (n for n in tree.links if n not in self._arcs.links), self.scale
+        )
+        if start.resume and plan:
+            old = {link.neighbour: link for link in plan.part.links}
+            loads = {
+                n: (old[name].load / start.quantum, old[name].load_in / start.quantum)
+                for n, name in enumerate(tree.neighbours)
+                if name in old
+            }
+            self._shares.resume(loads)
+            self._arcs.resume(loads)
+
+    def _orient(self, order: m.Orient) -> Obeying:
+        if order.start:
+            self._start(order.start)
+        if order.growth > 1:
+            self._shares.make_room(self.maxflow.loads(), order.growth, order.target)
+        yield from self._shares.agree()
+        yield from self._arcs.agree()
+        self.maxflow.orient(order.receivers, order.target, self._capacities())
+
+    def _survey(self, order: m.Survey) -> list[int]:
+        if order.best:
+            self.best = self._capacities()
+        if order.follow_flows:
+            self._shares.follow_flows(self.maxflow.loads())
+        digest = hashlib.blake2b(self.tree.name.encode(), digest_size=6).digest()
+        needed = [n in self._arcs.links or not self.tree.owns(n) for n in self.tree.links]
+        sums, untold = [], defaultdict(list)
+        for cut, receiver in order.cuts.items():
+            flow = self.maxflow.flows[receiver]
+            inside, base, ceiling = flow.label < FAR, 0, 0
+            for link, heard in enumerate(flow.heard):
+                more = self._kind_of(link).cross(link, cut, inside, heard < FAR)
+                base, ceiling = base + more[0], ceiling + more[1]
+                if needed[link] and self.maxflow.is_untold(link, receiver):
+                    untold[link].append(cut)
+            if inside:
+                self._cuts.add(cut)
+            sums += [int.from_bytes(digest) >> 2 if inside else 0, base, ceiling]
+        self._sides = {link: [m.Sides(cuts=cuts)] for link, cuts in untold.items()}
+        return sums
+
+    def _correct_survey(self, link: int, order: m.Survey, sides: m.Sides) -> list[int]:
+        sums, cross = [], self._kind_of(link).cross
+        for cut, receiver in order.cuts.items():
+            heard, change = self.maxflow.flows[receiver].heard[link], [0, 0]
+            if cut in sides.cuts and heard == FAR:
+                wrong, right = (cross(link, cut, cut in self._cuts, o) for o in (False, True))
+                change = [right[0] - wrong[0], right[1] - wrong[1]]
+            sums += [0, *change]
+        return sums
+
+    def _prove(self, order: m.Prove) -> Obeying:
+        prices, priced = yield from self._pricing.prove(order.weights, order.priced_at)
+        priced |= {link: self._shares.priced(link, order.weights) for link in self._shares.links}
+        cuts = [cut for cut in order.weights if cut in self._cuts]
+        self.proof = Proof(order.plan, cuts, prices, priced)
