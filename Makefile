@@ -3,7 +3,7 @@ BIN := .venv/bin
 SOURCE_FOLDERS := api cli client coding coordinator deploy files network node protocol report solver
 SOURCES := $(sort $(shell find $(SOURCE_FOLDERS) -type f -not -path '*/__pycache__/*'))
 
-.PHONY: demo test lint faults setup clean FORCE
+.PHONY: demo test lowest lint faults setup clean FORCE
 
 demo: .venv/installed
 	$(BIN)/braidcast demo --out plan.json
@@ -11,6 +11,13 @@ demo: .venv/installed
 
 test: setup
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+# The tests on the lowest version of each dependency that pyproject.toml allows. TESTS picks some.
+lowest: $(BIN)/pip
+	$(PYTHON) -m venv --clear .venv/lowest
+	sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > .venv/lowest/pins.txt
+	.venv/lowest/bin/pip install --quiet -c .venv/lowest/pins.txt $(EDITABLE) '.[dev]'
+	.venv/lowest/bin/pytest $(or $(TESTS),--numprocesses 2 --dist worksteal)
 
 faults: setup
 	$(BIN)/python -m tests.protocol.fault_runs --seeds 10000
@@ -27,7 +34,8 @@ clean:
 
 # The strict editable install links each source file under the one import name, which is what lets
 # mypy follow the layout. It has to be redone when the list of files changes.
-INSTALL := $(BIN)/pip install --quiet -c constraints.txt --config-settings editable_mode=strict -e
+EDITABLE := --config-settings editable_mode=strict -e
+INSTALL := $(BIN)/pip install --quiet -c constraints.txt $(EDITABLE)
 
 .venv/installed: pyproject.toml constraints.txt .venv/sources
 	$(INSTALL) .

@@ -48,7 +48,7 @@ _HOMES = {
     "_send": ("send",),
     "client.receipts": ("Delivery", "Receipt"),
     "network.errors": ("InputError", "RunError"),
-    "network.plan": ("Arc", "Cut", "Distance", "Plan"),
+    "network.plan": ("Arc", "Cut", "Distance", "Limit", "Plan"),
     "network.planfile": ("load_plan",),
     "network.verifier": ("PlanRejected",),
 }
