@@ -1,14 +1,21 @@
-"""The algorithm as state machines: no sockets, no clock, no global randomness.
+"""The protocol as state machines: no sockets, no clock, no global randomness.
 
-With Table I of the paper open, start at `conductor.py`, which holds its steps in order.
+With Table I of the paper open, start at `planning/algorithm.py`, which holds its steps in order.
 
-    conductor, pacer            what the source asks for, and when to stop
-    subgradient, accelerated    the arithmetic of the two rules
-    planner                     one node's part in one computation, made of
-      tree, termination           broadcasts, sums, and knowing that a phase has ended
-      shares, maxflow, routing    steps 1 to 3 of Table I
-    machine                     one node for its whole life: epochs, made of
-      channel, inquiry            links that notice loss and silence; the operator's questions
-    delivery, forwarding        step 4: the source's window, and each arc's quota and pace
-    messages, wire              what is said, and its bytes
+    planning/     steps 1 to 3: the shares, the max-flows and the proof
+      algorithm, pacer            what the source asks for, and when to stop
+      subgradient, accelerated    the arithmetic of the two rules
+      phases                      one node's part in one computation, made of
+        tree, termination           broadcasts, sums, and knowing that a phase has ended
+        shares, maxflow, routing    the three steps
+      epochs, changeover          planning again after a change; the plan that data follows
+    delivery/     step 4: which coded packets go along which arc, and when. Start at `machine.py`
+    control/      what an operator asks, and is told
+
+The files at the top make a node of these, for its whole life.
+
+    machine, source, coordinator    frames and ticks go in; frames and events come out
+    channel                         a link that repeats what is lost, and notices silence
+    terms                           a node's links and limits, and changes to them
+    frames, schema, wire            what is said, and its bytes
 """
