@@ -52,7 +52,9 @@ class Node:
             on_hangup=self._hung_up,
             on_caller=self._called,
         )
-        self._neighbours = Neighbours(self._context, config, self.machine, self.flush)
+        self._neighbours = Neighbours(
+            self._context, config, self.machine, self.flush, self._is_calling
+        )
         self._data_problems: dict[str, str] = {}
         log.info("listening on %s; neighbours: %s", config.listen, ", ".join(self._names.values()))
         self.flush()
@@ -132,6 +134,9 @@ class Node:
     def _drop(self, complaint: str) -> None:
         self.machine.counters["dropped"] += 1
         self.event_log.complain(complaint)
+
+    def _is_calling(self, neighbour: str) -> bool:
+        return any(self._listener.is_connected(i) for i, n in self._names.items() if n == neighbour)
 
     def _called(self, identity: str) -> None:
         if identity in self._names:

@@ -56,6 +56,7 @@ class BulkDialer(Dialer):
         return self._timeout / 10
 
     def _await_echo(self) -> None:
+        self._acknowledged, _ = tcp.progress(self._descriptor)
         self._allow(self._timeout + 4 * self._control.round_trip, "its data is not getting through")
 
     def _echoed(self, seconds: float, descriptor: int) -> None:
@@ -66,9 +67,8 @@ class BulkDialer(Dialer):
 
     def _give_up(self, problem: str) -> None:
         """A probe waits behind data, so a slow connection must be told from a stuck one."""
-        acknowledged = tcp.progress(self._descriptor) if self.state == "open" else None
-        if acknowledged is not None and acknowledged != self._acknowledged:
-            self._acknowledged = acknowledged
+        acknowledged, more = tcp.progress(self._descriptor) if self.state == "open" else (0, False)
+        if more and acknowledged > self._acknowledged:
             self._await_echo()
         else:
             super()._give_up(problem)

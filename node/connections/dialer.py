@@ -6,8 +6,10 @@ the handshake, and then the echo of a probe, which also measures the round trip.
 """
 
 import asyncio
+import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Literal
 
 import zmq
@@ -70,7 +72,7 @@ class Dialer:
         self._on_message, self._on_batch = on_message, on_batch
         self._loop = asyncio.get_running_loop()
         self._watched: list[Watched] = []
-        self._timer: asyncio.TimerHandle | asyncio.Task[None] | None = None
+        self._timer: asyncio.TimerHandle | asyncio.Future[list[str] | str] | None = None
         self._untried: list[str] = []
         self._trying = self._suspect = ""  # the address in use, and the last that missed a deadline
         self._pause = FIRST_PAUSE_SECONDS
@@ -107,7 +109,7 @@ class Dialer:
 
     def hurry(self) -> None:
         """The other end has shown that it is running, so do not wait for the next attempt."""
-        if self.state == "idle" and not isinstance(self._timer, asyncio.Task):
+        if self.state == "idle" and not isinstance(self._timer, asyncio.Future):
             self._dial()
 
     def close(self) -> None:
@@ -125,20 +127,37 @@ class Dialer:
             self._connect(self._untried.pop(0))
         elif tcp.is_numeric(host):
             self._connect(host)
+        elif not self._trying and (best := self._best_host()):
+            self._connect(best)
         else:
-            self._timer = self._loop.create_task(self._resolve(host))
+            self.problem = self.problem or f"looking up {host} takes too long"
+            found = self._timer = self._loop.create_future()
+            found.add_done_callback(self._looked_up)
+            threading.Thread(target=self._look_up, args=(host, found), daemon=True).start()
 
-    async def _resolve(self, host: str) -> None:
-        """Look names up here: ZeroMQ would do it on the thread that serves every socket."""
+    def _look_up(self, host: str, found: "asyncio.Future[list[str] | str]") -> None:
+        """On a thread that no exit waits for. ZeroMQ would use the one that serves every socket."""
+        result: list[str] | str
         try:
-            found = await asyncio.to_thread(tcp.addresses_of, host)
+            result = tcp.addresses_of(host)
         except (OSError, UnicodeError) as error:
-            self._timer = None
-            self._fail(f"cannot resolve {host}: {getattr(error, 'strerror', error)}")
-        else:
-            self._timer, best = None, self._best_host()
-            self._untried = sorted(found, key=lambda a: (a == self._suspect, a != best))
+            result = f"cannot resolve {host}: {getattr(error, 'strerror', error)}"
+        with suppress(RuntimeError):  # the loop has ended meanwhile
+            self._loop.call_soon_threadsafe(
+                lambda: None if found.done() else found.set_result(result)
+            )
+
+    def _looked_up(self, found: "asyncio.Future[list[str] | str]") -> None:
+        if found is not self._timer:
+            return
+        addresses, best = found.result(), self._best_host()
+        if isinstance(addresses, list):
+            self._untried = sorted(addresses, key=lambda a: (a == self._suspect, a != best))
             self._dial()
+        elif best:
+            self._connect(best)
+        else:
+            self._fail(addresses)
 
     def _best_host(self) -> str | None:
         return self.host
@@ -158,6 +177,8 @@ class Dialer:
             Watched(self._monitor, self._note_event, None),
         ]
         self.state, self._trying, self._dialled_at = "connecting", host, time.monotonic()
+        if not self.failures:
+            self.problem = f"nothing answers at {host}"
         self._allow(CONNECT_SECONDS, f"nothing answers at {host}")
         try:
             dealer.connect(f"tcp://{join_address(host, split_address(self.remote.address)[1])}")
@@ -169,6 +190,7 @@ class Dialer:
         event = news["event"]
         if event == zmq.EVENT_CONNECTED:
             self.state, self._descriptor = "greeting", int(news["value"])
+            self.problem = self.problem if self.failures else None
             if not self.round_trip:  # a first guess
                 self.round_trip = min(time.monotonic() - self._dialled_at, MAX_ROUND_TRIP)
             self._allow(max(HANDSHAKE_SECONDS, self._timeout), "it connects, but says nothing")
@@ -180,9 +202,8 @@ class Dialer:
             self._probe()
             self._on_open()
         elif event == zmq.EVENT_CLOSED:
-            gone, self._hung_up = self._hung_up, False
             self._fail("its port is closed, or there is no route to it")
-            if gone:
+            if self._hung_up:
                 self._on_gone()
         elif event == zmq.EVENT_HANDSHAKE_FAILED_AUTH:
             self._fail("it does not admit this key")

@@ -14,8 +14,15 @@ from braidcast.protocol.planning.changeover import InForce
 
 class Neighbours:
     def __init__(
-        self, context: Context, config: NodeConfig, machine: NodeMachine, flush: Callable[[], None]
+        self,
+        context: Context,
+        config: NodeConfig,
+        machine: NodeMachine,
+        flush: Callable[[], None],
+        is_calling: Callable[[str], bool],
     ) -> None:
+        """`is_calling` tells whether a neighbour's own connection to this node stands."""
+        self._is_calling = is_calling
         self._machine, self._timing, self._flush = machine, config.timing, flush
         self.control = {
             link.name: Dialer(
@@ -79,5 +86,6 @@ class Neighbours:
         self._flush()
 
     def _gone(self, neighbour: str) -> None:
-        self._machine.give_up(neighbour, "it closed its connection and its port")
-        self._flush()
+        if not self._is_calling(neighbour):
+            self._machine.give_up(neighbour, "it closed its connection and its port")
+            self._flush()

@@ -149,6 +149,9 @@ class Listener:
     def drain(self) -> None:
         self._reading.drain()
 
+    def is_connected(self, identity: str) -> bool:
+        return identity in self._speakers.values()
+
     def reply(self, route: bytes, data: bytes) -> bool:
         self._reading.look_again()
         try:

@@ -51,13 +51,13 @@ def suit_to_distance(descriptor: int, round_trip: float) -> None:
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"bbr")
 
 
-def progress(descriptor: int) -> int | None:
-    """How many bytes the other end has acknowledged, if more are waiting their turn."""
+def progress(descriptor: int) -> tuple[int, bool]:
+    """How many bytes the other end has acknowledged, and whether more are waiting their turn."""
     with suppress(OSError, AttributeError, struct.error), _borrowed(descriptor) as connection:
         info = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _INFO.size)
         in_flight, acknowledged, unsent = _INFO.unpack(info)
-        return int(acknowledged) if in_flight or unsent else None
-    return None
+        return acknowledged, bool(in_flight or unsent)
+    return 0, False
 
 
 @contextmanager

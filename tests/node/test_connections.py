@@ -165,6 +165,22 @@ def test_an_operator_names_the_version_of_an_old_source(cli, pair):
     assert "source S has the wrong version: the peer speaks 1, this is 2" in result.stderr
 
 
+def test_a_name_is_tried_at_each_address_and_a_slow_resolver_holds_nothing_up(
+    cli, pair, monkeypatch
+):
+    pair.start("S", "T")
+    pair.planned()
+    pair.operator.write_text(pair.operator.read_text().replace("127.0.0.1:", "source.test:"))
+    monkeypatch.setattr(tcp, "addresses_of", lambda _: ["127.0.0.2", "127.0.0.1"])
+    assert status(cli, pair)["converged"]
+
+    released = threading.Event()
+    monkeypatch.setattr(tcp, "addresses_of", lambda _: released.wait() and [])
+    result = cli("status", pair.operator, "--timeout", 0.2)
+    released.set()
+    assert "looking up source.test takes too long" in result.stderr
+
+
 def test_a_name_gives_all_its_addresses_and_keeps_their_zones(monkeypatch):
     places = [("fe80::1", 0, 0, 3), ("192.0.2.1", 0), ("2001:db8::1", 0, 0, 0)]
     monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: [(0, 0, 0, "", p) for p in places])
