@@ -17,7 +17,7 @@ from braidcast.protocol.control.questions import Answer, Ask
 from braidcast.protocol.control.reports import NodeReport
 from braidcast.protocol.control.requests import Brief, Peek, Response
 from braidcast.protocol.schema import Model, ProtocolError
-from braidcast.protocol.terms import LimitChange, LinkChange
+from braidcast.protocol.terms import Experiment, LimitChange, LinkChange
 
 _RESPONSES: wire.Decoder[Response] = wire.Decoder(Response)
 _REPORTS: wire.Decoder[NodeReport] = wire.Decoder(NodeReport)
@@ -94,7 +94,7 @@ class Operator:
         return response
 
     async def inspect(
-        self, *, flows: bool = False, change: LinkChange | LimitChange | None = None
+        self, *, flows: bool = False, change: LinkChange | LimitChange | Experiment | None = None
     ) -> Gathered:
         """Ask every node that the source can reach for its report.
 

@@ -2,10 +2,12 @@
 
 import asyncio
 from dataclasses import dataclass
+from typing import Any
 
 from braidcast.client.gather import Gathered
 from braidcast.client.operator import Operator
 from braidcast.network.errors import InputError, RunError
+from braidcast.network.model import UNLIMITED
 from braidcast.network.plan import Plan
 from braidcast.network.spelling import listing, quote, suggestion
 from braidcast.protocol.control.requests import Brief
@@ -33,9 +35,28 @@ class Status:
 
     def plan(self, unit: str | None, *, flows: bool) -> Plan:
         network = self.gathered.network(unit)
-        return self.gathered.plan(
-            network, flows=flows, seconds=self.brief.seconds, method="deployed"
-        )
+        stats = {"seconds": self.brief.seconds, "method": "deployed", "measured": self.measured()}
+        return self.gathered.plan(network, flows=flows, **stats)
+
+    def measured(self) -> list[dict[str, Any]]:
+        """The capacities that the plan takes as measured. `stated` is None for no limit."""
+        found = []
+
+        def note(what: dict[str, str], stated: float | None, measured: float | None) -> None:
+            if stated != measured:
+                stated = None if stated == UNLIMITED else stated
+                found.append({**what, "stated": stated, "measured": measured})
+
+        for u, report in self.gathered.reports.items():
+            for side, rate in report.measured_limits or ():
+                note({"node": u, "side": side}, getattr(report.limits, side), rate)
+            for link in report.links:
+                if now := link.measured:
+                    ends = {"from": u, "to": link.neighbour}
+                    note(ends | {"kind": "oneway"}, link.terms.outgoing, now.outgoing)
+                    if u < link.neighbour:
+                        note(ends | {"kind": "shared"}, link.terms.shared, now.shared)
+        return found
 
     def down(self) -> list[str]:
         """The neighbours of answering nodes, and the receivers, that did not answer."""

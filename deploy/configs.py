@@ -65,6 +65,7 @@ def make_configs(
     *,
     coordinator: bool,
     timing: Timing,
+    measure: bool = True,
     old: Mapping[str, Config] | None = None,
 ) -> dict[str, Config]:
     """The configs of the nodes in `places`, the operator and the coordinator, by file.
@@ -103,6 +104,7 @@ def make_configs(
             **own_limits(network, network.numbers[name]).model_dump(),
             secret_key=secret[files[name]],
             timing=getattr(old.get(files[name]), "timing", timing),
+            measure=measure,
             links=links,
             source=role if name == source else None,
         )

@@ -108,6 +108,7 @@ class NodeConfig(Config):
     listen: Address
     upload: Capacity | None = None
     download: Capacity | None = None
+    measure: bool = True  # follow what links and hosts really carry
     timing: Timing = Timing()
     links: list[LinkConfig] = Field(default_factory=list)
     source: SourceConfig | None = None

@@ -68,6 +68,11 @@ class EventLog:
             case e.LimitsChanged(limits):
                 up, down = (describe_rate(r, unit) for r in (limits.upload, limits.download))
                 log.info("the limits are now: upload %s, download %s", up, down)
+            case e.Measured(estimates):
+                rates = estimates.limits.model_dump(exclude_none=True)
+                rates |= {f"to {neighbour}": rate for neighbour, rate in estimates.links.items()}
+                found = ", ".join(f"{what} {format_rate(r, unit)}" for what, r in rates.items())
+                log.info("measured: %s", found or "nothing is below what is stated")
             case e.Violation(peer, reason):
                 culprit = "a peer" if peer is None else who(peer)
                 self.complain(f"{culprit} broke the protocol, which ends the epoch: {reason}")

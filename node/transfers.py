@@ -9,19 +9,19 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
 from random import Random
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from braidcast.files.partials import remove_expired
 from braidcast.node.config import NodeConfig, bits_per_unit
 from braidcast.node.log import log
 from braidcast.protocol.control.sending import Send, Sending
-from braidcast.protocol.delivery.machine import Delivery, SourceDelivery
+from braidcast.protocol.delivery.machine import SourceDelivery
 from braidcast.protocol.delivery.messages import Buffer
 from braidcast.protocol.delivery.ports import Coder, Connections, Packets
 from braidcast.protocol.delivery.source import SourceTransfer
 from braidcast.protocol.delivery.transfer import Host, Transfer
 from braidcast.protocol.machine import NodeMachine
-from braidcast.protocol.source import SourceMachine
+from braidcast.protocol.measuring.machine import Measuring
 
 if TYPE_CHECKING:
     from braidcast.node.inbox import Inbox
@@ -36,14 +36,16 @@ def load_data_path() -> None:
         importlib.import_module(f"braidcast.{module}")
 
 
+class Node(Connections, Protocol):
+    def flush(self) -> None: ...
+
+
 class Transfers:
-    def __init__(
-        self, config: NodeConfig, machine: NodeMachine, inbox: Path, connections: Connections
-    ) -> None:
+    def __init__(self, config: NodeConfig, machine: NodeMachine, inbox: Path, node: Node) -> None:
         per_unit, timeout = bits_per_unit(config.unit) / 8, config.timing.timeout
-        self._delivery = self._new_delivery(
-            Host(machine, connections, _LateCoder(), per_unit, timeout, Random())
-        )
+        host = Host(machine, node, _LateCoder(), per_unit, timeout, config.measure, Random())
+        self._measuring, self._node = Measuring(host), node
+        self._delivery = self._measuring.delivery
         self._folder = inbox
         self._open: Transfer | None = None
         self._inbox: Inbox | None = None
@@ -58,14 +60,14 @@ class Transfers:
         self._disk.submit(load_data_path)
 
     def receive(self, neighbour: str, data: memoryview) -> None:
-        self._delivery.receive(neighbour, data, time.monotonic())
+        self._measuring.receive(neighbour, data, time.monotonic())
 
     def charge(self, neighbour: str, size: int, *, sent: bool) -> None:
         self._delivery.note_control(neighbour, size, sent=sent)
 
     def flush(self) -> None:
         now = time.monotonic()
-        deadline, transfer = self._delivery.flush(now), self._delivery.transfer
+        deadline, transfer = self._measuring.flush(now), self._delivery.transfer
         if self._open and (self._open is not transfer or self._open.closed):
             self._conclude(self._open)
         if transfer and not transfer.closed:
@@ -89,9 +91,6 @@ class Transfers:
             self._inbox.close()
         self._disk.shutdown()
 
-    def _new_delivery(self, host: Host) -> Delivery:
-        return Delivery(host)
-
     def _tidy(self) -> None:
         if self._folder.exists():
             self._disk.submit(remove_expired, self._folder)
@@ -99,7 +98,7 @@ class Transfers:
 
     def _ring(self) -> None:
         self._timer, self._due = None, math.inf
-        self.flush()
+        self._node.flush()
 
     def _conclude(self, transfer: Transfer) -> None:
         if self._inbox:
@@ -119,10 +118,6 @@ class SourceTransfers(Transfers):
 
     def serve(self, request: Send, respond: Callable[[Sending], object]) -> None:
         self._delivery.serve(request, respond, time.monotonic())
-
-    def _new_delivery(self, host: Host) -> SourceDelivery:
-        assert isinstance(host.machine, SourceMachine)
-        return SourceDelivery(host, host.machine.planning)
 
 
 class _LateCoder:

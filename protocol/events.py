@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from braidcast.protocol.planning.events import PlanningEvent
-from braidcast.protocol.terms import Limits, LinkTerms
+from braidcast.protocol.terms import Estimates, Limits, LinkTerms
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,11 @@ class LimitsChanged:
 
 
 @dataclass(frozen=True)
+class Measured:
+    estimates: Estimates
+
+
+@dataclass(frozen=True)
 class Violation:
     peer: str | None
     reason: str
@@ -55,6 +60,7 @@ Event = (
     | LinkDisputed
     | LinkChanged
     | LimitsChanged
+    | Measured
     | Violation
     | PlanningEvent
 )

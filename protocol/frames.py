@@ -7,7 +7,7 @@ from pydantic import Field
 from braidcast.protocol.control.questions import Answer, Ask
 from braidcast.protocol.planning.messages import PacerMessage, PlanningMessage
 from braidcast.protocol.schema import Count, Model
-from braidcast.protocol.terms import LinkTerms
+from braidcast.protocol.terms import Capacity, LinkTerms
 
 
 class Hello(Model):
@@ -15,6 +15,7 @@ class Hello(Model):
 
     kind: Literal["hello"] = "hello"
     terms: LinkTerms
+    estimate: Capacity | None = None  # of what the sender can send to you
 
 
 Message = PlanningMessage | PacerMessage | Hello | Ask | Answer

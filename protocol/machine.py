@@ -14,7 +14,14 @@ from braidcast.protocol.frames import Frame, Hello, Message
 from braidcast.protocol.planning.epochs import Planning
 from braidcast.protocol.planning.local.phases import MAX_EARLY_MESSAGES
 from braidcast.protocol.schema import COORDINATOR, ProtocolError
-from braidcast.protocol.terms import LimitChange, Limits, LinkChange, LinkTerms
+from braidcast.protocol.terms import (
+    Estimates,
+    Experiment,
+    LimitChange,
+    Limits,
+    LinkChange,
+    LinkTerms,
+)
 
 # What a well-formed message can raise if its content is impossible: an unknown receiver, say.
 IMPOSSIBLE = (ProtocolError, LookupError, ValueError, ArithmeticError)
@@ -40,14 +47,20 @@ class NodeMachine:
         self.name = name
         self.terms = dict(links)
         self.limits = limits
+        self.estimates = Estimates()
         self.channels = {neighbour: Channel(random, patience.timeout) for neighbour in links}
-        self.transfer_bytes: Mapping[str, int] = {}  # kept by the program, for the operator
+        # Between the operator, and delivery and measuring:
+        self.carrying = False
+        self.transfer_bytes: Mapping[str, int] = {}
+        self.experiment: Experiment | None = None
+        self.findings: dict[str, float] | None = None
         self.events: list[e.Event] = []
         self.counters: Counter[str] = Counter()
         self.problems: dict[str, str] = {}  # the program's own, by topic, for the operator
         self.planning = Planning(name, self.events.append, self.counters)
         self._told_void = 0
         self._their_terms: dict[str, LinkTerms] = {}
+        self._their_estimates: dict[str, float | None] = {}
         self._questions = Questions(lambda ask: wire.encode(self.report(ask)))
         self._to_tell: set[str] = set(links)  # peers whose channel may have a frame due
         # Waiting for its peers before it joins an epoch saves one epoch for each that is late.
@@ -105,7 +118,8 @@ class NodeMachine:
                 frames += [(peer, frame) for frame in repeats]
             messages = [*planned.get(peer, ()), *self._questions.outbox.pop(peer, ())]
             if channel.greeting_due and peer != COORDINATOR:
-                messages.insert(0, Hello(terms=self.terms[peer]))
+                estimate = self.estimates.links.get(peer)
+                messages.insert(0, Hello(terms=self.terms[peer], estimate=estimate))
             if messages or channel.greeting_due or channel.heartbeat_due:
                 frames.append((peer, channel.frame(messages, *stamp)))
         self._to_tell.clear()
@@ -131,10 +145,24 @@ class NodeMachine:
             self.events.append(e.LimitsChanged(limits))
             self._describe()
 
+    def estimate(self, estimates: Estimates) -> None:
+        """Plan with these from now on. They are not saved: a node that restarts measures again."""
+        old, self.estimates = self.estimates, estimates
+        for neighbour in self.terms:
+            if old.links.get(neighbour) != estimates.links.get(neighbour):
+                self.channels[neighbour].greeting_due = True
+                self._to_tell.add(neighbour)
+        self.events.append(e.Measured(estimates))
+        self._describe()
+
+    def usable_limits(self) -> Limits:
+        return self.limits.within(self.estimates.limits)
+
     def usable_links(self) -> dict[str, LinkTerms]:
-        """Those that are up, and whose other end has the same terms or is about to."""
+        """As measured: those that are up, and whose ends have the same terms or are about to."""
+        ours = self.estimates.links
         return {
-            neighbour: terms
+            neighbour: terms.within(ours.get(neighbour), self._their_estimates[neighbour])
             for neighbour, terms in self.terms.items()
             if (theirs := self._their_terms.get(neighbour))
             and (theirs == terms or theirs.revision < terms.revision)
@@ -143,6 +171,7 @@ class NodeMachine:
     def _dispatch(self, sender: str, frame: Frame) -> None:
         for message in frame.messages:
             if message.kind == "hello":
+                self._their_estimates[sender] = message.estimate
                 self._greeted(sender, message.terms.mirrored())
             elif message.kind == "ask":
                 self._questions.ask(sender, message, self._their_terms)
@@ -195,7 +224,7 @@ class NodeMachine:
         self._describe()
 
     def _describe(self) -> None:
-        self.planning.describe(self.usable_links(), self.limits)
+        self.planning.describe(self.usable_links(), self.usable_limits())
 
     def _stop_holding(self) -> None:
         missing = [peer for peer, channel in self.channels.items() if not channel.up]
@@ -219,7 +248,10 @@ class NodeMachine:
     def report(self, ask: Ask) -> NodeReport:
         """Answer an operator's question, after applying its change if that is for this node."""
         changed, refusal, change = False, None, ask.change
-        if isinstance(change, LimitChange):
+        if isinstance(change, Experiment):
+            if self.name in change.arcs:
+                self.experiment, self.findings = change, None
+        elif isinstance(change, LimitChange):
             if changed := change.node == self.name:
                 self.change_limits(change)
         elif change:
@@ -234,7 +266,7 @@ class NodeMachine:
                     changed = True
                 except ValueError as error:
                     refusal = str(error)
-        part, usable = self.planning.part, self.usable_links()
+        part, usable, limits = self.planning.part, self.usable_links(), self.usable_limits()
         if part:
             left_out: dict[str, object] = {"flows_in": {}} | ({} if ask.flows else {"flows": {}})
             links = [link.model_copy(update=left_out) for link in part.links]
@@ -244,19 +276,24 @@ class NodeMachine:
             epoch=self.planning.epoch,
             part=part,
             outcome=self.planning.outcome,
-            links=[self._link_report(neighbour, neighbour in usable) for neighbour in self.terms],
+            links=[self._link_report(neighbour, usable.get(neighbour)) for neighbour in self.terms],
+            limits=self.limits,
+            measured_limits=None if limits == self.limits else limits,
+            carrying=self.carrying,
+            findings=self.findings,
             counters=dict(self.counters),
             problems=list(self.problems.values()),
             changed=changed,
             refusal=refusal,
         )
 
-    def _link_report(self, neighbour: str, usable: bool) -> LinkReport:
+    def _link_report(self, neighbour: str, usable: LinkTerms | None) -> LinkReport:
         channel = self.channels[neighbour]
         state: LinkState = "up" if usable else "disputed" if channel.up else "down"
         return LinkReport(
             neighbour=neighbour,
             state=state if channel.ever_up else "never seen",
             terms=self.terms[neighbour],
+            measured=None if usable == self.terms[neighbour] else usable,
             transfer_bytes=self.transfer_bytes.get(neighbour, 0),
         )

@@ -5,6 +5,7 @@ from random import Random
 
 from braidcast.protocol.channel import Channel
 from braidcast.protocol.control.questions import Answer, Ask
+from braidcast.protocol.control.reports import NodeReport
 from braidcast.protocol.frames import Frame
 from braidcast.protocol.machine import NodeMachine, Patience
 from braidcast.protocol.planning.settings import Settings
@@ -46,6 +47,9 @@ class SourceMachine(NodeMachine):
     def take_answers(self) -> list[Answer]:
         answers, self._questions.answers = self._questions.answers, []
         return answers
+
+    def report(self, ask: Ask) -> NodeReport:
+        return super().report(ask).model_copy(update={"receivers": self.planning.receivers})
 
     def tick(self) -> None:
         self.planning.tick()

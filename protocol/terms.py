@@ -1,5 +1,6 @@
-"""A node's links and limits as it knows them, and how an operator changes them."""
+"""A node's links and limits as they are stated and measured, and how an operator changes them."""
 
+import math
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -33,6 +34,29 @@ class Limits(Model):
     upload: Capacity | None = None
     download: Capacity | None = None
 
+    def within(self, other: "Limits") -> "Limits":
+        return Limits(
+            upload=_least(self.upload, other.upload), download=_least(self.download, other.download)
+        )
+
+
+def _least(*rates: float | None) -> float | None:
+    return min((rate for rate in rates if rate is not None), default=None)
+
+
+class Estimates(Model):
+    """What a node has measured, where that is less than what is stated."""
+
+    links: dict[Name, Capacity] = Field(default_factory=dict)  # all that it can send to a neighbour
+    limits: Limits = Limits()
+
+
+class Experiment(Model):
+    """An operator has these arcs filled at the same time, to see what they carry."""
+
+    arcs: dict[Name, list[Name]]  # tail → heads
+    seconds: Annotated[float, Field(gt=0, le=60)]
+
 
 class LimitChange(Model):
     """Set some of a node's limits. None lifts one."""
@@ -56,6 +80,17 @@ class LinkTerms(Model):
     def mirrored(self) -> "LinkTerms":
         """The same link, seen from its other end."""
         return self.model_copy(update={"outgoing": self.incoming, "incoming": self.outgoing})
+
+    def within(self, ours: float | None, theirs: float | None) -> "LinkTerms":
+        """The link as its two ends have measured it. Each knows what it can send."""
+        if ours is None and theirs is None:
+            return self
+        ours, theirs = (math.inf if rate is None else rate for rate in (ours, theirs))
+        outgoing, incoming = min(self.outgoing, ours), min(self.incoming, theirs)
+        shared = min(self.shared, ours - outgoing, theirs - incoming)
+        return self.model_copy(
+            update={"outgoing": outgoing, "incoming": incoming, "shared": shared}
+        )
 
     def changed(self, change: LinkChange, revision: int) -> "LinkTerms":
         """Apply a change to the terms that its tail holds. ValueError says why it is unclear."""

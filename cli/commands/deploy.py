@@ -32,11 +32,12 @@ def deploy(options: Namespace) -> int:
     multicast = multicast_of(options)
     settings = settings_of(options, multicast.network)
     names, coordinator = multicast.network.numbers, not options.no_coordinator
+    measure = not options.no_measure
     check_names(names)
     spread = bool(options.hosts or (multicast.network.addresses and not options.compose))
     extras: dict[str, bytes] = {}
     if options.compose:
-        testbed = Testbed.of(multicast, settings, coordinator=coordinator)
+        testbed = Testbed.of(multicast, settings, coordinator=coordinator, measure=measure)
         text = compose_file(testbed, context=image.FOLDER, dockerfile="Dockerfile")
         extras |= image.build_context() | {"compose.yaml": (MARK + text).encode()}
         if note := neighbour_table_note(testbed):
@@ -58,6 +59,7 @@ def deploy(options: Namespace) -> int:
             folder.files,
             coordinator=coordinator,
             timing=Timing(),
+            measure=measure,
             old=folder.old,
         )
         changes = folder.write(configs, extras)

@@ -14,7 +14,7 @@ from braidcast.client.status import Status, change_limits, change_link, read_sta
 from braidcast.deploy.configs import check_names
 from braidcast.network.errors import InputError, RunError
 from braidcast.network.model import check_capacity
-from braidcast.network.spelling import count, some
+from braidcast.network.spelling import count, some, table
 from braidcast.network.units import format_rate
 from braidcast.node.config import OperatorConfig
 from braidcast.node.configfile import load_config
@@ -27,6 +27,7 @@ WAITING_SILENCE_SECONDS = 15.0  # long enough for a source that is still startin
 WAIT_SECONDS = 300.0
 GLANCE_SECONDS = 1.0  # replanning is usually over so soon that even a plain `status` waits for it
 LAST_QUESTION_SECONDS = 2.0  # past --timeout, to ask how things stand by then
+MEASURED_SHOWN = 12
 NO_LIMIT = ("none", "unlimited")
 
 
@@ -46,6 +47,7 @@ def status(options: Namespace) -> int:
         say(
             *(summarise(plan, f"Epoch {found.epoch}") if plan else []),
             _in_force(found, config.unit),
+            *_measured(found, config.unit),
             *_describe(found),
         )
     if not plan:
@@ -119,6 +121,7 @@ def _facts(found: Status) -> dict[str, Any]:
     return {
         "epoch": found.epoch,
         "rate_in_force": found.brief.rate_in_force,
+        "measured": found.measured(),
         "bounds": found.brief.bounds or None,
         "coordinator": found.brief.coordinator,
         "down": found.down(),
@@ -138,6 +141,21 @@ def _in_force(found: Status, unit: str | None) -> str:
         return f"{line}; epoch {found.epoch} is in its first round"
     lower, upper = (format_rate(bound, unit) for bound in found.brief.bounds)
     return f"{line}; epoch {found.epoch} has the optimum between {lower} and {upper} so far"
+
+
+def _measured(found: Status, unit: str | None) -> list[str]:
+    rows = []
+    for x in found.measured():
+        arrow = "--" if x.get("kind") == "shared" else "->"
+        what = f"{x['node']} {x['side']}" if "node" in x else f"{x['from']} {arrow} {x['to']}"
+        stated = f"stated: {describe_rate(x['stated'], unit)}"
+        rows.append([what, format_rate(x["measured"], unit), stated])
+    if not rows:
+        return []
+    capacities = count(len(rows), "capacity", "capacities")
+    lines = [f"Measured     {capacities}; the proof holds for these figures and the stated rest"]
+    more = [f"{'':15}and {len(rows) - MEASURED_SHOWN:,} more"] * (len(rows) > MEASURED_SHOWN)
+    return [*lines, *table(rows[:MEASURED_SHOWN], " " * 15), *more]
 
 
 def _describe(found: Status) -> list[str]:

@@ -22,6 +22,7 @@ def add_commands(commands: Commands) -> None:
     )
     add("--compose", action="store_true", help="write a Docker Compose project")
     add("--no-coordinator", action="store_true", help="let the source set the step sizes")
+    add("--no-measure", action="store_true", help="plan with the stated capacities alone")
     add("--base-port", metavar="N", type=int, help="the first port to use on each machine")
 
     _process(commands.add("node", "serve:node", "be one node, until stopped"), node=True)
@@ -50,6 +51,11 @@ def add_commands(commands: Commands) -> None:
     limit.add_argument("node", metavar="NODE", help="its name")
     limit.add_argument("--upload", metavar="RATE", help="such as '20 Mbit/s', or none for no limit")
     limit.add_argument("--download", metavar="RATE", help="likewise")
+
+    summary = "find a running network's capacities, and write them as a network file"
+    measure = commands.add("measure", "measure:measure", summary)
+    operator_options(measure)
+    measure.add_argument("--out", metavar="NET", type=Path, required=True, help="a .toml file")
 
 
 def _process(parser: Parser, *, node: bool = False) -> None:

@@ -61,15 +61,19 @@ class Testbed(Model):
     links: list[tuple[str, str, float, float, float]]  # u, v, fixed u→v, fixed v→u, shared
     uploads: dict[str, float] = Field(default_factory=dict)
     downloads: dict[str, float] = Field(default_factory=dict)
+    measure: bool = True
 
     @classmethod
-    def of(cls, multicast: Multicast, settings: Settings, *, coordinator: bool) -> Self:
+    def of(
+        cls, multicast: Multicast, settings: Settings, *, coordinator: bool, measure: bool = True
+    ) -> Self:
         network, names = multicast.network, multicast.network.names
         return cls(
             source=names[multicast.source],
             receivers=[names[receiver] for receiver in multicast.receivers],
             unit=network.unit,
             coordinator=coordinator,
+            measure=measure,
             settings=settings,
             nodes=names,
             links=[(names[x.u], names[x.v], *x[2:]) for x in network.links()],
@@ -112,6 +116,7 @@ def set_up(testbed: Testbed, volumes: Path) -> None:
         labels,
         coordinator=testbed.coordinator,
         timing=Timing(),
+        measure=testbed.measure,
         old=old,
     )
     for file, config in configs.items():

@@ -148,7 +148,13 @@ async def local_network(
             addresses = {name: f"127.0.0.1:{port.getsockname()[1]}" for name, port in ports.items()}
         places = {name: Place(address, address) for name, address in addresses.items()}
         configs = make_configs(
-            multicast, settings, places, files, coordinator=coordinator, timing=timing
+            multicast,
+            settings,
+            places,
+            files,
+            coordinator=coordinator,
+            timing=timing,
+            measure=False,
         )
         write_configs(folder, configs)
         assert forkserver.stdin

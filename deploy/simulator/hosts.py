@@ -6,12 +6,11 @@ from random import Random
 from typing import TYPE_CHECKING
 
 from braidcast.coding.generation import Coder
-from braidcast.protocol.delivery.machine import Delivery, SourceDelivery
 from braidcast.protocol.delivery.receiving import Receiving
 from braidcast.protocol.delivery.stream import Consumer, Refusal, Reply
 from braidcast.protocol.delivery.transfer import Host
 from braidcast.protocol.machine import NodeMachine
-from braidcast.protocol.source import SourceMachine
+from braidcast.protocol.measuring.machine import Measuring
 
 if TYPE_CHECKING:
     from braidcast.deploy.simulator.simulation import Simulator
@@ -28,12 +27,10 @@ class SimulatedHost:
         self._simulator, self._name, self._consumer_for = simulator, machine.name, consumer_for
         random = Random(simulator.random.getrandbits(64))
         per_unit = simulator.lines.bytes_per_unit
-        host = Host(machine, self, Coder(random), per_unit, simulator.timeout, random)
-        self.delivery = (
-            SourceDelivery(host, machine.planning)
-            if isinstance(machine, SourceMachine)
-            else Delivery(host)
-        )
+        timeout, measures = simulator.timeout, simulator.measures
+        host = Host(machine, self, Coder(random), per_unit, timeout, measures, random)
+        self.measuring = Measuring(host)
+        self.delivery = self.measuring.delivery
         self._consuming: tuple[Receiving, Consumer] | None = None
         self._due = math.inf
 
@@ -56,7 +53,7 @@ class SimulatedHost:
 
     def flush(self) -> None:
         simulator = self._simulator
-        deadline = self.delivery.flush(simulator.now)
+        deadline = self.measuring.flush(simulator.now)
         if self._consume():
             deadline = simulator.now
         if deadline < self._due or self._due <= simulator.now:

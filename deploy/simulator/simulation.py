@@ -63,6 +63,7 @@ class Simulator:
         self.timeout = self.patience.timeout * TICK
         self.delay = delay
         self.lines = Lines(network)
+        self.measures = False  # if set before anything is carried, nodes follow the true lines
         self.hosts: dict[str, SimulatedHost] = {}  # once something is to be carried
         self.timeline: list[list[float]] = []  # when each plan came into force, and its rate
         self.messages = self.bytes = 0
@@ -150,7 +151,7 @@ class Simulator:
         if isinstance(message, bytes):
             self.nodes[addressee].channels[sender].hear()
             try:
-                self.hosts[addressee].delivery.receive(sender, memoryview(message), self.now)
+                self.hosts[addressee].measuring.receive(sender, memoryview(message), self.now)
             except ProtocolError as error:
                 self.observe(addressee, events.Violation(sender, str(error)))
         elif addressee in self.nodes:

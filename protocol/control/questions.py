@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from braidcast.protocol.schema import Count, Model
-from braidcast.protocol.terms import LimitChange, LinkChange
+from braidcast.protocol.terms import Experiment, LimitChange, LinkChange
 
 MAX_WAVES = 64
 PIECE_BYTES = 128 * 1024
@@ -22,7 +22,7 @@ class Ask(Model):
     kind: Literal["ask"] = "ask"
     number: Count
     flows: bool = False
-    change: LinkChange | LimitChange | None = None
+    change: LinkChange | LimitChange | Experiment | None = None
 
 
 class Answer(Model):

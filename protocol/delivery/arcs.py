@@ -68,7 +68,7 @@ class Arcs:
         self,
         forwarder: Forwarder,
         shape_of: Callable[[int], Shape],
-        message_for: Callable[[str, int, int], bytes],
+        message_for: Callable[[str, int, int, float], bytes],
         now: float,
     ) -> float:
         """Send all that may go now, on the longest idle arc first. Returns when to go on."""
@@ -90,7 +90,7 @@ class Arcs:
                 else:
                     part = forwarder.outputs[neighbour].part
                     packets = self._cut(outlet, batch, shape_of(batch.generation), part, now)
-                    outlet.blocked = message_for(neighbour, batch.generation, packets)
+                    outlet.blocked = message_for(neighbour, batch.generation, packets, now)
                     outlet.blocked_since = now
             if due > now or not self._transmit(neighbour, outlet, now):
                 deadline = min(deadline, due if due > now else outlet.resting_until)
@@ -114,8 +114,7 @@ class Arcs:
             return False
         size, outlet.blocked = len(outlet.blocked), None
         segment = self._connections.segment_bytes(neighbour)
-        there = pacing.wire_bytes(size, segment)
-        outlet.pace.spend(there + pacing.acknowledgement_bytes(size, segment), now)
+        outlet.pace.spend(pacing.cost(size, segment), now)
         if self._upload:
-            self._upload.spend(there, now)
+            self._upload.spend(pacing.wire_bytes(size, segment), now)
         return True

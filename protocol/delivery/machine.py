@@ -24,9 +24,8 @@ class Delivery:
         self.transfer: Transfer | None = None
         self._host = host
 
-    def receive(self, neighbour: str, data: memoryview, now: float) -> None:
+    def receive(self, neighbour: str, message: m.Message, payload: memoryview, now: float) -> None:
         """ProtocolError says why a message was dropped."""
-        message, payload = m.decode(data)
         if isinstance(message, m.Chunk):
             raise ProtocolError("a chunk from a node")
         # The source numbers transfers upwards, so a straggler cannot displace the current one.
@@ -35,8 +34,6 @@ class Delivery:
         transfer = self.transfer
         if transfer and transfer.number == message.transfer and not transfer.closed:
             transfer.receive(neighbour, message, payload, now)
-            if not isinstance(message, m.Data):
-                transfer.note_control(neighbour, len(data), sent=False)
 
     def note_control(self, neighbour: str, size: int, *, sent: bool) -> None:
         """Count a message that is not data against its link."""

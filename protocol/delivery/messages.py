@@ -20,6 +20,7 @@ MAX_WINDOW = 64  # generations
 MAX_WINDOW_BYTES = 48 * 1024 * 1024
 
 Number = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
+Time = Annotated[float, Field(strict=True, allow_inf_nan=False)]  # by the sender's own clock
 Buffer = bytes | memoryview
 
 
@@ -50,6 +51,7 @@ class Data(NamedTuple):
     first: Number | None  # if the packets are uncoded: the number of the first
     room: Number  # the arc's spare capacity, in thousandths of the rate
     acyclic: StrictBool  # nothing that this arc waits for waits for it
+    sent_at: Time
 
 
 class Window(NamedTuple):
@@ -100,34 +102,41 @@ class Chunk(NamedTuple):
     last: StrictBool
 
 
-Message = Data | Window | Feedback | End | Chunk
-
 MARK = 0xC1  # the one byte with which no msgpack value starts
 _PREFIX = struct.Struct(">BBBI")  # the mark, the version, the message's type, its length
-_TYPES = (Data, Window, Feedback, End, Chunk)
 
 
-def encode(message: Message, *payload: Buffer) -> bytes:
-    packed = msgpack.packb(message)
-    prefix = _PREFIX.pack(MARK, wire.VERSION, _TYPES.index(type(message)), len(packed))
-    return b"".join((prefix, packed, *payload))
+class Codec:
+    """For messages of these types, which are numbered in this order."""
 
+    def __init__(self, *types: type) -> None:
+        self.types = types
 
-def decode(data: memoryview) -> tuple[Message, memoryview]:
-    """The message, and the payload that follows it."""
-    wire.check_size(data)
-    try:
-        _, version, kind, length = _PREFIX.unpack_from(data)
-        wire.check_version(version)
-        end = _PREFIX.size + length
-        content = msgpack.unpackb(data[_PREFIX.size : end], strict_map_key=False)
-        return _adapter(kind).validator.validate_python(content), data[end:]
-    except (ValueError, TypeError, LookupError, OverflowError, struct.error) as error:
-        raise ProtocolError(
-            f"malformed message: bad transfer data ({type(error).__name__})"
-        ) from None
+    def encode(self, message: tuple[object, ...], *payload: Buffer) -> bytes:
+        packed = msgpack.packb(message)
+        prefix = _PREFIX.pack(MARK, wire.VERSION, self.types.index(type(message)), len(packed))
+        return b"".join((prefix, packed, *payload))
+
+    def decode(self, data: memoryview) -> tuple[Any, memoryview]:
+        """The message, and the payload that follows it."""
+        wire.check_size(data)
+        try:
+            _, version, kind, length = _PREFIX.unpack_from(data)
+            wire.check_version(version)
+            end = _PREFIX.size + length
+            content = msgpack.unpackb(data[_PREFIX.size : end], strict_map_key=False)
+            return _adapter(self.types[kind]).validator.validate_python(content), data[end:]
+        except (ValueError, TypeError, LookupError, OverflowError, struct.error) as error:
+            raise ProtocolError(
+                f"malformed message: bad transfer data ({type(error).__name__})"
+            ) from None
 
 
 @cache
-def _adapter(kind: int) -> TypeAdapter[Any]:
-    return TypeAdapter(_TYPES[kind])
+def _adapter(kind: type) -> TypeAdapter[Any]:
+    return TypeAdapter(kind)
+
+
+Message = Data | Window | Feedback | End | Chunk
+CODEC = Codec(Data, Window, Feedback, End, Chunk)
+encode, decode = CODEC.encode, CODEC.decode

@@ -27,6 +27,11 @@ def acknowledgement_bytes(size: int, segment_bytes: int) -> int:
     return HEADER_BYTES * math.ceil(segments(size, segment_bytes) / 2)
 
 
+def cost(size: int, segment_bytes: int) -> int:
+    """What a message takes of its link, in both directions."""
+    return wire_bytes(size, segment_bytes) + acknowledgement_bytes(size, segment_bytes)
+
+
 @dataclass(slots=True)
 class Pace:
     """A token bucket, kept as the time at which the next message may go."""

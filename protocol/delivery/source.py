@@ -6,7 +6,7 @@ from collections import deque
 from braidcast.protocol.control.sending import Replies, Send, Sending, Standing
 from braidcast.protocol.delivery import messages as m
 from braidcast.protocol.delivery import shapes
-from braidcast.protocol.delivery.arcs import CATCH_UP
+from braidcast.protocol.delivery.arcs import CATCH_UP, FASTEST
 from braidcast.protocol.delivery.recipients import Recipient
 from braidcast.protocol.delivery.transfer import Host, Transfer
 
@@ -18,6 +18,7 @@ ANNOUNCE_SECONDS = 0.01  # between two windows, at the least
 MAX_LEVEL = 16  # times a generation's packets: beyond it, only a new plan can help
 MIN_BITS_PER_SECOND = 10_000  # below this, the control messages alone would fill the links
 OPERATOR_TIMEOUTS = 3
+UNBOUNDED_TIMEOUTS = 3  # the wait for a measured rate, where nothing that is stated bounds it
 REPLIES_AT_A_TIME = 512 * 1024
 
 
@@ -42,6 +43,7 @@ class SourceTransfer(Transfer):
         self._rates: list[float] = []  # of the plans that it has run under
         self._started_at: float | None = None
         self._ended_at = now
+        self._blind_until = now + UNBOUNDED_TIMEOUTS * host.timeout * host.measures
 
     @property
     def finished(self) -> bool:
@@ -90,7 +92,7 @@ class SourceTransfer(Transfer):
         deadline = self._open(now, idle=forwarder.idle) if forwarder else math.inf
         deadline = min(deadline, self._announce(now), super().flush(now))
         # A short generation waits for the arcs to fall idle, which they may have done just now.
-        if forwarder and forwarder.idle and self._pending and self._has_room():
+        if forwarder and forwarder.idle and self._pending and self._has_room(now):
             deadline = min(deadline, max(now, self._open_at))
         return deadline
 
@@ -163,8 +165,10 @@ class SourceTransfer(Transfer):
             del self._levels[: base - self._base]
             self._slide(base, now)
 
-    def _has_room(self) -> bool:
+    def _has_room(self, now: float) -> bool:
         """The slowest receiver holds the window back. This is what bounds every node's memory."""
+        if self._arcs.rate == FASTEST and now < self._blind_until:
+            return self._have <= m.MAX_PACKET_BYTES  # more would only clog the queues
         held = sum(shape.size for shape, _ in self._held.values()) + self._usual.size
         wanted = max(self._arcs.rate * WINDOW_SECONDS, shapes.MIN_WINDOW * self._usual.size)
         return len(self._levels) < m.MAX_WINDOW and held <= min(wanted, m.MAX_WINDOW_BYTES)
@@ -173,7 +177,7 @@ class SourceTransfer(Transfer):
         """Put generations in flight. A short one goes only if nothing else would."""
         rate = self._arcs.rate
         self._choose_usual(rate)
-        while self._pending and self._has_room():
+        while self._pending and self._has_room(now):
             size = min(self._have - self._opened, self._usual.size)
             if not (size == self._usual.size or self._has_last or idle):
                 break

@@ -28,6 +28,7 @@ class Host:
     coder: Coder
     bytes_per_unit: float  # of the network's capacities, a second
     timeout: float  # of silence, before a peer is down
+    measures: bool  # it follows what links and hosts really carry
     random: Random
 
 
@@ -80,7 +81,7 @@ class Transfer:
             return math.inf
         if now > self._moved_at + STUCK_SECONDS:
             self._moved_at = now
-            self._repeat_counts(forwarder)
+            self._repeat_counts(forwarder, now)
         return self._arcs.send(forwarder, lambda g: self._held[g][0], self._message, now)
 
     def close(self) -> None:
@@ -105,7 +106,7 @@ class Transfer:
             self._asked.clear()
         if plan and self._forwarder:
             self._forwarder.keep_only(plan.allowances)
-            self._arcs.follow(plan, self._host.machine.limits.upload, now)
+            self._arcs.follow(plan, self._host.machine.usable_limits().upload, now)
             self._touched.update(self._held)
         if plan and plan.part.receiver is not None and not self.receiving:
             self.receiving = Receiving(plan.part.receiver, self._host.random.getrandbits(32))
@@ -198,13 +199,14 @@ class Transfer:
             feedback, reports = m.Feedback(self.number, reports[:count]), reports[count:]
             self._host.connections.send_control(parent, m.encode(feedback))
 
-    def _repeat_counts(self, forwarder: Forwarder) -> None:
+    def _repeat_counts(self, forwarder: Forwarder, now: float) -> None:
         """The end of a quota may have been lost in a reconnect, and someone may wait for it."""
         for neighbour, arc in forwarder.outputs.items():
             for generation in list(arc.counts):
-                self._host.connections.send_data(neighbour, self._message(neighbour, generation, 0))
+                count_alone = self._message(neighbour, generation, 0, now)
+                self._host.connections.send_data(neighbour, count_alone)
 
-    def _message(self, neighbour: str, generation: int, count: int) -> bytes:
+    def _message(self, neighbour: str, generation: int, count: int, now: float) -> bytes:
         forwarder, (shape, packets) = self._forwarder, self._held[generation]
         assert forwarder and self._plan
         arc, level = forwarder.outputs[neighbour], forwarder.levels[generation]
@@ -220,7 +222,7 @@ class Transfer:
         elif count and packets.held:
             payload = packets.recode(count)
         place = self.number, self._plan.number, self._base, generation, shape, level
-        data = m.Data(*place, sent, arc.progress[generation], first, arc.room, arc.acyclic)
+        data = m.Data(*place, sent, arc.progress[generation], first, arc.room, arc.acyclic, now)
         encoded = m.encode(data, payload)
         self.bytes_sent[neighbour] += len(encoded) + FRAMING_BYTES
         return encoded

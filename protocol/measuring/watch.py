@@ -1,0 +1,114 @@
+"""Noticing that an arc or a host carries less than planned. Rates are in bytes a second.
+
+An arc's head sees the shortfall, and tells the tail, which blames its upload or the link. If most
+of its inputs queue, and either badly or not for the first time, the head blames its own download.
+"""
+
+import math
+from collections import defaultdict
+
+from braidcast.protocol.delivery.transfer import Host
+from braidcast.protocol.measuring.estimator import (
+    DOWNLOAD,
+    UPLOAD,
+    Estimator,
+    Subject,
+    fall_together,
+)
+from braidcast.protocol.measuring.messages import CODEC, Shortfall
+from braidcast.protocol.measuring.meter import Meter
+from braidcast.protocol.planning.changeover import InForce
+
+LEAST_SECONDS = 1.0  # of queueing, before it is judged
+LEAST_TRIPS = 12  # or so many round trips, since TCP starts slowly
+GATHER_SECONDS = 0.4  # that a tail waits for its other arcs to fall short too
+BADLY = 0.75  # of the plan
+AGAIN_SECONDS = 15.0
+
+
+class Watch:
+    def __init__(self, host: Host, estimator: Estimator) -> None:
+        self.meters: defaultdict[str, Meter] = defaultdict(Meter)
+        self.loads_out: dict[str, float] = {}
+        self.loads_in: dict[str, float] = {}
+        self._host, self._estimator = host, estimator
+        self._plan: InForce | None = None
+        self._short: dict[str, float] = {}
+        self._judge_at = math.inf
+        self._deaf_until = self._fell_together_at = -math.inf
+
+    def note_arrival(self, neighbour: str, sent_at: float, size: int, now: float) -> None:
+        meter, load = self.meters[neighbour], self.loads_in.get(neighbour, 0.0)
+        meter.note(sent_at, size, load, now)
+        if now < self._deaf_until:
+            meter.forget()
+        elif load and meter.falls_short(load, self._least_seconds(neighbour)):
+            self._judge_inputs(now)
+
+    def hear(self, neighbour: str, shortfall: Shortfall, now: float) -> None:
+        if now >= self._deaf_until and 0 < shortfall.rate < self.loads_out.get(neighbour, 0.0):
+            self._short[neighbour] = shortfall.rate
+            self._judge_at = min(self._judge_at, now + GATHER_SECONDS)
+
+    def overlook(self, until: float) -> None:
+        """Padding is about, and squeezes data for a moment."""
+        self._deaf_until = max(self._deaf_until, until)
+
+    def flush(self, now: float) -> float:
+        plan = self._host.machine.planning.changeover.in_force
+        if plan is not self._plan:
+            self._follow(plan)
+        if now >= self._judge_at:
+            self._judge_outputs(now)
+        return self._judge_at
+
+    def _follow(self, plan: InForce | None) -> None:
+        """An arc that is held under its load is judged by what it is allowed."""
+        if not (plan and self._plan and plan.number == self._plan.number):
+            self._short.clear()
+            for meter in self.meters.values():
+                meter.forget()
+        self._plan, per_unit = plan, self._host.bytes_per_unit
+        links = [x for x in plan.part.links if x.neighbour in plan.allowances] if plan else []
+        self.loads_in = {x.neighbour: x.load_in * per_unit for x in links if x.load_in}
+        self.loads_out = {
+            x.neighbour: min(x.load, plan.allowances[x.neighbour]) * per_unit
+            for x in links
+            if plan and x.load
+        }
+
+    def _judge_inputs(self, now: float) -> None:
+        queued = {
+            other: queued_rate
+            for other in self.loads_in
+            if (queued_rate := self.meters[other].queued_rate(LEAST_SECONDS / 2)) is not None
+        }
+        total, planned = sum((self.loads_in | queued).values()), sum(self.loads_in.values())
+        together = fall_together(queued, self.loads_in)
+        if together and (total < BADLY * planned or now < self._fell_together_at + AGAIN_SECONDS):
+            self._estimator.lower(DOWNLOAD, total, now)
+        else:
+            for tail, rate in queued.items():
+                self._host.connections.send_control(tail, CODEC.encode(Shortfall(rate)))
+        for tail in queued:
+            self.meters[tail].forget()
+        if together:
+            self._fell_together_at = now
+
+    def _judge_outputs(self, now: float) -> None:
+        short, self._short, self._judge_at = self._short, {}, math.inf
+        short = {n: rate for n, rate in short.items() if n in self.loads_out}
+        machine, total = self._host.machine, sum((self.loads_out | short).values())
+        upload = machine.usable_limits().upload
+        is_full = upload is not None and total > 0.7 * upload * self._host.bytes_per_unit
+        if short and self._estimator.blames_upload(short, self.loads_out, upload_is_full=is_full):
+            self._estimator.lower(UPLOAD, total, now)
+            return
+        for neighbour, rate in short.items():
+            back = self.loads_in.get(neighbour, 0.0) if machine.terms[neighbour].shared else 0.0
+            if (back_rate := self.meters[neighbour].queued_rate(LEAST_SECONDS / 2)) is not None:
+                back = min(back, back_rate)
+            self._estimator.lower(Subject("link", neighbour), rate + back, now)
+
+    def _least_seconds(self, neighbour: str) -> float:
+        return max(LEAST_SECONDS, LEAST_TRIPS * self._host.connections.round_trip(neighbour))
