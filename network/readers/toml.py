@@ -26,7 +26,7 @@ _SYNONYMS |= dict.fromkeys(TAILS, "from") | dict.fromkeys(HEADS, "to")
 
 # Strings and comments are matched only so that a brace inside one is passed over.
 _LINK_START = re.compile(
-    r"""(?P<link>\{|\[\[[ \t]*links[ \t]*\]\])|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+'|#.*"""
+    r"""(?P<link>\{|\[\[[ \t]*links[ \t]*\]\])|"(?>(?:[^"\\\n]|\\.)*)"|'[^'\n]*+'|#.*"""
 )
 _NAME = r"""([\w-]++|"[^"]*+"|'[^']*+')"""
 _NODE_START = re.compile(
@@ -34,7 +34,8 @@ _NODE_START = re.compile(
 )
 # tomllib takes quadratic time over a key of many parts, and makes integers too long to print.
 _EXCESSIVE = re.compile(
-    r"""\.(?:[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.){100}|0[xob][\w]{1000}"""
+    r"""\.(?:[ \t]*+(?:[\w-]++|"(?>(?:[^"\\\n]|\\.)*)"|'[^'\n]*+')[ \t]*+\.){100}"""
+    r"|0[xob]\w{1000}"
 )
 
 

@@ -8,19 +8,19 @@ import html
 import re
 from collections.abc import Iterator
 
+from braidcast.network.readers.graphs.graph import MAX_DEPTH
 from braidcast.network.spelling import quote
 from braidcast.network.textfile import TextFile
-
-MAX_DEPTH = 100
 
 Pairs = list[tuple[str, "str | Pairs"]]
 
 _KEY = r"[^\W\d][\w.-]*+"
 _SCALAR = r'(?:\s*+"[^"]*+"|\s++[^\s"\[\]#]++)'
-# A list of nothing but scalars, as most nodes and edges are, is taken in one step.
+# A list of nothing but scalars, as most nodes and edges are, is taken in one step. Its group is
+# atomic and not possessive: before Python 3.11.5, `(…)*+` keeps what a failed repetition took.
 _TOKEN = re.compile(
     rf"\s*+(?:(?P<key>{_KEY})"
-    rf"(?:\s*+\[(?P<flat>(?:\s*+{_KEY}{_SCALAR})*+)\s*+\]|(?P<open>\s*+\[)|(?P<scalar>{_SCALAR}))"
+    rf"(?:\s*+\[(?P<flat>(?>(?:\s*+{_KEY}{_SCALAR})*))\s*+\]|(?P<open>\s*+\[)|(?P<scalar>{_SCALAR}))"
     r"|(?P<close>\])|#.*+|\Z|(?P<stray>\S++))"
 )
 _PAIR = re.compile(rf'({_KEY})\s*+"?+((?<=")[^"]*+(?=")|[^\s"]++)')
@@ -55,9 +55,12 @@ def graph_items(file: TextFile) -> Iterator[tuple[str, str | Pairs, int]]:
             problem = f"not valid GML: expected a key and its value, not {quote(token[what])}"
             raise file.error(problem, file.line_at(token.start(what)))
 
+        in_graph = len(opened) == 1 and opened[0][0].lower() == "graph"
+        if not in_graph and key.lower() == "edge" and not isinstance(value, str):
+            raise file.error("this edge is not directly inside 'graph [ … ]'", file.line_at(offset))
         if len(opened) > 1:
             opened[-1][1].append((key, value))
-        elif opened[0][0].lower() == "graph" if opened else what == "scalar":
+        elif in_graph or (not opened and what == "scalar"):
             yield key.lower(), value, offset
     if opened:
         key, _, offset = opened[-1]
