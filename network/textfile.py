@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from braidcast.network.errors import InputError
+from braidcast.network.spelling import quote
 
 MAX_BYTES = 1 << 30
 
@@ -20,7 +21,7 @@ _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
 )
 _CONTAINERS = {
     b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save the sheet as CSV",
     b"\xfd7zXZ": "compressed with xz; unpack it first",
     b"BZh91AY": "compressed with bzip2; unpack it first",
 }
@@ -36,6 +37,7 @@ class TextFile:
     path: Path
     text: str  # every line ends in "\n"
     guessed_encoding: bool = False
+    sheet: str = ""  # of a workbook; its rows are the lines
 
     @property
     def unpacked(self) -> Path:
@@ -47,11 +49,17 @@ class TextFile:
 
     def error(self, problem: object, line: int = 0) -> InputError:
         """An error that names this file, and the line unless that is 0."""
+        if self.sheet:
+            place = f"sheet {quote(self.sheet)}" + (f", row {line}" if line else "")
+            return _error(self.path, f"{place}: {problem}")
         return _error(self.path, problem, line)
 
 
 def read_text(path: Path) -> TextFile:
-    data = _read_bytes(path)
+    return as_text(path, read_bytes(path))
+
+
+def as_text(path: Path, data: bytes) -> TextFile:
     for signature, what in _CONTAINERS.items():
         if data.startswith(signature):
             raise _error(path, f"this file is {what}")
@@ -66,7 +74,8 @@ def read_text(path: Path) -> TextFile:
     return TextFile(path, text, guessed)
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """Unpacked, if the file is compressed with gzip."""
     too_large = _error(path, f"the file is larger than the limit of {MAX_BYTES >> 20:,} MiB")
     data = bytearray()
     try:

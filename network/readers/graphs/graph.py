@@ -1,8 +1,14 @@
-"""Nodes and edges with named attributes: what GraphML, GML and JSON have in common."""
+"""Nodes and edges with named attributes: what the graph formats have in common."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from itertools import chain
+
+from braidcast.network.errors import InputError
+from braidcast.network.spelling import quote
+
+MAX_DEPTH = 100
+MAX_DEFAULTS = 100  # each is copied to every node or edge
 
 Attributes = dict[str, str]
 
@@ -29,11 +35,28 @@ class Graph:
     edges: list[Edge] = field(default_factory=list)
     multigraph: bool = False  # the file says that it has parallel edges
     line_of: Callable[[int], int] = int  # an edge's line, from its place; only errors need it
+    varying: set[str] = field(default_factory=set)  # attributes whose value changes over time
+
+    def add_node(self, node_id: str, data: Attributes) -> None:
+        if self.nodes.setdefault(node_id, data) is not data:
+            raise InputError(f"node id {quote(node_id)} is repeated")
+
+    def apply_defaults(self, of_nodes: Attributes, of_edges: Attributes) -> None:
+        edges = (edge.data for edge in self.edges)
+        for defaults, items in ((of_nodes, self.nodes.values()), (of_edges, edges)):
+            for data in items if defaults else ():
+                data |= defaults | data
 
     def declare_ends(self) -> None:
         """For files that list edges only."""
         ends = chain.from_iterable((edge.source, edge.target) for edge in self.edges)
         self.nodes = {end: {} for end in dict.fromkeys(ends)}
+
+
+def add_default(defaults: Attributes, name: str, value: str) -> None:
+    defaults[name] = value
+    if len(defaults) > MAX_DEFAULTS:
+        raise InputError(f"more than {MAX_DEFAULTS} keys have a default")
 
 
 def attribute_names(items: Iterable[Attributes]) -> list[str]:
