@@ -18,7 +18,9 @@ from braidcast.network.plan import Plan
 from braidcast.network.readers import Limits, read_limits, read_network
 from braidcast.network.readers.common.capacities import NO_LIMIT
 from braidcast.network.readers.common.limits import SIDES
-from braidcast.network.readers.common.options import check_unit
+from braidcast.network.readers.common.mirrored import Entry, find_mirrored
+from braidcast.network.readers.common.options import Repeats, check_unit, make_options
+from braidcast.network.readers.common.repeats import combine
 from braidcast.network.spelling import quote, suggestion
 from braidcast.network.terminals import choose_terminals, find_node
 from braidcast.network.units import parse_rate
@@ -48,6 +50,10 @@ class ReadOptions(TypedDict, total=False):
     columns: str | Sequence[str] | None
     unit: str | None  # of capacities that have none
     limits: str | os.PathLike[str] | Mapping[Any, Any] | None  # uploads and downloads
+    format: str | None
+    repeats: Repeats | None
+    all_links: Kind | None
+    table: str | int | None
 
 
 class Given:
@@ -62,6 +68,10 @@ class Given:
                 capacity_attribute=options.get("capacity"),
                 unit=options.get("unit"),
                 limits=self._limits(options),
+                format=options.get("format"),
+                repeats=options.get("repeats"),
+                all_links=options.get("all_links"),
+                table=options.get("table"),
             )
         elif hasattr(network, "is_directed"):
             self._names = _unique_names(network.nodes)
@@ -152,10 +162,11 @@ def _unique_names(nodes: Iterable[Hashable]) -> dict[Hashable, str]:
 def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) -> Network:
     attribute, default = options.get("capacity") or "capacity", options.get("default_capacity")
     usual = options.get("links") or ("oneway" if graph.is_directed() else "shared")
-    unit = check_unit(options.get("unit"))
-    builder, units = NetworkBuilder(), set()
-    for name in names.values():
-        builder.add_node(name)
+    rules = make_options(
+        None, options.get("all_links"), options.get("repeats"), options.get("unit")
+    )
+    unit, units = rules.unit, set()
+    entries: list[Entry] = []
     for u, v, data in graph.edges(data=True):
         try:
             given = default if data.get(attribute) is None else data[attribute]
@@ -166,7 +177,7 @@ def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) 
             capacity, has_unit = _capacity(given)
             if unit and not has_unit:
                 capacity, has_unit = _capacity(f"{capacity!r} {unit}")
-            kind = data.get("kind", usual)
+            kind = rules.links or data.get("kind", usual)
             if kind not in KINDS:
                 raise InputError(f"kind {quote(kind)} is not shared, duplex or oneway")
             if kind == "oneway" and not graph.is_directed():
@@ -176,7 +187,15 @@ def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) 
                 raise InputError("some capacities have a unit and some have none")
         except InputError as error:
             raise InputError(f"edge ({quote(u)}, {quote(v)}): {error}") from None
-        builder.add_link(names[u], names[v], capacity, kind)
+        entries.append((names[u], names[v], capacity, None if rules.links else kind, 0))
+    if rules.repeats:
+        entries = combine(entries, rules.links, rules.repeats)
+    builder = _builder(names.values(), entries, rules.links)
+    if rules.links and graph.is_directed():
+        found = find_mirrored(entries, rules, *builder.two_way_pairs(), are_arcs=True)
+        if found.problem:
+            raise InputError(found.problem)
+        builder = _builder(names.values(), found.kept or entries, rules.links)
     network = builder.build()
     network.unit = "bit/s" if True in units else None
     network.title = str(getattr(graph, "name", ""))
@@ -184,6 +203,16 @@ def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) 
     limits.take_attributes({names[node]: data for node, data in graph.nodes(data=True)})
     limits.apply(network)
     return network
+
+
+def _builder(names: Iterable[str], entries: list[Entry], usual: Kind | None) -> NetworkBuilder:
+    builder = NetworkBuilder()
+    for name in names:
+        builder.add_node(name)
+    builder.add_links(
+        (u, v, rate or 0.0, kind or usual or "shared") for u, v, rate, kind, _ in entries
+    )
+    return builder
 
 
 def _capacity(given: Any) -> tuple[float, bool]:

@@ -19,6 +19,10 @@ def network_of(options: Namespace, survey: Survey | None = None) -> Network:
         capacity_attribute=options.capacity_attribute,
         unit=options.unit,
         limits=options.limits,
+        format=options.format,
+        repeats=options.repeats,
+        all_links=options.all_links,
+        table=options.table,
         survey=survey,
     )
 

@@ -24,7 +24,15 @@ def network_options(parser: Parser) -> None:
         choices=KINDS,
         help="the kind of the links whose kind the file does not state (default: shared)",
     )
+    add("--all-links", choices=KINDS, help="the kind of every link, whatever the file states")
+    add(
+        "--repeats",
+        choices=("sum", "mean", "min", "max"),
+        help="how to join entries for one link: sum for parallel links, another for measurements",
+    )
     add("--default-capacity", metavar="RATE", help="for links that have none, such as 1G")
     add("--unit", help="the unit of capacities that have none, such as Mbit/s")
     add("--capacity-attribute", metavar="NAME", help="the attribute that holds capacities")
     add("--columns", metavar="FROM,TO,CAPACITY", help="a table's columns, by heading or number")
+    add("--format", metavar="NAME", help="where the content leaves it open, such as csv or matrix")
+    add("--table", metavar="NAME", help="one of several sheets or matrices, by name or number")

@@ -4,20 +4,25 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+from braidcast.network.errors import InputError
 from braidcast.network.model import Network
 from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.graphs.dot import read_dot
 from braidcast.network.readers.graphs.edgelist_dicts import read_edge_dicts
+from braidcast.network.readers.graphs.gexf import read_gexf
 from braidcast.network.readers.graphs.gml import read_gml
 from braidcast.network.readers.graphs.graphml import read_graphml
 from braidcast.network.readers.graphs.nodelink import read_node_link
+from braidcast.network.readers.graphs.xmlparser import root_of
 from braidcast.network.readers.research.brite import read_brite
 from braidcast.network.readers.research.dimacs import read_dimacs
-from braidcast.network.readers.tables.edgelist import spaced_table, spaces_fit
-from braidcast.network.readers.tables.hosts import lists_hosts, read_hosts
-from braidcast.network.readers.tables.rows import Table
-from braidcast.network.readers.tables.separated import find_delimiter, separated_table
-from braidcast.network.readers.tables.table import read_table
+from braidcast.network.readers.research.ns3 import is_ns3, read_ns3
+from braidcast.network.readers.research.repetita import read_repetita
+from braidcast.network.readers.research.sndlib import read_sndlib
+from braidcast.network.readers.tables.contents import read_text_table
+from braidcast.network.readers.tables.rows import OPENING
 from braidcast.network.readers.toml import read_toml
+from braidcast.network.spelling import quote, suggestion
 from braidcast.network.textfile import TextFile
 
 
@@ -26,72 +31,80 @@ class Format(NamedTuple):
     read: Callable[[TextFile, Options], Network]
     has_attributes: bool = True
     has_columns: bool = False
+    has_tables: bool = False
 
 
-def table_of(file: TextFile) -> Table:
-    opening = TextFile(file.path, file.text[:_OPENING])
-    _, fit = find_delimiter(opening)
-    return spaced_table(file) if not fit or spaces_fit(opening) > fit else separated_table(file)
-
-
-def _read_any_table(file: TextFile, options: Options) -> Network:
-    table = table_of(file)
-    is_hosts = not options.columns and lists_hosts(table)
-    return (read_hosts if is_hosts else read_table)(table, options)
-
-
-BRITE = Format("BRITE", read_brite, has_attributes=False)
-CSV = Format("CSV", _read_any_table, has_columns=True)
-DIMACS = Format("DIMACS", read_dimacs, has_attributes=False)
+TABLE = Format("a table", read_text_table, has_columns=True, has_tables=True)
 EDGE_DICTS = Format("NetworkX edge list", read_edge_dicts)
-EDGE_LIST = Format("edge list", _read_any_table, has_columns=True)
-GML = Format("GML", read_gml)
-GRAPHML = Format("GraphML", read_graphml)
-JSON = Format("node-link JSON", read_node_link)
-TOML = Format("TOML", read_toml, has_attributes=False)
-TSV = CSV._replace(name="TSV")
+FORMATS = {  # by the names that --format takes
+    "toml": Format("TOML", read_toml, has_attributes=False),
+    **dict.fromkeys(("csv", "tsv", "edgelist", "counted", "matrix", "hosts", "xlsx"), TABLE),
+    "graphml": Format("GraphML", read_graphml),
+    "gml": Format("GML", read_gml),
+    "gexf": Format("GEXF", read_gexf),
+    "dot": Format("DOT", read_dot),
+    "json": Format("node-link JSON", read_node_link, has_tables=True),
+    "brite": Format("BRITE", read_brite, has_attributes=False),
+    "dimacs": Format("DIMACS", read_dimacs, has_attributes=False),
+    "inet": TABLE,
+    "ns3": Format("ns-3", read_ns3, has_columns=True),
+    "repetita": Format("REPETITA", read_repetita, has_columns=True),
+    "sndlib": Format("SNDlib", read_sndlib),
+}
 
-_OPENING = 1 << 16  # characters; room for a licence above the first telling line
+_FLAGS = re.MULTILINE | re.IGNORECASE
+_XML = r"\A\s*+<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf|network\b))"
+_REMARKS = r"(?>(?:\s*+(?:#|//).*+|\s*+/\*(?s:.*?)\*/)*)\s*+"
+_DOT_NAME = r'(?:"[^"]*+"|[^\s{",;\[]++)?'
 _BY_CONTENT = (
-    (r"\A\s*+<(\?xml|!--|!DOCTYPE|(\w+:)?graphml)", GRAPHML),
-    (r'\A\s*+(\[\s*+)?\{\s*+"', JSON),
-    (r"\A\s*+Topology:\s*+\(", BRITE),
-    (r"^[ \t]*+((links|nodes)[ \t]*+=[ \t]*+[\[{]|\[\[[ \t]*+(links|nodes)[ \t]*+\]\])", TOML),
-    (r"^\[nodes(\.[^\n]++|\]\s*+(#.*+\s*+)*[^\n=]++=[ \t]*+\{)", TOML),
-    (r'(^|")[ \t]*+graph\s*+\[', GML),
-    (r"^[ \t]*+p[ \t]++(max|min|sp|edge|asn)[ \t]++\d++[ \t]++\d", DIMACS),
-    (r"\A(\s*+#.*+)*+\s*+[^{\n]*[ \t,]\{['}]", EDGE_DICTS),
+    (r'\A\s*+(\[\s*+)?\{\s*+"', "json"),
+    (r"\A\s*+Topology:\s*+\(", "brite"),
+    (rf"\A{_REMARKS}(strict\s++)?(di)?graph\b\s*+{_DOT_NAME}{_REMARKS}\{{(?!')", "dot"),
+    (r"^[ \t]*+(links[ \t]*+=|nodes[ \t]*+=[ \t]*+[\[{])[ \t]*+(?!\d)", "toml"),
+    (r"^[ \t]*+\[\[[ \t]*+(links|nodes)[ \t]*+\]\]", "toml"),
+    (rf"^\[nodes(\.|\]{_REMARKS}[^\n=]++=[ \t]*+\{{)", "toml"),
+    (r'(^|")[ \t]*+graph\s*+\[', "gml"),
+    (r"^[ \t]*+p[ \t]++(max|min|sp|edge|asn)[ \t]++\d++[ \t]++\d", "dimacs"),
+    (rf"\A\s*+\?SNDlib|\A{_REMARKS}(NODES|META)[ \t]*+\([ \t]*+$", "sndlib"),
+    (rf"\A{_REMARKS}(?-i:NODES)[ \t]*+\d*+{_REMARKS}label[ \t]++x[ \t]++y", "repetita"),
 )
+_HAS_DICTS = r"\A(?>(?:\s*+#.*+)*)\s*+[^{\n]*[ \t,]\{['}]"
 _BY_SUFFIX = {  # so that a damaged file gets its own format's message
-    ".brite": BRITE,
-    ".dimacs": DIMACS,
-    ".gml": GML,
-    ".graphml": GRAPHML,
-    ".json": JSON,
-    ".max": DIMACS,
-    ".toml": TOML,
-    ".xml": GRAPHML,
+    **{f".{name}": name for name in ("brite", "dimacs", "dot", "gexf", "gml", "graphml", "json")},
+    ".gv": "dot",
+    ".max": "dimacs",
+    ".toml": "toml",
+    ".xml": "graphml",
 }
 _UNSUPPORTED = (  # each would otherwise pass for a bad edge list
-    (r"^[ \t]*+(strict +)?(di)?graph\b[^\n{,;]{0,200}+\s*+\{", "Graphviz DOT"),
     (r"^\*vertices\s", "Pajek"),
-    (r"\A\?SNDlib", "SNDlib's native format"),
     (r"\A%%MatrixMarket", "Matrix Market"),
 )
 
 
-def recognise(file: TextFile) -> Format:
-    opening = TextFile(file.path, file.text[:_OPENING])
-    flags = re.MULTILINE | re.IGNORECASE
-    for pattern, form in _BY_CONTENT:
-        if re.search(pattern, opening.text, flags):
-            return form
-    for pattern, name in _UNSUPPORTED:
-        if re.search(pattern, opening.text, flags):
-            raise file.error(f"this looks like {name}; convert it to GraphML, GML or CSV")
-    if (suffix := file.unpacked.suffix.lower()) in _BY_SUFFIX:
-        return _BY_SUFFIX[suffix]
-    delimiter, fit = find_delimiter(opening)
-    if not fit or spaces_fit(opening) > fit:
-        return EDGE_LIST
-    return TSV if delimiter == "\t" else CSV
+def check_format(name: str | None) -> None:
+    if name is not None and name not in FORMATS:
+        hint = suggestion(str(name), FORMATS) or f"; the formats are {', '.join(FORMATS)}"
+        raise InputError(f"--format: unknown format {quote(name)}{hint}")
+
+
+def recognise(file: TextFile, stated: str | None) -> Format:
+    opening = TextFile(file.path, file.text[:OPENING])
+    if stated == "xlsx":
+        raise file.error("this is not an Excel workbook")
+    name = stated or _by_content(opening)
+    if name in (None, "edgelist") and re.search(_HAS_DICTS, opening.text):
+        return EDGE_DICTS
+    for pattern, other in _UNSUPPORTED if name is None else ():
+        if re.search(pattern, opening.text, _FLAGS):
+            raise file.error(f"this looks like {other}; convert it to GraphML, GML or CSV")
+    return FORMATS.get(name or _BY_SUFFIX.get(file.unpacked.suffix.lower(), ""), TABLE)
+
+
+def _by_content(opening: TextFile) -> str | None:
+    if re.match(_XML, opening.text, _FLAGS):
+        return {"gexf": "gexf", "network": "sndlib"}.get(root_of(opening.text), "graphml")
+    for pattern, name in _BY_CONTENT:
+        if re.search(pattern, opening.text, _FLAGS):
+            return name
+    return "ns3" if is_ns3(opening) else None

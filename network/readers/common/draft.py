@@ -11,12 +11,14 @@ from braidcast.network.model import UNLIMITED, Kind, Network, NetworkBuilder
 from braidcast.network.readers.common.capacities import Capacities
 from braidcast.network.readers.common.mirrored import Entry, find_mirrored
 from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.common.quantities import names_something_else
+from braidcast.network.readers.common.repeats import Columns, combine, find_measurements
 from braidcast.network.readers.common.vocabulary import plain
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
 from braidcast.network.units import format_rate
 
-_IDENTIFIERS = ("id", "key", "edgeid", "linkid", "index")  # numbers, but never capacities
+_IDENTIFIERS = ("key", "edgeid", "linkid")  # numbers, but never capacities
 
 
 class Draft:
@@ -50,17 +52,37 @@ class Draft:
         candidates: Sequence[str] | None = None,
         *,
         multigraph: bool = False,
+        are_arcs: bool = False,
+        columns: Columns | None = None,
     ) -> Network:
         """`candidates` are attributes that might hold capacities; None if the format has none.
 
-        In a `multigraph`, A,B and B,A are surely two links.
+        In a `multigraph`, A,B and B,A are surely two links. Where entries `are_arcs`, they are
+        surely its two directions.
         """
         if not self.entries:
             raise self.file.error("the file has no links")
+        if self.options.all_links:
+            are_arcs |= any(entry[3] == "oneway" for entry in self.entries)
+            self.entries = [(*entry[:3], None, entry[4]) for entry in self.entries]
+        rule, stated = self.options.repeats, self.entries
+        if rule and rule != "sum":
+            self.entries = combine(stated, self.options.links, rule)
+            if joined := len(stated) - len(self.entries):
+                self.notes.append(f"repeated entries joined by their {rule}: {joined}")
         default = self._default_capacity(candidates)
-        builder = self._merge(nodes, default)
-        if not multigraph and self._drop_mirrored(builder):
-            builder = self._merge(nodes, default)
+        builder = self._merge(nodes, default, self.entries)
+        if are_arcs or not multigraph:
+            whole = builder if stated is self.entries else self._merge((), default, stated)
+            if self._drop_mirrored(stated, whole, are_arcs):
+                builder = self._merge(nodes, default, self.entries)
+        if builder.parallel_links and columns and not rule:
+            were_mirrored = stated is not self.entries
+            found = find_measurements(
+                stated, self.options.links, columns, by_direction=were_mirrored
+            )
+            if found:
+                self._needs_option(*found)
         network = builder.build()
         if network.notes and UNLIMITED in self._capacities.values():  # parallel ones were added up
             for column in (network.forward, network.backward, network.shared):
@@ -70,19 +92,21 @@ class Draft:
         self._fill_survey(default)
         return network
 
-    def _merge(self, nodes: Collection[str], default: float | None) -> NetworkBuilder:
+    def _merge(
+        self, nodes: Collection[str], default: float | None, entries: list[Entry]
+    ) -> NetworkBuilder:
         builder = NetworkBuilder()
         for name in nodes:
             builder.add_node(name)
         usual, filler = self.options.links or "shared", default or 0.0
         builder.add_links(
             (tail, head, filler if capacity is None else capacity, kind or usual)
-            for tail, head, capacity, kind, _ in self.entries
+            for tail, head, capacity, kind, _ in entries
         )
         return builder
 
-    def _drop_mirrored(self, builder: NetworkBuilder) -> bool:
-        found = find_mirrored(self.entries, self.options.links, *builder.two_way_pairs())
+    def _drop_mirrored(self, entries: list[Entry], builder: NetworkBuilder, are_arcs: bool) -> bool:
+        found = find_mirrored(entries, self.options, *builder.two_way_pairs(), are_arcs=are_arcs)
         if found.problem:
             self._needs_option(found.problem, found.place)
         if found.note:
@@ -120,7 +144,7 @@ class Draft:
     def _idle_options(self) -> list[str]:
         notes = []
         if self.options.links and all(entry[3] for entry in self.entries):
-            notes.append("--links has no effect: the file states the kind of every link")
+            notes.append("--links has no effect: the file states every kind; use --all-links")
         if self.options.unit and self._capacities.ignored_usual_unit:
             notes.append("--unit has no effect on the file: it states the unit of every capacity")
         return notes
@@ -139,7 +163,12 @@ def _advice(candidates: Sequence[str] | None) -> str:
     default = "give --default-capacity RATE"
     if candidates is None:
         return default
-    candidates = [name for name in candidates if plain(name) not in _IDENTIFIERS]
+    candidates = [
+        name
+        for name in candidates
+        if plain(name) == "weight"
+        or not (plain(name) in _IDENTIFIERS or names_something_else(name))
+    ]
     if len(candidates) == 1 and candidates[0].isprintable():
         option = f"--capacity-attribute {shlex.quote(candidates[0][:80])}"
         return f"give {option} if that is the capacity, or --default-capacity RATE"

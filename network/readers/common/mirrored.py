@@ -1,4 +1,4 @@
-"""Lists that name each pair of nodes twice, as A,B and as B,A.
+"""Lists that name pairs of nodes twice, as A,B and as B,A.
 
 Adjacency exports do so for a single two-way link, and measurements for its two directions. Adding
 the rows up as parallel links would double the answer.
@@ -7,6 +7,7 @@ the rows up as parallel links would double the answer.
 from typing import NamedTuple
 
 from braidcast.network.model import Kind
+from braidcast.network.readers.common.options import Options
 from braidcast.network.spelling import quote
 
 # A link as its file states it: tail, head, capacity, kind, place in the file. It is a plain tuple
@@ -21,37 +22,52 @@ class Mirrored(NamedTuple):
     place: int = 0
 
 
-def find_mirrored(entries: list[Entry], usual: Kind | None, single: int, mirrored: int) -> Mirrored:
+def find_mirrored(
+    entries: list[Entry], options: Options, single: int, mirrored: int, *, are_arcs: bool
+) -> Mirrored:
     """Count such links once where that is surely meant, and otherwise refuse or leave a note.
 
-    Two-way links name `single` pairs in one order only, and `mirrored` pairs in both.
+    Two-way links name `single` pairs in one order only, and `mirrored` pairs in both. `are_arcs`
+    says that the file meant each entry as one direction, and the user has made them two-way.
     """
-
-    def is_two_way(entry: Entry) -> bool:
-        tail, head, _, kind, _ = entry
-        return (kind or usual) != "oneway" and tail != head
-
-    if not mirrored:
+    if not mirrored or (options.repeats and options.links):
         return Mirrored()
-    if not single:
-        two_way = list(filter(is_two_way, entries))
-        stated = all(kind for _, _, _, kind, _ in two_way)
-        symmetric = _is_symmetric(two_way)
-        if symmetric and (stated or usual):
-            kept = [entry for entry in entries if not is_two_way(entry) or entry[0] < entry[1]]
+    if mirrored > single or are_arcs:
+        twice = _listed_twice(entries, options.links)
+        stated = all(entries[number][3] for number in twice)
+        symmetric = _is_symmetric([entries[number] for number in twice])
+        if symmetric and (stated or options.links) and not options.repeats:
+            dropped = {number for number in twice if entries[number][0] > entries[number][1]}
+            kept = [entry for number, entry in enumerate(entries) if number not in dropped]
             return Mirrored(kept, f"pairs listed in both directions, counted once: {mirrored}")
         if not stated:
-            tail, head, _, _, place = two_way[0]
-            other = "--links shared to count each pair once" if symmetric else "list each link once"
+            tail, head, _, _, place = entries[twice[0]]
+            flag = "--all-links" if options.all_links else "--links"
+            how = "to count each pair once" if symmetric else "with --repeats to join the two"
+            which = f"{mirrored:,} of {mirrored + single:,} pairs" if single else "every pair"
+            verb = "are" if single else "is"
             problem = (
-                f"every pair, like {quote(tail)} and {quote(head)}, is listed in both directions; "
-                f"give --links oneway if each entry is one direction, or {other}"
+                f"{which}, like {quote(tail)} and {quote(head)}, {verb} listed "
+                f"in both directions; give {flag} oneway if each entry is one direction, or "
+                f"{flag} shared {how}"
             )
             return Mirrored(problem=problem, place=place)
+    if options.repeats:
+        return Mirrored()
     return Mirrored(
         note=f"pairs listed in both directions, added up as parallel links: {mirrored} "
         "(if each entry is one direction, its kind is oneway)"
     )
+
+
+def _listed_twice(entries: list[Entry], usual: Kind | None) -> list[int]:
+    two_way = [
+        (number, tail, head)
+        for number, (tail, head, _, kind, _) in enumerate(entries)
+        if (kind or usual) != "oneway" and tail != head
+    ]
+    orders = {(tail, head) for _, tail, head in two_way}
+    return [number for number, tail, head in two_way if (head, tail) in orders]
 
 
 def _is_symmetric(entries: list[Entry]) -> bool:

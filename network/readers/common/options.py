@@ -1,36 +1,77 @@
 """What the user can add to a network file, checked before the file is opened."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import KINDS, Kind, check_capacity
 from braidcast.network.readers.common.survey import Survey
-from braidcast.network.spelling import quote
+from braidcast.network.spelling import quote, some
+from braidcast.network.textfile import TextFile
 from braidcast.network.units import parse_rate, unit_scale
+
+Repeats = Literal["sum", "mean", "min", "max"]
 
 
 @dataclass(frozen=True)
 class Options:
-    links: Kind | None = None
+    links: Kind | None = None  # for the links that state none, and with `all_links` for all
+    all_links: bool = False
+    repeats: Repeats | None = None
+    unit: str = ""
     default_capacity: float | None = None
     default_has_unit: bool = False
     columns: tuple[str, ...] = ()
     capacity_attribute: str | None = None
-    unit: str = ""
+    format: str | None = None
+    table: str | None = None
     survey: Survey | None = None
+
+    @property
+    def rows_are_links(self) -> bool:
+        """The user has settled that a table is a plain list."""
+        return self.format in ("csv", "tsv", "edgelist")
+
+    def assuming(self, kind: Kind) -> "Options":
+        """With the kind that is usual in a format, unless the user has named one."""
+        return replace(self, links=self.links or kind)
+
+    def name_format(self, name: str) -> None:
+        if self.survey:
+            self.survey.format = name
+
+    def choose(self, file: TextFile, what: str, names: list[str], likely: list[int]) -> int:
+        """Of several parts of a file, the one that --table names, or the only likely one."""
+        wanted = self.table
+        if wanted is None and len(likely) == 1:
+            return likely[0]
+        if wanted is not None:
+            numbers = [str(place + 1) for place in range(len(names))]
+            for forms in ([name.casefold() for name in names], numbers):
+                if forms.count(wanted.casefold()) == 1:
+                    return forms.index(wanted.casefold())
+        places = likely if wanted is None else range(len(names))
+        choices = some([f"{place + 1} {quote(names[place])}" for place in places])
+        problem = (
+            "links could be in several" if wanted is None else f"{quote(wanted)} is none of the"
+        )
+        raise file.error(f"{problem} {what}: {choices}; give one's name or number with --table")
 
 
 def make_options(
     links: Kind | None,
-    default_capacity: str | float | None,
-    columns: str | Sequence[str] | None,
-    capacity_attribute: str | None,
+    all_links: Kind | None,
+    repeats: Repeats | None,
     unit: str | None,
-    survey: Survey | None,
+    default_capacity: str | float | None = None,
+    columns: str | Sequence[str] | None = None,
 ) -> Options:
-    if links is not None and links not in KINDS:
-        raise InputError(f"--links must be shared, duplex or oneway, not {quote(links)}")
+    for flag, kind in (("--links", links), ("--all-links", all_links)):
+        if kind is not None and kind not in KINDS:
+            raise InputError(f"{flag} must be shared, duplex or oneway, not {quote(kind)}")
+    if repeats is not None and repeats not in get_args(Repeats):
+        raise InputError(f"--repeats must be sum, mean, min or max, not {quote(repeats)}")
     unit = check_unit(unit)
     capacity, has_unit = None, False
     if default_capacity is not None:
@@ -48,7 +89,7 @@ def make_options(
             raise InputError(
                 f"--columns takes three different columns, FROM,TO,CAPACITY, not {quote(columns)}"
             )
-    return Options(links, capacity, has_unit, names, capacity_attribute, unit, survey)
+    return Options(all_links or links, bool(all_links), repeats, unit, capacity, has_unit, names)
 
 
 def check_unit(unit: str | None) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from braidcast.network.errors import InputError
+from braidcast.network.readers.common.quantities import has_other_unit
 from braidcast.network.spelling import listing, quote, suggestion
 from braidcast.network.units import narrow, unit_scale
 
@@ -29,6 +30,7 @@ _CAPACITIES = (
     {"bandwidth", "linkbandwidth", "bw"},
     {"speed", "linkspeed", "rate", "linkrate", "bitrate", "datarate", "throughput"},
 )
+_ANY_CAPACITY = frozenset().union(*_CAPACITIES)
 _WORD_START = re.compile(r"(?<=[\s_(\[,/-])\w|(?<=[a-z])[A-Z]")
 
 
@@ -77,6 +79,9 @@ def find_capacity(headings: Sequence[str], wanted: str | None) -> int | None:
             raise InputError(f"the links have no {quote(wanted)}{hint}")
         return place
     parts = [split_unit(heading) for heading in headings]
+    for place, (word, unit) in enumerate(parts):
+        if not unit and word in _ANY_CAPACITY and has_other_unit(headings[place]):  # "rate (%)"
+            parts[place] = ("", "")
     ranks = [[i for i, (word, _) in enumerate(parts) if word in words] for words in _CAPACITIES]
     ranks.append([i for i, (word, unit) in enumerate(parts) if unit and not word])  # just "Mbps"
     found = next(filter(None, ranks), [])

@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 from braidcast.network.errors import InputError
@@ -10,8 +12,9 @@ from braidcast.network.readers.common import vocabulary
 from braidcast.network.readers.common.capacities import NAN, is_rate
 from braidcast.network.readers.common.draft import Draft
 from braidcast.network.readers.common.kinds import find_kind, parse_kind
-from braidcast.network.readers.common.limits import Limits
+from braidcast.network.readers.common.limits import SIDES, Limits, find_side
 from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.common.repeats import Columns
 from braidcast.network.readers.graphs.graph import Graph, attribute_names
 from braidcast.network.readers.graphs.positions import add_positions
 from braidcast.network.spelling import quote, suggestion
@@ -25,8 +28,8 @@ def network_from(graph: Graph, file: TextFile, options: Options) -> Network:
     labels = _labels(graph)
     names = _unique_names(labels)
     draft = Draft(file, options, graph.line_of)
-    candidates = _add_links(draft, graph, names)
-    network = draft.build(names.values(), candidates, multigraph=graph.multigraph)
+    candidates, columns = _add_links(draft, graph, names)
+    network = draft.build(names.values(), candidates, multigraph=graph.multigraph, columns=columns)
     titles = filter(None, map(graph.data.get, ("title", "name", "label")))
     network.title = _one_line(next(titles, ""))
     _add_aliases(network, labels)
@@ -65,15 +68,15 @@ def _unique_names(labels: dict[str, str]) -> dict[str, str]:
     return names
 
 
-def _add_links(draft: Draft, graph: Graph, names: dict[str, str]) -> list[str]:
-    """Return the other attributes that might hold capacities."""
+def _add_links(draft: Draft, graph: Graph, names: dict[str, str]) -> tuple[list[str], Columns]:
+    """Return the other attributes that might hold capacities, and all that the edges have."""
     attributes = attribute_names(edge.data for edge in graph.edges)
 
     def key_at(place: int | None) -> str:
         return "\0" if place is None else attributes[place]  # no edge has the former
 
-    def sample(place: int) -> list[str]:
-        return [edge.data.get(attributes[place], "") for edge in graph.edges]
+    def sample(place: int) -> Iterator[str]:
+        return (edge.data.get(attributes[place], "") for edge in graph.edges)
 
     try:
         capacity_key = key_at(
@@ -81,6 +84,11 @@ def _add_links(draft: Draft, graph: Graph, names: dict[str, str]) -> list[str]:
         )
     except InputError as error:
         raise draft.file.error(error) from None
+    for key in graph.varying:
+        if key == capacity_key or any(find_side([key], side) is not None for side in SIDES):
+            raise draft.file.error(
+                f"{quote(key)} changes over time; export one moment of the graph"
+            )
     usual_unit = vocabulary.split_unit(capacity_key)[1]
     unit_key = key_at(vocabulary.find_unit(attributes, capacity_key))
     kind_key = key_at(find_kind(attributes, sample))
@@ -101,7 +109,8 @@ def _add_links(draft: Draft, graph: Graph, names: dict[str, str]) -> list[str]:
             capacity = ""
         kind = kind or ("oneway" if edge.directed else None)
         draft.add_link(tail, head, capacity, kind, edge.place, data.get(unit_key) or usual_unit)
-    return _candidates(graph, capacity_key, kind_key)
+    others = [(key, partial(sample, i)) for i, key in enumerate(attributes) if key != capacity_key]
+    return _candidates(graph, capacity_key, kind_key), Columns(capacity_key, others)
 
 
 def _candidates(graph: Graph, *used: str) -> list[str]:

@@ -1,5 +1,7 @@
 """GML, as the Topology Zoo, NetworkX, yEd, Gephi and igraph write it."""
 
+from collections import Counter
+
 from braidcast.network.errors import InputError
 from braidcast.network.model import Network
 from braidcast.network.readers.common.options import Options
@@ -12,6 +14,7 @@ from braidcast.network.textfile import TextFile
 
 def read_gml(file: TextFile, options: Options) -> Network:
     graph = Graph(line_of=file.line_at)
+    unread: Counter[str] = Counter()
     for key, value, offset in graph_items(file):
         try:
             if isinstance(value, str):
@@ -22,8 +25,9 @@ def read_gml(file: TextFile, options: Options) -> Network:
                 graph.edges.append(Edge(offset, source, target, False, data))
             elif key == "node":
                 data = _flatten(value)
-                if graph.nodes.setdefault(node_id := _take(data, "id"), data) is not data:
-                    raise InputError(f"node id {quote(node_id)} is repeated")
+                graph.add_node(_take(data, "id"), data)
+            elif {"source", "target"} <= {inner.lower() for inner, _ in value}:
+                unread[key] += 1
         except InputError as error:
             raise file.error(error, file.line_at(offset)) from None
 
@@ -33,7 +37,10 @@ def read_gml(file: TextFile, options: Options) -> Network:
     for edge in graph.edges:
         edge.directed = is_true(edge.data["directed"]) if "directed" in edge.data else directed
     _read_drawing(graph, by_yed="yfiles" in graph.data.get("creator", "").lower())
-    return network_from(graph, file, options)
+    network = network_from(graph, file, options)
+    for key, number in unread.most_common(3):
+        network.notes.append(f"lists called {quote(key)}, not 'edge', were not read: {number}")
+    return network
 
 
 def _flatten(pairs: Pairs) -> Attributes:

@@ -10,57 +10,95 @@ from braidcast.network.model import Network
 from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.common.vocabulary import HEADS, TAILS, find_end
 from braidcast.network.readers.graphs.attributes import network_from
-from braidcast.network.readers.graphs.graph import Edge, Graph, is_true
+from braidcast.network.readers.graphs.graph import Attributes, Edge, Graph, is_true
 from braidcast.network.readers.graphs.json_values import DECODER, as_text, flatten
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
 
+_LISTS = ("links", "edges")
 _SEPARATOR = re.compile(r"[\s,]*+")
 
 
 def read_node_link(file: TextFile, options: Options) -> Network:
     content = _parse(file)
-    top, key = _find_graph(file, content)
-    graph = Graph(multigraph=is_true(top.get("multigraph")))
+    top, key = _find_graph(file, content, options)
+    settings = top["options"] if isinstance(top.get("options"), dict) else {}  # Graphology's
+    graph = Graph(multigraph=is_true(top.get("multigraph")) or is_true(settings.get("multi")))
     graph.line_of = partial(_line_of_item, file, "" if isinstance(content, list) else key)
     for holder in (content, top, top.get("graph"), top.get("data")):
         if isinstance(holder, dict):
             graph.data |= {
                 k: str(v) if isinstance(v, str | bool) else "" for k, v in holder.items()
             }
-    _add_edges(file, graph, top[key], directed=is_true(graph.data.get("directed")))
+    _add_edges(file, graph, top[key], directed=_is_directed(graph.data, settings))
     if top.get("nodes"):
         _add_nodes(file, graph, top["nodes"])
         _resolve_ends(graph)
     else:
         graph.declare_ends()
-    return network_from(graph, file, options)
+    network = network_from(graph, file, options)
+    if others := [name for name, value in top.items() if _holds_links(value) and value != top[key]]:
+        network.notes.append(f"other lists of pairs of nodes were not read: {listing(others)}")
+    return network
+
+
+def _is_directed(data: Attributes, settings: dict[str, Any]) -> bool:
+    """In Graphology's mixed graphs, an edge is directed unless it says otherwise."""
+    if "directed" in data:
+        return is_true(data["directed"])
+    words = [data.get(key, "").lower() for key in ("type", "edgedefault", "defaultEdgeType")]
+    return "directed" in words or settings.get("type") in ("directed", "mixed")
+
+
+def _holds_links(value: Any) -> bool:
+    if not (isinstance(value, list) and value and isinstance(value[0], dict)):
+        return False
+    keys = list(flatten(value[0]))
+    return None not in (find_end(keys, TAILS), find_end(keys, HEADS))
 
 
 def _parse(file: TextFile) -> Any:
     try:
-        return DECODER.decode(file.text)
+        content = DECODER.decode(file.text)
+        if sum(file.text.count(f'"{key}"') for key in _LISTS) > 1:
+            json.loads(file.text, parse_int=str, object_pairs_hook=_refuse_second_list)
+        return content
+    except InputError as error:
+        raise file.error(error) from None
     except json.JSONDecodeError as error:
         raise file.error(f"not valid JSON: {error.msg}", error.lineno) from None
     except RecursionError:
         raise file.error("not valid JSON: it is nested too deeply") from None
 
 
-def _find_graph(file: TextFile, content: Any) -> tuple[dict[str, Any], str]:
+def _refuse_second_list(pairs: list[tuple[str, Any]]) -> None:
+    """Of two equal keys, the library would keep the last."""
+    keys = [key.lower() for key, value in pairs if key.lower() in _LISTS and value]
+    if len(set(keys)) < len(keys):
+        raise InputError(f"an object has the key {quote(max(keys, key=keys.count))} twice")
+
+
+def _find_graph(file: TextFile, content: Any, options: Options) -> tuple[dict[str, Any], str]:
     """The object that holds the links, and their key in it."""
     if isinstance(content, list):
         return {"links": content}, "links"
     outer = content if isinstance(content, dict) else {}
-    for top in (outer, outer.get("graph"), outer.get("elements")):
-        if isinstance(top, dict):
+    found: dict[str, tuple[dict[str, Any], str]] = {}
+    for holder in ("", "graph", "elements"):
+        if isinstance(top := outer.get(holder) if holder else outer, dict):
             top = {key.lower(): value for key, value in top.items()}
-            for key in ("links", "edges"):
-                if isinstance(top.get(key), list) and top[key]:
-                    return top, key
+            for key in _LISTS:
+                # For the sake of NetworkX's versions, some files hold one list under both names.
+                is_copy = any(top.get(key) == other[name] for other, name in found.values())
+                if isinstance(top.get(key), list) and top[key] and not is_copy:
+                    found[f"{holder}.{key}".lstrip(".")] = top, key
+    if found:
+        place = options.choose(file, "lists", list(found), list(range(len(found))))
+        return list(found.values())[place]
     if "upper_bound" in outer:
         raise file.error("this is a plan, not a network")
-    found = f"; it has {listing(list(outer))}" if outer else ""
-    raise file.error(f'no links: node-link JSON has them in a list "links" or "edges"{found}')
+    keys = f"; it has {listing(list(outer))}" if outer else ""
+    raise file.error(f'no links: node-link JSON has them in a list "links" or "edges"{keys}')
 
 
 def _add_edges(file: TextFile, graph: Graph, links: Any, *, directed: bool) -> None:
@@ -75,7 +113,13 @@ def _add_edges(file: TextFile, graph: Graph, links: Any, *, directed: bool) -> N
         except InputError as error:
             raise file.error(f"link {place + 1}: {error}", graph.line_of(place)) from None
         one_way = is_true(data["directed"]) if "directed" in data else directed
-        graph.edges.append(Edge(place, data.pop(tail), data.pop(head), one_way, data))
+        edge = Edge(place, data.pop(tail), data.pop(head), one_way, data)
+        if "undirected" in data:
+            edge.directed = not is_true(data["undirected"])
+        elif "arrows" in data:  # vis.js
+            edge.directed = True
+            edge.follow_arrowheads("from" in data["arrows"], "to" in data["arrows"])
+        graph.edges.append(edge)
 
 
 def _from_list(source: Any, target: Any, rest: Any = None) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """Tables of one node a row: limits for a network, or by themselves hosts behind a switch."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from braidcast.network.errors import InputError
@@ -17,7 +17,15 @@ from braidcast.network.readers.common.vocabulary import (
     split_unit,
 )
 from braidcast.network.readers.tables.decimals import normalize_column
-from braidcast.network.readers.tables.rows import NUMERIC, Row, Table, is_total, is_unit, join_units
+from braidcast.network.readers.tables.rows import (
+    NUMERIC,
+    Cells,
+    Row,
+    Table,
+    is_total,
+    is_unit,
+    join_units,
+)
 from braidcast.network.spelling import listing, quote, suggestion
 
 # Both in order of trust.
@@ -68,6 +76,7 @@ def network_of_hosts(limits: Limits) -> Network:
 
 def read_limit_table(table: Table, usual_unit: str) -> Limits:
     limits = Limits(usual_unit, table.file.error)
+    limits.notes += table.notes
     columns = _find_columns(table, limits)
     rows = list(_node_rows(table, columns, limits))
     if not rows:
@@ -89,7 +98,7 @@ def read_limit_table(table: Table, usual_unit: str) -> Limits:
     return limits
 
 
-def _rows(table: Table, rows: Sequence[Row] | Iterator[tuple[int, list[str]]]) -> Iterator[Row]:
+def _rows(table: Table, rows: Iterable[Cells]) -> Iterator[Row]:
     for line, cells in rows:
         yield Row(line, join_units(cells, 1) if table.delimiter == " " else cells)
 

@@ -1,5 +1,6 @@
 """Where a table's links start and what its columns mean, judged from its first rows."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -8,6 +9,7 @@ from braidcast.network.readers.common import vocabulary
 from braidcast.network.readers.common.capacities import MISSING
 from braidcast.network.readers.common.kinds import find_kind, is_kind
 from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.common.quantities import names_a_rate, names_something_else
 from braidcast.network.readers.common.vocabulary import (
     HEADS,
     TAILS,
@@ -16,10 +18,13 @@ from braidcast.network.readers.common.vocabulary import (
     plain,
     split_unit,
 )
-from braidcast.network.readers.tables.rows import NUMERIC, Row
+from braidcast.network.readers.tables.rows import NUMERIC, Row, Table
 from braidcast.network.spelling import listing, quote, suggestion
 from braidcast.network.textfile import TextFile
 from braidcast.network.units import unit_scale
+
+_COMMENTED_HEADING = re.compile(r"[^\s#%/,;|<>(\[]++(?:\s*+[(\[][^)\]]*+[)\]])?")
+_NOT_ENDS = {"id", "index", "link", "edge", "date", "time", "lat", "lon", "latitude", "longitude"}
 
 
 @dataclass
@@ -36,15 +41,21 @@ class Layout:
     guessed: bool = False  # the header's words are unknown, so the columns are taken in order
 
 
-def find_layout(file: TextFile, rows: Sequence[Row], options: Options) -> Layout:
-    for place, row in enumerate(rows):
+def find_header(table: Table, options: Options) -> Layout | None:
+    for place, row in enumerate(table.sample):
         try:
-            layout = _by_header(row, rows[place + 1 :], options)
+            layout = _by_header(row, table.sample[place + 1 :], options)
         except InputError as error:
-            raise file.error(error, row.line) from None
+            raise table.file.error(error, row.line) from None
         if layout:
             return layout
-    rows = [row for row in rows if len(row.filled) > 1 and not row.is_comment]
+    return None
+
+
+def find_layout(table: Table, options: Options) -> Layout:
+    if layout := find_header(table, options):
+        return layout
+    file, rows = table.file, table.body
     if not rows:
         raise file.error("no links found: expected rows of FROM,TO,CAPACITY")
     if options.columns and not all(map(str.isdecimal, options.columns)):
@@ -53,7 +64,10 @@ def find_layout(file: TextFile, rows: Sequence[Row], options: Options) -> Layout
         name = (absent or options.columns)[0]
         hint = suggestion(name, header.cells) or f"; the columns are {listing(header.cells)}"
         raise file.error(f"there is no column {quote(name)}{hint}", header.line)
-    return _by_position(file, rows, options)
+    layout = _by_position(file, rows, options)
+    if not options.columns:
+        _heed_headings(table, layout, options)
+    return layout
 
 
 def _by_header(row: Row, below: Sequence[Row], options: Options) -> Layout | None:
@@ -113,12 +127,8 @@ def _by_position(file: TextFile, rows: Sequence[Row], options: Options) -> Layou
         (c for c in used if c not in columns and any(is_kind(row.cell(c)) for row in rows)), None
     )
     first = rows[0]
-    if not options.columns and (options.capacity_attribute or len(used) > 3 + (kind is not None)):
-        raise file.error(
-            f"cannot tell what the columns {listing(first.cells)} mean; "
-            "give their names or numbers with --columns FROM,TO,CAPACITY",
-            first.line,
-        )
+    if not options.columns and len(used) > 3 + (kind is not None):
+        raise _unclear(file, first)
     layout = Layout(first.line, columns[0], columns[1], capacity, kind, width=used[-1] + 1)
     cell = first.cell(capacity)
     if cell.lower() not in MISSING and not NUMERIC.match(cell) and len(rows) > 1:
@@ -127,3 +137,30 @@ def _by_position(file: TextFile, rows: Sequence[Row], options: Options) -> Layou
         layout.usual_unit = split_unit(cell)[1]
         layout.guessed = True
     return layout
+
+
+def _heed_headings(table: Table, layout: Layout, options: Options) -> None:
+    """Unknown headings, or a comment that stands for them, may still rule the usual order out."""
+    header = Row(layout.first_line - 1, layout.header)
+    above = [row for row in table.sample if row.line < layout.first_line]
+    if not layout.header and above and above[-1].is_comment:
+        words = _COMMENTED_HEADING.findall(" ".join(above[-1].cells)[:200].rpartition(":")[2])
+        if len(words) == len(table.body[0].filled) == 3 and layout.capacity == 2:
+            header = Row(above[-1].line, words)
+    tail, head, third = map(header.cell, (layout.tail, layout.head, layout.capacity))
+    if wanted := options.capacity_attribute:
+        if find_heading([third], wanted) is None:
+            raise _unclear(table.file, table.body[0])
+    elif names_something_else(third):
+        layout.capacity, layout.header = None, header.cells
+    is_shifted = plain(third) in HEADS or not _NOT_ENDS.isdisjoint((plain(tail), plain(head)))
+    if layout.guessed and (is_shifted or names_a_rate(tail) or names_a_rate(head)):
+        raise _unclear(table.file, header)
+
+
+def _unclear(file: TextFile, row: Row) -> InputError:
+    return file.error(
+        f"cannot tell what the columns {listing(row.cells)} mean; "
+        "give their names or numbers with --columns FROM,TO,CAPACITY",
+        row.line,
+    )

@@ -1,7 +1,7 @@
 """A table as rows of cells, whatever kind of file it came from."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ from braidcast.network.textfile import TextFile
 from braidcast.network.units import unit_scale
 
 SAMPLE_ROWS = 100
+OPENING = 1 << 16  # characters; room for a licence above the first telling line
 COMMENTS = ("#", "%", "//")
 NUMERIC = re.compile(r"[+−-]?[.,]?\d|[+-]?(nan|inf|infinity)$", re.IGNORECASE)
 
@@ -36,18 +37,40 @@ class Row(NamedTuple):
 
 
 class Table:
-    """Its first rows may be looked at freely. All of them can be gone through once."""
+    """Its first rows may be looked at freely. `rows` goes through all of them, once."""
 
     def __init__(self, file: TextFile, rows: Iterator[Cells], delimiter: str) -> None:
         self.file = file
         self.delimiter = delimiter  # " " for any white space
+        self.notes: list[str] = []  # on rows that were taken out
         top = []
         for row in rows:  # comments at the top do not count, however many there are
             top.append(Row(*row))
             if not top[-1].is_comment:
                 break
-        self.sample = top[-SAMPLE_ROWS:] + [Row(*row) for row in islice(rows, SAMPLE_ROWS - 1)]
-        self.rows: Iterator[Cells] = chain(self.sample, rows)
+        below = [Row(*row) for row in islice(rows, SAMPLE_ROWS - 1)]
+        self.sample = top[-SAMPLE_ROWS:] + below
+        self.rows: Iterable[Cells] = chain(top, below, rows)
+
+    @property
+    def body(self) -> list[Row]:
+        """The first rows that are neither titles nor comments."""
+        return [row for row in self.sample if len(row.filled) > 1 and not row.is_comment]
+
+    @property
+    def format(self) -> str:
+        """The name under which --format reads it as a plain list of links."""
+        return {" ": "edgelist", "\t": "tsv"}.get(self.delimiter, "csv")
+
+    def all_rows(self) -> list[Cells]:
+        """Keeps them, so that they can be gone through again."""
+        self.rows = rows = list(self.rows)
+        return rows
+
+    def with_rows(self, rows: Iterable[Cells], *notes: str) -> "Table":
+        table = Table(self.file, iter(rows), self.delimiter)
+        table.notes = [*self.notes, *notes]
+        return table
 
     def check_width(self, row: Row, width: int) -> None:
         if any(row.cells[width:]):
@@ -56,6 +79,11 @@ class Table:
                 "put quotes around a name or number that holds the separator",
                 row.line,
             )
+
+
+def whole_numbers(cells: list[str]) -> list[int] | None:
+    are_whole = all(cell.isdecimal() and len(cell) < 19 for cell in cells)
+    return list(map(int, cells)) if are_whole else None
 
 
 def is_total(word: str) -> bool:

@@ -9,15 +9,14 @@ from contextlib import suppress
 from itertools import islice
 
 from braidcast.network.errors import InputError
-from braidcast.network.readers.tables.rows import SAMPLE_ROWS, Cells, Row, Table
+from braidcast.network.readers.tables.rows import OPENING, SAMPLE_ROWS, Cells, Row, Table
 from braidcast.network.textfile import TextFile
 
 _DELIMITERS = "\t;|,"  # the comma last: it also turns up inside names and numbers
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 
 
-def separated_table(file: TextFile) -> Table:
-    delimiter, _ = find_delimiter(file)
+def separated_table(file: TextFile, delimiter: str) -> Table:
     return Table(file, _rows(file, delimiter), delimiter)
 
 
@@ -28,7 +27,7 @@ def find_delimiter(file: TextFile) -> tuple[str, int]:
     """
     if (hint := _EXCEL_HINT.match(file.text)) and hint[1] in _DELIMITERS:
         return hint[1], 2 * SAMPLE_ROWS
-    opening = TextFile(file.path, file.text[:65536])
+    opening = TextFile(file.path, file.text[:OPENING])
     fit: Counter[str] = Counter()
     for delimiter in _DELIMITERS:
         with suppress(InputError):

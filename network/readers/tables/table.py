@@ -1,5 +1,10 @@
 """Tables of one link a row, as programs write them or as a spreadsheet saves them."""
 
+import re
+from bisect import bisect
+from collections.abc import Callable, Collection, Iterable
+from functools import partial
+from itertools import chain, takewhile
 from operator import itemgetter
 
 from braidcast.network.errors import InputError
@@ -8,20 +13,32 @@ from braidcast.network.readers.common.capacities import is_rate
 from braidcast.network.readers.common.draft import Draft
 from braidcast.network.readers.common.kinds import parse_kind
 from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.common.repeats import Columns
 from braidcast.network.readers.tables.decimals import normalize_column
 from braidcast.network.readers.tables.layout import Layout, find_layout
-from braidcast.network.readers.tables.rows import SAMPLE_ROWS, Row, Table, is_total
+from braidcast.network.readers.tables.rows import NUMERIC, SAMPLE_ROWS, Row, Table, is_total
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
 
 _ODD_STARTS = frozenset("#%/-=")  # of comments and rules
+# KONECT's and SNAP's first lines. SNAP also calls a graph directed if it lists each edge once.
+_DIRECTED = re.compile(r"% *+asym\b|# *+directed graph(?!.*unordered)", re.IGNORECASE)
 
 
-def read_table(table: Table, options: Options) -> Network:
+def read_table(
+    table: Table,
+    options: Options,
+    nodes: Collection[str] = (),
+    *,
+    multigraph: bool = False,
+    are_arcs: bool = False,
+) -> Network:
     file, delimiter = table.file, table.delimiter
-    layout = find_layout(file, table.sample, options)
+    layout = find_layout(table, options)
     draft = Draft(file, options)
-    lines, links = _link_rows(draft, layout, table)
+    draft.notes += table.notes
+    _heed_direction(draft, table)
+    lines, links, headers = _link_rows(draft, layout, table)
 
     def column(place: int | None) -> list[str]:
         return [""] * len(links) if place is None else list(map(itemgetter(place), links))
@@ -40,16 +57,58 @@ def read_table(table: Table, options: Options) -> Network:
         delimiter == " " and layout.capacity is not None and not (layout.header or options.columns)
     ):
         draft.notes.append("the third column was read as the capacity")  # it may be any weight
-    return draft.build(candidates=_candidates(layout, links[:SAMPLE_ROWS]))
+    _account_for_top(draft, table, layout, ends)
+
+    header = Row(0, layout.header)
+    taken = (layout.tail, layout.head, layout.capacity, layout.kind, layout.unit)
+    others: list[tuple[str, Callable[[], Iterable[str]]]] = [
+        (header.cell(place) or f"column {place + 1}", partial(map, itemgetter(place), links))
+        for place in range(layout.width)
+        if place not in taken
+    ]
+    if headers:  # the output of several runs, joined
+        others.append(("run", lambda: (str(bisect(headers, line)) for line in lines)))
+    columns = Columns(header.cell(layout.capacity), others)
+    candidates = _candidates(layout, links[:SAMPLE_ROWS])
+    return draft.build(nodes, candidates, multigraph=multigraph, are_arcs=are_arcs, columns=columns)
 
 
-def _link_rows(draft: Draft, layout: Layout, table: Table) -> tuple[list[int], list[list[str]]]:
-    """The lines of the links, and their cells, filled up to the table's width."""
-    lines, links = [], []
+def _heed_direction(draft: Draft, table: Table) -> None:
+    for row in takewhile(lambda row: row.is_comment, table.sample):
+        if _DIRECTED.match(row.cells[0]) and not draft.options.links:
+            draft.options = draft.options.assuming("oneway")
+            draft.notes.append(f"the links are one-way, as line {row.line} says")
+
+
+def _account_for_top(
+    draft: Draft, table: Table, layout: Layout, ends: tuple[list[str], ...]
+) -> None:
+    """What stands above the header is a title, unless it looks like more links."""
+    rows = [
+        row for row in table.body if row.line < layout.first_line and row.cells != layout.header
+    ]
+    rows = [row for row in rows if any(map(NUMERIC.match, row.cells))]
+    names = set(chain(*ends)) if rows else set()
+    for row in rows:
+        if row.cell(layout.tail) in names and row.cell(layout.head) in names:
+            raise draft.error("this looks like a link, but it stands above the header", row.line)
+    if rows := [row for row in rows if len(row.filled) > 2]:
+        draft.notes.append(f"rows above the header, from line {rows[0].line}, skipped: {len(rows)}")
+
+
+def _link_rows(
+    draft: Draft, layout: Layout, table: Table
+) -> tuple[list[int], list[list[str]], list[int]]:
+    """The links' lines, their cells padded to the table's width, and further headers' lines."""
+    lines, links, headers = [], [], []
     comments: dict[str, int] = {}
     tail, head, width = layout.tail, layout.head, layout.width
+    first_line, header = layout.first_line, layout.header
     for line, cells in table.rows:
-        if line < layout.first_line or cells == layout.header:
+        if line < first_line:
+            continue
+        if cells == header:
+            headers.append(line)
             continue
         ends = cells[tail] + cells[head] if len(cells) == width and cells[head] else ""
         # Nearly every row is ordinary, and is spared the closer look.
@@ -67,7 +126,7 @@ def _link_rows(draft: Draft, layout: Layout, table: Table) -> tuple[list[int], l
         if (name := cells[head]) in comments:
             problem = f"{name[0]!r} starts a comment, but {quote(name)} is also a node; rename it"
             raise draft.file.error(problem, comments[name])
-    return lines, links
+    return lines, links, headers
 
 
 def _is_link(draft: Draft, layout: Layout, row: Row) -> bool:
@@ -100,6 +159,8 @@ def _confirm_header(draft: Draft, layout: Layout) -> None:
     """A first link with a mistyped capacity looks like a header, but its nodes come up again."""
     header = Row(layout.first_line - 1, layout.header)
     tail, head, capacity = map(header.cell, (layout.tail, layout.head, layout.capacity))
+    if layout.capacity is None:
+        return
     if any(entry[0] in (tail, head) or entry[1] in (tail, head) for entry in draft.entries):
         draft.add_link(tail, head, capacity, None, header.line)  # raises: it is not a number
     if not draft.options.columns:

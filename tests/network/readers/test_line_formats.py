@@ -92,7 +92,7 @@ def test_brite(read, links):
         (BRITE.replace("(2)", "(3)"), "line 9: 3 edges are announced"),
         (BRITE.replace("1 8 9", "1 8 6"), "line 11: this edge names the node '6'"),
         (BRITE[:-27], "line 11: expected an edge"),
-        ("digraph G {\n a -> b\n}", "looks like Graphviz DOT"),
+        ("*Vertices 2\n1 a\n2 b\n*Edges\n1 2 3", "looks like Pajek"),
     ],
     ids=lambda value: value[-25:],
 )
