@@ -6,6 +6,7 @@ SOURCES := $(sort $(shell find $(SOURCE_FOLDERS) -type f -not -path '*/__pycache
 .PHONY: demo test lowest lint faults setup clean FORCE
 
 demo: .venv/installed
+	@$(COMPILE)
 	$(BIN)/braidcast demo --out plan.json
 	$(BIN)/braidcast verify cli/demo.toml plan.json
 
@@ -28,6 +29,7 @@ lint: setup
 	$(BIN)/mypy --strict -p braidcast
 
 setup: .venv/installed-dev
+	@$(COMPILE)
 
 clean:
 	rm -rf .venv build *.egg-info
@@ -36,6 +38,8 @@ clean:
 # mypy follow the layout. It has to be redone when the list of files changes.
 EDITABLE := --config-settings editable_mode=strict -e
 INSTALL := $(BIN)/pip install --quiet -c constraints.txt $(EDITABLE)
+# pip compiles no editable install, and where Python may not either, every process would do it anew.
+COMPILE := $(BIN)/python -m compileall -qq build/__editable__.braidcast-* || true
 
 .venv/installed: pyproject.toml constraints.txt .venv/sources
 	$(INSTALL) .
