@@ -1,11 +1,17 @@
 """`solve` beside general LP solvers on the paper's primal LP, solver time against solver time.
 
 Braidcast's time runs from the network's arrays to the shares, cuts and every receiver's flow: the
-median of five solves, after one that loads the kernels. An LP solver's time leaves out building and
-reading the model, and crossover. One that has not finished at the limit is counted as the limit.
+median of five solves with compiled kernels, after one that loads them. HiGHS's is the better of its
+interior point method, without crossover, and its simplex method, and leaves out building the model.
+Only a case that both sides finish gets a ratio.
+
+The parts: `finished`, cases that HiGHS finishes in seconds; `large`, Braidcast alone on larger
+ones; `rounds`, both rules. `large-lp` is not run unless asked for: it gives the LP solvers the
+large cases too, and takes up to half an hour.
 """
 
 import argparse
+import math
 import multiprocessing
 import re
 import shutil
@@ -20,11 +26,19 @@ from braidcast.network.model import Multicast
 from braidcast.network.solution import make_plan
 from braidcast.network.verifier import check_plan
 from braidcast.protocol.planning.settings import Settings
+from braidcast.solver.compiled import MOST_INTERPRETED_LINKS, expect_links
 from braidcast.solver.lp import export_lp, primal_model
 from braidcast.solver.solve import solve_by_rounds
 from tests.shared_data import Case
 
-Timing = tuple[float, str]  # seconds, and a remark
+FINISHED = (
+    "nobel-eu-10-random-limited",
+    "hosts12-all-random",
+    "germany50-10-random",
+    "cost266-all-equal",
+    "gabriel200-20-random",
+    "powerlaw1000-10-random",
+)
 
 
 def braidcast_seconds(case: Case, multicast: Multicast, *, reduce: bool = True) -> float:
@@ -36,9 +50,9 @@ def braidcast_seconds(case: Case, multicast: Multicast, *, reduce: bool = True) 
     return median(solution.stats["seconds"] for solution in solves)
 
 
-def _highs(case: Case, pipe) -> None:
-    model = primal_model(case.multicast())
-    model.setOptionValue("solver", "ipm")
+def _highs(multicast: Multicast, method: str, pipe) -> None:
+    model = primal_model(multicast)
+    model.setOptionValue("solver", method)
     model.setOptionValue("run_crossover", "off")
     pipe.send("built")
     wall, cpu = time.perf_counter(), time.process_time()
@@ -48,18 +62,19 @@ def _highs(case: Case, pipe) -> None:
     pipe.send((seconds, model.getInfo().objective_function_value))
 
 
-def highs_seconds(case: Case, limit: float) -> Timing:
-    """In a process of its own, because HiGHS can overrun its own time limit by minutes."""
+def highs_seconds(case: Case, method: str, limit: float) -> float:
+    """Infinite if it has no optimum by then. In a process of its own, because HiGHS can overrun
+    its own time limit by minutes."""
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    process = context.Process(target=_highs, args=(case, theirs))
+    process = context.Process(target=_highs, args=(case.multicast(), method, theirs))
     process.start()
     try:
         ours.recv()
         if not ours.poll(limit):
-            return limit, " (stopped)"
+            return math.inf
         seconds, optimum = ours.recv()
-        return seconds, "" if abs(optimum / case.optimum - 1) < 1e-4 else " (no optimum)"
+        return seconds if abs(optimum / case.optimum - 1) < 1e-4 else math.inf
     finally:
         process.kill()
         process.join()
@@ -76,7 +91,7 @@ def glpk_seconds(multicast: Multicast, limit: float) -> str:
             command = ["glpsol", "--lp", model, "--interior"]
             log = subprocess.run(command, capture_output=True, text=True, timeout=reading + limit)
         except subprocess.TimeoutExpired:
-            return f"{limit:g} (stopped)"
+            return f"not in {limit:g}"
     used = re.search(r"Time used: +([\d.]+)", log.stdout)
     return used[1] if used and "OPTIMAL SOLUTION FOUND" in log.stdout else "failed"
 
@@ -100,30 +115,58 @@ def rounds_of_both_rules(cases: list[Case]) -> None:
         row(case.name, *cells)
 
 
+def side_by_side(cases: list[Case], limit: float, with_glpk: bool) -> None:
+    heading(
+        "network", "links", "Braidcast, ms", "HiGHS, s", "by", "ratio", *["GLPK, s"] * with_glpk
+    )
+    ratios = []
+    for case in cases:
+        multicast = case.multicast()
+        ours, interior = braidcast_seconds(case, multicast), highs_seconds(case, "ipm", limit)
+        simplex = highs_seconds(case, "simplex", min(interior, limit))
+        theirs, method = min((interior, "interior point"), (simplex, "simplex"))
+        cells = [f"not in {limit:g}", "–", "–"]
+        if theirs < math.inf:
+            ratios.append(theirs / ours)
+            cells = [f"{theirs:.3g}", method, f"{ratios[-1]:,.0f}"]
+        glpk = [glpk_seconds(multicast, limit)] if with_glpk else []
+        row(case.name, len(multicast.network.u), f"{1e3 * ours:.3g}", *cells, *glpk)
+    if ratios:
+        print(
+            f"\nboth finished {len(ratios)} of {len(cases)}: geometric mean "
+            f"{geometric_mean(ratios):,.0f}×, from {min(ratios):,.0f}× to {max(ratios):,.0f}×"
+        )
+
+
+def alone(cases: list[Case]) -> None:
+    heading("network", "links", "receivers", "Braidcast, ms", "without presolve")
+    for case in cases:
+        multicast = case.multicast()
+        times = (braidcast_seconds(case, multicast, reduce=reduce) for reduce in (True, False))
+        sizes = len(multicast.network.u), len(multicast.receivers)
+        row(case.name, *sizes, *(f"{1e3 * seconds:.3g}" for seconds in times))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limit", type=float, default=120, help="seconds for each LP solve")
-    parser.add_argument("--no-glpk", action="store_true", help="leave GLPK out even if installed")
+    parser.add_argument("--only", choices=["finished", "large", "rounds", "large-lp"])
+    parser.add_argument("--limit", type=float, default=60, help="seconds for each LP solve")
+    parser.add_argument("--glpk", action="store_true", help="time glpsol too; it can take 15 GB")
     options = parser.parse_args()
-    cases = reference("large")
-    if not cases:
-        return
-    with_glpk = shutil.which("glpsol") and not options.no_glpk
-    multicasts = [case.multicast() for case in cases]
-    ours = [
-        (braidcast_seconds(case, multicast), braidcast_seconds(case, multicast, reduce=False))
-        for case, multicast in zip(cases, multicasts, strict=True)
-    ]
-    rounds_of_both_rules(reference("polska-10-random", "germany50-10-random", "medium", "large"))
-    heading("network", "links", "Braidcast, ms", "without presolve", "HiGHS, s", "ratio", "GLPK, s")
-    ratios = []
-    for case, multicast, (seconds, unreduced) in zip(cases, multicasts, ours, strict=True):
-        highs = highs_seconds(case, options.limit)
-        glpk = glpk_seconds(multicast, options.limit) if with_glpk else "not run"
-        ratios.append(highs[0] / seconds)
-        times = f"{1e3 * seconds:.3g}", f"{1e3 * unreduced:.3g}", "{:.3g}{}".format(*highs)
-        row(case.name, len(multicast.network.u), *times, round(ratios[-1]), glpk)
-    print(f"\ngeometric mean {geometric_mean(ratios):,.0f}×, smallest {min(ratios):,.0f}×")
+    if options.glpk and not shutil.which("glpsol"):
+        parser.error("--glpk needs glpsol on the PATH")
+    expect_links(MOST_INTERPRETED_LINKS + 1)
+    if options.only in (None, "finished"):
+        side_by_side(reference(*FINISHED), options.limit, options.glpk)
+    if options.only in (None, "large"):
+        alone(reference("large"))
+    if options.only in (None, "rounds"):
+        small = "polska-10-random", "germany50-10-random", "hosts12-all-random"
+        rounds_of_both_rules(
+            reference(*small, "medium", "powerlaw1000-10-random", "gabriel500-50-random")
+        )
+    if options.only == "large-lp":
+        side_by_side(reference("large"), options.limit, options.glpk)
 
 
 if __name__ == "__main__":
