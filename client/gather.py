@@ -1,14 +1,17 @@
 """The nodes' reports, put together as a network and its plan."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Self
 
 from braidcast.network.model import Multicast, Network, NetworkBuilder
 from braidcast.network.plan import Plan
 from braidcast.network.solution import Solution, cut_off, make_plan
+from braidcast.protocol import wire
 from braidcast.protocol.control.reports import NodeReport
 from braidcast.protocol.planning import allowances
 from braidcast.protocol.planning.parts import Outcome, Part
+
+_REPORTS: wire.Decoder[NodeReport] = wire.Decoder(NodeReport)
 
 
 class Gathered:
@@ -19,6 +22,11 @@ class Gathered:
         self.reports = {report.name: report for report in reports}
         self.epoch = self.reports[source].epoch
         self.parts = {r.name: r.part for r in reports if r.part and r.epoch == self.epoch}
+
+    @classmethod
+    def decode(cls, encoded: Sequence[bytes]) -> Self:
+        reports = list(map(_REPORTS.decode, encoded))
+        return cls(reports[0].name, reports)  # the source's own comes first
 
     @property
     def outcome(self) -> Outcome | None:

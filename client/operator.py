@@ -4,9 +4,8 @@ import asyncio
 import secrets
 import time
 from types import TracebackType
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
-from braidcast.client.gather import Gathered
 from braidcast.network.errors import RunError
 from braidcast.node.config import OperatorConfig
 from braidcast.node.connections.bulk import BulkDialer
@@ -14,13 +13,14 @@ from braidcast.node.connections.dialer import OPENING_TRIPS, Dialer
 from braidcast.node.connections.sockets import new_context
 from braidcast.protocol import wire
 from braidcast.protocol.control.questions import Answer, Ask
-from braidcast.protocol.control.reports import NodeReport
 from braidcast.protocol.control.requests import Brief, Peek, Response
 from braidcast.protocol.schema import Model, ProtocolError
 from braidcast.protocol.terms import Experiment, LimitChange, LinkChange
 
+if TYPE_CHECKING:
+    from braidcast.client.gather import Gathered
+
 _RESPONSES: wire.Decoder[Response] = wire.Decoder(Response)
-_REPORTS: wire.Decoder[NodeReport] = wire.Decoder(NodeReport)
 
 RETRY_SECONDS = 1.0
 ASK_AGAIN_SECONDS = 10.0
@@ -95,12 +95,14 @@ class Operator:
 
     async def inspect(
         self, *, flows: bool = False, change: LinkChange | LimitChange | Experiment | None = None
-    ) -> Gathered:
+    ) -> "Gathered":
         """Ask every node that the source can reach for its report.
 
         A node that has just frozen holds the answer up until its neighbours give up on it. An
         answer goes to the connection that asked, so on a fresh one the question is put again.
         """
+        from braidcast.client.gather import Gathered  # `send` does without all that this loads
+
         loop, source = asyncio.get_running_loop(), self.config.source.name
         interval = max(self.patience, ASK_AGAIN_SECONDS)
         answered: asyncio.Future[Response] = loop.create_future()
@@ -122,8 +124,7 @@ class Operator:
                 if answered.done():
                     answer = answered.result()
                     assert isinstance(answer, Answer)
-                    reports = list(map(_REPORTS.decode, answer.reports))
-                    return Gathered(reports[0].name, reports)  # the source's own comes first
+                    return Gathered.decode(answer.reports)
         finally:
             for number in numbers:
                 del self._awaited[number]
