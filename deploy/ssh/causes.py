@@ -9,6 +9,7 @@ from braidcast.deploy.ssh.request import Request, Target
 SSH_FAILED = 255
 _NOT_FOUND = 127
 _MAX_QUOTED = 200
+_FAREWELL = re.compile(r"^(Shared c|C)onnection to \S+ closed\.\s*\Z", re.MULTILINE)
 
 # In order: a jump host's words on the real cause come before ssh's own "Connection closed".
 _SSH_CURES = {
@@ -25,11 +26,15 @@ def is_busy(words: str) -> bool:
     return bool(hung_up) and not any(re.search(pattern, words) for pattern in _SSH_CURES)
 
 
-def never_started(request: Request, target: Target, status: int, words: str) -> str:
-    ssh, last = shlex.join([*request.rsh, target.login]), last_line(words)
-    if f"invalid choice: '{COMMAND}'" in words:
+def never_started(request: Request, target: Target, status: int, words: str, output: str) -> str:
+    """`words` are from standard error. On a terminal, the command's own are in `output`."""
+    words = _FAREWELL.sub("", words)
+    ssh, last = shlex.join([*request.rsh, target.login]), last_line(words) or last_line(output)
+    if last_line(output).startswith("braidcast: "):
+        last = last_line(output)
+    if f"invalid choice: '{COMMAND}'" in words + output:
         return "its Braidcast is too old for copy; install the same release on both machines"
-    if status == _NOT_FOUND or re.search(r"[Cc]ommand not found|No module named .?braid", words):
+    if status == _NOT_FOUND or re.search(r"[Cc]ommand not found|No module named .?braid", last):
         return (
             f"Braidcast was not found there ({last or f'status {status}'}); "
             "install it, or give its path with --remote-command"
@@ -41,7 +46,8 @@ def never_started(request: Request, target: Target, status: int, words: str) -> 
             return f"cannot log in ({last_line(lines[-1])}); {cure.format(ssh=ssh)}"
     trial = f"{ssh} {shlex.quote(request.remote_command)} --version"
     what = "cannot log in" if status == SSH_FAILED else "Braidcast did not start there"
-    return f"{what} ({last or _status(status)}); see that `{trial}` works"
+    said = "; ".join(filter(None, map(last_line, (words, output))))
+    return f"{what} ({said or _status(status)}); see that `{trial}` works"
 
 
 def too_slow(request: Request, target: Target) -> str:
@@ -60,6 +66,8 @@ def other_version(theirs: int, ours: int) -> str:
 
 def broke_off(status: int, words: str) -> str:
     what = "its ssh connection dropped" if status == SSH_FAILED else "its node ended"
+    if status == SSH_FAILED and not words:  # ssh has no other way to tell of a signal
+        what = f"its node was killed, or {what}"
     return f"{what} ({last_line(words) or _status(status)}); run the command again to resume"
 
 

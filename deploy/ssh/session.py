@@ -112,13 +112,13 @@ class Session:
                 return
             status = await self._end_of(process)
             self._read_words()
-            noise = self._line.noise if self._line and not self._words else b""
-            words = (self._words or noise).decode(errors="replace")
+            output = self._line.noise.decode(errors="replace") if self._line else ""
+            words = self._words.decode(errors="replace")
             self._release()
             if self._greeted or not self.target:
                 self.fail(causes.broke_off(status, words))
             elif attempt == ATTEMPTS or not causes.is_busy(words):
-                self.fail(causes.never_started(self._request, self.target, status, words))
+                self.fail(causes.never_started(self._request, self.target, status, words, output))
             else:
                 await asyncio.sleep(random.uniform(0.1, 0.4) * attempt)
             if self.failure or self._closing:
