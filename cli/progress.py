@@ -1,14 +1,19 @@
 """How far each receiver is: bars on a terminal, and plain lines anywhere else."""
 
+from __future__ import annotations
+
 import os
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import TYPE_CHECKING
 
 from braidcast.cli.terminal import warn
-from braidcast.client.sending import TransferProgress
-from braidcast.protocol.control.sending import Standing
+
+if TYPE_CHECKING:  # `copy` starts its logins before it loads these
+    from braidcast.client.sending import TransferProgress
+    from braidcast.protocol.control.sending import Standing
 
 RECEIVERS_A_LINE = 12
 
