@@ -1,6 +1,7 @@
 """`braidcast solve`."""
 
 import signal
+import sys
 import threading
 from argparse import Namespace
 from collections.abc import Iterator
@@ -57,8 +58,14 @@ def _export(multicast: Multicast, options: Namespace) -> None:
 @contextmanager
 def _explaining(method: str) -> Iterator[threading.Timer]:
     """Say why nothing is happening, if nothing has for a while."""
-    compiling = "starting; the first large solve after an install compiles for about 20 s"
-    timer = threading.Timer(3, warn, ["HiGHS is running" if method == "lp" else compiling])
+
+    def explain() -> None:
+        if method == "lp":
+            warn("HiGHS is running")
+        elif "numba" in sys.modules:
+            warn("starting; the first large solve after an install compiles for about 20 s")
+
+    timer = threading.Timer(3, explain)
     timer.start()
     try:
         yield timer
