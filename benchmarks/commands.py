@@ -7,6 +7,7 @@ import argparse
 import json
 import os
 import tempfile
+from math import nan
 from pathlib import Path
 from random import Random
 from unittest.mock import patch
@@ -15,6 +16,7 @@ import networkx as nx
 
 from benchmarks.common import heading, measure, power_law, reference, row
 from braidcast.network.model import Multicast
+from tests.shared_data import SeededCase
 
 Runs = dict[str, list[object]]
 BROADCAST = ["--receivers", "all", "--no-flows"]
@@ -29,8 +31,10 @@ def as_arguments(multicast: Multicast, path: Path) -> list[object]:
 
 
 def small(_: Path) -> Runs:
-    names = "triangle", "germany50-10-random", "pioro40-10-random", "hosts14-9-tiers"
-    return {f"{case.name}, first use": case.arguments for case in reference(*names)}
+    """The last three are the slowest that were found among 80 networks of up to 110 links."""
+    usual = "triangle", "germany50-10-random", "hosts12-all-random"
+    slow = "regular50-10-random-limited", "hosts14-9-random", "regular50-10-random"
+    return {f"{name}, first use": SeededCase(name, "", nan).arguments for name in usual + slow}
 
 
 def hosts(folder: Path) -> Runs:

@@ -4,20 +4,22 @@ import asyncio
 from statistics import median
 
 from benchmarks.common import heading, power_law, row
-from braidcast.deploy.simulator.simulation import simulate
+from braidcast.deploy.simulator.simulation import Simulator, simulate
 from braidcast.protocol.planning.settings import Settings
+
+
+def counts(nodes: int, seed: int) -> tuple[float, ...]:
+    multicast = power_law(nodes, receivers=10, seed=seed)
+    stats = asyncio.run(simulate(Simulator(multicast, Settings(), seed=seed))).stats
+    links = len(multicast.network.u)
+    each = stats["messages"] / links
+    return links, stats["rounds"], stats["sweeps"], each, each / stats["rounds"]
 
 
 def main() -> None:
     heading("nodes", "links", "rounds", "sweeps", "messages per link", "per link and round")
     for nodes in (50, 100, 200, 500, 1000):
-        runs = []
-        for seed in (1, 2, 3):
-            multicast = power_law(nodes, receivers=10, seed=seed)
-            stats = asyncio.run(simulate(multicast, Settings(), seed=seed)).stats
-            links = len(multicast.network.u)
-            each = stats["messages"] / links
-            runs.append((links, stats["rounds"], stats["sweeps"], each, each / stats["rounds"]))
+        runs = [counts(nodes, seed) for seed in (1, 2, 3)]
         row(nodes, *(round(median(column)) for column in zip(*runs, strict=True)))
 
 
