@@ -18,7 +18,7 @@ lowest: $(BIN)/pip
 	$(PYTHON) -m venv --clear .venv/lowest
 	sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > .venv/lowest/pins.txt
 	.venv/lowest/bin/pip install --quiet -c .venv/lowest/pins.txt $(EDITABLE) '.[dev]'
-	.venv/lowest/bin/pytest $(or $(TESTS),--numprocesses 2 --dist worksteal)
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv/lowest/kernels" .venv/lowest/bin/pytest $(or $(TESTS),--numprocesses 2 --dist worksteal)
 
 faults: setup
 	$(BIN)/python -m tests.protocol.fault_runs --seeds 10000
