@@ -1,7 +1,8 @@
 """What a caller gives as a network, a file or a graph, and the way back to the caller's nodes."""
 
 import os
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, Protocol, TypedDict
 
 from braidcast.network.errors import InputError
@@ -109,26 +110,8 @@ class Given:
         return plan.relabel(lambda node: names.get(node, str(node)))
 
     def _limits(self, options: ReadOptions) -> Limits | None:
-        given, unit = options.get("limits"), options.get("unit")
-        if given is None:
-            return None
-        if isinstance(given, str | os.PathLike):
-            return read_limits(given, unit=unit)
-        if not isinstance(given, Mapping):
-            raise TypeError(f"limits should be a path or a mapping, not {type(given).__name__}")
-        limits = Limits(check_unit(unit), lambda problem, _: InputError(f"limits: {problem}"))
-        for node, sides in given.items():
-            limits.add_node(name := self._name(node, "limited node"))
-            if isinstance(sides, tuple | list) and len(sides) == 2:
-                sides = dict(zip(SIDES, sides, strict=True))
-            if not isinstance(sides, Mapping) or not sides.keys() <= set(SIDES):
-                expected = "{'upload': …, 'download': …} or (upload, download)"
-                raise InputError(
-                    f"limits: {quote(node)} should have {expected}, not {quote(sides)}"
-                )
-            for side, rate in sides.items():
-                limits.set(name, side, str(rate))
-        return limits
+        name_of = partial(self._name, role="limited node")
+        return limits_of(options.get("limits"), options.get("unit"), name_of)
 
     def _is_node(self, value: Any) -> bool:
         try:
@@ -145,6 +128,30 @@ class Given:
                 hint = "; a node of another type is spelt the same"
             raise InputError(f"the {role} {quote(node)} is not in the graph{hint}")
         return self._names[node]
+
+
+def limits_of(
+    given: str | os.PathLike[str] | Mapping[Any, Any] | None,
+    unit: str | None = None,
+    name_of: Callable[[Any], str] = str,
+) -> Limits | None:
+    if given is None:
+        return None
+    if isinstance(given, str | os.PathLike):
+        return read_limits(given, unit=unit)
+    if not isinstance(given, Mapping):
+        raise TypeError(f"limits should be a path or a mapping, not {type(given).__name__}")
+    limits = Limits(check_unit(unit), lambda problem, _: InputError(f"limits: {problem}"))
+    for node, sides in given.items():
+        limits.add_node(name := name_of(node))
+        if isinstance(sides, tuple | list) and len(sides) == 2:
+            sides = dict(zip(SIDES, sides, strict=True))
+        if not isinstance(sides, Mapping) or not sides.keys() <= set(SIDES):
+            expected = "{'upload': …, 'download': …} or (upload, download)"
+            raise InputError(f"limits: {quote(node)} should have {expected}, not {quote(sides)}")
+        for side, rate in sides.items():
+            limits.set(name, side, str(rate))
+    return limits
 
 
 def _unique_names(nodes: Iterable[Hashable]) -> dict[Hashable, str]:

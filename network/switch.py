@@ -37,7 +37,7 @@ def behind_switch(
 
 def with_drawn_links(hosts: Network) -> Network:
     """The same hosts, with the links that a multicast from any one to all the others needs."""
-    return _with_links(hosts, _draw(hosts, range(len(hosts.names))))
+    return with_links(hosts, _draw(hosts, range(len(hosts.names))))
 
 
 def for_terminals(network: Network, source: int, receivers: Sequence[int]) -> Network:
@@ -58,7 +58,7 @@ def for_terminals(network: Network, source: int, receivers: Sequence[int]) -> Ne
             "make them receivers too, or leave them out"
         )
     drawn = zip(network.u, network.v, strict=True)
-    return _with_links(network, [*drawn, *_draw(network, terminals), *product(helpers, terminals)])
+    return with_links(network, [*drawn, *_draw(network, terminals), *product(helpers, terminals)])
 
 
 def _draw(network: Network, among: Iterable[int]) -> list[Pair]:
@@ -118,7 +118,7 @@ def _helpers(network: Network, source: int, receivers: Sequence[int]) -> list[in
     return chosen
 
 
-def _with_links(network: Network, pairs: Iterable[Pair]) -> Network:
+def with_links(network: Network, pairs: Iterable[Pair]) -> Network:
     links = sorted({(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]})
     return replace(
         network,
