@@ -79,6 +79,9 @@ _BY_SUFFIX = {  # so that a damaged file gets its own format's message
 _UNSUPPORTED = (  # each would otherwise pass for a bad edge list
     (r"^\*vertices\s", "Pajek"),
     (r"\A%%MatrixMarket", "Matrix Market"),
+    (r"\Anodedef>", "GDF"),
+    (r"^[ \t]*+\w++:[ \t]*+\n[ \t]*+- [\w{\[]", "YAML"),
+    (r"\A\s*+(graph|flowchart) (LR|RL|TB|TD|BT)\b", "Mermaid"),
 )
 
 

@@ -9,16 +9,23 @@ from collections.abc import Callable, Collection, Sequence
 from braidcast.network.errors import InputError
 from braidcast.network.model import UNLIMITED, Kind, Network, NetworkBuilder
 from braidcast.network.readers.common.capacities import Capacities
+from braidcast.network.readers.common.doubts import near_twins, unread_columns
 from braidcast.network.readers.common.mirrored import Entry, find_mirrored
 from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.common.quantities import names_something_else
-from braidcast.network.readers.common.repeats import Columns, combine, find_measurements
+from braidcast.network.readers.common.repeats import (
+    Columns,
+    combine,
+    find_measurements,
+    lists_both_ends,
+)
 from braidcast.network.readers.common.vocabulary import plain
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
 from braidcast.network.units import format_rate
 
 _IDENTIFIERS = ("key", "edgeid", "linkid")  # numbers, but never capacities
+_MAX_COLUMNS = 100  # that are looked at for clues
 
 
 class Draft:
@@ -62,6 +69,10 @@ class Draft:
         """
         if not self.entries:
             raise self.file.error("the file has no links")
+        if columns:
+            columns = columns._replace(others=columns.others[:_MAX_COLUMNS])
+            self.notes += unread_columns(columns)
+            are_arcs |= lists_both_ends(self.entries, columns)
         if self.options.all_links:
             are_arcs |= any(entry[3] == "oneway" for entry in self.entries)
             self.entries = [(*entry[:3], None, entry[4]) for entry in self.entries]
@@ -88,7 +99,7 @@ class Draft:
             for column in (network.forward, network.backward, network.shared):
                 column[:] = array("d", (min(value, UNLIMITED) for value in column))
         network.unit = self._capacities.unit
-        network.notes += self.notes + self._idle_options()
+        network.notes += [*self.notes, *near_twins(network.names), *self._idle_options()]
         self._fill_survey(default)
         return network
 

@@ -20,6 +20,11 @@ _WORDS: dict[str, Kind | None] = {
     # These do not say whether the directions share the capacity.
     **dict.fromkeys(("undirected", "bidirectional", "twoway", "both", "")),
 }
+_ARROWS = {
+    **dict.fromkeys(("->", "-->", "=>", "→"), "oneway"),
+    **dict.fromkeys(("<->", "<-->", "<=>", "↔"), "both"),
+    **dict.fromkeys(("<-", "<--", "←"), "backwards"),  # no kind, so it is refused
+}
 
 
 def _answers(yes: Kind | None, no: Kind | None) -> dict[str, Kind | None]:
@@ -53,14 +58,18 @@ def find_kind(headings: Sequence[str], values_at: Callable[[int], Iterable[str]]
 
 
 def is_kind(word: str, heading: str = "kind") -> bool:
-    return bool(plain(word)) and plain(word) in _BY_HEADING[heading]
+    return bool(_plain(word)) and _plain(word) in _BY_HEADING[heading]
 
 
 @lru_cache(maxsize=256)
 def parse_kind(word: str, heading: str = "kind") -> Kind | None:
     """None where the word leaves the kind open."""
     meanings = _BY_HEADING.get(plain(heading), _WORDS)
-    if plain(word) not in meanings:
+    if _plain(word) not in meanings:
         hint = suggestion(word, KINDS) or "; use shared, duplex or oneway"
         raise InputError(f"unknown kind of link {quote(word)}{hint}")
-    return meanings[plain(word)]
+    return meanings[_plain(word)]
+
+
+def _plain(word: str) -> str:
+    return _ARROWS.get(word) or plain(word)

@@ -43,7 +43,8 @@ def find_mirrored(
         if not stated:
             tail, head, _, _, place = entries[twice[0]]
             flag = "--all-links" if options.all_links else "--links"
-            how = "to count each pair once" if symmetric else "with --repeats to join the two"
+            once = "to count each pair once (with --repeats sum, twice)"
+            how = once if symmetric else "with --repeats to join the two"
             which = f"{mirrored:,} of {mirrored + single:,} pairs" if single else "every pair"
             verb = "are" if single else "is"
             problem = (

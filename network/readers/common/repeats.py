@@ -8,7 +8,7 @@ from typing import NamedTuple
 from braidcast.network.model import Kind
 from braidcast.network.readers.common.mirrored import Entry
 from braidcast.network.readers.common.options import Repeats
-from braidcast.network.readers.common.quantities import is_measured, is_occasion
+from braidcast.network.readers.common.quantities import has_word, is_measured, is_occasion
 from braidcast.network.spelling import quote
 
 _RULES: dict[str, Callable[[list[float]], float]] = {
@@ -17,7 +17,7 @@ _RULES: dict[str, Callable[[list[float]], float]] = {
     "min": min,
     "max": max,
 }
-_MAX_COLUMNS = 100  # that are looked at
+_PORTS = "port interface iface intf if"
 
 
 class Columns(NamedTuple):
@@ -33,7 +33,7 @@ def find_measurements(
     """A problem and its place, if entries that would be added up may be repeated measurements."""
     occasions = [
         (heading, list(values()))
-        for heading, values in columns.others[:_MAX_COLUMNS]
+        for heading, values in columns.others
         if is_occasion(heading, next(filter(None, islice(values(), 100)), ""))
     ]
     measured = is_measured(columns.capacity)
@@ -52,6 +52,19 @@ def find_measurements(
                 problem += ", and --links oneway if each entry is one direction"
             return problem, place
     return None
+
+
+def lists_both_ends(entries: list[Entry], columns: Columns) -> bool:
+    """Whether a cable is listed from each end, with its ports swapped, as LLDP reports it."""
+    ports = [values for heading, values in columns.others if has_word(heading, _PORTS)]
+    if len(ports) != 2:
+        return False
+    cables = {
+        ((entry[0], near), (entry[1], far))
+        for entry, near, far in zip(entries, ports[0](), ports[1](), strict=True)
+        if near and far and entry[0] != entry[1]
+    }
+    return any((far, near) in cables for near, far in cables)
 
 
 def combine(entries: list[Entry], usual: Kind | None, rule: Repeats) -> list[Entry]:

@@ -109,8 +109,9 @@ def _add_links(draft: Draft, graph: Graph, names: dict[str, str]) -> tuple[list[
             capacity = ""
         kind = kind or ("oneway" if edge.directed else None)
         draft.add_link(tail, head, capacity, kind, edge.place, data.get(unit_key) or usual_unit)
-    others = [(key, partial(sample, i)) for i, key in enumerate(attributes) if key != capacity_key]
-    return _candidates(graph, capacity_key, kind_key), Columns(capacity_key, others)
+    used = (capacity_key, kind_key)
+    others = [(key, partial(sample, i)) for i, key in enumerate(attributes) if key not in used]
+    return _candidates(graph, *used), Columns(capacity_key, others)
 
 
 def _candidates(graph: Graph, *used: str) -> list[str]:

@@ -27,9 +27,12 @@ def read_dot(file: TextFile, options: Options) -> Network:
     shown = [edge for edge in graph.edges if "invis" not in edge.data.get("style", "")]
     hidden, graph.edges = len(graph.edges) - len(shown), shown
     for edge in shown:
-        if arrows := edge.data.get("dir"):
-            edge.directed = True
-            edge.follow_arrowheads(arrows in ("back", "both"), arrows in ("forward", "both"))
+        arrows = edge.data.get("dir") or ("forward" if edge.directed else "none")
+        edge.directed = True
+        edge.follow_arrowheads(
+            arrows in ("back", "both") and edge.data.get("arrowtail") != "none",
+            arrows in ("forward", "both") and edge.data.get("arrowhead") != "none",
+        )
     labels = [_take_label(name, data) for name, data in graph.nodes.items()]
     if all(map(str.isdecimal, graph.nodes)):  # programs number the nodes, and people name them
         for data, label in zip(graph.nodes.values(), labels, strict=True):

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -20,8 +21,10 @@ _SEPARATOR = re.compile(r"[\s,]*+")
 
 
 def read_node_link(file: TextFile, options: Options) -> Network:
-    content = _parse(file)
+    content = _unwrapped(_parse(file))
     top, key = _find_graph(file, content, options)
+    if _is_matrix(top[key]) and options.format != "json":
+        raise file.error("this may be a matrix; save it as CSV, or give --format json for links")
     settings = top["options"] if isinstance(top.get("options"), dict) else {}  # Graphology's
     graph = Graph(multigraph=is_true(top.get("multigraph")) or is_true(settings.get("multi")))
     graph.line_of = partial(_line_of_item, file, "" if isinstance(content, list) else key)
@@ -37,17 +40,49 @@ def read_node_link(file: TextFile, options: Options) -> Network:
     else:
         graph.declare_ends()
     network = network_from(graph, file, options)
-    if others := [name for name, value in top.items() if _holds_links(value) and value != top[key]]:
+    is_jgf = isinstance(top.get("nodes"), dict) and isinstance(content.get("graph"), dict)
+    if is_jgf and not ("directed" in graph.data or options.links):
+        note = "no direction is stated; give --links oneway for the JSON Graph Format's default"
+        network.notes.append(note)
+    if others := [name for name, value in _lists_of_pairs(content) if value != top[key]]:
         network.notes.append(f"other lists of pairs of nodes were not read: {listing(others)}")
     return network
 
 
+def _unwrapped(content: Any) -> Any:
+    """A list of one graph, and Cytoscape's list of nodes and edges mixed, in the usual shape."""
+    match content:
+        case {"graphs": [graph]} if content.keys().isdisjoint(("graph", *_LISTS)):
+            return content | {"graph": graph}
+        case {"elements": [*items]} if all(isinstance(item, dict) for item in items):
+            groups: dict[str, list[Any]] = {"nodes": [], "edges": []}
+            for item in items:
+                groups["edges" if "source" in flatten(item) else "nodes"].append(item)
+            return content | {"elements": groups}
+    return content
+
+
+def _is_matrix(rows: list[Any]) -> bool:
+    return all(
+        isinstance(row, list) and len(row) == len(rows) and row[place] in ("0", "0.0", None)
+        for place, row in enumerate(rows)
+    )
+
+
 def _is_directed(data: Attributes, settings: dict[str, Any]) -> bool:
     """In Graphology's mixed graphs, an edge is directed unless it says otherwise."""
-    if "directed" in data:
-        return is_true(data["directed"])
+    for key in ("directed", "is_directed", "isDirected"):
+        if key in data or key in settings:
+            return is_true(data.get(key, settings.get(key)))
     words = [data.get(key, "").lower() for key in ("type", "edgedefault", "defaultEdgeType")]
     return "directed" in words or settings.get("type") in ("directed", "mixed")
+
+
+def _lists_of_pairs(content: Any, path: str = "", depth: int = 3) -> Iterator[tuple[str, Any]]:
+    for name, value in content.items() if isinstance(content, dict) and depth else ():
+        if _holds_links(value):
+            yield path + name, value
+        yield from _lists_of_pairs(value, f"{path}{name[:80]}.", depth - 1)
 
 
 def _holds_links(value: Any) -> bool:

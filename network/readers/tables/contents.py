@@ -12,9 +12,9 @@ from braidcast.network.readers.tables.layout import find_header
 from braidcast.network.readers.tables.matrix import find_matrices, read_matrices
 from braidcast.network.readers.tables.rows import OPENING, Table
 from braidcast.network.readers.tables.sections import (
-    refuse_coordinates,
+    links_only,
+    refuse_nodes,
     without_counts,
-    without_nodes,
 )
 from braidcast.network.readers.tables.separated import find_delimiter, separated_table
 from braidcast.network.readers.tables.table import read_table
@@ -86,7 +86,7 @@ def _read(table: Table, options: Options) -> Network:
     by_content = options.format in (None, "xlsx") or options.rows_are_links
     if options.format == "hosts":
         return read_hosts(table, options)
-    table = without_nodes(table)
+    table = links_only(table, options)
     if by_content and not options.columns and lists_hosts(table):
         return read_hosts(table, options)
     if options.format == "matrix" or not find_header(table, options):
@@ -102,7 +102,7 @@ def _read(table: Table, options: Options) -> Network:
         if options.format == "matrix":
             raise table.file.error("no square matrix found: it has as many rows as columns")
         table = without_counts(table, options)
-        refuse_coordinates(table, options)
+        refuse_nodes(table, options)
     if options.table not in (None, "1"):
         raise table.file.error("--table chooses among sheets, matrices or lists; here is only one")
     return read_table(table, options)

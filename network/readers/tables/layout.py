@@ -9,7 +9,11 @@ from braidcast.network.readers.common import vocabulary
 from braidcast.network.readers.common.capacities import MISSING
 from braidcast.network.readers.common.kinds import find_kind, is_kind
 from braidcast.network.readers.common.options import Options
-from braidcast.network.readers.common.quantities import names_a_rate, names_something_else
+from braidcast.network.readers.common.quantities import (
+    describes_costs,
+    names_a_rate,
+    names_something_else,
+)
 from braidcast.network.readers.common.vocabulary import (
     HEADS,
     TAILS,
@@ -24,7 +28,8 @@ from braidcast.network.textfile import TextFile
 from braidcast.network.units import unit_scale
 
 _COMMENTED_HEADING = re.compile(r"[^\s#%/,;|<>(\[]++(?:\s*+[(\[][^)\]]*+[)\]])?")
-_NOT_ENDS = {"id", "index", "link", "edge", "date", "time", "lat", "lon", "latitude", "longitude"}
+_NOT_ENDS = re.compile("id|index|link|edge|date|time|lat(itude)?|lon(gitude)?|ip|(ip)?address|mac")
+_SIDES = ("left", "right")
 
 
 @dataclass
@@ -142,20 +147,39 @@ def _by_position(file: TextFile, rows: Sequence[Row], options: Options) -> Layou
 def _heed_headings(table: Table, layout: Layout, options: Options) -> None:
     """Unknown headings, or a comment that stands for them, may still rule the usual order out."""
     header = Row(layout.first_line - 1, layout.header)
-    above = [row for row in table.sample if row.line < layout.first_line]
-    if not layout.header and above and above[-1].is_comment:
-        words = _COMMENTED_HEADING.findall(" ".join(above[-1].cells)[:200].rpartition(":")[2])
-        if len(words) == len(table.body[0].filled) == 3 and layout.capacity == 2:
-            header = Row(above[-1].line, words)
+    if not layout.header and layout.capacity == 2:
+        header = _described(table, layout) or header
     tail, head, third = map(header.cell, (layout.tail, layout.head, layout.capacity))
     if wanted := options.capacity_attribute:
         if find_heading([third], wanted) is None:
             raise _unclear(table.file, table.body[0])
     elif names_something_else(third):
         layout.capacity, layout.header = None, header.cells
-    is_shifted = plain(third) in HEADS or not _NOT_ENDS.isdisjoint((plain(tail), plain(head)))
+    is_shifted = plain(third) in HEADS or any(_NOT_ENDS.fullmatch(plain(x)) for x in (tail, head))
     if layout.guessed and (is_shifted or names_a_rate(tail) or names_a_rate(head)):
         raise _unclear(table.file, header)
+
+
+def _described(table: Table, layout: Layout) -> Row | None:
+    """The headings in a comment such as "# site1 site2 delay". Refuses under a title of delays."""
+    above = [(row.line, " ".join(row.cells)[:200].strip()) for row in table.sample]
+    above = [(line, text) for line, text in above if line < layout.first_line]
+    for line, text in reversed(above):
+        words = _COMMENTED_HEADING.findall(text.rpartition(":")[2])
+        if len(words) == len(table.body[0].filled) == 3 and _are_ends(*map(plain, words[:2])):
+            return Row(line, words)
+    has_rates = any(names_a_rate(text) for _, text in above)
+    if not has_rates and not table.body[0].cell(layout.capacity)[-1:].isalpha():
+        for line, text in above:
+            if describes_costs(text):
+                problem = f"{quote(text)} suggests that the third column is not a capacity"
+                advice = "give --columns 1,2,3 if it is, or --columns 1,2 with --default-capacity"
+                raise table.file.error(f"{problem}; {advice}", line)
+    return None
+
+
+def _are_ends(tail: str, head: str) -> bool:
+    return tail[:-1] == head[:-1] or (tail in TAILS and head in HEADS) or (tail, head) == _SIDES
 
 
 def _unclear(file: TextFile, row: Row) -> InputError:

@@ -30,6 +30,9 @@ _NO_LINK = MISSING | {"x", "nan", "--", "."}
 _MAX_CORNER = 3  # words before the columns' names, as in "Numa node"
 _TITLE_ROWS = 5
 _TITLE_WORD = re.compile(r"[A-Za-z]++(?:/[a-z]++)?")
+_ZERO = re.compile(r"[.,]?0[0.,]*+([eE][+-]?\d++)?( ?[A-Za-z/]++)?")
+_TURNED = re.compile(r"(to|dst|dest|destination|target|receiver) ?[\\/] ?\w", re.IGNORECASE)
+_DEVICE = re.compile(r"\b([A-Za-z]++) (\d++)(?![\w.,])")
 
 
 @dataclass
@@ -38,6 +41,12 @@ class Matrix:
     title: str
     names: list[str]  # of the columns
     rows: list[Row]  # each starts with its name
+    corner: str = ""
+
+    @property
+    def is_turned(self) -> bool:
+        """Whether rows receive, as under "GPU(row) <- GPU(column)" or beside "to\\from"."""
+        return bool(re.search("<-(?!>)", self.title) or _TURNED.match(self.corner))
 
 
 def find_matrices(table: Table, options: Options) -> list[Matrix]:
@@ -69,7 +78,7 @@ def read_matrices(table: Table, matrices: list[Matrix], options: Options) -> Net
         draft.notes.append(f"of {len(matrices)} matrices, the one on line {matrix.line} was read")
     units = (word for word in _TITLE_WORD.findall(matrix.title) if len(word) > 3 and is_unit(word))
     unit = next((word for word in units if "/" in word or word.lower().endswith("ps")), "")
-    turned = "<-" in matrix.title and "<->" not in matrix.title  # as in "GPU(row) <- GPU(column)"
+    turned = matrix.is_turned
     for (tail, head, _, line), cell in zip(arcs, cells, strict=True):
         if not _is_zero(cell):
             draft.add_link(*((head, tail) if turned else (tail, head)), cell, None, line, unit)
@@ -106,20 +115,36 @@ def _with_kind(
             "--links shared if each pair is stated once",
             matrix.line,
         )
-    return options.assuming("oneway"), "each cell was read as one direction, from row to column"
+    way = "column to row" if matrix.is_turned else "row to column"
+    return options.assuming("oneway"), f"each cell was read as one direction, from {way}"
 
 
 def _is_zero(cell: str) -> bool:
-    return not cell.partition(" ")[0].strip("0.,")
+    return _ZERO.fullmatch(cell) is not None
 
 
 def _tidy(table: Table, rows: Sequence[Row]) -> list[Row]:
     """Without rules, and without the empty columns at the left of a sheet."""
     rows = [row for row in rows if not row.is_rule]
     if table.delimiter == " ":
-        return [Row(row.line, join_units(row.cells, 1)) for row in rows]
+        return _with_whole_names([Row(row.line, join_units(row.cells, 1)) for row in rows])
     margin = min((row.filled[0] for row in rows if len(row.filled) > 1), default=0)
     return [Row(line, cells[margin:] if any(cells[margin:]) else cells) for line, cells in rows]
+
+
+def _with_whole_names(rows: list[Row]) -> list[Row]:
+    """`GPU 0 ->` becomes `GPU0`, under a header of such names. NumPy's brackets go."""
+    tidy, devices = [], set()
+    for line, cells in rows:
+        if len(found := _DEVICE.findall(" ".join(cells))) > 1 and 2 * len(found) + 1 >= len(cells):
+            devices = set(found)
+            cells = _DEVICE.sub(r"\1\2", " ".join(cells)).split()
+        elif tuple(cells[:2]) in devices:
+            cells = [cells[0] + cells[1], *(cell for cell in cells[2:] if cell != "->")]
+        elif cells[0].startswith("[") and cells[-1].endswith("]"):
+            cells = " ".join(cells).strip("[]").split() or cells
+        tidy.append(Row(line, cells))
+    return tidy
 
 
 def _may_go_on(rows: list[Row]) -> bool:
@@ -137,7 +162,8 @@ def _named(rows: list[Row]) -> list[Matrix]:
             if matrices and start == place and not title:  # a second one under the same title
                 title = matrices[-1].title
             start = place + 1 + len(names)
-            matrices.append(Matrix(rows[place].line, title, names, rows[place + 1 : start]))
+            below = rows[place + 1 : start]
+            matrices.append(Matrix(rows[place].line, title, names, below, " ".join(corner.cells)))
         place += 1 + len(names)
     return matrices
 
@@ -176,14 +202,18 @@ def _title(rows: Sequence[Row]) -> str:
     for row in reversed(rows):
         text = " ".join(filter(None, row.cells))[:200]
         has_unit = any(len(word) > 3 and is_unit(word) for word in _TITLE_WORD.findall(text))
-        if has_unit or names_a_rate(text) or names_something_else(text):
+        is_setting = text.startswith("Using ")  # as in mlc's "Using Read-only traffic type"
+        if not is_setting and (has_unit or names_a_rate(text) or names_something_else(text)):
             return text
     return ""
 
 
 def _bare(table: Table, rows: list[Row], options: Options) -> list[Matrix]:
-    """Numbers only, perhaps under a row of names. The nodes are otherwise 0, 1, 2, …"""
+    """Numbers only, perhaps under or beside names. The nodes are otherwise 0, 1, 2, …"""
     body = [row for row in rows if not row.is_comment and len(row.cells) > 1]
+    beside = [row.cells[0] for row in body if len(row.cells) == len(body) + 1]
+    if is_beside := len(set(beside)) == len(body) > 2 and not any(map(_is_value, beside)):
+        body = [Row(row.line, row.cells[1:]) for row in body]
     top = next((i for i, row in enumerate(body) if all(map(_is_value, row.cells))), len(body))
     size = len(body) - top
     if size < 2 or not all(len(row.cells) >= size for row in body[top:]):
@@ -191,14 +221,14 @@ def _bare(table: Table, rows: list[Row], options: Options) -> list[Matrix]:
     if any(any(row.cells[size:]) or not all(map(_is_value, row.cells)) for row in body[top:]):
         return []
     above = [row for row in rows if row.line < body[top].line]
-    names = [cell for cell in above[-1].cells if cell] if top else []
+    names = [cell for cell in above[-1].cells if cell] if top else beside * is_beside
     if len(set(names)) != size or len(names) != size:
         names = list(map(str, range(size)))
     cells = [row.cells[:size] for row in body[top:]]
     if options.format != "matrix":
         if not _looks_like_a_matrix(cells):
             return []
-        if size <= 3:
+        if size <= 3 and not is_beside:
             raise table.file.error(
                 "these numbers may be a square matrix, or a list of links; give --format matrix "
                 f"or --format {table.format}",

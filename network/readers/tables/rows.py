@@ -12,6 +12,7 @@ SAMPLE_ROWS = 100
 OPENING = 1 << 16  # characters; room for a licence above the first telling line
 COMMENTS = ("#", "%", "//")
 NUMERIC = re.compile(r"[+−-]?[.,]?\d|[+-]?(nan|inf|infinity)$", re.IGNORECASE)
+_TOTAL = re.compile(r"(total|sum|grand total):*|\(\d+ rows?\)", re.IGNORECASE)
 
 Cells = tuple[int, list[str]]  # a Row that is quick to make
 
@@ -87,7 +88,7 @@ def whole_numbers(cells: list[str]) -> list[int] | None:
 
 
 def is_total(word: str) -> bool:
-    return word.lower().rstrip(":") in ("total", "sum", "grand total")
+    return _TOTAL.fullmatch(word) is not None
 
 
 def join_units(cells: list[str], first_rate: int) -> list[str]:

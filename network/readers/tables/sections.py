@@ -1,4 +1,4 @@
-"""The parts of a list of links that are not links: a line of counts, and a section of nodes."""
+"""The parts of a list of links that are not links: a line of counts, nodes and demands."""
 
 import re
 from itertools import pairwise
@@ -16,42 +16,56 @@ from braidcast.network.spelling import listing
 
 # Such as "# nodes", "[links]" or "EDGES 12", alone on a line.
 _HEADING = re.compile(
-    r"\n[#%/*@\[= \t-]*+(?:(nodes|vertices|routers|hosts)|edges|links|arcs)"
-    r"[\]:=(,; \t-]*+\d*+[)\],;: \t]*+(?=\n)",
+    r"\n[#%/*@\[= \t-]*+(?:(?P<nodes>nodes|vertices|routers|hosts)|(?P<links>edges|links|arcs)"
+    r"|(?P<demands>demands|commodities|traffic))[\]:=(,; \t-]*+\d*+[)\],;: \t]*+(?=\n)",
     re.IGNORECASE,
 )
 _LIMIT = re.compile("upload|download", re.IGNORECASE)
 _DECIMAL = re.compile(r"-?\d++\.\d++")
+_NUMBER = re.compile(r"-?\d++(\.\d++)?( ?[kMG](bit/s|bps)?)?")
 
 
-def without_nodes(table: Table) -> Table:
-    """The rows under a heading such as "# nodes" are dropped, if another heads the links."""
+def links_only(table: Table, options: Options) -> Table:
+    """Without the rows under a heading such as "# nodes" or "# demands"."""
     text = table.file.text
-    if not any(
-        found[1] for found in _HEADING.finditer("\n" + text[:OPENING] + "\n" + text[-OPENING:])
-    ):
+    ends = f"\n{text[:OPENING]}\n{text[-OPENING:]}\n"
+    if options.rows_are_links or all(found["links"] for found in _HEADING.finditer(ends)):
         return table
-    headings, line, offset = {}, 0, 0  # line → whether it heads nodes
-    for found in _HEADING.finditer(text := f"\n{text}\n"):
+    parts = _sections(table)
+    nodes, links, demands = (_filled(parts[name]) for name in ("nodes", "links", "demands"))
+    listed, linked = {row.cells[0] for row in nodes}, _nodes(links)
+    # "# nodes: 12" is only a remark, and under "# hosts" may stand the links of hosts.
+    are_links = not linked <= listed and {row.cell(1) for row in nodes} <= linked | listed
+    skipped = {"nodes": [] if are_links or not links else nodes, "demands": demands}
+    if not (links or nodes or _filled(parts[""])):
+        raise table.file.error("the file lists demands, but no links")
+    for row in skipped["nodes"][:3]:
+        if _LIMIT.search(" ".join(row.cells)):
+            problem = "put the nodes' limits in a file of their own, for --limits"
+            raise table.file.error(problem, row.line)
+    notes = [
+        f"rows that list {name}, from line {rows[0].line}, skipped: {len(rows)}"
+        for name, rows in skipped.items()
+        if rows
+    ]
+    kept = sorted(row for name, rows in parts.items() if not skipped.get(name) for row in rows)
+    return table.with_rows(kept, *notes)
+
+
+def _sections(table: Table) -> dict[str, list[Cells]]:
+    """The rows under each sort of heading; under "", those above the first."""
+    headings, line, offset = {}, 0, 0
+    for found in _HEADING.finditer(text := f"\n{table.file.text}\n"):
         line, offset = line + text.count("\n", offset, found.start() + 1), found.start() + 1
-        headings[line] = bool(found[1])
-    parts: dict[bool | None, list[Cells]] = {None: [], True: [], False: []}
-    upcoming, of_nodes = sorted(headings, reverse=True), None
+        headings[line] = found.lastgroup or ""
+    parts: dict[str, list[Cells]] = {name: [] for name in ("", *_HEADING.groupindex)}
+    upcoming, name = sorted(headings, reverse=True), ""
     for line, cells in table.all_rows():
         while upcoming and upcoming[-1] <= line:
-            of_nodes = headings[upcoming.pop()]
+            name = headings[upcoming.pop()]
         if line not in headings:
-            parts[of_nodes].append((line, cells))
-    nodes, links = (_filled(parts[of_nodes]) for of_nodes in (True, False))
-    if not (nodes and links):  # then they are only remarks, such as "# nodes: 12"
-        return table.with_rows(row for row in table.all_rows() if row[0] not in headings)
-    for line, cells in parts[True][:3]:
-        if _LIMIT.search(" ".join(cells)):
-            raise table.file.error(
-                "put the nodes' limits in a file of their own, for --limits", line
-            )
-    note = f"rows that list nodes, from line {nodes[0].line}, skipped: {len(nodes)}"
-    return table.with_rows(parts[None] + parts[False], note)
+            parts[name].append((line, cells))
+    return parts
 
 
 def without_counts(table: Table, options: Options) -> Table:
@@ -75,10 +89,14 @@ def without_counts(table: Table, options: Options) -> Table:
         raise table.file.error("not valid Inet: the counts do not match the rows", first.line)
 
     stands_out = all(len(row.filled) != len(counts) for row in others)
-    if options.format == "counted" or (stands_out and _are_counts(counts, rows, exactly=False)):
+    may_be_link = options.default_capacity is not None and len(counts) == 2
+    are_counts = stands_out and _are_counts(counts, rows, exactly=may_be_link)
+    if options.format == "counted" or (are_counts and not options.rows_are_links):
         return table.with_rows(rows, f"line {first.line} was skipped as the counts of what follows")
     are_nodes = stands_out and counts[0] >= len(_nodes(rows))
-    if not options.rows_are_links and (are_nodes or _are_counts(counts, rows, exactly=True)):
+    wider = [row for row in rows if len(row.filled) > len(counts)]  # not a line of terminals
+    fits = any(_are_counts(counts, links, exactly=True) for links in (rows, wider) if links)
+    if not options.rows_are_links and (are_nodes or fits):
         raise table.file.error(
             f"{listing([cell for cell in first.cells if cell])} may be a link, or counts of nodes "
             f"and links; give --format {table.format} or --format counted",
@@ -87,22 +105,61 @@ def without_counts(table: Table, options: Options) -> Table:
     return table
 
 
-def refuse_coordinates(table: Table, options: Options) -> None:
+def refuse_nodes(table: Table, options: Options) -> None:
     """Rows such as `Oslo 10.75 59.91` would be links to the node "10.75"."""
-    tails = {row.cells[0] for row in table.body}
+    if options.rows_are_links or options.columns:
+        return
+    if row := _first_point(table.body) or _first_node(table):
+        raise table.file.error(
+            f"{listing(row.cells)} looks like a node, not a link; put '# nodes' and '# links' "
+            "above the two sections, or give --format hosts for limits or "
+            f"--format {table.format} for links",
+            row.line,
+        )
+
+
+def _first_point(rows: list[Row]) -> Row | None:
+    tails = {row.cells[0] for row in rows}
     points = [
         row
-        for row in table.body
+        for row in rows
         if _DECIMAL.fullmatch(row.cell(1))
         and not (row.cell(1) in tails or _DECIMAL.fullmatch(row.cells[0]))
     ]
     distinct = all(a.cells[0] != b.cells[0] for a, b in pairwise(points))
-    if len(points) > 1 and distinct and not (options.rows_are_links or options.columns):
-        raise table.file.error(
-            f"{listing(points[0].cells)} looks like a node and its position; put '# nodes' and "
-            f"'# links' above the two sections, or give --format {table.format} if it is a link",
-            points[0].line,
-        )
+    return points[0] if len(points) > 1 and distinct else None
+
+
+def _first_node(table: Table) -> Row | None:
+    """If the table opens with a row for each node, and any links below join only those nodes."""
+    top = table.body[:3]
+    if len(top) < 2 or not (_is_named_number(top[1]) or _count_up(top)):
+        return None
+    rows, listed = _filled(table.all_rows()), set()
+    rows = [row for row in rows if len(row.filled) > 1]
+    for row in rows:
+        if row.cells[0] in listed:
+            break
+        listed.add(row.cells[0])
+    nodes, links = rows[: len(listed)], rows[len(listed) :]
+    if len(nodes) < 2 or not _nodes(links) <= listed:
+        return None
+    is_star = {row.cell(1) for row in nodes[1:]} in ({"0"}, {"1"})
+    is_long = len(nodes) > 2 or (bool(links) and _is_named_number(nodes[0]))
+    if is_long and not is_star and all(map(_is_named_number, nodes[1:])):
+        return next(filter(_is_named_number, nodes))  # the first may be a header
+    is_set_apart = bool(links) and links[0].line > nodes[-1].line + 1
+    leads_out = 2 * sum(row.cells[1] not in listed for row in nodes) > len(nodes)
+    return nodes[0] if is_set_apart and leads_out and _count_up(nodes) else None
+
+
+def _is_named_number(row: Row) -> bool:
+    return row.cells[0][:1].isalpha() and bool(_NUMBER.fullmatch(row.cell(1)))
+
+
+def _count_up(rows: list[Row]) -> bool:
+    numbers = whole_numbers([row.cells[0] for row in rows])
+    return numbers in (list(range(len(rows))), list(range(1, len(rows) + 1)))
 
 
 def _filled(rows: list[Cells]) -> list[Row]:
@@ -116,9 +173,7 @@ def _nodes(rows: list[Row]) -> set[str]:
 def _is_inet(counts: list[int], rows: list[Row]) -> bool:
     if len(counts) != 2 or sum(counts) != len(rows) or not all(counts):
         return False
-    numbers = whole_numbers([row.cells[0] for row in rows[: counts[0]]])
-    in_order = numbers in (list(range(counts[0])), list(range(1, counts[0] + 1)))
-    return in_order and len(rows[0].filled) > 2
+    return _count_up(rows[: counts[0]]) and len(rows[0].filled) > 2
 
 
 def _are_counts(counts: list[int], rows: list[Row], *, exactly: bool) -> bool:

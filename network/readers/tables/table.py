@@ -14,13 +14,14 @@ from braidcast.network.readers.common.draft import Draft
 from braidcast.network.readers.common.kinds import parse_kind
 from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.common.repeats import Columns
+from braidcast.network.readers.common.vocabulary import plain
 from braidcast.network.readers.tables.decimals import normalize_column
 from braidcast.network.readers.tables.layout import Layout, find_layout
 from braidcast.network.readers.tables.rows import NUMERIC, SAMPLE_ROWS, Row, Table, is_total
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
 
-_ODD_STARTS = frozenset("#%/-=")  # of comments and rules
+_ODD_STARTS = frozenset("#%/-=:")  # of comments and rules
 # KONECT's and SNAP's first lines. SNAP also calls a graph directed if it lists each edge once.
 _DIRECTED = re.compile(r"% *+asym\b|# *+directed graph(?!.*unordered)", re.IGNORECASE)
 
@@ -68,6 +69,8 @@ def read_table(
     ]
     if headers:  # the output of several runs, joined
         others.append(("run", lambda: (str(bisect(headers, line)) for line in lines)))
+    elif plain(header.cell(layout.tail)) == "client":  # iperf's word: each row is a test
+        others.append(("run", partial(map, str, lines)))
     columns = Columns(header.cell(layout.capacity), others)
     candidates = _candidates(layout, links[:SAMPLE_ROWS])
     return draft.build(nodes, candidates, multigraph=multigraph, are_arcs=are_arcs, columns=columns)
@@ -112,7 +115,7 @@ def _link_rows(
             continue
         ends = cells[tail] + cells[head] if len(cells) == width and cells[head] else ""
         # Nearly every row is ordinary, and is spared the closer look.
-        if not (ends and cells[tail]) or "\n" in ends or cells[0][:1] in _ODD_STARTS:
+        if not (ends and cells[tail]) or "\n" in ends or (cells[0] or ends)[0] in _ODD_STARTS:
             row = Row(line, cells)
             if row.is_comment:
                 comments.setdefault(cells[0], line)
