@@ -9,8 +9,7 @@ from braidcast.deploy.ssh.caps import Caps
 from braidcast.deploy.ssh.request import SOURCE
 from braidcast.deploy.ssh.tunnel import LOOPBACK
 from braidcast.network.model import Multicast, Network
-from braidcast.network.switch import ALL_PAIRS_UP_TO, behind_switch
-from braidcast.network.switch import with_links
+from braidcast.network.switch import ALL_PAIRS_UP_TO, behind_switch, with_links
 from braidcast.node.config import OperatorConfig, Timing, join_address
 from braidcast.protocol.planning.settings import Settings
 
