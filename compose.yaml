@@ -16,7 +16,7 @@ x-process: &process
   depends_on:
     setup: {condition: service_completed_successfully}
   # A process reads its config once. This label has Compose replace it when the network changes.
-  labels: {braidcast.network: "5dfb4fef498ec079"}
+  labels: {braidcast.network: "2e8c0b8224617a13"}
   healthcheck:
     # The event loop touches this file at every tick, so a frozen process fails too.
     test: find /tmp/alive -newermt '10 seconds ago' | grep -q .
@@ -64,6 +64,7 @@ services:
           "coordinator": true,
           "settings": {},
           "nodes": ["studio", "north", "south", "ridge", "harbour", "tower", "quarry", "pass", "lakeside", "millbrook"],
+          "measure": false,
           "links": [
             ["studio", "north", 0.0, 0.0, 12000000.0],
             ["studio", "south", 0.0, 0.0, 10000000.0],

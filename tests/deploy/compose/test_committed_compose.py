@@ -14,7 +14,8 @@ HEADER = f"""\
 
 
 def generated():
-    demo = testbed.Testbed.of(example(DEMO), Settings(), coordinator=True)
+    # The bridge limits nothing, so all that measuring could find is a busy processor.
+    demo = testbed.Testbed.of(example(DEMO), Settings(), coordinator=True, measure=False)
     return HEADER + compose_file(demo, context=".", dockerfile="deploy/compose/Dockerfile")
 
 
