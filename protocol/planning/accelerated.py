@@ -7,6 +7,11 @@ at once, each with a weight that rises while its value is below the rate χ. Tha
 
 and the method is restarted, reflected Halpern PDHG (Lu and Yang, arXiv:2407.16144).
 
+Cuts share most of their links, so raising one weight moves the values of many. `step_weights`
+allows for that by small steps, which are cheap. Where each sweep crosses the network, the pacer
+instead asks for the cuts' *overlaps* M_jk = Σ_links τ · sign_j · sign_k + τ_χ, and `step_together`
+takes the whole step. That is PDHG with a full preconditioner, or ADMM, and needs far fewer sweeps.
+
 A link's `pull` is Σ_j w_j · sign_j. The functions use only numbers and indexing, so that nodes run
 them on lists and the solver compiles the same code for arrays.
 """
@@ -20,6 +25,11 @@ from typing import Any, Protocol
 PROGRESS = 0.1
 
 STALL_ROUNDS = 4
+
+MAX_OVERLAPPING_CUTS = 120  # the overlaps of more would fill frames, and the pacer's time
+RIDGE = 0.02  # on the overlaps' diagonal, since cuts may be linearly dependent
+ACCURACY = 0.003  # of `step_together`: a rougher minimum can make the sweeps diverge
+MAX_DESCENTS = 300
 
 # The columns of the pacer's `table`, which has one row for each cut.
 BASE, SIGMA, VALUE, FIRST_VALUE, WEIGHT, FIRST_WEIGHT = range(6)
@@ -113,6 +123,39 @@ def step_weights(
     return stepped_rate, smallest
 
 
+def triangle(rows: int) -> int:
+    """Overlaps are summed as the matrix's lower triangle, row by row. Its size, for so many."""
+    return rows * (rows + 1) // 2
+
+
+def overlap_matrix(sums: list[int], cuts: int, scale: float) -> list[list[float]]:
+    return [
+        [
+            (sums[triangle(max(j, k)) + min(j, k)] + scale) * (1 + RIDGE * (j == k))
+            for k in range(cuts)
+        ]
+        for j in range(cuts)
+    ]
+
+
+def step_together(
+    overlaps: list[list[float]], weights: list[float], slacks: list[float]
+) -> list[float]:
+    """The w⁺ ≥ 0 that minimizes slack · w⁺ + ½ (w⁺ − w)ᵀ M (w⁺ − w), by coordinate descent."""
+    stepped, gradient, first = list(weights), slacks, 0.0
+    for _ in range(MAX_DESCENTS):
+        largest = 0.0
+        for j, row in enumerate(overlaps):
+            if change := max(-stepped[j], -gradient[j] / row[j]):
+                stepped[j] += change
+                gradient = [g + change * overlap for g, overlap in zip(gradient, row, strict=True)]
+                largest = max(largest, abs(change) * row[j])
+        first = first or largest
+        if largest <= ACCURACY * first:
+            break
+    return stepped
+
+
 def upper_bound(table: Column, weights: Column, link_terms: float) -> float:
     """The dual LP's objective for these weights; infinite if they are too small to prove much."""
     total, bound = 0.0, link_terms
@@ -149,6 +192,11 @@ def make_room(share: float, capacity: float, wanted: float, wanted_back: float) 
 
 def sweep_limit(round_number: int) -> int:
     return int(min(50 * 1.3 ** min(round_number - 1, 20), 2000))
+
+
+def overlapping_sweep_limit(round_number: int) -> int:
+    """Early rounds know few cuts, and a new round tells more than exact shares on those."""
+    return int(min(8 * 1.3 ** min(round_number - 1, 30), 2000))
 
 
 def swept_enough(lower: float, upper: float, smallest_value: float, gap: float) -> bool:

@@ -32,17 +32,17 @@ Steps = Generator[m.Order | Begin | Reply, Any, T]
 
 PASSES_WITH_RISE = 200  # a max-flow that drags on keeps to shortest paths
 
+# A round that aims so far above the best rate starts its max-flows from nothing. That takes hardly
+# more passes after such a change of shares, and leaves flows that make a plan as they are.
+AFRESH = 1.03
+
 
 class Best(NamedTuple):
     """The best round so far."""
 
-    flow: int
-    quantum: float
-    flows_at_hand: bool  # it is a first round, and the nodes still hold its flows
-
-    @property
-    def rate(self) -> float:
-        return self.flow * self.quantum
+    rate: float
+    flow: int  # the same in quanta
+    flows: Literal["at hand", "to be found", "in force"]
 
 
 class Algorithm:
@@ -57,7 +57,7 @@ class Algorithm:
         self.history: list[list[float]] = []  # the two bounds after each round
         self.sweeps = 0
         self.served: list[int] = []
-        self.lost: float | None = None  # of the plan in force, at most; None if nodes lack it
+        self.lost = 1.0  # the part of a flow that the plan in force has lost, at most
         self.best: Best | None = None
         self._receivers = receivers
         self._settings = settings
@@ -65,16 +65,20 @@ class Algorithm:
         self._nodes = self._links = self._cuts_found = 0
         self._limited = False
         self._balanced_rate: float | None = None
+        self._old_plan = 0
+        self._intact_rate = 0.0  # of that plan, while it is in force and has lost nothing
 
-    def run(self, in_force: InForce | None) -> Steps[Finish]:
-        """Starts once the tree stands."""
-        yield from self._take_census(in_force.number if in_force else 0)
+    def run(self, in_force: InForce | None, left_out: list[str]) -> Steps[Finish]:
+        """Starts once the tree stands. `in_force` does not serve the receivers `left_out`."""
+        self._old_plan, old_rate = (in_force.number, in_force.part.rate) if in_force else (0, 0.0)
+        yield from self._take_census(left_out)
         if not self.served:
-            self.best = Best(0, self._scale.quantum, flows_at_hand=True)
+            self.best = Best(0.0, 0, "at hand")
             return Finish(proof={}, upper=0.0)
+        self._intact_rate = 0.0 if self.lost else old_rate
 
         # (1) Choose the initial orientation.
-        first = yield from self._initial_orientation(in_force.part.rate if in_force else 0.0)
+        first = yield from self._initial_orientation(old_rate)
 
         # (2) Repeat max-flows and refinement until the bounds meet.
         quantum, limited = self._scale.quantum, self._limited
@@ -86,37 +90,43 @@ class Algorithm:
                 target = min(instruction.target, self._scale.top)
                 instruction = yield (yield from self._measure(target, instruction.growth))
             else:
-                self.sweeps += instruction.kind == "sweep"
+                self.sweeps += instruction.kind != "step" and instruction.weights is not None
                 instruction = yield Summed(sums=(yield instruction))
+        self._prefer_old_plan(instruction.upper * quantum)
         self._record(instruction.upper)
         return instruction
 
     def route(self, number: int, best: Best) -> Steps[None]:
         """(3) Max-flows under the best orientation give the routing.
 
-        Starting them afresh gives shorter paths than the flows that many rounds have bent.
+        Flows that many rounds have bent are found afresh, which gives shorter paths.
         """
+        self._intact_rate = 0.0
         route = m.Route(target=best.flow, receivers=self.served)
-        if not best.flows_at_hand and (yield from self._max_flows(route)):
+        if best.flows == "to be found" and (yield from self._max_flows(route)):
             raise ProtocolError("the best round's rate could not be routed again")
-        yield m.Trim(rate=best.flow, of_round=best.flows_at_hand)
-        yield m.Commit(plan=number)
+        if best.flows != "in force":
+            yield m.Trim(rate=best.flow, of_round=best.flows == "at hand")
+        renews = self._old_plan if best.flows == "in force" else 0
+        yield m.Commit(plan=number, renews=renews, rate=best.rate)
 
-    def _take_census(self, plan: int) -> Steps[None]:
+    def _take_census(self, left_out: list[str]) -> Steps[None]:
         """Learn which receivers can be served, and a first bound from their own links."""
-        (quantum, top), count = self._scale, len(self._receivers)
+        (quantum, top), count, plan = self._scale, len(self._receivers), self._old_plan
         sums = yield m.Census(receivers=self._receivers, quantum=quantum, top=top, plan=plan)
-        self._nodes, self._links, limited, lacking = sums[:4]
-        entering, lost = sums[4 : 4 + count], sums[4 + count :]
+        self._nodes, self._links, limited = sums[:3]
+        entering, lost = sums[3 : 3 + count], sums[3 + count :]
         self._limited = limited > 0
         self.served = [i for i, capacity in enumerate(entering) if capacity]
         if self.served:
             self._scale = Scale.above(min(entering[i] for i in self.served) * quantum)
-            self.lost = None if lacking else max(lost[i] for i in self.served) * quantum
+            if self.unreachable == left_out:
+                self.lost = max(lost) / m.WHOLE
 
     def _initial_orientation(self, old_rate: float) -> Steps[Measured]:
         """Round 1, from the plan in force if that still serves, else from balanced shares."""
-        resume, limited = old_rate > 0, self._limited
+        serves = 0 < old_rate < 2 * self._scale.top * self._scale.quantum
+        resume, limited = self._old_plan if serves else 0, self._limited
         while True:
             scale, self.best = self._scale, None
             start = m.Start(quantum=scale.quantum, top=scale.top, resume=resume, limited=limited)
@@ -127,19 +137,24 @@ class Algorithm:
             bound = min(ceiling, old_rate / scale.quantum) if limited else ceiling
             gap = self._settings.gap
             if resume and 2 * first.flow < bound:
-                resume = False
+                resume = 0
             elif finer := scale.finer(first.flow, self._links, gap, ceiling * limited):
                 self._scale = finer
             else:
                 self._balanced_rate = None if resume else first.flow * scale.quantum
-                return first
+                known = max(first.flow, int(self._intact_rate / scale.quantum))
+                return Measured(flow=known, cuts=first.cuts)
 
     def _measure(
         self, target: int, growth: float = 1.0, start: m.Start | None = None
     ) -> Steps[Measured]:
         """One round's max-flows, and the minimum cuts of those that fall short."""
-        self.best = self.best and self.best._replace(flows_at_hand=False)
-        orient = m.Orient(start=start, target=target, receivers=self.served, growth=growth)
+        afresh = not self.best or target > AFRESH * self.best.flow
+        if self.best and not afresh:
+            self.best = self.best._replace(flows="to be found")
+        orient = m.Orient(
+            start=start, target=target, receivers=self.served, growth=growth, afresh=afresh
+        )
         deficits = yield from self._max_flows(orient)
         flow = target - max(deficits.values(), default=0)
         short = sorted(deficits, key=lambda i: (-deficits[i], i))
@@ -148,9 +163,10 @@ class Algorithm:
         cuts = dict(enumerate(short, self._cuts_found))
         self._cuts_found += len(cuts)
         if is_best := self.best is None or flow > self.best.flow:
-            self.best = Best(flow, self._scale.quantum, flows_at_hand=start is not None)
-        follow = bool(start and not start.resume) and self._settings.rule == "accelerated"
-        sums = yield m.Survey(cuts=cuts, best=is_best, follow_flows=follow)
+            self.best = Best(
+                flow * self._scale.quantum, flow, "at hand" if afresh else "to be found"
+            )
+        sums = yield m.Survey(cuts=cuts, best=is_best)
         found = [
             FoundCut(number=number, fingerprint=fingerprint, base=base, ceiling=ceiling)
             for number, fingerprint, base, ceiling in zip(
@@ -172,9 +188,17 @@ class Algorithm:
             order = m.Pass(receivers=moving, rise=RISE * (passes < PASSES_WITH_RISE))
         return {i: deficit for i, deficit in deficits.items() if deficit}
 
+    def _prefer_old_plan(self, upper: float) -> None:
+        """If the plan in force is as good as is asked for, its flows stay as they are."""
+        assert self.best
+        rate = self._intact_rate
+        if rate and rate >= min(self.best.rate, (1 - 0.95 * self._settings.gap) * upper):
+            self.best = Best(rate, int(rate / self._scale.quantum), "in force")
+            self.history = [[rate, bound] for _, bound in self.history]
+
     def _record(self, upper: float) -> None:
         assert self.best
-        self.history.append([self.best.rate, upper * self._scale.quantum])
+        self.history.append([max(self.best.rate, self._intact_rate), upper * self._scale.quantum])
 
     @property
     def unreachable(self) -> list[str]:

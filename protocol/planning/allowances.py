@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from braidcast.protocol.planning.parts import LinkPart, Part
 from braidcast.protocol.terms import Limits, LinkTerms
 
-_ROUNDING = 1 + 1e-12
+ROUNDING = 1 + 1e-12
 
 
 def restated(part: Part, links: Mapping[str, LinkTerms], limits: Limits) -> Part:
@@ -40,12 +40,12 @@ def fits(part: Part, links: Mapping[str, LinkTerms], limits: Limits) -> bool:
     """Whether these links and limits hold all of the part's loads."""
     for link in part.links:
         terms = links.get(link.neighbour, LinkTerms())
-        capacity = terms.shared + (_ROUNDING - 1) * (link.load + link.load_in)
+        capacity = terms.shared + (ROUNDING - 1) * (link.load + link.load_in)
         if sum(_used(link, terms)) > capacity:
             return False
     sent, taken = sum(x.load for x in part.links), sum(x.load_in for x in part.links)
     uses = (sent, limits.upload), (taken, limits.download)
-    return all(limit is None or use <= limit * _ROUNDING for use, limit in uses)
+    return all(limit is None or use <= limit * ROUNDING for use, limit in uses)
 
 
 def _used(link: LinkPart, terms: LinkTerms) -> tuple[float, float]:

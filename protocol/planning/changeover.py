@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from braidcast.protocol.planning import allowances
 from braidcast.protocol.planning.messages import Grant
-from braidcast.protocol.planning.parts import Part
+from braidcast.protocol.planning.parts import LinkPart, Part
 from braidcast.protocol.terms import Limits, LinkTerms
 
 
@@ -80,11 +80,19 @@ class Changeover:
             return False
         return True
 
-    def lost_flows(self) -> dict[int, float]:
-        """By receiver: how much of its flow from this node the allowances no longer hold."""
+    def links_of(self, number: int) -> dict[str, LinkPart]:
+        """By neighbour, if that plan is in force here. If not, it was made without this node."""
+        plan = self.in_force
+        return {x.neighbour: x for x in plan.part.links} if plan and plan.number == number else {}
+
+    def lost_flows(self, number: int) -> dict[int, float]:
+        """By receiver: how much of that plan's flow from this node the allowances no longer hold,
+        as a part of its rate."""
         lost: defaultdict[int, float] = defaultdict(float)
         if plan := self.in_force:
-            for link in plan.part.links:
+            for neighbour, link in self.links_of(number).items():
                 for i, flow in link.flows.items():
-                    lost[i] += max(0.0, flow - plan.allowances.get(link.neighbour, 0.0))
+                    most = plan.allowances.get(neighbour, 0.0)
+                    if flow > most * allowances.ROUNDING:
+                        lost[i] += (flow - most) / plan.part.rate
         return lost

@@ -53,16 +53,22 @@ class Measure(Model):
 
 
 class Prepare(Model):
-    """The coming sweeps are on these cuts. Sums: each cut's Σ sign·share, then each Σ reach."""
+    """The coming sweeps are on these cuts. Sums: each cut's Σ sign·share, then each Σ reach.
+
+    With `weights`, the pacer goes by the cuts' overlaps, and the first sweep is made at once. The
+    sums are then each cut's Σ sign·share, the overlaps, and those of that Sweep.
+    """
 
     kind: Literal["prepare"] = "prepare"
     cuts: list[Count]
     scale: Amount
     balance: Amount
+    weights: list[Amount] | None = None
 
 
 class Sweep(Model):
-    """One accelerated step. Sums: each cut's Σ sign·share, then the links' part of the bound."""
+    """One accelerated step. Sums: each cut's Σ sign·share, then the links' part of the bound.
+    With limits, also by how much the shares exceed them in all."""
 
     kind: Literal["sweep"] = "sweep"
     weights: list[Amount]

@@ -22,12 +22,14 @@ from braidcast.protocol.terms import Limits
 
 Quantum = Annotated[float, Field(gt=0)]
 
+WHOLE = 2**30
+
 # Orders start a phase. They go down the tree, and every node obeys each once.
 
 
 class Census(Model):
-    """Sums: nodes, links, nodes with a limit, and nodes that lack the plan in force. Then for each
-    receiver that can be fed, the capacity entering it; then the flow to each that the plan lost."""
+    """Sums: nodes, links, and nodes with a limit. Then for each receiver that can be fed, the
+    capacity entering it; then the part of its flow that the plan in force lost, of WHOLE."""
 
     kind: Literal["census"] = "census"
     receivers: list[Name]
@@ -41,7 +43,7 @@ class Start(Model):
 
     quantum: Quantum
     top: Count
-    resume: bool
+    resume: Count  # the number of that plan, or 0
     limited: bool  # some node has an upload or a download
 
 
@@ -53,6 +55,7 @@ class Orient(Model):
     target: Count
     receivers: list[Count]
     growth: Amount  # as in Measure
+    afresh: bool  # drop the last round's flows
 
 
 class Pass(Model):
@@ -72,7 +75,6 @@ class Survey(Model):
     kind: Literal["survey"] = "survey"
     cuts: dict[Count, Count]  # the cut's number → the receiver
     best: bool  # this round's shares are the best so far
-    follow_flows: bool  # each link splits its capacity as its flows do, for the sweeps to start at
 
 
 class Prove(Model):
@@ -97,7 +99,7 @@ class Trim(Model):
 
     kind: Literal["trim"] = "trim"
     rate: Count
-    of_round: bool  # no Route came before: take the flows of the round that has just ended
+    of_round: bool  # no Route came before: take the flows of the best round
 
 
 class Commit(Model):
@@ -105,6 +107,8 @@ class Commit(Model):
 
     kind: Literal["commit"] = "commit"
     plan: Count
+    renews: Count  # no Trim came before: take the flows of the plan of this number. Or 0
+    rate: Amount  # in the network's unit
 
 
 Order = Census | Orient | Pass | Survey | Prepare | Sweep | Step | Prove | Route | Trim | Commit
@@ -147,15 +151,12 @@ class Sides(Model):
     cuts: list[Count]
 
 
-Move = Literal["advance", "gauge", "cancel"]
-
-
 class Walk(Model):
     """By receiver: the token that searches for cycles, and the flow to the sender that is final."""
 
     kind: Literal["walk"] = "walk"
-    moves: dict[Count, Move]
-    amounts: dict[Count, Count]
+    advances: dict[Count, list[Count]]  # with the flows on the arcs of its path
+    cancels: dict[Count, Count]
     kept: dict[Count, Count]
 
 

@@ -140,7 +140,7 @@ class AcceleratedPacer(Pacer):
         self.rate = self.scale  # χ
         self.rate_step_size = 0.0
         self._gaps: list[float] = []
-        self._stalled = False
+        self._makes_room = False
         self._remembered: dict[int, RememberedCut] = {}  # by fingerprint
 
     def refine_orientation(self) -> Pacing:
@@ -151,40 +151,53 @@ class AcceleratedPacer(Pacer):
             return
         if self.limited:  # round 1 may have found far less than half the optimum
             self.scale = max(1.0, self.lower, min(self.rate, self.upper) / 2)
-        numbers = [cut.found.number for cut in cuts]
         weights = [cut.weight for cut in cuts]
-        balance = accelerated.balance(weights)
-        prepare = Prepare(cuts=numbers, scale=self.scale, balance=balance)
-        sums = _sums((yield prepare), 2 * len(cuts))
-        self.rate_step_size = accelerated.rate_step_size(self.scale, len(cuts), balance)
-        table = []
-        for cut, crossing, reach in zip(cuts, sums, sums[len(cuts) :], strict=False):
-            base = float(cut.found.base)
-            sigma = accelerated.weight_step_size(self.scale, reach, balance)
-            table.append([base, sigma, base + crossing, base + crossing, cut.weight, cut.weight])
-        yield from self.sweep(numbers, table, weights)
+        yield from self.settle([cut.found for cut in cuts], weights)
         for cut, weight in zip(cuts, weights, strict=True):
             cut.weight = weight
             cut.idle_rounds = 0 if weight > 0 else cut.idle_rounds + 1
             if cut.idle_rounds >= self.FORGET_AFTER_ROUNDS:
                 del self._remembered[cut.found.fingerprint]
 
+    def settle(self, cuts: list[FoundCut], weights: list[float]) -> Pacing:
+        """Prepare and make a round's sweeps."""
+        numbers, balance = [cut.number for cut in cuts], accelerated.balance(weights)
+        prepare = Prepare(cuts=numbers, scale=self.scale, balance=balance)
+        sums = _sums((yield prepare), 2 * len(cuts))
+        self.rate_step_size = accelerated.rate_step_size(self.scale, len(cuts), balance)
+        table = []
+        for cut, weight, crossing, reach in zip(
+            cuts, weights, sums, sums[len(cuts) :], strict=False
+        ):
+            base = float(cut.base)
+            sigma = accelerated.weight_step_size(self.scale, reach, balance)
+            table.append([base, sigma, base + crossing, base + crossing, weight, weight])
+        yield from self.sweep(numbers, table, weights)
+
     def sweep(self, numbers: list[int], table: list[list[float]], weights: list[float]) -> Pacing:
         """A round's sweeps. Leaves the last w⁺ in `weights` and the last χ⁺ in `self.rate`."""
         rate = first_rate = self.rate
         for sweep in range(accelerated.sweep_limit(self.rounds)):
-            *crossing, link_terms = _sums((yield Sweep(weights=weights)), len(table) + 1)
-            self.steps += 1
-            bound = accelerated.upper_bound(table, weights, link_terms)
-            if bound < self.upper:
-                self.upper, self.proof = bound, dict(zip(numbers, weights, strict=True))
-                self.priced_at = self.steps
+            sums = _sums((yield Sweep(weights=weights)), len(table) + 1 + self.limited)
+            crossing, link_terms = sums[: len(table)], sums[len(table)]
+            self.note_sweep(numbers, weights, accelerated.upper_bound(table, weights, link_terms))
             self.rate, smallest = accelerated.step_weights(
                 table, crossing, weights, rate, self.rate_step_size, sweep
             )
             rate = accelerated.mix(rate, self.rate, first_rate, sweep)
-            if accelerated.swept_enough(self.lower, self.upper, smallest, self.gap):
+            if self.swept_enough(smallest, sums):
                 break
+
+    def swept_enough(self, smallest_value: float, sums: list[int]) -> bool:
+        """Fitting the shares to their limits may cost a cut all that they exceed them by."""
+        excess = sums[-1] if self.limited else 0
+        return accelerated.swept_enough(self.lower, self.upper, smallest_value - excess, self.gap)
+
+    def note_sweep(self, numbers: list[int], weights: list[float], bound: float) -> None:
+        self.steps += 1
+        if bound < self.upper:
+            self.upper, self.proof = bound, dict(zip(numbers, weights, strict=True))
+            self.priced_at = self.steps
 
     def target(self) -> int:
         return math.ceil(min(self.upper, self.rate) if self.rate > self.lower else self.upper)
@@ -192,12 +205,50 @@ class AcceleratedPacer(Pacer):
     def growth(self) -> float:
         """Asked once a round."""
         self._gaps.append(self.upper - self.lower)
-        self._stalled |= accelerated.has_stalled(self._gaps)
-        return accelerated.growth(self.measured.flow, self.target()) if self._stalled else 1.0
+        self._makes_room |= accelerated.has_stalled(self._gaps)
+        return accelerated.growth(self.measured.flow, self.target()) if self._makes_room else 1.0
+
+
+class OverlapPacer(AcceleratedPacer):
+    """The accelerated rule as the nodes run it, to whom a sweep costs more than any arithmetic."""
+
+    def __init__(self, begin: Begin) -> None:
+        super().__init__(begin)
+        self._makes_room = True  # from the start, since it is the early rounds that data waits for
+
+    def settle(self, cuts: list[FoundCut], weights: list[float]) -> Pacing:
+        count, numbers = len(cuts), [cut.number for cut in cuts]
+        if count > accelerated.MAX_OVERLAPPING_CUTS:
+            yield from super().settle(cuts, weights)
+            return
+        swept = count + 1 + self.limited
+        prepare = Prepare(cuts=numbers, scale=self.scale, balance=1.0, weights=weights)
+        sums = _sums((yield prepare), count + accelerated.triangle(count) + swept)
+        overlaps = accelerated.overlap_matrix(sums[count:-swept], count, self.scale)
+        bases = [[float(cut.base)] for cut in cuts]
+        # A point is χ, then each cut's slack against it, then the weights.
+        rate = min(max(self.rate, self.lower), self.upper)
+        now = first = [rate, *_slacks(cuts, sums, rate), *weights]
+        for sweep in range(accelerated.overlapping_sweep_limit(self.rounds)):
+            sums = _sums((yield Sweep(weights=weights)), swept) if sweep else sums[-swept:]
+            self.note_sweep(numbers, weights, accelerated.upper_bound(bases, weights, sums[count]))
+            rate, old_slacks, old_weights = now[0], now[1:-count], now[-count:]
+            self.rate = rate + self.scale * (1 - sum(old_weights))
+            slacks = _slacks(cuts, sums, self.rate)
+            ahead = [2 * new - old for new, old in zip(slacks, old_slacks, strict=True)]
+            weights[:] = accelerated.step_together(overlaps, old_weights, ahead)
+            points = zip(now, [self.rate, *slacks, *weights], first, strict=True)
+            now = [accelerated.mix(*point, sweep) for point in points]
+            if self.swept_enough(self.rate + min(slacks), sums):
+                break
 
 
 def new_pacer(begin: Begin) -> Pacer:
-    return (PaperPacer if begin.settings.rule == "paper" else AcceleratedPacer)(begin)
+    return (PaperPacer if begin.settings.rule == "paper" else OverlapPacer)(begin)
+
+
+def _slacks(cuts: list[FoundCut], crossing: list[int], rate: float) -> list[float]:
+    return [cut.base + more - rate for cut, more in zip(cuts, crossing, strict=False)]
 
 
 def _sums(reply: Reply, count: int) -> list[int]:

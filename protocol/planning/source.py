@@ -127,7 +127,7 @@ class SourcePlanning(Planning):
         self._leading = _Leading(self._prove(self.algorithm))
 
     def _prove(self, algorithm: Algorithm) -> Steps[Outcome]:
-        finish = yield from algorithm.run(self.changeover.in_force)
+        finish = yield from algorithm.run(self.changeover.in_force, self.unreachable)
         leading, outcome = self._leading, algorithm.outcome(finish)
         assert leading
         last = (self.epoch + 1) * PLANS_PER_EPOCH - 1
@@ -165,8 +165,9 @@ class SourcePlanning(Planning):
         best = self.algorithm.best if self.algorithm else None
         if leading.proved_number or not best:
             return best if leading.number != leading.proved_number else None
-        if not best.flows_at_hand:
-            best = best._replace(flow=int(INTERIM * best.flow))
+        if best.flows == "to be found" and best.flow:
+            flow = int(INTERIM * best.flow)
+            best = best._replace(flow=flow, rate=flow * (best.rate / best.flow))
         room = leading.plans < PLANS_PER_EPOCH - 1
         return best if room and best.rate > self._rate_to_beat(leading) else None
 
@@ -175,10 +176,8 @@ class SourcePlanning(Planning):
         if leading.rate is not None:
             return MARKEDLY_BETTER * leading.rate
         plan, lost = self.changeover.in_force, self.algorithm.lost
-        if not plan or lost is None or self.algorithm.unreachable != self.unreachable:
-            return 0.0
-        rate = plan.part.rate
-        return MARKEDLY_BETTER * rate if lost <= DAMAGE * rate else max(0.0, INTERIM * rate - lost)
+        factor = MARKEDLY_BETTER if lost <= DAMAGE else max(0.0, INTERIM - lost)
+        return factor * plan.part.rate if plan else 0.0
 
     def _start_plan(self, leading: _Leading, best: Best) -> None:
         assert self.algorithm

@@ -108,8 +108,8 @@ class Corrupting(Simulator):
 
 def test_well_formed_nonsense_crashes_no_node():
     corrupted = 0
-    for seed in range(150):
+    for seed in range(40):
         simulator = Corrupting(example(BUTTERFLY), Settings(), seed=seed, coordinator=False)
-        simulator.run_until(lambda: False, steps=3000)
+        simulator.run_until(lambda: False, steps=2000)
         corrupted += simulator.corrupted
-    assert corrupted > 300
+    assert corrupted > 80

@@ -27,6 +27,8 @@ class Arc:
     most: int
     share: int = 0  # the value that both ends know
     next_share: float = 0.0
+    wanted: int = 0  # what filling may raise it to
+    swept: bool = False  # it enters a cut of the last round's sweeps
     enters: set[int] = field(default_factory=set)  # cuts
 
 
@@ -59,6 +61,7 @@ class Arcs:
         self.upload = self._quanta(tree.limits.upload)
         self.download = self._quanta(tree.limits.download)
         self.links: dict[int, LimitedLink] = {}
+        self._making_room = False
         for number, terms in enumerate(tree.terms):
             there = self._arc(tree, number, outgoing=True)
             back = self._arc(tree, number, outgoing=False)
@@ -70,6 +73,15 @@ class Arcs:
     def resume(self, loads: Mapping[int, tuple[float, float]]) -> None:
         for number, link in self.links.items():
             link.scale(*(RESUMED * load for load in loads.get(number, (0.0, 0.0))))
+
+    def make_room(self, loads: list[tuple[int, int]], growth: float, target: int) -> None:
+        """An arc that enters no known cut gives up what its flows will not need, and has the first
+        claim to what they will."""
+        self._making_room = True
+        for number, link in self.links.items():
+            for arc, load in zip((link.there, link.back), loads[number], strict=True):
+                arc.wanted = 0 if arc.swept else int(min(growth * load, target, arc.most))
+                arc.next_share = arc.next_share if arc.swept else min(arc.next_share, arc.wanted)
 
     def agree(self) -> Obeying:
         """Fit the next shares to the limits, then fill up what is spare."""
@@ -84,11 +96,12 @@ class Arcs:
             link = links[n]
             link.there.share = min(offers[n].there, theirs.back)
             link.back.share = min(offers[n].back, theirs.there)
-        growing = dict.fromkeys(links, (True, True))
-        for _ in range(pricing.FILL_PASSES):
-            offers = self._offer_spare(growing)
-            heard = yield Exchange(offers, "offer", offers)
-            growing = {n: self._fill(links[n], offers[n], heard[n]) for n in offers}
+        if self._making_room:
+            self._making_room = False
+            yield from self._fill_up()
+        for link in links.values():
+            link.there.wanted, link.back.wanted = link.there.most, link.back.most
+        yield from self._fill_up()
 
     def capacities(self, number: int) -> tuple[int, int]:
         link = self.links[number]
@@ -105,13 +118,20 @@ class Arcs:
         entering.enters.add(cut)
         return 0, entering.most if link.owned else 0
 
+    def _fill_up(self) -> Obeying:
+        growing = dict.fromkeys(self.links, (True, True))
+        for _ in range(pricing.FILL_PASSES):
+            offers = self._offer_spare(growing)
+            heard = yield Exchange(offers, "offer", offers)
+            growing = {n: self._fill(self.links[n], offers[n], heard[n]) for n in offers}
+
     def _offer_spare(self, growing: Mapping[int, tuple[bool, bool]]) -> dict[int, Offer]:
         """Both ends know which of a link's arcs are still open, and say nothing if neither is."""
         opened = {}
         for n, (there, back) in growing.items():
             x, y = self.links[n].there, self.links[n].back
             if x.share + y.share < self.links[n].total:
-                opened[n] = there and x.share < x.most, back and y.share < y.most
+                opened[n] = there and x.share < x.wanted, back and y.share < y.wanted
         sent = sum(link.there.share for link in self.links.values())
         taken = sum(link.back.share for link in self.links.values())
         up = pricing.spare_part(sent, self.upload, sum(there for there, _ in opened.values()))
@@ -125,8 +145,8 @@ class Arcs:
 
     def _fill(self, link: LimitedLink, ours: Offer, theirs: Offer) -> tuple[bool, bool]:
         x, y = link.there, link.back
-        more = min(ours.there, theirs.back, x.most - x.share)
-        more_back = min(ours.back, theirs.there, y.most - y.share)
+        more = min(ours.there, theirs.back, max(0, x.wanted - x.share))
+        more_back = min(ours.back, theirs.there, max(0, y.wanted - y.share))
         there, back = map(int, pricing.fill(more, more_back, link.total - x.share - y.share))
         x.share += there
         y.share += back

@@ -5,16 +5,16 @@ needs, keeps that much of its inflow, and so makes those arcs final. This runs f
 back to the source, and stops at cycles.
 
 To find them, a token walks depth first from the source along arcs that are not final. Where it
-meets its own path it has closed a cycle. It goes round the cycle backwards twice, to gauge its
-smallest flow and then to cancel that much, and walks on from the node where the cycle closed. Flow
-among nodes that never finish is all cycles, and is dropped.
+meets its own path it has closed a cycle. It goes back round the cycle, cancelling the smallest flow
+that it saw there, and walks on from the node where the cycle closed. Flow among nodes that never
+finish is all cycles, and is dropped.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from braidcast.protocol.planning.messages import Move, Walk
+from braidcast.protocol.planning.messages import Walk
 
 
 @dataclass(slots=True)
@@ -23,10 +23,10 @@ class _Search:
     need: int  # what the node keeps for itself
     finished: bool = False
     final: set[int] = field(default_factory=set)  # links
-    on_path: bool = False
+    path: list[int] | None = None  # while the token is beyond this node: the flows on its way here
     came_by: int | None = None
     went_by: int | None = None  # the token comes back when this link is final
-    closed_by: int | None = None
+    closes_cycle: bool = False
 
 
 class Cycles:
@@ -41,25 +41,23 @@ class Cycles:
         """`preferred` lists the links in the order in which their inflow is kept."""
         self._searches = {i: _Search(flow, needs.get(i, 0)) for i, flow in outflows.items()}
         self._preferred = preferred
-        self._tokens: defaultdict[int, dict[int, tuple[Move, int]]] = defaultdict(dict)
+        self._advances: defaultdict[int, dict[int, list[int]]] = defaultdict(dict)
+        self._cancels: defaultdict[int, dict[int, int]] = defaultdict(dict)
         self._kept: defaultdict[int, dict[int, int]] = defaultdict(dict)
         for i, search in self._searches.items():
             self._try_to_finish(i, search)
             if is_source:
-                search.on_path = True
+                search.path = []
                 self._walk_on(i, search)
 
     def receive(self, link: int, walk: Walk) -> None:
-        for i, move in walk.moves.items():
+        for i, path in walk.advances.items():
+            self._arrive(i, self._searches[i], link, path)
+        for i, amount in walk.cancels.items():
             search = self._searches[i]
-            if move == "advance":
-                self._arrive(i, search, link)
-            elif move == "gauge":
-                self._gauge(i, search, min(walk.amounts[i], search.outflow[link]))
-            else:
-                search.outflow[link] -= walk.amounts[i]
-                self._cancel(i, search, walk.amounts[i])
-                self._try_to_finish(i, search)
+            search.outflow[link] -= amount
+            self._cancel(i, search, amount)
+            self._try_to_finish(i, search)
         for i, amount in walk.kept.items():
             search = self._searches[i]
             search.outflow[link] = amount
@@ -69,16 +67,13 @@ class Cycles:
                 self._walk_on(i, search)
 
     def walks(self) -> dict[int, Walk]:
+        advances, cancels, kept = self._advances, self._cancels, self._kept
         walks = {
-            link: Walk(
-                moves={i: move for i, (move, _) in self._tokens[link].items()},
-                amounts={i: amount for i, (_, amount) in self._tokens[link].items() if amount},
-                kept=self._kept[link],
-            )
-            for link in sorted({*self._tokens, *self._kept})
+            link: Walk(advances=advances[link], cancels=cancels[link], kept=kept[link])
+            for link in sorted({*advances, *cancels, *kept})
         }
-        self._tokens.clear()
-        self._kept.clear()
+        for messages in (advances, cancels, kept):
+            messages.clear()
         return walks
 
     def flows(self) -> dict[int, list[int]]:
@@ -100,35 +95,29 @@ class Cycles:
                 search.outflow[link] = -kept
                 need -= kept
 
-    def _arrive(self, i: int, search: _Search, link: int) -> None:
+    def _arrive(self, i: int, search: _Search, link: int, path: list[int]) -> None:
         if search.finished:
             return  # the news that the link is final has crossed with the token
-        if search.on_path:
-            search.closed_by = link
-            self._tokens[link][i] = ("gauge", -search.outflow[link])
-        else:
-            search.on_path, search.came_by = True, link
+        if search.path is None:
+            search.path, search.came_by = path, link
             self._walk_on(i, search)
+        else:
+            search.closes_cycle = True
+            self._send_cancel(i, search, link, min(path[len(search.path) :]))
 
     def _walk_on(self, i: int, search: _Search) -> None:
-        search.went_by = self._open_link(search)
-        if search.went_by is not None:
-            self._tokens[search.went_by][i] = ("advance", 0)
-
-    def _gauge(self, i: int, search: _Search, smallest: int) -> None:
-        if search.closed_by is not None:
-            self._send_cancel(i, search, search.closed_by, smallest)
-        elif search.came_by is not None:
-            self._tokens[search.came_by][i] = ("gauge", smallest)
+        link = search.went_by = self._open_link(search)
+        if link is not None:
+            self._advances[link][i] = [*(search.path or ()), search.outflow[link]]
 
     def _cancel(self, i: int, search: _Search, amount: int) -> None:
-        if search.closed_by is not None:
-            search.closed_by = None
+        if search.closes_cycle:
+            search.closes_cycle = False
             self._walk_on(i, search)
         elif search.came_by is not None:
-            search.on_path, search.went_by = False, None
+            search.path = search.went_by = None
             self._send_cancel(i, search, search.came_by, amount)
 
     def _send_cancel(self, i: int, search: _Search, link: int, amount: int) -> None:
         search.outflow[link] += amount
-        self._tokens[link][i] = ("cancel", amount)
+        self._cancels[link][i] = amount

@@ -155,8 +155,14 @@ class MaxFlow:
         flow.label, flow.lowest = label, min(label, flow.lowest)
 
     def _discharge(self, flow: Flow) -> Iterable[tuple[int, int]]:
-        """Push to the lowest neighbours first, rising above them as far as is allowed."""
-        for link in sorted(range(self._degree), key=flow.heard.__getitem__):
+        """Push to the lowest neighbours first, rising above them as far as is allowed. Among
+        equals, undoing a flow and then the widest arc leave the fewest cycles."""
+
+        def rank(link: int) -> tuple[int, bool, int]:
+            outflow = flow.outflow[link]
+            return flow.heard[link], outflow >= 0, outflow - self._capacity[link]
+
+        for link in sorted(range(self._degree), key=rank):
             if not flow.excess or flow.heard[link] >= flow.lowest + self._rise:
                 return
             amount = min(flow.excess, self._capacity[link] - flow.outflow[link])

@@ -13,6 +13,7 @@ from braidcast.protocol.planning import accelerated, pricing, subgradient
 from braidcast.protocol.planning.instructions import Prepare, Step
 from braidcast.protocol.planning.local.arcs import Arc, Arcs
 from braidcast.protocol.planning.local.phases import Exchange
+from braidcast.protocol.planning.local.shares import add_reach, no_reach
 from braidcast.protocol.planning.local.tree import Tree
 from braidcast.protocol.planning.messages import Prices
 
@@ -40,12 +41,14 @@ class _Limit:
     price: float = 0.0  # mixed; under the paper's rule, the mean over all steps
     first_price: float = 0.0
     next_price: float = 0.0
+    excess: float = 0.0  # of the next shares over the capacity
 
     def step(self, price: float) -> None:
         if self.capacity < math.inf:
             use = sum([state.share for state in self.arcs])
             stepped = sum([state.arc.next_share for state in self.arcs])
             self.next_price = pricing.step_price(price, self.step_size, use, stepped, self.capacity)
+            self.excess = max(0.0, stepped - self.capacity)
 
     def bound_term(self, price: float) -> float:
         return price * self.capacity if price else 0.0
@@ -54,7 +57,7 @@ class _Limit:
 class Pricing:
     def __init__(self, tree: Tree, arcs: Arcs) -> None:
         self._links = arcs.links
-        self._top = arcs.scale.top
+        self._too_high = arcs.scale.limit
         self._states = {n: (_Stepping(x.there), _Stepping(x.back)) for n, x in arcs.links.items()}
         self._upload = _Limit(arcs.upload, [there for there, _ in self._states.values()])
         self._download = _Limit(arcs.download, [back for _, back in self._states.values()])
@@ -66,23 +69,24 @@ class Pricing:
 
     def prepare(self, order: Prepare) -> list[int]:
         self._sweeps = 0
-        crossing, reaches = [0] * len(order.cuts), [0] * len(order.cuts)
+        crossing, reaches = [0] * len(order.cuts), no_reach(order)
         for limit in (self._upload, self._download):
             total_reach = 0.0
             for link, state in zip(self._links.values(), limit.arcs, strict=True):
                 arc = state.arc
                 state.places = [j for j, cut in enumerate(order.cuts) if cut in arc.enters]
                 state.share = state.first_share = arc.share
+                arc.swept = bool(state.places)
                 reach = pricing.reach(arc.share, arc.most, arc.even_part, order.scale)
-                state.step_size = pricing.share_step_size(
-                    reach, len(state.places), arc.limits, order.balance
-                )
+                entered = len(state.places) if order.weights is None else int(arc.swept)
+                state.step_size = pricing.share_step_size(reach, entered, arc.limits, order.balance)
                 total_reach += reach
-                for j in state.places if link.owned else ():
-                    crossing[j] += arc.share
-                    reaches[j] += math.ceil(reach)
+                if link.owned:
+                    add_reach(reaches, [(j, 1) for j in state.places], reach, order)
+                    for j in state.places:
+                        crossing[j] += arc.share
             limit.step_size = pricing.price_step_size(total_reach, order.balance)
-            limit.price = limit.first_price = limit.next_price
+            limit.first_price = limit.next_price
         return crossing + reaches
 
     def sweep(self, weights: list[float]) -> Generator[Exchange, dict[int, Any], list[int]]:
@@ -112,13 +116,19 @@ class Pricing:
                     for j in state.places:
                         sums[j] += share
         for limit in (up, down):
-            if last >= 0:
+            if last < 0:
+                limit.price = limit.next_price
+            else:
                 limit.price = accelerated.mix(
                     limit.price, limit.next_price, limit.first_price, last
                 )
             limit.step(limit.price)
         self._sweeps += 1
-        return [*sums, self._counted(bound, sum(weights))]
+        return [
+            *sums,
+            self._counted(bound, sum(weights)),
+            self._counted(up.excess + down.excess, 1.0),
+        ]
 
     def step(self, order: Step) -> Generator[Exchange, dict[int, Any], int]:
         """(5.2), less the prices. The bound rests on the means of the cuts and of the prices."""
@@ -170,5 +180,5 @@ class Pricing:
         return Exchange(dict.fromkeys(self._told, ours), "prices", self._asked)
 
     def _counted(self, bound: float, total_weight: float) -> int:
-        """A term that by itself puts the bound above any rate is cut off there, to fit a sum."""
-        return math.ceil(min(bound, self._top * max(1.0, total_weight)))
+        """A term is cut off to fit a sum: at twice any rate, lest it pass for a proof."""
+        return math.ceil(min(bound, self._too_high * max(1.0, total_weight)))

@@ -2,12 +2,14 @@
 
 import hashlib
 import math
+import operator
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from braidcast.protocol.planning import messages as m
 from braidcast.protocol.planning.changeover import Changeover
+from braidcast.protocol.planning.instructions import Prepare
 from braidcast.protocol.planning.local.arcs import Arcs
 from braidcast.protocol.planning.local.maxflow import FAR, MaxFlow
 from braidcast.protocol.planning.local.phases import Obeying, Phases
@@ -28,6 +30,7 @@ class Rounds(Phases):
         self.scale = Scale(1.0, 0)
         self.maxflow = MaxFlow(0, tree.is_source, None)
         self.best: list[tuple[int, int]] = []  # each link's capacities in the best round
+        self.best_maxflow = self.maxflow  # its flows, until a later round goes on from them
         self.proof: Proof | None = None
         self._changeover = changeover
         self._shares = Shares(tree, (), self.scale)
@@ -52,9 +55,7 @@ class Rounds(Phases):
         add = self.termination.add
         match order.kind:
             case "sweep":
-                add(self._shares.sweep(order.weights))
-                if self._arcs.links:
-                    add((yield from self._pricing.sweep(order.weights)))
+                yield from self._sweep(order.weights, [])
             case "pass":
                 self.maxflow.begin_pass(order.receivers, order.rise)
             case "orient":
@@ -62,9 +63,7 @@ class Rounds(Phases):
             case "survey":
                 add(self._survey(order))
             case "prepare":
-                self._sweeping_children.clear()
-                add(self._shares.prepare(order))
-                add(self._pricing.prepare(order))
+                yield from self._prepare(order)
             case "step":
                 add([self._shares.step(order)])
                 if self._arcs.links:
@@ -113,10 +112,6 @@ class Rounds(Phases):
 
     def _census(self, order: m.Census) -> list[int]:
         tree, changeover = self.tree, self._changeover
-
-        def count(rate: float) -> int:
-            return math.ceil(min(rate / order.quantum, order.top))
-
         entering, lost = [0] * len(order.receivers), [0] * len(order.receivers)
         if tree.name in order.receivers and tree.fed:
             self.receiver = order.receivers.index(tree.name)
@@ -124,24 +119,22 @@ class Rounds(Phases):
                 min(terms.incoming + terms.shared, math.inf if x.upload is None else x.upload)
                 for terms, x in zip(tree.terms, tree.neighbour_limits, strict=True)
             )
-            entering[self.receiver] = count(min(capacity, tree.limits.download or math.inf))
-        lacks_plan = changeover.number != order.plan
-        for i, rate in {} if lacks_plan else changeover.lost_flows().items():
-            lost[i] = count(rate)
+            capacity = min(capacity, tree.limits.download or math.inf)
+            entering[self.receiver] = math.ceil(min(capacity / order.quantum, order.top))
+        for i, part in changeover.lost_flows(order.plan).items():
+            lost[i] = math.ceil(m.WHOLE * part)
         links = sum(map(tree.owns, tree.links))
-        return [1, links, int(tree.has_limits), int(lacks_plan), *entering, *lost]
+        return [1, links, int(tree.has_limits), *entering, *lost]
 
     def _start(self, start: m.Start) -> None:
-        tree, plan = self.tree, self._changeover.in_force
+        tree = self.tree
         self.scale, self._limited = Scale(start.quantum, start.top), start.limited
-        self.maxflow = MaxFlow(len(tree.links), tree.is_source, self.receiver)
         self._arcs = Arcs(tree, self.scale)
         self._pricing = Pricing(tree, self._arcs)
         self._shares = Shares(
             tree, (n for n in tree.links if n not in self._arcs.links), self.scale
         )
-        if start.resume and plan:
-            old = {link.neighbour: link for link in plan.part.links}
+        if old := self._changeover.links_of(start.resume):
             loads = {
                 n: (old[name].load / start.quantum, old[name].load_in / start.quantum)
                 for n, name in enumerate(tree.neighbours)
@@ -154,16 +147,18 @@ class Rounds(Phases):
         if order.start:
             self._start(order.start)
         if order.growth > 1:
-            self._shares.make_room(self.maxflow.loads(), order.growth, order.target)
+            loads = self.maxflow.loads()
+            self._shares.make_room(loads, order.growth, order.target)
+            self._arcs.make_room(loads, order.growth, order.target)
         yield from self._shares.agree()
         yield from self._arcs.agree()
+        if order.afresh:
+            self.maxflow = MaxFlow(len(self.tree.links), self.tree.is_source, self.receiver)
         self.maxflow.orient(order.receivers, order.target, self._capacities())
 
     def _survey(self, order: m.Survey) -> list[int]:
         if order.best:
-            self.best = self._capacities()
-        if order.follow_flows:
-            self._shares.follow_flows(self.maxflow.loads())
+            self.best, self.best_maxflow = self._capacities(), self.maxflow
         digest = hashlib.blake2b(self.tree.name.encode(), digest_size=6).digest()
         needed = [n in self._arcs.links or not self.tree.owns(n) for n in self.tree.links]
         sums, untold = [], defaultdict(list)
@@ -190,6 +185,22 @@ class Rounds(Phases):
                 change = [right[0] - wrong[0], right[1] - wrong[1]]
             sums += [0, *change]
         return sums
+
+    def _prepare(self, order: Prepare) -> Obeying:
+        self._sweeping_children.clear()
+        sums = self._shares.prepare(order)
+        if self._arcs.links:
+            sums = list(map(operator.add, sums, self._pricing.prepare(order)))
+        if order.weights is None:
+            self.termination.add(sums)
+        else:
+            yield from self._sweep(order.weights, sums)
+
+    def _sweep(self, weights: list[float], prepared: list[int]) -> Obeying:
+        sums = self._shares.sweep(weights) + [0] * self._limited
+        if self._arcs.links:
+            sums = list(map(operator.add, sums, (yield from self._pricing.sweep(weights))))
+        self.termination.add(prepared + sums)
 
     def _prove(self, order: m.Prove) -> Obeying:
         prices, priced = yield from self._pricing.prove(order.weights, order.priced_at)

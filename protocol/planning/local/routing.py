@@ -30,7 +30,7 @@ class Routing(Phases):
         self._rounds, self._changeover, self._limits = rounds, changeover, limits
         self._maxflow = MaxFlow(0, False, None)
         self._cycles = Cycles({}, {}, (), is_source=False)
-        self._quantum, self._rate = 1.0, 0
+        self._quantum = 1.0
 
     def obey(self, order: m.Order) -> Obeying:
         rounds, tree = self._rounds, self.tree
@@ -44,7 +44,7 @@ class Routing(Phases):
             case "trim":
                 self._trim(order)
             case "commit":
-                yield from self._commit(order.plan)
+                yield from self._commit(order)
             case _:
                 raise ProtocolError(f"{order.kind} in the routing")
 
@@ -71,10 +71,10 @@ class Routing(Phases):
 
     def _trim(self, order: m.Trim) -> None:
         """Inflow from nearer the source is kept first, which leaves short paths on common arcs."""
-        rounds, tree, self._rate = self._rounds, self.tree, order.rate
+        rounds, tree = self._rounds, self.tree
         if order.of_round:
             self._quantum = rounds.scale.quantum
-        flows = (rounds.maxflow if order.of_round else self._maxflow).flows
+        flows = (rounds.best_maxflow if order.of_round else self._maxflow).flows
         self._cycles = Cycles(
             {i: list(flow.outflow) for i, flow in flows.items()},
             {} if rounds.receiver is None else {rounds.receiver: order.rate},
@@ -82,8 +82,8 @@ class Routing(Phases):
             is_source=tree.is_source,
         )
 
-    def _commit(self, number: int) -> Obeying:
-        tree, part = self.tree, self._part()
+    def _commit(self, order: m.Commit) -> Obeying:
+        tree, number, part = self.tree, order.plan, self._part(order)
         # Only an arc's tail can hold it to its head's download. The source is sent nothing.
         loaded = [n for n in tree.links if part.links[n].load]
         asked = [n for n in loaded if tree.neighbour_limits[n].download is not None]
@@ -103,10 +103,13 @@ class Routing(Phases):
         self.committed = number, part
         self._changeover.propose(number, part)
 
-    def _part(self) -> Part:
+    def _part(self, order: m.Commit) -> Part:
         flows, quantum, links = self._cycles.flows(), self._quantum, []
+        renewed = self._changeover.links_of(order.renews)
         for n, neighbour in enumerate(self.tree.neighbours):
             net = {i: outflow[n] * quantum for i, outflow in flows.items()}
+            if old := renewed.get(neighbour):
+                net = old.flows | {i: -amount for i, amount in old.flows_in.items()}
             links.append(
                 LinkPart(
                     neighbour=neighbour,
@@ -119,5 +122,5 @@ class Routing(Phases):
                     flows_in={i: -amount for i, amount in net.items() if amount < 0},
                 )
             )
-        part = Part(rate=self._rate * quantum, links=links, cuts=[], receiver=self._rounds.receiver)
+        part = Part(rate=order.rate, links=links, cuts=[], receiver=self._rounds.receiver)
         return allowances.restated(part, {x.neighbour: x.terms for x in links}, self._limits)

@@ -69,13 +69,6 @@ class Shares:
             else:
                 link.next_share = (link.shared + used - used_back) / 2
 
-    def follow_flows(self, loads: list[tuple[int, int]]) -> None:
-        """Each link is split in the proportion in which the last round's flows use it."""
-        for number, link in self._movable.items():
-            used, used_back = _used(link, *loads[number])
-            if used + used_back:
-                link.next_share = link.shared * (used / (used + used_back))
-
     def make_room(self, loads: list[tuple[int, int]], growth: float, target: int) -> None:
         """`loads` holds what each link's two directions carried in the last round."""
         swept = {id(state.link) for state in self._sweeping}
@@ -135,18 +128,19 @@ class Shares:
 
     def prepare(self, order: Prepare) -> list[int]:
         self._sweeping, self._sweeps = [], 0
-        crossing, reach = [0] * len(order.cuts), [0] * len(order.cuts)
+        crossing, reaches = [0] * len(order.cuts), no_reach(order)
         for link in self.links.values():
             signs = [(j, link.signs[cut]) for j, cut in enumerate(order.cuts) if cut in link.signs]
             if not (signs and link.shared):
                 continue
             share = round(link.next_share)
-            size = accelerated.share_step_size(link.shared, order.scale, len(signs), order.balance)
+            crossed = len(signs) if order.weights is None else 1
+            size = accelerated.share_step_size(link.shared, order.scale, crossed, order.balance)
             self._sweeping.append(_Sweeping(link, signs, size, share, share))
             for j, sign in signs:
                 crossing[j] += sign * share
-                reach[j] += math.ceil(accelerated.reach(link.shared, order.scale))
-        return crossing + reach
+            add_reach(reaches, signs, accelerated.reach(link.shared, order.scale), order)
+        return crossing + reaches
 
     def sweep(self, weights: list[float]) -> list[int]:
         """The links' half of a sweep. `weights` is the last sweep's w⁺, or the round's first w."""
@@ -169,6 +163,23 @@ class Shares:
             sums[-1] += math.ceil(accelerated.bound_term(link.shared, pull))
         self._sweeps += 1
         return sums
+
+
+def no_reach(order: Prepare) -> list[int]:
+    count = len(order.cuts)
+    return [0] * (count if order.weights is None else accelerated.triangle(count))
+
+
+def add_reach(sums: list[int], signs: list[tuple[int, int]], reach: float, order: Prepare) -> None:
+    """Add a link to each of its cuts' reach, or to each two's overlap."""
+    if order.weights is None:
+        for j, _ in signs:
+            sums[j] += math.ceil(reach)
+        return
+    for place, (j, sign) in enumerate(signs):
+        row, signed = accelerated.triangle(j), sign * math.ceil(reach)
+        for k, other in signs[: place + 1]:
+            sums[row + k] += signed * other
 
 
 def _used(link: SharedLink, load: float, load_back: float) -> tuple[float, float]:
