@@ -4,13 +4,13 @@ import time
 from collections.abc import Iterable
 
 from rich.console import Console, RenderableType
+from rich.constrain import Constrain
 from rich.progress import (
     BarColumn,
     DownloadColumn,
     Progress,
     ProgressColumn,
     Task,
-    TaskID,
     TextColumn,
     TimeRemainingColumn,
 )
@@ -25,6 +25,7 @@ UPDATE_SECONDS = 0.2
 RATE_SECONDS = 5.0  # over which a rate is averaged
 MAX_BARS = 24  # since drawing them takes processor time from the transfer
 SPARE_LINES = 3
+SPARE_COLUMNS = 3  # or the terminal's echo of Ctrl-C would wrap, and leave a bar behind
 
 
 class Bars:
@@ -43,7 +44,7 @@ class Bars:
             redirect_stdout=False,
             expand=True,
         )
-        self._tasks: dict[str, TaskID] = {}
+        self._tasks: dict[str, Task] = {}
         self._due = 0.0
 
     def __call__(self, total: int | None, receivers: list[Standing]) -> None:
@@ -52,12 +53,12 @@ class Bars:
         self._due = time.monotonic() + UPDATE_SECONDS
         for receiver in receivers:
             if receiver.name not in self._tasks:
-                self._tasks[receiver.name] = self._progress.add_task(
-                    printable(receiver.name), total=total
-                )
+                self._progress.add_task(printable(receiver.name))
+                self._tasks[receiver.name] = self._progress.tasks[-1]
             task = self._tasks[receiver.name]
+            task.total = total  # it is an estimate, and `update` forgets the rate when it changes
             state = "failed" if receiver.error else "done" if receiver.stored else ""
-            self._progress.update(task, total=total, completed=receiver.received, state=state)
+            self._progress.update(task.id, completed=receiver.received, state=state)
         self._progress.start()
         self._progress.refresh()
 
@@ -74,7 +75,8 @@ class _OneScreen(Progress):
             return
         room = max(1, min(MAX_BARS, self.console.height - SPARE_LINES))
         ranked = sorted(tasks, key=lambda task: (bool(task.fields.get("state")), task.completed))
-        yield self.make_tasks_table(sorted(ranked[:room], key=lambda task: task.id))
+        table = self.make_tasks_table(sorted(ranked[:room], key=lambda task: task.id))
+        yield Constrain(table, self.console.width - SPARE_COLUMNS)
         if rest := [task.fields.get("state") for task in ranked[room:]]:
             ended = [f", {rest.count(s):,} {s}" for s in ("done", "failed") if s in rest]
             yield Text(f"and {count(len(rest), 'more receiver')}{''.join(ended)}", style="dim")

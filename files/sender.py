@@ -42,8 +42,10 @@ class Sender:
         self.size = listing.size  # of all the files; it grows as pipes are read
         self.sent = 0  # the part of that which went into the stream
         self.position = 0  # in the stream
-        self.expected: int | None = None  # the stream's length, as far as can be told
         self._pipes = [i for i, entry in enumerate(listing.entries) if entry.kind == "pipe"]
+        self.expected = (
+            None if self._pipes else self.size
+        )  # the stream's length, as far as is known
         self._peers: dict[str, _Peer] = {}
         self._held = bytearray(listing.block_count)
         self._wanted = bytearray(listing.block_count)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import sys
 from random import Random
 
@@ -94,6 +95,21 @@ def test_a_terminal_shows_the_slowest_receivers_on_one_screen(monkeypatch):
         drawn = terminal.getvalue()
     assert [i for i in range(200) if f"[b]host{i}\\x1b " in drawn] == list(range(193, 200))
     assert "and 193 more receivers, 1 failed" in drawn
+
+
+def test_a_bar_keeps_its_rate_while_the_total_is_revised(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    for name, value in {"TERM": "xterm", "COLUMNS": "80"}.items():
+        monkeypatch.setenv(name, value)
+    now = 0
+    monkeypatch.setattr("rich.console.monotonic", lambda: now)
+    monkeypatch.setattr(progress.time, "monotonic", lambda: now)
+    with progress.showing_progress() as show:
+        for now in (1, 2, 3):
+            show(10**7 - now, [Standing(name="T", received=now * 10**6, stored=False, error="")])
+        last = re.sub(r"\x1b\[[\d;?]*\w", "", terminal.getvalue()).split("\r")[-1]
+    assert last.endswith(" 3.0/10.0 MB    8 Mbit/s 00:07")
+    assert len(last + "^C") < 80
 
 
 def test_a_log_gets_plain_lines(monkeypatch, capsys):
