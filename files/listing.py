@@ -11,6 +11,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field, StrictBytes
 
+from braidcast.network.spelling import quote
 from braidcast.protocol.schema import Count, Integer
 
 MAX_ENTRIES = 2**20
@@ -58,22 +59,14 @@ class Listing:
     def add(self, entry: Entry) -> None:
         """ValueError says what is wrong with it."""
         name = entry.name
-        if (
-            name in (b"", b".", b"..")
-            or b"/" in name
-            or b"\0" in name
-            or len(name) > MAX_NAME_BYTES
-        ):
-            raise ValueError(f"{name[:80]!r} is not the name of a file")
+        check_name(name)
         if entry.parent not in self._folders:
-            raise ValueError(f"{name!r} is not in a folder of the list")
-        if is_reserved(name):
-            raise ValueError(f"the name {name!r} is kept for partial data")
+            raise ValueError(f"{_quoted(name)} is not in a folder of the list")
         if entry.kind == "link" and (not entry.target or b"\0" in entry.target):
-            raise ValueError(f"the link {name!r} has no proper target")
+            raise ValueError(f"the link {_quoted(name)} has no proper target")
         path = self._folders[entry.parent] + name
         if len(path) > MAX_PATH_BYTES:
-            raise ValueError(f"the path of {name!r} is longer than {MAX_PATH_BYTES:,} bytes")
+            raise ValueError(f"the path of {_quoted(name)} is longer than {MAX_PATH_BYTES:,} bytes")
         check_count(len(self.entries) + 1)
         self.size += entry.size
         if self.size > MAX_TOTAL_BYTES:
@@ -107,6 +100,15 @@ class Listing:
             yield Block(number, index, offset, min(step, entry.size - offset))
 
 
+def check_name(name: bytes) -> None:
+    if name in (b"", b".", b"..") or b"/" in name or b"\0" in name:
+        raise ValueError(f"{_quoted(name)} is not the name of a file")
+    if len(name) > MAX_NAME_BYTES:
+        raise ValueError(f"the name {_quoted(name)} is longer than {MAX_NAME_BYTES} bytes")
+    if is_reserved(name):
+        raise ValueError(f"the name {_quoted(name)} is kept for partial data")
+
+
 def check_count(entries: int) -> None:
     if entries > MAX_ENTRIES:
         raise ValueError(f"a transfer holds at most {MAX_ENTRIES:,} files, folders and links")
@@ -119,3 +121,7 @@ def is_reserved(name: bytes) -> bool:
 def readable(path: bytes) -> str:
     """A path for a message, also if it is not UTF-8."""
     return path.decode(errors="backslashreplace")
+
+
+def _quoted(name: bytes) -> str:
+    return quote(readable(name))

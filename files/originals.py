@@ -19,6 +19,7 @@ from braidcast.files.listing import (
     Kind,
     Listing,
     check_count,
+    check_name,
     is_reserved,
     readable,
 )
@@ -58,9 +59,9 @@ class Originals:
         except InputError:
             raise
         except OSError as error:
-            raise InputError(f"cannot read {readable(place)}: {error.strerror}") from None
+            raise InputError(f"cannot read {_spoken(place)}: {error.strerror}") from None
         except ValueError as error:
-            raise InputError(f"cannot send {readable(place)}: {error}") from None
+            raise InputError(f"cannot send {_spoken(place)}: {error}") from None
         self._found.clear()
         if not self.listing.entries:
             raise InputError(f"cannot send {self.skipped[0]}" if paths else "nothing to send")
@@ -110,6 +111,7 @@ class Originals:
 
     def _find_named(self, name: bytes, place: bytes) -> None:
         mode = _stat_named(place).st_mode
+        check_name(name)
         kind: Kind
         if stat.S_ISREG(mode) and (place != STANDARD_INPUT or not os.lseek(0, 0, os.SEEK_CUR)):
             kind = "file"
@@ -150,8 +152,7 @@ class Originals:
         return self._places.get(index) or self._places[parent].rstrip(b"/") + b"/" + name
 
     def _shown(self, index: int) -> str:
-        place = self._place(index, *self.listing.entries[index][:2])
-        return "standard input" if place == STANDARD_INPUT else readable(place)
+        return _spoken(self._place(index, *self.listing.entries[index][:2]))
 
     def _descriptor(self, index: int) -> int:
         if not self._open or self._open[0] != index:
@@ -172,10 +173,19 @@ def _names(places: list[bytes], name: str | None) -> dict[bytes, bytes]:
             called = os.fsencode(name)
         elif (called := place.rstrip(b"/").rpartition(b"/")[2]) in (b".", b".."):
             called = os.path.realpath(place).rpartition(b"/")[2]
-        if os.path.normpath(other := names.setdefault(called, place)) != os.path.normpath(place):
-            both = f"{readable(other)} and {readable(place)}"
+        other = names.setdefault(called, place)
+        if other != place and (STANDARD_INPUT in (other, place) or not _is_same(other, place)):
+            both = f"{_spoken(other)} and {_spoken(place)}"
             raise InputError(f"{both} would both arrive as {readable(called)}")
     return names
+
+
+def _is_same(place: bytes, other: bytes) -> bool:
+    return os.path.realpath(place) == os.path.realpath(other)
+
+
+def _spoken(place: bytes) -> str:
+    return "standard input" if place == STANDARD_INPUT else readable(place) or "''"
 
 
 def _describe(entry: Entry, place: bytes) -> Entry:

@@ -262,13 +262,15 @@ def test_sockets_pipes_and_devices_are_skipped_and_named(tree, inbox, monkeypatc
     ("paths", "name", "words"),
     [
         (["no"], None, "cannot read no: No such file"),
-        ([""], None, "No such file"),
+        ([""], None, "cannot read '': No such file"),
         (["a\0"], None, "embedded null"),
         ([], None, "nothing to send"),
         (["/dev/null"], None, "it is a device"),
         (["-"], None, "--name"),
         (["top", "sub"], "x", "--name is for"),
-        (["top"], "../x", "not the name of a file"),
+        (["top"], "../x", "top: '../x' is not the name of a file"),
+        (["."], "x" * 256, "longer than 255 bytes"),
+        (["-", "top"], "top", "standard input and top would both arrive"),
         (["sub/inner", "inner"], None, "would both arrive as inner"),
         (["."], None, "at most 3 files"),
     ],
@@ -278,6 +280,11 @@ def test_bad_paths_are_refused_at_once(tree, monkeypatch, paths, name, words):
     monkeypatch.setattr(listing, "MAX_ENTRIES", 3)
     with pytest.raises(InputError, match=words):
         Sender(paths, name=name)
+
+
+def test_a_path_that_is_named_twice_is_sent_once(tree, monkeypatch):
+    monkeypatch.chdir(tree)
+    assert Sender(["top", "./top", tree / "top"]).names == ["top"]
 
 
 def test_an_idle_pipe_does_not_hold_the_sender(tmp_path, inbox):
