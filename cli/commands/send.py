@@ -5,6 +5,7 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Sequence
+from dataclasses import replace
 
 from braidcast.cli.progress import showing_progress
 from braidcast.cli.signals import tidy_on_termination
@@ -12,6 +13,7 @@ from braidcast.cli.terminal import say, warn
 from braidcast.client.operator import Operator
 from braidcast.client.receipts import Delivery
 from braidcast.client.sending import SILENCE_SECONDS, send_files
+from braidcast.client.stream import link_bytes
 from braidcast.files.sender import Sender
 from braidcast.network.spelling import count, some
 from braidcast.network.units import format_rate
@@ -30,7 +32,7 @@ def send(options: Namespace) -> int:
     async def deliver() -> Delivery:
         async with Operator(config, SILENCE_SECONDS) as operator:
             with showing_progress() as progress:
-                delivery = await send_files(operator, sender, progress, links=options.json)
+                delivery = await send_files(operator, sender, progress)
             if options.json:
                 sys.stdout.write(await _plan_with(delivery, operator))
             return delivery
@@ -43,7 +45,10 @@ async def _plan_with(delivery: Delivery, operator: Operator) -> str:
     """JSON. If the network does not settle on a plan, it has only the stats."""
     from braidcast.client.status import read_status
 
-    status = await read_status(operator, wait_seconds=PLAN_WAIT_SECONDS, flows=True)
+    links, status = await asyncio.gather(  # each is a trip across the network
+        link_bytes(operator), read_status(operator, wait_seconds=PLAN_WAIT_SECONDS, flows=True)
+    )
+    delivery = replace(delivery, link_bytes=links)
     if not status.settled:
         return json.dumps({"stats": delivery.stats()}) + "\n"
     return delivery.added_to(status.plan(operator.config.unit, flows=True)).to_json()
