@@ -3,6 +3,7 @@
 import fcntl
 import json
 import os
+import shutil
 import signal
 import subprocess
 from collections import Counter
@@ -55,7 +56,7 @@ async def deliver(multicast, folder, size):
 @pytest.mark.parametrize("field", ["", "numpy"])
 async def test_the_butterfly(tmp_path, monkeypatch, field):
     monkeypatch.setenv("BRAIDCAST_FIELD", field)
-    await deliver(example(BUTTERFLY), tmp_path, 2_000_003)
+    await deliver(example(BUTTERFLY), tmp_path, 1_000_003)
 
 
 async def test_a_combination_network(tmp_path):
@@ -81,7 +82,7 @@ async def test_a_very_thin_link_holds_nothing_up(tmp_path):
 
 @each(named("polska-10-random"))
 async def test_a_reference_network(tmp_path, case):
-    await deliver(case.multicast(), tmp_path, 5_000_000)
+    await deliver(case.multicast(), tmp_path, 2_000_000)
 
 
 def test_run_send(tmp_path):
@@ -103,12 +104,39 @@ def test_run_send(tmp_path):
     assert len(list(tmp_path.glob("out/*/*"))) == 2
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    with Cluster(tmp_path, example(BUTTERFLY), coordinator=False, timing=QUICK) as cluster:
-        cluster.start(*cluster.names)
-        cluster.planned(lambda g: sum(len(part.links) for part in g.parts.values()) == 18)
+@pytest.fixture(scope="module")
+def butterfly(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("butterfly")
+    with Cluster(folder, example(BUTTERFLY), coordinator=False, timing=QUICK) as cluster:
         yield cluster
+
+
+@pytest.fixture
+def cluster(butterfly):
+    """Whole again, with empty inboxes and logs. Starting all nodes anew would double the cost."""
+    butterfly.start(*(name for name in butterfly.names if name not in butterfly.processes))
+    butterfly.planned(lambda g: sum(len(part.links) for part in g.parts.values()) == 18)
+    for name in ("T1", "T2"):
+        wait_for(lambda name=name: is_free(inbox(butterfly, name)))
+        shutil.rmtree(inbox(butterfly, name), ignore_errors=True)
+    for log in butterfly.folder.glob("*.log"):
+        log.write_text("")
+    return butterfly
+
+
+def is_free(inbox):
+    """Whether no transfer is writing there."""
+    try:
+        descriptor = os.open(inbox / ".braidcast-partial", os.O_RDONLY)
+    except FileNotFoundError:
+        return True
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    finally:
+        os.close(descriptor)
+    return True
 
 
 def inbox(cluster, name):
@@ -140,8 +168,8 @@ def sending(cluster, file, received):
 
 @pytest.fixture
 def under_way(cluster):
-    file = sample(cluster.folder, 10_000_000)
-    with sending(cluster, file, received=2_000_000) as sender:
+    file = sample(cluster.folder, 8_000_000)
+    with sending(cluster, file, received=3_000_000) as sender:
         yield sender, file
 
 
@@ -157,11 +185,13 @@ def test_a_transfer_goes_on_from_where_it_was(cluster, under_way, cli, fault):
         wait_for(lambda: "unreachable: T2" in cluster.log("S"))
         cluster.processes["T2"].send_signal(signal.SIGCONT)
     output, errors = sender.communicate(timeout=120)
+    if fault == "a capacity falls":
+        assert cli("link", cluster.operator, "C", "D", "10M").returncode == 0
     assert sender.returncode == 0, errors
     for name in ("T1", "T2"):
         assert (inbox(cluster, name) / file.name).read_bytes() == file.read_bytes()
     links = json.loads(output)["stats"]["transfer"]["links"]
-    assert sum(link["bytes"] for link in links if link["from"] == "S") < 1.8 * 10_000_000
+    assert sum(link["bytes"] for link in links if link["from"] == "S") < 1.8 * file.stat().st_size
 
 
 def test_a_receiver_that_dies_is_named_and_the_other_is_served(cluster, under_way):
@@ -197,26 +227,14 @@ def test_one_transfer_at_a_time_and_stopping_it_names_no_file(
     assert "something else" in cli("send", cluster.operator, BUTTERFLY).stderr
     endless.send_signal(number)
     assert endless.wait(60) == status
-    wait_for(lambda: "the transfer has ended" in cluster.log("S"))
-    assert f"T1 did not get the file: {reason}" in cluster.log("S")
+    wait_for(lambda: "transfer has ended" in cluster.log("S"))
+    assert f"T1 did not get everything: {reason}" in cluster.log("S")
     assert not list(cluster.folder.glob("nodes/*.inbox/large.bin"))
     assert cli("send", cluster.operator, BUTTERFLY).returncode == 0
-
-
-def is_free(partials):
-    """Whether the transfer that wrote there has let go of it."""
-    descriptor = os.open(partials, os.O_RDONLY)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    finally:
-        os.close(descriptor)
-    return True
 
 
 def test_the_end_of_a_transfer_reaches_a_receiver_whose_parent_has_died(cluster, endless):
     cluster.kill("A")
     endless.terminate()
-    wait_for(lambda: is_free(inbox(cluster, "T1") / ".braidcast-partial"))
+    wait_for(lambda: is_free(inbox(cluster, "T1")))
     assert "nothing was heard" not in cluster.log("T1")
