@@ -55,7 +55,7 @@ FORMATS = {  # by the names that --format takes
 _FLAGS = re.MULTILINE | re.IGNORECASE
 _XML = r"\A\s*+<(\?xml|!--|!DOCTYPE|(\w+:)?(graphml|gexf|network\b))"
 _REMARKS = r"(?>(?:\s*+(?:#|//).*+|\s*+/\*(?s:.*?)\*/)*)\s*+"
-_DOT_NAME = r'(?:"[^"]*+"|[^\s{",;\[]++)?'
+_DOT_NAME = r'(?>"(?:[^"\\]|\\.|"\s*+\+\s*+")*"|[^\s{",;\[]++)?'
 _BY_CONTENT = (
     (r'\A\s*+(\[\s*+)?\{\s*+"', "json"),
     (r"\A\s*+Topology:\s*+\(", "brite"),

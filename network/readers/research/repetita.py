@@ -30,7 +30,7 @@ def read_repetita(file: TextFile, options: Options) -> Network:
     table = Table(file, iter([header or (0, _HEADER), *arcs]), " ")
     network = read_table(table, options.assuming("oneway"), names, are_arcs=True)
     if strays := network.names[len(names) :]:
-        line = next(line for line, cells in arcs if strays[0] in cells)
+        line = next((line for line, cells in arcs if strays[0] in cells), 0)
         raise file.error(f"node {quote(strays[0])} is not a number below {len(names)}", line)
     for node, (_, (label, *point)) in enumerate(nodes):
         network.aliases.setdefault(label, []).append(node)

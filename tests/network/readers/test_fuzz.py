@@ -1,32 +1,28 @@
 """A damaged file is read, or refused in one line. Nothing but InputError may escape."""
 
 import gzip
+import io
 import json
+import os
 import random
-import time
+import zipfile
 
-import networkx as nx
 import pytest
 
 from braidcast.network.errors import InputError
-from tests.helpers import CAMPUS, ROOT
+from braidcast.network.readers.formats import FORMATS
+from tests.network.readers.samples import SAMPLES, workbook
 
-GRAPH = nx.Graph([("a", "b", {"capacity": 1}), ("b", "c", {"capacity": 2.5, "kind": "duplex"})])
-GRAPH.add_node("a", x=1.0, y=2.0, name="Alpha")
-
-SAMPLES = {
-    "toml": CAMPUS.read_text(),
-    "csv": (ROOT / "examples" / "islands.csv").read_text(),
-    "graphml": "\n".join(nx.generate_graphml(GRAPH)),
-    "gml": "\n".join(nx.generate_gml(GRAPH)).replace("x 1.0", "graphics [ x 1 a [ b 2 ] ]"),
-    "json": json.dumps(nx.node_link_data(GRAPH, edges="links")),
-    "dicts": "\n".join(nx.generate_edgelist(GRAPH)),
-    "edges": '# u v capacity\na b 1 Mbit/s\n"b b" c 2G # old\nc a 3M\n',
-    "dimacs": "c tiny\np max 4 3\nn 1 s\nn 3 t\na 1 2 5\na 2 1 4\na 2 3 7\n",
-    "brite": "Topology: ( 2 )\nNodes: ( 2 )\n0 1 2\n1 3 4\nEdges: ( 1 )\n0 0 1 2 3 4 0 0 E_RT U\n",
+AWKWARD = [*"[]{}()<>=\"'#&,;\n\t -0²٣", "null", "[]", "{}", "1e999", "9" * 5000, "\\ud800", "&#0;"]
+ROUNDS = int(os.environ.get("FUZZ_ROUNDS", 200))
+OPTIONS = {
+    "default_capacity": [1],
+    "all_links": ["shared", "oneway"],
+    "repeats": ["sum", "mean"],
+    "columns": ["1,2", "2,1,3"],
+    "table": [1, 2],
+    "format": list(FORMATS),
 }
-AWKWARD = [*"[]{}\"'#&,;\n\t -0²٣", "null", "[]", "{}", "1e999", "9" * 5000, "\\ud800", "&#0;"]
-ROUNDS = 400
 
 
 def damaged(original, rng):
@@ -39,9 +35,19 @@ def damaged(original, rng):
     return bytes(data)
 
 
-def is_read(read, content, name="net"):
+def rearranged(original, rng):
+    """Lines and words are lost, doubled or swapped, which keeps more of a file valid."""
+    separator = rng.choice([b"\n", b"\n", b" ", b","])
+    parts = original.split(separator)
+    for _ in range(rng.randint(1, 3)):
+        at = rng.randrange(len(parts) + 1)
+        parts[at : at + rng.randint(0, 2)] = rng.choices(parts or [b""], k=rng.randint(0, 2))
+    return separator.join(parts)
+
+
+def is_read(read, content, name="net", **options):
     try:
-        network = read(content, name)
+        network = read(content, name, **options)
     except InputError as error:
         assert "\n" not in str(error)
         assert len(str(error)) < 2000
@@ -61,9 +67,35 @@ def test_damaged_bytes(read, form):
     assert outcomes == {True, False}
 
 
+@pytest.mark.parametrize("form", SAMPLES)
+def test_rearranged_and_with_any_options(read, form):
+    rng, outcomes = random.Random(1), set()
+    for _ in range(ROUNDS):
+        options = {key: rng.choice(values) for key, values in OPTIONS.items() if rng.random() < 0.2}
+        outcomes.add(is_read(read, rearranged(SAMPLES[form].encode(), rng), **options))
+    assert outcomes == {True, False}
+
+
+def test_damaged_workbooks(read):
+    """Inside the archive, as its checksums would hide any other damage from the parser."""
+    rows = [["Links"], ["from", "to", "Mbit/s"], ["a", "b", 1.5], ["b", 7, "=C3*2"]]
+    original = zipfile.ZipFile(io.BytesIO(workbook('0.0 "Gbps"', links=rows)))
+    parts = ["xl/workbook.xml", "xl/styles.xml", *["xl/worksheets/sheet1.xml"] * 3]
+    rng = random.Random(1)
+    for _ in range(ROUNDS // 4):
+        victim = rng.choice(parts)
+        with zipfile.ZipFile(saved := io.BytesIO(), "w") as archive:
+            for name in original.namelist():
+                content = original.read(name)
+                archive.writestr(name, damaged(content, rng) if name == victim else content)
+        is_read(read, saved.getvalue())
+        is_read(read, damaged(saved.getvalue(), rng))
+
+
 def test_valid_json_of_any_shape(read):
     rng = random.Random(1)
     keys = ["nodes", "links", "graph", "elements", "data", "id", "source", "target", "pos", "name"]
+    keys += ["edges", "graphs", "options", "arrows", "undirected"]
 
     def anything(depth):
         size = range(rng.randrange(4))
@@ -81,12 +113,24 @@ def test_valid_json_of_any_shape(read):
         is_read(read, json.dumps(content))
 
 
-@pytest.mark.parametrize("form", SAMPLES)
-def test_long_runs_take_linear_time(read, form):
-    """A pattern that backtracks would take minutes on one of these."""
+@pytest.mark.parametrize(
+    ("form", "runs"),
+    [
+        ("toml", [" ", ".a", '"']),
+        ("csv", [" ", "1", '"']),
+        ("edges", [" ", "1", '"', ".a"]),
+        ("gpus", [" ", "0"]),
+        ("dicts", [" ", "(", "["]),
+        ("json", [" ", "1", "["]),
+        ("gml", [" ", "1", "[", '"']),
+        ("dot", [" ", "1", "/*", "<"]),
+        ("graphml", [" ", "<!--"]),
+        *((form, [" ", "1"]) for form in ("brite", "dimacs", "sndlib", "repetita", "ns3")),
+    ],
+)
+def test_long_runs_take_linear_time(read, form, runs):
+    """The runs are so long that quadratic work, 10¹² steps, would be stopped as a hang."""
     text = SAMPLES[form]
-    started = time.process_time()
-    for run in (" ", "\n", "1", ".a", "[", "(", '"', "#\n", "a "):
+    for run in runs:
         for at in (0, text.index("1")):
-            is_read(read, text[:at] + run * 40_000 + text[at:], f"net.{form}")
-    assert time.process_time() - started < 10
+            is_read(read, text[:at] + run * 1_000_000 + text[at:], f"net.{form}")

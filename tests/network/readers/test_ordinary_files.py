@@ -2,13 +2,12 @@
 
 import csv
 import json
-from pathlib import Path
 
 import pytest
 
 from tests.helpers import assert_refused
+from tests.network.readers.samples import INPUTS
 
-INPUTS = Path(__file__).parent / "inputs"
 CASES = list(csv.DictReader((INPUTS / "expected.csv").read_text().splitlines()))
 
 

@@ -68,3 +68,10 @@ def test_drawing_programs(read, creator, arrow, y, capacities):
 )
 def test_refused(refusal, body, reason):
     assert reason in refusal(f"graph [\n{body}\n]")
+
+
+@pytest.mark.parametrize("ending", ["capacity", "capacity 1 label", 'capacity 1 label "x'])
+def test_a_key_needs_its_value(refusal, ending):
+    """Python 3.11.2 let these through a possessive group."""
+    text = f"graph [ node [ id 0 ] node [ id 1 ] edge [ source 0 target 1 {ending} ] ]"
+    assert "not valid GML" in refusal(text, default_capacity=1)
