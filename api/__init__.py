@@ -14,6 +14,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from braidcast._copy import copy
     from braidcast._functions import distance_ratio, export_lp, run, run_async, solve, verify
     from braidcast._send import send
     from braidcast.client.receipts import Delivery, Receipt
@@ -33,6 +34,7 @@ __all__ = [
     "PlanRejected",
     "Receipt",
     "RunError",
+    "copy",
     "distance_ratio",
     "export_lp",
     "load_plan",
@@ -44,6 +46,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "_copy": ("copy",),
     "_functions": ("distance_ratio", "export_lp", "run", "run_async", "solve", "verify"),
     "_send": ("send",),
     "client.receipts": ("Delivery", "Receipt"),

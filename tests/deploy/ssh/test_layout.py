@@ -24,6 +24,7 @@ def links(hosts, dials):
     network = layout.keep_working(drawn, reached)
     assert len(network.reachable(0)) == len(drawn.names)
     configs, _ = layout.configure(network, dict.fromkeys(reached, 7650), reached)
+    assert all(config["measure"] for config in configs.values())
     return {(n, x["name"]): bool(x["address"]) for n, c in configs.items() for x in c["links"]}
 
 
