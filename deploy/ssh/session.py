@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from braidcast.deploy.ssh import causes
@@ -84,7 +85,7 @@ class Session:
         request, target = self._request, self.target
         command = [sys.executable, "-P", "-m", "braidcast", COMMAND]
         if target:  # neither the folder nor a key is among these words: both go through the pipe
-            command = [*request.rsh, target.login, request.remote_command, COMMAND]
+            command = [*_tether(), *request.rsh, target.login, request.remote_command, COMMAND]
         self._words = b""
         self._ended.clear()
         try:
@@ -187,6 +188,19 @@ class Session:
             process.stderr.close()
             if process.poll() is None:
                 _stop(process)
+
+
+@cache
+def _tether() -> list[str]:
+    """Words that make a command end with this process, where the system has them.
+
+    An ssh that is still dialling reads no input, so it would outlive a `copy` that is killed.
+    """
+    words, nothing = ["setpriv", "--pdeathsig", "TERM", "--"], subprocess.DEVNULL
+    with suppress(OSError):
+        if not subprocess.call([*words, "true"], stdin=nothing, stderr=nothing):
+            return words
+    return []
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:

@@ -87,10 +87,11 @@ def test_it_gets_past_a_nat_a_jump_host_and_a_broken_pair(tmp_path):
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_every_node_ends_with_the_command(tmp_path, how):
-    with Wan(["here", "a"]) as wan:
+    with Wan(["here", "a", "silent"]) as wan:
         wan.link("here", "a")
         site = Site(wan, tmp_path)
         copy = site.copy("100 kbit/s")
+        assert copy.stderr.readline().startswith("still logging in to silent")
         assert copy.stderr.readline().startswith("received")
         copy.send_signal(how)
         _, errors = copy.communicate()
