@@ -7,6 +7,7 @@ import errno
 import os
 import stat
 import unicodedata
+from concurrent.futures import Future
 from pathlib import Path
 
 from braidcast.files import frames
@@ -16,7 +17,7 @@ from braidcast.files.listing import MAX_BLOCK_BYTES, TOP, Block, Listing, readab
 from braidcast.protocol.delivery.stream import Refusal
 
 ERRORS_TOLD = 10
-# Whole files get their names in batches, since each batch waits for the disk.
+# Whole files get their names in batches. The disk takes one while the next is written.
 BATCH_FILES = 1000
 BATCH_BYTES = 64 * 1024 * 1024
 
@@ -34,6 +35,7 @@ class Arrivals:
         self._piped: dict[int, int] = {}  # how far each pipe has come
         self._whole: list[int] = []
         self._whole_bytes = 0
+        self._flushing: tuple[list[int], Future[None]] | None = None  # the batch before
         self._may_ask = False
         self._written = self._identical = self._failed = 0
         self._errors: list[str] = []
@@ -156,7 +158,8 @@ class Arrivals:
                 self._errors.append(reason)
 
     def finish(self) -> Result:
-        self._name_whole_files()
+        while self._whole or self._flushing:
+            self._next_batch()
         # Last, and from the inside out, since a folder's mode may shut us out of it.
         for index in reversed(range(len(self._entries))):
             if self._open[index] and self._entries[index].kind != "folder":
@@ -234,13 +237,19 @@ class Arrivals:
         self._whole.append(index)
         self._whole_bytes += size
         if len(self._whole) >= BATCH_FILES or self._whole_bytes >= BATCH_BYTES:
-            self._name_whole_files()
+            self._next_batch()
 
-    def _name_whole_files(self) -> None:
+    def _next_batch(self) -> None:
+        flushed: list[int] = []
+        if self._flushing:
+            (flushed, flush), self._flushing = self._flushing, None
+            flush.result()
         whole, self._whole, self._whole_bytes = self._whole, [], 0
-        if whole:
-            self._disk.flush_partials()
-        for index in whole:
+        if whole and (started := self._disk.flush_partials()):
+            self._flushing = whole, started
+        else:
+            flushed += whole
+        for index in flushed:
             try:
                 if self._open[index]:
                     self._name(index)

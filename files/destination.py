@@ -9,6 +9,7 @@ import os
 import shutil
 import stat
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -39,8 +40,11 @@ class Destination:
         self._one_by_one = len(self._entries) <= FEW_ENTRIES or not _syncfs
         self._disks = {os.fstat(self._root).st_dev: TOP}  # a folder on each
         self._last: dict[str, tuple[int, int]] = {}  # for each use, an entry and its descriptor
+        self._named: list[int] = []  # files to flush one by one, for their modes and times
+        self._flusher = ThreadPoolExecutor(1)
 
     def close(self) -> None:
+        self._flusher.shutdown()
         for use in list(self._last):
             with suppress(OSError):
                 self._release(use)
@@ -129,9 +133,9 @@ class Destination:
     def discard_partial(self, index: int) -> None:
         self._partials.remove(self._partial_name(index))
 
-    def flush_partials(self) -> None:
-        if not self._one_by_one:
-            _flush_disk(self._root)
+    def flush_partials(self) -> Future[None] | None:
+        """Start putting those that have ended on the disk, unless they are there already."""
+        return None if self._one_by_one else self._flusher.submit(_flush_disk, self._root)
 
     # Final names
 
@@ -164,8 +168,7 @@ class Destination:
                 _move(copy, folder, entry.name, folder, overwrite)
             self._partials.remove(name)
         if self._one_by_one and entry.kind != "link":
-            with suppress(PermissionError), _opened(entry.name, _READ_FLAGS, folder) as file:
-                os.fsync(file)  # its mode and time
+            self._named.append(index)
 
     def adopt(self, index: int) -> None:
         """Give a file that was there already the mode and time of the one that was sent."""
@@ -179,7 +182,7 @@ class Destination:
             else:
                 _stamp(entry, self._existing(index))
         if self._one_by_one and entry.kind != "link":
-            os.fsync(self._existing(index))
+            self._named.append(index)
         if self._partials.sizes:
             self.discard_partial(index)
 
@@ -196,6 +199,9 @@ class Destination:
             for index in self._disks.values():
                 _flush_disk(self._folder(index))
             return
+        for index in self._named:
+            with suppress(PermissionError, FileNotFoundError):  # its user may have taken it away
+                os.fsync(self._existing(index))
         _flush_folder(self._root)
         for path in self._made_in:
             with suppress(PermissionError), _opened(path, os.O_RDONLY) as descriptor:

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from braidcast.files import destination, frames, listing
+from braidcast.files import arrivals, destination, frames, listing
 from braidcast.files.destination import Destination
 from braidcast.files.frames import Frame, Needs
 from braidcast.files.listing import TOP, Entry
@@ -231,6 +231,34 @@ def test_files_are_flushed_before_and_after_they_get_their_names(tree, inbox, mo
     loop_back(Sender([tree]), inbox)
     assert (events[0], events[-1], events.count("name")) == ("flush", "flush", count + 2)
     assert events.count("flush") < 10
+
+
+def test_a_file_is_named_only_after_a_flush_that_began_when_it_was_whole(tree, inbox, monkeypatch):
+    for number in range(100):
+        (tree / str(number)).write_text("x")
+    flushed, named, link = set(), [], os.link
+
+    def flush(_):
+        waiting = set(names(inbox / ".braidcast-partial"))
+        time.sleep(0.01)
+        flushed.update(waiting)
+
+    monkeypatch.setattr(arrivals, "BATCH_FILES", 7)
+    monkeypatch.setattr(destination, "_syncfs", flush)
+    monkeypatch.setattr(os, "link", lambda *a, **k: (named.append(a[0] in flushed), link(*a, **k)))
+    loop_back(Sender([tree]), inbox)
+    assert named == [True] * 102
+
+
+def test_a_flush_that_fails_names_nothing(tree, inbox, monkeypatch):
+    def fail(_):
+        raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(destination, "FEW_ENTRIES", 0)
+    monkeypatch.setattr(destination, "_syncfs", fail)
+    [result] = loop_back(Sender([tree]), inbox)
+    assert result.errors == [f"cannot write in {inbox}: Input/output error"]
+    assert names(inbox / "tree") == ["sub"]
 
 
 def test_partial_data_is_private_and_expires(tree, inbox):
