@@ -9,6 +9,7 @@ from braidcast.deploy.ssh.request import Request, Target
 SSH_FAILED = 255
 _NOT_FOUND = 127
 _MAX_QUOTED = 200
+_ESCAPE = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
 _FAREWELL = re.compile(r"^(Shared c|C)onnection to \S+ closed\.\s*\Z", re.MULTILINE)
 
 # In order: a jump host's words on the real cause come before ssh's own "Connection closed".
@@ -28,7 +29,7 @@ def is_busy(words: str) -> bool:
 
 def never_started(request: Request, target: Target, status: int, words: str, output: str) -> str:
     """`words` are from standard error. On a terminal, the command's own are in `output`."""
-    words = _FAREWELL.sub("", words)
+    words, output = _FAREWELL.sub("", words), _ESCAPE.sub("", output)
     ssh, last = shlex.join([*request.rsh, target.login]), last_line(words) or last_line(output)
     if last_line(output).startswith("braidcast: "):
         last = last_line(output)
@@ -62,6 +63,10 @@ def other_version(theirs: int, ours: int) -> str:
         f"it speaks wire version {theirs}, and this machine {ours}; "
         "install the same release of Braidcast on both"
     )
+
+
+def no_input() -> str:
+    return "the remote shell passes no input on; do without ssh's -n, -f or StdinNull"
 
 
 def broke_off(status: int, words: str) -> str:

@@ -116,7 +116,9 @@ class Session:
             output = self._line.noise.decode(errors="replace") if self._line else ""
             words = self._words.decode(errors="replace")
             self._release()
-            if self._greeted or not self.target:
+            if self._greeted and not (self.listening or status):
+                self.fail(causes.no_input())
+            elif self._greeted or not self.target:
                 self.fail(causes.broke_off(status, words))
             elif attempt == ATTEMPTS or not causes.is_busy(words):
                 self.fail(causes.never_started(self._request, self.target, status, words, output))
