@@ -63,7 +63,7 @@ class Transfers:
         self._measuring.receive(neighbour, data, time.monotonic())
 
     def charge(self, neighbour: str, size: int, *, sent: bool) -> None:
-        self._delivery.note_control(neighbour, size, sent=sent)
+        self._measuring.note_control(neighbour, size, sent=sent)
 
     def flush(self) -> None:
         now = time.monotonic()

@@ -49,7 +49,7 @@ class SimulatedHost:
 
     def note_control(self, peer: str, size: int) -> None:
         self._simulator.lines.load(self._name, peer, size, self._simulator.now)
-        self.delivery.note_control(peer, size, sent=True)
+        self.measuring.note_control(peer, size, sent=True)
 
     def flush(self) -> None:
         simulator = self._simulator

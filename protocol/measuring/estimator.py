@@ -58,11 +58,11 @@ class Estimator:
             self._estimates[subject] = _Estimate(SAFETY * measured, self._about(now), gain=gain)
             self.changed = True
 
-    def start_from(self, rates: Mapping[str, float], now: float) -> None:
+    def start_from(self, rates: Mapping[str, float], upload: float, now: float) -> None:
         """Arcs that were filled together show the upload, and any that is far slower its link."""
         if not rates:
             return
-        self.lower(UPLOAD, sum(rates.values()), now)
+        self.lower(UPLOAD, upload, now)
         usual = statistics.median(sorted(rates.values())[len(rates) // 2 :])
         for neighbour, rate in rates.items():
             if rate < SLOW_LINK * usual:

@@ -7,7 +7,7 @@ from dataclasses import replace
 from braidcast.protocol.delivery import messages as delivery
 from braidcast.protocol.delivery.arcs import FASTEST
 from braidcast.protocol.delivery.machine import Delivery, SourceDelivery
-from braidcast.protocol.delivery.pacing import cost
+from braidcast.protocol.delivery.pacing import acknowledgement_bytes, cost, wire_bytes
 from braidcast.protocol.delivery.transfer import Host
 from braidcast.protocol.measuring import messages as m
 from braidcast.protocol.measuring.estimator import DOWNLOAD, UPLOAD, Estimator, Subject
@@ -47,13 +47,18 @@ class Measuring:
             self._trials.probe.charge(neighbour, size, self._now)
         return True
 
+    def note_control(self, peer: str, size: int, *, sent: bool) -> None:
+        """Count a message that is neither data nor padding."""
+        self.delivery.note_control(peer, size, sent=sent)
+        self._note_overhead(peer, size, sent=sent)
+
     def receive(self, neighbour: str, data: memoryview, now: float) -> None:
         """ProtocolError says why a message was dropped."""
         message, payload = m.CODEC.decode(data)
         if isinstance(message, delivery.Data | m.Padding):
             self._note_arrival(neighbour, message, len(data), len(payload), now)
         else:
-            self.delivery.note_control(neighbour, len(data), sent=False)
+            self.note_control(neighbour, len(data), sent=False)
         if isinstance(message, m.Receipt):
             if self._trials.probe:
                 self._trials.probe.hear(neighbour, message, now)
@@ -95,6 +100,7 @@ class Measuring:
         payload: int,
         now: float,
     ) -> None:
+        self._note_overhead(neighbour, size, sent=False)
         size, receipt = cost(size, self.segment_bytes(neighbour)), None
         if isinstance(message, m.Padding):
             self._watch.overlook(now + AFTERMATH_SECONDS)
@@ -105,6 +111,16 @@ class Measuring:
             receipt = m.Receipt(message.sent_at, payload, now, self._watch.meters[neighbour].total)
         self._trials.note_arrival(neighbour, size, receipt, now)
 
+    def _note_overhead(self, peer: str, size: int, *, sent: bool) -> None:
+        count = wire_bytes if sent else acknowledgement_bytes
+        size = count(size, self.segment_bytes(peer))
+        self._watch.note_overhead(size, self._now)
+        if self._trials.probe:
+            self._trials.probe.charge(None, size, self._now)
+
+    def _start_from(self, rates: Mapping[str, float], now: float) -> None:
+        self._estimator.start_from(rates, self._watch.upload(rates, now), now)
+
     def _review(self, now: float) -> None:
         """Begin the probe that is most needed, if any is."""
         links, watch = self._machine.usable_links(), self._watch
@@ -112,7 +128,7 @@ class Measuring:
         unbounded = any((x.outgoing + x.shared) * per_unit >= FASTEST for x in links.values())
         if unbounded and self._machine.usable_limits().upload is None:
             self._flowed_at = now
-            self._trials.fill(links, FIRST_SECONDS, now, self._estimator.start_from)
+            self._trials.fill(links, FIRST_SECONDS, now, self._start_from)
         elif now < self._flowed_at + FLOWING_SECONDS:
             uses = {UPLOAD: sum(watch.loads_out.values()), DOWNLOAD: sum(watch.loads_in.values())}
             for n, terms in links.items():

@@ -50,9 +50,9 @@ class Probe:
         longest = max(map(connections.round_trip, ceilings), default=0.0)
         self.ends_at = now + OPENING_SECONDS + 8 * longest  # the first receipt starts its clock
 
-    def charge(self, neighbour: str, size: int, now: float, *, sent: bool = True) -> None:
+    def charge(self, neighbour: str | None, size: int, now: float, *, sent: bool = True) -> None:
         """Count what was sent, or what came back over a shared link, against the ceilings."""
-        if lane := self._lanes.get(neighbour):
+        if neighbour is not None and (lane := self._lanes.get(neighbour)):
             lane.ceiling.spend(size, now)
         if sent:
             self._ceiling.spend(size, now)

@@ -104,7 +104,8 @@ class Trials:
 
         def conclude(rates: Mapping[str, float], now: float) -> None:
             arrived = sum(watch.meters[n].total for n in inputs) - before
-            measured = min(ceiling, sum(rates.values()) + arrived / (now - began_at))
+            sent = watch.upload(rates, now) if subject == UPLOAD else sum(rates.values())
+            measured = min(ceiling, sent + arrived / (now - began_at))
             if NEAR_ENOUGH * ceiling <= measured and ceiling < stated:
                 self._stage(subject, LATER_STEP * ceiling, measured, now)
             else:

@@ -6,7 +6,9 @@ of its inputs queue, and either badly or not for the first time, the head blames
 
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 
+from braidcast.protocol.delivery.pacing import HEADER_BYTES
 from braidcast.protocol.delivery.transfer import Host
 from braidcast.protocol.measuring.estimator import (
     DOWNLOAD,
@@ -24,6 +26,7 @@ LEAST_TRIPS = 12  # or so many round trips, since TCP starts slowly
 GATHER_SECONDS = 0.4  # that a tail waits for its other arcs to fall short too
 BADLY = 0.75  # of the plan
 AGAIN_SECONDS = 15.0
+OVERHEAD_SECONDS = 0.4  # over which it is averaged
 
 
 class Watch:
@@ -36,6 +39,19 @@ class Watch:
         self._short: dict[str, float] = {}
         self._judge_at = math.inf
         self._deaf_until = self._fell_together_at = -math.inf
+        self._overhead, self._overhead_at = 0.0, -math.inf
+
+    def note_overhead(self, size: int, now: float) -> None:
+        """Bytes that the upload carries beside data: control messages and acknowledgements."""
+        fading = math.exp(min(0.0, self._overhead_at - now) / OVERHEAD_SECONDS) if self._overhead else 0
+        self._overhead, self._overhead_at = fading * self._overhead + size / OVERHEAD_SECONDS, now
+
+    def upload(self, rates: Mapping[str, float], now: float) -> float:
+        """What the upload carries while its arcs carry these, acknowledgements included."""
+        self.note_overhead(0, now)
+        segment = self._host.connections.segment_bytes
+        there = (rate * (1 - HEADER_BYTES / 2 / segment(n)) for n, rate in rates.items())
+        return sum(there) + self._overhead
 
     def note_arrival(self, neighbour: str, sent_at: float, size: int, now: float) -> None:
         meter, load = self.meters[neighbour], self.loads_in.get(neighbour, 0.0)
@@ -98,7 +114,7 @@ class Watch:
     def _judge_outputs(self, now: float) -> None:
         short, self._short, self._judge_at = self._short, {}, math.inf
         short = {n: rate for n, rate in short.items() if n in self.loads_out}
-        machine, total = self._host.machine, sum((self.loads_out | short).values())
+        machine, total = self._host.machine, self.upload(self.loads_out | short, now)
         upload = machine.usable_limits().upload
         is_full = upload is not None and total > 0.7 * upload * self._host.bytes_per_unit
         if short and self._estimator.blames_upload(short, self.loads_out, upload_is_full=is_full):
