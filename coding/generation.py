@@ -13,6 +13,7 @@ import numpy as np
 
 from braidcast.coding.field import INVERSE, PRODUCT, Backend, Matrix, backend
 
+FEW = 16  # rows: as many as are eliminated together, or read side by side at full speed
 AHEAD = 6  # combinations made in one pass, which is what ISA-L's widest kernel takes
 
 # Bytes multiplied a second that decoding may cost all receivers together: about a tenth of what one
@@ -42,7 +43,8 @@ class Generation:
     def __init__(
         self, field: Backend, random: Random, size: int, packet_bytes: int, *, decoding: bool
     ) -> None:
-        """A node that is not `decoding` tests packets for independence only once it is full."""
+        """Packets are tested for independence once there are enough to be `decoding`, or else
+        only when there are too many to hold."""
         self.packets = -(-size // packet_bytes)
         self.held = 0
         self._field, self._random = field, random
@@ -56,7 +58,7 @@ class Generation:
         # rows that gives it. Payloads stay as they came: one product at the end decodes them all.
         self._echelon = _NOTHING
         self._pivots = np.arange(self.packets)
-        self.rank = 0  # exact at a decoding node; elsewhere a lower bound, and `held` an upper one
+        self.rank = 0  # a lower bound, and `held` an upper one, until they are tested
         self._ahead = _NOTHING
         self._ahead_of = 0  # the rows that they combine
 
@@ -83,6 +85,16 @@ class Generation:
             rows = np.empty((count, self.packets + self._packet_bytes), np.uint8)
             self._write_rows(rows, first, payload)
             self._add_rows(rows)
+
+    def test(self) -> None:
+        """Drop the held packets that follow from the others, which makes `rank` exact."""
+        if self.held == self.rank:
+            return
+        if self.rank == self._uncoded:  # nothing has been eliminated yet
+            self._echelon = np.tile(np.eye(self.packets, dtype=np.uint8), 2)
+        untested, self.held, self._ahead = range(self.rank, self.held), self.rank, _NOTHING
+        for start in untested[::FEW]:
+            self._keep_independent(start, min(start + FEW, untested.stop))
 
     def unchanged(self, start: int, count: int) -> tuple[int | None, Buffer]:
         """Some of the held packets as they came, and the first's number if they are uncoded."""
@@ -121,6 +133,7 @@ class Generation:
             return self._plain
         out = np.empty((self.packets, self._packet_bytes), np.uint8)
         inverse = self._echelon[np.argsort(self._pivots), self.packets :]
+        _prefetch(self._rows)
         self._field.multiply(inverse, self._rows[:, self.packets :], out)
         return [out.reshape(-1)[: self._size].data]
 
@@ -152,29 +165,27 @@ class Generation:
 
     def _add_rows(self, rows: Matrix) -> None:
         self._fill_rows()
-        if not self._decoding and self.held + len(rows) <= self.packets:
-            self._rows[self.held : self.held + len(rows)] = rows
-            self.held += len(rows)
-            return
-        if self.rank == self._uncoded:  # nothing has been eliminated yet
-            self._echelon = np.tile(np.eye(self.packets, dtype=np.uint8), 2)
-        if self.held > self.rank:
-            untested, self.held = self._rows[self.rank : self.held].copy(), self.rank
-            self._ahead = _NOTHING
-            self._keep_independent(untested)
-        self._keep_independent(rows)
+        while len(rows) and self.rank < self.packets:
+            count = min(len(rows), self.packets - self.held)
+            self._rows[self.held : self.held + count], rows = rows[:count], rows[count:]
+            self.held += count
+            if self.held == self.packets and (self._decoding or len(rows)):
+                self.test()
 
     def _combine(self, start: int, out: Matrix) -> None:
         # No coefficient is 0, or a packet could leave out the only row that is news.
         drawn = self._random.randbytes(len(out) * (self.held - start)).replace(b"\0", b"\1")
         coefficients = np.frombuffer(drawn, np.uint8).reshape(len(out), self.held - start)
+        if self.held - start > FEW:
+            _prefetch(self._rows[start : self.held])
         self._field.multiply(coefficients, self._rows[start : self.held], out)
 
-    def _keep_independent(self, rows: Matrix) -> None:
-        """Gauss–Jordan elimination of a batch of packets, on their coefficients only."""
+    def _keep_independent(self, start: int, stop: int) -> None:
+        """Gauss–Jordan elimination of some of the rows, on their coefficients only."""
+        rows = self._rows[start:stop]
         size, known, multiply = self.packets, self.rank, self._field.multiply
         old, new = self._echelon[:known], np.empty((len(rows), 2 * size), np.uint8)
-        multiply(rows.take(self._pivots[:known], axis=1), old, new)
+        multiply(rows[:, :size].take(self._pivots[:known], axis=1), old, new)
         new[:, :size] ^= rows[:, :size]
         kept = []
         for number, row in enumerate(new):
@@ -187,7 +198,8 @@ class Generation:
                 factors = new[:, pivot].copy()
                 factors[number] = 0
                 new ^= PRODUCT.take(factors, axis=0).take(row, axis=1)
-            self._rows[self.held] = rows[number]
+            if self.held < start + number:
+                self._rows[self.held] = rows[number]
             self._pivots[self.held] = pivot
             self.held = self.rank = self.held + 1
             kept.append(number)
@@ -196,3 +208,8 @@ class Generation:
             multiply(old.take(self._pivots[known : self.held], axis=1), new, change)
             old ^= change
             self._echelon[known : self.held] = new
+
+
+def _prefetch(rows: Matrix) -> None:
+    """Reading in order brings rows into the cache twice as fast as multiplying them does."""
+    rows.reshape(-1)[::64].max()

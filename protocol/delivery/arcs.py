@@ -1,5 +1,6 @@
 """Sending along a node's arcs under one plan: what the quotas allow, when the paces allow."""
 
+import heapq
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -72,29 +73,36 @@ class Arcs:
         now: float,
     ) -> float:
         """Send all that may go now, on the longest idle arc first. Returns when to go on."""
-        waiting = {n: o for n, o in self._outlets.items() if n in forwarder.outputs}
-        deadline = math.inf
+        outlets, upload, deadline = self._outlets, self._upload, math.inf
+        waiting = [
+            (outlets[n].pace.free_at, n)
+            for n, arc in forwarder.outputs.items()
+            if n in outlets and (arc.open or outlets[n].blocked)
+        ]
+        heapq.heapify(waiting)
         for _ in range(BATCHES_AT_A_TIME + len(waiting)):
             if not waiting:
                 return deadline
-            neighbour = min(waiting, key=lambda n: waiting[n].pace.free_at)
-            outlet = waiting[neighbour]
-            due = max(outlet.pace.free_at, outlet.resting_until)
-            due = max(due, self._upload.free_at) if self._upload else due
-            if outlet.blocked is None and not forwarder.outputs[neighbour].open:
-                due = math.inf
-            elif outlet.blocked is None and due <= now:
+            due, neighbour = heapq.heappop(waiting)
+            if (due := max(due, upload.free_at) if upload else due) > now:
+                return min(deadline, due)
+            outlet = outlets[neighbour]
+            if outlet.resting_until > now:
+                deadline = min(deadline, outlet.resting_until)
+                continue
+            if outlet.blocked is None:
                 batch = forwarder.ready(neighbour, now)
                 if not isinstance(batch, Batch):
-                    due = batch
-                else:
-                    part = forwarder.outputs[neighbour].part
-                    packets = self._cut(outlet, batch, shape_of(batch.generation), part, now)
-                    outlet.blocked = message_for(neighbour, batch.generation, packets, now)
-                    outlet.blocked_since = now
-            if due > now or not self._transmit(neighbour, outlet, now):
-                deadline = min(deadline, due if due > now else outlet.resting_until)
-                del waiting[neighbour]
+                    deadline = min(deadline, batch)
+                    continue
+                part = forwarder.outputs[neighbour].part
+                packets = self._cut(outlet, batch, shape_of(batch.generation), part, now)
+                outlet.blocked = message_for(neighbour, batch.generation, packets, now)
+                outlet.blocked_since = now
+            if not self._transmit(neighbour, outlet, now):
+                deadline = min(deadline, outlet.resting_until)
+            elif forwarder.outputs[neighbour].open:
+                heapq.heappush(waiting, (outlet.pace.free_at, neighbour))
         return now
 
     def _cut(self, outlet: _Outlet, batch: Batch, shape: Shape, part: float, now: float) -> int:

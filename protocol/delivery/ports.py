@@ -26,7 +26,11 @@ class Packets(Protocol):
     def held(self) -> int: ...
 
     @property
-    def rank(self) -> int: ...
+    def rank(self) -> int:
+        """At least so many of those held are independent."""
+
+    def test(self) -> None:
+        """Make `rank` exact."""
 
     def add(self, first: int | None, payload: Buffer) -> None:
         """ValueError if the payload is not a whole number of packets."""

@@ -75,7 +75,7 @@ class Receiving:
             offset, self._sent = self._sent, min(limit, self._sent + REPLY_BYTES)
             reply = bytes(self._replies[offset - self._heard : self._sent - self._heard])
             partial = (
-                p.rank * s.size // s.packets for g, (s, p) in held.items() if g >= self._next
+                p.held * s.size // s.packets for g, (s, p) in held.items() if g >= self._next
             )
             # Its last word ends the transfer for it, so that must follow all of its replies.
             state = self.state if self._sent == total else "receiving"

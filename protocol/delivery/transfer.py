@@ -183,11 +183,11 @@ class Transfer:
         for generation in sorted(self._touched & forwarder.levels.keys()) if forwarder else ():
             assert forwarder
             (shape, packets), level = self._held[generation], forwarder.levels[generation]
-            lacking = shape.packets - packets.rank
-            is_news = lacking and self._asked.get(generation) != level
-            if is_news and forwarder.all_arrived(generation):
+            if self._asked.get(generation) != level and forwarder.all_arrived(generation):
+                packets.test()
                 self._asked[generation] = level
-                short.append((generation, level + lacking))
+                if lacking := shape.packets - packets.rank:
+                    short.append((generation, level + lacking))
         return short
 
     def _pass_up(self) -> None:
