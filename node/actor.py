@@ -108,8 +108,8 @@ class Node:
             self._receive_frame(neighbour, data)
             self.transfers.charge(neighbour, len(data), sent=False)
 
-    def send_data(self, neighbour: str, data: bytes | memoryview) -> bool:
-        return self._neighbours.bulk(neighbour).send(data)
+    def send_data(self, neighbour: str, data: bytes | memoryview, pace: float) -> bool:
+        return self._neighbours.bulk(neighbour).send_paced(data, pace)
 
     def round_trip(self, neighbour: str) -> float:
         return self._neighbours.control[neighbour].round_trip

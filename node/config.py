@@ -4,9 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from braidcast.protocol.machine import Patience
 from braidcast.protocol.planning.settings import Settings
-from braidcast.protocol.schema import Model, Name
+from braidcast.protocol.schema import Model, Name, Patience
 from braidcast.protocol.terms import Capacity, Limits, LinkKind, LinkTerms
 
 

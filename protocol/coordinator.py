@@ -4,10 +4,10 @@ from random import Random
 
 from braidcast.protocol.channel import Channel
 from braidcast.protocol.frames import Frame, Message
-from braidcast.protocol.machine import IMPOSSIBLE, Patience
+from braidcast.protocol.machine import IMPOSSIBLE
 from braidcast.protocol.planning.instructions import Begin, Finish, Instruction, Reply
 from braidcast.protocol.planning.pacer import Pacer, Pacing, new_pacer
-from braidcast.protocol.schema import ProtocolError
+from braidcast.protocol.schema import Patience, ProtocolError
 
 
 class CoordinatorMachine:

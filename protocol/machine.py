@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from random import Random
 
 from braidcast.protocol import events as e
@@ -13,7 +12,7 @@ from braidcast.protocol.control.reports import LinkReport, LinkState, NodeReport
 from braidcast.protocol.frames import Frame, Hello, Message
 from braidcast.protocol.planning.epochs import Planning
 from braidcast.protocol.planning.local.phases import MAX_EARLY_MESSAGES
-from braidcast.protocol.schema import COORDINATOR, ProtocolError
+from braidcast.protocol.schema import COORDINATOR, Patience, ProtocolError
 from braidcast.protocol.terms import (
     Estimates,
     Experiment,
@@ -25,14 +24,6 @@ from braidcast.protocol.terms import (
 
 # What a well-formed message can raise if its content is impossible: an unknown receiver, say.
 IMPOSSIBLE = (ProtocolError, LookupError, ValueError, ArithmeticError)
-
-
-@dataclass(frozen=True)
-class Patience:
-    """In ticks."""
-
-    timeout: int = 10  # of silence, before a peer is down
-    grace: int = 10  # after starting, before going on without the peers that have not appeared
 
 
 class NodeMachine:

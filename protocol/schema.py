@@ -1,6 +1,6 @@
 """The base class and the bounded field types of everything that crosses the wire."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -23,3 +23,10 @@ class Model(BaseModel):
 
 class ProtocolError(Exception):
     """A message that is malformed, or well formed but impossible at this point."""
+
+
+class Patience(NamedTuple):
+    """In ticks."""
+
+    timeout: int = 10  # of silence, before a peer is down
+    grace: int = 10  # after starting, before going on without the peers that have not appeared

@@ -7,10 +7,10 @@ from braidcast.protocol.channel import Channel
 from braidcast.protocol.control.questions import Answer, Ask
 from braidcast.protocol.control.reports import NodeReport
 from braidcast.protocol.frames import Frame
-from braidcast.protocol.machine import NodeMachine, Patience
+from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.planning.source import SourcePlanning
-from braidcast.protocol.schema import COORDINATOR
+from braidcast.protocol.schema import COORDINATOR, Patience
 from braidcast.protocol.terms import Limits, LinkTerms
 
 

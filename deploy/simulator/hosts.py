@@ -38,8 +38,8 @@ class SimulatedHost:
         self.note_control(peer, len(data))
         self._simulator.transmit(self._name, peer, data)
 
-    def send_data(self, neighbour: str, data: bytes) -> bool:
-        return self._simulator.transmit_data(self._name, neighbour, data)
+    def send_data(self, neighbour: str, data: bytes, pace: float) -> bool:
+        return self._simulator.transmit_data(self._name, neighbour, data, pace)
 
     def round_trip(self, neighbour: str) -> float:
         return sum(self._simulator.delay)

@@ -27,6 +27,7 @@ class Lines:
         self.downloads = {names[node]: Line(rate) for node, rate in network.downloads.items()}
         self.arcs: dict[tuple[str, str], Line] = {}
         self._drained_at: dict[tuple[str, str], float] = {}
+        self._paced_until: dict[tuple[str, str], float] = {}
         for link in network.links():
             self.set_link(names[link.u], names[link.v], link.forward, link.backward, link.shared)
 
@@ -38,9 +39,12 @@ class Lines:
     def is_full(self, tail: str, head: str, now: float) -> bool:
         return self._drained_at.get((tail, head), 0.0) > now + QUEUE_SECONDS
 
-    def send(self, tail: str, head: str, size: int, now: float) -> float:
+    def send(self, tail: str, head: str, size: int, pace: float, now: float) -> float:
         """Queue some data. Returns when its last byte has left."""
-        done = max(self.load(tail, head, size, now), self._drained_at.get((tail, head), 0.0))
+        paced = self._paced_until[tail, head] = (
+            max(now, self._paced_until.get((tail, head), 0.0)) + size / pace
+        )
+        done = max(self.load(tail, head, size, now), paced, self._drained_at.get((tail, head), 0.0))
         self._drained_at[tail, head] = done
         return done
 

@@ -23,10 +23,10 @@ from braidcast.protocol import events, wire
 from braidcast.protocol.control.questions import Ask
 from braidcast.protocol.coordinator import CoordinatorMachine
 from braidcast.protocol.frames import Frame
-from braidcast.protocol.machine import NodeMachine, Patience
+from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.planning.events import PlanInForce
 from braidcast.protocol.planning.settings import Settings
-from braidcast.protocol.schema import COORDINATOR, ProtocolError
+from braidcast.protocol.schema import COORDINATOR, Patience, ProtocolError
 from braidcast.protocol.source import SourceMachine
 from braidcast.protocol.terms import Limits, LinkTerms
 
@@ -140,10 +140,10 @@ class Simulator:
         """Put a message on its way. Tests and the fault injector override this."""
         self._travel(sender, addressee, message, self.now, data=False)
 
-    def transmit_data(self, sender: str, addressee: str, message: bytes) -> bool:
+    def transmit_data(self, sender: str, addressee: str, message: bytes, pace: float) -> bool:
         if self.lines.is_full(sender, addressee, self.now):
             return False
-        left_at = self.lines.send(sender, addressee, len(message), self.now)
+        left_at = self.lines.send(sender, addressee, len(message), pace, self.now)
         self._travel(sender, addressee, message, left_at, data=True)
         return True
 

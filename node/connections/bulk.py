@@ -23,6 +23,7 @@ class BulkDialer(Dialer):
     def __init__(self, control: Dialer, on_echo: Callable[[], None]) -> None:
         self._control, self._on_echo = control, on_echo
         self._message_bytes = self._acknowledged = 0
+        self._pace = 0.0
         super().__init__(control._context, control.remote, control._secret_key, control._timeout)
 
     def has_room(self) -> bool:
@@ -45,11 +46,17 @@ class BulkDialer(Dialer):
             tcp.keep_unsent(self._descriptor, 2 * len(data))
         return super().send(data, copy=copy)
 
+    def send_paced(self, data: bytes | memoryview, pace: float) -> bool:
+        if self.state == "open" and abs(pace - self._pace) > pace / 500:
+            self._pace = pace
+            tcp.keep_pace(self._descriptor, pace)
+        return self.send(data)
+
     def _best_host(self) -> str | None:
         return self._control.host
 
     def _connect(self, host: str) -> None:
-        self._message_bytes, self._tuned = 0, False
+        self._message_bytes, self._pace, self._tuned = 0, 0.0, False
         super()._connect(host)
 
     def _next_probe_gap(self) -> float:

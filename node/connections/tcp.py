@@ -3,6 +3,7 @@
 import ipaddress
 import socket
 import struct
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -10,6 +11,7 @@ USUAL_SEGMENT_BYTES = 1448  # in a packet of 1,500 bytes
 MIN_UNSENT_BYTES = 16 * 1024
 FAR_SECONDS = 0.01
 
+_SO_MAX_PACING_RATE = 47  # Linux has it; -1 is no limit
 # Of Linux's `struct tcp_info`: tcpi_unacked, tcpi_bytes_acked and tcpi_notsent_bytes.
 _INFO = struct.Struct("=24xI92xQ16xI")
 
@@ -42,6 +44,17 @@ def keep_unsent(descriptor: int, size: int) -> None:
     with suppress(OSError, AttributeError), _borrowed(descriptor) as connection:
         size = max(size, MIN_UNSENT_BYTES)
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, size)
+
+
+def keep_pace(descriptor: int, bytes_per_second: float) -> None:
+    """Have the system spread segments out, also those that it sends again.
+
+    A process wakes too seldom for that, and a burst from it would overflow a link's queue.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError), _borrowed(descriptor) as connection:
+            rate = max(1, int(bytes_per_second)) if bytes_per_second < 2**31 else -1
+            connection.setsockopt(socket.SOL_SOCKET, _SO_MAX_PACING_RATE, rate)
 
 
 def suit_to_distance(descriptor: int, round_trip: float) -> None:

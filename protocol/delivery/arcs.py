@@ -21,6 +21,7 @@ BATCHES_AT_A_TIME = 8  # then the program gets its turn
 @dataclass(slots=True)
 class _Outlet:
     pace: Pace
+    most: float = 0.0  # that the connection may let out, which is the arc's allowance
     blocked: bytes | None = None  # a message for which the connection had no room
     blocked_since: float = 0.0
     resting_until: float = 0.0  # after a short batch: a message costs far more than a packet
@@ -37,19 +38,25 @@ class Arcs:
         """Take the paces of a new plan, or of the same one with other allowances."""
         part, outlets = plan.part, {}
         self.rate = min(part.rate * self._bytes_per_unit, FASTEST)
+        segment, allowed = self._connections.segment_bytes, plan.allowances
+        # Acknowledgements for what comes in take from the upload too.
+        back = sum(x.load_in * (1 - pacing.payload_part(segment(x.neighbour))) for x in part.links)
+        left = max(upload / 2, upload * (1 - pacing.CONTROL) - back / 2) if upload else math.inf
+        scale = min(1.0, left / (sum(allowed.values()) or 1.0)) * self._bytes_per_unit
         for link in part.links:
             useful = CATCH_UP * link.load + MAX_ROOM / 1000 * part.rate
-            if link.load and (rate := min(plan.allowances.get(link.neighbour, 0.0), useful)):
+            if link.load and (rate := min(allowed.get(link.neighbour, 0.0), useful)):
                 outlet = self._outlets.get(link.neighbour)
                 outlet = outlets[link.neighbour] = outlet or _Outlet(
                     Pace(1.0, pacing.BURST_SECONDS, now)
                 )
+                outlet.most = scale * allowed[link.neighbour]
                 old, outlet.pace.rate = outlet.pace.rate, rate * self._bytes_per_unit
                 if outlet.pace.free_at > now:  # what it owes is bytes, not time
                     outlet.pace.free_at = now + (outlet.pace.free_at - now) * old / outlet.pace.rate
         self._outlets, self._upload = outlets, None
         if upload:
-            self._upload = Pace(upload * self._bytes_per_unit, pacing.UPLOAD_BURST_SECONDS, now)
+            self._upload = Pace(upload * self._bytes_per_unit, pacing.BURST_SECONDS, now)
 
     def note_control(self, neighbour: str, size: int, *, sent: bool) -> None:
         """Everything on a link counts against it, also what comes back over it."""
@@ -105,6 +112,12 @@ class Arcs:
                 heapq.heappush(waiting, (outlet.pace.free_at, neighbour))
         return now
 
+    def send_at_once(self, neighbour: str, data: bytes) -> bool:
+        if (outlet := self._outlets.get(neighbour)) is None:
+            return False
+        payload = pacing.payload_part(self._connections.segment_bytes(neighbour))
+        return self._connections.send_data(neighbour, data, payload * outlet.most)
+
     def _cut(self, outlet: _Outlet, batch: Batch, shape: Shape, part: float, now: float) -> int:
         full = math.ceil(shape.batch * part - 1e-6)
         if batch.packets < full:
@@ -116,7 +129,7 @@ class Arcs:
 
     def _transmit(self, neighbour: str, outlet: _Outlet, now: float) -> bool:
         assert outlet.blocked is not None
-        if not self._connections.send_data(neighbour, outlet.blocked):
+        if not self.send_at_once(neighbour, outlet.blocked):
             waited = min(0.05, (now - outlet.blocked_since) / 2)
             outlet.resting_until = now + max(BLOCKED_SECONDS, waited)
             return False

@@ -6,6 +6,7 @@ again. At a receiver, the program empties `transfer.receiving.ready` onto its di
 
 import math
 from collections.abc import Callable
+from typing import Literal
 
 from braidcast.protocol.control.sending import Send, Sending
 from braidcast.protocol.delivery import messages as m
@@ -16,6 +17,7 @@ from braidcast.protocol.planning.source import SourcePlanning
 from braidcast.protocol.schema import ProtocolError
 
 ORPHAN_TIMEOUTS = 12  # a transfer of which nothing is heard for so long has lost its source
+RIVAL_SECONDS = 2.0  # of an operator's silence, after which another may take its place
 HOLD_SECONDS = 0.25  # the longest that the operator's question waits for news
 
 
@@ -66,6 +68,7 @@ class SourceDelivery(Delivery):
         self._planning = planning
         self._unreachable_since: dict[str, float] = {}
         self._told_of_end = False
+        self._rival = -1, 0.0  # the ticket of another operator, and since when it has waited
         self._question: tuple[Send, Callable[[Sending], object], float] | None = None
 
     def take(self, data: memoryview, now: float) -> None:
@@ -82,8 +85,8 @@ class SourceDelivery(Delivery):
             if request.started or request.cancel:
                 respond(Sending(number=request.number, state="forgotten"))
                 return
-            if old and not (old.closed and (self._told_of_end or old.operator_is_gone(now))):
-                respond(Sending(number=request.number, state="busy"))
+            if old and (state := self._why_not(old, request, now)):
+                respond(Sending(number=request.number, state=state))
                 return
             if not self._planning.changeover.in_force:
                 respond(Sending(number=request.number, state="planning"))
@@ -94,7 +97,7 @@ class SourceDelivery(Delivery):
             self._begin(SourceTransfer(self._host, number, request.transfer, names, now))
             self._told_of_end = False
         assert self.transfer
-        self.transfer.operator_heard_at = now
+        self.transfer.operator_heard_at, self.transfer.operator_round_trip = now, request.round_trip
         if request.cancel:
             self.transfer.give_up("the transfer was cancelled")
         self._question = request, respond, now + HOLD_SECONDS
@@ -119,6 +122,20 @@ class SourceDelivery(Delivery):
             self._told_of_end = answer.state == "finished"
             respond(answer)
         return deadline
+
+    def _why_not(
+        self, old: SourceTransfer, request: Send, now: float
+    ) -> Literal["busy", "planning"] | None:
+        """A newcomer waits to see whether the last operator still asks, or was killed."""
+        if old.closed and self._told_of_end:
+            return None
+        if now > old.operator_heard_at + RIVAL_SECONDS + 4 * old.operator_round_trip:
+            old.give_up("the sender went away")
+            return None if old.closed else "planning"
+        if self._rival[0] != request.transfer:
+            self._rival = request.transfer, now
+        is_alive = old.operator_heard_at > self._rival[1] + old.operator_round_trip
+        return "busy" if is_alive and not old.closed else "planning"
 
     def _meet(self, number: int, now: float) -> None:
         """Such a message belongs to an earlier life of this source."""

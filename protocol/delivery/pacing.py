@@ -3,6 +3,9 @@
 Capacities count everything on the wire, so a message is charged for its encryption, for the TCP/IP
 headers of its segments, and for the acknowledgements that those bring back. Rates are in bytes a
 second.
+
+These paces let a node make up for a busy moment with a burst. The connection then spreads the burst
+out, so that it waits in the sender and not in a queue on the way, which could overflow.
 """
 
 import math
@@ -11,7 +14,7 @@ from dataclasses import dataclass
 FRAMING_BYTES = 42  # what ZeroMQ and CURVE add to a message
 HEADER_BYTES = 52  # of a segment or an acknowledgement: IPv4, TCP and its timestamps
 BURST_SECONDS = 0.15  # of unused allowance that an arc may make up for, after a busy moment
-UPLOAD_BURST_SECONDS = 0.04  # less, since all of a node's arcs meet in one queue
+CONTROL = 0.005  # the part of an upload that is left for messages other than data
 
 
 def segments(size: int, segment_bytes: int) -> int:
@@ -30,6 +33,11 @@ def acknowledgement_bytes(size: int, segment_bytes: int) -> int:
 def cost(size: int, segment_bytes: int) -> int:
     """What a message takes of its link, in both directions."""
     return wire_bytes(size, segment_bytes) + acknowledgement_bytes(size, segment_bytes)
+
+
+def payload_part(segment_bytes: int) -> float:
+    """Of a link that is full of long messages."""
+    return segment_bytes / (segment_bytes + 1.5 * HEADER_BYTES)
 
 
 @dataclass(slots=True)

@@ -9,8 +9,8 @@ from braidcast.protocol.delivery.messages import Buffer
 class Connections(Protocol):
     def send_control(self, peer: str, data: bytes) -> None: ...
 
-    def send_data(self, neighbour: str, data: bytes) -> bool:
-        """False if the connection is full."""
+    def send_data(self, neighbour: str, data: bytes, pace: float) -> bool:
+        """False if the connection is full. It lets out at most `pace` bytes a second, evenly."""
 
     def round_trip(self, neighbour: str) -> float:
         """In seconds."""

@@ -19,6 +19,7 @@ MAX_LEVEL = 16  # times a generation's packets: beyond it, only a new plan can h
 MIN_BITS_PER_SECOND = 10_000  # below this, the control messages alone would fill the links
 OPERATOR_TIMEOUTS = 3
 UNBOUNDED_TIMEOUTS = 3  # the wait for a measured rate, where nothing that is stated bounds it
+BLIND_BYTES = 2 * 1024 * 1024  # a stream that does not wait for it; more would clog the queues
 REPLIES_AT_A_TIME = 512 * 1024
 
 
@@ -28,6 +29,7 @@ class SourceTransfer(Transfer):
         self.ticket = ticket
         self.recipients = [Recipient(name, now) for name in names]
         self.operator_heard_at = now
+        self.operator_round_trip = 0.0
         self._levels: list[int] = []  # of the generations from the base on
         self._levels_plan = 0  # the plan that they are for
         self._usual = m.Shape(1, 1, 0, 1)
@@ -168,7 +170,8 @@ class SourceTransfer(Transfer):
     def _has_room(self, now: float) -> bool:
         """The slowest receiver holds the window back. This is what bounds every node's memory."""
         if self._arcs.rate == FASTEST and now < self._blind_until:
-            return self._have <= m.MAX_PACKET_BYTES  # more would only clog the queues
+            small = self._have + (self._remaining or 0) <= BLIND_BYTES
+            return small or self._have <= m.MAX_PACKET_BYTES
         held = sum(shape.size for shape, _ in self._held.values()) + self._usual.size
         wanted = max(self._arcs.rate * WINDOW_SECONDS, shapes.MIN_WINDOW * self._usual.size)
         return len(self._levels) < m.MAX_WINDOW and held <= min(wanted, m.MAX_WINDOW_BYTES)

@@ -203,8 +203,7 @@ class Transfer:
         """The end of a quota may have been lost in a reconnect, and someone may wait for it."""
         for neighbour, arc in forwarder.outputs.items():
             for generation in list(arc.counts):
-                count_alone = self._message(neighbour, generation, 0, now)
-                self._host.connections.send_data(neighbour, count_alone)
+                self._arcs.send_at_once(neighbour, self._message(neighbour, generation, 0, now))
 
     def _message(self, neighbour: str, generation: int, count: int, now: float) -> bytes:
         forwarder, (shape, packets) = self._forwarder, self._held[generation]

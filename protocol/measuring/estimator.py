@@ -12,10 +12,11 @@ from typing import Literal, NamedTuple
 
 SAFETY = 0.985  # of what was measured is planned with, so that queues drain
 NEAR_ENOUGH = 0.93  # of a ceiling counts as having reached it
-FIRST_WAIT_SECONDS, LONGEST_WAIT_SECONDS = 3.0, 12.0  # between tries of an estimate that binds
+FIRST_WAIT_SECONDS, LONGEST_WAIT_SECONDS = 6.0, 14.0  # between tries of an estimate that binds
 IDLE_WAITS = 5  # an estimate that the plan does not use up is tried so many times less often
 FIRST_GAIN = 0.07  # less is not worth a replan
-SLOW_LINK = 0.35  # of what its node's faster links carried
+SLOW_LINK = 0.12  # of what its node's faster links carried; TCP alone can be nearly as unfair
+LEAST_FALL = 0.96  # a shortfall shows on a few arcs first, and so looks smaller than it is
 
 
 class Subject(NamedTuple):
@@ -53,16 +54,20 @@ class Estimator:
     def lower(self, subject: Subject, measured: float, now: float) -> None:
         """A rise that did not hold makes the next one harder, so that estimates settle."""
         old = self._estimates.get(subject)
-        if old is None or SAFETY * measured < old.rate:
-            gain = min(1.0, old.gain * (3 if old.was_raised else 1.5)) if old else FIRST_GAIN
-            self._estimates[subject] = _Estimate(SAFETY * measured, self._about(now), gain=gain)
-            self.changed = True
+        rate, gain = SAFETY * measured, FIRST_GAIN
+        if old:
+            if LEAST_FALL * measured > old.rate:
+                return
+            rate = min(rate, LEAST_FALL * old.rate)
+            gain = min(1.0, old.gain * (3 if old.was_raised else 1.2))
+        self._estimates[subject] = _Estimate(rate, self._about(now), gain=gain)
+        self.changed = True
 
     def start_from(self, rates: Mapping[str, float], upload: float, now: float) -> None:
         """Arcs that were filled together show the upload, and any that is far slower its link."""
         if not rates:
             return
-        self.lower(UPLOAD, upload, now)
+        self.lower(UPLOAD, SAFETY * upload, now)
         usual = statistics.median(sorted(rates.values())[len(rates) // 2 :])
         for neighbour, rate in rates.items():
             if rate < SLOW_LINK * usual:

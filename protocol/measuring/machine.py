@@ -19,6 +19,7 @@ from braidcast.protocol.terms import Estimates, Experiment, Limits
 LAPSE_SECONDS = 300.0  # without a transfer, after which estimates are forgotten
 FLOWING_SECONDS = 1.0  # since the last data; estimates are tried only while it flows
 REVIEW_SECONDS = 0.25
+LATE_SECONDS = 0.15  # a node that wakes so late is held up by its processor, and blames nobody
 
 
 class Measuring:
@@ -39,8 +40,10 @@ class Measuring:
         self._experiment: Experiment | None = None
         self._now = self._flowed_at = self._review_at = -math.inf
 
-    def send_data(self, neighbour: str, data: bytes) -> bool:
-        if not self._connections.send_data(neighbour, data):
+    def send_data(self, neighbour: str, data: bytes, pace: float) -> bool:
+        if self._trials.probe:
+            pace = max(pace, self._trials.probe.pace(neighbour))
+        if not self._connections.send_data(neighbour, data, pace):
             return False
         size, self._flowed_at = cost(len(data), self.segment_bytes(neighbour)), self._now
         if self._trials.probe:
@@ -74,6 +77,8 @@ class Measuring:
     def flush(self, now: float) -> float:
         """Send what may go. Returns when to come back. The node's machine may then have news."""
         self._now = now
+        if now > self._review_at + LATE_SECONDS:
+            self._watch.overlook(now + AFTERMATH_SECONDS)
         deadline = self.delivery.flush(now)
         transfer = self.delivery.transfer
         carrying = self._machine.carrying = transfer is not None and not transfer.closed
@@ -81,9 +86,11 @@ class Measuring:
             self._begin(experiment, now)
         if carrying and self._host.measures:
             deadline = min(deadline, self._watch.flush(now))
-            if now >= self._review_at and not self._trials.busy:
+            if now >= self._review_at:
                 self._review_at = now + REVIEW_SECONDS
-                self._review(now)
+                if not self._trials.busy:
+                    self._review(now)
+            deadline = min(deadline, self._review_at)
         elif now > self._flowed_at + LAPSE_SECONDS:
             self._estimator.forget()
         deadline = min(deadline, self._trials.flush(now))

@@ -10,14 +10,15 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from braidcast.protocol.delivery.pacing import Pace, cost
+from braidcast.protocol.delivery.pacing import Pace, cost, payload_part
 from braidcast.protocol.delivery.ports import Connections
 from braidcast.protocol.measuring.messages import CODEC, Padding, Receipt
 
 SMALLEST, LARGEST = 4 * 1024, 512 * 1024  # bytes of padding in a message
 FIRST_WINDOW, LAST_WINDOW = 16 * 1024, 64 * 1024 * 1024
 COMMON_QUEUE_SECONDS, OWN_QUEUE_SECONDS = 0.08, 0.25  # the waits at which the windows shrink
-BURST_SECONDS = 0.05
+ON_THE_WAY = 4  # messages, at the least; more would cost more and show no more
+BURST_SECONDS = 0.1
 WARM_UP = 0.35  # the part of a probe that is not counted
 OPENING_SECONDS = 3.0  # and 8 round trips: the wait for a first receipt
 RETRY_SECONDS = 0.01  # before trying a full connection again
@@ -57,6 +58,11 @@ class Probe:
         if sent:
             self._ceiling.spend(size, now)
 
+    def pace(self, neighbour: str) -> float:
+        """For the connection, in bytes of messages a second."""
+        lane, segment = self._lanes.get(neighbour), self._connections.segment_bytes(neighbour)
+        return min(lane.ceiling.rate, self._ceiling.rate) * payload_part(segment) if lane else 0.0
+
     def hear(self, neighbour: str, receipt: Receipt, now: float) -> None:
         lane = self._lanes.get(neighbour)
         if lane is None or receipt.sent_at < self._began_at:
@@ -74,7 +80,7 @@ class Probe:
 
     def flush(self, now: float) -> float:
         """Send what may go. Returns when to come back."""
-        deadline = self.ends_at
+        deadline, pieces = self.ends_at, max(1.5, ON_THE_WAY / max(1, len(self._lanes)))
         for neighbour, lane in sorted(self._lanes.items(), key=lambda item: item[1].on_the_way):
             window = min(lane.window, self._window)
             while lane.on_the_way < window:
@@ -82,9 +88,9 @@ class Probe:
                     deadline = min(deadline, due)
                     break
                 most = min(lane.ceiling.rate, self._ceiling.rate) * BURST_SECONDS / 2
-                size = int(max(SMALLEST, min(window / 4, most, LARGEST)))
+                size = int(max(SMALLEST, min(window / pieces, most, LARGEST)))
                 data = CODEC.encode(Padding(now), bytes(size))
-                if not self._connections.send_data(neighbour, data):
+                if not self._connections.send_data(neighbour, data, self.pace(neighbour)):
                     deadline = min(deadline, now + RETRY_SECONDS)
                     break
                 lane.on_the_way += size

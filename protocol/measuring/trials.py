@@ -82,9 +82,15 @@ class Trials:
         now: float,
         then: Callable[[Mapping[str, float], float], None] = lambda rates, now: None,
         ceiling: float = FASTEST,
+        parts: Mapping[str, float] | None = None,
     ) -> None:
-        """Fill these arcs together, up to what is stated. `then` gets their rates, and the time."""
+        """Fill these arcs together, up to what is stated. `then` gets their rates, and the time.
+
+        With `parts`, each arc keeps to its part of the `ceiling`, so that none sends in bursts.
+        """
         ceilings = {n: rate for n in neighbours if (rate := self._stated(Subject("link", n)))}
+        if parts:
+            ceilings = {n: min(rate, ceiling * parts[n]) for n, rate in ceilings.items()}
         if not (total := min(ceiling, self._stated(UPLOAD))):
             ceilings, total = {}, 1.0
         seconds = self._long_enough(seconds, ceilings)
@@ -118,12 +124,15 @@ class Trials:
             self._intake_ceiling = ceiling
             self._running = _Running(lambda: began_at + seconds, lambda now: conclude({}, now))
         elif subject == UPLOAD:
-            self.fill(self._host.machine.usable_links(), STAGE_SECONDS, began_at, conclude, ceiling)
+            loads = watch.loads_out or dict.fromkeys(self._host.machine.usable_links(), 1.0)
+            parts = {n: load / sum(loads.values()) for n, load in loads.items()}
+            self.fill(parts, STAGE_SECONDS, began_at, conclude, ceiling, parts)
         else:  # what comes back over a shared link counts against the ceiling too
             back = sum(watch.loads_in.get(n, 0.0) for n in inputs)
             others = sum(rate for n, rate in watch.loads_out.items() if n != subject.neighbour)
             room = max(ceiling - back, ceiling / 10) + others
-            self.fill([subject.neighbour], STAGE_SECONDS, began_at, conclude, room)
+            parts = {subject.neighbour: 1 - others / room}
+            self.fill(parts, STAGE_SECONDS, began_at, conclude, room, parts)
 
     def _stated(self, subject: Subject) -> float:
         machine = self._host.machine

@@ -43,7 +43,9 @@ class Watch:
 
     def note_overhead(self, size: int, now: float) -> None:
         """Bytes that the upload carries beside data: control messages and acknowledgements."""
-        fading = math.exp(min(0.0, self._overhead_at - now) / OVERHEAD_SECONDS) if self._overhead else 0
+        fading = (
+            math.exp(min(0.0, self._overhead_at - now) / OVERHEAD_SECONDS) if self._overhead else 0
+        )
         self._overhead, self._overhead_at = fading * self._overhead + size / OVERHEAD_SECONDS, now
 
     def upload(self, rates: Mapping[str, float], now: float) -> float:
@@ -67,7 +69,7 @@ class Watch:
             self._judge_at = min(self._judge_at, now + GATHER_SECONDS)
 
     def overlook(self, until: float) -> None:
-        """Padding is about, and squeezes data for a moment."""
+        """Data is squeezed for a moment, by padding or by a busy processor."""
         self._deaf_until = max(self._deaf_until, until)
 
     def flush(self, now: float) -> float:
@@ -119,6 +121,7 @@ class Watch:
         is_full = upload is not None and total > 0.7 * upload * self._host.bytes_per_unit
         if short and self._estimator.blames_upload(short, self.loads_out, upload_is_full=is_full):
             self._estimator.lower(UPLOAD, total, now)
+            self.overlook(now + 2 * LEAST_SECONDS)  # the other heads are about to say the same
             return
         for neighbour, rate in short.items():
             back = self.loads_in.get(neighbour, 0.0) if machine.terms[neighbour].shared else 0.0
