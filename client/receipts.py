@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-from braidcast.network.plan import Plan
 from braidcast.node.config import bits_per_unit
+
+if TYPE_CHECKING:
+    from braidcast.network.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -81,5 +83,5 @@ class Delivery:
     def stats(self) -> dict[str, Any]:
         return {"goodput": self.goodput, "transfer": self.to_dict()}
 
-    def added_to(self, plan: Plan) -> Plan:
+    def added_to(self, plan: "Plan") -> "Plan":
         return replace(plan, stats=plan.stats | self.stats())

@@ -15,6 +15,7 @@ from braidcast.client.receipts import Delivery
 from braidcast.client.sending import SILENCE_SECONDS, send_files
 from braidcast.client.stream import link_bytes
 from braidcast.files.sender import Sender
+from braidcast.network.model import UNLIMITED
 from braidcast.network.spelling import count, some
 from braidcast.network.units import format_rate
 from braidcast.node.config import OperatorConfig, bits_per_unit
@@ -93,6 +94,8 @@ def _goodput(delivery: Delivery) -> str:
         format_rate(rate * bits_per_unit(delivery.unit), "bit/s")
         for rate in (delivery.goodput, delivery.planned_rate)
     )
+    if delivery.planned_rate >= UNLIMITED / 1000:  # nothing was stated, or measured yet
+        return f"{goodput} achieved"
     if delivery.replanned:
         return f"{goodput} achieved; the plan changed on the way, and ended at {planned}"
     if delivery.seconds < SHORTEST_SECONDS or not delivery.planned_rate:

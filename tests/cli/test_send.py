@@ -9,6 +9,9 @@ from random import Random
 import pytest
 
 from braidcast.cli import progress
+from braidcast.cli.commands.send import conclude
+from braidcast.client.receipts import Delivery, Receipt
+from braidcast.network.model import UNLIMITED
 from braidcast.protocol.control.sending import Standing
 from tests.files.trees import grow, picture
 from tests.helpers import BUTTERFLY, assert_refused, braidcast
@@ -72,6 +75,16 @@ def test_the_delay_is_that_of_every_link(cli):
 )
 def test_bad_usage_is_refused_before_anything_starts(cli, arguments, words):
     assert_refused(cli("run", BUTTERFLY, *arguments), words)
+
+
+@pytest.mark.parametrize(
+    ("planned", "words"), [(16e6, ", 50.0% of the planned 16 Mbit/s"), (UNLIMITED / 3, "")]
+)
+def test_goodput_is_compared_only_with_a_plan_that_has_a_limit(capsys, planned, words):
+    receivers, how = {"T": Receipt(1, 0, 0, ())}, {"seconds": 2, "unit": "bit/s"}
+    delivery = Delivery(("f",), 1, 2 * 10**6, 2 * 10**6, receivers, planned_rate=planned, **how)
+    assert conclude(delivery, quiet=False) == 0
+    assert capsys.readouterr().out.endswith(f" 8 Mbit/s achieved{words}\n")
 
 
 class Terminal(io.StringIO):
