@@ -37,6 +37,7 @@ def test_a_config_holds_its_own_links_only(cluster):
         "unit",
         "listen",
         "secret_key",
+        "measure",
         "timing",
         "links",
     }
