@@ -36,6 +36,16 @@ FORMS = {
         '<edge source="n{u}" target="n{v}"><data key="c">{c}</data></edge>\n',
         "</graph></graphml>",
     ),
+    "DOT": ("graph {{\n", "", "", "n{u} -- n{v} [capacity={c}];\n", "}"),
+    "GEXF": (
+        '<gexf><graph><attributes class="edge"><attribute id="0" title="capacity"/></attributes>'
+        "<nodes>\n",
+        '<node id="n{u}"/>\n',
+        "</nodes><edges>\n",
+        '<edge source="n{u}" target="n{v}"><attvalues><attvalue for="0" value="{c}"/></attvalues>'
+        "</edge>\n",
+        "</edges></graph></gexf>",
+    ),
     "TOML": ("", "", "links = [\n", '{{ from = "n{u}", to = "n{v}", capacity = {c} }},\n', "]"),
 }
 

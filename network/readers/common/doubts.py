@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from unicodedata import normalize
 
 from braidcast.network.readers.common.kinds import is_kind
 from braidcast.network.readers.common.quantities import has_word, names_a_rate
@@ -13,6 +14,7 @@ _STATES = "status state enabled active up operational online connected"
 _OUT_OF_USE = re.compile(
     r"(admin|oper)?down|off(line)?|false|no?|0|disabled|inactive|planned|failed|decom\w*|retired"
 )
+_PLACEHOLDERS = frozenset({"-", "?", "n/a", "nan", "null", "tbd", "unknown"})
 _COUNTS = "count quantity qty lane member multiplicity cable circuit link"
 _BACKWARDS = "reverse rev back backward return ba down download downstream rx in"
 
@@ -43,9 +45,11 @@ def _is_count(heading: str) -> bool:
     return bool(re.fullmatch(r".*(count|quantity|qty|multiplicity|[^s]s)", plain(heading[:80])))
 
 
-def near_twins(names: Sequence[str]) -> Iterator[str]:
+def odd_names(names: Sequence[str]) -> Iterator[str]:
     """Typing makes "Bern" and "bern" of one node, and pandas makes "2" and "2.0"."""
-    forms = [name.casefold().removesuffix(".0") for name in names]
+    forms = [normalize("NFKC", name).casefold().removesuffix(".0") for name in names]
+    if blanks := _PLACEHOLDERS.intersection(forms):
+        yield f"{quote(names[forms.index(min(blanks))])} was read as the name of one node"
     if len(set(forms)) < len(forms):
         first: dict[str, str] = {}
         for form, name in zip(forms, names, strict=True):

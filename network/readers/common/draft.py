@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Sequence
 from braidcast.network.errors import InputError
 from braidcast.network.model import UNLIMITED, Kind, Network, NetworkBuilder
 from braidcast.network.readers.common.capacities import Capacities
-from braidcast.network.readers.common.doubts import near_twins, unread_columns
+from braidcast.network.readers.common.doubts import odd_names, unread_columns
 from braidcast.network.readers.common.mirrored import Entry, find_mirrored
 from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.common.quantities import names_something_else
@@ -99,7 +99,7 @@ class Draft:
             for column in (network.forward, network.backward, network.shared):
                 column[:] = array("d", (min(value, UNLIMITED) for value in column))
         network.unit = self._capacities.unit
-        network.notes += [*self.notes, *near_twins(network.names), *self._idle_options()]
+        network.notes += [*self.notes, *odd_names(network.names), *self._idle_options()]
         self._fill_survey(default)
         return network
 

@@ -27,7 +27,7 @@ def normalize_column(
     file: TextFile, cells: list[str], lines: Sequence[int], delimiter: str
 ) -> tuple[list[str], list[str]]:
     """The cells with decimal points and no grouping, and notes on what was assumed."""
-    if not _NEEDS_A_LOOK.search("\n".join(cells)) and delimiter != ";":
+    if not _NEEDS_A_LOOK.search("\n".join(cells)) and delimiter != ";" and not file.sheet:
         return cells, []
     cells = list(map(narrow, cells))
     proofs: dict[str, int] = {}  # decimal mark → the first cell that allows no other
@@ -59,7 +59,7 @@ def normalize_column(
         # them too, and tabs say nothing, so only comma-separated files can show grouping this way.
         mark = "," if delimiter == ";" else "."
         for separator, place in doubts.items():
-            if separator != mark and delimiter != ",":
+            if (separator != mark and delimiter != ",") or file.sheet:
                 raise file.error(
                     f"capacity {quote(cells[place])} is ambiguous: {separator!r} could mark "
                     "decimals or thousands; save the numbers without thousands separators, or "

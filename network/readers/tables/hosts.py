@@ -18,6 +18,7 @@ from braidcast.network.readers.common.vocabulary import (
 )
 from braidcast.network.readers.tables.decimals import normalize_column
 from braidcast.network.readers.tables.rows import (
+    FAILED_FORMULAS,
     NUMERIC,
     Cells,
     Row,
@@ -173,7 +174,7 @@ def _node_rows(table: Table, columns: _Columns, limits: Limits) -> Iterator[Row]
         name = row.cell(columns.name)
         if is_total(name):
             limits.notes.append(f"line {row.line} was skipped as a total")
-        elif not name:
+        elif not name or name in FAILED_FORMULAS:
             found = listing([cell for cell in row.cells if cell])
             raise table.file.error(f"this row names no node; it has {found}", row.line)
         elif "\n" in name:

@@ -88,6 +88,8 @@ def _by_header(row: Row, below: Sequence[Row], options: Options) -> Layout | Non
     wanted = options.columns[2] if len(options.columns) == 3 else options.capacity_attribute
     if not options.columns and any(map(NUMERIC.match, header)) and _starts_with_link(row):
         return None  # nodes may be called "source" and "sink" too
+    if not options.columns and _has_second_table(header, max(tail, head), min(tail, head)):
+        raise InputError("two tables stand side by side; give one's column numbers with --columns")
     capacity = vocabulary.find_capacity(header, wanted)
     layout = Layout(row.line + 1, tail, head, capacity, _kind_column(header, below))
     layout.header, layout.width = header, len(header)
@@ -98,6 +100,12 @@ def _by_header(row: Row, below: Sequence[Row], options: Options) -> Layout | Non
             layout.first_line = below[0].line + 1
             layout.usual_unit = below[0].cell(capacity).strip("([])")
     return layout
+
+
+def _has_second_table(header: list[str], last: int, first: int) -> bool:
+    """Whether other ends of links are named beyond an empty column."""
+    sides = (side[side.index("") :] for side in (header[last:], header[first::-1]) if "" in side)
+    return any(None not in (find_end(side, TAILS), find_end(side, HEADS)) for side in sides)
 
 
 def _holds_units(row: Row, layout: Layout) -> bool:

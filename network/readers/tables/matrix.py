@@ -24,7 +24,7 @@ from braidcast.network.readers.tables.rows import (
     join_units,
     whole_numbers,
 )
-from braidcast.network.spelling import quote
+from braidcast.network.spelling import quote, suggestion
 
 _NO_LINK = MISSING | {"x", "nan", "--", "."}
 _MAX_CORNER = 3  # words before the columns' names, as in "Numa node"
@@ -57,7 +57,21 @@ def find_matrices(table: Table, options: Options) -> list[Matrix]:
         rows, is_partial = _tidy(table, [Row(*row) for row in table.all_rows()]), False
     if is_partial:
         return []
-    return _named(rows) or _bare(table, rows, options)
+    matrices = _named(rows) or _bare(table, rows, options)
+    if not matrices:
+        _refuse_other_names(table, [row for row in rows if len(row.filled) > 1])
+    return matrices
+
+
+def _refuse_other_names(table: Table, rows: list[Row]) -> None:
+    """It has an empty corner and is square, but a row is not called as any column is."""
+    if len(rows) < 3 or rows[0].filled != list(range(1, len(rows))):
+        return
+    if all(_is_value(cell) for row in rows[1:] for cell in row.cells[1:]):
+        for line, (name, *_) in rows[1:]:
+            if name not in rows[0].cells and not name.isdecimal():  # pandas numbers its links
+                problem = f"no column of the matrix is called {quote(name)}"
+                raise table.file.error(problem + suggestion(name, rows[0].cells[1:]), line)
 
 
 def read_matrices(table: Table, matrices: list[Matrix], options: Options) -> Network:
@@ -245,7 +259,9 @@ def _looks_like_a_matrix(cells: list[list[str]]) -> bool:
     if all(cell.lower() in _NO_LINK or _is_zero(cell) or "inf" in cell for cell in diagonal):
         return True
     wholes = list(map(whole_numbers, cells))
-    if all(row and sorted(row)[-2] < row[place] for place, row in enumerate(wholes)):
+    if len(cells) > 2 and all(
+        row and sorted(row)[-2] < row[place] for place, row in enumerate(wholes)
+    ):
         return True
     is_mirror = cells == [list(column) for column in zip(*cells, strict=True)]
     ends = [cell for row in cells for cell in row[:2]]

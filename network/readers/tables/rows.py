@@ -11,6 +11,7 @@ from braidcast.network.units import unit_scale
 SAMPLE_ROWS = 100
 OPENING = 1 << 16  # characters; room for a licence above the first telling line
 COMMENTS = ("#", "%", "//")
+FAILED_FORMULAS = frozenset({"#N/A", "#REF!", "#DIV/0!", "#VALUE!", "#NAME?", "#NUM!", "#NULL!"})
 NUMERIC = re.compile(r"[+−-]?[.,]?\d|[+-]?(nan|inf|infinity)$", re.IGNORECASE)
 _TOTAL = re.compile(r"(total|sum|grand total):*|\(\d+ rows?\)", re.IGNORECASE)
 
@@ -30,7 +31,7 @@ class Row(NamedTuple):
 
     @property
     def is_comment(self) -> bool:
-        return self.cells[0].startswith(COMMENTS)
+        return self.cells[0].startswith(COMMENTS) and self.cells[0] not in FAILED_FORMULAS
 
     @property
     def is_rule(self) -> bool:

@@ -182,5 +182,9 @@ def _are_counts(counts: list[int], rows: list[Row], *, exactly: bool) -> bool:
     if not any(len(rows) in (count, 2 * count) for count in links):
         return False
     nodes = _nodes(rows)
+    if not exactly:
+        return counts[0] >= len(nodes)
+    if len(counts) == len(rows[0].filled) == 3 and counts[2] > max(counts[0], len(rows)):
+        return False  # the third is no node and no count, so it is a capacity
     highest = max(whole_numbers(list(nodes)) or [-2])
-    return counts[0] in (len(nodes), highest + 1) if exactly else counts[0] >= len(nodes)
+    return counts[0] in (len(nodes), highest + 1) and len(rows) >= max(2, counts[0] - 1)

@@ -17,7 +17,14 @@ from braidcast.network.readers.common.repeats import Columns
 from braidcast.network.readers.common.vocabulary import plain
 from braidcast.network.readers.tables.decimals import normalize_column
 from braidcast.network.readers.tables.layout import Layout, find_layout
-from braidcast.network.readers.tables.rows import NUMERIC, SAMPLE_ROWS, Row, Table, is_total
+from braidcast.network.readers.tables.rows import (
+    FAILED_FORMULAS,
+    NUMERIC,
+    SAMPLE_ROWS,
+    Row,
+    Table,
+    is_total,
+)
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
 
@@ -48,6 +55,10 @@ def read_table(
     draft.notes += notes
     kinds = _kinds(file, column(layout.kind), lines, Row(0, layout.header).cell(layout.kind))
     ends = column(layout.tail), column(layout.head)
+    for names in ends:
+        if failed := FAILED_FORMULAS.intersection(names):
+            place = min(map(names.index, failed))
+            raise file.error(f"a node's name is the error {quote(names[place])}", lines[place])
     for tail, head, capacity, kind, line, unit in zip(
         *ends, capacities, kinds, lines, column(layout.unit), strict=True
     ):
@@ -103,7 +114,7 @@ def _link_rows(
     draft: Draft, layout: Layout, table: Table
 ) -> tuple[list[int], list[list[str]], list[int]]:
     """The links' lines, their cells padded to the table's width, and further headers' lines."""
-    lines, links, headers = [], [], []
+    lines, links, headers, numbered, beside = [], [], [], [], []
     comments: dict[str, int] = {}
     tail, head, width = layout.tail, layout.head, layout.width
     first_line, header = layout.first_line, layout.header
@@ -119,9 +130,14 @@ def _link_rows(
             row = Row(line, cells)
             if row.is_comment:
                 comments.setdefault(cells[0], line)
+                if ends and 0 not in (tail, head):  # "#12" may be its number
+                    numbered.append(line)
             if row.is_comment or not _is_link(draft, layout, row):
                 continue
-            table.check_width(row, width)
+            if table.file.sheet and any(cells[width:]):  # no separator can have gone astray
+                beside.append(line)
+            else:
+                table.check_width(row, width)
             cells = cells + [""] * (width - len(cells))
         lines.append(line)
         links.append(cells)
@@ -129,6 +145,10 @@ def _link_rows(
         if (name := cells[head]) in comments:
             problem = f"{name[0]!r} starts a comment, but {quote(name)} is also a node; rename it"
             raise draft.file.error(problem, comments[name])
+    if beside:
+        draft.notes.append(f"cells beside the table, from row {beside[0]}, were not read")
+    if numbered:
+        draft.notes.append(f"links skipped as comments, from line {numbered[0]}: {len(numbered)}")
     return lines, links, headers
 
 
@@ -136,6 +156,9 @@ def _is_link(draft: Draft, layout: Layout, row: Row) -> bool:
     """Skip what is surely not a link, and refuse what may be a damaged one."""
     tail, head = row.cell(layout.tail), row.cell(layout.head)
     if row.is_rule:
+        return False
+    if draft.file.sheet and len(row.filled) == 1 and "".join(row.cells).count(" ") > 1:
+        draft.notes.append(f"row {row.line} was skipped as a remark")
         return False
     if not (tail and head):
         if not is_total(tail or head):

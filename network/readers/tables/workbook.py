@@ -17,10 +17,8 @@ from braidcast.network.textfile import TextFile
 MAX_ROWS = 1 << 20  # Excel's own
 MAX_CELLS = 20_000_000  # empty ones count, as they cost their author nothing
 
-_NO_RESULT = re.compile(rb"(</f>|<f [^<>]*+(?<=/)>)(<v ?/>|<v></v>)?</c>")  # of a formula
+_NO_RESULT = re.compile(rb"(</f>|<f [^<>]*+(?<=/)>)(<v ?/>|<v>0?</v>)?</c>")  # of a formula
 _LITERAL = re.compile(r'"([^"]*+)"|((?:\\.)+)')  # in a number format
-_COMMA_NUMBER = re.compile(r"\t[\d.]++,\d")
-_THREE_DECIMALS = re.compile(r"(?<=\.\d{3})\0")
 
 
 def is_workbook(data: bytes) -> bool:
@@ -33,15 +31,15 @@ def read_sheets(path: Path, data: bytes) -> list[Table]:
 
     file = TextFile(path, "")
     try:
-        lacks_results = _check_parts(data)
+        non_results = _check_parts(data)
         with warnings.catch_warnings(action="ignore"):
             books = [
                 openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
-                for values in ((True, False) if lacks_results else (True,))
+                for values in ((True, False) if non_results else (True,))
             ]
             budget = _Budget()
             sheets = [
-                TextFile(path, _text(budget, *versions), sheet=versions[0].title)
+                TextFile(path, _text(budget, non_results, *versions), sheet=versions[0].title)
                 for versions in zip(*(book.worksheets for book in books), strict=True)
             ]
     except InputError as error:
@@ -54,14 +52,17 @@ def read_sheets(path: Path, data: bytes) -> list[Table]:
     return tables
 
 
-def _check_parts(data: bytes) -> bool:
-    """Return whether some formula has no stored result, as in a workbook that a program wrote."""
+def _check_parts(data: bytes) -> tuple[int | None, ...]:
+    """Return what stands for a formula's result where nothing has computed it, if that occurs.
+
+    openpyxl stores no result. XlsxWriter stores 0, and asks for all to be computed on opening.
+    """
     archive = zipfile.ZipFile(io.BytesIO(data))
     if sum(part.file_size for part in archive.infolist()) > textfile.MAX_BYTES:
         raise InputError(
             f"unpacked, it is larger than the limit of {textfile.MAX_BYTES >> 20:,} MiB"
         )
-    lacks_results = False
+    lacks_results = is_stale = False
     for part in archive.infolist():
         with archive.open(part) as stream:
             content = stream.read(part.file_size)  # no more, whatever the part unpacks to
@@ -69,7 +70,8 @@ def _check_parts(data: bytes) -> bool:
             if b"<!ENTITY" in content.replace(b"\0", b""):
                 raise InputError("XML entities are not allowed")
             lacks_results |= _NO_RESULT.search(content) is not None
-    return lacks_results
+            is_stale |= b'fullCalcOnLoad="1"' in content
+    return () if not lacks_results else (None, 0) if is_stale else (None,)
 
 
 class _Budget:
@@ -84,7 +86,9 @@ class _Budget:
             raise InputError(f"the workbook is larger than the limit of {limits}")
 
 
-def _text(budget: _Budget, sheet: Any, formulas: Any = None) -> str:
+def _text(
+    budget: _Budget, non_results: tuple[int | None, ...], sheet: Any, formulas: Any = None
+) -> str:
     for version in filter(None, (sheet, formulas)):
         version.reset_dimensions()  # the stated ones are often wrong
     fallbacks: Iterable[Any] = formulas.iter_rows() if formulas else repeat(())
@@ -95,31 +99,29 @@ def _text(budget: _Budget, sheet: Any, formulas: Any = None) -> str:
         if fallback:  # so that the formula is shown, and not taken for an empty cell
             pairs = zip(row, fallback, strict=True)
             row = [
-                other if cell.value is None and cell.data_type == "n" else cell
+                other if cell.value in non_results and cell.data_type == "n" else cell
                 for cell, other in pairs
             ]
         budget.spend(cells := ["" if cell.value is None else _shown(cell) for cell in row])
         lines.append("\t".join(cells))
-    text = "\n".join(lines)
-    # Beside text such as "2,5", the stored number 1.234 must not pass for 1234.
-    return (_THREE_DECIMALS.sub("0", text) if _COMMA_NUMBER.search(text) else text).replace(
-        "\0", ""
-    )
+    return "\n".join(lines)
 
 
 def _shown(cell: Any) -> str:
-    """A number ends in a NUL, or in the unit that its format shows, as in `0 "Mbit/s"`."""
+    """A number comes with the unit that its format shows, as in `0 "Mbit/s"`."""
     value = cell.value
     if type(value) not in (int, float):
         return " ".join(str(value).split())
     number = str(int(value)) if isinstance(value, float) and value.is_integer() else repr(value)
+    if number[-4:-3] == ".":  # as text, 1.234 could be 1234
+        number += "0" * ("e" not in number)
     form = cell.number_format or ""
     if form.endswith("%"):
         return f"{value:.2%}"
     unit = "".join(text or escaped[1::2] for text, escaped in _LITERAL.findall(form[:200])).strip()
     # A comma after the last digit scales what is shown, and a condition picks among units.
     is_plain = not re.search(r"[0#],(?![0#])|\[[<>=]", form)
-    return f"{number} {unit}" if is_plain and is_unit(unit) else f"{number}\0"
+    return f"{number} {unit}" if is_plain and is_unit(unit) else number
 
 
 def _table(sheet: TextFile) -> Table:

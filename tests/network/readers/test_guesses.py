@@ -94,6 +94,8 @@ def test_plain_lists_need_no_option(read, text, total):
         ("u,v,bw,status\na,b,1,up\nb,c,2,Down", 3, "'status' was not read"),
         ("u,v,bw,links\na,b,1,4", 1, "'links' was not read"),
         ("u,v,bw,reverse bw\na,b,1,4", 1, "'reverse bw' was not read"),
+        ("id,u,v,bw\n#N/A,a,b,1\n#2,b,c,2", 1, "links skipped as comments, from line 3"),
+        ("a,TBD,1\nb,TBD,2", 3, "'TBD' was read as the name of one node"),
         ("Oslo,Bern,1\nbern,Rome,2", 3, "'Bern' and 'bern' were read as two nodes"),
         (json.dumps({"links": [LINK], "spare": {"links": [LINK] * 2}}), 5, "'spare.links'"),
     ],

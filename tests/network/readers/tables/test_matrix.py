@@ -72,5 +72,6 @@ def test_a_triangle_states_each_link_once(links, refusal):
 def test_refused(refusal):
     assert "the matrix is of 'RTT (ms)'" in refusal("RTT (ms)\n" + FORMS["named"])
     assert "--format matrix or --format edgelist" in refusal("9 5 3\n5 9 4\n3 4 9")
+    assert "called 'a'; did you mean 'A'" in refusal(FORMS["named"].replace("a", "A", 1))
     assert "no square matrix" in refusal("a,b,1", format="matrix")
     assert "may be a matrix" in refusal("[[0,5,3],[5,0,4],[3,4,0]]", "net.json")

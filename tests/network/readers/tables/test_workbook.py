@@ -1,6 +1,9 @@
 import datetime
+import io
+import re
 import subprocess
 import sys
+import zipfile
 
 import pytest
 
@@ -34,6 +37,29 @@ def test_a_unit_in_the_number_format(links):
     assert links(workbook('0.0 "Mbit/s"', Links=[["from", "to", "speed"], *LINKS[1:]])) == READ
 
 
+def test_a_stored_number_has_no_thousands(read):
+    assert list(read(workbook(Links=[["a", "b", 1.234], ["b", "c", 5]])).shared) == [1.234, 5]
+
+
+def test_remarks_beside_and_below(read):
+    network = read(workbook(Links=[*LINKS, ["a", "c", 1, None, "new"], [], ["Kept by Ann"]]))
+    assert list(network.shared) == [2.5e6, 1e9, 1e6]
+    assert network.notes[0] == "row 6 was skipped as a remark"
+    assert network.notes[1] == "cells beside the table, from row 4, were not read"
+
+
+def test_a_placeholder_is_not_a_formulas_result(read, refusal):
+    def with_result(result):
+        original = zipfile.ZipFile(io.BytesIO(workbook(Links=[*LINKS, ["a", "c", "=C2*2"]])))
+        with zipfile.ZipFile(saved := io.BytesIO(), "w") as archive:
+            for name in original.namelist():
+                archive.writestr(name, re.sub(b"<v ?/>|<v></v>", result, original.read(name)))
+        return saved.getvalue()
+
+    assert read(with_result(b"<v>5</v>")).shared[2] == 5e6
+    assert "'=C2*2'" in refusal(with_result(b"<v>0</v>"))
+
+
 def test_a_matrix_and_hosts(read, links, tmp_path):
     matrix = [[None, "a", "b"], ["a", None, 5], ["b", 3, None]]
     assert links(workbook(Grid=matrix)) == {("a", "b"): (5, 3, 0)}
@@ -47,6 +73,9 @@ def test_a_matrix_and_hosts(read, links, tmp_path):
         ([*LINKS, ["a", "c", "=C2*2"]], "sheet 'Links', row 4: link 'a' to 'c': capacity '=C2*2'"),
         ([*LINKS, ["a", "c", datetime.date(2026, 5, 2)]], "row 4: link 'a' to 'c': capacity"),
         ([*LINKS, [None, "c", 1]], "row 4: a link needs two nodes"),
+        ([*LINKS[:1], ["a", "c", "1.000"]], "row 2: capacity '1.000' is ambiguous"),
+        ([*LINKS, ["a", "#REF!", 1]], "row 4: a node's name is the error '#REF!'"),
+        ([[*row, None, *row] for row in LINKS], "row 1: two tables stand side by side"),
         ([], "the workbook is empty"),
     ],
 )
