@@ -33,7 +33,7 @@ class Coordinator:
             on_batch=self._flush,
         )
         self._was_up = False
-        self._ticks = 0
+        self._ticks = self._logged_epoch = 0
         log.info("waiting for source %s at %s", config.source.name, config.source.address)
         self._flush()
 
@@ -70,7 +70,9 @@ class Coordinator:
         self._was_up = machine.channel.up
         if frame := machine.flush():
             self._dialer.send(wire.encode(frame))
-            if machine.pacer and any(message.kind == "finish" for message in frame.messages):
+            finished = any(message.kind == "finish" for message in frame.messages)
+            if machine.pacer and finished and machine.epoch != self._logged_epoch:
+                self._logged_epoch = machine.epoch  # the frame may be sent again
                 pacer, unit = machine.pacer, self._config.unit
                 log.info(
                     "epoch %d %s in round %d: lower bound %s, upper bound %s",
