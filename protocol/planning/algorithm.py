@@ -7,6 +7,7 @@ its sums. Yielding a report to the pacer evaluates to the pacer's next instructi
 worth a plan. Step 4, the randomized code assignment, needs no agreement: see delivery/ and coding/.
 """
 
+import math
 from collections.abc import Generator
 from typing import Any, Literal, NamedTuple, TypeVar
 
@@ -21,7 +22,6 @@ from braidcast.protocol.planning.instructions import (
     Reply,
     Summed,
 )
-from braidcast.protocol.planning.local.maxflow import RISE
 from braidcast.protocol.planning.parts import Outcome
 from braidcast.protocol.planning.quantum import Scale
 from braidcast.protocol.planning.settings import Settings
@@ -30,6 +30,10 @@ from braidcast.protocol.schema import ProtocolError
 T = TypeVar("T")
 Steps = Generator[m.Order | Begin | Reply, Any, T]
 
+# How far a label may rise in a pass, for each hop of the nodes' mean depth. Rising saves passes,
+# which cost more in a deep tree, but leaves cycles that a plan must wait to be rid of.
+RISE_PER_HOP = 1.5
+MAX_RISE = 6
 PASSES_WITH_RISE = 200  # a max-flow that drags on keeps to shortest paths
 
 # A round that aims so far above the best rate starts its max-flows from nothing. That takes hardly
@@ -62,7 +66,7 @@ class Algorithm:
         self._receivers = receivers
         self._settings = settings
         self._scale = Scale.above(sending_capacity or 1.0)
-        self._nodes = self._links = self._cuts_found = 0
+        self._nodes = self._links = self._cuts_found = self._rise = 0
         self._limited = False
         self._balanced_rate: float | None = None
         self._old_plan = 0
@@ -71,11 +75,11 @@ class Algorithm:
     def run(self, in_force: InForce | None, left_out: list[str]) -> Steps[Finish]:
         """Starts once the tree stands. `in_force` does not serve the receivers `left_out`."""
         self._old_plan, old_rate = (in_force.number, in_force.part.rate) if in_force else (0, 0.0)
-        yield from self._take_census(left_out)
+        yield from self._take_census()
         if not self.served:
             self.best = Best(0.0, 0, "at hand")
             return Finish(proof={}, upper=0.0)
-        self._intact_rate = 0.0 if self.lost else old_rate
+        self._intact_rate = 0.0 if self.lost or self.unreachable != left_out else old_rate
 
         # (1) Choose the initial orientation.
         first = yield from self._initial_orientation(old_rate)
@@ -102,7 +106,7 @@ class Algorithm:
         Flows that many rounds have bent are found afresh, which gives shorter paths.
         """
         self._intact_rate = 0.0
-        route = m.Route(target=best.flow, receivers=self.served)
+        route = m.Route(target=best.flow, receivers=self.served, rise=self._rise)
         if best.flows == "to be found" and (yield from self._max_flows(route)):
             raise ProtocolError("the best round's rate could not be routed again")
         if best.flows != "in force":
@@ -110,33 +114,39 @@ class Algorithm:
         renews = self._old_plan if best.flows == "in force" else 0
         yield m.Commit(plan=number, renews=renews, rate=best.rate)
 
-    def _take_census(self, left_out: list[str]) -> Steps[None]:
+    def _take_census(self) -> Steps[None]:
         """Learn which receivers can be served, and a first bound from their own links."""
         (quantum, top), count, plan = self._scale, len(self._receivers), self._old_plan
         sums = yield m.Census(receivers=self._receivers, quantum=quantum, top=top, plan=plan)
-        self._nodes, self._links, limited = sums[:3]
-        entering, lost = sums[3 : 3 + count], sums[3 + count :]
+        self._nodes, self._links, hops, limited = sums[:4]
+        entering, lost = sums[4 : 4 + count], sums[4 + count :]
         self._limited = limited > 0
+        self._rise = min(MAX_RISE, math.ceil(RISE_PER_HOP * hops / self._nodes - 0.5))
         self.served = [i for i, capacity in enumerate(entering) if capacity]
         if self.served:
             self._scale = Scale.above(min(entering[i] for i in self.served) * quantum)
-            if self.unreachable == left_out:
-                self.lost = max(lost) / m.WHOLE
+            self.lost = max(lost[i] for i in self.served) / m.WHOLE
 
     def _initial_orientation(self, old_rate: float) -> Steps[Measured]:
         """Round 1, from the plan in force if that still serves, else from balanced shares."""
+        limited = self._limited
         serves = 0 < old_rate < 2 * self._scale.top * self._scale.quantum
-        resume, limited = self._old_plan if serves else 0, self._limited
+        resume = self._old_plan if serves else 0
+        # After a loss, max-flows that aim only just above the old rate are over sooner.
+        aim = 1.02 * old_rate if old_rate and self.lost and not limited else math.inf
         while True:
             scale, self.best = self._scale, None
             start = m.Start(quantum=scale.quantum, top=scale.top, resume=resume, limited=limited)
-            first = yield from self._measure(scale.top, start=start)
+            target = math.ceil(min(aim / scale.quantum, scale.top))
+            first = yield from self._measure(target, start=start)
             ceiling = min([scale.top, *(cut.ceiling for cut in first.cuts)])
             # The step sizes need a first flow of about half the optimum. With limits, ceilings are
             # too loose to tell by themselves.
             bound = min(ceiling, old_rate / scale.quantum) if limited else ceiling
             gap = self._settings.gap
-            if resume and 2 * first.flow < bound:
+            if target < scale.top and not first.cuts:
+                aim = math.inf
+            elif resume and 2 * first.flow < bound:
                 resume = 0
             elif finer := scale.finer(first.flow, self._links, gap, ceiling * limited):
                 self._scale = finer
@@ -153,7 +163,12 @@ class Algorithm:
         if self.best and not afresh:
             self.best = self.best._replace(flows="to be found")
         orient = m.Orient(
-            start=start, target=target, receivers=self.served, growth=growth, afresh=afresh
+            start=start,
+            target=target,
+            receivers=self.served,
+            growth=growth,
+            afresh=afresh,
+            rise=max(0, self._rise - 1) if start else self._rise,
         )
         deficits = yield from self._max_flows(orient)
         flow = target - max(deficits.values(), default=0)
@@ -185,7 +200,7 @@ class Algorithm:
             deficits.update(zip(order.receivers, sums[0::2], strict=True))
             moving = [i for i, rest in zip(order.receivers, sums[1::2], strict=True) if rest]
             passes += 1
-            order = m.Pass(receivers=moving, rise=RISE * (passes < PASSES_WITH_RISE))
+            order = m.Pass(receivers=moving, rise=first.rise * (passes < PASSES_WITH_RISE))
         return {i: deficit for i, deficit in deficits.items() if deficit}
 
     def _prefer_old_plan(self, upper: float) -> None:

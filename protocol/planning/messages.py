@@ -28,8 +28,8 @@ WHOLE = 2**30
 
 
 class Census(Model):
-    """Sums: nodes, links, and nodes with a limit. Then for each receiver that can be fed, the
-    capacity entering it; then the part of its flow that the plan in force lost, of WHOLE."""
+    """Sums: nodes, links, hops from the source, and nodes with a limit. Then for each receiver that
+    can be fed, the capacity entering it; then how much of its flow, out of WHOLE, the plan lost."""
 
     kind: Literal["census"] = "census"
     receivers: list[Name]
@@ -54,6 +54,7 @@ class Orient(Model):
     start: Start | None  # in round 1
     target: Count
     receivers: list[Count]
+    rise: Count  # as in Pass
     growth: Amount  # as in Measure
     afresh: bool  # drop the last round's flows
 
@@ -92,6 +93,7 @@ class Route(Model):
     kind: Literal["route"] = "route"
     target: Count
     receivers: list[Count]
+    rise: Count
 
 
 class Trim(Model):

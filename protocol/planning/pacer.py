@@ -140,7 +140,7 @@ class AcceleratedPacer(Pacer):
         self.rate = self.scale  # χ
         self.rate_step_size = 0.0
         self._gaps: list[float] = []
-        self._makes_room = False
+        self._stalled = False
         self._remembered: dict[int, RememberedCut] = {}  # by fingerprint
 
     def refine_orientation(self) -> Pacing:
@@ -205,16 +205,16 @@ class AcceleratedPacer(Pacer):
     def growth(self) -> float:
         """Asked once a round."""
         self._gaps.append(self.upper - self.lower)
-        self._makes_room |= accelerated.has_stalled(self._gaps)
-        return accelerated.growth(self.measured.flow, self.target()) if self._makes_room else 1.0
+        self._stalled |= accelerated.has_stalled(self._gaps)
+        return accelerated.growth(self.measured.flow, self.target()) if self._stalled else 1.0
 
 
 class OverlapPacer(AcceleratedPacer):
     """The accelerated rule as the nodes run it, to whom a sweep costs more than any arithmetic."""
 
-    def __init__(self, begin: Begin) -> None:
-        super().__init__(begin)
-        self._makes_room = True  # from the start, since it is the early rounds that data waits for
+    def growth(self) -> float:
+        """Links make room from the start, since it is the early rounds that data waits for."""
+        return max(1.1, accelerated.growth(self.measured.flow, self.target()))
 
     def settle(self, cuts: list[FoundCut], weights: list[float]) -> Pacing:
         count, numbers = len(cuts), [cut.number for cut in cuts]

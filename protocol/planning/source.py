@@ -177,7 +177,8 @@ class SourcePlanning(Planning):
             return MARKEDLY_BETTER * leading.rate
         plan, lost = self.changeover.in_force, self.algorithm.lost
         factor = MARKEDLY_BETTER if lost <= DAMAGE else max(0.0, INTERIM - lost)
-        return factor * plan.part.rate if plan else 0.0
+        serves_all = self.algorithm.unreachable == self.unreachable
+        return factor * plan.part.rate if plan and serves_all else 0.0
 
     def _start_plan(self, leading: _Leading, best: Best) -> None:
         assert self.algorithm

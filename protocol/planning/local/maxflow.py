@@ -22,9 +22,6 @@ from braidcast.protocol.planning.messages import Hints, Labels, Pushes, Work
 
 FAR = 2**31  # the label of a node that can reach no deficit
 
-# How far a label may rise in a pass. Rising saves passes, but rests on labels that may be stale.
-RISE = 3
-
 
 @dataclass(slots=True)
 class Flow:
@@ -68,7 +65,6 @@ class MaxFlow:
                     flow.outflow[link] = there if outflow > 0 else -back
                     flow.excess += outflow - flow.outflow[link]
         self._target = target
-        self.begin_pass(receivers, RISE)
 
     def loads(self) -> list[tuple[int, int]]:
         """For each link, the largest flow that leaves by it and the largest that enters."""

@@ -124,7 +124,7 @@ class Rounds(Phases):
         for i, part in changeover.lost_flows(order.plan).items():
             lost[i] = math.ceil(m.WHOLE * part)
         links = sum(map(tree.owns, tree.links))
-        return [1, links, int(tree.has_limits), *entering, *lost]
+        return [1, links, tree.hops, int(tree.has_limits), *entering, *lost]
 
     def _start(self, start: m.Start) -> None:
         tree = self.tree
@@ -155,6 +155,7 @@ class Rounds(Phases):
         if order.afresh:
             self.maxflow = MaxFlow(len(self.tree.links), self.tree.is_source, self.receiver)
         self.maxflow.orient(order.receivers, order.target, self._capacities())
+        self.maxflow.begin_pass(order.receivers, order.rise)
 
     def _survey(self, order: m.Survey) -> list[int]:
         if order.best:

@@ -39,6 +39,7 @@ class Routing(Phases):
                 self._quantum = rounds.scale.quantum
                 self._maxflow = MaxFlow(len(tree.links), tree.is_source, rounds.receiver)
                 self._maxflow.orient(order.receivers, order.target, rounds.best)
+                self._maxflow.begin_pass(order.receivers, order.rise)
             case "pass":
                 self._maxflow.begin_pass(order.receivers, order.rise)
             case "trim":
