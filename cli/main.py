@@ -17,6 +17,7 @@ INTERRUPTED = 128 + signal.SIGINT
 
 def script() -> int:
     """`main`, for a process that does nothing else."""
+    _fill_closed_streams()
     # Loading Numba and building a large plan make millions of objects and hardly any garbage.
     gc.set_threshold(100_000)
     # Where SciPy is installed, Numba spends a sixth of a small solve loading it for nothing.
@@ -25,6 +26,17 @@ def script() -> int:
         return main()
     finally:
         gc.freeze()  # nor need the exit look through them
+
+
+def _fill_closed_streams() -> None:
+    """After `>&-` a stream is None, and the next file or socket would get its descriptor."""
+    for descriptor, name in enumerate(("stdin", "stdout", "stderr")):
+        if getattr(sys, name) is None:
+            # It gets the lowest free number. Write-only, so that a closed input is no empty file.
+            null = os.open(os.devnull, os.O_WRONLY)
+            os.set_inheritable(null, True)
+            if descriptor:
+                setattr(sys, name, os.fdopen(null, "w", errors="backslashreplace"))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -55,3 +55,11 @@ def test_ctrl_c_gives_the_best_plan_so_far(cli, tmp_path):
         assert "not converged" in solve.communicate(timeout=60)[0]
     assert solve.returncode == 1
     assert cli("verify", DEMO, tmp_path / "p").returncode == 0
+
+
+@pytest.mark.parametrize("closing", [">&-", "2>&-", "<&- >&- 2>&-"])
+def test_closed_streams_do_no_harm(tmp_path, closing):
+    command = ["sh", "-c", f'exec "$@" {closing}', "sh", *COMMAND, "solve", DEMO]
+    result = subprocess.run([*command, "--out", tmp_path / "p"], capture_output=True, text=True)
+    assert (result.returncode, result.stderr) == (0, "")
+    assert json.loads((tmp_path / "p").read_text())["converged"]
