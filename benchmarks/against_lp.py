@@ -7,7 +7,7 @@ Only a case that both sides finish gets a ratio.
 
 The parts: `finished`, cases that HiGHS finishes in seconds; `large`, Braidcast alone on larger
 ones; `rounds`, both rules. `large-lp` is not run unless asked for: it gives the LP solvers the
-large cases too, and takes up to half an hour.
+large cases too, and takes some minutes.
 """
 
 import argparse
@@ -38,6 +38,7 @@ FINISHED = (
     "cost266-all-equal",
     "gabriel200-20-random",
     "powerlaw1000-10-random",
+    "as7018-50-random",
 )
 
 
@@ -122,8 +123,8 @@ def side_by_side(cases: list[Case], limit: float, with_glpk: bool) -> None:
     ratios = []
     for case in cases:
         multicast = case.multicast()
-        ours, interior = braidcast_seconds(case, multicast), highs_seconds(case, "ipm", limit)
-        simplex = highs_seconds(case, "simplex", min(interior, limit))
+        ours, simplex = braidcast_seconds(case, multicast), highs_seconds(case, "simplex", limit)
+        interior = highs_seconds(case, "ipm", min(simplex, limit))
         theirs, method = min((interior, "interior point"), (simplex, "simplex"))
         cells = [f"not in {limit:g}", "–", "–"]
         if theirs < math.inf:
@@ -150,7 +151,7 @@ def alone(cases: list[Case]) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["finished", "large", "rounds", "large-lp"])
-    parser.add_argument("--limit", type=float, default=60, help="seconds for each LP solve")
+    parser.add_argument("--limit", type=float, default=10, help="seconds for each LP solve")
     parser.add_argument("--glpk", action="store_true", help="time glpsol too; it can take 15 GB")
     options = parser.parse_args()
     if options.glpk and not shutil.which("glpsol"):

@@ -18,7 +18,7 @@ def counts(nodes: int, seed: int) -> tuple[float, ...]:
 
 def main() -> None:
     heading("nodes", "links", "rounds", "sweeps", "messages per link", "per link and round")
-    for nodes in (50, 100, 200, 500, 1000):
+    for nodes in (50, 100, 200, 500):
         runs = [counts(nodes, seed) for seed in (1, 2, 3)]
         row(nodes, *(round(median(column)) for column in zip(*runs, strict=True)))
 
