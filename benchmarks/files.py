@@ -75,7 +75,7 @@ def send(cluster: Cluster, path: Path) -> tuple[float, float]:
 
 def small_files(scratch: str) -> None:
     heading("10,000 files of", "Mbit/s", "as one file, s", "as files, s", "part", "again, s")
-    for mean_bytes, megabits in ((1000, 10), (4000, 40), (10_000, 100)):
+    for mean_bytes, megabits in ((1000, 10), (10_000, 100)):
         with butterfly(scratch, megabits) as cluster:
             folder, file = cluster.folder / "folder", cluster.folder / "file"
             write_random(file, write_folder(folder, 10_000, mean_bytes))
