@@ -18,7 +18,7 @@ AHEAD = 6  # combinations made in one pass, which is what ISA-L's widest kernel 
 
 # Bytes multiplied a second that decoding may cost all receivers together: about a tenth of what one
 # core can do, since every node on the way recodes too, and all may share a machine.
-SPEED = {"ISA-L": 4e9, "NumPy": 4e8}
+SPEED = {"ISA-L": 2e9, "NumPy": 2e8}
 
 Buffer = bytes | memoryview
 _NOTHING: Matrix = np.empty((0, 0), np.uint8)

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Protocol
 from braidcast.files.partials import remove_expired
 from braidcast.node.config import NodeConfig, bits_per_unit
 from braidcast.node.log import log
+from braidcast.node.memory import keep_freed_memory
 from braidcast.protocol.control.sending import Send, Sending
 from braidcast.protocol.delivery.machine import SourceDelivery
 from braidcast.protocol.delivery.messages import Buffer
@@ -34,6 +35,7 @@ def load_data_path() -> None:
     """Import what carrying data takes. It is not needed for planning, and would delay that."""
     for module in ("coding.generation", "node.inbox"):
         importlib.import_module(f"braidcast.{module}")
+    keep_freed_memory()
 
 
 class Node(Connections, Protocol):
@@ -44,7 +46,7 @@ class Transfers:
     def __init__(self, config: NodeConfig, machine: NodeMachine, inbox: Path, node: Node) -> None:
         per_unit, timeout = bits_per_unit(config.unit) / 8, config.timing.timeout
         host = Host(machine, node, _LateCoder(), per_unit, timeout, config.measure, Random())
-        self._measuring, self._node = Measuring(host), node
+        self._measuring, self._node = Measuring(host, time.process_time), node
         self._delivery = self._measuring.delivery
         self._folder = inbox
         self._open: Transfer | None = None

@@ -57,7 +57,9 @@ def loopback(table: Table) -> None:
     table.begin()
     scenario, megabits = scenarios.two_on_loopback(), 1000 * (table.options.seconds or 16)
     table.add(scenario, "send", runs.planned, megabits)
-    table.add_peer(scenario, "scp", rivals.scp, megabits)
+    usual = partial(rivals.scp, cipher="chacha20-poly1305@openssh.com")
+    table.add_peer(scenario, "scp, its default cipher", usual, megabits)
+    table.add_peer(scenario, "scp, its fastest cipher", rivals.scp, megabits)
 
 
 def weak_link(table: Table) -> None:

@@ -36,9 +36,9 @@ def libtorrent(bed: Testbed) -> Result:
     return Result(seconds)
 
 
-def scp(bed: Testbed) -> Result:
-    """One scp to each receiver, all at once, with OpenSSH's fastest cipher."""
-    command = "scp", "-F", bed.serve_ssh(), "-c", "aes128-gcm@openssh.com", bed.file
+def scp(bed: Testbed, cipher: str = "aes128-gcm@openssh.com") -> Result:
+    """One scp to each receiver, all at once, by default with OpenSSH's fastest cipher."""
+    command = "scp", "-F", bed.serve_ssh(), "-c", cipher, bed.file
     started = time.monotonic()
     targets = [f"{bed.address(receiver)}:{bed.inbox(receiver)}" for receiver in bed.receivers]
     for process in [bed.start(bed.source, "scp", *command, target) for target in targets]:

@@ -14,6 +14,7 @@ from braidcast.protocol.planning.changeover import InForce
 
 CATCH_UP = 1.15  # an arc goes no faster than this times its load, whatever its allowance
 FASTEST = 1e10  # bytes a second; a plan that nothing bounds is taken to have this rate
+UNSTATED = 1e14  # bytes a second; a higher capacity stands for none at all
 BLOCKED_SECONDS = 0.002  # before trying a full connection again, at the least
 BATCHES_AT_A_TIME = 8  # then the program gets its turn
 

@@ -6,7 +6,7 @@ from collections import deque
 from braidcast.protocol.control.sending import Replies, Send, Sending, Standing
 from braidcast.protocol.delivery import messages as m
 from braidcast.protocol.delivery import shapes
-from braidcast.protocol.delivery.arcs import CATCH_UP, FASTEST
+from braidcast.protocol.delivery.arcs import CATCH_UP, UNSTATED
 from braidcast.protocol.delivery.recipients import Recipient
 from braidcast.protocol.delivery.transfer import Host, Transfer
 
@@ -169,7 +169,8 @@ class SourceTransfer(Transfer):
 
     def _has_room(self, now: float) -> bool:
         """The slowest receiver holds the window back. This is what bounds every node's memory."""
-        if self._arcs.rate == FASTEST and now < self._blind_until:
+        planned = self._plan.part.rate * self._host.bytes_per_unit if self._plan else 0.0
+        if planned > UNSTATED and now < self._blind_until:
             small = self._have + (self._remaining or 0) <= BLIND_BYTES
             return small or self._have <= m.MAX_PACKET_BYTES
         held = sum(shape.size for shape, _ in self._held.values()) + self._usual.size

@@ -1,11 +1,11 @@
 """Measuring at one node for its whole life. It wraps delivery, and is driven just as that is."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from braidcast.protocol.delivery import messages as delivery
-from braidcast.protocol.delivery.arcs import FASTEST
+from braidcast.protocol.delivery.arcs import UNSTATED
 from braidcast.protocol.delivery.machine import Delivery, SourceDelivery
 from braidcast.protocol.delivery.pacing import acknowledgement_bytes, cost, wire_bytes
 from braidcast.protocol.delivery.transfer import Host
@@ -19,11 +19,14 @@ from braidcast.protocol.terms import Estimates, Experiment, Limits
 LAPSE_SECONDS = 300.0  # without a transfer, after which estimates are forgotten
 FLOWING_SECONDS = 1.0  # since the last data; estimates are tried only while it flows
 REVIEW_SECONDS = 0.25
-LATE_SECONDS = 0.15  # a node that wakes so late is held up by its processor, and blames nobody
+LATE_SECONDS = 0.15
+BUSY = 0.4  # of a core
 
 
 class Measuring:
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Host, processor_seconds: Callable[[], float] = lambda: 0.0) -> None:
+        """`processor_seconds` gives what the node's process has used so far."""
+        self._processor_seconds, self._used, self._is_busy = processor_seconds, 0.0, False
         self._host, self._machine, self._connections = host, host.machine, host.connections
         self.send_control = host.connections.send_control
         self.round_trip = host.connections.round_trip
@@ -77,20 +80,18 @@ class Measuring:
     def flush(self, now: float) -> float:
         """Send what may go. Returns when to come back. The node's machine may then have news."""
         self._now = now
-        if now > self._review_at + LATE_SECONDS:
-            self._watch.overlook(now + AFTERMATH_SECONDS)
         deadline = self.delivery.flush(now)
         transfer = self.delivery.transfer
         carrying = self._machine.carrying = transfer is not None and not transfer.closed
         if (experiment := self._machine.experiment) is not self._experiment and experiment:
             self._begin(experiment, now)
         if carrying and self._host.measures:
-            deadline = min(deadline, self._watch.flush(now))
             if now >= self._review_at:
+                self._look_at_processor(now)
                 self._review_at = now + REVIEW_SECONDS
                 if not self._trials.busy:
                     self._review(now)
-            deadline = min(deadline, self._review_at)
+            deadline = min(deadline, self._review_at, self._watch.flush(now))
         elif now > self._flowed_at + LAPSE_SECONDS:
             self._estimator.forget()
         deadline = min(deadline, self._trials.flush(now))
@@ -126,13 +127,22 @@ class Measuring:
             self._trials.probe.charge(None, size, self._now)
 
     def _start_from(self, rates: Mapping[str, float], now: float) -> None:
-        self._estimator.start_from(rates, self._watch.upload(rates, now), now)
+        """If the processor set the pace, the line may well carry more."""
+        upload = self._watch.upload(rates, now) * (2 if self._is_busy else 1)
+        self._estimator.start_from(rates, upload, now)
+
+    def _look_at_processor(self, now: float) -> None:
+        """A node that its processor holds up blames no link."""
+        before, self._used, late = self._used, self._processor_seconds(), now - self._review_at
+        self._is_busy = self._used - before > BUSY * (REVIEW_SECONDS + late)
+        if self._is_busy or late > LATE_SECONDS:
+            self._watch.overlook(now + AFTERMATH_SECONDS)
 
     def _review(self, now: float) -> None:
         """Begin the probe that is most needed, if any is."""
         links, watch = self._machine.usable_links(), self._watch
         per_unit = self._host.bytes_per_unit
-        unbounded = any((x.outgoing + x.shared) * per_unit >= FASTEST for x in links.values())
+        unbounded = any((x.outgoing + x.shared) * per_unit > UNSTATED for x in links.values())
         if unbounded and self._machine.usable_limits().upload is None:
             self._flowed_at = now
             self._trials.fill(links, FIRST_SECONDS, now, self._start_from)
