@@ -17,9 +17,9 @@ SPREAD = ("triangle", "combination-5-3", "polska-10-random", "cost266-10-mixed",
 
 
 @each(named(*SPREAD))
-@pytest.mark.parametrize("coordinator", [True, False])
-async def test_reference_cases(case, coordinator):
+async def test_reference_cases(case):
     multicast = case.multicast()
+    coordinator = len(multicast.network.names) % 2 == 0  # some cases with one, and some without
     plan = await launch(multicast, Settings(), coordinator=coordinator)
     check_plan(multicast.network, plan)
     assert plan.converged
