@@ -106,7 +106,7 @@ def _decode(path: Path, data: bytes) -> tuple[str, bool]:
     try:
         return data.decode(marked or "utf-8"), False
     except LookupError:
-        raise _error(path, f"unknown encoding {marked!r}; save the file as UTF-8") from None
+        raise _error(path, f"unknown encoding {quote(marked)}; save the file as UTF-8") from None
     except UnicodeError as error:
         if marked not in (None, "utf-8"):
             raise _error(path, f"the file is marked as {marked} but is not valid as such") from None

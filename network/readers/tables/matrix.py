@@ -191,7 +191,9 @@ def _column_names(rows: list[Row], place: int) -> list[str]:
     for corner in range(_MAX_CORNER + 1):
         names = cells[corner:]
         below = rows[place + 1 : place + 1 + len(names)]
-        if len(names) < 2 or sorted(names) != sorted({row.cells[0] for row in below}):
+        if len(names) < 2 or "" in names:
+            continue
+        if sorted(names) != sorted({row.cells[0] for row in below}):
             continue
         widest = max(len(row.cells) for row in below)
         if corner == 0 and widest <= len(header.cells):
