@@ -54,6 +54,16 @@ class Survey:
         """About how long it loads the network. Links of over 0.1 s take longer."""
         return len(self.rounds) * (SECONDS + BETWEEN_SECONDS + 2 * POLL_SECONDS)
 
+    def experiment(self, fillings: list[frozenset[Arc]]) -> Experiment:
+        heads: dict[str, list[str]] = {}
+        for tail, head in (arc for arcs in fillings for arc in sorted(arcs)):
+            heads.setdefault(tail, []).append(head)
+        return Experiment(arcs=heads, seconds=SECONDS)
+
+    def record(self, fillings: list[frozenset[Arc]], found: Mapping[str, dict[str, float]]) -> None:
+        for arcs in fillings:
+            self.rates[arcs] = {(u, v): found[u][v] for u, v in arcs if v in found[u]}
+
     def unmeasured(self) -> list[Arc]:
         return [arc for arc in self._arcs if self._alone(arc) is None]
 
@@ -111,12 +121,7 @@ async def prepare(operator: Operator) -> Survey:
 async def conduct(operator: Operator, survey: Survey, progress: Callable[[int], None]) -> None:
     """`progress` gets the number of rounds done."""
     for done, fillings in enumerate(survey.rounds, 1):
-        heads: dict[str, list[str]] = {}
-        for tail, head in (arc for arcs in fillings for arc in sorted(arcs)):
-            heads.setdefault(tail, []).append(head)
-        found = await _findings(operator, Experiment(arcs=heads, seconds=SECONDS))
-        for arcs in fillings:
-            survey.rates[arcs] = {(u, v): found[u][v] for u, v in arcs if v in found[u]}
+        survey.record(fillings, await _findings(operator, survey.experiment(fillings)))
         progress(done)
         await asyncio.sleep(BETWEEN_SECONDS)
 

@@ -6,7 +6,7 @@ from braidcast.network.model import Network
 from braidcast.node.config import bits_per_unit
 from braidcast.protocol.delivery.pacing import acknowledgement_bytes, wire_bytes
 
-QUEUE_SECONDS = 0.2  # a connection that is so far behind takes no more
+QUEUE_SECONDS = 0.8  # a connection that is so far behind takes no more
 
 
 @dataclass(slots=True)

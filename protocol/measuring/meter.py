@@ -33,6 +33,10 @@ class Meter:
         elif self._stretch is None:
             self._stretch, self._messages = (now, self.total), 0
 
+    @property
+    def is_queued(self) -> bool:
+        return self._stretch is not None
+
     def forget(self) -> None:
         self._stretch = None
 

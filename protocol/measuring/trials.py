@@ -24,9 +24,10 @@ from braidcast.protocol.measuring.prober import BURST_SECONDS, Probe
 from braidcast.protocol.measuring.watch import Watch
 
 FIRST_SECONDS = 1.2  # of the probe by a node that knows nothing
-STAGE_SECONDS = 0.9
+STAGE_SECONDS, STAGE_BYTES = 1.0, 500_000  # at the least: a few messages would show too little
 LEAST_TRIPS = 14  # in any probe, since its window and TCP's have to open
 FIRST_STEP, LATER_STEP = 1.2, 1.7  # from the estimate to the first ceiling, and on to each next
+DOUBT = 0.88  # of what a stage showed, if the next did not show as much
 AFTERMATH_SECONDS = 0.5
 
 
@@ -102,10 +103,11 @@ class Trials:
 
     def _stage(self, subject: Subject, ceiling: float, best: float, began_at: float) -> None:
         stated, watch = self._stated(subject), self._watch
-        ceiling, inputs = min(ceiling, stated), list(watch.loads_in)
+        ceiling, inputs = max(1.0, min(ceiling, stated)), list(watch.loads_in)
         if subject != DOWNLOAD:
             link = self._host.machine.terms.get(subject.neighbour)
             inputs = [subject.neighbour] if link and link.shared else []
+        seconds = min(max(STAGE_SECONDS, STAGE_BYTES / ceiling), 3 * STAGE_SECONDS)
         before = sum(watch.meters[n].total for n in inputs)
 
         def conclude(rates: Mapping[str, float], now: float) -> None:
@@ -115,10 +117,10 @@ class Trials:
             if NEAR_ENOUGH * ceiling <= measured and ceiling < stated:
                 self._stage(subject, LATER_STEP * ceiling, measured, now)
             else:
-                self._estimator.tried(subject, max(best, measured), stated, now)
+                self._estimator.tried(subject, max(DOUBT * best, measured), stated, now)
 
         if subject == DOWNLOAD:
-            seconds = self._long_enough(STAGE_SECONDS, inputs)
+            seconds = self._long_enough(seconds, inputs)
             for neighbour in inputs:
                 self._host.connections.send_control(neighbour, CODEC.encode(Invitation(seconds)))
             self._intake_ceiling = ceiling
@@ -126,13 +128,13 @@ class Trials:
         elif subject == UPLOAD:
             loads = watch.loads_out or dict.fromkeys(self._host.machine.usable_links(), 1.0)
             parts = {n: load / sum(loads.values()) for n, load in loads.items()}
-            self.fill(parts, STAGE_SECONDS, began_at, conclude, ceiling, parts)
+            self.fill(parts, seconds, began_at, conclude, ceiling, parts)
         else:  # what comes back over a shared link counts against the ceiling too
             back = sum(watch.loads_in.get(n, 0.0) for n in inputs)
             others = sum(rate for n, rate in watch.loads_out.items() if n != subject.neighbour)
             room = max(ceiling - back, ceiling / 10) + others
             parts = {subject.neighbour: 1 - others / room}
-            self.fill(parts, STAGE_SECONDS, began_at, conclude, room, parts)
+            self.fill(parts, seconds, began_at, conclude, room, parts)
 
     def _stated(self, subject: Subject) -> float:
         machine = self._host.machine

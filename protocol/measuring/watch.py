@@ -24,6 +24,8 @@ from braidcast.protocol.planning.changeover import InForce
 LEAST_SECONDS = 1.0  # of queueing, before it is judged
 LEAST_TRIPS = 12  # or so many round trips, since TCP starts slowly
 GATHER_SECONDS = 0.4  # that a tail waits for its other arcs to fall short too
+HOST_SECONDS = 1.2  # the same, where there is reason to suspect a host
+KEEPS_UP = 0.97  # of the plan
 BADLY = 0.75  # of the plan
 AGAIN_SECONDS = 15.0
 OVERHEAD_SECONDS = 0.4  # over which it is averaged
@@ -61,12 +63,18 @@ class Watch:
         if now < self._deaf_until:
             meter.forget()
         elif load and meter.falls_short(load, self._least_seconds(neighbour)):
-            self._judge_inputs(now)
+            # Thin arcs take longer to show that they have fallen too.
+            alone = sum(self.meters[other].is_queued for other in self.loads_in) == 1
+            if alone or meter.queued_rate(self._least_seconds(neighbour) + HOST_SECONDS):
+                self._judge_inputs(now)
 
     def hear(self, neighbour: str, shortfall: Shortfall, now: float) -> None:
         if now >= self._deaf_until and 0 < shortfall.rate < self.loads_out.get(neighbour, 0.0):
             self._short[neighbour] = shortfall.rate
-            self._judge_at = min(self._judge_at, now + GATHER_SECONDS)
+            is_host = self._host.machine.usable_limits().upload is not None
+            self._judge_at = min(
+                self._judge_at, now + (HOST_SECONDS if is_host else GATHER_SECONDS)
+            )
 
     def overlook(self, until: float) -> None:
         """Data is squeezed for a moment, by padding or by a busy processor."""
@@ -97,9 +105,10 @@ class Watch:
 
     def _judge_inputs(self, now: float) -> None:
         queued = {
-            other: queued_rate
-            for other in self.loads_in
-            if (queued_rate := self.meters[other].queued_rate(LEAST_SECONDS / 2)) is not None
+            other: rate
+            for other, load in self.loads_in.items()
+            if (rate := self.meters[other].queued_rate(LEAST_SECONDS / 2))
+            and rate < KEEPS_UP * load
         }
         total, planned = sum((self.loads_in | queued).values()), sum(self.loads_in.values())
         together = fall_together(queued, self.loads_in)

@@ -107,7 +107,10 @@ def test_bytes_survive_a_relay_that_never_decodes(backend, data, packet_bytes, s
         assert (rows[:, size:] == product(rows[:, :size], original)).all()
         receiver.add(*packets)
         seen += list(rows[:, :size])
-        assert receiver.rank == rank(seen)
+        assert receiver.rank <= rank(seen) <= receiver.held
+        if random.random() < 0.5:
+            receiver.test()
+            assert receiver.rank == rank(seen)
     assert b"".join(receiver.decode()) == data
 
 

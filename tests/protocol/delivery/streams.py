@@ -4,8 +4,6 @@ import hashlib
 from collections import defaultdict
 from random import Random
 
-from braidcast.deploy.simulator.operator import SimulatedOperator
-
 
 class Noise:
     """A producer, and for each receiver a consumer that replies with the stream's SHA-256."""
@@ -57,11 +55,3 @@ class Checker:
 
     def close(self):
         self.closed = True
-
-
-def carried(simulator, noise, seconds=600):
-    operator = SimulatedOperator(simulator, noise, noise.consumer_for)
-    end = simulator.now + seconds
-    simulator.run_until(lambda: operator.carried or simulator.now > end)
-    assert operator.carried, "the transfer did not end"
-    return operator.carried

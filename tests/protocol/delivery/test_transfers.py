@@ -1,0 +1,132 @@
+"""Whole transfers in the simulator. Its seconds are simulated, so rates repeat exactly."""
+
+from random import Random
+
+import pytest
+
+from braidcast.coding.generation import Generation
+from braidcast.deploy.simulator.operator import SimulatedOperator
+from braidcast.network.errors import RunError
+from braidcast.protocol.delivery import messages as m
+from braidcast.protocol.measuring.messages import CODEC
+from braidcast.protocol.schema import ProtocolError
+from braidcast.protocol.terms import LinkChange
+from tests.helpers import multicast_of
+from tests.protocol.delivery import fault_runs
+from tests.protocol.delivery.streams import Noise
+from tests.protocol.delivery.worlds import World, limited, switch
+
+BUTTERFLY = [(u, v, 2, "oneway") for u, v in ["SA", "SB", "AC", "BC", "CD", "AX", "BY", "DX", "DY"]]
+TRIANGLE = [(u, v, 2) for u, v in ["SX", "SY", "XY"]]  # its flows cross XY in both directions
+RELAYS = [(u, v, 2) for u, v in ["SA", "SB", "AX", "BX"]]
+HOSTS = limited(switch("SWXYZ"), zip("SWXYZ", [6, 4, 2, 1, 1], strict=True), {"Z": 4})
+
+
+def world(links, receivers="XY", **options):
+    return World(multicast_of(links, "S", list(receivers)), measures=False, **options).planned()
+
+
+@pytest.mark.parametrize(
+    ("multicast", "optimum"),
+    [(multicast_of(BUTTERFLY, "S", "XY"), 4), (multicast_of(TRIANGLE, "S", "XY"), 3), (HOSTS, 3.5)],
+    ids=["butterfly", "triangle", "hosts"],
+)
+def test_the_rate_is_nearly_the_optimum_and_no_line_is_ever_overfilled(multicast, optimum):
+    net = World(multicast, measures=False).planned()
+    net.lines.segment_bytes = 8948
+    lines = [*net.lines.arcs.values(), *net.lines.uploads.values(), *net.lines.downloads.values()]
+    net.send(20 * optimum)
+    while not net.operator.carried:
+        net.wait(0.5)
+        assert max(line.busy_until for line in lines) < net.now + 0.35
+    assert net.noise.served() == {r.name for r in net.operator.carried.receivers}
+    assert 0.88 * optimum < net.operator.carried.goodput < optimum
+
+
+def test_a_plan_that_mixes_nothing_needs_no_arithmetic(monkeypatch):
+    for method in ("_combine", "_keep_independent"):
+        monkeypatch.delattr(Generation, method)
+    net = world([("S", "A", 4), ("A", "X", 9), ("A", "Y", 4)])
+    net.send(12)
+    net.finish()
+    assert net.noise.served() == {"X", "Y"}
+
+
+@pytest.mark.parametrize("size", [0, 1, 31, 1000, 65537])
+def test_short_streams(size):
+    net = world(BUTTERFLY)
+    net.send(8e-6 * size)
+    assert net.finish().seconds < 1
+    assert net.noise.served() == {"X", "Y"}
+
+
+def test_data_starts_before_the_proof():
+    net = World(multicast_of(TRIANGLE, "S", "XY"), delay=0.1, measures=False)
+    net.send(30)
+    net.run_until(lambda: net.progress[-1][1])
+    assert not net.source.planning.outcome
+
+
+def test_a_long_line_is_filled():
+    net = world([("S", "X", 4, "duplex")], "X", delay=0.5)
+    net.send(100)
+    net.wait(6)
+    assert net.rate_over(10) > 0.9 * 4
+
+
+def test_data_goes_on_when_a_relay_dies():
+    net = world(RELAYS, "X")
+    net.send(60)
+    net.wait(3)
+    net.crash("A")
+    net.wait(net.timeout + 3)
+    assert net.rate_over(5) > 0.85 * 2
+    net.finish()
+    assert net.noise.served() == {"X"}
+
+
+def test_a_change_to_an_idle_link_costs_nothing():
+    net = world([*RELAYS, ("S", "Q", 5)], "X")
+    net.send(60)
+    net.wait(3)
+    net.change(LinkChange(tail="S", head="Q", capacity=4))
+    assert net.rate_over(5) > 0.9 * 4
+
+
+def test_a_second_sender_is_refused_unless_the_first_was_killed():
+    net = world(RELAYS, "X")
+    net.send(400)
+    net.run_until(lambda: net.noise.consumed)
+    noise = Noise(1000)
+    rival = SimulatedOperator(net, noise, noise.consumer_for)
+    with pytest.raises(RunError, match="sending something else"):
+        net.wait(1)
+    rival.stopped = net.operator.stopped = True
+    net.operator = SimulatedOperator(net, net.noise, net.noise.consumer_for)
+    net.noise.data, net.noise.offset = b"another", 0
+    assert [r.stored for r in net.finish(seconds=5).receivers] == [True]
+
+
+@pytest.mark.parametrize("first", [0, 10, 20])
+def test_seeded_faults(first):
+    counts = [fault_runs.run(seed) for seed in range(first, first + 10)]
+    assert sum(count["receivers served"] for count in counts)
+
+
+def test_a_damaged_message_is_read_or_refused():
+    shape, random, refused = m.Shape(100, 10, 0, 1), Random(1), 0
+    messages = [
+        m.Data(1, 1, 0, 0, shape, 10, 1, [3], None, 0, True, 0.5),
+        m.Window(1, 1, 0, [(shape, 10)], False, {0: 1}, True),
+        m.Feedback(1, [m.Report(0, 1, "done", 1, 1, 1, [(0, 11)], 0, b"x", "")]),
+    ]
+    for message in messages:
+        assert CODEC.decode(memoryview(m.encode(message, b"payload"))) == (message, b"payload")
+    for _ in range(3000):
+        data = bytearray(m.encode(random.choice(messages)))
+        data[random.randrange(1, len(data))] = random.randrange(256)
+        try:
+            CODEC.decode(memoryview(data)[: random.randint(1, 3 * len(data))])
+        except ProtocolError:
+            refused += 1
+    assert 1000 < refused < 3000
