@@ -20,6 +20,7 @@ from braidcast.network.spelling import count, some
 from braidcast.network.units import format_rate
 from braidcast.node.config import OperatorConfig, bits_per_unit
 from braidcast.node.configfile import load_config
+from braidcast.node.memory import keep_freed_memory
 
 SHORTEST_SECONDS = 1.0
 PLAN_WAIT_SECONDS = 60.0
@@ -56,6 +57,7 @@ async def _plan_with(delivery: Delivery, operator: Operator) -> str:
 
 
 def open_sender(paths: Sequence[str], options: Namespace) -> Sender:
+    keep_freed_memory()
     sender = Sender(paths, name=options.name, overwrite=options.overwrite)
     for note in sender.skipped:
         warn(f"skipped {note}")
