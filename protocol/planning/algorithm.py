@@ -34,6 +34,7 @@ Steps = Generator[m.Order | Begin | Reply, Any, T]
 # which cost more in a deep tree, but leaves cycles that a plan must wait to be rid of.
 RISE_PER_HOP = 1.5
 MAX_RISE = 6
+MAX_DENSE_RISE = 2  # with three links a node or more, where cycles abound
 PASSES_WITH_RISE = 200  # a max-flow that drags on keeps to shortest paths
 
 # A round that aims so far above the best rate starts its max-flows from nothing. That takes hardly
@@ -121,7 +122,8 @@ class Algorithm:
         self._nodes, self._links, hops, limited = sums[:4]
         entering, lost = sums[4 : 4 + count], sums[4 + count :]
         self._limited = limited > 0
-        self._rise = min(MAX_RISE, math.ceil(RISE_PER_HOP * hops / self._nodes - 0.5))
+        most = MAX_DENSE_RISE if self._links >= 3 * self._nodes else MAX_RISE
+        self._rise = min(most, math.ceil(RISE_PER_HOP * hops / self._nodes - 0.5))
         self.served = [i for i, capacity in enumerate(entering) if capacity]
         if self.served:
             self._scale = Scale.above(min(entering[i] for i in self.served) * quantum)
