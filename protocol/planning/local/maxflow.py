@@ -77,6 +77,8 @@ class MaxFlow:
         self._untold.update((link, i) for link, hints in self._hints.items() for i in hints)
         self._untold = {(link, i) for link, i in self._untold if i not in self._active}
         self._hints.clear()
+        # Labels of the last pass may have come together with this one's order.
+        self._stirred = {i: [] for i in self._stirred if i in self._active}
         for i, flow in self._active.items():
             flow.place = len(self._sums)
             self._sums += [max(0, -flow.excess), flow.excess]

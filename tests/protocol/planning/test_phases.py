@@ -1,4 +1,4 @@
-"""Termination detection and cycle cancelling, each on its own."""
+"""Termination detection, passes and cycle cancelling, each on its own."""
 
 from collections import defaultdict
 from random import Random
@@ -7,8 +7,9 @@ import networkx as nx
 import pytest
 
 from braidcast.protocol.planning.local.cycles import Cycles
+from braidcast.protocol.planning.local.maxflow import FAR, MaxFlow
 from braidcast.protocol.planning.local.termination import Termination
-from braidcast.protocol.planning.messages import Ack
+from braidcast.protocol.planning.messages import Ack, Pushes
 from braidcast.protocol.schema import ProtocolError
 
 
@@ -27,6 +28,15 @@ def test_the_waking_message_is_acknowledged_last_and_carries_the_sums():
 def test_an_acknowledgement_of_nothing_is_a_violation():
     with pytest.raises(ProtocolError):
         Termination().acknowledged(Ack(count=1, sums=[]))
+
+
+def test_a_label_that_comes_with_the_next_pass_does_not_wake_a_flow_at_rest():
+    node = MaxFlow(1, is_source=False, receiver=None)
+    node.orient([0, 1], 5, [(9, 9)])
+    node.begin_pass([0, 1], rise=1)
+    node.receive(0, Pushes(amounts={}, labels={0: FAR}), late=False)
+    node.begin_pass([1], rise=1)
+    assert node.work(may_announce=True) == {}
 
 
 @pytest.mark.parametrize("seed", range(30))
