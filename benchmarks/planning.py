@@ -65,7 +65,7 @@ def learning() -> None:
 
 def processes() -> None:
     heading("network", "nodes", "rounds", "sweeps", "messages", "seconds", "MB per node, at most")
-    for case in reference("germany50-10-random", "gabriel200-20-random"):
+    for case in reference("nobel-eu-10-random", "germany50-10-random"):
         run = measure("run", *case.arguments, "--json", poll_seconds=2)
         stats = json.loads(run.output)["stats"]
         counts = [stats[key] for key in ("nodes", "rounds", "sweeps", "messages")]

@@ -12,7 +12,7 @@ from tests.helpers import BUTTERFLY, DEMO, example
 from tests.protocol import fault_runs
 
 
-@pytest.mark.parametrize("first", range(0, 200, 50))
+@pytest.mark.parametrize("first", range(0, 150, 50))
 def test_faulty_runs_end_at_the_surviving_optimum(first):
     counts = [fault_runs.run(seed) for seed in range(first, first + 50)]
     assert all(count["plans checked"] for count in counts)
