@@ -6,11 +6,12 @@ from random import Random
 
 from braidcast.node.actor import Node, Resources
 from braidcast.node.config import NodeConfig, SourceConfig
+from braidcast.node.handoff import fetch
 from braidcast.node.transfers import SourceTransfers
 from braidcast.protocol import events, wire
 from braidcast.protocol.control.questions import MAX_WAVES, Ask
 from braidcast.protocol.control.requests import Brief, Peek, Request
-from braidcast.protocol.control.sending import Send
+from braidcast.protocol.control.sending import Send, Sending
 from braidcast.protocol.delivery.messages import MARK
 from braidcast.protocol.planning.events import EpochStarted, PlanInForce, Planned
 from braidcast.protocol.schema import COORDINATOR, ProtocolError
@@ -103,7 +104,14 @@ class Source(Node):
         elif isinstance(request, Peek):
             self._listener.reply(route, wire.encode(self._brief(request)))
         elif isinstance(request, Send):
-            self.transfers.serve(request, lambda x: self._listener.reply(route, wire.encode(x)))
+            news = {"fetched": request.trial is not None and fetch(request.trial) is not None}
+
+            def respond(sending: Sending) -> None:
+                self._listener.reply(route, wire.encode(sending.model_copy(update=news)))
+
+            self.transfers.serve(request, respond)
+        elif chunk := fetch(request):
+            self.transfers.take(memoryview(chunk))
 
     def _brief(self, peek: Peek) -> Brief:
         machine = self.machine
