@@ -14,6 +14,7 @@ from braidcast.node.connections.sockets import new_context
 from braidcast.protocol import wire
 from braidcast.protocol.control.questions import Answer, Ask
 from braidcast.protocol.control.requests import Brief, Peek, Response
+from braidcast.protocol.delivery.pacing import FASTEST
 from braidcast.protocol.schema import Model, ProtocolError
 from braidcast.protocol.terms import Experiment, LimitChange, LinkChange
 
@@ -85,7 +86,7 @@ class Operator:
 
     def upload(self, data: bytes | memoryview) -> bool:
         """False if the connection is full. Otherwise `data` must not change, and may be lost."""
-        return self.prepare_upload().send(data)
+        return self.prepare_upload().send_paced(data, FASTEST)
 
     async def peek(self, known_rounds: int = 0) -> Brief:
         number = secrets.randbits(62)

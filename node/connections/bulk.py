@@ -49,14 +49,14 @@ class BulkDialer(Dialer):
     def send_paced(self, data: bytes | memoryview, pace: float) -> bool:
         if self.state == "open" and abs(pace - self._pace) > pace / 500:
             self._pace = pace
-            tcp.keep_pace(self._descriptor, pace)
+            tcp.keep_pace(self._descriptor, pace, self._control.round_trip)
         return self.send(data)
 
     def _best_host(self) -> str | None:
         return self._control.host
 
     def _connect(self, host: str) -> None:
-        self._message_bytes, self._pace, self._tuned = 0, 0.0, False
+        self._message_bytes, self._pace = 0, 0.0
         super()._connect(host)
 
     def _next_probe_gap(self) -> float:
@@ -68,9 +68,6 @@ class BulkDialer(Dialer):
 
     def _echoed(self, seconds: float, descriptor: int) -> None:
         self._on_echo()
-        if not self._tuned:
-            self._tuned = True
-            tcp.suit_to_distance(descriptor, seconds)
 
     def _give_up(self, problem: str) -> None:
         """A probe waits behind data, so a slow connection must be told from a stuck one."""

@@ -197,6 +197,7 @@ class Dialer:
         elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
             self.state, self.problem, self._hung_up = "open", None, False
             self.segment_bytes = tcp.segment_bytes(self._descriptor)
+            tcp.retry_soon(self._descriptor)
             self._stop_timer()
             self._probe_gap, self._measured = 0.0, False
             self._probe()

@@ -10,8 +10,9 @@ from contextlib import contextmanager, suppress
 USUAL_SEGMENT_BYTES = 1448  # in a packet of 1,500 bytes
 MIN_UNSENT_BYTES = 16 * 1024
 FAR_SECONDS = 0.01
+LONG_SECONDS, LONG_SEGMENTS = 0.03, 64  # a round trip, and a window
 
-_SO_MAX_PACING_RATE = 47  # Linux has it; -1 is no limit
+_SO_MAX_PACING_RATE, _TCP_THIN_LINEAR_TIMEOUTS, _TCP_RTO_MIN_US = 47, 16, 45  # Linux's numbers
 # Of Linux's `struct tcp_info`: tcpi_unacked, tcpi_bytes_acked and tcpi_notsent_bytes.
 _INFO = struct.Struct("=24xI92xQ16xI")
 
@@ -46,22 +47,29 @@ def keep_unsent(descriptor: int, size: int) -> None:
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, size)
 
 
-def keep_pace(descriptor: int, bytes_per_second: float) -> None:
+def keep_pace(descriptor: int, bytes_per_second: float, round_trip: float) -> None:
     """Have the system spread segments out, also those that it sends again.
 
-    A process wakes too seldom for that, and a burst from it would overflow a link's queue.
+    A process wakes too seldom for that, and a burst from it would overflow a link's queue. CUBIC
+    keeps to such a pace exactly, but is slow to regain a large window after a loss. BBR is not, but
+    must be let past the pace now and then, or it takes the link for slower than it is.
     """
+    if sys.platform != "linux":
+        return
+    window = bytes_per_second * round_trip / segment_bytes(descriptor)
+    is_long = round_trip > LONG_SECONDS and window > LONG_SEGMENTS
+    rate = max(1.0, bytes_per_second * (1.25 if is_long else 1))
+    _set(descriptor, socket.SOL_SOCKET, _SO_MAX_PACING_RATE, int(rate) if rate < 2**31 else -1)
+    with suppress(OSError), _borrowed(descriptor) as connection:
+        name = b"bbr" if is_long else b"cubic"
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, name)
+
+
+def retry_soon(descriptor: int) -> None:
+    """With few segments in flight only a timer finds a loss. By default it is long, and doubles."""
     if sys.platform == "linux":
-        with suppress(OSError), _borrowed(descriptor) as connection:
-            rate = max(1, int(bytes_per_second)) if bytes_per_second < 2**31 else -1
-            connection.setsockopt(socket.SOL_SOCKET, _SO_MAX_PACING_RATE, rate)
-
-
-def suit_to_distance(descriptor: int, round_trip: float) -> None:
-    """On a long link ask for BBR, which neither halves at a lost packet nor restarts when idle."""
-    if round_trip > FAR_SECONDS:
-        with suppress(OSError, AttributeError), _borrowed(descriptor) as connection:
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"bbr")
+        _set(descriptor, socket.IPPROTO_TCP, _TCP_THIN_LINEAR_TIMEOUTS, 1)
+        _set(descriptor, socket.IPPROTO_TCP, _TCP_RTO_MIN_US, 60_000)
 
 
 def progress(descriptor: int) -> tuple[int, bool]:
@@ -71,6 +79,11 @@ def progress(descriptor: int) -> tuple[int, bool]:
         in_flight, acknowledged, unsent = _INFO.unpack(info)
         return acknowledged, bool(in_flight or unsent)
     return 0, False
+
+
+def _set(descriptor: int, level: int, option: int, value: int) -> None:
+    with suppress(OSError), _borrowed(descriptor) as connection:
+        connection.setsockopt(level, option, value)
 
 
 @contextmanager

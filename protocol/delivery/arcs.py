@@ -1,4 +1,9 @@
-"""Sending along a node's arcs under one plan: what the quotas allow, when the paces allow."""
+"""Sending along a node's arcs under one plan: what the quotas allow, when the paces allow.
+
+Every generation waits for every arc, so one thin arc that falls behind would slow the whole network
+in proportion. Once its connection is full, it therefore skips packets and sends only their count.
+The receivers ask for what they then lack, and all arcs share the loss.
+"""
 
 import heapq
 import math
@@ -8,23 +13,30 @@ from dataclasses import dataclass
 from braidcast.protocol.delivery import pacing
 from braidcast.protocol.delivery.forwarding import MAX_ROOM, Batch, Forwarder
 from braidcast.protocol.delivery.messages import Shape
-from braidcast.protocol.delivery.pacing import Pace
+from braidcast.protocol.delivery.pacing import FASTEST, Pace
 from braidcast.protocol.delivery.ports import Connections
 from braidcast.protocol.planning.changeover import InForce
 
+# An arc's part of an upload may be so thin that one packet takes long. So the connection lets it out
+# faster, where the link has room, and the upload's own pace keeps the sum down.
+SLACK = 1.25
 CATCH_UP = 1.15  # an arc goes no faster than this times its load, whatever its allowance
-FASTEST = 1e10  # bytes a second; a plan that nothing bounds is taken to have this rate
 UNSTATED = 1e14  # bytes a second; a higher capacity stands for none at all
 BLOCKED_SECONDS = 0.002  # before trying a full connection again, at the least
+THIN, THIN_SECONDS = 0.35, 0.05  # an arc's part of the rate, and the time that a message takes
+LAG_SECONDS = 0.5  # the most that a thin arc makes up for by skipping
 BATCHES_AT_A_TIME = 8  # then the program gets its turn
 
 
 @dataclass(slots=True)
 class _Outlet:
     pace: Pace
-    most: float = 0.0  # that the connection may let out, which is the arc's allowance
+    most: float = 0.0  # that the connection may let out
     blocked: bytes | None = None  # a message for which the connection had no room
     blocked_since: float = 0.0
+    load: float = 0.0
+    due_at: float = 0.0  # of the next message, had the connection kept up with the load
+    skippable: int | None = None  # the blocked message's generation, if its packets may be left out
     resting_until: float = 0.0  # after a short batch: a message costs far more than a packet
 
 
@@ -39,11 +51,7 @@ class Arcs:
         """Take the paces of a new plan, or of the same one with other allowances."""
         part, outlets = plan.part, {}
         self.rate = min(part.rate * self._bytes_per_unit, FASTEST)
-        segment, allowed = self._connections.segment_bytes, plan.allowances
-        # Acknowledgements for what comes in take from the upload too.
-        back = sum(x.load_in * (1 - pacing.payload_part(segment(x.neighbour))) for x in part.links)
-        left = max(upload / 2, upload * (1 - pacing.CONTROL) - back / 2) if upload else math.inf
-        scale = min(1.0, left / (sum(allowed.values()) or 1.0)) * self._bytes_per_unit
+        allowed = plan.allowances
         for link in part.links:
             useful = CATCH_UP * link.load + MAX_ROOM / 1000 * part.rate
             if link.load and (rate := min(allowed.get(link.neighbour, 0.0), useful)):
@@ -51,13 +59,15 @@ class Arcs:
                 outlet = outlets[link.neighbour] = outlet or _Outlet(
                     Pace(1.0, pacing.BURST_SECONDS, now)
                 )
-                outlet.most = scale * allowed[link.neighbour]
+                most = min(SLACK * allowed[link.neighbour], link.terms.outgoing + link.share)
+                outlet.most = max(most, rate) * self._bytes_per_unit
+                outlet.load = min(link.load, rate) * self._bytes_per_unit
                 old, outlet.pace.rate = outlet.pace.rate, rate * self._bytes_per_unit
                 if outlet.pace.free_at > now:  # what it owes is bytes, not time
                     outlet.pace.free_at = now + (outlet.pace.free_at - now) * old / outlet.pace.rate
         self._outlets, self._upload = outlets, None
         if upload:
-            self._upload = Pace(upload * self._bytes_per_unit, pacing.BURST_SECONDS, now)
+            self._upload = Pace(upload * self._bytes_per_unit, pacing.UPLOAD_BURST_SECONDS, now)
 
     def note_control(self, neighbour: str, size: int, *, sent: bool) -> None:
         """Everything on a link counts against it, also what comes back over it."""
@@ -98,18 +108,26 @@ class Arcs:
             if outlet.resting_until > now:
                 deadline = min(deadline, outlet.resting_until)
                 continue
+            arc = forwarder.outputs[neighbour]
             if outlet.blocked is None:
                 batch = forwarder.ready(neighbour, now)
                 if not isinstance(batch, Batch):
                     deadline = min(deadline, batch)
                     continue
-                part = forwarder.outputs[neighbour].part
-                packets = self._cut(outlet, batch, shape_of(batch.generation), part, now)
+                shape, level = shape_of(batch.generation), forwarder.levels[batch.generation]
+                packets = self._cut(outlet, batch, shape, arc.part, now)
                 outlet.blocked = message_for(neighbour, batch.generation, packets, now)
-                outlet.blocked_since = now
+                outlet.blocked_since, seconds = now, len(outlet.blocked) / outlet.load
+                outlet.due_at = max(outlet.due_at, now - LAG_SECONDS) + seconds
+                may_skip = arc.part < THIN and seconds > THIN_SECONDS and level == shape.packets
+                outlet.skippable = batch.generation if may_skip else None
             if not self._transmit(neighbour, outlet, now):
+                if outlet.skippable is not None and now >= outlet.due_at:
+                    if outlet.skippable in forwarder.levels:
+                        outlet.blocked = message_for(neighbour, outlet.skippable, 0, now)
+                    outlet.skippable = None
                 deadline = min(deadline, outlet.resting_until)
-            elif forwarder.outputs[neighbour].open:
+            elif arc.open:
                 heapq.heappush(waiting, (outlet.pace.free_at, neighbour))
         return now
 

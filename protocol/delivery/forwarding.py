@@ -23,7 +23,7 @@ from braidcast.protocol.delivery.messages import Data, Shape
 from braidcast.protocol.planning.parts import Part
 
 THINNEST_QUOTA = 0.1  # packets a generation; less is not worth waiting for
-LEAD_SECONDS = 0.15  # that an arc waits for its inputs before it runs ahead of them
+LEAD_SECONDS = 0.1  # that an arc waits for its inputs before it runs ahead of them
 MAX_ROOM = 20  # thousandths of the rate
 STEPS = 16  # in which a flow's progress through one packet is counted
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples fill the unit interval most evenly

@@ -11,10 +11,11 @@ out, so that it waits in the sender and not in a queue on the way, which could o
 import math
 from dataclasses import dataclass
 
+FASTEST = 1e10  # a pace that nothing bounds is taken to have this rate
 FRAMING_BYTES = 42  # what ZeroMQ and CURVE add to a message
 HEADER_BYTES = 52  # of a segment or an acknowledgement: IPv4, TCP and its timestamps
 BURST_SECONDS = 0.15  # of unused allowance that an arc may make up for, after a busy moment
-CONTROL = 0.005  # the part of an upload that is left for messages other than data
+UPLOAD_BURST_SECONDS = 0.07  # less, since all of a node's arcs meet in one queue
 
 
 def segments(size: int, segment_bytes: int) -> int:

@@ -12,7 +12,7 @@ from braidcast.protocol.delivery.messages import (
 MIN_WINDOW = 10  # generations, which the window's bytes must hold
 MAX_BATCH_BYTES = 1024 * 1024
 UNKNOWN_SECONDS = 30.0  # taken as the length of a stream that does not know its own
-SPARE_SECONDS = 0.012  # of data, added to a generation that nothing will follow soon
+SPARE_SECONDS = 0.03  # of data, added to a generation that nothing will follow soon
 
 
 def usual_shape(total: int | None, rate: float, receivers: int, coding_speed: float) -> Shape:

@@ -9,8 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from braidcast.protocol.delivery.arcs import FASTEST
-from braidcast.protocol.delivery.pacing import Pace
+from braidcast.protocol.delivery.pacing import FASTEST, Pace
 from braidcast.protocol.delivery.transfer import Host
 from braidcast.protocol.measuring.estimator import (
     DOWNLOAD,

@@ -25,7 +25,8 @@ LEAST_SECONDS = 1.0  # of queueing, before it is judged
 LEAST_TRIPS = 12  # or so many round trips, since TCP starts slowly
 GATHER_SECONDS = 0.4  # that a tail waits for its other arcs to fall short too
 HOST_SECONDS = 1.2  # the same, where there is reason to suspect a host
-KEEPS_UP = 0.97  # of the plan
+KEEPS_UP = 0.96  # of the plan; acknowledgements and control messages take the rest
+NOTABLE, FAR = 0.03, 0.6  # of the multicast rate, lost; or of an arc's own load, left
 BADLY = 0.75  # of the plan
 AGAIN_SECONDS = 15.0
 OVERHEAD_SECONDS = 0.4  # over which it is averaged
@@ -62,7 +63,7 @@ class Watch:
         meter.note(sent_at, size, load, now)
         if now < self._deaf_until:
             meter.forget()
-        elif load and meter.falls_short(load, self._least_seconds(neighbour)):
+        elif load and meter.falls_short(KEEPS_UP * load, self._least_seconds(neighbour)):
             # Thin arcs take longer to show that they have fallen too.
             alone = sum(self.meters[other].is_queued for other in self.loads_in) == 1
             if alone or meter.queued_rate(self._least_seconds(neighbour) + HOST_SECONDS):
@@ -125,6 +126,8 @@ class Watch:
     def _judge_outputs(self, now: float) -> None:
         short, self._short, self._judge_at = self._short, {}, math.inf
         short = {n: rate for n, rate in short.items() if n in self.loads_out}
+        if not self._matters(short):
+            return
         machine, total = self._host.machine, self.upload(self.loads_out | short, now)
         upload = machine.usable_limits().upload
         is_full = upload is not None and total > 0.7 * upload * self._host.bytes_per_unit
@@ -137,6 +140,14 @@ class Watch:
             if (back_rate := self.meters[neighbour].queued_rate(LEAST_SECONDS / 2)) is not None:
                 back = min(back, back_rate)
             self._estimator.lower(Subject("link", neighbour), rate + back, now)
+
+    def _matters(self, short: Mapping[str, float]) -> bool:
+        """Delivery makes up for a thin arc that lags a little, at less cost than a replan."""
+        rate = self._plan.part.rate * self._host.bytes_per_unit if self._plan else 0.0
+        lacking = sum(self.loads_out[n] - x for n, x in short.items())
+        return lacking > NOTABLE * rate or any(
+            x < FAR * self.loads_out[n] for n, x in short.items()
+        )
 
     def _least_seconds(self, neighbour: str) -> float:
         return max(LEAST_SECONDS, LEAST_TRIPS * self._host.connections.round_trip(neighbour))
