@@ -35,6 +35,7 @@ class Node:
         self.event_log = EventLog(config.name, config.unit)
         self.machine = self._new_machine(resources.state.terms, resources.state.limits)
         self._state = resources.state
+        self._only_data = True  # among the messages since the last flush
         self.transfers = self._new_transfers(resources.inbox)
         if not resources.only_plans:
             self.transfers.prepare()
@@ -47,7 +48,7 @@ class Node:
             config.secret_key,
             self._admitted(),
             on_message=self._receive,
-            on_batch=self.flush,
+            on_batch=self._flush_batch,
             on_refusal=self._drop,
             on_hangup=self._hung_up,
             on_caller=self._called,
@@ -80,6 +81,19 @@ class Node:
             self.send_control(peer, data)
         self._neighbours.follow_plan()
         self.transfers.flush()
+
+    def flush_data(self) -> None:
+        """For when nothing has happened that concerns planning, as is usual during a transfer."""
+        self.transfers.flush()
+        if self.machine.events:
+            self.flush()
+
+    def _flush_batch(self) -> None:
+        only_data, self._only_data = self._only_data, True
+        if only_data:
+            self.flush_data()
+        else:
+            self.flush()
 
     def close(self) -> None:
         self._listener.close()
@@ -118,6 +132,7 @@ class Node:
         return self._neighbours.control[neighbour].segment_bytes
 
     def _receive_frame(self, peer: str, data: memoryview) -> None:
+        self._only_data = False
         try:
             frame = FRAMES.decode(data)
         except ProtocolError as error:

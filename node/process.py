@@ -1,6 +1,7 @@
 """What the node and the coordinator have in common as long-lived processes."""
 
 import asyncio
+import gc
 import logging
 import signal
 from collections.abc import Callable
@@ -71,6 +72,7 @@ async def _serve(start: Callable[[], Actor], tick: float, upkeep: Upkeep) -> Non
     if upkeep.lifeline is not None:
         loop.add_reader(upkeep.lifeline, stop)
     actor = start()
+    gc.freeze()  # what is loaded by now stays, so collections need not visit it
     try:
         # Ticks that a busy machine makes late are not made up for, which stretches the timeouts.
         while not (await asyncio.wait([stopped], timeout=tick))[0]:

@@ -101,6 +101,7 @@ class Source(Node):
                 del self._askers[next(iter(self._askers))]
             self._askers[request.number] = route
             self.machine.ask(request)
+            self._only_data = False
         elif isinstance(request, Peek):
             self._listener.reply(route, wire.encode(self._brief(request)))
         elif isinstance(request, Send):

@@ -39,7 +39,7 @@ def load_data_path() -> None:
 
 
 class Node(Connections, Protocol):
-    def flush(self) -> None: ...
+    def flush_data(self) -> None: ...
 
 
 class Transfers:
@@ -78,7 +78,9 @@ class Transfers:
                 if self._inbox is None:
                     from braidcast.node.inbox import Inbox
 
-                    self._inbox = Inbox(self._folder, transfer.receiving, self._disk, self.flush)
+                    self._inbox = Inbox(
+                        self._folder, transfer.receiving, self._disk, self._node.flush_data
+                    )
                 self._inbox.take()
         if deadline < self._due:
             if self._timer:
@@ -100,7 +102,7 @@ class Transfers:
 
     def _ring(self) -> None:
         self._timer, self._due = None, math.inf
-        self._node.flush()
+        self._node.flush_data()
 
     def _conclude(self, transfer: Transfer) -> None:
         if self._inbox:

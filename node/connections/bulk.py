@@ -6,8 +6,10 @@ import zmq
 
 from braidcast.node.connections import tcp
 from braidcast.node.connections.dialer import Dialer
+from braidcast.protocol.delivery.pacing import FRAMING_BYTES
 
 BULK_MESSAGES = 8
+SLOW_SECONDS, BACKLOG_SECONDS = 0.05, 0.6  # if one message takes so long, only so much may wait
 
 _POLLOUT, _ZMQ_EVENTS = int(zmq.POLLOUT), int(zmq.EVENTS)
 
@@ -22,7 +24,7 @@ class BulkDialer(Dialer):
 
     def __init__(self, control: Dialer, on_echo: Callable[[], None]) -> None:
         self._control, self._on_echo = control, on_echo
-        self._message_bytes = self._acknowledged = 0
+        self._message_bytes = self._acknowledged = self._given = 0
         self._pace = 0.0
         super().__init__(control._context, control.remote, control._secret_key, control._timeout)
 
@@ -44,23 +46,35 @@ class BulkDialer(Dialer):
         if not self._message_bytes / 2 <= len(data) <= 2 * self._message_bytes:
             self._message_bytes = len(data)
             tcp.keep_unsent(self._descriptor, 2 * len(data))
+        self._given += len(data) + FRAMING_BYTES
         return super().send(data, copy=copy)
 
     def send_paced(self, data: bytes | memoryview, pace: float) -> bool:
         if self.state == "open" and abs(pace - self._pace) > pace / 500:
             self._pace = pace
             tcp.keep_pace(self._descriptor, pace, self._control.round_trip)
+        if len(data) > SLOW_SECONDS * pace and self._backlog() > pace * (
+            BACKLOG_SECONDS + 2 * self._control.round_trip
+        ):
+            return False
         return self.send(data)
+
+    def _backlog(self) -> int:
+        """The bytes that the other end has yet to acknowledge, or 0 if the system does not tell."""
+        acknowledged, more = tcp.progress(self._descriptor) if self.state == "open" else (0, False)
+        if not more:
+            self._given = acknowledged
+        return self._given - acknowledged
 
     def _best_host(self) -> str | None:
         return self._control.host
 
     def _connect(self, host: str) -> None:
-        self._message_bytes, self._pace = 0, 0.0
+        self._message_bytes, self._given, self._pace = 0, 0, 0.0
         super()._connect(host)
 
     def _next_probe_gap(self) -> float:
-        return self._timeout / 10
+        return self._timeout / 4
 
     def _await_echo(self) -> None:
         self._acknowledged, _ = tcp.progress(self._descriptor)

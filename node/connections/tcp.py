@@ -60,15 +60,14 @@ def keep_pace(descriptor: int, bytes_per_second: float, round_trip: float) -> No
     is_long = round_trip > LONG_SECONDS and window > LONG_SEGMENTS
     rate = max(1.0, bytes_per_second * (1.25 if is_long else 1))
     _set(descriptor, socket.SOL_SOCKET, _SO_MAX_PACING_RATE, int(rate) if rate < 2**31 else -1)
-    with suppress(OSError), _borrowed(descriptor) as connection:
-        name = b"bbr" if is_long else b"cubic"
-        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CONGESTION, name)
+    _set(descriptor, socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"bbr" if is_long else b"cubic")
 
 
 def retry_soon(descriptor: int) -> None:
     """With few segments in flight only a timer finds a loss. By default it is long, and doubles."""
     if sys.platform == "linux":
-        _set(descriptor, socket.IPPROTO_TCP, _TCP_THIN_LINEAR_TIMEOUTS, 1)
+        _set(descriptor, socket.IPPROTO_TCP, _TCP_THIN_LINEAR_TIMEOUTS, 1)  # BBR ignores it
+        _set(descriptor, socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"cubic")
         _set(descriptor, socket.IPPROTO_TCP, _TCP_RTO_MIN_US, 60_000)
 
 
@@ -81,7 +80,7 @@ def progress(descriptor: int) -> tuple[int, bool]:
     return 0, False
 
 
-def _set(descriptor: int, level: int, option: int, value: int) -> None:
+def _set(descriptor: int, level: int, option: int, value: int | bytes) -> None:
     with suppress(OSError), _borrowed(descriptor) as connection:
         connection.setsockopt(level, option, value)
 

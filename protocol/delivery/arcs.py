@@ -59,8 +59,10 @@ class Arcs:
                 outlet = outlets[link.neighbour] = outlet or _Outlet(
                     Pace(1.0, pacing.BURST_SECONDS, now)
                 )
-                most = min(SLACK * allowed[link.neighbour], link.terms.outgoing + link.share)
-                outlet.most = max(most, rate) * self._bytes_per_unit
+                segment = self._connections.segment_bytes(link.neighbour)
+                on_link = max(rate, link.terms.outgoing + link.share) * self._bytes_per_unit
+                slack = SLACK * allowed[link.neighbour] * self._bytes_per_unit
+                outlet.most = min(slack, pacing.less_control(on_link, segment))
                 outlet.load = min(link.load, rate) * self._bytes_per_unit
                 old, outlet.pace.rate = outlet.pace.rate, rate * self._bytes_per_unit
                 if outlet.pace.free_at > now:  # what it owes is bytes, not time

@@ -15,7 +15,9 @@ UNKNOWN_SECONDS = 30.0  # taken as the length of a stream that does not know its
 SPARE_SECONDS = 0.03  # of data, added to a generation that nothing will follow soon
 
 
-def usual_shape(total: int | None, rate: float, receivers: int, coding_speed: float) -> Shape:
+def usual_shape(
+    total: int | None, rate: float, receivers: int, nodes: int, coding_speed: float
+) -> Shape:
     """The shape that should waste least of a stream of `total` bytes, at `rate` bytes a second.
 
     A generation of more packets loses less to rounding and to cycles, but has longer headers and
@@ -24,11 +26,11 @@ def usual_shape(total: int | None, rate: float, receivers: int, coding_speed: fl
     """
     seconds = UNKNOWN_SECONDS if total is None else max(total, 1) / rate
     lost_packets = 0.7 if receivers <= 2 else 1.8  # in each generation
-    load = rate * receivers  # what the network as a whole has to handle
+    load = rate * receivers  # what the network as a whole has to decode
 
     def waste(shape: tuple[int, int]) -> float:
         packets, packet_bytes = shape
-        headers = (packets + 40 + 2e-5 * load) / packet_bytes
+        headers = (packets + 40 + 2e-5 * rate * nodes) / packet_bytes
         return headers + lost_packets / packets + 60 * packet_bytes / (rate * seconds)
 
     shapes = (

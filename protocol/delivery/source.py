@@ -9,12 +9,13 @@ from braidcast.protocol.delivery import shapes
 from braidcast.protocol.delivery.arcs import CATCH_UP, UNSTATED
 from braidcast.protocol.delivery.recipients import Recipient
 from braidcast.protocol.delivery.transfer import Host, Transfer
+from braidcast.protocol.planning.source import SourcePlanning
 
 WINDOW_SECONDS = 6.0  # of data in flight, where memory allows
 MAX_UPLOAD_BYTES = 32 * 1024 * 1024  # that wait at the source for their generation
 ENDING_SECONDS = 0.6  # of data left, from which on a shortfall would leave links idle
-POLL_SECONDS = 0.5
-ANNOUNCE_SECONDS = 0.01  # between two windows, at the least
+POLL_SECONDS = 0.8
+ANNOUNCE_SECONDS, CALM_SECONDS = 0.01, 0.3  # between two windows, at the least
 MAX_LEVEL = 16  # times a generation's packets: beyond it, only a new plan can help
 MIN_BITS_PER_SECOND = 10_000  # below this, the control messages alone would fill the links
 OPERATOR_TIMEOUTS = 3
@@ -24,10 +25,13 @@ REPLIES_AT_A_TIME = 512 * 1024
 
 
 class SourceTransfer(Transfer):
-    def __init__(self, host: Host, number: int, ticket: int, names: list[str], now: float) -> None:
+    def __init__(
+        self, host: Host, number: int, ticket: int, planning: SourcePlanning, now: float
+    ) -> None:
         super().__init__(host, number, now)
         self.ticket = ticket
-        self.recipients = [Recipient(name, now) for name in names]
+        self.recipients = [Recipient(name, now) for name in planning.receivers]
+        self._nodes = planning.nodes
         self.operator_heard_at = now
         self.operator_round_trip = 0.0
         self._levels: list[int] = []  # of the generations from the base on
@@ -157,7 +161,7 @@ class SourceTransfer(Transfer):
     def _restart_levels(self, plan: int, rate: float, now: float) -> None:
         """Quotas start again from nothing. The receivers then ask for just what they lack."""
         self._levels, self._levels_plan = [0] * len(self._levels), plan
-        self._changed, self._open_at = True, now
+        self._changed, self._open_at, self._announce_at = True, now, now
         self._rates = [*self._rates[-1:], rate] if self._opened else [rate]
 
     def _move_base(self, now: float) -> None:
@@ -198,7 +202,9 @@ class SourceTransfer(Transfer):
             self._levels.append(shape.packets)
             # The next is there before an arc that is catching up could want it.
             self._open_at = max(self._open_at, now - 0.1) + size / rate / CATCH_UP**2
-            self._changed, self._announce_at, idle = True, now, False
+            if not pressed:  # otherwise its packets announce it
+                self._changed, self._announce_at = True, now
+            idle = False
             if self._started_at is None:
                 self._started_at = now
         return math.inf
@@ -207,8 +213,8 @@ class SourceTransfer(Transfer):
         total = None if self._remaining is None else self._have + self._remaining
         key = rate, None if total is None else total.bit_length()
         if key != self._usual_for:
-            receivers, speed = len(self.recipients), self._host.coder.speed
-            self._usual, self._usual_for = shapes.usual_shape(total, rate, receivers, speed), key
+            counts, speed = (len(self.recipients), self._nodes), self._host.coder.speed
+            self._usual, self._usual_for = shapes.usual_shape(total, rate, *counts, speed), key
 
     def _cut(self, size: int) -> list[memoryview]:
         pieces = []
@@ -234,5 +240,8 @@ class SourceTransfer(Transfer):
             self.number, self._levels_plan, self._base, levels, complete, self._heard, poll
         )
         self._follow(window, now)
-        self._changed, self._heard, self._announce_at = False, {}, now + ANNOUNCE_SECONDS
+        # While much else is in flight, it costs nothing to let several changes go in one window.
+        calm = self._pending and len(self._levels) > 2
+        gap = min(CALM_SECONDS, self._usual.size / self._arcs.rate / 2) if calm else 0.0
+        self._changed, self._heard, self._announce_at = False, {}, now + max(gap, ANNOUNCE_SECONDS)
         return self._poll_at

@@ -18,7 +18,7 @@ from braidcast.protocol.terms import Estimates, Experiment, Limits
 
 LAPSE_SECONDS = 300.0  # without a transfer, after which estimates are forgotten
 FLOWING_SECONDS = 1.0  # since the last data; estimates are tried only while it flows
-REVIEW_SECONDS = 0.25
+REVIEW_SECONDS = 0.5
 LATE_SECONDS = 0.15
 BUSY = 0.4  # of a core
 

@@ -67,7 +67,7 @@ class Algorithm:
         self._receivers = receivers
         self._settings = settings
         self._scale = Scale.above(sending_capacity or 1.0)
-        self._nodes = self._links = self._cuts_found = self._rise = 0
+        self.nodes = self._links = self._cuts_found = self._rise = 0
         self._limited = False
         self._balanced_rate: float | None = None
         self._old_plan = 0
@@ -119,11 +119,11 @@ class Algorithm:
         """Learn which receivers can be served, and a first bound from their own links."""
         (quantum, top), count, plan = self._scale, len(self._receivers), self._old_plan
         sums = yield m.Census(receivers=self._receivers, quantum=quantum, top=top, plan=plan)
-        self._nodes, self._links, hops, limited = sums[:4]
+        self.nodes, self._links, hops, limited = sums[:4]
         entering, lost = sums[4 : 4 + count], sums[4 + count :]
         self._limited = limited > 0
-        most = MAX_DENSE_RISE if self._links >= 3 * self._nodes else MAX_RISE
-        self._rise = min(most, math.ceil(RISE_PER_HOP * hops / self._nodes - 0.5))
+        most = MAX_DENSE_RISE if self._links >= 3 * self.nodes else MAX_RISE
+        self._rise = min(most, math.ceil(RISE_PER_HOP * hops / self.nodes - 0.5))
         self.served = [i for i, capacity in enumerate(entering) if capacity]
         if self.served:
             self._scale = Scale.above(min(entering[i] for i in self.served) * quantum)
@@ -225,7 +225,7 @@ class Algorithm:
     def outcome(self, finish: Finish) -> Outcome:
         assert self.best
         return Outcome(
-            nodes=self._nodes,
+            nodes=self.nodes,
             receivers=self._receivers,
             unreachable=self.unreachable,
             rate=self.best.rate,

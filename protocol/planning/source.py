@@ -57,6 +57,7 @@ class SourcePlanning(Planning):
         super().__init__(name, tell, counters)
         self.receivers = receivers
         self.unreachable: list[str] = []  # the receivers that the plan in force leaves out
+        self.nodes = 0  # how many took part in it
         self.algorithm: Algorithm | None = None
         self._random = random
         self._settings = settings
@@ -194,6 +195,7 @@ class SourcePlanning(Planning):
             order = leading.routing.send(sums)
         except StopIteration:
             leading.routing, self.unreachable = None, self.algorithm.unreachable
+            self.nodes = self.algorithm.nodes
             self._enact(leading.number)
             self._tell(e.PlanInForce(leading.number, leading.rate or 0.0))
         else:

@@ -1,4 +1,4 @@
-"""The breadth-first tree from the source. Orders go down it and sums come up."""
+"""The tree of short paths from the source. Orders go down it and sums come up."""
 
 from collections.abc import Mapping
 
@@ -6,6 +6,9 @@ from braidcast.protocol.planning.messages import Explore
 from braidcast.protocol.terms import Limits, LinkTerms
 
 _NO_LIMITS = Limits()
+
+# A thin link that is full of data loses messages, so the tree goes round it if it can.
+THIN, THIN_HOPS = 0.25, 4  # of a node's widest link; what it then counts as
 
 
 class Tree:
@@ -27,6 +30,9 @@ class Tree:
         # A limit that its links cannot reach is left out, and costs nothing.
         out = [terms.outgoing + terms.shared for terms in self.terms]
         back = [terms.incoming + terms.shared for terms in self.terms]
+        widths = list(map(max, out, back))
+        thin = THIN * max(widths, default=0.0)
+        self._lengths = [THIN_HOPS if width < thin else 1 for width in widths]
         upload, even_upload = _binding(limits.upload, out)
         download, even_download = _binding(None if is_source else limits.download, back)
         self.limits = Limits(upload=upload, download=download)
@@ -54,8 +60,8 @@ class Tree:
             self.children.add(link)
         else:
             self.children.discard(link)
-        if explore.hops + 1 < self.hops:
-            self.hops, self.parent, self._changed = explore.hops + 1, link, True
+        if (hops := explore.hops + self._lengths[link]) < self.hops:
+            self.hops, self.parent, self._changed = hops, link, True
         terms = self.terms[link]
         can_receive = (terms.shared or terms.incoming) and self.limits.download != 0
         if explore.fed and can_receive and not self.fed:
