@@ -42,7 +42,7 @@ def less_control(rate: float, segment_bytes: int) -> float:
     Where a segment takes long, two fill the queue by themselves, so that must empty in between.
     """
     segment_seconds = segment_bytes / rate
-    return max(0.75 * rate, (0.992 - 200 * segment_seconds**2) * rate - 2500)
+    return max(0.75 * rate, (0.994 - 40 * segment_seconds**2) * rate - 2500)
 
 
 def payload_part(segment_bytes: int) -> float:

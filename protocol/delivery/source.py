@@ -13,7 +13,7 @@ from braidcast.protocol.planning.source import SourcePlanning
 
 WINDOW_SECONDS = 6.0  # of data in flight, where memory allows
 MAX_UPLOAD_BYTES = 32 * 1024 * 1024  # that wait at the source for their generation
-ENDING_SECONDS = 0.6  # of data left, from which on a shortfall would leave links idle
+ENDING_SECONDS = 2.0  # of data left, from which on a shortfall would leave links idle
 POLL_SECONDS = 0.8
 ANNOUNCE_SECONDS, CALM_SECONDS = 0.01, 0.3  # between two windows, at the least
 MAX_LEVEL = 16  # times a generation's packets: beyond it, only a new plan can help

@@ -16,7 +16,7 @@ from braidcast.protocol.planning.changeover import InForce
 from braidcast.protocol.schema import ProtocolError
 
 FEEDBACK_BYTES = 256 * 1024  # of replies in one message
-STUCK_SECONDS = 2.0  # without the window moving, before counts are said again
+STUCK_SECONDS = 4.0  # without the window moving, before counts are said again
 
 
 @dataclass(frozen=True)
