@@ -82,6 +82,7 @@ class BulkDialer(Dialer):
 
     def _echoed(self, seconds: float, descriptor: int) -> None:
         self._on_echo()
+        self._pace = 0.0  # so that it is set again, in the light of any losses
 
     def _give_up(self, problem: str) -> None:
         """A probe waits behind data, so a slow connection must be told from a stuck one."""

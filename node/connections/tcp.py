@@ -13,8 +13,8 @@ FAR_SECONDS = 0.01
 LONG_SECONDS, LONG_SEGMENTS = 0.03, 64  # a round trip, and a window
 
 _SO_MAX_PACING_RATE, _TCP_THIN_LINEAR_TIMEOUTS, _TCP_RTO_MIN_US = 47, 16, 45  # Linux's numbers
-# Of Linux's `struct tcp_info`: tcpi_unacked, tcpi_bytes_acked and tcpi_notsent_bytes.
-_INFO = struct.Struct("=24xI92xQ16xI")
+# Of Linux's `struct tcp_info`: tcpi_unacked, _total_retrans, _bytes_acked and _notsent_bytes.
+_INFO = struct.Struct("=24xI72xI16xQ16xI")
 
 
 def is_numeric(host: str) -> bool:
@@ -51,13 +51,13 @@ def keep_pace(descriptor: int, bytes_per_second: float, round_trip: float) -> No
     """Have the system spread segments out, also those that it sends again.
 
     A process wakes too seldom for that, and a burst from it would overflow a link's queue. CUBIC
-    keeps to such a pace exactly, but is slow to regain a large window after a loss. BBR is not, but
-    must be let past the pace now and then, or it takes the link for slower than it is.
+    keeps to such a pace exactly, but is slow to regain a large window after a loss. So a long link
+    that has lost segments gets BBR, which pauses every ten seconds and must be let past the pace.
     """
     if sys.platform != "linux":
         return
     window = bytes_per_second * round_trip / segment_bytes(descriptor)
-    is_long = round_trip > LONG_SECONDS and window > LONG_SEGMENTS
+    is_long = round_trip > LONG_SECONDS and window > LONG_SEGMENTS and _info(descriptor)[1] > 0
     rate = max(1.0, bytes_per_second * (1.25 if is_long else 1))
     _set(descriptor, socket.SOL_SOCKET, _SO_MAX_PACING_RATE, int(rate) if rate < 2**31 else -1)
     _set(descriptor, socket.IPPROTO_TCP, socket.TCP_CONGESTION, b"bbr" if is_long else b"cubic")
@@ -73,11 +73,14 @@ def retry_soon(descriptor: int) -> None:
 
 def progress(descriptor: int) -> tuple[int, bool]:
     """How many bytes the other end has acknowledged, and whether more are waiting their turn."""
+    in_flight, _, acknowledged, unsent = _info(descriptor)
+    return acknowledged, bool(in_flight or unsent)
+
+
+def _info(descriptor: int) -> tuple[int, ...]:
     with suppress(OSError, AttributeError, struct.error), _borrowed(descriptor) as connection:
-        info = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _INFO.size)
-        in_flight, acknowledged, unsent = _INFO.unpack(info)
-        return acknowledged, bool(in_flight or unsent)
-    return 0, False
+        return _INFO.unpack(connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _INFO.size))
+    return 0, 0, 0, 0
 
 
 def _set(descriptor: int, level: int, option: int, value: int | bytes) -> None:
