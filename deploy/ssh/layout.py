@@ -15,7 +15,7 @@ from braidcast.protocol.planning.settings import Settings
 
 Reached = Mapping[str, Mapping[str, str]]  # for each node, its address for each that it reaches
 
-SETTINGS = Settings(gap=0.005)  # measured capacities are no finer than this
+SETTINGS = Settings(gap=0.02)  # measured capacities are no finer than this
 TIMING = Timing()
 
 

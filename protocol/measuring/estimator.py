@@ -13,6 +13,8 @@ from typing import Literal, NamedTuple
 SAFETY = 0.985  # of what was measured is planned with, so that queues drain
 NEAR_ENOUGH = 0.93  # of a ceiling counts as having reached it
 FIRST_WAIT_SECONDS, LONGEST_WAIT_SECONDS = 6.0, 14.0  # between tries of an estimate that binds
+STEADY_WAIT_SECONDS = 45.0  # instead, for one that has never fallen
+FIRST_SAFETY = 0.95  # besides, of a first probe, in which TCP is still finding its way
 IDLE_WAITS = 5  # an estimate that the plan does not use up is tried so many times less often
 FIRST_GAIN = 0.07  # less is not worth a replan
 SLOW_LINK = 0.12  # of what its node's faster links carried; TCP alone can be nearly as unfair
@@ -32,6 +34,7 @@ class _Estimate:
     rate: float
     tried_at: float
     wait: float = FIRST_WAIT_SECONDS
+    longest_wait: float = LONGEST_WAIT_SECONDS
     gain: float = FIRST_GAIN  # that a rise must bring
     was_raised: bool = False
 
@@ -64,14 +67,22 @@ class Estimator:
         self.changed = True
 
     def start_from(self, rates: Mapping[str, float], upload: float, now: float) -> None:
-        """Arcs that were filled together show the upload, and any that is far slower its link."""
-        if not rates:
+        """Arcs that were filled together show the upload, and any that is far slower its link.
+
+        Several slow arcs most likely share one line, and how TCP divided that means nothing.
+        """
+        if not any(rates.values()):
             return
-        self.lower(UPLOAD, SAFETY * upload, now)
-        usual = statistics.median(sorted(rates.values())[len(rates) // 2 :])
-        for neighbour, rate in rates.items():
-            if rate < SLOW_LINK * usual:
-                self.lower(Subject("link", neighbour), rate, now)
+        self.lower(UPLOAD, FIRST_SAFETY * upload, now)
+        self._estimates[UPLOAD].longest_wait = STEADY_WAIT_SECONDS
+        usual = statistics.median(sorted(filter(None, rates.values()), reverse=True)[:3])
+        slow = {n: rate for n, rate in rates.items() if rate < SLOW_LINK * usual}
+        if len(slow) > 2:
+            slow = {n: rate for n, rate in rates.items() if rate < 2.5 * SLOW_LINK * usual}
+        rate = max(statistics.fmean(slow.values() or [0]), usual / 50)
+        for neighbour in slow:
+            self.lower(Subject("link", neighbour), rate, now)
+            self._estimates[Subject("link", neighbour)].longest_wait = STEADY_WAIT_SECONDS
 
     def blames_upload(
         self, short: Mapping[str, float], loads: Mapping[str, float], *, upload_is_full: bool
@@ -97,7 +108,7 @@ class Estimator:
         if (estimate := self._estimates.get(subject)) is None:
             return
         estimate.tried_at = self._about(now)
-        estimate.wait = min(2 * estimate.wait, LONGEST_WAIT_SECONDS)
+        estimate.wait = estimate.longest_wait
         if SAFETY * measured > (1 + estimate.gain) * estimate.rate:
             estimate.rate, estimate.was_raised, self.changed = SAFETY * measured, True, True
             if measured >= NEAR_ENOUGH * stated:

@@ -129,7 +129,8 @@ class Measuring:
     def _start_from(self, rates: Mapping[str, float], now: float) -> None:
         """If the processor set the pace, the line may well carry more."""
         upload = self._watch.upload(rates, now) * (2 if self._is_busy else 1)
-        self._estimator.start_from(rates, upload, now)
+        silent = dict.fromkeys(self._machine.usable_links(), 0.0)
+        self._estimator.start_from({**silent, **rates}, upload, now)
 
     def _look_at_processor(self, now: float) -> None:
         """A node that its processor holds up blames no link."""
