@@ -125,7 +125,7 @@ class Arcs:
                 outlet.skippable = batch.generation if may_skip else None
             if not self._transmit(neighbour, outlet, now):
                 if outlet.skippable is not None and now >= outlet.due_at:
-                    if outlet.skippable in forwarder.levels:
+                    if outlet.skippable in arc.counts:  # it may be done, or of an older plan
                         outlet.blocked = message_for(neighbour, outlet.skippable, 0, now)
                     outlet.skippable = None
                 deadline = min(deadline, outlet.resting_until)

@@ -14,7 +14,7 @@ SAFETY = 0.985  # of what was measured is planned with, so that queues drain
 NEAR_ENOUGH = 0.93  # of a ceiling counts as having reached it
 FIRST_WAIT_SECONDS, LONGEST_WAIT_SECONDS = 6.0, 14.0  # between tries of an estimate that binds
 STEADY_WAIT_SECONDS = 45.0  # instead, for one that has never fallen
-FIRST_SAFETY = 0.95  # besides, of a first probe, in which TCP is still finding its way
+FIRST_SAFETY = 0.97  # besides, of a first probe, in which TCP is still finding its way
 IDLE_WAITS = 5  # an estimate that the plan does not use up is tried so many times less often
 FIRST_GAIN = 0.07  # less is not worth a replan
 SLOW_LINK = 0.12  # of what its node's faster links carried; TCP alone can be nearly as unfair
@@ -88,6 +88,8 @@ class Estimator:
         self, short: Mapping[str, float], loads: Mapping[str, float], *, upload_is_full: bool
     ) -> bool:
         """Arcs that fall together point to their node. So, once, does one of a full node."""
+        if all(Subject("link", neighbour) in self._estimates for neighbour in short):
+            return False
         if fall_together(short, loads):
             return True
         mild = all(rate > loads[neighbour] / 2 for neighbour, rate in short.items())

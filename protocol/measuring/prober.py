@@ -10,7 +10,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from braidcast.protocol.delivery.pacing import Pace, cost, payload_part
+from braidcast.protocol.delivery.pacing import FASTEST, Pace, cost, payload_part
 from braidcast.protocol.delivery.ports import Connections
 from braidcast.protocol.measuring.messages import CODEC, Padding, Receipt
 
@@ -100,11 +100,13 @@ class Probe:
 
     def rates(self) -> dict[str, float]:
         """Of all that arrived, data included. An arc that told too little is left out."""
-        rates = {}
+        # Arcs that fight for one line take turns, so none may be judged by its best moment.
+        fighting = len(self._lanes) > 1 and self._ceiling.rate >= FASTEST
+        rates, least = {}, 0.9 * (1 - WARM_UP) * self._seconds * fighting
         for neighbour, lane in self._lanes.items():
             first, last = lane.first, lane.last
             if first and last and last.arrived_at - first.arrived_at > self._seconds / 5:
-                rate = (last.total - first.total) / (last.arrived_at - first.arrived_at)
+                rate = (last.total - first.total) / max(last.arrived_at - first.arrived_at, least)
                 if 0 < rate < math.inf:
                     rates[neighbour] = rate
         return rates

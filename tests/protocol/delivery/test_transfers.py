@@ -85,6 +85,21 @@ def test_data_goes_on_when_a_relay_dies():
     assert net.noise.served() == {"X"}
 
 
+@pytest.mark.parametrize("replans", [False, True])
+def test_a_thin_arc_that_lags_costs_only_its_own_part(replans):
+    def relays(thin):
+        links = [("S", "X", 8), ("S", "A", thin), ("A", "X", 1)]
+        return multicast_of(links, "S", "X")
+
+    net = World(relays(1), relays(0.3), measures=False).planned()
+    net.send(300)
+    net.wait(6)
+    for capacity in (7, 8, 7, 8) if replans else ():
+        net.change(LinkChange(tail="S", head="X", capacity=capacity))
+        net.wait(0.9)
+    assert net.rate_over(15) > 0.75 * 8.3  # without skipping it would be 0.3 * 9
+
+
 def test_a_change_to_an_idle_link_costs_nothing():
     net = world([*RELAYS, ("S", "Q", 5)], "X")
     net.send(60)
