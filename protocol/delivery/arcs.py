@@ -17,8 +17,8 @@ from braidcast.protocol.delivery.pacing import FASTEST, Pace
 from braidcast.protocol.delivery.ports import Connections
 from braidcast.protocol.planning.changeover import InForce
 
-# An arc's part of an upload may be so thin that one packet takes long. So the connection lets it out
-# faster, where the link has room, and the upload's own pace keeps the sum down.
+# An arc's part of an upload may be so thin that one packet takes long. So the connection lets it
+# out faster, where the link has room, and the upload's own pace keeps the sum down.
 SLACK = 1.25
 CATCH_UP = 1.15  # an arc goes no faster than this times its load, whatever its allowance
 UNSTATED = 1e14  # bytes a second; a higher capacity stands for none at all
