@@ -16,6 +16,7 @@ from braidcast.protocol.delivery.messages import Shape
 from braidcast.protocol.delivery.pacing import FASTEST, Pace
 from braidcast.protocol.delivery.ports import Connections
 from braidcast.protocol.planning.changeover import InForce
+from braidcast.protocol.planning.parts import LinkPart
 
 # An arc's part of an upload may be so thin that one packet takes long. So the connection lets it
 # out faster, where the link has room, and the upload's own pace keeps the sum down.
@@ -40,6 +41,20 @@ class _Outlet:
     resting_until: float = 0.0  # after a short batch: a message costs far more than a packet
 
 
+def connection_rate(
+    plan: InForce, link: LinkPart, connections: Connections, bytes_per_unit: float
+) -> float:
+    """Only an arc that may skip can be held well under its load without slowing the others."""
+    allowance, terms = plan.allowances[link.neighbour], link.terms
+    if not allowance:
+        return 0.0
+    own = max(allowance, terms.outgoing + link.share) * bytes_per_unit
+    whole = max(own, (terms.outgoing + terms.shared) * bytes_per_unit)
+    is_thin = link.load < THIN * plan.part.rate
+    segment_seconds = connections.segment_bytes(link.neighbour) / whole * is_thin
+    return min(SLACK * allowance * bytes_per_unit, pacing.less_control(own, segment_seconds))
+
+
 class Arcs:
     def __init__(self, connections: Connections, bytes_per_unit: float) -> None:
         self.rate = 0.0  # the plan's, in bytes a second
@@ -59,10 +74,7 @@ class Arcs:
                 outlet = outlets[link.neighbour] = outlet or _Outlet(
                     Pace(1.0, pacing.BURST_SECONDS, now)
                 )
-                segment = self._connections.segment_bytes(link.neighbour)
-                on_link = max(rate, link.terms.outgoing + link.share) * self._bytes_per_unit
-                slack = SLACK * allowed[link.neighbour] * self._bytes_per_unit
-                outlet.most = min(slack, pacing.less_control(on_link, segment))
+                outlet.most = connection_rate(plan, link, self._connections, self._bytes_per_unit)
                 outlet.load = min(link.load, rate) * self._bytes_per_unit
                 old, outlet.pace.rate = outlet.pace.rate, rate * self._bytes_per_unit
                 if outlet.pace.free_at > now:  # what it owes is bytes, not time

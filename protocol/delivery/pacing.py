@@ -36,13 +36,12 @@ def cost(size: int, segment_bytes: int) -> int:
     return wire_bytes(size, segment_bytes) + acknowledgement_bytes(size, segment_bytes)
 
 
-def less_control(rate: float, segment_bytes: int) -> float:
+def less_control(rate: float, segment_seconds: float) -> float:
     """What data may take of a link. With any more its queue never drains, and control is lost.
 
     Where a segment takes long, two fill the queue by themselves, so that must empty in between.
     """
-    segment_seconds = segment_bytes / rate
-    return max(0.75 * rate, (0.994 - 40 * segment_seconds**2) * rate - 2500)
+    return max(0.8 * rate, (0.994 - 40 * segment_seconds**2) * rate - 2500)
 
 
 def payload_part(segment_bytes: int) -> float:

@@ -13,7 +13,6 @@ from braidcast.protocol.planning.source import SourcePlanning
 
 WINDOW_SECONDS = 6.0  # of data in flight, where memory allows
 MAX_UPLOAD_BYTES = 32 * 1024 * 1024  # that wait at the source for their generation
-ENDING_SECONDS = 2.0  # of data left, from which on a shortfall would leave links idle
 POLL_SECONDS = 0.8
 ANNOUNCE_SECONDS, CALM_SECONDS = 0.01, 0.3  # between two windows, at the least
 MAX_LEVEL = 16  # times a generation's packets: beyond it, only a new plan can help
@@ -193,16 +192,14 @@ class SourceTransfer(Transfer):
                 return self._open_at
             self._opened += size
             left = self._have - self._opened
-            pressed = left > 0 and (
-                self._remaining is None or left + self._remaining > rate * ENDING_SECONDS
-            )
-            shape = shapes.fitted(self._usual, size, rate, pressed=pressed)
+            coming = math.inf if self._remaining is None else self._remaining
+            shape = shapes.fitted(self._usual, size, rate, left and (left + coming) / rate)
             packets = self._host.coder.whole(self._cut(size), shape.packet_bytes)
             self._held[self._base + len(self._levels)] = shape, packets
             self._levels.append(shape.packets)
             # The next is there before an arc that is catching up could want it.
             self._open_at = max(self._open_at, now - 0.1) + size / rate / CATCH_UP**2
-            if not pressed:  # otherwise its packets announce it
+            if shape.spare:  # otherwise its packets announce it
                 self._changed, self._announce_at = True, now
             idle = False
             if self._started_at is None:

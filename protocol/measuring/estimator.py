@@ -101,7 +101,7 @@ class Estimator:
     def due(self, uses: Mapping[Subject, float], now: float) -> Iterator[tuple[Subject, float]]:
         """The estimates that it is time to try. `uses` has what the plan puts on each subject."""
         for subject, estimate in self._estimates.items():
-            binds = uses.get(subject, 0.0) > 0.85 * estimate.rate
+            binds = uses.get(subject, 0.0) > 0.7 * estimate.rate
             if now >= estimate.tried_at + estimate.wait * (1 if binds else IDLE_WAITS):
                 yield subject, estimate.rate
 

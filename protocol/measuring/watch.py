@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 
+from braidcast.protocol.delivery.arcs import connection_rate
 from braidcast.protocol.delivery.pacing import HEADER_BYTES
 from braidcast.protocol.delivery.transfer import Host
 from braidcast.protocol.measuring.estimator import (
@@ -70,7 +71,8 @@ class Watch:
                 self._judge_inputs(now)
 
     def hear(self, neighbour: str, shortfall: Shortfall, now: float) -> None:
-        if now >= self._deaf_until and 0 < shortfall.rate < self.loads_out.get(neighbour, 0.0):
+        expected = KEEPS_UP * self.loads_out.get(neighbour, 0.0)
+        if now >= self._deaf_until and 0 < shortfall.rate < expected:
             self._short[neighbour] = shortfall.rate
             is_host = self._host.machine.usable_limits().upload is not None
             self._judge_at = min(
@@ -99,7 +101,10 @@ class Watch:
         links = [x for x in plan.part.links if x.neighbour in plan.allowances] if plan else []
         self.loads_in = {x.neighbour: x.load_in * per_unit for x in links if x.load_in}
         self.loads_out = {
-            x.neighbour: min(x.load, plan.allowances[x.neighbour]) * per_unit
+            x.neighbour: min(
+                min(x.load, plan.allowances[x.neighbour]) * per_unit,
+                connection_rate(plan, x, self._host.connections, per_unit),
+            )
             for x in links
             if plan and x.load
         }
