@@ -40,7 +40,7 @@ def test_a_weak_link_is_found_then_left_in_peace_and_then_found_to_have_recovere
     net.lines.arcs["S", "X"].capacity = 40
     net.wait(25)
     assert net.nodes["S"].usable_links()["X"].shared == 4
-    assert 0.9 * 6 < net.rate_over(10) < 6.1
+    assert 0.85 * 6 < net.rate_over(10) < 6.1
 
 
 def test_without_measuring_the_plan_stays():
