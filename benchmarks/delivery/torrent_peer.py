@@ -6,6 +6,7 @@ It prints "ready", dials its peers when a line arrives, prints "done" once FOLDE
 file, and seeds until its input ends. So hashing the file and starting the peers are not timed.
 """
 
+import select
 import sys
 import time
 from pathlib import Path
@@ -14,11 +15,12 @@ import libtorrent as lt
 
 PORT = 6881
 PIECE_BYTES = 128 * 1024
-POLL_SECONDS = 0.05
+POLL_SECONDS, REDIAL_SECONDS = 0.05, 2.0
 # No discovery, and TCP rather than uTP, which yields to other traffic by design.
 _OFF = ("dht", "lsd", "upnp", "natpmp", "outgoing_utp", "incoming_utp")
 SETTINGS = {f"enable_{feature}": False for feature in _OFF} | {
     "min_reconnect_time": 1,
+    "max_failcount": 1000,
     "close_redundant_connections": False,
     "unchoke_slots_limit": -1,
 }
@@ -43,13 +45,15 @@ def join(torrent: str, folder: str, address: str, *peers: str) -> None:
         time.sleep(POLL_SECONDS)
     print("ready", flush=True)
     input()
-    for peer in peers:
-        if peer < address:  # one end of each pair dials
-            handle.connect_peer((peer, PORT))
-    while not handle.status().is_seeding:
-        time.sleep(POLL_SECONDS)
-    print("done", flush=True)
-    sys.stdin.read()
+    done, dial_at = False, 0.0
+    while not select.select([sys.stdin], [], [], POLL_SECONDS)[0]:
+        if time.monotonic() > dial_at:  # with no tracker, a lost neighbour would stay lost
+            dial_at = time.monotonic() + REDIAL_SECONDS
+            for peer in peers:
+                if peer < address:  # one end of each pair dials
+                    handle.connect_peer((peer, PORT))
+        if not done and (done := handle.status().is_seeding):
+            print("done", flush=True)
 
 
 if __name__ == "__main__":
