@@ -8,7 +8,7 @@ from braidcast.protocol.terms import Limits, LinkTerms
 _NO_LIMITS = Limits()
 
 # A thin link that is full of data loses messages, so the tree goes round it if it can.
-THIN, THIN_HOPS = 0.25, 4  # of a node's widest link; what it then counts as
+THIN, THIN_HOPS = 0.25, 2  # of a node's widest link; what it then counts as
 
 
 class Tree:
