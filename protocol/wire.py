@@ -25,10 +25,14 @@ class WrongVersion(ProtocolError):
     pass
 
 
-def encode(message: Model) -> bytes:
+def pack(value: object) -> bytes:
     # The default buffer of 256 KiB would cost more to allocate than a frame does to pack.
     packer = msgpack.Packer(default=vars, buf_size=1024)  # type: ignore[call-arg]
-    return packer.pack((VERSION, message))
+    return packer.pack(value)
+
+
+def encode(message: Model) -> bytes:
+    return pack((VERSION, message))
 
 
 def probe(time: float) -> bytes:

@@ -112,8 +112,13 @@ class Codec:
     def __init__(self, *types: type) -> None:
         self.types = types
 
+    def prepare(self) -> None:
+        """Do now what the first message of each type would have to wait for."""
+        for kind in self.types:
+            _adapter(kind)
+
     def encode(self, message: tuple[object, ...], *payload: Buffer) -> bytes:
-        packed = msgpack.packb(message)
+        packed = wire.pack(message)
         prefix = _PREFIX.pack(MARK, wire.VERSION, self.types.index(type(message)), len(packed))
         return b"".join((prefix, packed, *payload))
 
