@@ -18,7 +18,7 @@ AHEAD = 6  # combinations made in one pass, which is what ISA-L's widest kernel 
 
 # Bytes multiplied a second that decoding may cost all receivers together: about a tenth of what one
 # core can do, since every node on the way recodes too, and all may share a machine.
-SPEED = {"ISA-L": 2e9, "NumPy": 2e8}
+SPEED = {"ISA-L": 2.5e9, "NumPy": 2e8}
 
 Buffer = bytes | memoryview
 _NOTHING: Matrix = np.empty((0, 0), np.uint8)
@@ -59,6 +59,7 @@ class Generation:
         self._echelon = _NOTHING
         self._pivots = np.arange(self.packets)
         self.rank = 0  # a lower bound, and `held` an upper one, until they are tested
+        self._dropped = 0  # rows that followed from earlier ones; the later ones have moved up
         self._ahead = _NOTHING
         self._ahead_of = 0  # the rows that they combine
 
@@ -95,6 +96,7 @@ class Generation:
         untested, self.held, self._ahead = range(self.rank, self.held), self.rank, _NOTHING
         for start in untested[::FEW]:
             self._keep_independent(start, min(start + FEW, untested.stop))
+        self._dropped += untested.stop - self.held
 
     def unchanged(self, start: int, count: int) -> tuple[int | None, Buffer]:
         """Some of the held packets as they came, and the first's number if they are uncoded."""
@@ -103,16 +105,22 @@ class Generation:
         self._fill_rows()
         return None, self._rows[start : start + count].reshape(-1).data
 
-    def recode(self, count: int) -> Buffer:
+    def recode(self, count: int, given: int = 0) -> Buffer:
         """Random combinations of what is held. Nothing is decoded for them.
 
-        Reading the held rows costs more than multiplying them, so a few combinations are made ahead
-        in the same pass. When its turn comes, one needs only the rows that have arrived since.
+        Whoever has been `given` some, made one after another in this way, gains just as much from
+        combinations that leave out as many of the first rows: elimination would clear those anyway.
+
+        Reading many rows costs more than multiplying them, so then a few combinations are made
+        ahead in the same pass. When its turn comes, one needs only the rows that came since.
         """
         self._fill_rows()
+        start = max(0, min(given, self.held - count) - self._dropped)
+        if start + count == self.held and start:
+            return self._rows[start : self.held].reshape(-1).data
         out = np.empty((count, self._rows.shape[1]), np.uint8)
-        if count >= AHEAD:
-            self._combine(0, out)
+        if count >= AHEAD or self.held - start <= FEW:
+            self._combine(start, out)
             return out.reshape(-1).data
         if len(self._ahead) < count:
             self._ahead, self._ahead_of = np.empty((AHEAD, out.shape[1]), np.uint8), self.held

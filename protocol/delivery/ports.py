@@ -38,7 +38,8 @@ class Packets(Protocol):
     def unchanged(self, start: int, count: int) -> tuple[int | None, Buffer]:
         """Held packets as they came: `first` and the payload."""
 
-    def recode(self, count: int) -> Buffer: ...
+    def recode(self, count: int, given: int = 0) -> Buffer:
+        """For an arc that has been `given` so many, which must be fewer than are held."""
 
     def decode(self) -> list[memoryview]: ...
 

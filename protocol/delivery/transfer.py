@@ -16,6 +16,8 @@ from braidcast.protocol.planning.changeover import InForce
 from braidcast.protocol.schema import ProtocolError
 
 FEEDBACK_BYTES = 256 * 1024  # of replies in one message
+REPEATS = 3  # one in so many goes of the packets that are news only if others were lost
+MOST_RAISE = 4  # times a level, at one go
 STUCK_SECONDS = 4.0  # without the window moving, before counts are said again
 
 
@@ -45,8 +47,9 @@ class Transfer:
         self._plan: InForce | None = None
         self._forwarder: Forwarder | None = None
         self._arcs = Arcs(host.connections, host.bytes_per_unit)
-        # By generation: the arcs on which packets can no longer be passed on as they came.
-        self._mixed: defaultdict[int, set[str]] = defaultdict(set)
+        # By generation: the arcs on which packets can no longer be passed on as they came, and how
+        # many each has been given without a gap.
+        self._mixed: defaultdict[int, dict[str, int]] = defaultdict(dict)
         self._touched: set[int] = set()  # generations to look at again, for a shortfall
         self._asked: dict[int, int] = {}  # generation → the level at which it last fell short
         self._reports: list[m.Report] = []  # on their way up the tree
@@ -102,7 +105,7 @@ class Transfer:
             name = self._host.machine.name
             self._forwarder = Forwarder(name, plan.part) if plan and plan.part.rate else None
             for generation in self._held:
-                self._mixed[generation].update(self._host.machine.terms)
+                self._mix_all(generation)
             self._asked.clear()
         if plan and self._forwarder:
             self._forwarder.keep_only(plan.allowances)
@@ -111,6 +114,9 @@ class Transfer:
         if plan and plan.part.receiver is not None and not self.receiving:
             self.receiving = Receiving(plan.part.receiver, self._host.random.getrandbits(32))
         return self._forwarder
+
+    def _mix_all(self, generation: int) -> None:
+        self._mixed[generation] = dict.fromkeys(self._host.machine.terms, 0)
 
     def _packets(self, generation: int, shape: m.Shape) -> Packets:
         if generation not in self._held:
@@ -135,7 +141,7 @@ class Transfer:
                 forwarder.received(neighbour, data, now)
                 self._touched.add(generation)
             else:
-                self._mixed[generation].update(self._host.machine.terms)
+                self._mix_all(generation)
         except ValueError as error:
             raise ProtocolError(f"malformed message: {error}") from None
         if forwarder and packets.rank == data.shape.packets:
@@ -187,7 +193,7 @@ class Transfer:
                 packets.test()
                 self._asked[generation] = level
                 if lacking := shape.packets - packets.rank:
-                    short.append((generation, level + lacking))
+                    short.append((generation, _enough(level, lacking, shape.packets)))
         return short
 
     def _pass_up(self) -> None:
@@ -213,15 +219,28 @@ class Transfer:
             forwarder.take(neighbour, generation, count)
         sent, mixed = arc.counts[generation], self._mixed[generation]
         first: int | None = None
-        payload: m.Buffer = b""  # with nothing held, the count alone, which others may wait for
+        payload: m.Buffer = b""  # with nothing to give, the count alone, which others may wait for
         if sent > packets.held or forwarder.mixes(neighbour, generation):
-            mixed.add(neighbour)
-        if count and neighbour not in mixed:
-            first, payload = packets.unchanged(sent - count, count)
-        elif count and packets.held:
-            payload = packets.recode(count)
+            mixed.setdefault(neighbour, sent - count)
+        if neighbour not in mixed:
+            if count:
+                first, payload = packets.unchanged(sent - count, count)
+        elif not count:  # something was skipped, or may have been lost
+            mixed[neighbour] = 0
+        elif (given := mixed[neighbour]) < packets.held:
+            news = min(count, packets.held - given)
+            payload, mixed[neighbour] = packets.recode(news, given), given + news
+        elif packets.held and (repeats := sent // REPEATS - (sent - count) // REPEATS):
+            payload = packets.recode(repeats)
         place = self.number, self._plan.number, self._base, generation, shape, level
         data = m.Data(*place, sent, arc.progress[generation], first, arc.room, arc.acyclic, now)
         encoded = m.encode(data, payload)
         self.bytes_sent[neighbour] += len(encoded) + FRAMING_BYTES
         return encoded
+
+
+def _enough(level: int, lacking: int, packets: int) -> int:
+    """The level to ask for. If much is lacking, arcs have died, and will go on being missed."""
+    if level >= packets and lacking > packets / 4:
+        return math.ceil(level * packets / max(packets - lacking, packets / MOST_RAISE))
+    return level + lacking + (level == 0 and lacking < packets)  # rounding costs small levels more

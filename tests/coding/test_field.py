@@ -114,6 +114,22 @@ def test_bytes_survive_a_relay_that_never_decodes(backend, data, packet_bytes, s
     assert b"".join(receiver.decode()) == data
 
 
+@given(st.integers(2, 40), st.integers(1, 5), seeds)
+def test_combinations_that_leave_out_the_first_rows_are_still_news(size, batch, seed):
+    """A relay passes on as many as it has got. Only bad luck, 1 in 255 a time, may waste one."""
+    coder, data = Coder(Random(seed), field.NUMPY), Random(seed).randbytes(8 * size)
+    source = coder.whole([data], 8)
+    relay, receiver = (coder.empty(len(data), 8, decoding=d) for d in (False, True))
+    for sent in range(0, size, batch):
+        relay.add(None, bytes(source.recode(min(batch, size - sent), sent)))
+        if given := min(batch, relay.held - sent - 1):
+            receiver.add(None, bytes(relay.recode(given, receiver.held)))
+    while receiver.held < relay.held - 1:
+        receiver.add(None, bytes(relay.recode(1, receiver.held)))
+    receiver.test()
+    assert receiver.rank >= size - 1 - 4
+
+
 @no_isal
 def test_the_back_ends_give_identical_bytes():
     data = np.random.default_rng(1).bytes(32 * 8192 - 5)
