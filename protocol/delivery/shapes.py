@@ -13,6 +13,7 @@ MIN_WINDOW = 10  # generations, which the window's bytes must hold
 MAX_BATCH_BYTES = 1024 * 1024
 UNKNOWN_SECONDS = 30.0  # taken as the length of a stream that does not know its own
 ENDING_SECONDS = 2.0  # of data left, from which on a shortfall would leave links idle
+MOST_EXCESS = 0.1  # more tells of a fault, which need not come again
 SPARE_SECONDS = 0.03  # of data, added to a generation that nothing follows yet
 
 
@@ -46,16 +47,21 @@ def usual_shape(
     return Shape(packets * packet_bytes, packet_bytes, 0, math.ceil(batch_bytes / packet_bytes))
 
 
-def fitted(usual: Shape, size: int, rate: float, seconds_left: float) -> Shape:
-    """The shape for `size` bytes, after which the links have work for `seconds_left`."""
+def fitted(usual: Shape, size: int, rate: float, seconds_left: float, excess: float) -> Shape:
+    """The shape for `size` bytes, after which the links have work for `seconds_left`.
+
+    Generations have lately needed an `excess`, as a part of their packets.
+    """
     spare_bytes = rate * SPARE_SECONDS
     if size <= min(usual.packet_bytes, spare_bytes / 8):
         return Shape(size, size, 1000, 1)  # one packet, which every arc passes on at once
     # With fewer bytes, the coefficients and the rounding are both best kept near their root.
     packets = min(usual.packets, max(4, round(math.sqrt(size / 8))))
     packet_bytes = min(usual.packet_bytes, 32 * math.ceil(size / packets / 32))
-    spare = 0 if seconds_left > ENDING_SECONDS else max(1, packets // 32)
+    spare = 0
+    if seconds_left <= ENDING_SECONDS:
+        spare = 1 + max(packets // 64, round(packets * min(excess, MOST_EXCESS)))
     if not seconds_left:
-        spare = min(packets, max(2, round(spare_bytes / packet_bytes)))
+        spare = min(packets, max(2, spare, round(spare_bytes / packet_bytes)))
     batch = max(1, usual.batch * usual.packet_bytes // packet_bytes)
     return Shape(size, packet_bytes, spare, batch)

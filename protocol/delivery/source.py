@@ -2,11 +2,13 @@
 
 import math
 from collections import deque
+from statistics import median_high
 
 from braidcast.protocol.control.sending import Replies, Send, Sending, Standing
 from braidcast.protocol.delivery import messages as m
 from braidcast.protocol.delivery import shapes
 from braidcast.protocol.delivery.arcs import CATCH_UP, UNSTATED
+from braidcast.protocol.delivery.forwarding import Forwarder
 from braidcast.protocol.delivery.recipients import Recipient
 from braidcast.protocol.delivery.transfer import Host, Transfer
 from braidcast.protocol.planning.source import SourcePlanning
@@ -15,6 +17,7 @@ WINDOW_SECONDS = 6.0  # of data in flight, where memory allows
 MAX_UPLOAD_BYTES = 32 * 1024 * 1024  # that wait at the source for their generation
 POLL_SECONDS = 0.8
 ANNOUNCE_SECONDS, CALM_SECONDS = 0.01, 0.3  # between two windows, at the least
+RECENT = 6  # generations, from which the needs of the last ones are foreseen
 MAX_LEVEL = 16  # times a generation's packets: beyond it, only a new plan can help
 MIN_BITS_PER_SECOND = 10_000  # below this, the control messages alone would fill the links
 OPERATOR_TIMEOUTS = 3
@@ -34,6 +37,7 @@ class SourceTransfer(Transfer):
         self.operator_heard_at = now
         self.operator_round_trip = 0.0
         self._levels: list[int] = []  # of the generations from the base on
+        self._excesses = deque([0.0], maxlen=RECENT)  # of the last levels, over their packets
         self._levels_plan = 0  # the plan that they are for
         self._usual = m.Shape(1, 1, 0, 1)
         self._usual_for: tuple[float, int | None] | None = None
@@ -94,7 +98,7 @@ class SourceTransfer(Transfer):
             self._end()
             return math.inf
         self._move_base(now)
-        deadline = self._open(now, idle=forwarder.idle) if forwarder else math.inf
+        deadline = self._open(forwarder, now) if forwarder else math.inf
         deadline = min(deadline, self._announce(now), super().flush(now))
         # A short generation waits for the arcs to fall idle, which they may have done just now.
         if forwarder and forwarder.idle and self._pending and self._has_room(now):
@@ -155,6 +159,8 @@ class SourceTransfer(Transfer):
             if recipient.waiting and 0 <= place < len(self._levels):
                 level = min(level, MAX_LEVEL * max(16, self._held[generation][0].packets))
                 if level > self._levels[place]:
+                    if not (place or self._levels[place]):  # all is waiting for this one
+                        self._announce_at = now
                     self._levels[place], self._changed = level, True
 
     def _restart_levels(self, plan: int, rate: float, now: float) -> None:
@@ -167,6 +173,9 @@ class SourceTransfer(Transfer):
         end = self._base + len(self._levels)
         base = min([end, *(r.consumed for r in self.recipients if r.waiting)])
         if base > self._base:
+            for generation, level in zip(range(self._base, base), self._levels, strict=False):
+                packets = self._held[generation][0].packets
+                self._excesses.append(max(0, level / packets - 1))
             del self._levels[: base - self._base]
             self._slide(base, now)
 
@@ -180,28 +189,31 @@ class SourceTransfer(Transfer):
         wanted = max(self._arcs.rate * WINDOW_SECONDS, shapes.MIN_WINDOW * self._usual.size)
         return len(self._levels) < m.MAX_WINDOW and held <= min(wanted, m.MAX_WINDOW_BYTES)
 
-    def _open(self, now: float, *, idle: bool) -> float:
+    def _open(self, forwarder: Forwarder, now: float) -> float:
         """Put generations in flight. A short one goes only if nothing else would."""
         rate = self._arcs.rate
         self._choose_usual(rate)
         while self._pending and self._has_room(now):
             size = min(self._have - self._opened, self._usual.size)
-            if not (size == self._usual.size or self._has_last or idle):
+            if not (size == self._usual.size or self._has_last or forwarder.idle):
                 break
             if now < self._open_at:
                 return self._open_at
             self._opened += size
             left = self._have - self._opened
             coming = math.inf if self._remaining is None else self._remaining
-            shape = shapes.fitted(self._usual, size, rate, left and (left + coming) / rate)
+            seconds_left, excess = left and (left + coming) / rate, median_high(self._excesses)
+            shape = shapes.fitted(self._usual, size, rate, seconds_left, excess)
             packets = self._host.coder.whole(self._cut(size), shape.packet_bytes)
-            self._held[self._base + len(self._levels)] = shape, packets
+            generation = self._base + len(self._levels)
+            self._held[generation] = shape, packets
             self._levels.append(shape.packets)
+            forwarder.raise_level(generation, shape, shape.packets)
+            forwarder.note_whole(generation)
             # The next is there before an arc that is catching up could want it.
             self._open_at = max(self._open_at, now - 0.1) + size / rate / CATCH_UP**2
             if shape.spare:  # otherwise its packets announce it
                 self._changed, self._announce_at = True, now
-            idle = False
             if self._started_at is None:
                 self._started_at = now
         return math.inf

@@ -100,6 +100,16 @@ def test_a_thin_arc_that_lags_costs_only_its_own_part(replans):
     assert net.rate_over(15) > 0.75 * 8.3  # without skipping it would be 0.3 * 9
 
 
+def test_a_new_generation_may_leave_the_source_without_waiting_for_a_window():
+    net = world([("S", "X", 50, "duplex")], "X")
+    net.send(250)
+    net.run_until(lambda: net.lines.arcs["S", "X"].carried > 1e5)
+    for _ in range(80):
+        net.wait(0.05)
+        transfer = net.hosts["S"].measuring.delivery.transfer
+        assert transfer._forwarder.levels.keys() == transfer._held.keys()
+
+
 def test_a_change_to_an_idle_link_costs_nothing():
     net = world([*RELAYS, ("S", "Q", 5)], "X")
     net.send(60)
