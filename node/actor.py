@@ -125,11 +125,14 @@ class Node:
     def send_data(self, neighbour: str, data: bytes | memoryview, pace: float) -> bool:
         return self._neighbours.bulk(neighbour).send_paced(data, pace)
 
+    def flows_freely(self, neighbour: str) -> bool:
+        return self._neighbours.bulk(neighbour).flows_freely()
+
     def round_trip(self, neighbour: str) -> float:
         return self._neighbours.control[neighbour].round_trip
 
     def segment_bytes(self, neighbour: str) -> int:
-        return self._neighbours.control[neighbour].segment_bytes
+        return self._neighbours.segment_bytes(neighbour)
 
     def _receive_frame(self, peer: str, data: memoryview) -> None:
         self._only_data = False

@@ -15,6 +15,7 @@ from braidcast.files.partials import remove_expired
 from braidcast.node.config import NodeConfig, bits_per_unit
 from braidcast.node.log import log
 from braidcast.node.memory import keep_freed_memory
+from braidcast.node.processor import processor_time
 from braidcast.protocol.control.sending import Send, Sending
 from braidcast.protocol.delivery.machine import SourceDelivery
 from braidcast.protocol.delivery.messages import Buffer
@@ -46,7 +47,7 @@ class Transfers:
     def __init__(self, config: NodeConfig, machine: NodeMachine, inbox: Path, node: Node) -> None:
         per_unit, timeout = bits_per_unit(config.unit) / 8, config.timing.timeout
         host = Host(machine, node, _LateCoder(), per_unit, timeout, config.measure, Random())
-        self._measuring, self._node = Measuring(host, time.process_time), node
+        self._measuring, self._node = Measuring(host, processor_time), node
         self._delivery = self._measuring.delivery
         self._folder = inbox
         self._open: Transfer | None = None

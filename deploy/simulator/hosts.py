@@ -41,6 +41,9 @@ class SimulatedHost:
     def send_data(self, neighbour: str, data: bytes, pace: float) -> bool:
         return self._simulator.transmit_data(self._name, neighbour, data, pace)
 
+    def flows_freely(self, neighbour: str) -> bool:
+        return False
+
     def round_trip(self, neighbour: str) -> float:
         return sum(self._simulator.delay)
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from braidcast.network.model import Network
 from braidcast.node.config import bits_per_unit
-from braidcast.protocol.delivery.pacing import acknowledgement_bytes, wire_bytes
+from braidcast.protocol.delivery.pacing import on_the_wire
 
 QUEUE_SECONDS = 0.8  # a connection that is so far behind takes no more
 
@@ -50,8 +50,9 @@ class Lines:
 
     def load(self, tail: str, head: str, size: int, now: float) -> float:
         """Take a message's bytes, and its acknowledgements', from the lines that they cross."""
-        self._occupy(head, tail, acknowledgement_bytes(size, self.segment_bytes), now)
-        return self._occupy(tail, head, wire_bytes(size, self.segment_bytes), now)
+        there, back = on_the_wire(size, self.segment_bytes)
+        self._occupy(head, tail, back, now)
+        return self._occupy(tail, head, there, now)
 
     def _occupy(self, tail: str, head: str, size: int, now: float) -> float:
         done = now

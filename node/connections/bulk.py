@@ -1,17 +1,27 @@
 """The connection that carries data."""
 
+import time
 from collections.abc import Callable
+from contextlib import closing
 
 import zmq
+from zmq.backend import zmq_poll
 
+from braidcast.node.config import split_address
 from braidcast.node.connections import tcp
 from braidcast.node.connections.dialer import Dialer
-from braidcast.protocol.delivery.pacing import FRAMING_BYTES
+from braidcast.node.connections.throttle import Info, Throttle
+from braidcast.protocol.delivery.pacing import FASTEST, FRAMING_BYTES, SLOW_SECONDS
 
 BULK_MESSAGES = 8
-SLOW_SECONDS, BACKLOG_SECONDS = 0.05, 0.6  # if one message takes so long, only so much may wait
+BACKLOG_SECONDS = 0.6  # only so much may wait, where one message is slow
+COPIED_BYTES = 512 * 1024  # up to which a copy is cheaper than the thread that pyzmq has for none
+# Linux sends two segments at a time. On a thin link, two large ones fill the queue by themselves,
+# and then acknowledgements and control messages are lost.
+SEGMENT_SECONDS = 0.012
+SHORTENING_TRIES, NEAR_SECONDS = 8, 0.004
 
-_POLLOUT, _ZMQ_EVENTS = int(zmq.POLLOUT), int(zmq.EVENTS)
+_POLLOUT = int(zmq.POLLOUT)
 
 
 class BulkDialer(Dialer):
@@ -22,17 +32,46 @@ class BulkDialer(Dialer):
 
     _queue_messages = BULK_MESSAGES
 
-    def __init__(self, control: Dialer, on_echo: Callable[[], None]) -> None:
+    def __init__(
+        self, control: Dialer, on_echo: Callable[[], None], capacity: float = FASTEST
+    ) -> None:
+        """`capacity` is the link's, in bytes a second."""
         self._control, self._on_echo = control, on_echo
-        self._message_bytes = self._acknowledged = self._given = 0
-        self._pace = 0.0
+        self._throttle: Throttle | None = None  # while it is open
+        self._acknowledged = self._given = self._tries = 0
+        self._longest = int(max(tcp.USUAL_SEGMENT_BYTES, min(capacity, FASTEST) * SEGMENT_SECONDS))
         super().__init__(control._context, control.remote, control._secret_key, control._timeout)
 
-    def has_room(self) -> bool:
-        if self.state != "open":
+    def send_paced(self, data: bytes | memoryview, pace: float) -> bool:
+        """False if it is full or not open. Otherwise `data` must not change afterwards."""
+        if self._throttle is None:
             return False
+        info, round_trip = self._throttle.info(), self._control.round_trip
+        self._throttle.keep_pace(info, pace, round_trip, time.monotonic())
+        if not info.has_work:
+            self._given = info.acknowledged
+        is_behind = self._given - info.acknowledged > pace * (BACKLOG_SECONDS + 2 * round_trip)
+        if is_behind and len(data) > SLOW_SECONDS * pace:
+            return False
+        self._throttle.fit(len(data))
+        if not self._has_room():
+            return False
+        self._given += len(data) + FRAMING_BYTES
+        return self.send(data, copy=len(data) < COPIED_BYTES)
+
+    def flows_freely(self) -> bool:
+        throttle = self._throttle
+        return bool(throttle and throttle.flows_freely(self._control.round_trip, time.monotonic()))
+
+    def close(self) -> None:
+        if self._throttle:
+            self._throttle.close()
+        self._throttle = None
+        super().close()
+
+    def _has_room(self) -> bool:
         # Asking also makes ZeroMQ take note of what has left, which sending does only now and then.
-        if int(self._socket.getsockopt(_ZMQ_EVENTS)) & _POLLOUT:
+        if zmq_poll([(self._socket, _POLLOUT)], 0):
             return True
         self._watched[0].look_again()
         if not self._timer:
@@ -40,54 +79,46 @@ class BulkDialer(Dialer):
             self._await_echo()
         return False
 
-    def send(self, data: bytes | memoryview, *, copy: bool = False) -> bool:
-        if not self.has_room():
-            return False
-        if not self._message_bytes / 2 <= len(data) <= 2 * self._message_bytes:
-            self._message_bytes = len(data)
-            tcp.keep_unsent(self._descriptor, 2 * len(data))
-        self._given += len(data) + FRAMING_BYTES
-        return super().send(data, copy=copy)
+    def _calling(self) -> None:
+        if self._is_too_long(self._control.segment_bytes):
+            port = split_address(self.remote.address)[1]
+            tcp.shorten_segments(self._trying, port, self._longest)
 
-    def send_paced(self, data: bytes | memoryview, pace: float) -> bool:
-        if self.state == "open" and abs(pace - self._pace) > pace / 500:
-            self._pace = pace
-            tcp.keep_pace(self._descriptor, pace, self._control.round_trip)
-        if len(data) > SLOW_SECONDS * pace and self._backlog() > pace * (
-            BACKLOG_SECONDS + 2 * self._control.round_trip
-        ):
-            return False
-        return self.send(data)
+    def _suits(self, descriptor: int) -> bool:
+        """A busy moment can make `_calling` come too late. On a short link it always does."""
+        self._tries += 1
+        with closing(Throttle(descriptor)) as throttle:
+            info = throttle.info()
+        may_retry = self._tries < SHORTENING_TRIES and info.round_trip > 1e6 * NEAR_SECONDS
+        return not (may_retry and self._is_too_long(info.segment_bytes))
 
-    def _backlog(self) -> int:
-        """The bytes that the other end has yet to acknowledge, or 0 if the system does not tell."""
-        acknowledged, more = tcp.progress(self._descriptor) if self.state == "open" else (0, False)
-        if not more:
-            self._given = acknowledged
-        return self._given - acknowledged
+    def _is_too_long(self, segment_bytes: int) -> bool:
+        return segment_bytes > 1.15 * self._longest
+
+    def _opened(self) -> None:
+        self._throttle, self._given, self._tries = Throttle(self._descriptor), 0, 0
+        super()._opened()
 
     def _best_host(self) -> str | None:
         return self._control.host
 
-    def _connect(self, host: str) -> None:
-        self._message_bytes, self._given, self._pace = 0, 0, 0.0
-        super()._connect(host)
-
     def _next_probe_gap(self) -> float:
         return self._timeout / 4
 
+    def _info(self) -> Info:
+        return self._throttle.info() if self._throttle else Info()
+
     def _await_echo(self) -> None:
-        self._acknowledged, _ = tcp.progress(self._descriptor)
+        self._acknowledged = self._info().acknowledged
         self._allow(self._timeout + 4 * self._control.round_trip, "its data is not getting through")
 
     def _echoed(self, seconds: float, descriptor: int) -> None:
         self._on_echo()
-        self._pace = 0.0  # so that it is set again, in the light of any losses
 
     def _give_up(self, problem: str) -> None:
         """A probe waits behind data, so a slow connection must be told from a stuck one."""
-        acknowledged, more = tcp.progress(self._descriptor) if self.state == "open" else (0, False)
-        if more and acknowledged > self._acknowledged:
+        info = self._info()
+        if info.has_work and info.acknowledged > self._acknowledged:
             self._await_echo()
         else:
             super()._give_up(problem)

@@ -30,7 +30,8 @@ MAX_ROUND_TRIP = 3.0  # a later echo tells of a stall, not of distance
 CONTROL_MESSAGES = 1000
 
 _EVENTS = int(
-    zmq.EVENT_CONNECTED
+    zmq.EVENT_CONNECT_DELAYED
+    | zmq.EVENT_CONNECTED
     | zmq.EVENT_CLOSED
     | zmq.EVENT_HANDSHAKE_SUCCEEDED
     | zmq.EVENT_HANDSHAKE_FAILED_AUTH
@@ -188,20 +189,20 @@ class Dialer:
     def _note_event(self) -> None:
         news = parse_monitor_message(self._monitor.recv_multipart())
         event = news["event"]
-        if event == zmq.EVENT_CONNECTED:
+        if event == zmq.EVENT_CONNECT_DELAYED:
+            self._calling()
+        elif event == zmq.EVENT_CONNECTED:
+            if not self._suits(int(news["value"])):
+                self.close()
+                self._connect(self._trying)
+                return
             self.state, self._descriptor = "greeting", int(news["value"])
             self.problem = self.problem if self.failures else None
             if not self.round_trip:  # a first guess
                 self.round_trip = min(time.monotonic() - self._dialled_at, MAX_ROUND_TRIP)
             self._allow(max(HANDSHAKE_SECONDS, self._timeout), "it connects, but says nothing")
         elif event == zmq.EVENT_HANDSHAKE_SUCCEEDED:
-            self.state, self.problem, self._hung_up = "open", None, False
-            self.segment_bytes = tcp.segment_bytes(self._descriptor)
-            tcp.retry_soon(self._descriptor)
-            self._stop_timer()
-            self._probe_gap, self._measured = 0.0, False
-            self._probe()
-            self._on_open()
+            self._opened()
         elif event == zmq.EVENT_CLOSED:
             self._fail("its port is closed, or there is no route to it")
             if self._hung_up:
@@ -215,6 +216,22 @@ class Dialer:
             self._hung_up = True
         else:  # a process that is dying may still take a connection, so `_hung_up` stands
             self._fail("it ends the handshake, so it has other keys or is not Braidcast")
+
+    def _calling(self) -> None:
+        """The first packet has left, and its answer may not have come yet."""
+
+    def _suits(self, descriptor: int) -> bool:
+        """Whether to go on with a fresh connection, or else to dial again at once."""
+        return True
+
+    def _opened(self) -> None:
+        self.state, self.problem, self._hung_up = "open", None, False
+        self.segment_bytes = tcp.segment_bytes(self._descriptor)
+        tcp.retry_soon(self._descriptor)
+        self._stop_timer()
+        self._probe_gap, self._measured = 0.0, False
+        self._probe()
+        self._on_open()
 
     def _fail(self, problem: str) -> None:
         eager = self.state == "connecting" and self._on_message is not _nothing

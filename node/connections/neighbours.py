@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
-from braidcast.node.config import NodeConfig
+from braidcast.node.config import NodeConfig, bits_per_unit
 from braidcast.node.connections.bulk import BulkDialer
 from braidcast.node.connections.dialer import Dialer
 from braidcast.node.connections.sockets import Context
 from braidcast.node.connections.tcp import FAR_SECONDS
+from braidcast.protocol.delivery.pacing import FASTEST
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.planning.changeover import InForce
 
@@ -22,7 +23,7 @@ class Neighbours:
         is_calling: Callable[[str], bool],
     ) -> None:
         """`is_calling` tells whether a neighbour's own connection to this node stands."""
-        self._is_calling = is_calling
+        self._is_calling, self._bytes_per_unit = is_calling, bits_per_unit(config.unit) / 8
         self._machine, self._timing, self._flush = machine, config.timing, flush
         self.control = {
             link.name: Dialer(
@@ -40,9 +41,14 @@ class Neighbours:
 
     def bulk(self, neighbour: str) -> BulkDialer:
         if neighbour not in self._bulk:
-            hear = self._machine.channels[neighbour].hear
-            self._bulk[neighbour] = BulkDialer(self.control[neighbour], hear)
+            hear, terms = self._machine.channels[neighbour].hear, self._machine.terms[neighbour]
+            capacity = (terms.outgoing + terms.shared) * self._bytes_per_unit
+            self._bulk[neighbour] = BulkDialer(self.control[neighbour], hear, capacity or FASTEST)
         return self._bulk[neighbour]
+
+    def segment_bytes(self, neighbour: str) -> int:
+        bulk = self._bulk.get(neighbour)
+        return (bulk if bulk and bulk.state == "open" else self.control[neighbour]).segment_bytes
 
     def tick(self) -> None:
         for neighbour, dialer in self.control.items():

@@ -33,7 +33,11 @@ MAX_FRAME_BYTES = MAX_MESSAGE_BYTES + 64 * 1024
 _POLLIN, NOBLOCK = int(zmq.POLLIN), int(zmq.NOBLOCK)
 SRCFD = int(zmq.SRCFD)
 _MORE = int(zmq.NOBLOCK | zmq.SNDMORE)
-_NEWS = int(zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_DISCONNECTED)
+_NEWS = int(
+    zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
+    | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+    | zmq.EVENT_DISCONNECTED
+)
 
 
 def new_context(peers: int) -> Context:
@@ -126,6 +130,7 @@ class Listener:
         self._on_message, self._on_refusal, self._on_hangup = on_message, on_refusal, on_hangup
         self._on_caller = on_caller
         self._speakers: dict[int, str] = {}  # a connection's descriptor → who has spoken on it
+        self._left_unheard = False  # the connection whose end is about to be reported
         # The authenticator must run before the port opens: without one, CURVE admits anybody.
         self._zap = context.socket(zmq.REP)
         self._zap.bind("inproc://zeromq.zap.01")
@@ -193,10 +198,12 @@ class Listener:
 
     def _note_connection(self) -> None:
         news = parse_monitor_message(self._monitor.recv_multipart())
-        if news["event"] == zmq.EVENT_DISCONNECTED:
-            self._on_hangup(self._speakers.pop(int(news["value"]), None))
-        else:
+        if news["event"] == zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL:
             self._on_refusal("refused a peer that has the wrong key for this node, or no CURVE")
+        elif news["event"] == zmq.EVENT_DISCONNECTED and not self._left_unheard:
+            self._on_hangup(self._speakers.pop(int(news["value"]), None))
+        # A caller that leaves before the handshake, as one does that dials again, is no news.
+        self._left_unheard = news["event"] == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 
 
 def bounded(sock: zmq.Socket[bytes], outgoing: int) -> zmq.Socket[bytes]:

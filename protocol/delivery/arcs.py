@@ -24,7 +24,7 @@ SLACK = 1.25
 CATCH_UP = 1.15  # an arc goes no faster than this times its load, whatever its allowance
 UNSTATED = 1e14  # bytes a second; a higher capacity stands for none at all
 BLOCKED_SECONDS = 0.002  # before trying a full connection again, at the least
-THIN, THIN_SECONDS = 0.35, 0.05  # an arc's part of the rate, and the time that a message takes
+THIN = 0.35  # an arc's part of the rate
 LAG_SECONDS = 0.5  # the most that a thin arc makes up for by skipping
 BATCHES_AT_A_TIME = 8  # then the program gets its turn
 
@@ -85,8 +85,7 @@ class Arcs:
 
     def note_control(self, neighbour: str, size: int, *, sent: bool) -> None:
         """Everything on a link counts against it, also what comes back over it."""
-        segment = self._connections.segment_bytes(neighbour)
-        there, back = pacing.wire_bytes(size, segment), pacing.acknowledgement_bytes(size, segment)
+        there, back = pacing.on_the_wire(size, self._connections.segment_bytes(neighbour))
         if outlet := self._outlets.get(neighbour):
             outlet.pace.yield_to(there + back)
         if self._upload:
@@ -94,8 +93,8 @@ class Arcs:
 
     def note_arrival(self, neighbour: str, size: int) -> None:
         if self._upload:
-            segment = self._connections.segment_bytes(neighbour)
-            self._upload.yield_to(pacing.acknowledgement_bytes(size, segment))
+            _, back = pacing.on_the_wire(size, self._connections.segment_bytes(neighbour))
+            self._upload.yield_to(back)
 
     def send(
         self,
@@ -116,7 +115,9 @@ class Arcs:
             if not waiting:
                 return deadline
             due, neighbour = heapq.heappop(waiting)
-            if (due := max(due, upload.free_at) if upload else due) > now:
+            if upload and upload.free_at > now:
+                return min(deadline, max(due, upload.free_at))
+            if due > now + pacing.EARLY_SECONDS:
                 return min(deadline, due)
             outlet = outlets[neighbour]
             if outlet.resting_until > now:
@@ -128,12 +129,14 @@ class Arcs:
                 if not isinstance(batch, Batch):
                     deadline = min(deadline, batch)
                     continue
-                shape, level = shape_of(batch.generation), forwarder.levels[batch.generation]
+                shape = shape_of(batch.generation)
                 packets = self._cut(outlet, batch, shape, arc.part, now)
                 outlet.blocked = message_for(neighbour, batch.generation, packets, now)
                 outlet.blocked_since, seconds = now, len(outlet.blocked) / outlet.load
                 outlet.due_at = max(outlet.due_at, now - LAG_SECONDS) + seconds
-                may_skip = arc.part < THIN and seconds > THIN_SECONDS and level == shape.packets
+                # What receivers have asked for besides always goes, or they might ask for ever.
+                is_asked_for = arc.counts[batch.generation] > math.ceil(shape.packets * arc.part)
+                may_skip = arc.part < THIN and seconds > pacing.SLOW_SECONDS and not is_asked_for
                 outlet.skippable = batch.generation if may_skip else None
             if not self._transmit(neighbour, outlet, now):
                 if outlet.skippable is not None and now >= outlet.due_at:
@@ -167,8 +170,8 @@ class Arcs:
             outlet.resting_until = now + max(BLOCKED_SECONDS, waited)
             return False
         size, outlet.blocked = len(outlet.blocked), None
-        segment = self._connections.segment_bytes(neighbour)
-        outlet.pace.spend(pacing.cost(size, segment), now)
+        there, back = pacing.on_the_wire(size, self._connections.segment_bytes(neighbour))
+        outlet.pace.spend(there + back, now)
         if self._upload:
-            self._upload.spend(pacing.wire_bytes(size, segment), now)
+            self._upload.spend(there, now)
         return True

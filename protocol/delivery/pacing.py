@@ -8,32 +8,26 @@ These paces let a node make up for a busy moment with a burst. The connection th
 out, so that it waits in the sender and not in a queue on the way, which could overflow.
 """
 
-import math
 from dataclasses import dataclass
 
 FASTEST = 1e10  # a pace that nothing bounds is taken to have this rate
 FRAMING_BYTES = 42  # what ZeroMQ and CURVE add to a message
 HEADER_BYTES = 52  # of a segment or an acknowledgement: IPv4, TCP and its timestamps
-BURST_SECONDS = 0.15  # of unused allowance that an arc may make up for, after a busy moment
+BURST_SECONDS = 0.08  # of unused allowance that an arc may make up for, after a busy moment
+EARLY_SECONDS = 0.07  # by which a node that is awake anyway may send, to save a timer
 UPLOAD_BURST_SECONDS = 0.07  # less, since all of a node's arcs meet in one queue
+SLOW_SECONDS = 0.05  # a message that takes longer marks a thin arc
 
 
-def segments(size: int, segment_bytes: int) -> int:
-    return math.ceil((size + FRAMING_BYTES) / segment_bytes)
-
-
-def wire_bytes(size: int, segment_bytes: int) -> int:
-    return size + FRAMING_BYTES + HEADER_BYTES * segments(size, segment_bytes)
-
-
-def acknowledgement_bytes(size: int, segment_bytes: int) -> int:
-    """TCP acknowledges every second segment."""
-    return HEADER_BYTES * math.ceil(segments(size, segment_bytes) / 2)
+def on_the_wire(size: int, segment_bytes: int) -> tuple[int, int]:
+    """A message's bytes on its way, and back: TCP acknowledges every second segment."""
+    segments = -(-(size + FRAMING_BYTES) // segment_bytes)
+    return size + FRAMING_BYTES + HEADER_BYTES * segments, HEADER_BYTES * ((segments + 1) // 2)
 
 
 def cost(size: int, segment_bytes: int) -> int:
     """What a message takes of its link, in both directions."""
-    return wire_bytes(size, segment_bytes) + acknowledgement_bytes(size, segment_bytes)
+    return sum(on_the_wire(size, segment_bytes))
 
 
 def less_control(rate: float, segment_seconds: float) -> float:
@@ -41,7 +35,7 @@ def less_control(rate: float, segment_seconds: float) -> float:
 
     Where a segment takes long, two fill the queue by themselves, so that must empty in between.
     """
-    return max(0.8 * rate, (0.994 - 40 * segment_seconds**2) * rate - 2500)
+    return max(0.8 * rate, (0.996 - 25 * segment_seconds**2) * rate - 1500)
 
 
 def payload_part(segment_bytes: int) -> float:

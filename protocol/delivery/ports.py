@@ -12,6 +12,9 @@ class Connections(Protocol):
     def send_data(self, neighbour: str, data: bytes, pace: float) -> bool:
         """False if the connection is full. It lets out at most `pace` bytes a second, evenly."""
 
+    def flows_freely(self, neighbour: str) -> bool:
+        """Whether the network is known to take data as fast as the connection lets it out."""
+
     def round_trip(self, neighbour: str) -> float:
         """In seconds."""
 

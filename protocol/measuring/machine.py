@@ -7,10 +7,11 @@ from dataclasses import replace
 from braidcast.protocol.delivery import messages as delivery
 from braidcast.protocol.delivery.arcs import UNSTATED
 from braidcast.protocol.delivery.machine import Delivery, SourceDelivery
-from braidcast.protocol.delivery.pacing import acknowledgement_bytes, cost, wire_bytes
+from braidcast.protocol.delivery.pacing import cost, on_the_wire
 from braidcast.protocol.delivery.transfer import Host
 from braidcast.protocol.measuring import messages as m
 from braidcast.protocol.measuring.estimator import DOWNLOAD, UPLOAD, Estimator, Subject
+from braidcast.protocol.measuring.strain import ProcessorTime, Strain
 from braidcast.protocol.measuring.trials import AFTERMATH_SECONDS, FIRST_SECONDS, Trials
 from braidcast.protocol.measuring.watch import Watch
 from braidcast.protocol.source import SourceMachine
@@ -19,16 +20,14 @@ from braidcast.protocol.terms import Estimates, Experiment, Limits
 LAPSE_SECONDS = 300.0  # without a transfer, after which estimates are forgotten
 FLOWING_SECONDS = 1.0  # since the last data; estimates are tried only while it flows
 REVIEW_SECONDS = 0.5
-LATE_SECONDS = 0.15
-BUSY = 0.4  # of a core
 
 
 class Measuring:
-    def __init__(self, host: Host, processor_seconds: Callable[[], float] = lambda: 0.0) -> None:
-        """`processor_seconds` gives what the node's process has used so far."""
-        self._processor_seconds, self._used, self._is_busy = processor_seconds, 0.0, False
+    def __init__(self, host: Host, clock: Callable[[], ProcessorTime] = ProcessorTime) -> None:
+        self._strain = Strain(clock)
         self._host, self._machine, self._connections = host, host.machine, host.connections
         self.send_control = host.connections.send_control
+        self.flows_freely = host.connections.flows_freely
         self.round_trip = host.connections.round_trip
         self.segment_bytes = host.connections.segment_bytes
         wrapped, machine = replace(host, connections=self), host.machine
@@ -38,7 +37,7 @@ class Measuring:
             else Delivery(wrapped)
         )
         self._estimator = Estimator(host.random)
-        self._watch = Watch(host, self._estimator)
+        self._watch = Watch(host, self._estimator, self._strain)
         self._trials = Trials(host, self._estimator, self._watch)
         self._experiment: Experiment | None = None
         self._now = self._flowed_at = self._review_at = -math.inf
@@ -48,15 +47,17 @@ class Measuring:
             pace = max(pace, self._trials.probe.pace(neighbour))
         if not self._connections.send_data(neighbour, data, pace):
             return False
-        size, self._flowed_at = cost(len(data), self.segment_bytes(neighbour)), self._now
+        self._flowed_at = self._now
         if self._trials.probe:
+            size = cost(len(data), self.segment_bytes(neighbour))
             self._trials.probe.charge(neighbour, size, self._now)
         return True
 
     def note_control(self, peer: str, size: int, *, sent: bool) -> None:
         """Count a message that is neither data nor padding."""
         self.delivery.note_control(peer, size, sent=sent)
-        self._note_overhead(peer, size, sent=sent)
+        there, back = on_the_wire(size, self.segment_bytes(peer))
+        self._note_overhead(there if sent else back)
 
     def receive(self, neighbour: str, data: memoryview, now: float) -> None:
         """ProtocolError says why a message was dropped."""
@@ -108,35 +109,34 @@ class Measuring:
         payload: int,
         now: float,
     ) -> None:
-        self._note_overhead(neighbour, size, sent=False)
-        size, receipt = cost(size, self.segment_bytes(neighbour)), None
+        there, back = on_the_wire(size, self.segment_bytes(neighbour))
+        self._note_overhead(back)
         if isinstance(message, m.Padding):
             self._watch.overlook(now + AFTERMATH_SECONDS)
         else:
             self._flowed_at = now
-        self._watch.note_arrival(neighbour, message.sent_at, size, now)
+        plan = message.plan if isinstance(message, delivery.Data) else None
+        self._watch.note_arrival(neighbour, plan, message.sent_at, there + back, now)
+        receipt = None
         if isinstance(message, m.Padding):
             receipt = m.Receipt(message.sent_at, payload, now, self._watch.meters[neighbour].total)
-        self._trials.note_arrival(neighbour, size, receipt, now)
+        self._trials.note_arrival(neighbour, there + back, receipt, now)
 
-    def _note_overhead(self, peer: str, size: int, *, sent: bool) -> None:
-        count = wire_bytes if sent else acknowledgement_bytes
-        size = count(size, self.segment_bytes(peer))
+    def _note_overhead(self, size: int) -> None:
         self._watch.note_overhead(size, self._now)
         if self._trials.probe:
             self._trials.probe.charge(None, size, self._now)
 
     def _start_from(self, rates: Mapping[str, float], now: float) -> None:
         """If the processor set the pace, the line may well carry more."""
-        upload = self._watch.upload(rates, now) * (2 if self._is_busy else 1)
+        upload = self._watch.upload(rates, now) * (2 if self._strain.is_busy else 1)
         silent = dict.fromkeys(self._machine.usable_links(), 0.0)
         self._estimator.start_from({**silent, **rates}, upload, now)
 
     def _look_at_processor(self, now: float) -> None:
         """A node that its processor holds up blames no link."""
-        before, self._used, late = self._used, self._processor_seconds(), now - self._review_at
-        self._is_busy = self._used - before > BUSY * (REVIEW_SECONDS + late)
-        if self._is_busy or late > LATE_SECONDS:
+        self._strain.look(self._review_at, now)
+        if self._strain.is_busy or self._strain.is_late:
             self._watch.overlook(now + AFTERMATH_SECONDS)
 
     def _review(self, now: float) -> None:

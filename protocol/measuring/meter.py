@@ -9,7 +9,6 @@ import math
 
 QUEUE_SECONDS = 0.2  # more than a burst of the sender's can cause
 QUEUE_MESSAGES = 6  # or this many, since a connection holds only a few
-BEHIND_SECONDS = 0.25  # of the planned flow, lost in one stretch of queueing: that is a shortfall
 STRETCH_SECONDS = 8.0  # the longest, after which an arc that keeps up starts afresh
 DRIFT = 2e-4  # the most by which two clocks are taken to run apart
 
@@ -47,13 +46,13 @@ class Meter:
         seconds = self._arrived_at - self._stretch[0]
         return (self.total - self._stretch[1]) / seconds if seconds >= least_seconds else None
 
-    def falls_short(self, planned: float, least_seconds: float) -> bool:
-        """Whether it has, and the arc has fallen behind its plan meanwhile."""
+    def falls_short(self, planned: float, least_seconds: float, behind_seconds: float) -> bool:
+        """Whether it has, and the arc has fallen so far behind its plan meanwhile."""
         rate = self.queued_rate(least_seconds)
         if rate is None or self._stretch is None:
             return False
         seconds = self._arrived_at - self._stretch[0]
-        behind = seconds * (1 - rate / planned) > BEHIND_SECONDS
+        behind = seconds * (1 - rate / planned) > behind_seconds
         if not behind and seconds > max(STRETCH_SECONDS, 2 * least_seconds):
             self.forget()
         return behind

@@ -43,7 +43,7 @@ class Trials:
         self._running: _Running | None = None
         # A download is kept to its ceiling by holding back receipts, without which no more comes.
         self._intake = Pace(FASTEST, BURST_SECONDS, 0.0)
-        self._intake_ceiling = FASTEST
+        self._intake_ceiling, self._padded_until = FASTEST, -math.inf
         self._receipts: deque[tuple[float, str, Receipt]] = deque()
 
     @property
@@ -53,10 +53,13 @@ class Trials:
     def note_arrival(self, neighbour: str, size: int, receipt: Receipt | None, now: float) -> None:
         if self.probe and self._host.machine.terms[neighbour].shared:
             self.probe.charge(neighbour, size, now, sent=False)
+        if not (receipt or self._running or now < self._padded_until):
+            return
         self._intake.rate = min(self._intake_ceiling, self._stated(DOWNLOAD))
         self._intake.spend(size, now)
         self._intake.free_at = min(self._intake.free_at, now + 1)  # data may run it into debt
         if receipt:
+            self._padded_until = now + STAGE_SECONDS
             self._receipts.append((self._intake.free_at, neighbour, receipt))
 
     def flush(self, now: float) -> float:

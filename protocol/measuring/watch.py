@@ -20,9 +20,12 @@ from braidcast.protocol.measuring.estimator import (
 )
 from braidcast.protocol.measuring.messages import CODEC, Shortfall
 from braidcast.protocol.measuring.meter import Meter
+from braidcast.protocol.measuring.strain import Strain
 from braidcast.protocol.planning.changeover import InForce
 
 LEAST_SECONDS = 1.0  # of queueing, before it is judged
+BEHIND_SECONDS = 0.25  # of the planned flow, lost in one stretch of queueing: that is a shortfall
+CROWDED_SECONDS = 2.5  # instead, on a crowded machine, whose pauses look just like a slow link
 LEAST_TRIPS = 12  # or so many round trips, since TCP starts slowly
 GATHER_SECONDS = 0.4  # that a tail waits for its other arcs to fall short too
 HOST_SECONDS = 1.2  # the same, where there is reason to suspect a host
@@ -34,11 +37,11 @@ OVERHEAD_SECONDS = 0.4  # over which it is averaged
 
 
 class Watch:
-    def __init__(self, host: Host, estimator: Estimator) -> None:
+    def __init__(self, host: Host, estimator: Estimator, strain: Strain) -> None:
         self.meters: defaultdict[str, Meter] = defaultdict(Meter)
         self.loads_out: dict[str, float] = {}
         self.loads_in: dict[str, float] = {}
-        self._host, self._estimator = host, estimator
+        self._host, self._estimator, self._strain = host, estimator, strain
         self._plan: InForce | None = None
         self._short: dict[str, float] = {}
         self._judge_at = math.inf
@@ -59,12 +62,15 @@ class Watch:
         there = (rate * (1 - HEADER_BYTES / 2 / segment(n)) for n, rate in rates.items())
         return sum(there) + self._overhead
 
-    def note_arrival(self, neighbour: str, sent_at: float, size: int, now: float) -> None:
+    def note_arrival(
+        self, neighbour: str, plan: int | None, sent_at: float, size: int, now: float
+    ) -> None:
+        """What was sent under another `plan` than the one in force kept to another pace."""
         meter, load = self.meters[neighbour], self.loads_in.get(neighbour, 0.0)
         meter.note(sent_at, size, load, now)
-        if now < self._deaf_until:
+        if now < self._deaf_until or not self._plan or plan != self._plan.number:
             meter.forget()
-        elif load and meter.falls_short(KEEPS_UP * load, self._least_seconds(neighbour)):
+        elif meter.is_queued and self._falls_short(neighbour):
             # Thin arcs take longer to show that they have fallen too.
             alone = sum(self.meters[other].is_queued for other in self.loads_in) == 1
             if alone or meter.queued_rate(self._least_seconds(neighbour) + HOST_SECONDS):
@@ -72,7 +78,8 @@ class Watch:
 
     def hear(self, neighbour: str, shortfall: Shortfall, now: float) -> None:
         expected = KEEPS_UP * self.loads_out.get(neighbour, 0.0)
-        if now >= self._deaf_until and 0 < shortfall.rate < expected:
+        is_short = now >= self._deaf_until and 0 < shortfall.rate < expected
+        if is_short and not self._host.connections.flows_freely(neighbour):
             self._short[neighbour] = shortfall.rate
             is_host = self._host.machine.usable_limits().upload is not None
             self._judge_at = min(
@@ -108,6 +115,11 @@ class Watch:
             for x in links
             if plan and x.load
         }
+
+    def _falls_short(self, neighbour: str) -> bool:
+        planned, least = KEEPS_UP * self.loads_in[neighbour], self._least_seconds(neighbour)
+        behind = CROWDED_SECONDS if self._strain.is_crowded else BEHIND_SECONDS
+        return self.meters[neighbour].falls_short(planned, least, behind)
 
     def _judge_inputs(self, now: float) -> None:
         queued = {

@@ -20,6 +20,7 @@ from tests.node.cluster import Cluster
 from tests.wan import Wan, unavailable
 
 PAIR = multicast_of([("S", "T", 50)], "S", ["T"])
+needs_wan = pytest.mark.skipif(bool(unavailable()), reason=str(unavailable()))
 
 
 class Relay:
@@ -187,19 +188,44 @@ def test_a_name_gives_all_its_addresses_and_keeps_their_zones(monkeypatch):
     assert tcp.addresses_of("host") == ["192.0.2.1", "2001:db8::1", "fe80::1%3"]
 
 
-@pytest.mark.skipif(bool(unavailable()), reason=str(unavailable()))
+def test_a_caller_that_leaves_before_the_handshake_is_not_complained_of(pair):
+    pair.start("S", "T")
+    pair.planned(lambda gathered: len(gathered.parts) == 2)
+    with socket.create_connection(("127.0.0.1", pair.ports["T"])) as caller:
+        caller.recv(1)
+    assert len(pair.inspect().reports) == 2
+    pair.kill("S")
+    wait_for(lambda: "lost a connection from neighbour S" in pair.log("T"))
+    assert "lost a connection from a peer" not in pair.log("T")
+
+
+def start_pair(cli, wan, folder, rate, address):
+    (folder / "net.csv").write_text(f"from,to,capacity\nS,T,{rate}\n")
+    (folder / "hosts").write_text("".join(f"{name} {address(name)}\n" for name in "ST"))
+    options = ["--source", "S", "--receivers", "T", "--hosts", folder / "hosts"]
+    cli("deploy", folder / "net.csv", *options, "--no-coordinator", "--out", folder)
+    with (folder / "log").open("w") as log:
+        for name in "ST":
+            wan.start(name, *COMMAND, "node", folder / f"nodes/{name}.toml", stderr=log)
+    wait_for(lambda: (folder / "log").read_text().count("is up") == 2)
+
+
+@needs_wan
+def test_data_on_a_thin_link_goes_in_short_segments(cli, tmp_path):
+    with Wan(["S", "T"], mtu=9000) as wan:
+        wan.link("S", "T", delay=0.15)
+        start_pair(cli, wan, tmp_path, "2M", wan.address)
+        listing = "ss", "--tcp", "--info", "dst", wan.address("T")
+        # 12 ms of the link, less TCP's timestamps
+        wait_for(lambda: " mss:2988 " in wan.run("S", *listing).stdout)
+
+
+@needs_wan
 def test_links_with_a_round_trip_of_a_second_by_link_local_addresses(cli, tmp_path):
     with Wan(["S", "T", "operator"]) as wan:
         wan.link("S", "T", delay=0.5)
         wan.link("S", "operator", delay=0.5)
-        (tmp_path / "net.csv").write_text("from,to,capacity\nS,T,5M\n")
-        (tmp_path / "hosts").write_text("".join(f"{n} {wan.link_local(n)}\n" for n in "ST"))
-        options = ["--source", "S", "--receivers", "T", "--hosts", tmp_path / "hosts"]
-        cli("deploy", tmp_path / "net.csv", *options, "--no-coordinator", "--out", tmp_path)
-        with (tmp_path / "log").open("w") as log:
-            for name in "ST":
-                wan.start(name, *COMMAND, "node", tmp_path / f"nodes/{name}.toml", stderr=log)
-        wait_for(lambda: (tmp_path / "log").read_text().count("is up") == 2)
+        start_pair(cli, wan, tmp_path, "5M", wan.link_local)
         result = wan.run("operator", *COMMAND, "status", tmp_path / "operator.toml", timeout=100)
     assert "2 up" in result.stdout, result.stderr
     assert "is down" not in (tmp_path / "log").read_text()

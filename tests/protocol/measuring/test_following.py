@@ -2,7 +2,9 @@
 
 from pytest import approx
 
+from braidcast.deploy.simulator.hosts import SimulatedHost
 from braidcast.protocol.measuring import machine
+from braidcast.protocol.measuring.strain import ProcessorTime
 from tests.helpers import multicast_of
 from tests.protocol.delivery.worlds import World, limited, switch
 
@@ -84,10 +86,31 @@ def test_a_probe_never_passes_what_is_stated():
         assert 8e-6 * (line.carried - carried) / (net.now - start) < 1.1 * 4
 
 
+def test_a_crowded_machine_needs_more_evidence_but_still_finds_a_weak_link():
+    found_at = []
+    for waiting in (0.0, 0.2):
+        net = sending(triangle(4), triangle(2))
+        for host in net.hosts.values():
+            host.measuring._strain._clock = lambda net=net, waiting=waiting: ProcessorTime(
+                used=0.1 * net.now, ran=0.1 * net.now, waited=waiting * net.now
+            )
+        net.wait(15)
+        assert net.nodes["S"].usable_links()["X"].shared == approx(2, rel=0.1)
+        found_at.append(net.measured_at[0])
+    assert found_at[0] + 2 < found_at[1]
+
+
+def test_a_connection_that_flows_freely_is_not_blamed(monkeypatch):
+    monkeypatch.setattr(SimulatedHost, "flows_freely", lambda *_: True)
+    net = sending(triangle(4), triangle(0.8))
+    net.wait(15)
+    assert not net.measured_at
+
+
 def test_a_busy_processor_is_not_taken_for_a_slow_link():
     net = sending(triangle(4), triangle(0.8))
     for host in net.hosts.values():
-        host.measuring._processor_seconds = lambda: net.now
+        host.measuring._strain._clock = lambda: ProcessorTime(used=net.now)
     net.wait(15)
     assert not net.measured_at
 
