@@ -10,6 +10,7 @@ from braidcast.node.connections.sockets import listen
 from braidcast.node.process import Upkeep, serve
 from braidcast.node.source import Source
 from braidcast.node.state import State
+from braidcast.node.transfers import check_field
 
 
 def run_node(
@@ -38,4 +39,5 @@ def serve_node(config: NodeConfig, resources: Resources, upkeep: Upkeep) -> None
             Source(config, config.source, resources) if config.source else Node(config, resources)
         )
 
+    check_field()
     serve(config.name, start, config.timing.tick, upkeep)

@@ -3,6 +3,7 @@
 import asyncio
 import importlib
 import math
+import os
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -24,6 +25,7 @@ from braidcast.protocol.delivery.source import SourceTransfer
 from braidcast.protocol.delivery.transfer import Host, Transfer
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.measuring.machine import Measuring
+from braidcast.protocol.measuring.messages import CODEC
 
 if TYPE_CHECKING:
     from braidcast.node.inbox import Inbox
@@ -36,7 +38,15 @@ def load_data_path() -> None:
     """Import what carrying data takes. It is not needed for planning, and would delay that."""
     for module in ("coding.generation", "node.inbox"):
         importlib.import_module(f"braidcast.{module}")
+    importlib.import_module("braidcast.coding.field").backend()
+    CODEC.prepare()
     keep_freed_memory()
+
+
+def check_field() -> None:
+    """Refuse a wrong choice of arithmetic at the start, not in the middle of a transfer."""
+    if os.environ.get("BRAIDCAST_FIELD"):
+        importlib.import_module("braidcast.coding.field").backend()
 
 
 class Node(Connections, Protocol):

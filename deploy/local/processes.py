@@ -29,6 +29,7 @@ from braidcast.network.errors import InputError, RunError
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan, Progress
 from braidcast.node.config import OperatorConfig, Timing
+from braidcast.node.transfers import check_field
 from braidcast.protocol.planning.settings import Settings
 
 T = TypeVar("T")
@@ -126,6 +127,7 @@ async def local_network(
             f"{len(names)} nodes are too many for one process each (the limit is {MAX_PROCESSES}); "
             "use --simulate"
         )
+    check_field()
     # Many processes on few cores are each slow, and heartbeats would only add to that.
     tick = max(0.5, len(names) / 80)
     timing = Timing(tick=tick, timeout=10 * tick, grace=60 * tick)

@@ -14,8 +14,10 @@ from random import Random
 import networkx as nx
 import pytest
 
+from braidcast.coding import field
 from braidcast.deploy.launch import launch_and_send
 from braidcast.files.sender import Sender
+from braidcast.network.errors import InputError
 from braidcast.protocol.delivery.messages import MAX_WINDOW_BYTES
 from braidcast.protocol.planning.settings import Settings
 from tests.helpers import (
@@ -53,10 +55,17 @@ async def deliver(multicast, folder, size):
     return plan
 
 
-@pytest.mark.parametrize("field", ["", "numpy"])
-async def test_the_butterfly(tmp_path, monkeypatch, field):
-    monkeypatch.setenv("BRAIDCAST_FIELD", field)
+@pytest.mark.parametrize("arithmetic", ["", "numpy"])
+async def test_the_butterfly(tmp_path, monkeypatch, arithmetic):
+    monkeypatch.setenv("BRAIDCAST_FIELD", arithmetic)
     await deliver(example(BUTTERFLY), tmp_path, 1_000_003)
+
+
+async def test_unknown_arithmetic_is_refused_before_any_node_starts(tmp_path, monkeypatch):
+    monkeypatch.setenv("BRAIDCAST_FIELD", "abacus")
+    field.backend.cache_clear()
+    with pytest.raises(InputError, match="should be isal or numpy, not 'abacus'"):
+        await deliver(example(BUTTERFLY), tmp_path, 1)
 
 
 async def test_a_combination_network(tmp_path):
