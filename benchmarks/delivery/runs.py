@@ -85,7 +85,10 @@ def idle_link_changes(bed: Testbed) -> Result:
 
 
 def relay_dies(bed: Testbed) -> Result:
-    """Of the relays that no receiver depends on altogether, the busiest is killed."""
+    """Of the relays that no receiver depends on altogether, the busiest is killed.
+
+    Times count from then, and are those at which the slowest receiver's file grew.
+    """
     sent = Counter()
     for arc in bed.planned()["arcs"]:
         sent[arc["from"]] += arc["flow"]
@@ -103,10 +106,10 @@ def relay_dies(bed: Testbed) -> Result:
     watch.require_act()
     times = [when for when, _ in watch.progress]
     stopped, moved = max(pairwise(times), key=lambda pause: pause[1] - pause[0])
-    remark = f"longest pause {moved - stopped:.1f} s; "
+    remark = f"longest pause from {stopped - watch.acted:.1f} to {moved - watch.acted:.1f} s; "
     if noticed:
-        remark += f"noticed after {noticed[0] - watch.acted:.1f} s, "
-        remark += f"moving {max(0, moved - noticed[0]):.1f} s later"
+        grew = [f"{when - watch.acted:.1f}" for when in times if when > noticed[0]]
+        remark += f"noticed at {noticed[0] - watch.acted:.1f} s; grew at {', '.join(grew[:4])} s"
     else:
         remark += "never declared down"
     rates = bed.scenario.plan.rate, bed.scenario.without(relay).plan.rate
