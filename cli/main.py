@@ -22,6 +22,10 @@ def script() -> int:
     gc.set_threshold(100_000)
     # Where SciPy is installed, Numba spends a sixth of a small solve loading it for nothing.
     sys.modules.setdefault("scipy", None)  # type: ignore[arg-type]
+    # Pydantic would otherwise read the metadata of every installed package, to look for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
+    # NumPy would start a thread for each core, and each spins for a tenth of a second.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         return main()
     finally:

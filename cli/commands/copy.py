@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import os
 from argparse import Namespace
 from typing import TYPE_CHECKING
 
@@ -11,9 +10,6 @@ from braidcast.cli.terminal import warn
 
 if TYPE_CHECKING:
     from braidcast.files.sender import Sender
-
-# Pydantic would otherwise read the metadata of every installed package, to look for plugins.
-os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
 
 
 def copy(options: Namespace) -> int:
@@ -51,5 +47,4 @@ def copy(options: Namespace) -> int:
 def copy_node(_: Namespace) -> int:
     from braidcast.deploy.ssh.remote import serve_session
 
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # NumPy would start one for each core
     serve_session()

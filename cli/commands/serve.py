@@ -1,13 +1,9 @@
 """`braidcast node` and `braidcast coordinator`."""
 
 import logging
-import os
 from argparse import Namespace
 
 from braidcast.node.process import Upkeep
-
-# Pydantic would otherwise read the metadata of every installed package, to look for plugins.
-os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
 
 
 def node(options: Namespace) -> int:

@@ -75,3 +75,14 @@ def test_a_node_imports_only_what_a_node_needs():
     assert "braidcast.protocol.machine" in loaded
     unwanted = {"numpy", "numba", "networkx", "braidcast.deploy", "braidcast.network.readers"}
     assert not unwanted & set(loaded)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="counts threads in /proc")
+def test_numpy_starts_no_threads_in_a_command(monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    script = (
+        "import os, braidcast.cli.main as cli; cli.script(); import numpy; "
+        "print(len(os.listdir('/proc/self/task')))"
+    )
+    command = [sys.executable, "-P", "-c", script, "info", BUTTERFLY]
+    assert subprocess.check_output(command, text=True).split()[-1] == "1"
