@@ -53,13 +53,15 @@ class Computation:
 
     def proved_part(self, links: Mapping[str, LinkTerms], limits: Limits) -> Part | None:
         """This node's part of the proved plan, if there is one, and it still is that under these
-        links and limits: the tree stands, the flows fit, and the bound is no higher."""
+        links and limits: the tree stands, no receiver joins, the flows fit, and the bound is no
+        higher."""
         proof, committed = self.rounds.proof, self.routing.committed
         if not (proof and committed and proof.plan == committed[0]):
             return None
         parent, children = self.tree_neighbours()
         if not (
             all(neighbour in links for neighbour in (parent, *children) if neighbour)
+            and not self.tree.may_feed_more(links, limits)
             and allowances.fits(committed[1], links, limits)
             and proof.survives(self.tree, links, limits)
         ):

@@ -52,6 +52,14 @@ class Tree:
         """The end nearer to the source owns a link, which keeps sweeps short."""
         return (self.hops, self.name) < (self.neighbour_hops[link], self.neighbours[link])
 
+    def may_feed_more(self, links: Mapping[str, LinkTerms], limits: Limits) -> bool:
+        """Whether data might reach more nodes, if this one had these links and limits instead."""
+        if self.fed:
+            return self.limits.upload == 0 and limits.upload != 0
+        before = dict(zip(self.neighbours, self.terms, strict=True))
+        opened = _inlets(links) - _inlets(before)
+        return limits.download != 0 and (bool(opened) or self.limits.download == 0)
+
     def receive(self, link: int, explore: Explore) -> None:
         self.neighbour_hops[link] = explore.hops
         self.neighbour_limits[link] = explore.limits or _NO_LIMITS
@@ -82,6 +90,10 @@ class Tree:
             )
             for link in self.links
         }
+
+
+def _inlets(links: Mapping[str, LinkTerms]) -> set[str]:
+    return {neighbour for neighbour, terms in links.items() if terms.shared or terms.incoming}
 
 
 def _binding(limit: float | None, capacities: list[float]) -> tuple[float | None, float | None]:

@@ -5,6 +5,7 @@ from itertools import pairwise
 import pytest
 
 from braidcast.network.verifier import check_plan
+from braidcast.protocol.terms import LimitChange, LinkChange
 from tests.helpers import DEMO, example, multicast_of, simulated
 from tests.protocol.planning.scenarios import DOWNLOAD, UPLOADS, Watched, mesh
 from tests.shared_data import named
@@ -56,6 +57,25 @@ def test_a_change_to_an_idle_link_starts_no_epoch(factor):
     assert (run.plans, run.source.counters["epochs"]) == ([], 1)
     gathered = run.gather()
     check_plan(gathered.network(), gathered.plan(gathered.network(), flows=True))
+
+
+@pytest.mark.parametrize("others", ["", "A"])
+@pytest.mark.parametrize("closed", ["link", "upload", "download"])
+def test_a_receiver_is_served_once_the_way_to_it_opens(closed, others):
+    links = [("S", "A", 5), ("S", "B", 5), ("B", "T", 5 * (closed != "link"))]
+    multicast = multicast_of(links, "S", ["T", *others])
+    network, node = multicast.network, "B" if closed == "upload" else "T"
+    if closed != "link":
+        getattr(network, f"{closed}s")[network.numbers[node]] = 0.0
+    run = Watched(multicast)
+    assert run.outcome.unreachable == ["T"]
+    if closed == "link":
+        run.change(LinkChange(tail="B", head="T", capacity=3.0, kind="shared"))
+    else:
+        run.nodes[node].change_limits(LimitChange(node=node, sides={closed: 3.0}))
+        run.wake(node)
+    run.settle()
+    assert (run.source.planning.outcome.unreachable, run.plans[-1][1]) == ([], pytest.approx(3))
 
 
 @pytest.mark.parametrize("multicast", [lambda: multicast_of(SPUR, "S", "T"), backbone])
