@@ -57,8 +57,8 @@ class Tree:
         if self.fed:
             return self.limits.upload == 0 and limits.upload != 0
         before = dict(zip(self.neighbours, self.terms, strict=True))
-        opened = _inlets(links) - _inlets(before)
-        return limits.download != 0 and (bool(opened) or self.limits.download == 0)
+        opened = any(_lets_in(new) and not _lets_in(before.get(n)) for n, new in links.items())
+        return limits.download != 0 and (opened or self.limits.download == 0)
 
     def receive(self, link: int, explore: Explore) -> None:
         self.neighbour_hops[link] = explore.hops
@@ -70,8 +70,7 @@ class Tree:
             self.children.discard(link)
         if (hops := explore.hops + self._lengths[link]) < self.hops:
             self.hops, self.parent, self._changed = hops, link, True
-        terms = self.terms[link]
-        can_receive = (terms.shared or terms.incoming) and self.limits.download != 0
+        can_receive = _lets_in(self.terms[link]) and self.limits.download != 0
         if explore.fed and can_receive and not self.fed:
             self.fed = self._changed = True
 
@@ -92,8 +91,8 @@ class Tree:
         }
 
 
-def _inlets(links: Mapping[str, LinkTerms]) -> set[str]:
-    return {neighbour for neighbour, terms in links.items() if terms.shared or terms.incoming}
+def _lets_in(terms: LinkTerms | None) -> bool:
+    return terms is not None and bool(terms.shared or terms.incoming)
 
 
 def _binding(limit: float | None, capacities: list[float]) -> tuple[float | None, float | None]:
