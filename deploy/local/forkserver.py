@@ -95,11 +95,15 @@ def _become(config: Path, port: int | None, inbox: Path | None, lifeline: int) -
 
 
 def _watch(children: dict[int, str]) -> None:
-    signals, wakeup = socket.socketpair()
-    wakeup.setblocking(False)
-    signal.set_wakeup_fd(wakeup.fileno())
-    signal.signal(signal.SIGCHLD, lambda *_: None)
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+    """Until the input closes or SIGTERM comes.
+
+    The pipe and the handlers stay for good, since a signal can come at any moment of the ending.
+    """
+    signals, wakeup = os.pipe()
+    os.set_blocking(wakeup, False)
+    signal.set_wakeup_fd(wakeup, warn_on_full_buffer=False)
+    for number in (signal.SIGCHLD, signal.SIGTERM):
+        signal.signal(number, lambda *_: None)
     poller = select.poll()
     poller.register(0, select.POLLIN)
     poller.register(signals, select.POLLIN)
@@ -108,9 +112,8 @@ def _watch(children: dict[int, str]) -> None:
             with suppress(BrokenPipeError):
                 line = json.dumps([children.pop(ended[0]), os.waitstatus_to_exitcode(ended[1])])
                 os.write(1, f"{line}\n".encode())
-        if any(descriptor == 0 for descriptor, _ in poller.poll()):
+        if 0 in dict(poller.poll()) or signal.SIGTERM in os.read(signals, 4096):
             return
-        signals.recv(4096)
 
 
 def _end(children: dict[int, str]) -> None:
@@ -121,9 +124,6 @@ def _end(children: dict[int, str]) -> None:
             with suppress(ProcessLookupError):
                 os.kill(pid, signal.SIGKILL)
 
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-    signal.set_wakeup_fd(-1)
     signal.signal(signal.SIGALRM, kill)
     signal.alarm(1)
     for pid in children:

@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 from contextlib import suppress
 
 import psutil
@@ -59,9 +60,10 @@ def test_a_child_that_dies(running, victim, who):
     assert last_words(launcher) == (1, f"braidcast: {who} was killed by SIGKILL")
 
 
-def test_the_nodes_parent_dies(running):
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
+def test_the_nodes_parent_dies(running, number):
     launcher, family = running
-    family["bc:ridge"].parent().kill()
+    family["bc:ridge"].parent().send_signal(number)
     assert last_words(launcher) == (1, "braidcast: the process that starts the nodes has died")
 
 
@@ -77,3 +79,20 @@ def test_a_killed_launcher(running, number):
     launcher, _ = running
     launcher.send_signal(number)
     assert launcher.wait(60) == -number
+
+
+SIGNALLED_WHILE_ENDING = """
+import signal, sys
+from braidcast.deploy.local import forkserver
+
+end = forkserver._end
+forkserver._end = lambda children: (signal.raise_signal(int(sys.argv[2])), end(children))
+forkserver.main()
+"""
+
+
+@pytest.mark.parametrize("number", [signal.SIGCHLD, signal.SIGTERM])
+def test_a_signal_just_as_the_nodes_parent_begins_to_end(tmp_path, number):
+    command = [sys.executable, "-c", SIGNALLED_WHILE_ENDING, str(tmp_path), str(number.value)]
+    done = subprocess.run(command, input="", capture_output=True, text=True, timeout=60)
+    assert (done.returncode, done.stderr, tmp_path.exists()) == (0, "", False)
