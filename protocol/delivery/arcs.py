@@ -23,6 +23,7 @@ from braidcast.protocol.planning.parts import LinkPart
 SLACK = 1.25
 CATCH_UP = 1.15  # an arc goes no faster than this times its load, whatever its allowance
 UNSTATED = 1e14  # bytes a second; a higher capacity stands for none at all
+SLOWEST = 1000.0  # a connection's pace: at less, one segment would hold it up long after a replan
 BLOCKED_SECONDS = 0.002  # before trying a full connection again, at the least
 THIN = 0.35  # an arc's part of the rate
 LAG_SECONDS = 0.5  # the most that a thin arc makes up for by skipping
@@ -79,6 +80,7 @@ class Arcs:
                 old, outlet.pace.rate = outlet.pace.rate, rate * self._bytes_per_unit
                 if outlet.pace.free_at > now:  # what it owes is bytes, not time
                     outlet.pace.free_at = now + (outlet.pace.free_at - now) * old / outlet.pace.rate
+                outlet.resting_until, outlet.due_at = now, min(outlet.due_at, now + LAG_SECONDS)
         self._outlets, self._upload = outlets, None
         if upload:
             self._upload = Pace(upload * self._bytes_per_unit, pacing.UPLOAD_BURST_SECONDS, now)
@@ -152,10 +154,10 @@ class Arcs:
         if (outlet := self._outlets.get(neighbour)) is None:
             return False
         payload = pacing.payload_part(self._connections.segment_bytes(neighbour))
-        return self._connections.send_data(neighbour, data, payload * outlet.most)
+        return self._connections.send_data(neighbour, data, max(SLOWEST, payload * outlet.most))
 
     def _cut(self, outlet: _Outlet, batch: Batch, shape: Shape, part: float, now: float) -> int:
-        full = math.ceil(shape.batch * part - 1e-6)
+        full = max(1, math.ceil(shape.batch * part - 1e-6))
         if batch.packets < full:
             outlet.resting_until = now + self._batch_seconds(shape) * batch.packets / full
         return min(full, batch.packets)

@@ -111,7 +111,9 @@ class SourceDelivery(Delivery):
         if transfer is None:
             return math.inf
         for recipient in () if transfer.closed else transfer.recipients:
-            recipient.check(now - since.get(recipient.name, now), self._host.timeout, now)
+            name = recipient.name
+            is_lost = recipient.waiting and name in since and not self._planning.may_yet_serve(name)
+            recipient.check(now - since[name] if is_lost else 0.0, self._host.timeout, now)
         deadline = transfer.flush(now)
         if self._question:
             request, respond, due = self._question

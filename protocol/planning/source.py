@@ -1,5 +1,6 @@
 """Planning at the source, which starts each epoch, runs the algorithm and puts plans into force."""
 
+import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -64,6 +65,19 @@ class SourcePlanning(Planning):
         self._leading: _Leading | None = None
         self._has_coordinator = False
         self._epochs_this_tick = 0
+
+    @property
+    def highest_rate(self) -> float:
+        """That any plan of this epoch may have."""
+        if self.outcome:
+            return self.outcome.rate
+        history = self.algorithm.history if self.algorithm else None
+        return history[-1][1] if history else math.inf
+
+    def may_yet_serve(self, receiver: str) -> bool:
+        """False once this epoch's census has found no way to it."""
+        algorithm = self.algorithm
+        return not (algorithm and algorithm.nodes and receiver in algorithm.unreachable)
 
     def tick(self) -> None:
         self._epochs_this_tick = 0

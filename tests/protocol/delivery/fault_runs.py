@@ -12,7 +12,9 @@ from random import Random
 
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.network.errors import RunError
+from braidcast.network.model import KINDS
 from braidcast.protocol.planning.settings import Settings
+from braidcast.protocol.terms import LimitChange, LinkChange
 from tests.protocol import fault_runs as planning
 from tests.protocol import seeds
 from tests.protocol.delivery.streams import Noise
@@ -52,6 +54,26 @@ class Watched(planning.Checked):
             self.severed = severed
 
 
+def misstate(simulator, random, pairs):
+    """A slip of the unit: a link or a limit is said to be far thinner, and may be put right."""
+    u, v = random.sample(random.choice(pairs), 2)
+    side, kind = random.choice([None, None, "upload", "download"]), random.choice(KINDS)
+
+    def state(rate):
+        if not simulator.is_running(u):
+            return
+        simulator.log("FAULT", u, side or f"{v} {kind}", rate)
+        if side:
+            simulator.nodes[u].change_limits(LimitChange(node=u, sides={side: rate}))
+        else:
+            simulator.nodes[u].change_link(v, LinkChange(tail=u, head=v, capacity=rate, kind=kind))
+        simulator.wake(u)
+
+    state(10 ** random.uniform(-10, -2))
+    if random.random() < 0.5:
+        simulator.after(10 ** random.uniform(-2, 0.5), state, 1.0)
+
+
 def run(seed, verbose=False):
     random = Random(seed)
     multicast = planning.random_network(random)
@@ -68,7 +90,10 @@ def run(seed, verbose=False):
         for _ in range(random.randint(1, 6)):
             simulator.wait(10 ** random.uniform(-2, 0.5))
             counts["faults during a transfer"] += operator.carried is None
-            planning.strike(simulator, random, names, pairs)
+            if seed % 3 == 2 and random.random() < 0.6:
+                misstate(simulator, random, pairs)
+            else:
+                planning.strike(simulator, random, names, pairs)
             simulator.note_damage()
         simulator.log("HEALING")
         simulator.duplication = 0

@@ -118,6 +118,41 @@ def test_a_change_to_an_idle_link_costs_nothing():
     assert net.rate_over(5) > 0.9 * 4
 
 
+@pytest.mark.parametrize("capacity", [1e-30, 1e-6, 1e-3])
+def test_a_busy_link_that_is_said_to_carry_next_to_nothing_for_a_while(capacity):
+    net = world([(u, v, 10, kind) for u, v, _, kind in BUTTERFLY])
+    net.send(450)
+    net.wait(3)
+    for stated, optimum in [(capacity, 10), (10, 20)]:
+        net.nodes["S"].change_link("A", LinkChange(tail="S", head="A", capacity=stated))
+        net.wake("S")
+        net.wait(4)
+        assert net.rate_over(6) > 0.75 * optimum
+
+
+def test_too_low_a_rate_is_refused_without_waiting_for_its_proof():
+    net = World(multicast_of([(u, v, 1e-3) for u, v, _ in TRIANGLE], "S", "XY"), measures=False)
+    net.send(1)
+    assert all("below the 10 kbit/s" in receiver.error for receiver in net.finish().receivers)
+    assert not net.source.planning.outcome
+
+
+@pytest.mark.parametrize("comes_back", [False, True])
+def test_a_receiver_that_has_long_been_out_of_reach(comes_back):
+    net = world([("S", "A", 2), ("A", "X", 2)], "X")
+    net.send(1)
+    net.finish()
+    net.crash("A")
+    net.wait(5 * net.timeout)
+    if comes_back:
+        epoch = net.source.planning.epoch
+        net.restart("A")
+        net.run_until(lambda: net.source.planning.epoch > epoch)
+    net.send(1)
+    (receiver,) = net.finish(seconds=net.timeout).receivers
+    assert receiver.error == ("" if comes_back else "the source cannot reach it")
+
+
 def test_a_second_sender_is_refused_unless_the_first_was_killed():
     net = world(RELAYS, "X")
     net.send(400)
@@ -132,7 +167,7 @@ def test_a_second_sender_is_refused_unless_the_first_was_killed():
     assert [r.stored for r in net.finish(seconds=5).receivers] == [True]
 
 
-@pytest.mark.parametrize("first", [0, 10, 20])
+@pytest.mark.parametrize("first", [0, 10, 20, 115])  # in the last, a tiny limit is put right
 def test_seeded_faults(first):
     counts = [fault_runs.run(seed) for seed in range(first, first + 10)]
     assert sum(count["receivers served"] for count in counts)
