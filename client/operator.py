@@ -140,11 +140,12 @@ class Operator:
         try:
             while (left := self._time_left(started)) > 0:
                 self._dialer.send(data)
-                await asyncio.wait(
-                    [awaited], timeout=min(left, RETRY_SECONDS + 2 * self.round_trip)
-                )
+                seconds = min(left, RETRY_SECONDS + 2 * self.round_trip)
+                due = time.monotonic() + seconds
+                await asyncio.wait([awaited], timeout=seconds)
                 if awaited.done():
                     return awaited.result()
+                started += max(0.0, time.monotonic() - due)  # it was this process that slept
                 # While data gets through, the line is only full, and a redial would not help.
                 if time.monotonic() > self._bulk_heard_at + self.patience / 2:
                     self._dialer.check()

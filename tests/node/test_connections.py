@@ -1,5 +1,6 @@
 """Real nodes on links that are long, break, or lead to another version."""
 
+import asyncio
 import json
 import socket
 import subprocess
@@ -8,11 +9,14 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from signal import SIGCONT, SIGSTOP
+from types import SimpleNamespace
 
 import msgpack
 import pytest
 import zmq
 
+from braidcast.client.operator import RETRY_SECONDS, Operator
+from braidcast.deploy.configs import OPERATOR_FILE
 from braidcast.node.config import Timing
 from braidcast.node.connections import tcp
 from tests.helpers import COMMAND, multicast_of, wait_for
@@ -146,6 +150,20 @@ def test_status_outlasts_a_reconnect_and_keeps_its_timeout(cli, tmp_path):
             finally:
                 asking.kill()
                 between.close()
+
+
+async def test_an_operator_that_was_suspended_does_not_blame_the_source(tmp_path, monkeypatch):
+    slept = []
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + sum(slept))
+    monkeypatch.setattr("braidcast.client.operator.time", clock)
+    with Cluster(tmp_path, PAIR) as pair:
+        async with Operator(pair.configs[OPERATOR_FILE], patience=60) as operator:
+            question = asyncio.create_task(operator.peek())
+            await asyncio.sleep(0)
+            slept.append(3600)
+            await asyncio.wait([question], timeout=1.2 * RETRY_SECONDS)
+            pair.start("S")
+            assert (await question).kind == "brief"
 
 
 def test_an_operator_names_the_version_of_an_old_source(cli, pair):
