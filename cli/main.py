@@ -8,7 +8,6 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from braidcast.cli.parser import build_parser
 from braidcast.cli.terminal import warn
 from braidcast.network.errors import InputError, RunError
 
@@ -48,6 +47,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        from braidcast.cli.parser import build_parser  # Ctrl-C may come while this loads
+
         options = build_parser().parse_args(arguments)
         # Each command's module is imported only now, so that a node loads what a node needs.
         module, function = options.handler.split(":")

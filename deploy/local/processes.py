@@ -169,9 +169,11 @@ async def local_network(
         async with Operator(config, patience=timing.grace) as operator:
             yield LocalNetwork(multicast, files, folder, forkserver, operator)
     finally:
-        if forkserver:
-            await _stop(forkserver)
-        shutil.rmtree(folder, ignore_errors=True)
+        try:
+            if forkserver:
+                await _stop(forkserver)
+        finally:  # a second Ctrl-C cuts that short
+            shutil.rmtree(folder, ignore_errors=True)
 
 
 async def _stop(forkserver: asyncio.subprocess.Process) -> None:

@@ -1,15 +1,19 @@
 """However a run ends, it ends at once and leaves nothing behind."""
 
+import asyncio
 import os
 import signal
 import subprocess
 import sys
+import tempfile
 from contextlib import suppress
 
 import psutil
 import pytest
 
-from tests.helpers import COMMAND, DEMO, wait_for
+from braidcast.deploy.local.processes import local_network
+from braidcast.protocol.planning.settings import Settings
+from tests.helpers import COMMAND, DEMO, multicast_of, wait_for
 
 ENDLESS = ["run", str(DEMO), "--rule", "paper", "--max-rounds", "1000000", "--gap", "1e-9"]
 
@@ -79,6 +83,23 @@ def test_a_killed_launcher(running, number):
     launcher, _ = running
     launcher.send_signal(number)
     assert launcher.wait(60) == -number
+
+
+async def test_a_second_ctrl_c_leaves_no_keys_behind(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    leaving = asyncio.Event()
+
+    async def start_and_leave():
+        async with local_network(multicast_of([("S", "T", 1)], "S", "T"), Settings()):
+            assert list(tmp_path.iterdir())
+            leaving.set()
+
+    task = asyncio.create_task(start_and_leave())
+    await leaving.wait()
+    task.cancel()
+    with pytest.raises(asyncio.CancelledError):
+        await task
+    assert not list(tmp_path.iterdir())
 
 
 SIGNALLED_WHILE_ENDING = """
