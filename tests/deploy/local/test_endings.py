@@ -87,16 +87,13 @@ def test_a_killed_launcher(running, number):
 
 async def test_a_second_ctrl_c_leaves_no_keys_behind(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    leaving = asyncio.Event()
 
     async def start_and_leave():
         async with local_network(multicast_of([("S", "T", 1)], "S", "T"), Settings()):
             assert list(tmp_path.iterdir())
-            leaving.set()
+            task.cancel()  # it strikes at the first wait of the ending
 
     task = asyncio.create_task(start_and_leave())
-    await leaving.wait()
-    task.cancel()
     with pytest.raises(asyncio.CancelledError):
         await task
     assert not list(tmp_path.iterdir())
