@@ -116,7 +116,7 @@ class Source(Node):
 
     def _brief(self, peek: Peek) -> Brief:
         machine = self.machine
-        history = machine.planning.algorithm.history if machine.planning.algorithm else []
+        history = machine.planning.history
         planning = time.monotonic() - self._planning_since
         expected = self._role.coordinator_key is not None
         return Brief(

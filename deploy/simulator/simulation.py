@@ -228,7 +228,7 @@ async def simulate(
     started, planning, rounds = time.perf_counter(), simulator.source.planning, 0
     while not planning.outcome:
         simulator.run_until(lambda: planning.outcome, steps=2000)
-        for lower, upper in planning.algorithm.history[rounds:] if planning.algorithm else ():
+        for lower, upper in planning.history[rounds:]:
             rounds += 1
             if progress:
                 progress(rounds, lower, upper)

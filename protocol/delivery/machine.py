@@ -93,7 +93,7 @@ class SourceDelivery(Delivery):
                 return
             # Epochs rise even across a restart of the source, and so these numbers do too.
             number = max(old.number + 1 if old else 0, epoch_count(self._planning.epoch) << 20)
-            self._begin(SourceTransfer(self._host, number, request.transfer, self._planning, now))
+            self._begin(SourceTransfer(self._host, number, request.transfer, now))
             self._told_of_end = False
         assert self.transfer
         self.transfer.operator_heard_at, self.transfer.operator_round_trip = now, request.round_trip

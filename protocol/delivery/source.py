@@ -27,13 +27,13 @@ REPLIES_AT_A_TIME = 512 * 1024
 
 
 class SourceTransfer(Transfer):
-    def __init__(
-        self, host: Host, number: int, ticket: int, planning: SourcePlanning, now: float
-    ) -> None:
+    _planning: SourcePlanning
+
+    def __init__(self, host: Host, number: int, ticket: int, now: float) -> None:
         super().__init__(host, number, now)
         self.ticket = ticket
-        self.recipients = [Recipient(name, now) for name in planning.receivers]
-        self._nodes, self._source = planning.nodes, planning
+        self.recipients = [Recipient(name, now) for name in self._planning.receivers]
+        self._nodes = self._planning.nodes
         self.operator_heard_at = now
         self.operator_round_trip = 0.0
         self._levels: list[int] = []  # of the generations from the base on
@@ -92,7 +92,7 @@ class SourceTransfer(Transfer):
         forwarder = self._planned(now)
         if self._plan and self._plan.number != self._levels_plan:
             self._restart_levels(self._plan.number, self._plan.part.rate, now)
-        if 0 < 8 * self._source.highest_rate * self._host.bytes_per_unit < MIN_BITS_PER_SECOND:
+        if 0 < 8 * self._planning.highest_rate * self._host.bytes_per_unit < MIN_BITS_PER_SECOND:
             self.give_up("the planned rate is below the 10 kbit/s that a transfer needs")
         if self.finished:
             self._end()

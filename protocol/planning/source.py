@@ -67,12 +67,16 @@ class SourcePlanning(Planning):
         self._epochs_this_tick = 0
 
     @property
+    def history(self) -> list[list[float]]:
+        """The two bounds after each round of this epoch so far."""
+        return self.algorithm.history if self.algorithm else []
+
+    @property
     def highest_rate(self) -> float:
         """That any plan of this epoch may have."""
         if self.outcome:
             return self.outcome.rate
-        history = self.algorithm.history if self.algorithm else None
-        return history[-1][1] if history else math.inf
+        return self.history[-1][1] if self.history else math.inf
 
     def may_yet_serve(self, receiver: str) -> bool:
         """False once this epoch's census has found no way to it."""
