@@ -1,11 +1,15 @@
-import shutil
-
 import pytest
 
-from tests.promises.program import RELEASE
+from tests.promises import program
+from tests.promises.releases import RELEASES
 
 
 @pytest.fixture(autouse=True)
 def among_the_networks(tmp_path, monkeypatch):
-    shutil.copytree(RELEASE / "networks", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
+    program.furnish()
+
+
+@pytest.fixture(params=RELEASES, ids=str)
+def release(request):
+    return request.param

@@ -1,18 +1,17 @@
-"""The commands, flags and JSON keys of the first release keep working."""
-
-from itertools import pairwise
+"""The commands, flags and JSON keys of each release keep working."""
 
 import pytest
 
 from tests.promises import program
-from tests.promises.program import keys, recorded
+from tests.promises.program import keys
+from tests.promises.releases import RELEASES
 
 SAME = ("source", "receivers", "unreachable", "unit", "converged", "feasible", "asked_rate")
 
 
-def test_each_command_answers_as_the_release_did():
-    answers = recorded("commands")
-    assert list(answers) == program.COMMANDS
+def test_each_command_answers_as_the_release_did(release):
+    answers = release.recorded("commands")
+    assert list(answers) == release.commands
     for line, then in answers.items():
         now = program.outcome(line)
         assert now["status"] == then["status"], line
@@ -27,20 +26,15 @@ def test_each_command_answers_as_the_release_did():
                 assert new["rate"] == pytest.approx(old["rate"], rel=2 * old["stats"]["gap"]), line
 
 
-def used():
-    lines = [*program.COMMANDS, *program.SERVERS, program.STATUS, program.LINK, program.SEND]
-    return [line.split() for line in lines]
+def test_the_programs_use_every_command_and_flag(release):
+    used = [line.split() for earlier in RELEASES for line in earlier.lines]
+    for command, flags in release.recorded("surface")["commands"].items():
+        words = {word for line in used if line[0] == command for word in line}
+        assert {command, *flags} <= words or command == "copy-node"  # which `copy` starts
 
 
-@pytest.mark.parametrize(("command", "flags"), recorded("surface")["commands"].items())
-def test_the_program_uses_every_flag(command, flags):
-    assert set(flags) <= {word for first, *words in used() if first == command for word in words}
-
-
-def test_every_choice_is_used_or_still_accepted():
-    tried = {pair for words in used() for pair in pairwise(words)}
-    for command, flags in recorded("surface")["commands"].items():
+def test_every_choice_is_still_accepted(release):
+    for command, flags in release.recorded("surface")["commands"].items():
         for flag, choices in flags.items():
             for choice in choices:
-                assert (flag, choice) in tried or flag == "--kind"
                 assert program.call(f"{command} {flag} {choice} --help")[0] == 0

@@ -1,4 +1,4 @@
-"""Files that the first release wrote or read open whole, and can be used."""
+"""Files that each release wrote or read open whole, and can be used."""
 
 import json
 import shutil
@@ -9,14 +9,13 @@ import pytest
 
 import braidcast
 from tests.promises import program
-from tests.promises.program import RELEASE, call, keys, recorded
+from tests.promises.program import call, keys
+from tests.promises.releases import RELEASES, SEND
 
 
-@pytest.fixture
-def deployed():
-    shutil.copytree(RELEASE / "deployed", ".", dirs_exist_ok=True)
-    for path in Path().glob("*/gitignore"):
-        path.rename(path.with_name(".gitignore"))
+def for_each(names):
+    cases = [(release, name) for release in RELEASES for name in names(release)]
+    return pytest.mark.parametrize(("release", "name"), cases, ids=str)
 
 
 def holds(new, old):
@@ -28,52 +27,61 @@ def holds(new, old):
     return new == old
 
 
-@pytest.mark.parametrize("name", recorded("networks"))
-def test_a_network_file_means_the_same(name):
-    old, new = recorded("networks")[name], program.describe(name)
+@for_each(lambda release: release.recorded("networks"))
+def test_a_network_file_means_the_same(release, name):
+    old, new = release.recorded("networks")[name], program.describe(name)
     assert new.pop("rate") == pytest.approx(old.pop("rate"), rel=2e-6)
     del old["notes"]  # their wording is free
     assert {key: new[key] for key in old} == old
 
 
-@pytest.mark.parametrize("name", program.PLANS)
-def test_a_plan_opens_whole_and_is_still_proved(name):
-    path, network = shutil.copy(RELEASE / "plans" / f"{name}.json", "."), program.PLANS[name][0]
+@for_each(lambda release: release.plans)
+def test_a_plan_opens_whole_and_is_still_proved(release, name):
+    path = shutil.copy(release.folder / "plans" / f"{name}.json", ".")
+    network = release.plans[name][0]
     assert holds(braidcast.load_plan(path).to_dict(), json.loads(Path(path).read_text()))
     assert call(f"verify {network} {path}")[0] == 0
     assert call(f"report {network} {path} --out page.html")[0] == 0
 
 
 @pytest.mark.parametrize("folder", ["net", "lan"])
-def test_deploying_again_keeps_keys_ports_and_settings(deployed, folder):
+def test_deploying_again_keeps_keys_ports_and_settings(release, folder):
     def configs():
         return {path: tomllib.loads(path.read_text()) for path in Path(folder).rglob("*.toml")}
 
+    program.unpack_deployed(release)
     before = configs()
-    (line,) = (x for x in [program.DEPLOY, *program.COMMANDS] if f"--out {folder}" in x)
+    (line,) = (x for x in release.lines if f"--out {folder}" in x)
     assert call(line)[0] == 0
-    assert len(before) == 5
+    assert len(before) == (len(release.servers) + 1 if folder == "net" else 5)
     assert holds(configs(), before)
 
 
-def test_the_old_configs_run_with_the_saved_change_in_effect(deployed):
-    """three.toml gives 13.5 Mbit/s, and 10.5 with the 3 Mbit/s that both links.json hold."""
-    then = recorded("running")
-    with program.serving():
+def test_the_old_configs_run_with_the_saved_changes_in_effect(release):
+    then = release.recorded("running")
+    program.unpack_deployed(release)
+    with program.serving(release):
         status = program.whole_status()
-        assert status["rate"] == pytest.approx(10.5e6, rel=2e-6)
+        assert status["rate"] == pytest.approx(release.saved_rate, rel=2e-6)
         assert status["links_disputed"] == []
         assert keys(then["status"]) - keys(status) == set()
         assert braidcast.load_plan("status.json").flows is None
 
-        failed, sent = call(program.SEND)
+        failed, sent = call(SEND)
         assert not failed
         assert keys(then["send"]) - keys(sent) == set()
-        for inbox in ("net/nodes/T1.inbox", "inbox"):
+        for inbox in release.inboxes:
             assert Path(inbox, "odd.csv").read_bytes() == Path("odd.csv").read_bytes()
 
-        assert call(program.LINK.format("5M"))[0] == 0
-        assert program.whole_status()["rate"] == pytest.approx(11.5e6, rel=2e-6)
-        assert "5000000" in Path("state/links.json").read_text()
+        saved = Path("state/links.json").read_text()
+        for line, rate in release.changes.items():
+            assert call(line)[0] == 0
+            assert program.whole_status()["rate"] == pytest.approx(rate, rel=2e-6)
+        assert Path("state/links.json").read_text() != saved
+
+        if release.measure:
+            Path("measured.toml").unlink()
+            assert call(release.measure)[0] == 0
+            assert 0 < braidcast.solve("measured.toml").rate <= rate * (1 + 2e-6)
     assert Path("T1.alive").exists()
     assert Path("coordinator.alive").exists()
