@@ -1,0 +1,158 @@
+"""Switches emulated inside the kernel, for gigabit rates.
+
+    with Lan({"east": ["a", "b"], "west": ["c"]}) as lan:  # or Lan(["a", "b", "c"]): one switch
+        lan.limit("a", up=1e9, down=1e9)
+        lan.trunk("west", 200e6)  # the one line from that switch to the first
+        lan.run("a", "iperf3", "-c", lan.address("c"))
+
+It costs the processors almost nothing, where `Wan` copies every packet twice; but it has no delay
+or loss. Packets have 1,500 bytes, and travel in bundles as through a card that offloads TCP. Rates
+are in bit/s. They and the counters include each packet's Ethernet, IP and TCP headers, so TCP
+carries 95.6% of a rate. Set the limits first: the first one on a line restarts its counter.
+"""
+
+import functools
+import json
+import os
+import secrets
+import shutil
+from contextlib import ExitStack
+
+from tests.wan.emulator import MOST_HOSTS, Wan, _run
+
+BURST_BYTES, BURST_SECONDS = 128 * 1024, 0.004  # the larger may pass at once; a bundle must fit
+QUEUE_SECONDS = 0.02
+_TOOLS = ("ip", "tc", "nsenter")
+
+
+@functools.cache
+def unavailable():
+    """Why this machine cannot emulate switches, or None."""
+    if os.geteuid() != 0:
+        return "the emulated switches need root"
+    if missing := [tool for tool in _TOOLS if not shutil.which(tool)]:
+        return f"the emulated switches need {', '.join(missing)}"
+    try:
+        with Lan(["trial"]) as lan:
+            lan.limit("trial", up=1e6)
+    except OSError as error:
+        return f"the emulated switches do not start: {error}"
+    return None
+
+
+class Lan:
+    """Use it with `with`, which ends every process on its hosts and removes the namespaces."""
+
+    # A host is a network namespace, as on a Wan.
+    run, start, processes = Wan.run, Wan.start, Wan.processes
+    _number, _namespace, _remove_host = Wan._number, Wan._namespace, Wan._remove_host
+
+    def __init__(self, switches):
+        self._switches = switches if isinstance(switches, dict) else {"switch": list(switches)}
+        self.names = [name for hosts in self._switches.values() for name in hosts]
+        if len(self.names) > MOST_HOSTS:
+            raise ValueError(f"the switches have room for {MOST_HOSTS} hosts")
+        self._prefix = f"lan{secrets.token_hex(3)}"  # also the namespace of the switches
+
+    def __enter__(self):
+        with ExitStack() as self._stack:
+            _run("ip", "netns", "add", self._prefix)
+            self._stack.callback(_run, "ip", "netns", "delete", self._prefix)
+            for number, hosts in enumerate(self._switches.values()):
+                self._add_switch(number)
+                for name in hosts:
+                    self._add_host(name, f"sw{number}")
+            self._stack = self._stack.pop_all()
+        return self
+
+    def __exit__(self, *_):
+        self._stack.close()
+
+    def address(self, name):
+        return f"10.78.0.{self._number(name) + 1}"
+
+    def limit(self, name, *, up=0, down=0):
+        """Limit all that a host sends, and all that it receives. 0 leaves that side as it is."""
+        _shape(self._namespace(name), "eth0", up)
+        _shape(self._prefix, self._port(name), down)
+
+    def trunk(self, switch, rate):
+        """Limit each direction of the line between this switch and the first."""
+        for device in self._trunk(switch):
+            _shape(self._prefix, device, rate)
+
+    def sent(self, name):
+        """The bytes that a host has sent."""
+        return _count(self._namespace(name), "eth0")
+
+    def crossed(self, switch):
+        """The bytes that have crossed a switch's trunk: towards its hosts, and away from them."""
+        return tuple(_count(self._prefix, device) for device in self._trunk(switch))
+
+    def inside(self, name, *command):
+        """`command` as it runs on that host, under the same process id."""
+        return ["nsenter", f"--net=/run/netns/{self._namespace(name)}", *map(str, command)]
+
+    def _port(self, name):
+        return f"port{self._number(name)}"
+
+    def _mac(self, name):
+        return f"02:00:00:00:00:{self._number(name) + 1:02x}"
+
+    def _trunk(self, switch):
+        number = list(self._switches).index(switch)
+        return f"down{number}", f"up{number}"
+
+    def _add_switch(self, number):
+        _ip(self._prefix, f"link add sw{number} up type bridge")
+        if number:
+            _ip(
+                self._prefix,
+                f"link add up{number} type veth peer name down{number}",
+                f"link set up{number} master sw{number} up",
+                f"link set down{number} master sw0 up",
+            )
+            for device in (f"up{number}", f"down{number}"):
+                _queue(self._prefix, device, "pfifo")
+
+    def _add_host(self, name, switch):
+        space, port = self._namespace(name), self._port(name)
+        _run("ip", "netns", "add", space)
+        self._stack.callback(self._remove_host, name)
+        _ip(
+            self._prefix,
+            f"link add {port} type veth peer name eth0 netns {space}",
+            f"link set {port} master {switch} up",
+        )
+        _ip(
+            space,
+            "link set lo up",
+            f"link set eth0 address {self._mac(name)} up",
+            f"address add {self.address(name)}/24 dev eth0",
+            # All namespaces share one ARP table, whose usual 1,024 entries 33 hosts overflow.
+            *(
+                f"neighbour add {self.address(n)} lladdr {self._mac(n)} dev eth0"
+                for n in self.names
+            ),
+        )
+        _queue(space, "eth0", "pfifo")
+
+
+def _ip(space, *steps):
+    _run("ip", "-netns", space, "-batch", "-", input="\n".join(steps))
+
+
+def _queue(space, device, discipline):
+    _run("tc", "-netns", space, "qdisc", "replace", "dev", device, "root", *discipline.split())
+
+
+def _shape(space, device, rate):
+    if rate:
+        burst = max(BURST_BYTES, int(rate / 8 * BURST_SECONDS))
+        _queue(space, device, f"tbf rate {rate:.0f}bit burst {burst} latency {QUEUE_SECONDS}s")
+
+
+def _count(space, device):
+    """Asks the queue, since the device's own counter has one set of headers for a whole bundle."""
+    shown = _run("tc", "-netns", space, "-json", "-statistics", "qdisc", "show", "dev", device)
+    return json.loads(shown)[0]["bytes"]
