@@ -17,6 +17,7 @@ from braidcast.network.model import Multicast, NetworkBuilder
 from tests.shared_data import Case, cases, named
 
 COMMAND = [sys.executable, "-P", "-m", "braidcast"]
+MBIT = 1e6
 
 
 def reference(*wanted: str) -> list[Case]:
@@ -58,8 +59,10 @@ def measure(*arguments: object, poll_seconds: float = 0.5) -> Measured:
         own = below = 0.0
         while True:
             with suppress(psutil.Error):
-                own = max(own, _peak(process.pid))
-                below = max([below, *(_peak(c.pid) for c in process.children(recursive=True))])
+                own = max(own, peak_megabytes(process.pid))
+                below = max(
+                    [below, *(peak_megabytes(c.pid) for c in process.children(recursive=True))]
+                )
             with suppress(psutil.TimeoutExpired):
                 if status := process.wait(poll_seconds):
                     raise SystemExit(f"{' '.join(command)} exited with status {status}")
@@ -69,7 +72,7 @@ def measure(*arguments: object, poll_seconds: float = 0.5) -> Measured:
         return Measured(output.read(), seconds, own, below)
 
 
-def _peak(pid: int) -> float:
+def peak_megabytes(pid: int) -> float:
     """Linux's high-water mark of resident memory, in MB."""
     with suppress(OSError), open(f"/proc/{pid}/status") as status:  # noqa: PTH123
         for line in status:

@@ -16,7 +16,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from random import Random
 
-from benchmarks.common import COMMAND, _peak, heading, measure, row, write_random
+from benchmarks.common import COMMAND, heading, measure, peak_megabytes, row, write_random
 from tests.helpers import BUTTERFLY, example, multicast_of, wait_for
 from tests.node.cluster import Cluster
 
@@ -70,7 +70,9 @@ def send(cluster: Cluster, path: Path) -> tuple[float, float]:
     """The seconds, and the most megabytes that the command or any node has held."""
     run = measure("send", cluster.operator, path, poll_seconds=0.05)
     check(cluster, path)
-    return run.seconds, max(run.peak_megabytes, *(_peak(p.pid) for p in cluster.processes.values()))
+    return run.seconds, max(
+        run.peak_megabytes, *(peak_megabytes(p.pid) for p in cluster.processes.values())
+    )
 
 
 def small_files(scratch: str) -> None:

@@ -72,17 +72,7 @@ def weak_link(table: Table) -> None:
     table.add(true, "send, the link recovers", partial(runs.link_recovers, stated), 1.5 * megabits)
 
 
-def copy(table: Table) -> None:
-    """`copy` over real ssh, told nothing, beside libtorrent and scp to all hosts at once"""
-    table.begin()
-    for scenario in (scenarios.unequal_hosts(), scenarios.equal_hosts(), scenarios.two_sites()):
-        megabits = table.megabits(scenario, 60)
-        table.add(scenario, "copy", runs.copy, megabits)
-        table.add_peer(scenario, "libtorrent", rivals.libtorrent, megabits)
-        table.add_peer(scenario, "scp, a fifth of the file", rivals.scp, megabits / 5)
-
-
-EMULATED = hosts, backbones, bad_lines, loopback, weak_link, copy, measure
+EMULATED = hosts, backbones, bad_lines, loopback, weak_link, measure
 PARTS = {part.__name__: part for part in (*EMULATED, fastest, large_file)}
 
 

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from benchmarks.common import heading, row
+from benchmarks.bed import Failed
+from benchmarks.common import MBIT, heading, row
 from benchmarks.delivery import scenarios
-from benchmarks.delivery.scenarios import MBIT, Scenario
+from benchmarks.delivery.scenarios import Scenario
 from benchmarks.delivery.table import Table
-from benchmarks.delivery.testbed import Failed
 from braidcast.network.model import Network
 from braidcast.network.readers import read_network
 

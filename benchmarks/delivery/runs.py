@@ -1,15 +1,15 @@
 """The ways in which Braidcast is run on a testbed. Each times one whole command."""
 
-import shlex
 import time
 from bisect import bisect_left
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
-from benchmarks.common import COMMAND
-from benchmarks.delivery.scenarios import MBIT, Scenario
-from benchmarks.delivery.testbed import DOWN, LISTENING, Failed, Result, Testbed
+from benchmarks.bed import Failed
+from benchmarks.common import COMMAND, MBIT
+from benchmarks.delivery.scenarios import Scenario
+from benchmarks.delivery.testbed import DOWN, LISTENING, Result, Testbed
 
 RECOVERED = 0.85  # of the optimum, over a window
 WINDOW_SECONDS = 5
@@ -129,7 +129,7 @@ def overstated(stated: Scenario, bed: Testbed) -> Result:
 
 def link_recovers(stated: Scenario, bed: Testbed) -> Result:
     bed.planned(stated)
-    watch = Watch(bed, 1 / 4, lambda: stated.lay_out(bed.wan))
+    watch = Watch(bed, 1 / 4, lambda: stated.lay_out(bed.network))
     result = bed.send(watch)
     watch.require_act()
     seconds = watch.seconds_until(RECOVERED * stated.plan.rate)
@@ -137,15 +137,6 @@ def link_recovers(stated: Scenario, bed: Testbed) -> Result:
     remark = f"{RECOVERED:.0%} of {stated.plan.rate:.1f} for {WINDOW_SECONDS} s on end: {when}"
     optimum = watch.mean_optimum(result, bed.scenario.plan.rate, stated.plan.rate)
     return replace(result, remark=remark, optimum=optimum)
-
-
-def copy(bed: Testbed) -> Result:
-    """Over real ssh. The hosts share a disk, so each has a folder, and a `--to`, of its own."""
-    rsh = shlex.join(["ssh", "-F", str(bed.serve_ssh())])
-    targets = [f"--to={bed.address(node)}:{bed.inbox(node)}" for node in bed.receivers]
-    seconds = bed.braidcast("copy", bed.file, *targets, "--rsh", rsh)
-    bed.check()
-    return Result(seconds)
 
 
 def _loads(arcs: list[dict]) -> Counter:

@@ -3,17 +3,16 @@
 import tempfile
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import combinations
 from math import inf
 from pathlib import Path
 
 import braidcast
+from benchmarks.common import MBIT
+from benchmarks.copy import networks
 from tests.reference.seeded import Problem, behind_a_switch, problem
 from tests.wan import Wan
 
-MBIT = 1e6
 BACKBONE_RATE = 25
-TEN = [f"h{i}" for i in range(10)]
 
 
 @dataclass
@@ -55,23 +54,6 @@ class Scenario:
         return self.scaled(lambda *ends: node not in ends)
 
 
-class TwoSites(Scenario):
-    """Every pair across the sites shares the last link, which stands for the line.
-
-    No receiver at the far site can get more than the line carries, and the one link reaches that.
-    """
-
-    def neighbours(self, node: str) -> list[str]:
-        return [other for other in TEN if other != node]
-
-    def lay_out(self, wan: Wan) -> None:
-        for site in (TEN[:5], TEN[5:]):
-            wan.switch(site, delay=0.0005)
-        for host in TEN:
-            wan.limit(host, up=100 * MBIT, down=100 * MBIT)
-        wan.line(TEN[:5], TEN[5:], self.problem.links[-1][2] * MBIT, delay=self.delay)
-
-
 class OneMachine(Scenario):
     """The nodes share a host, so their packets cross its loopback and never the emulator."""
 
@@ -82,23 +64,11 @@ class OneMachine(Scenario):
         pass
 
 
-def hosts(title: str, uploads: list[float], download: float = 100) -> Scenario:
-    limits = dict(zip(TEN, uploads, strict=True)), dict.fromkeys(TEN, download)
-    return Scenario(title, Problem(behind_a_switch(TEN), TEN[0], TEN[1:], *limits), delay=0.005)
-
-
 def unequal_hosts() -> Scenario:
-    return hosts("ten unequal hosts", [60, 40, 40, 20, 20, 20, 10, 10, 10, 10])
-
-
-def equal_hosts() -> Scenario:
-    return hosts("ten equal hosts", [20] * 10)
-
-
-def two_sites() -> Scenario:
-    pairs = [*combinations(TEN[:5], 2), *combinations(TEN[5:], 2)]
-    links = [(u, v, 25, "duplex") for u, v in pairs] + [(TEN[0], TEN[5], 20, "duplex")]
-    return TwoSites("two sites, one thin line", Problem(links, TEN[0], TEN[1:]), delay=0.02)
+    hosts = networks.unequal()
+    links = behind_a_switch(hosts.names)
+    limited = Problem(links, hosts.source, hosts.receivers, hosts.uploads, hosts.downloads)
+    return Scenario("ten unequal hosts", limited, delay=hosts.delay)
 
 
 def backbone(shape: str) -> Scenario:

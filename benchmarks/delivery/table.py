@@ -6,9 +6,10 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from statistics import median
 
+from benchmarks.bed import Failed
 from benchmarks.common import heading, row
 from benchmarks.delivery.scenarios import Scenario
-from benchmarks.delivery.testbed import Failed, Result, Testbed, testbed
+from benchmarks.delivery.testbed import Result, Testbed, testbed
 
 COLUMNS = "network", "run", "MB", "seconds", "Mbit/s", "optimum", "part", "false alarms", "remarks"
 

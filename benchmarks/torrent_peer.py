@@ -2,10 +2,11 @@
 
     torrent_peer.py TORRENT FOLDER OWN_ADDRESS PEER_ADDRESS...
 
-It prints "ready", dials its peers when a line arrives, prints "done" once FOLDER holds the whole
-file, and seeds until its input ends. So hashing the file and starting the peers are not timed.
+It prints "ready", dials its peers when a line arrives, prints "done" and the monotonic clock once
+it has the whole file, and seeds until its input ends. So hashing and starting are not timed.
 """
 
+import os
 import select
 import sys
 import time
@@ -14,7 +15,6 @@ from pathlib import Path
 import libtorrent as lt
 
 PORT = 6881
-PIECE_BYTES = 128 * 1024
 POLL_SECONDS, REDIAL_SECONDS = 0.05, 2.0
 # No discovery, and TCP rather than uTP, which yields to other traffic by design.
 _OFF = ("dht", "lsd", "upnp", "natpmp", "outgoing_utp", "incoming_utp")
@@ -23,13 +23,14 @@ SETTINGS = {f"enable_{feature}": False for feature in _OFF} | {
     "max_failcount": 1000,
     "close_redundant_connections": False,
     "unchoke_slots_limit": -1,
+    "alert_mask": lt.alert_category.status,
 }
 
 
-def make_torrent(file: Path, torrent: Path) -> None:
+def make_torrent(file: Path, torrent: Path, piece_bytes: int) -> None:
     files = lt.file_storage()
     lt.add_files(files, str(file))
-    made = lt.create_torrent(files, PIECE_BYTES, lt.create_torrent.v1_only)
+    made = lt.create_torrent(files, piece_bytes, lt.create_torrent.v1_only)
     lt.set_piece_hashes(made, str(file.parent))
     torrent.write_bytes(lt.bencode(made.generate()))
 
@@ -45,15 +46,21 @@ def join(torrent: str, folder: str, address: str, *peers: str) -> None:
         time.sleep(POLL_SECONDS)
     print("ready", flush=True)
     input()
-    done, dial_at = False, 0.0
-    while not select.select([sys.stdin], [], [], POLL_SECONDS)[0]:
+    alerts, alerted = os.pipe()
+    session.set_alert_fd(alerted)
+    done, dial_at, woken = False, 0.0, []
+    while sys.stdin not in woken:
+        if woken:
+            os.read(alerts, 4096)
+        session.pop_alerts()
         if time.monotonic() > dial_at:  # with no tracker, a lost neighbour would stay lost
             dial_at = time.monotonic() + REDIAL_SECONDS
             for peer in peers:
                 if peer < address:  # one end of each pair dials
                     handle.connect_peer((peer, PORT))
         if not done and (done := handle.status().is_seeding):
-            print("done", flush=True)
+            print("done", time.monotonic(), flush=True)
+        woken = select.select([sys.stdin, alerts], [], [], REDIAL_SECONDS / 4)[0]
 
 
 if __name__ == "__main__":
