@@ -1,0 +1,75 @@
+"""ZeroMQ's sockets under asyncio.
+
+They are plain ones, watched through their descriptors: `zmq.asyncio` makes a future for each
+message, and the number of messages is what sets the run time.
+"""
+
+import asyncio
+from collections.abc import Callable
+
+import zmq
+from zmq.backend import zmq_poll
+
+from braidcast.node.descriptors import allow_descriptors
+
+Context = zmq.Context[zmq.Socket[bytes]]
+
+BATCH_MESSAGES = 128  # read at one go, so that a busy socket cannot starve the timers
+
+# Plain integers: pyzmq's enums cost more to combine than the calls cost to make.
+POLLIN, POLLOUT = int(zmq.POLLIN), int(zmq.POLLOUT)
+NOBLOCK, SRCFD = int(zmq.NOBLOCK), int(zmq.SRCFD)
+MORE = int(zmq.NOBLOCK | zmq.SNDMORE)
+
+
+def new_context(peers: int) -> Context:
+    wanted = 16 * peers + 256  # two monitored connections to each, and those still closing
+    allow_descriptors(2 * wanted)
+    context: Context = zmq.Context()
+    context.set(zmq.MAX_SOCKETS, wanted)
+    context.setsockopt(zmq.LINGER, 0)
+    return context
+
+
+class Watched:
+    """Calls `read` while a socket has messages, then `done`."""
+
+    def __init__(
+        self, sock: zmq.Socket[bytes], read: Callable[[], None], done: Callable[[], None] | None
+    ) -> None:
+        self._socket, self._read, self._done = sock, read, done
+        self._polled = [(sock, POLLIN)]
+        self._loop = asyncio.get_running_loop()
+        self._descriptor = int(sock.getsockopt(zmq.FD))
+        self._loop.add_reader(self._descriptor, self.drain)
+        self._soon: asyncio.Handle | None = None
+        self.look_again()
+
+    def drain(self) -> None:
+        count = 0
+        while self._polled and zmq_poll(self._polled, 0):
+            if count == BATCH_MESSAGES:
+                self.look_again()
+                break
+            self._read()
+            count += 1
+        if count and self._done:
+            self._done()
+
+    def has_room(self) -> bool:
+        return bool(zmq_poll([(self._socket, POLLOUT)], 0))
+
+    def look_again(self) -> None:
+        """The descriptor signals only edges, and a send can swallow one."""
+        if self._soon is None:
+            self._soon = self._loop.call_soon(self._look)
+
+    def close(self) -> None:
+        if self._polled:
+            self._polled = []
+            self._loop.remove_reader(self._descriptor)
+            self._socket.close()
+
+    def _look(self) -> None:
+        self._soon = None
+        self.drain()

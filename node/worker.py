@@ -1,0 +1,57 @@
+"""A thread for a disk, so that a slow one never silences its node."""
+
+import asyncio
+import queue
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+
+class Worker:
+    """It works in order. No exit waits for it, since a disk may hang for good."""
+
+    def __init__(self, on_error: Callable[[Exception], None]) -> None:
+        self._on_error, self._loop = on_error, asyncio.get_running_loop()
+        self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Callable[[Any], None]] | None]
+        self._jobs = queue.SimpleQueue()
+        self._began_at: float | None = None
+        self._closing = False
+        self._thread = threading.Thread(target=self._work, daemon=True)
+        self._thread.start()
+
+    @property
+    def busy_seconds(self) -> float:
+        """With the job at hand."""
+        began_at = self._began_at
+        return 0.0 if began_at is None else time.monotonic() - began_at
+
+    def submit(self, job: Callable[[], T], then: Callable[[T], None]) -> None:
+        """`then` runs in the event loop."""
+        self._jobs.put((job, then))
+
+    def close(self, last_job: Callable[[], None], seconds: float) -> None:
+        """Skip what is queued, and wait so long for the last job."""
+        self._closing, self._last_job = True, last_job
+        self._jobs.put(None)
+        self._thread.join(seconds)
+
+    def _work(self) -> None:
+        while (entry := self._jobs.get()) and not self._closing:
+            job, then = entry
+            self._began_at = time.monotonic()
+            try:
+                outcome = job()
+            except Exception as error:
+                then, outcome = self._on_error, error
+            self._began_at = None
+            with suppress(RuntimeError):  # the loop has ended meanwhile
+                self._loop.call_soon_threadsafe(self._conclude, then, outcome)
+        self._last_job()
+
+    def _conclude(self, then: Callable[[T], None], outcome: T) -> None:
+        if not self._closing:
+            then(outcome)
