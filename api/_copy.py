@@ -13,6 +13,7 @@ from braidcast.client.receipts import Delivery
 from braidcast.deploy.ssh.copying import copy_to_hosts
 from braidcast.deploy.ssh.request import LOGIN_SECONDS, make_request
 from braidcast.files.sender import Sender
+from braidcast.protocol.delivery.members import TIMEOUT_SECONDS
 
 
 def copy(
@@ -27,6 +28,7 @@ def copy(
     name: str | None = None,
     overwrite: bool = False,
     progress: Received | None = None,
+    timeout: float = TIMEOUT_SECONDS,
 ) -> Delivery:
     """Copy files and folders to many hosts over ssh. `to` is `[USER@]HOST[,HOST…]:DIR`, or several.
 
@@ -35,7 +37,7 @@ def copy(
     texts, listed = [to] if isinstance(to, str) else to, paths_of(paths)
     return wait_for(
         copy_to_hosts(
-            make_request(texts, rsh, remote_command, port, login_timeout),
+            make_request(texts, rsh, remote_command, port, login_timeout, timeout),
             listed,
             partial(Sender, listed, name=name, overwrite=overwrite),
             limits=limits_of(limits),

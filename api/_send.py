@@ -6,8 +6,8 @@ from pathlib import Path
 
 from braidcast._blocking import wait_for
 from braidcast.client.operator import Operator
-from braidcast.client.receipts import Delivery
-from braidcast.client.sending import SILENCE_SECONDS, TransferProgress, send_files
+from braidcast.client.receipts import Delivery, TransferProgress
+from braidcast.client.sending import SILENCE_SECONDS, send_files
 from braidcast.files.originals import PathName
 from braidcast.files.sender import Sender
 from braidcast.node.config import OperatorConfig

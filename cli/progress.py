@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 from braidcast.cli.terminal import warn
 
 if TYPE_CHECKING:  # `copy` starts its logins before it loads these
-    from braidcast.client.sending import TransferProgress
-    from braidcast.protocol.control.sending import Standing
+    from braidcast.client.receipts import TransferProgress
+    from braidcast.protocol.delivery.members import Standing
 
 RECEIVERS_A_LINE = 12
 

@@ -10,12 +10,13 @@ from braidcast.network.errors import RunError
 from braidcast.node.config import OperatorConfig
 from braidcast.node.connections.bulk import BulkDialer
 from braidcast.node.connections.dialer import OPENING_TRIPS, Dialer
-from braidcast.node.connections.sockets import new_context
+from braidcast.node.sockets import new_context
 from braidcast.protocol import wire
 from braidcast.protocol.control.questions import Answer, Ask
 from braidcast.protocol.control.requests import Brief, Peek, Response
 from braidcast.protocol.delivery.pacing import FASTEST
-from braidcast.protocol.schema import Model, ProtocolError
+from braidcast.protocol.errors import ProtocolError, WrongVersion
+from braidcast.protocol.schema import Model
 from braidcast.protocol.terms import Experiment, LimitChange, LinkChange
 
 if TYPE_CHECKING:
@@ -176,7 +177,7 @@ class Operator:
     def _receive(self, data: bytes) -> None:
         try:
             response = _RESPONSES.decode(data)
-        except wire.WrongVersion as error:
+        except WrongVersion as error:
             for _, awaited in self._awaited.values():
                 if not awaited.done():
                     awaited.set_exception(

@@ -1,13 +1,19 @@
 """How a transfer went, for each receiver and as a whole."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
-from braidcast.node.config import bits_per_unit
+from braidcast.files.sender import Sender
+from braidcast.network.units import bits_per_unit
+from braidcast.protocol.delivery.members import Standing
 
 if TYPE_CHECKING:
     from braidcast.network.plan import Plan
+
+TransferProgress = Callable[[int | None, list[Standing]], object]  # of so many bytes, if known
+
+SLOW_TIMES, SLOW_SECONDS = 1.5, 3.0  # longer than most, in both senses
 
 
 @dataclass(frozen=True)
@@ -34,16 +40,25 @@ class Delivery:
     receivers: Mapping[str, Receipt]
     skipped: tuple[str, ...] = ()  # what was left out, and why
     unreadable: tuple[str, ...] = ()  # what changed or vanished once the transfer had begun
-    seconds: float = 0.0  # from the first packet until the last receiver had all on its disk
+    seconds: float = 0.0  # of the whole `copy`; else from the first packet until all were done
     planned_rate: float = 0.0  # in the network's unit
     unit: str | None = None
     replanned: bool = False
     link_bytes: Mapping[tuple[str, str], int] = field(default_factory=dict)
+    finished: Mapping[str, float] = field(default_factory=dict)  # when each had all on its disk
 
     @property
     def failed(self) -> dict[str, str]:
         """The receivers that lack something, each with the first reason."""
         return {name: r.errors[0] for name, r in self.receivers.items() if not r.delivered}
+
+    @property
+    def slow(self) -> list[str]:
+        """The receivers that took far longer than most."""
+        times = sorted(self.finished.values()) or [0.0]
+        usual = times[(len(times) - 1) // 2]
+        limit = max(SLOW_TIMES * usual, usual + SLOW_SECONDS)
+        return [name for name, seconds in self.finished.items() if seconds > limit]
 
     @property
     def goodput(self) -> float:
@@ -77,6 +92,8 @@ class Delivery:
                 for name, r in self.receivers.items()
             },
             "failed": self.failed,
+            "finished": dict(self.finished),
+            "slow": self.slow,
             "links": [{"from": u, "to": v, "bytes": n} for (u, v), n in self.link_bytes.items()],
         }
 
@@ -85,3 +102,10 @@ class Delivery:
 
     def added_to(self, plan: "Plan") -> "Plan":
         return replace(plan, stats=plan.stats | self.stats())
+
+
+def undelivered(sender: Sender, reasons: Mapping[str, str]) -> Delivery:
+    """The result of a transfer in which no receiver could take part."""
+    names, notes = tuple(sender.names), (tuple(sender.skipped), tuple(sender.withdrawn.values()))
+    delivery = Delivery(names, sender.files, sender.size, sender.sent(), {}, *notes)
+    return delivery.with_failures(reasons)

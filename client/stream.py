@@ -10,13 +10,14 @@ from typing import Self, TypeVar
 
 from braidcast.client.operator import Operator
 from braidcast.network.errors import RunError
-from braidcast.node.config import bits_per_unit
+from braidcast.network.units import bits_per_unit
 from braidcast.node.handoff import Ring
 from braidcast.protocol import wire
-from braidcast.protocol.control.sending import Handoff, Sending, Standing
+from braidcast.protocol.control.sending import Handoff, Sending
+from braidcast.protocol.delivery.members import Standing
 from braidcast.protocol.delivery.stream import Producer
 from braidcast.protocol.delivery.upload import Upload, read_from
-from braidcast.protocol.schema import ProtocolError
+from braidcast.protocol.errors import ProtocolError
 
 T = TypeVar("T")
 Progress = Callable[[int, list[Standing]], None]  # the bytes read so far, and each receiver

@@ -8,13 +8,13 @@ from braidcast.node.actor import FRAMES
 from braidcast.node.config import CoordinatorConfig
 from braidcast.node.configfile import load_config
 from braidcast.node.connections.dialer import Dialer
-from braidcast.node.connections.sockets import new_context
 from braidcast.node.log import EventLog, log
 from braidcast.node.process import Upkeep, serve
+from braidcast.node.sockets import new_context
 from braidcast.protocol import wire
 from braidcast.protocol.coordinator import CoordinatorMachine
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning.epochs import epoch_count
-from braidcast.protocol.schema import ProtocolError
 
 
 class Coordinator:

@@ -5,21 +5,15 @@ from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 
-from braidcast.client.receipts import Delivery
-from braidcast.client.sending import (
-    TransferProgress,
-    delivery_of,
-    send_files,
-    undelivered,
-    with_total,
-)
+from braidcast.client.receipts import Delivery, TransferProgress, undelivered
+from braidcast.client.sending import delivery_of, send_files, with_total
 from braidcast.deploy.configs import check_names
 from braidcast.deploy.filenames import file_name
 from braidcast.deploy.local.processes import local_network
 from braidcast.deploy.simulator.operator import carry
 from braidcast.deploy.simulator.simulation import new_simulator, simulate
-from braidcast.files.receiver import Receiver
 from braidcast.files.sender import Sender
+from braidcast.files.stream import Incoming, Outgoing
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan, Progress
@@ -82,16 +76,17 @@ async def launch_and_send(
             multicast, settings, seed=seed, coordinator=coordinator, delay=delay
         )
         planned(plan := await simulate(simulator, flows=flows, progress=progress))
+        stream = Outgoing(sender)
         with closing(sender):
             carried = await carry(
                 simulator,
-                sender,
-                lambda name, reply: Receiver(into.resolve() / file_name(name), reply),
-                with_total(sender, sending),
+                stream,
+                lambda name, reply: Incoming(into.resolve() / file_name(name), reply),
+                with_total(stream, sending),
             )
         nodes = simulator.nodes.items()
         links = {(u, v): n for u, node in nodes for v, n in node.transfer_bytes.items() if n}
-        return plan, delivery_of(sender, carried, links)
+        return plan, delivery_of(sender, stream, carried, links)
     source = multicast.network.names[multicast.source]
     async with local_network(multicast, settings, coordinator=coordinator, into=into) as network:
         planned(plan := await network.plan(flows=flows, progress=progress))

@@ -13,12 +13,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from braidcast.files.listing import MAX_BLOCK_BYTES, PERMISSIONS, TOP, Entry, Listing
+from braidcast.files.listing import PERMISSIONS, TOP, Entry, Listing
 from braidcast.files.partials import FOLDER_FLAGS, Partials, remove_expired
 
 FEW_ENTRIES = 32  # up to so many are flushed one by one, which waits for nobody else's data
-WRITE_BACK_BYTES = 4 * 1024 * 1024
-CACHED_BYTES = 32 * 1024 * 1024
+COMPARED_BYTES = 1024 * 1024
+# Data is flushed as it comes, so that the last flush is short, also on a slow disk.
+FLUSH_BYTES, MAX_UNFLUSHED_BYTES = 8 * 1024 * 1024, 128 * 1024 * 1024
 
 _READ_FLAGS = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
 _NEW_FLAGS = os.O_WRONLY | os.O_CREAT | os.O_EXCL
@@ -42,6 +43,9 @@ class Destination:
         self._last: dict[str, tuple[int, int]] = {}  # for each use, an entry and its descriptor
         self._named: list[int] = []  # files to flush one by one, for their modes and times
         self._flusher = ThreadPoolExecutor(1)
+        self._flushing: Future[None] = Future()
+        self._flushing.set_result(None)
+        self._unflushed = 0
 
     def close(self) -> None:
         self._flusher.shutdown()
@@ -82,6 +86,13 @@ class Destination:
         sizes = self._partials.sizes
         return sizes.get(self._partial_name(index), 0) if sizes else 0
 
+    def partial_room(self, index: int) -> int:
+        """The part of that which is no hole."""
+        if not self.partial_size(index):
+            return 0
+        status = os.fstat(self._partial(index))
+        return min(status.st_size, 512 * status.st_blocks)
+
     def partial_count(self) -> int:
         return len(self._partials.sizes)
 
@@ -98,9 +109,9 @@ class Destination:
         if not status or not stat.S_ISREG(status.st_mode) or status.st_size != size:
             return False
         return all(
-            self.read_partial(index, offset, MAX_BLOCK_BYTES)
-            == self.read_existing(index, offset, MAX_BLOCK_BYTES)
-            for offset in range(0, size, MAX_BLOCK_BYTES)
+            self.read_partial(index, offset, COMPARED_BYTES)
+            == self.read_existing(index, offset, COMPARED_BYTES)
+            for offset in range(0, size, COMPARED_BYTES)
         )
 
     # Partial files
@@ -109,21 +120,19 @@ class Destination:
         descriptor, done = self._partial(index), 0
         while done < len(data):
             done += os.pwrite(descriptor, data[done:], offset + done)
-        start, end = (at - at % WRITE_BACK_BYTES for at in (offset, offset + done))
-        if start < end and hasattr(os, "posix_fadvise"):
-            # The first advice starts writing to the disk, so that the last flush is short. The
-            # second frees pages that are written by now, and those are the cheapest to fill again.
-            for at in (start, start - CACHED_BYTES):
-                if at >= 0:
-                    os.posix_fadvise(descriptor, at, end - start, os.POSIX_FADV_DONTNEED)
+        self._unflushed += done
+        if self._unflushed >= (FLUSH_BYTES if self._flushing.done() else MAX_UNFLUSHED_BYTES):
+            self._flushing.result()
+            self._flushing = self._flusher.submit(_flush_and_close, os.dup(descriptor))
+            self._unflushed = 0
 
     def end_partial(self, index: int, size: int) -> None:
         if not size or self.partial_size(index) > size:
             os.ftruncate(self._partial(index), size)
         if self._one_by_one:
+            self._flushing.result()  # a failure is told only once, and perhaps to that flush
             os.fsync(self._partial(index))
-        if self._is_open("partial", index):
-            self._release("partial")
+        self._forget("partial", index)
 
     def make_partial_link(self, index: int) -> None:
         self.discard_partial(index)
@@ -131,11 +140,16 @@ class Destination:
         os.symlink(target, name, dir_fd=self._partials.descriptor)
 
     def discard_partial(self, index: int) -> None:
+        self._forget("partial", index)
         self._partials.remove(self._partial_name(index))
 
     def flush_partials(self) -> Future[None] | None:
         """Start putting those that have ended on the disk, unless they are there already."""
-        return None if self._one_by_one else self._flusher.submit(_flush_disk, self._root)
+        return None if self._one_by_one else self._flusher.submit(self._flush_all, self._flushing)
+
+    def _flush_all(self, earlier: Future[None]) -> None:
+        earlier.result()
+        _flush_disk(self._root)
 
     # Final names
 
@@ -167,6 +181,7 @@ class Destination:
             with _copy_into(folder, entry, name, waiting) as copy:
                 _move(copy, folder, entry.name, folder, overwrite)
             self._partials.remove(name)
+        self._forget("existing", index)
         if self._one_by_one and entry.kind != "link":
             self._named.append(index)
 
@@ -244,6 +259,10 @@ class Destination:
             self._release(use)
         return use in self._last
 
+    def _forget(self, use: str, index: int) -> None:
+        if use in self._last and self._last[use][0] == index:
+            self._release(use)
+
     def _release(self, use: str) -> None:
         os.close(self._last.pop(use)[1])
 
@@ -306,6 +325,13 @@ def _opened(path: Path | bytes, flags: int, folder: int | None = None) -> Iterat
     descriptor = os.open(path, flags, dir_fd=folder)
     try:
         yield descriptor
+    finally:
+        os.close(descriptor)
+
+
+def _flush_and_close(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
     finally:
         os.close(descriptor)
 

@@ -1,25 +1,24 @@
-"""The list of what a transfer carries, which both ends hold.
+"""The list of what a transfer carries, which both ends hold, and where each piece belongs.
 
 An entry names its parent and one component, so no path of the list can lead out of a folder.
-Files are cut into blocks, numbered through the whole list: the unit that is checked and resumed.
 """
 
 from array import array
 from bisect import bisect_right
-from collections.abc import Iterator
-from typing import Annotated, Literal, NamedTuple
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
 
-from pydantic import Field, StrictBytes
-
+from braidcast.files.numbering import FILES, PIPE_PIECE_BYTES, PIPE_ROOM, PIPES
 from braidcast.network.spelling import quote
-from braidcast.protocol.schema import Count, Integer
+from braidcast.protocol.delivery.pieces import MAX_PIECE_BYTES
+from braidcast.protocol.delivery.spans import Span
 
 MAX_ENTRIES = 2**20
 MAX_TOTAL_BYTES = 10**14
 MAX_NAME_BYTES = 255
 MAX_PATH_BYTES = 4095
-MIN_BLOCK_BYTES = 32 * 1024
-MAX_BLOCK_BYTES = 1024 * 1024
+MIN_PIECE_BYTES = 32 * 1024
+PIECES_A_FILE = 16384  # at most, until they have their largest size
 PERMISSIONS = 0o1777  # all but the set-id bits
 PARTIAL_FOLDER = b".braidcast-partial"  # receivers keep all names that start so for themselves
 TOP = -1  # the parent of what the user named
@@ -28,33 +27,35 @@ Kind = Literal["file", "folder", "link", "pipe"]  # a pipe is whatever has no si
 
 
 class Entry(NamedTuple):
-    parent: Integer
-    name: StrictBytes
+    parent: int
+    name: bytes
     kind: Kind
-    mode: Count | None = None  # None leaves it to the receiver
-    mtime_ns: Integer | None = None
-    size: Count = 0
-    target: Annotated[StrictBytes, Field(max_length=MAX_PATH_BYTES)] = b""
+    mode: int | None = None  # None leaves it to the receiver
+    mtime_ns: int | None = None
+    size: int = 0
+    target: bytes = b""
 
     @property
-    def block_bytes(self) -> int:
-        """Small beside the file, since an interruption loses the block that it falls in."""
-        return min(MAX_BLOCK_BYTES, max(MIN_BLOCK_BYTES, self.size // 64))
+    def piece_bytes(self) -> int:
+        """Small, so that one takes a thin line only a moment. A quick line takes runs of them."""
+        if self.kind == "pipe":
+            return PIPE_PIECE_BYTES
+        fitting = 1 << ((self.size - 1) // PIECES_A_FILE).bit_length()
+        return min(MAX_PIECE_BYTES, max(MIN_PIECE_BYTES, fitting))
 
 
-class Block(NamedTuple):
-    number: int
+class Place(NamedTuple):
     entry: int
     offset: int
-    size: int
+    size: int  # in a pipe, at most
 
 
 class Listing:
     def __init__(self) -> None:
         self.entries: list[Entry] = []
-        self.size = 0
         self._folders = {TOP: b""}  # their paths, ready for a name to be added
-        self._starts = array("q", [0])  # each entry's first block
+        self._starts = array("q", [FILES])  # each entry's first piece
+        self._sizes = array("q", [0])  # of all the entries before each
 
     def add(self, entry: Entry) -> None:
         """ValueError says what is wrong with it."""
@@ -62,19 +63,22 @@ class Listing:
         check_name(name)
         if entry.parent not in self._folders:
             raise ValueError(f"{_quoted(name)} is not in a folder of the list")
-        if entry.kind == "link" and (not entry.target or b"\0" in entry.target):
+        if entry.kind == "link" and (
+            not 0 < len(entry.target) <= MAX_PATH_BYTES or b"\0" in entry.target
+        ):
             raise ValueError(f"the link {_quoted(name)} has no proper target")
+        if entry.size < 0 or (entry.size and entry.kind != "file"):
+            raise ValueError(f"{_quoted(name)} has no proper size")
         path = self._folders[entry.parent] + name
         if len(path) > MAX_PATH_BYTES:
             raise ValueError(f"the path of {_quoted(name)} is longer than {MAX_PATH_BYTES:,} bytes")
         check_count(len(self.entries) + 1)
-        self.size += entry.size
-        if self.size > MAX_TOTAL_BYTES:
+        if self.size + entry.size > MAX_TOTAL_BYTES:
             raise ValueError(f"a transfer holds at most {MAX_TOTAL_BYTES // 10**12} TB")
         if entry.kind == "folder":
             self._folders[len(self.entries)] = path + b"/"
-        blocks = max(1, -(-entry.size // entry.block_bytes)) if entry.kind == "file" else 0
-        self._starts.append(self._starts[-1] + blocks)
+        self._starts.append(self._starts[-1] - -entry.size // entry.piece_bytes)
+        self._sizes.append(self.size + entry.size)
         self.entries.append(entry)
 
     def path(self, index: int) -> bytes:
@@ -82,22 +86,39 @@ class Listing:
         return self._folders[entry.parent] + entry.name
 
     @property
-    def block_count(self) -> int:
-        return self._starts[-1]
+    def size(self) -> int:
+        """Of all the files."""
+        return self._sizes[-1]
 
-    def span(self, index: int) -> tuple[int, int]:
-        """The first block of an entry, and the one after its last. An empty file has one."""
+    @property
+    def file_pieces(self) -> Span:
+        return FILES, self._starts[-1]
+
+    def span(self, index: int) -> Span:
+        """An entry's pieces. For a pipe, all that it could have."""
+        if self.entries[index].kind == "pipe":
+            return PIPES + index * PIPE_ROOM, PIPES + (index + 1) * PIPE_ROOM
         return self._starts[index], self._starts[index + 1]
 
-    def blocks(self, start: int, end: int) -> Iterator[Block]:
-        index = bisect_right(self._starts, start) - 1
-        for number in range(start, end):
-            while self._starts[index + 1] <= number:
-                index += 1
-            entry = self.entries[index]
-            step = entry.block_bytes
-            offset = (number - self._starts[index]) * step
-            yield Block(number, index, offset, min(step, entry.size - offset))
+    def place(self, number: int) -> Place:
+        if number >= PIPES:
+            index, count = divmod(number - PIPES, PIPE_ROOM)
+            return Place(index, count * PIPE_PIECE_BYTES, PIPE_PIECE_BYTES)
+        index = bisect_right(self._starts, number) - 1
+        entry = self.entries[index]
+        step = entry.piece_bytes
+        offset = (number - self._starts[index]) * step
+        return Place(index, offset, min(step, entry.size - offset))
+
+    def bytes_in(self, spans: Iterable[Span]) -> int:
+        """Of the files' pieces among these."""
+        return sum(self._bytes_before(end) - self._bytes_before(start) for start, end in spans)
+
+    def _bytes_before(self, number: int) -> int:
+        if not FILES < number < self._starts[-1]:
+            return self.size if number > FILES else 0
+        place = self.place(number)
+        return self._sizes[place.entry] + place.offset
 
 
 def check_name(name: bytes) -> None:

@@ -2,22 +2,17 @@
 
 # ruff: noqa: PTH115, PTH116 (paths are bytes here, and a million Path objects take seconds)
 
-import fcntl
 import os
-import select
 import stat
-import time
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 
 from braidcast.files.listing import (
-    MAX_BLOCK_BYTES,
     PERMISSIONS,
     TOP,
-    Block,
     Entry,
     Kind,
     Listing,
+    Place,
     check_count,
     check_name,
     is_reserved,
@@ -26,7 +21,6 @@ from braidcast.files.listing import (
 from braidcast.network.errors import InputError
 
 STANDARD_INPUT = b"-"
-PIPE_WAIT_SECONDS = 0.05
 _LATEST_NS = 2**63 - 1
 
 PathName = str | os.PathLike[str]
@@ -66,43 +60,25 @@ class Originals:
         if not self.listing.entries:
             raise InputError(f"cannot send {self.skipped[0]}" if paths else "nothing to send")
 
-    def read(self, block: Block) -> bytes:
-        entry = self.listing.entries[block.entry]
+    def read(self, place: Place) -> bytes:
+        entry = self.listing.entries[place.entry]
         try:
-            descriptor = self._descriptor(block.entry)
-            data, now = os.pread(descriptor, block.size, block.offset), os.fstat(descriptor)
+            descriptor = self._descriptor(place.entry)
+            data, now = os.pread(descriptor, place.size, place.offset), os.fstat(descriptor)
         except OSError as error:
-            raise Unreadable(f"cannot read {self._shown(block.entry)}: {error.strerror}") from None
-        if (len(data), now.st_size, _mtime(now)) != (block.size, entry.size, entry.mtime_ns):
-            raise Unreadable(f"{self._shown(block.entry)} changed while it was being sent")
+            raise self.unreadable(place.entry, error) from None
+        if (len(data), now.st_size, _mtime(now)) != (place.size, entry.size, entry.mtime_ns):
+            raise self.changed(place.entry)
         return data
 
-    def pieces(self, index: int) -> Iterator[bytes]:
-        """A pipe's bytes, in whole blocks but for the last. Empty ones while it is slow."""
-        try:
-            descriptor = self._descriptor(index)
-            with suppress(OSError, AttributeError):  # lets the writer work while we do
-                fcntl.fcntl(descriptor, fcntl.F_SETPIPE_SZ, MAX_BLOCK_BYTES)
-            poll = select.poll()
-            poll.register(descriptor, select.POLLIN)
-            piece = bytearray()
-            while True:
-                deadline = time.monotonic() + PIPE_WAIT_SECONDS
-                while len(piece) < MAX_BLOCK_BYTES:
-                    left = deadline - time.monotonic()
-                    if left <= 0 or not poll.poll(1000 * left):
-                        yield b""
-                        break
-                    with suppress(BlockingIOError):
-                        if not (more := os.read(descriptor, MAX_BLOCK_BYTES - len(piece))):
-                            yield from [bytes(piece)] if piece else []
-                            return
-                        piece += more
-                else:
-                    yield bytes(piece)
-                    piece.clear()
-        except OSError as error:
-            raise Unreadable(f"cannot read {self._shown(index)}: {error.strerror}") from None
+    def open(self, index: int) -> int:
+        return _open(self._place(index, *self.listing.entries[index][:2]))
+
+    def unreadable(self, index: int, error: OSError) -> Unreadable:
+        return Unreadable(f"cannot read {self._shown(index)}: {error.strerror}")
+
+    def changed(self, index: int) -> Unreadable:
+        return Unreadable(f"{self._shown(index)} changed while it was being sent")
 
     def close(self) -> None:
         if self._open:
@@ -157,7 +133,7 @@ class Originals:
     def _descriptor(self, index: int) -> int:
         if not self._open or self._open[0] != index:
             self.close()
-            self._open = index, _open(self._place(index, *self.listing.entries[index][:2]))
+            self._open = index, self.open(index)
         return self._open[1]
 
 

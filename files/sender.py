@@ -1,221 +1,144 @@
-"""The sending end: it turns files into the stream that `frames` describes."""
+"""The sender's store: it holds every piece, and reads one only when that is asked for."""
 
-import time
-from collections.abc import Generator, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections import deque
+from collections.abc import Iterable, Sequence
 
-from braidcast.files import frames
-from braidcast.files.frames import BLOCKS_A_FRAME, DIGEST_BYTES, Frame, Needs, Result
-from braidcast.files.listing import MAX_BLOCK_BYTES, TOP, Block, readable
+from braidcast.files import manifest
+from braidcast.files.listing import TOP, readable
+from braidcast.files.numbering import (
+    FILE_DIGESTS,
+    FILES,
+    LIST,
+    LIST_PIECE_BYTES,
+    PIPE_DIGESTS,
+    PIPE_PIECE_BYTES,
+    PIPES,
+    WITHDRAWN,
+    Digests,
+    described_by,
+    digest,
+    digests_for,
+)
 from braidcast.files.originals import Originals, PathName, Unreadable
+from braidcast.files.pipes import Pipe
+from braidcast.protocol.delivery.pieces import Piece, Stock
+from braidcast.protocol.delivery.spans import Span, Spans
 
-ENTRIES_A_FRAME = 4096
-HASHING_SECONDS = 0.2  # after which the digests so far go out, so that receivers work alongside
-
-_UNASKED, _ASKED, _DONE = range(3)  # what a block is to the sender
-
-
-@dataclass
-class _Peer:
-    heard: bytearray = field(default_factory=bytearray)
-    answered: bool = False
-    may_ask: bool = True
-    lacking: list[tuple[int, int]] = field(default_factory=list)  # spans of blocks
-    pieces: dict[int, bytes] = field(default_factory=dict)
-    result: Result | None = None
-    lost: str = ""
+WINDOW_PIECES = 512  # of pipes, kept until every receiver has them
+PIECES_AT_A_TIME = 8
 
 
 class Sender:
-    """A Producer. It raises InputError at once for paths that cannot be sent."""
+    """A Store. It raises InputError at once for paths that cannot be sent."""
 
     def __init__(
         self, paths: Sequence[PathName], *, name: str | None = None, overwrite: bool = False
     ) -> None:
         self._originals = Originals(paths, name)
-        self._listing = listing = self._originals.listing
-        self._overwrite = overwrite
+        self.listing = listing = self._originals.listing
         self.names = [readable(entry.name) for entry in listing.entries if entry.parent == TOP]
         self.files = sum(entry.kind != "folder" for entry in listing.entries)
         self.skipped = self._originals.skipped
-        self.withdrawn: list[str] = []  # why files that were listed could not be sent
+        self.withdrawn: dict[int, str] = {}  # why entries that were listed could not be sent
         self.size = listing.size  # of all the files; it grows as pipes are read
-        self.sent = 0  # the part of that which went into the stream
-        self.position = 0  # in the stream
-        self._pipes = [i for i, entry in enumerate(listing.entries) if entry.kind == "pipe"]
-        self.expected = (
-            None if self._pipes else self.size
-        )  # the stream's length, as far as is known
-        self._peers: dict[str, _Peer] = {}
-        self._held = bytearray(listing.block_count)
-        self._wanted = bytearray(listing.block_count)
-        self._wanted_bytes = 0
-        self._stream = self._produce()
-        self._piece, self._taken = b"", 0
+        self.stock = Stock()
+        self._list = manifest.pack(manifest.Manifest(listing, overwrite))
+        self._digests = Digests()
+        self._supplied = Spans()
+        self._unread = deque(  # the next piece of each pipe that has not ended
+            listing.span(index)[0] for index, e in enumerate(listing.entries) if e.kind == "pipe"
+        )
+        self._pipe: Pipe | None = None
+        self._window: dict[int, Piece] = {}
+        self._pipe_ends: dict[int, int] = {}  # the number of each one's last piece, and its size
+        self.stock.hold(LIST, LIST + len(self._list) // LIST_PIECE_BYTES + 1)
+        self.stock.hold(*listing.file_pieces)
+        self.stock.hold(*digests_for(*listing.file_pieces))
 
-    def start(self, receivers: list[str]) -> None:
-        self._peers = {name: _Peer() for name in receivers}
+    @property
+    def is_reading(self) -> bool:
+        """Whether a pipe has not ended yet."""
+        return bool(self._unread)
 
-    def read(self, limit: int) -> bytes | None:
-        if self._taken == len(self._piece):
-            if not self._listeners() or (piece := next(self._stream, None)) is None:
-                self.close()
-                return None
-            self._piece, self._taken = piece, 0
-        data = self._piece[self._taken : self._taken + limit]
-        self._taken += len(data)
-        self.position += len(data)
-        left = self.remaining()
-        self.expected = None if left is None else self.position + left
-        return data
+    def sent(self, fetched_elsewhere: Iterable[Span] = ()) -> int:
+        """The part of `size` that some receiver lacked, and got from here or from another."""
+        fetched = Spans(self.stock.held.among([*self._supplied, *fetched_elsewhere]))
+        piped = sum(end - start for start, end in fetched if start >= PIPES) * PIPE_PIECE_BYTES
+        unfilled = (PIPE_PIECE_BYTES - size for n, size in self._pipe_ends.items() if n in fetched)
+        return self.listing.bytes_in(fetched) + piped - sum(unfilled)
 
-    def remaining(self) -> int | None:
-        if self._pipes:
+    def read(self, number: int) -> Piece | None:
+        if number not in self.stock.held:
             return None
-        answered = all(peer.answered for peer in self._listeners())
-        return (self._wanted_bytes if answered else self.size) + len(self._piece) - self._taken
+        if number >= FILES:
+            piece = self._window.get(number) if number >= PIPES else self._read_file(number)
+            if piece and piece.sha256 != WITHDRAWN:
+                self._supplied.add(number, number + 1)
+            return piece
+        if number >= PIPE_DIGESTS:
+            if not (piece := self._window.get(described_by(number)[0])):
+                return None
+            data = piece.sha256
+        elif number >= FILE_DIGESTS:
+            [(start, end)] = self.stock.held.within(*described_by(number))
+            data = b"".join(map(self._digest_of, range(start, end)))
+        else:
+            data = self._list[number * LIST_PIECE_BYTES : (number + 1) * LIST_PIECE_BYTES]
+        return Piece(number, digest(data), data)
 
-    def hear(self, receiver: str, reply: bytes) -> None:
-        peer = self._peers[receiver]
-        peer.heard += reply
-        try:
-            while not peer.lost and (message := frames.take_reply(peer.heard)):
-                if isinstance(message, Result):
-                    peer.result = message
-                else:
-                    self._note(peer, message)
-        except ValueError as error:
-            self.lose(receiver, f"its reply makes no sense: {error}")
+    def write(self, piece: Piece) -> None:
+        """It lacks nothing."""
 
-    def lose(self, receiver: str, reason: str) -> None:
-        peer = self._peers.setdefault(receiver, _Peer())
-        peer.lost = peer.lost or reason
-        if peer.lacking:  # what it alone asked for need not go any more
-            self._wanted[:] = self._wanted.replace(bytes([_ASKED]), bytes([_UNASKED]))
-            self._wanted_bytes = 0
-            for other in self._listeners():
-                self._want(other.lacking)
-
-    def results(self) -> dict[str, Result]:
-        """Once the transfer is over. All files count as failed where a receiver gave no result."""
-        return {
-            name: peer.result or Result(0, 0, self.files, [peer.lost or "it gave no result"])
-            for name, peer in self._peers.items()
-        }
+    def advance(self, needed_from: int) -> bool:
+        """Forget the pipes' pieces below that number, and read on. Returns whether more came."""
+        while self._window and (oldest := next(iter(self._window))) < needed_from:
+            del self._window[oldest]
+        room, had = min(PIECES_AT_A_TIME, WINDOW_PIECES - len(self._window)), len(self._window)
+        while self._unread and len(self._window) < had + room and (piece := self._read_pipe()):
+            number = piece.number
+            self._window[number] = piece
+            self.stock.hold(number, number + 1)
+            self.stock.hold(*digests_for(number, number + 1))
+            self._unread[0] += 1
+            if piece.sha256 == WITHDRAWN or len(piece.data) < PIPE_PIECE_BYTES:
+                self._pipe_ends[number] = len(piece.data)
+                self._unread.popleft()
+                self.close()
+        return len(self._window) > had
 
     def close(self) -> None:
         self._originals.close()
+        if self._pipe:
+            self._pipe.close()
+            self._pipe = None
 
-    def _listeners(self) -> list[_Peer]:
-        return [peer for peer in self._peers.values() if not peer.lost]
+    def _digest_of(self, number: int) -> bytes:
+        known = self._digests[number]
+        return self._read_file(number).sha256 if known == WITHDRAWN else known
 
-    def _note(self, peer: _Peer, needs: Needs) -> None:
-        if max(sum(needs.lacking), sum(needs.held)) > self._listing.block_count:
-            raise ValueError("it names blocks that do not exist")
-        for start, end in frames.spans_of(needs.held):
-            self._held[start:end] = bytes([_ASKED]) * (end - start)
-        peer.lacking = list(frames.spans_of(needs.lacking))
-        self._want(peer.lacking)
-        peer.answered, peer.may_ask = True, not needs.final
-        peer.pieces |= needs.pieces
-
-    def _want(self, spans: list[tuple[int, int]]) -> None:
-        for start, end in spans:
-            if self._wanted.find(_UNASKED, start, end) >= 0:
-                for block in self._listing.blocks(start, end):
-                    if self._wanted[block.number] == _UNASKED:
-                        self._wanted[block.number] = _ASKED
-                        self._wanted_bytes += block.size
-
-    def _mark_done(self, marks: bytearray, block: Block) -> None:
-        if marks is self._wanted and marks[block.number] == _ASKED:
-            self._wanted_bytes -= block.size
-        marks[block.number] = _DONE
-
-    def _produce(self) -> Iterator[bytes]:
-        entries = self._listing.entries
-        for start in range(0, len(entries), ENTRIES_A_FRAME):
-            body = frames.pack(entries[start : start + ENTRIES_A_FRAME])
-            yield frames.header(Frame.ENTRIES, body=body) + body
-        yield frames.header(Frame.LISTED, self._overwrite)
-        while not all(peer.answered for peer in self._listeners()):
-            yield b""
-        yield from self._digests()
-        yield frames.header(Frame.COMPARED)
-        # From here on every receiver knows what it lacks, so no block needs to go twice.
-        yield from self._contents()
-        while any(peer.may_ask for peer in self._listeners()):
-            yield b""
-        yield from self._contents()
-        while self._pipes:
-            yield from self._pipe(self._pipes[0])
-            del self._pipes[0]
-
-    def _digests(self) -> Iterator[bytes]:
-        pause_at = time.monotonic() + HASHING_SECONDS
-        for batch in self._batches(self._held):
-            parts = yield from self._read(batch, self._held)
-            body = b"".join(map(frames.digest, parts))
-            yield frames.header(Frame.DIGESTS, batch[0].number, len(parts), body) + body
-            if time.monotonic() > pause_at:
-                yield b""
-                pause_at = time.monotonic() + HASHING_SECONDS
-
-    def _contents(self) -> Iterator[bytes]:
-        for batch in self._batches(self._wanted):
-            parts = yield from self._read(batch, self._wanted)
-            body = b"".join(parts)  # which does not copy a single part
-            self.sent += len(body)
-            yield frames.header(Frame.BLOCKS, batch[0].number, len(parts), body)
-            yield from [body] if body else []
-
-    def _batches(self, marks: bytearray) -> Iterator[list[Block]]:
-        """Blocks that are asked for and follow each other, about a frame's worth at a time."""
-        start = 0
-        while (start := marks.find(_ASKED, start)) >= 0:
-            batch, size = [], 0
-            for block in self._listing.blocks(start, min(start + BLOCKS_A_FRAME, len(marks))):
-                size += block.size
-                if marks[block.number] != _ASKED or size > MAX_BLOCK_BYTES:
-                    break
-                batch.append(block)
-            yield batch
-
-    def _read(self, batch: list[Block], marks: bytearray) -> Generator[bytes, None, list[bytes]]:
-        """The blocks' bytes, up to the first that is unreadable. That one's file is withdrawn."""
-        parts = []
+    def _read_file(self, number: int) -> Piece:
+        """A piece that is read twice must be the same, or hosts would get different bytes."""
+        place = self.listing.place(number)
         try:
-            for block in batch:
-                parts.append(self._originals.read(block))
-                self._mark_done(marks, block)
+            if place.entry not in self.withdrawn:
+                sha256 = digest(data := self._originals.read(place))
+                if self._digests[number] not in (sha256, WITHDRAWN):
+                    raise self._originals.changed(place.entry)
+                self._digests[number] = sha256
+                return Piece(number, sha256, data)
         except Unreadable as error:
-            for other in self._listing.blocks(*self._listing.span(block.entry)):
-                self._mark_done(self._held, other)
-                self._mark_done(self._wanted, other)
-            yield self._withdraw(block.entry, error)
-        return parts
+            self.withdrawn[place.entry] = str(error)
+        return Piece(number, WITHDRAWN, self.withdrawn[place.entry].encode())
 
-    def _pipe(self, index: int) -> Iterator[bytes]:
-        at = 0  # in the digests that receivers gave
+    def _read_pipe(self) -> Piece | None:
+        number = self._unread[0]
+        index = self.listing.place(number).entry
         try:
-            for piece in self._originals.pieces(index):
-                if not piece:
-                    yield b""
-                    continue
-                held = {p.pieces.get(index, b"")[at : at + DIGEST_BYTES] for p in self._listeners()}
-                at += DIGEST_BYTES
-                self.size += len(piece)
-                if len(held) == 1 and (known := held.pop()) and known == frames.digest(piece):
-                    yield frames.header(Frame.KEPT, index, body=known) + known
-                else:
-                    self.sent += len(piece)
-                    yield frames.header(Frame.PIECE, index, body=piece)
-                    yield piece
-            yield frames.header(Frame.ENDED, index)
-        except Unreadable as error:
-            yield self._withdraw(index, error)
-
-    def _withdraw(self, index: int, error: Unreadable) -> bytes:
-        self.withdrawn.append(str(error))
-        body = str(error).encode()
-        return frames.header(Frame.WITHDRAWN, index, body=body) + body
+            self._pipe = self._pipe or Pipe(self._originals.open(index))
+            if (data := self._pipe.read()) is None:
+                return None
+        except OSError as error:
+            self.withdrawn[index] = str(self._originals.unreadable(index, error))
+            return Piece(number, WITHDRAWN, self.withdrawn[index].encode())
+        self.size += len(data)
+        return Piece(number, digest(data), data)

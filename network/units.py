@@ -96,3 +96,8 @@ def _with_prefix(value: Decimal, unit: str) -> str:
 
 def _digits(number: Decimal) -> str:
     return format(number.normalize(), "f" if -6 <= number.adjusted() < 15 else "e")
+
+
+def bits_per_unit(unit: str | None) -> float:
+    """For a transfer, capacities without a unit are read as Mbit/s."""
+    return 1.0 if unit else 1e6

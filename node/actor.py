@@ -8,15 +8,16 @@ from typing import NamedTuple
 from braidcast.network.errors import InputError
 from braidcast.node.config import NodeConfig
 from braidcast.node.connections.neighbours import Neighbours
-from braidcast.node.connections.sockets import Listener, new_context
+from braidcast.node.connections.sockets import Listener
 from braidcast.node.log import EventLog, log, who
+from braidcast.node.sockets import new_context
 from braidcast.node.state import State
 from braidcast.node.transfers import Transfers
 from braidcast.protocol import events, wire
 from braidcast.protocol.delivery import messages as transfer
+from braidcast.protocol.errors import ProtocolError, WrongVersion
 from braidcast.protocol.frames import Frame
 from braidcast.protocol.machine import NodeMachine
-from braidcast.protocol.schema import ProtocolError
 from braidcast.protocol.terms import Limits, LinkTerms
 
 FRAMES: wire.Decoder[Frame] = wire.Decoder(Frame)
@@ -140,7 +141,7 @@ class Node:
             frame = FRAMES.decode(data)
         except ProtocolError as error:
             self._drop(f"dropped a message from {who(peer)}: {error}")
-            if isinstance(error, wire.WrongVersion) and not self.machine.channels[peer].up:
+            if isinstance(error, WrongVersion) and not self.machine.channels[peer].up:
                 self.machine.problems[f"version {peer}"] = f"{who(peer)} has the {error}"
         else:
             self.machine.receive(peer, frame)

@@ -25,11 +25,6 @@ def join_address(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
-def bits_per_unit(unit: str | None) -> float:
-    """For a transfer, capacities without a unit are read as Mbit/s."""
-    return 1.0 if unit else 1e6
-
-
 def _address(address: str) -> str:
     split_address(address)
     return address

@@ -6,11 +6,12 @@ from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
 
-from braidcast.files.receiver import Receiver
+from braidcast.files.stream import Incoming
 from braidcast.node.log import log
+from braidcast.protocol.delivery.pieces import Refusal
 from braidcast.protocol.delivery.ports import Packets
 from braidcast.protocol.delivery.receiving import Receiving
-from braidcast.protocol.delivery.stream import Consumer, Refusal
+from braidcast.protocol.delivery.stream import Consumer
 
 
 class Inbox:
@@ -40,7 +41,7 @@ class Inbox:
         if self._closed or receiving.state == "failed":
             return
         try:
-            self._consumer = self._consumer or Receiver(self._folder, self._reply)
+            self._consumer = self._consumer or Incoming(self._folder, self._reply)
             if packets is None:
                 self._consumer.finish()
             for piece in packets.decode() if packets else ():

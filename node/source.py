@@ -13,8 +13,9 @@ from braidcast.protocol.control.questions import MAX_WAVES, Ask
 from braidcast.protocol.control.requests import Brief, Peek, Request
 from braidcast.protocol.control.sending import Send, Sending
 from braidcast.protocol.delivery.messages import MARK
+from braidcast.protocol.errors import ProtocolError, WrongVersion
 from braidcast.protocol.planning.events import EpochStarted, PlanInForce, Planned
-from braidcast.protocol.schema import COORDINATOR, ProtocolError
+from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.source import SourceMachine
 from braidcast.protocol.terms import Limits, LinkTerms
 
@@ -79,7 +80,7 @@ class Source(Node):
                 if data == wire.VERSION_QUERY:
                     return
                 self._drop(f"dropped a message from the operator: {error}")
-                if isinstance(error, wire.WrongVersion):  # any message shows it our version
+                if isinstance(error, WrongVersion):  # any message shows it our version
                     self._listener.reply(route, wire.probe(0.0))
         else:
             super()._receive(identity, route, data)

@@ -13,7 +13,8 @@ from random import Random
 from typing import TYPE_CHECKING, Protocol
 
 from braidcast.files.partials import remove_expired
-from braidcast.node.config import NodeConfig, bits_per_unit
+from braidcast.network.units import bits_per_unit
+from braidcast.node.config import NodeConfig
 from braidcast.node.log import log
 from braidcast.node.memory import keep_freed_memory
 from braidcast.node.processor import processor_time

@@ -3,11 +3,12 @@
 from random import Random
 
 from braidcast.protocol.channel import Channel
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.frames import Frame, Message
 from braidcast.protocol.machine import IMPOSSIBLE
 from braidcast.protocol.planning.instructions import Begin, Finish, Instruction, Reply
 from braidcast.protocol.planning.pacer import Pacer, Pacing, new_pacer
-from braidcast.protocol.schema import Patience, ProtocolError
+from braidcast.protocol.schema import Patience
 
 
 class CoordinatorMachine:

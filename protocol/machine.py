@@ -9,10 +9,11 @@ from braidcast.protocol import wire
 from braidcast.protocol.channel import Channel
 from braidcast.protocol.control.questions import Ask, Questions
 from braidcast.protocol.control.reports import LinkReport, LinkState, NodeReport
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.frames import Frame, Hello, Message
 from braidcast.protocol.planning.epochs import Planning
 from braidcast.protocol.planning.local.phases import MAX_EARLY_MESSAGES
-from braidcast.protocol.schema import COORDINATOR, Patience, ProtocolError
+from braidcast.protocol.schema import COORDINATOR, Patience
 from braidcast.protocol.terms import (
     Estimates,
     Experiment,

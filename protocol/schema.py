@@ -21,10 +21,6 @@ class Model(BaseModel):
     )
 
 
-class ProtocolError(Exception):
-    """A message that is malformed, or well formed but impossible at this point."""
-
-
 class Patience(NamedTuple):
     """In ticks."""
 

@@ -7,9 +7,9 @@ from typing import Any, Generic, TypeVar
 import msgpack
 from pydantic import TypeAdapter, ValidationError
 
-from braidcast.protocol.schema import Model, ProtocolError
+from braidcast.protocol.errors import VERSION, ProtocolError, check_version
+from braidcast.protocol.schema import Model
 
-VERSION = 2
 MAX_MESSAGE_BYTES = 2 * 1024 * 1024
 
 # A source of version 1 answers nothing but its own requests. This is one, so its answer names it.
@@ -19,10 +19,6 @@ T = TypeVar("T")
 
 _PROBE = struct.Struct(">3sd")
 _PROBE_START = bytes([0x92, VERSION, 0xCB])  # as msgpack, [VERSION, a float]
-
-
-class WrongVersion(ProtocolError):
-    pass
 
 
 def pack(value: object) -> bytes:
@@ -51,14 +47,6 @@ def probe_time(data: bytes | memoryview) -> float | None:
 def check_size(data: bytes | memoryview) -> None:
     if len(data) > MAX_MESSAGE_BYTES:
         raise ProtocolError(f"oversize message: {len(data)} bytes, over {MAX_MESSAGE_BYTES}")
-
-
-def check_version(version: int) -> None:
-    if version != VERSION:
-        raise WrongVersion(
-            f"wrong version: the peer speaks {version}, this is {VERSION}; "
-            "install the same release of Braidcast on both"
-        )
 
 
 class Decoder(Generic[T]):

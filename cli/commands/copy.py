@@ -1,4 +1,4 @@
-"""`braidcast copy`, and `braidcast copy-node`, which it starts on each host."""
+"""`braidcast copy`."""
 
 import asyncio
 import json
@@ -17,9 +17,8 @@ def copy(options: Namespace) -> int:
     from braidcast.deploy.ssh.copying import copy_to_hosts
     from braidcast.deploy.ssh.request import make_request
 
-    request = make_request(
-        options.to, options.rsh, options.remote_command, options.port, options.login_timeout
-    )
+    timeouts = options.login_timeout, options.timeout
+    request = make_request(options.to, options.rsh, options.remote_command, options.port, *timeouts)
     limits = None
     if options.limits:
         from braidcast.network.readers import read_limits
@@ -27,7 +26,7 @@ def copy(options: Namespace) -> int:
         limits = read_limits(options.limits)
 
     def sender() -> "Sender":
-        from braidcast.cli.commands.send import open_sender
+        from braidcast.cli.sending import open_sender
 
         return open_sender(options.paths, options)
 
@@ -37,14 +36,8 @@ def copy(options: Namespace) -> int:
                 request, options.paths, sender, limits=limits, progress=progress, warn=warn
             )
         )
-    from braidcast.cli.commands.send import conclude
+    from braidcast.cli.sending import conclude
 
     if options.json:
         print(json.dumps({"stats": delivery.stats()}))
     return conclude(delivery, quiet=options.json)
-
-
-def copy_node(_: Namespace) -> int:
-    from braidcast.deploy.ssh.remote import serve_session
-
-    serve_session()

@@ -8,10 +8,10 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from braidcast.cli.commands.send import conclude, open_sender
 from braidcast.cli.inputs import multicast_of, settings_of, show_notes
 from braidcast.cli.outputs import check_outputs, present
 from braidcast.cli.progress import showing_progress
+from braidcast.cli.sending import conclude, open_sender
 from braidcast.cli.signals import tidy_on_termination
 from braidcast.cli.terminal import RoundProgress
 from braidcast.deploy.launch import delay_seconds, launch, launch_and_send

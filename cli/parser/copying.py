@@ -36,10 +36,17 @@ def add_commands(commands: Commands) -> None:
         help="how long to wait for the next host to log in (default: 30)",
     )
     add(
+        "--timeout",
+        metavar="SECONDS",
+        type=float,
+        default=60.0,
+        help="how long a host may make no progress before it is given up (default: 60)",
+    )
+    add(
         "--limits",
         metavar="FILE",
         type=Path,
         help="a table of node, upload and download, in which this machine is `source`",
     )
 
-    commands.add("copy-node", "copy:copy_node", "what `copy` starts on each host; not run by hand")
+    commands.add("copy-node", "copy_node:copy_node", "what `copy` starts on each host")

@@ -28,14 +28,8 @@ from braidcast.deploy.labels import short_labels, stable_label
 from braidcast.deploy.lan.places import DEFAULT_PORT
 from braidcast.network.errors import InputError, RunError
 from braidcast.network.model import Multicast, NetworkBuilder
-from braidcast.node.config import (
-    Config,
-    CoordinatorConfig,
-    NodeConfig,
-    OperatorConfig,
-    Timing,
-    bits_per_unit,
-)
+from braidcast.network.units import bits_per_unit
+from braidcast.node.config import Config, CoordinatorConfig, NodeConfig, OperatorConfig, Timing
 from braidcast.node.configfile import load_config
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import Model

@@ -6,8 +6,9 @@ from random import Random
 from typing import TYPE_CHECKING
 
 from braidcast.coding.generation import Coder
+from braidcast.protocol.delivery.pieces import Refusal
 from braidcast.protocol.delivery.receiving import Receiving
-from braidcast.protocol.delivery.stream import Consumer, Refusal, Reply
+from braidcast.protocol.delivery.stream import Consumer, Reply
 from braidcast.protocol.delivery.transfer import Host
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.measuring.machine import Measuring

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from braidcast.network.model import Network
-from braidcast.node.config import bits_per_unit
+from braidcast.network.units import bits_per_unit
 from braidcast.protocol.delivery.pacing import on_the_wire
 
 QUEUE_SECONDS = 0.8  # a connection that is so far behind takes no more

@@ -22,11 +22,12 @@ from braidcast.network.plan import Plan, Progress
 from braidcast.protocol import events, wire
 from braidcast.protocol.control.questions import Ask
 from braidcast.protocol.coordinator import CoordinatorMachine
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.frames import Frame
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.planning.events import PlanInForce
 from braidcast.protocol.planning.settings import Settings
-from braidcast.protocol.schema import COORDINATOR, Patience, ProtocolError
+from braidcast.protocol.schema import COORDINATOR, Patience
 from braidcast.protocol.source import SourceMachine
 from braidcast.protocol.terms import Limits, LinkTerms
 

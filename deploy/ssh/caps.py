@@ -1,5 +1,6 @@
 """Which row of a table of limits is whose."""
 
+import math
 import socket
 from collections import Counter
 from collections.abc import Callable, Sequence
@@ -22,6 +23,10 @@ class Caps:
     uploads: dict[str, float] = field(default_factory=dict)
     downloads: dict[str, float] = field(default_factory=dict)
     addresses: dict[str, str] = field(default_factory=dict)
+
+    def limits_of(self, name: str) -> tuple[float, float]:
+        """Its upload and download, in bytes a second."""
+        return self.uploads.get(name, math.inf) / 8, self.downloads.get(name, math.inf) / 8
 
 
 def match_limits(limits: "Limits", targets: Sequence[Target], warn: Callable[[str], None]) -> Caps:

@@ -3,7 +3,7 @@
 import re
 import shlex
 
-from braidcast.deploy.ssh.line import COMMAND
+from braidcast.deploy.ssh.greeting import COMMAND
 from braidcast.deploy.ssh.request import Request, Target
 
 SSH_FAILED = 255

@@ -1,27 +1,38 @@
 """Messages over the standard input and output of an ssh session.
 
-The host speaks first, with a greeting that no release may change, since it names the wire version.
-Whatever comes before that is a login script's. All that follows is msgpack arrays, `[kind, …]`.
+The host speaks first, with its greeting. Whatever comes before that is a login script's. All that
+follows is msgpack arrays, `[kind, …]`.
 """
 
 import asyncio
 import os
-import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgpack
 
-COMMAND = "copy-node"
-GREETING = re.compile(rb"braidcast copy-node, wire version (\d{1,9})\n")
+from braidcast.deploy.ssh.greeting import GREETING
+
 SILENCE_SECONDS = 20  # after which a host's node takes the connection for dropped
 
 _READ_BYTES = 256 * 1024
 _MAX_MESSAGE_BYTES = 16 * 1024 * 1024
 
 
-def greeting(version: int) -> bytes:
-    return b"braidcast copy-node, wire version %d\n" % version
+class Listening(NamedTuple):
+    port: int
+    interfaces: list[str]
+    ssh_client: list[str]  # the sender's address as the host saw it, if it did
+    ssh_server: list[str]  # and its own
+
+
+class Report(NamedTuple):
+    received: int  # the bytes of the files that it holds
+    steps: int  # of its work, of any kind
+    needed_from: int  # the first piece of a pipe that it has not got
+    is_idle: bool  # no neighbour has anything that it lacks
+    disk_seconds: float  # that its disk has been at one job
+    link_bytes: dict[str, int]  # all that has come from each neighbour
 
 
 class Line:

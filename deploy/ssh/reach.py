@@ -1,11 +1,5 @@
-"""Finding the address, if any, at which one host reaches another.
+"""A node's port, and the addresses at which others might reach it."""
 
-A name may be an alias that only ssh knows, and a private address may be another machine's where it
-is dialled. So until its node starts, each port answers with a token of its own, and every likely
-address is tried.
-"""
-
-import asyncio
 import errno
 import ipaddress
 import os
@@ -16,8 +10,7 @@ from contextlib import suppress
 from braidcast.network.errors import InputError
 
 MAX_ADDRESSES = 12  # that are tried for one host
-HEAD_START_SECONDS = 0.02  # of each address over the next
-TOKEN_SECONDS = 4.0  # once connected; the other end may be busy starting
+MAX_NEIGHBOURS = 24  # of a host
 
 
 def open_port(ports: Sequence[int] | None) -> socket.socket:
@@ -53,7 +46,7 @@ def own_addresses() -> list[str]:
     return [str(address) for address in sorted(found, key=lambda address: address.version)]
 
 
-def session_ends() -> tuple[list[str], list[str]]:
+def ssh_ends() -> tuple[list[str], list[str]]:
     """The address that this ssh session came from, and the one that it came to, if known."""
     words = os.environ.get("SSH_CONNECTION", "").split()
     return (words[0:1], words[2:3]) if len(words) == 4 else ([], [])
@@ -67,34 +60,3 @@ def shortlist(addresses: Iterable[str]) -> list[str]:
             address = ipaddress.ip_address(text)
             found.append(str(getattr(address, "ipv4_mapped", None) or address))
     return list(dict.fromkeys(found))[:MAX_ADDRESSES]
-
-
-def answer_caller(port: socket.socket, token: bytes) -> None:
-    with suppress(OSError), port.accept()[0] as connection:
-        connection.send(token)
-
-
-async def find(addresses: Sequence[str], port: int, token: bytes, seconds: float) -> str | None:
-    """The first of `addresses` to answer with `token`. Each has `seconds` to connect."""
-
-    async def attempt(place: int, address: str) -> str | None:
-        await asyncio.sleep(place * HEAD_START_SECONDS)
-        with suppress(OSError, EOFError):  # which includes a timeout
-            async with asyncio.timeout(seconds):
-                reader, writer = await asyncio.open_connection(address, port)
-            try:
-                async with asyncio.timeout(TOKEN_SECONDS):
-                    return address if await reader.readexactly(len(token)) == token else None
-            finally:
-                writer.close()
-        return None
-
-    attempts = [asyncio.create_task(attempt(*entry)) for entry in enumerate(addresses)]
-    try:
-        for next_done in asyncio.as_completed(attempts):
-            if address := await next_done:
-                return address
-        return None
-    finally:
-        for task in attempts:
-            task.cancel()

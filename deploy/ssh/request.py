@@ -6,13 +6,15 @@ import os
 import re
 import shlex
 import shutil
+import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from braidcast.deploy.lan.addresses import parse_port
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import quote
+from braidcast.protocol.delivery.members import TIMEOUT_SECONDS
 
 SOURCE = "source"  # this machine's name
 MAX_HOSTS = 500
@@ -42,6 +44,8 @@ class Request:
     remote_command: str  # for the remote shell
     ports: tuple[int, int] | None  # the first and the last
     login_timeout: float
+    timeout: float  # without progress, after which a host is given up
+    made_at: float = field(default_factory=time.monotonic)
 
 
 def make_request(
@@ -50,13 +54,17 @@ def make_request(
     remote_command: str,
     port: int | str | None,
     login_timeout: float,
+    timeout: float = TIMEOUT_SECONDS,
 ) -> Request:
-    if not 0 < login_timeout < math.inf:
-        raise InputError(f"the login timeout must be a positive number, not {login_timeout}")
+    for what, seconds in (("login timeout", login_timeout), ("timeout", timeout)):
+        if not 0 < seconds < math.inf:
+            raise InputError(f"the {what} must be a positive number, not {seconds}")
     if not remote_command.strip() or remote_command.startswith("-") or "\0" in remote_command:
         raise InputError(f"the remote command {quote(remote_command)} is not a command")
     ports = None if port is None else _parse_ports(str(port))
-    return Request(parse_targets(to), _parse_rsh(rsh), remote_command, ports, login_timeout)
+    return Request(
+        parse_targets(to), _parse_rsh(rsh), remote_command, ports, login_timeout, timeout
+    )
 
 
 def parse_targets(texts: Iterable[str]) -> list[Target]:

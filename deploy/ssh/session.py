@@ -4,44 +4,42 @@ import asyncio
 import os
 import random
 import subprocess
-import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from braidcast.deploy.ssh import causes
-from braidcast.deploy.ssh.line import COMMAND, SILENCE_SECONDS, Line
-from braidcast.deploy.ssh.request import SOURCE, Request, Target
+from braidcast.deploy.ssh.greeting import COMMAND
+from braidcast.deploy.ssh.line import SILENCE_SECONDS, Line, Listening, Report
+from braidcast.deploy.ssh.request import Request, Target
 from braidcast.deploy.ssh.tunnel import Tunnel
+from braidcast.protocol.errors import VERSION
 
 ATTEMPTS = 8  # at an sshd that is too busy
 ENDING_SECONDS = 1.0
 _KEPT_BYTES = 4096  # of standard error
 
 
-@dataclass(frozen=True)
-class Listening:
-    port: int
-    token: bytes
-    interfaces: list[str]
-    ssh_client: list[str]  # this machine's address as the host saw it, if it did
-    ssh_server: list[str]  # and its own
-
-
 class Session:
-    """Without a target it is this machine's own. Nothing raises: `failure` says what went wrong."""
+    """Nothing raises: `failure` says what went wrong."""
 
     def __init__(
-        self, request: Request, target: Target | None, on_change: Callable[["Session"], None]
+        self,
+        request: Request,
+        target: Target,
+        limits: tuple[float, float],
+        on_change: Callable[["Session"], None],
     ) -> None:
-        self.name = target.name if target else SOURCE
-        self.target = target
+        self.name, self.target, self._limits = target.name, target, limits
+        self.logged_in = asyncio.Event()
         self.listening: Listening | None = None
-        self.reached: dict[str, str] | None = None
+        self.round_trip = 0.0  # of its first answer, for which it had to load too
+        self.report: Report | None = None
+        self.result: tuple[int, int, int, list[str]] | None = None
+        self.fetched: list[tuple[int, int]] = []
         self.failure: str | None = None
-        self.tunnel = Tunnel(self.send, on_host=False)
+        self.tunnel = Tunnel(self.send)
         self._request, self._on_change = request, on_change
         self._loop = asyncio.get_running_loop()
         self._greeted = self._closing = False
@@ -83,9 +81,8 @@ class Session:
 
     def _launch(self) -> None:
         request, target = self._request, self.target
-        command = [sys.executable, "-P", "-m", "braidcast", COMMAND]
-        if target:  # neither the folder nor a key is among these words: both go through the pipe
-            command = [*_tether(), *request.rsh, target.login, request.remote_command, COMMAND]
+        # Neither the folder nor a key is among these words: both go through the pipe.
+        command = [*_tether(), *request.rsh, target.login, request.remote_command, COMMAND]
         self._words = b""
         self._ended.clear()
         try:
@@ -95,7 +92,6 @@ class Session:
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
-                start_new_session=not target,
             )
             assert process.stdin and process.stdout and process.stderr
             with process.stdin, process.stdout:
@@ -118,7 +114,7 @@ class Session:
             self._release()
             if self._greeted and not (self.listening or status):
                 self.fail(causes.no_input())
-            elif self._greeted or not self.target:
+            elif self._greeted:
                 self.fail(causes.broke_off(status, words))
             elif attempt == ATTEMPTS or not causes.is_busy(words):
                 self.fail(causes.never_started(self._request, self.target, status, words, output))
@@ -148,8 +144,12 @@ class Session:
             self._greet(*content)
         elif kind == "listening":
             self.listening = Listening(*content)
-        elif kind == "reached":
-            self.reached = dict(*content)
+            self.round_trip = self._loop.time() - self._asked_at
+            self.logged_in.set()
+        elif kind == "report":
+            self.report = Report(*content)
+        elif kind == "result":
+            self.result, self.fetched = content
         elif kind == "failed":
             self.fail(str(*content))
         else:
@@ -157,17 +157,14 @@ class Session:
         self._on_change(self)
 
     def _greet(self, version: int) -> None:
-        from braidcast.protocol.wire import VERSION
-
         self._read_words()
         self._words = b""  # a banner explains nothing from here on
         if version != VERSION:
             self.fail(causes.other_version(version, VERSION))
             return
-        self._greeted = True
-        self.send(
-            "listen", self._request.ports, os.fsencode(self.target.folder if self.target else "")
-        )
+        self._greeted, self._asked_at = True, self._loop.time()
+        folder = os.fsencode(self.target.folder)
+        self.send("listen", self.name, self._request.ports, folder, *self._limits)
 
     def _line_ended(self, problem: str | None) -> None:
         self._ended.set()

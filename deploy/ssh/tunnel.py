@@ -1,7 +1,7 @@
 """Connections between this machine's node and a host's, carried inside the ssh session.
 
 They stand in where a NAT or a firewall bars the direct way. The nodes still authenticate and
-encrypt from end to end. Each connection has a window of its own, so that heartbeats never wait
+encrypt from end to end. Each connection has a window of its own, so that short messages never wait
 behind more than a moment's worth of data.
 """
 
@@ -22,12 +22,12 @@ QUEUE_SECONDS = 0.1
 
 
 class Tunnel:
-    """One end. What connects to `entrance()` here is connected to the other end's `node_port`."""
+    """One end. What connects to the sender's `entrance()` is joined to the host's `node_port`."""
 
-    def __init__(self, send: Callable[..., None], *, on_host: bool) -> None:
+    def __init__(self, send: Callable[..., None]) -> None:
         self.node_port = 0
         self._send = send
-        self._numbers = itertools.count(on_host, 2)  # so that the two ends never pick the same
+        self._numbers = itertools.count()
         self._streams: dict[int, _Stream] = {}
         self._tasks: set[asyncio.Task[None]] = set()
 

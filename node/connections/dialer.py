@@ -17,7 +17,8 @@ from zmq.utils.monitor import parse_monitor_message
 
 from braidcast.node.config import Remote, join_address, split_address
 from braidcast.node.connections import tcp
-from braidcast.node.connections.sockets import NOBLOCK, SRCFD, Context, Watched, bounded
+from braidcast.node.connections.sockets import bounded
+from braidcast.node.sockets import NOBLOCK, SRCFD, Context, Watched
 from braidcast.protocol import wire
 from braidcast.protocol.channel import Channel
 

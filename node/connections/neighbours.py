@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
-from braidcast.node.config import NodeConfig, bits_per_unit
+from braidcast.network.units import bits_per_unit
+from braidcast.node.config import NodeConfig
 from braidcast.node.connections.bulk import BulkDialer
 from braidcast.node.connections.dialer import Dialer
-from braidcast.node.connections.sockets import Context
 from braidcast.node.connections.tcp import FAR_SECONDS
+from braidcast.node.sockets import Context
 from braidcast.protocol.delivery.pacing import FASTEST
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.planning.changeover import InForce

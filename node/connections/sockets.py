@@ -1,56 +1,31 @@
 """ZeroMQ sockets under asyncio, always encrypted and authenticated with CURVE.
 
-A process listens on one ROUTER and sends through DEALERs (`dialer.py`). The sockets are plain
-ones, watched through their descriptors: `zmq.asyncio` makes a future for each message, and the
-number of messages is what sets the run time.
+A process listens on one ROUTER and sends through DEALERs (`dialer.py`).
 """
 
-import asyncio
 import errno
-import resource
 import socket
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 
 import zmq
-from zmq.backend import zmq_poll
 from zmq.utils import z85
 from zmq.utils.monitor import parse_monitor_message
 
 from braidcast.network.errors import InputError
 from braidcast.node.config import split_address
+from braidcast.node.sockets import MORE, NOBLOCK, SRCFD, Context, Watched
 from braidcast.protocol.wire import MAX_MESSAGE_BYTES, probe_time
-
-Context = zmq.Context[zmq.Socket[bytes]]
 
 INCOMING_MESSAGES = 32  # for each connection; beyond that, TCP holds the sender up
 REPLY_MESSAGES = 1000
-BATCH_MESSAGES = 128  # read at one go, so that a busy socket cannot starve the timers
 # A message over MAX_MESSAGE_BYTES is dropped with a reason. Over this, ZeroMQ hangs up unasked.
 MAX_FRAME_BYTES = MAX_MESSAGE_BYTES + 64 * 1024
 
-# Plain integers: pyzmq's enums cost more to combine than the calls cost to make.
-_POLLIN, NOBLOCK = int(zmq.POLLIN), int(zmq.NOBLOCK)
-SRCFD = int(zmq.SRCFD)
-_MORE = int(zmq.NOBLOCK | zmq.SNDMORE)
 _NEWS = int(
     zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
     | zmq.EVENT_DISCONNECTED
 )
-
-
-def new_context(peers: int) -> Context:
-    wanted = 16 * peers + 256  # two monitored connections to each, and those still closing
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    if 0 <= soft < 2 * wanted:
-        with suppress(OSError, ValueError):
-            most = 2 * wanted if hard < 0 else min(2 * wanted, hard)
-            resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
-    context: Context = zmq.Context()
-    context.set(zmq.MAX_SOCKETS, wanted)
-    context.setsockopt(zmq.LINGER, 0)
-    return context
 
 
 def listen(address: str) -> socket.socket:
@@ -67,47 +42,6 @@ def listen(address: str) -> socket.socket:
         in_use = getattr(error, "errno", None) == errno.EADDRINUSE
         reason = f"port {port} is in use" if in_use else str(error)
         raise InputError(f"cannot listen on {address}: {reason}") from None
-
-
-class Watched:
-    """Calls `read` while a socket has messages, then `done`."""
-
-    def __init__(
-        self, sock: zmq.Socket[bytes], read: Callable[[], None], done: Callable[[], None] | None
-    ) -> None:
-        self._socket, self._read, self._done = sock, read, done
-        self._polled = [(sock, _POLLIN)]
-        self._loop = asyncio.get_running_loop()
-        self._descriptor = int(sock.getsockopt(zmq.FD))
-        self._loop.add_reader(self._descriptor, self.drain)
-        self._soon: asyncio.Handle | None = None
-        self.look_again()
-
-    def drain(self) -> None:
-        count = 0
-        while self._polled and zmq_poll(self._polled, 0):
-            if count == BATCH_MESSAGES:
-                self.look_again()
-                break
-            self._read()
-            count += 1
-        if count and self._done:
-            self._done()
-
-    def look_again(self) -> None:
-        """The descriptor signals only edges, and a send can swallow one."""
-        if self._soon is None:
-            self._soon = self._loop.call_soon(self._look)
-
-    def close(self) -> None:
-        if self._polled:
-            self._polled = []
-            self._loop.remove_reader(self._descriptor)
-            self._socket.close()
-
-    def _look(self) -> None:
-        self._soon = None
-        self.drain()
 
 
 class Listener:
@@ -160,7 +94,7 @@ class Listener:
     def reply(self, route: bytes, data: bytes) -> bool:
         self._reading.look_again()
         try:
-            self._router.send(route, _MORE)
+            self._router.send(route, MORE)
             self._router.send(data, NOBLOCK)
         except zmq.ZMQError:  # gone, or not reading
             return False

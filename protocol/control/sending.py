@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, Strict
 
-from braidcast.protocol.schema import Amount, Count, Model, Name
+from braidcast.protocol.delivery.members import Standing
+from braidcast.protocol.schema import Amount, Count, Model
 from braidcast.protocol.wire import MAX_MESSAGE_BYTES
 
 
@@ -35,13 +36,6 @@ class Send(Model):
     trial: Handoff | None = None  # can the source fetch it?
 
 
-class Standing(Model):
-    name: Name
-    received: Count  # bytes of the stream
-    stored: bool  # it has taken the whole stream
-    error: str
-
-
 class Replies(Model):
     receiver: Count
     offset: Count
@@ -56,7 +50,7 @@ class Sending(Model):
     has_last: bool = False
     room: Count = 0  # the offset up to which more are wanted
     gap: Count = 0  # the latest attempt in which a chunk was missing
-    receivers: list[Standing] = Field(default_factory=list)
+    receivers: list[Annotated[Standing, Strict(False)]] = Field(default_factory=list)
     replies: list[Replies] = Field(default_factory=list)
     planned_rate: Amount = 0.0  # of the plan in force
     replanned: bool = False

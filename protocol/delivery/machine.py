@@ -12,9 +12,9 @@ from braidcast.protocol.control.sending import Send, Sending
 from braidcast.protocol.delivery import messages as m
 from braidcast.protocol.delivery.source import SourceTransfer
 from braidcast.protocol.delivery.transfer import Host, Transfer
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning.epochs import epoch_count
 from braidcast.protocol.planning.source import SourcePlanning
-from braidcast.protocol.schema import ProtocolError
 
 ORPHAN_TIMEOUTS = 12  # a transfer of which nothing is heard for so long has lost its source
 RIVAL_SECONDS = 2.0  # of an operator's silence, after which another may take its place

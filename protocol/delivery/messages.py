@@ -12,7 +12,7 @@ import msgpack
 from pydantic import Field, StrictBool, StrictBytes, StrictStr, TypeAdapter
 
 from braidcast.protocol import wire
-from braidcast.protocol.schema import ProtocolError
+from braidcast.protocol.errors import VERSION, ProtocolError, check_version
 
 MAX_PACKETS = 128  # in a generation
 MAX_PACKET_BYTES = 64 * 1024
@@ -119,7 +119,7 @@ class Codec:
 
     def encode(self, message: tuple[object, ...], *payload: Buffer) -> bytes:
         packed = wire.pack(message)
-        prefix = _PREFIX.pack(MARK, wire.VERSION, self.types.index(type(message)), len(packed))
+        prefix = _PREFIX.pack(MARK, VERSION, self.types.index(type(message)), len(packed))
         return b"".join((prefix, packed, *payload))
 
     def decode(self, data: memoryview) -> tuple[Any, memoryview]:
@@ -127,7 +127,7 @@ class Codec:
         wire.check_size(data)
         try:
             _, version, kind, length = _PREFIX.unpack_from(data)
-            wire.check_version(version)
+            check_version(version)
             end = _PREFIX.size + length
             content = msgpack.unpackb(data[_PREFIX.size : end], strict_map_key=False)
             return _adapter(self.types[kind]).validator.validate_python(content), data[end:]

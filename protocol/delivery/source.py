@@ -4,11 +4,12 @@ import math
 from collections import deque
 from statistics import median_high
 
-from braidcast.protocol.control.sending import Replies, Send, Sending, Standing
+from braidcast.protocol.control.sending import Replies, Send, Sending
 from braidcast.protocol.delivery import messages as m
 from braidcast.protocol.delivery import shapes
 from braidcast.protocol.delivery.arcs import CATCH_UP, UNSTATED
 from braidcast.protocol.delivery.forwarding import Forwarder
+from braidcast.protocol.delivery.members import Standing
 from braidcast.protocol.delivery.recipients import Recipient
 from braidcast.protocol.delivery.transfer import Host, Transfer
 from braidcast.protocol.planning.source import SourcePlanning

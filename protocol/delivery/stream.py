@@ -8,10 +8,6 @@ from collections.abc import Callable
 from typing import Protocol
 
 
-class Refusal(Exception):
-    """Why a receiver gives up a transfer, for the sender to show."""
-
-
 class Producer(Protocol):
     """The sender's end. Calls never overlap, and may block on a disk for a moment."""
 

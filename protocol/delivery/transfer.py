@@ -11,9 +11,9 @@ from braidcast.protocol.delivery.forwarding import Forwarder
 from braidcast.protocol.delivery.pacing import FRAMING_BYTES
 from braidcast.protocol.delivery.ports import Coder, Connections, Packets
 from braidcast.protocol.delivery.receiving import Receiving
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.planning.changeover import InForce
-from braidcast.protocol.schema import ProtocolError
 
 FEEDBACK_BYTES = 256 * 1024  # of replies in one message
 REPEATS = 3  # one in so many goes of the packets that are news only if others were lost

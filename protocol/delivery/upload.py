@@ -11,7 +11,7 @@ from typing import NamedTuple
 from braidcast.protocol.control.sending import Send, Sending
 from braidcast.protocol.delivery import messages as m
 from braidcast.protocol.delivery.stream import Producer
-from braidcast.protocol.schema import ProtocolError
+from braidcast.protocol.errors import ProtocolError
 
 MIN_CHUNK_BYTES = 64 * 1024
 MAX_CHUNK_BYTES = 1024 * 1024

@@ -11,6 +11,7 @@ import math
 from collections.abc import Generator
 from typing import Any, Literal, NamedTuple, TypeVar
 
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning import messages as m
 from braidcast.protocol.planning.changeover import InForce
 from braidcast.protocol.planning.instructions import (
@@ -25,7 +26,6 @@ from braidcast.protocol.planning.instructions import (
 from braidcast.protocol.planning.parts import Outcome
 from braidcast.protocol.planning.quantum import Scale
 from braidcast.protocol.planning.settings import Settings
-from braidcast.protocol.schema import ProtocolError
 
 T = TypeVar("T")
 Steps = Generator[m.Order | Begin | Reply, Any, T]

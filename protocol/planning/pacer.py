@@ -9,6 +9,7 @@ import math
 from collections.abc import Generator
 from dataclasses import dataclass
 
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning import accelerated, subgradient
 from braidcast.protocol.planning.instructions import (
     Begin,
@@ -23,7 +24,6 @@ from braidcast.protocol.planning.instructions import (
     Summed,
     Sweep,
 )
-from braidcast.protocol.schema import ProtocolError
 
 Pacing = Generator[Instruction, Reply, None]
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
 
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning import events as e
 from braidcast.protocol.planning.algorithm import Algorithm, Best, Steps
 from braidcast.protocol.planning.epochs import EPOCH_RANDOM_BITS, Planning, epoch_count
@@ -14,7 +15,7 @@ from braidcast.protocol.planning.messages import Order, Prove
 from braidcast.protocol.planning.pacer import Pacing, new_pacer
 from braidcast.protocol.planning.parts import Outcome
 from braidcast.protocol.planning.settings import Settings
-from braidcast.protocol.schema import COORDINATOR, Model, ProtocolError
+from braidcast.protocol.schema import COORDINATOR, Model
 
 # A fault that voids every epoch at once must not become a busy loop.
 MAX_EPOCHS_PER_TICK = 4

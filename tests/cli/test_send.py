@@ -9,10 +9,10 @@ from random import Random
 import pytest
 
 from braidcast.cli import progress
-from braidcast.cli.commands.send import conclude
+from braidcast.cli.sending import conclude
 from braidcast.client.receipts import Delivery, Receipt
 from braidcast.network.model import UNLIMITED
-from braidcast.protocol.control.sending import Standing
+from braidcast.protocol.delivery.members import Standing
 from tests.files.trees import grow, picture
 from tests.helpers import BUTTERFLY, assert_refused, braidcast
 

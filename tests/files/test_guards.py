@@ -15,7 +15,7 @@ from braidcast.files.partials import EXPIRY_SECONDS, remove_expired
 from braidcast.files.receiver import Receiver
 from braidcast.files.sender import Sender
 from braidcast.network.errors import InputError
-from braidcast.protocol.delivery.stream import Refusal
+from braidcast.protocol.delivery.pieces import Refusal
 from tests.files.trees import loop_back, names, picture
 
 

@@ -5,7 +5,7 @@ import stat
 from pathlib import Path
 
 from braidcast.files.receiver import Receiver
-from braidcast.protocol.delivery.stream import Refusal
+from braidcast.protocol.delivery.pieces import Refusal
 
 NAMES = [b"a", b"A", b"-rf", b"with space", b"\xff\xfe", "é".encode(), b"new\nline", b"x" * 250]
 

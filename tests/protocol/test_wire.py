@@ -9,10 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from braidcast.deploy.simulator.simulation import Simulator
+from braidcast.protocol.errors import ProtocolError, VERSION
 from braidcast.protocol import wire
 from braidcast.protocol.frames import Frame
 from braidcast.protocol.planning.settings import Settings
-from braidcast.protocol.schema import COORDINATOR, ProtocolError
+from braidcast.protocol.schema import COORDINATOR
 from tests.helpers import BUTTERFLY, example
 from tests.protocol.test_locality import Eavesdropper
 
@@ -87,7 +88,7 @@ def test_refusals_give_the_reason(data, words):
 
 @pytest.mark.parametrize("change", [{"epoch": "5"}, {"epoch": True}, {"epoch": -1}, {"more": 1}])
 def test_nothing_is_coerced_or_ignored(change):
-    assert decoded(msgpack.packb([wire.VERSION, real_frames()[0].model_dump() | change])) is None
+    assert decoded(msgpack.packb([VERSION, real_frames()[0].model_dump() | change])) is None
 
 
 class Corrupting(Simulator):
@@ -97,7 +98,7 @@ class Corrupting(Simulator):
         if frame.messages and addressee != COORDINATOR and self.random.random() < 0.1:
             content = frame.model_dump()
             content["messages"] = mutated(content["messages"], self.random)
-            if forged := decoded(msgpack.packb([wire.VERSION, content])):
+            if forged := decoded(msgpack.packb([VERSION, content])):
                 frame, self.corrupted = forged, self.corrupted + 1
         wire.encode(frame)
         super().transmit(sender, addressee, frame)

@@ -4,10 +4,10 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Collection, Generator, Mapping
 from typing import Any, NamedTuple
 
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning import messages as m
 from braidcast.protocol.planning.local.termination import SELF, Termination
 from braidcast.protocol.planning.local.tree import Tree
-from braidcast.protocol.schema import ProtocolError
 
 # Work can overtake the order that starts its phase. Only so much is kept for it.
 MAX_EARLY_MESSAGES = 10_000

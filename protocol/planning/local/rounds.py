@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning import messages as m
 from braidcast.protocol.planning.changeover import Changeover
 from braidcast.protocol.planning.instructions import Prepare
@@ -18,7 +19,6 @@ from braidcast.protocol.planning.local.proof import Proof
 from braidcast.protocol.planning.local.shares import Shares
 from braidcast.protocol.planning.local.tree import Tree
 from braidcast.protocol.planning.quantum import Scale
-from braidcast.protocol.schema import ProtocolError
 
 
 class Rounds(Phases):

@@ -5,6 +5,7 @@ These phases run beside those of the rounds, so neither a plan nor the proof wai
 
 from collections.abc import Callable, Mapping
 
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning import allowances
 from braidcast.protocol.planning import messages as m
 from braidcast.protocol.planning.changeover import Changeover
@@ -13,7 +14,6 @@ from braidcast.protocol.planning.local.maxflow import MaxFlow
 from braidcast.protocol.planning.local.phases import Exchange, Obeying, Phases
 from braidcast.protocol.planning.local.rounds import Rounds
 from braidcast.protocol.planning.parts import LinkPart, Part
-from braidcast.protocol.schema import ProtocolError
 from braidcast.protocol.terms import Limits
 
 

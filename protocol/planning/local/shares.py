@@ -8,13 +8,13 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning import accelerated, subgradient
 from braidcast.protocol.planning.instructions import Prepare, Step
 from braidcast.protocol.planning.local.phases import Exchange, Obeying
 from braidcast.protocol.planning.local.tree import Tree
 from braidcast.protocol.planning.messages import Share
 from braidcast.protocol.planning.quantum import Scale
-from braidcast.protocol.schema import ProtocolError
 
 
 @dataclass(slots=True)

@@ -7,8 +7,8 @@ acknowledged exactly when no node is busy and nothing is in flight.
 
 from operator import add
 
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning.messages import Ack
-from braidcast.protocol.schema import ProtocolError
 
 SELF = -1  # in place of a link: the source wakes itself
 

@@ -13,7 +13,7 @@ import pytest
 
 import braidcast
 from braidcast.deploy.ssh import copying
-from braidcast.protocol.wire import VERSION
+from braidcast.protocol.errors import VERSION
 from tests.helpers import COMMAND
 
 FAILURES = {

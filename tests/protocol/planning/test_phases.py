@@ -7,10 +7,10 @@ import networkx as nx
 import pytest
 
 from braidcast.protocol.planning.local.cycles import Cycles
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning.local.maxflow import FAR, MaxFlow
 from braidcast.protocol.planning.local.termination import Termination
 from braidcast.protocol.planning.messages import Ack, Pushes
-from braidcast.protocol.schema import ProtocolError
 
 
 def test_the_waking_message_is_acknowledged_last_and_carries_the_sums():

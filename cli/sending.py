@@ -1,0 +1,81 @@
+"""What the commands that send have in common: their start, and their last words."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+
+from braidcast.cli.terminal import say, warn
+from braidcast.client.receipts import Delivery
+from braidcast.files.sender import Sender
+from braidcast.network.model import UNLIMITED
+from braidcast.network.spelling import count, some
+from braidcast.network.units import bits_per_unit, format_rate
+from braidcast.node.memory import keep_freed_memory
+
+SHORTEST_SECONDS = 1.0
+ERRORS_SHOWN = 3  # for each receiver
+
+
+def open_sender(paths: Sequence[str], options: Namespace) -> Sender:
+    keep_freed_memory()
+    sender = Sender(paths, name=options.name, overwrite=options.overwrite)
+    for note in sender.skipped:
+        warn(f"skipped {note}")
+    return sender
+
+
+def conclude(delivery: Delivery, *, quiet: bool) -> int:
+    """Say how a transfer went, and return the exit status."""
+    served = len(delivery.receivers) - len(delivery.failed)
+    if served and not quiet:
+        files = f"{count(delivery.files, 'file')}, " * (delivery.files != 1)
+        what = f"{some(delivery.names, 3)} ({files}{count(delivery.size, 'byte')})"
+        whom = count(served, "receiver")
+        say(f"Delivered    {what} to {whom} in {delivery.seconds:.3g} s, SHA-256 checked")
+        if delivery.sent < delivery.size:
+            rest = f"{count(delivery.sent, 'byte')}; the rest" if delivery.sent else "nothing; all"
+            say(f"Sent         {rest} was there already")
+        if delivery.sent or not delivery.size:
+            say(f"Goodput      {_goodput(delivery)}")
+        if delivery.finished:
+            say(*_travels(delivery))
+    for name, receipt in delivery.receivers.items():
+        errors = [error for error in receipt.errors if error not in delivery.unreadable]
+        if errors:
+            lacking = "the file" if delivery.files == 1 else "the files"
+            if receipt.written or receipt.identical:
+                lacking = f"{receipt.failed:,} of the files"
+            warn(f"braidcast: {name} did not get {lacking}: {errors[0]}")
+        for error in errors[1:ERRORS_SHOWN]:
+            warn(f"  {error}")
+    for error in delivery.unreadable:
+        warn(f"braidcast: {error}")
+    return 2 if delivery.unreadable else 1 if delivery.failed else 0
+
+
+def _travels(delivery: Delivery) -> list[str]:
+    """The slowest hosts come first, since a long list is cut."""
+    times = sorted(delivery.finished.items(), key=lambda item: -item[1])
+    total = count(sum(delivery.link_bytes.values()), "byte")
+    from_here = sum(size for (tail, _), size in delivery.link_bytes.items() if tail == "source")
+    lines = [
+        f"Finished     {some([f'{name} after {seconds:.3g} s' for name, seconds in times])}",
+        f"Travelled    {total}, of which {from_here:,} left this machine",
+    ]
+    if delivery.slow:
+        lines.append(f"Slow         {some(delivery.slow)} took far longer than the rest")
+    return lines
+
+
+def _goodput(delivery: Delivery) -> str:
+    goodput, planned = (
+        format_rate(rate * bits_per_unit(delivery.unit), "bit/s")
+        for rate in (delivery.goodput, delivery.planned_rate)
+    )
+    if not 0 < delivery.planned_rate < UNLIMITED / 1000:  # there was no plan, or it had no bound
+        return f"{goodput} achieved"
+    if delivery.replanned:
+        return f"{goodput} achieved; the plan changed on the way, and ended at {planned}"
+    if delivery.seconds < SHORTEST_SECONDS:
+        return f"{goodput} achieved; too short a transfer to reach the planned {planned}"
+    part = delivery.goodput / delivery.planned_rate
+    return f"{goodput} achieved, {part:.1%} of the planned {planned}"

@@ -1,0 +1,76 @@
+"""Linking the nodes of a `copy`: each host, as it logs in, to the source and to a few others."""
+
+import secrets
+from collections.abc import Callable
+
+from braidcast.deploy.ssh import layout, reach
+from braidcast.deploy.ssh.caps import Caps
+from braidcast.deploy.ssh.hosts import Hosts
+from braidcast.deploy.ssh.line import Listening
+from braidcast.deploy.ssh.request import SOURCE
+from braidcast.deploy.ssh.session import Session
+from braidcast.network.spelling import some
+from braidcast.node.data.seal import KEY_BYTES
+from braidcast.node.exchange import Exchange
+
+# A direct connection gets so long, and so many of the session's round trips, before ssh stands in.
+DIRECT_SECONDS, DIRECT_TRIPS = 1.4, 8
+
+
+class Mesh:
+    def __init__(self, hosts: Hosts, caps: Caps, source: Exchange, port: int) -> None:
+        self._hosts, self._caps, self._source = hosts, caps, source
+        self._neighbours = layout.draw(list(hosts.sessions), caps)
+        self._here = Listening(port, reach.own_addresses(), [], [])
+        self._secrets: dict[str, bytes] = {}  # of the source's link to each host that takes part
+        self._direct_until: dict[str, float] = {}
+
+    def join(self, session: Session, now: float) -> None:
+        """The source dials first, and else the newcomer."""
+        name, sessions = session.name, self._hosts.sessions
+        secret = self._secrets[name] = secrets.token_bytes(KEY_BYTES)
+        self._source.link(name, secret, self._addresses(SOURCE, name), True, False)
+        session.send("link", SOURCE, secret, self._addresses(name, SOURCE), False, True)
+        for other in filter(self._secrets.__contains__, self._neighbours[name]):
+            secret = secrets.token_bytes(KEY_BYTES)
+            sessions[other].send("link", name, secret, self._addresses(other, name), False, False)
+            session.send("link", other, secret, self._addresses(name, other), True, False)
+        self._direct_until[name] = now + DIRECT_SECONDS + DIRECT_TRIPS * session.round_trip
+
+    def leave(self, name: str) -> None:
+        if self._secrets.pop(name, None):
+            self._direct_until.pop(name, None)
+            self._source.unlink(name)
+            for other in self._neighbours[name]:
+                self._hosts.sessions[other].send("unlink", name)
+
+    def is_connected(self, name: str) -> bool:
+        return self._source.links.is_connected(name)
+
+    def mend(self, idle: list[Session], warn: Callable[[str], None], now: float) -> None:
+        """Of the hosts that nobody supplies, reach those that are cut off through their ssh."""
+        barred = [
+            session
+            for session in idle
+            if now > self._direct_until.get(session.name, now)
+            and not self.is_connected(session.name)
+        ]
+        for session in barred:
+            del self._direct_until[session.name]
+            way = [session.tunnel.entrance()]
+            self._source.links.add(session.name, self._secrets[session.name], way, first=True)
+        if barred:
+            warn(
+                f"cannot connect to {some([session.name for session in barred])} directly, so data "
+                "goes through ssh, which may be slower; if a firewall is the cause, open a TCP "
+                "port on all hosts and give it as --port"
+            )
+
+    def _addresses(self, caller: str, called: str) -> list[str]:
+        ends = [
+            self._here if name == SOURCE else self._hosts.sessions[name].listening
+            for name in (caller, called)
+        ]
+        assert ends[0] and ends[1]
+        named, only = self._hosts.addresses.get(called, []), called in self._caps.addresses
+        return layout.addresses(ends[0], ends[1], named, only=only)

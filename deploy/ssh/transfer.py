@@ -1,0 +1,162 @@
+"""The sender's side of a `copy`: it is the source's node, and follows how each host is doing."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from braidcast.client.receipts import Delivery, Receipt, TransferProgress, undelivered
+from braidcast.deploy.ssh import reach
+from braidcast.deploy.ssh.caps import Caps
+from braidcast.deploy.ssh.hosts import Hosts
+from braidcast.deploy.ssh.mesh import Mesh
+from braidcast.deploy.ssh.request import SOURCE, Request
+from braidcast.deploy.ssh.session import Session
+from braidcast.files.numbering import END
+from braidcast.files.sender import Sender
+from braidcast.network.errors import InputError
+from braidcast.network.spelling import some
+from braidcast.node.exchange import Exchange
+from braidcast.protocol.delivery.members import Member
+
+REVIEW_SECONDS = 0.2
+PIPE_SECONDS = 0.01  # before looking again at a pipe that had nothing
+STUCK_SECONDS = 3.0  # of a disk's or a host's silence, from which on it is taken for the cause
+LOGIN_NOTE_SECONDS = 2.0  # after the last login, before those that are missing are named
+
+
+class Transfer:
+    def __init__(
+        self,
+        request: Request,
+        caps: Caps,
+        hosts: Hosts,
+        sender: Sender,
+        warn: Callable[[str], None],
+    ) -> None:
+        self._request, self._hosts, self._sender, self._warn = request, hosts, sender, warn
+        self._members: dict[str, Member] = {}  # those that have logged in
+        self._open = dict(hosts.sessions)  # those that have neither finished nor failed
+        self._heard_at: dict[str, float] = {}
+        self._told_of_logins = False
+        self._bug: Exception | None = None
+        try:
+            port = reach.open_port(request.ports)
+        except InputError:  # it can still dial the hosts
+            port = reach.open_port(None)
+        number = port.getsockname()[1]
+        self._exchange = Exchange(
+            *(SOURCE, port, len(hosts.sessions), sender, caps.limits_of(SOURCE)),
+            on_news=lambda: None,
+            on_error=partial(setattr, self, "_bug"),
+        )
+        self._mesh = Mesh(hosts, caps, self._exchange, number)
+        self._pipe_timer = asyncio.get_running_loop().call_later(0, self._read_pipe)
+
+    async def run(self, progress: TransferProgress | None) -> Delivery:
+        reviewed_at = time.monotonic()
+        while self._open:
+            changed, now = await self._hosts.changes(REVIEW_SECONDS), time.monotonic()
+            if self._bug:
+                raise self._bug
+            for session in changed:
+                self._follow(session, now)
+            if now >= reviewed_at + REVIEW_SECONDS or not self._open:
+                # A pause of this process is nobody else's fault.
+                self._review(max(0.0, now - reviewed_at - STUCK_SECONDS), now)
+                reviewed_at = now
+                if progress and self._members:
+                    total = None if self._sender.is_reading else self._sender.size
+                    progress(total, [member.standing for member in self._members.values()])
+        return self._delivery()
+
+    def close(self) -> None:
+        self._pipe_timer.cancel()
+        self._exchange.close()
+
+    def _follow(self, session: Session, now: float) -> None:
+        name, member = session.name, self._members.get(session.name)
+        if session.failure:
+            self._mesh.leave(name)
+        if name not in self._open:
+            return
+        if not member and not session.failure and name in self._hosts.addresses:
+            member = self._members[name] = Member(name, now)
+            self._mesh.join(session, now)
+        if member and (report := session.report):
+            self._heard_at[name] = now
+            awaits_pipe = report.is_idle and self._sender.is_reading
+            is_excused = awaits_pipe and self._mesh.is_connected(name)
+            member.hear(report.received, report.steps, now, is_excused=is_excused)
+        if member and session.result:
+            member.finished_at = now
+            del self._open[name]
+        elif session.failure:
+            del self._open[name]
+            if member:
+                member.fail(session.failure)
+            elif self._open:
+                self._warn(f"going on without {name}: {session.failure}")
+
+    def _review(self, paused_seconds: float, now: float) -> None:
+        idle = []
+        for session in self._open.values():
+            if member := self._members.get(session.name):
+                member.moved_at += paused_seconds
+                if warning := member.check(self._cause(session, now), self._request.timeout, now):
+                    self._warn(warning)
+                if member.error:
+                    session.fail(member.error)
+                elif session.report and session.report.is_idle:
+                    idle.append(session)
+        self._mesh.mend(idle, self._warn, now)
+        is_time = asyncio.get_running_loop().time() > self._hosts.last_login + LOGIN_NOTE_SECONDS
+        if self._members and is_time and not self._told_of_logins:
+            self._told_of_logins = True
+            if late := [name for name in self._open if name not in self._members]:
+                self._warn(f"still logging in to {some(late)}; the others go first")
+
+    def _cause(self, session: Session, now: float) -> str:
+        if not session.report or now > self._heard_at.get(session.name, 0.0) + STUCK_SECONDS:
+            return "it does not answer"
+        if session.report.disk_seconds > STUCK_SECONDS:
+            return "its disk does not answer"
+        if self._exchange.worker.busy_seconds > STUCK_SECONDS:
+            return "this machine's disk does not answer"
+        return "no data reaches it"
+
+    def _read_pipe(self) -> None:
+        """A host that has not logged in yet needs all of it."""
+
+        def again(came: bool) -> None:
+            seconds = 0 if came else PIPE_SECONDS
+            self._pipe_timer = asyncio.get_running_loop().call_later(seconds, self._read_pipe)
+
+        if self._sender.is_reading:
+            needs = (s.report.needed_from if s.report else 0 for s in self._open.values())
+            self._exchange.change(partial(self._sender.advance, min(needs, default=END)), again)
+
+    def _delivery(self) -> Delivery:
+        receipts, links = {}, {}
+        for name, session in self._hosts.sessions.items():
+            result = session.result or (0, 0, self._sender.files, [session.failure or ""])
+            receipts[name] = Receipt(*result[:3], tuple(result[3]))
+            for tail, size in session.report.link_bytes.items() if session.report else ():
+                links[tail, name] = size
+        for tail, size in self._exchange.links.received_bytes.items():
+            links[tail, SOURCE] = size
+        finished = {
+            name: member.finished_at - self._request.made_at
+            for name, member in self._members.items()
+            if member.finished_at
+        }
+        fetched = (span for session in self._hosts.sessions.values() for span in session.fetched)
+        return replace(
+            undelivered(self._sender, {}),
+            sent=self._sender.sent(fetched),
+            receivers=receipts,
+            unit="bit/s",
+            link_bytes=links,
+            finished=finished,
+        )
