@@ -15,13 +15,13 @@ from benchmarks.bed import Bed
 
 @contextmanager
 def swarm(
-    bed: Bed, neighbours: dict[str, list[str]], python: Path | str, piece_bytes: int = 128 * 1024
+    bed: Bed, neighbours: dict[str, list[str]], python: Path | str
 ) -> Iterator[Callable[[], dict[str, float]]]:
     """Starts the peers, and yields a function that lets them dial and returns each receiver's
     seconds. The files are whole only after the block: a peer writes out what it holds as it ends.
     """
     torrent = bed.folder / "file.torrent"
-    torrent_peer.make_torrent(bed.file, torrent, piece_bytes)
+    torrent_peer.make_torrent(bed.file, torrent)
     os.link(bed.file, bed.inbox(bed.source) / bed.file.name)
     script = shutil.copy(torrent_peer.__file__, bed.folder)  # where any user can read it
     peers = {}

@@ -15,6 +15,7 @@ from pathlib import Path
 import libtorrent as lt
 
 PORT = 6881
+PIECE_BYTES = 128 * 1024  # larger ones were slower, even at 1 Gbit/s
 POLL_SECONDS, REDIAL_SECONDS = 0.05, 2.0
 # No discovery, and TCP rather than uTP, which yields to other traffic by design.
 _OFF = ("dht", "lsd", "upnp", "natpmp", "outgoing_utp", "incoming_utp")
@@ -23,14 +24,18 @@ SETTINGS = {f"enable_{feature}": False for feature in _OFF} | {
     "max_failcount": 1000,
     "close_redundant_connections": False,
     "unchoke_slots_limit": -1,
+    # Rarest first from the start, so that the seed repeats few pieces.
+    "suggest_mode": 0,
+    "initial_picker_threshold": 0,
+    "whole_pieces_threshold": 0,
     "alert_mask": lt.alert_category.status,
 }
 
 
-def make_torrent(file: Path, torrent: Path, piece_bytes: int) -> None:
+def make_torrent(file: Path, torrent: Path) -> None:
     files = lt.file_storage()
     lt.add_files(files, str(file))
-    made = lt.create_torrent(files, piece_bytes, lt.create_torrent.v1_only)
+    made = lt.create_torrent(files, PIECE_BYTES, lt.create_torrent.v1_only)
     lt.set_piece_hashes(made, str(file.parent))
     torrent.write_bytes(lt.bencode(made.generate()))
 

@@ -6,7 +6,6 @@ The hosts share a disk, so each has a folder of its own.
 import json
 import shlex
 from collections.abc import Callable
-from math import log2
 
 from benchmarks.copy.meter import Result, metered
 from benchmarks.copy.networks import Network
@@ -24,17 +23,16 @@ def braidcast(bed: Testbed, watch=lambda: None) -> Result:
         bed.finish(bed.start(bed.source, "copy", *command, stdout=output), "copy", watch)
     transfer = json.loads((bed.logs / "copy.json").read_text())["stats"]["transfer"]
     for node in bed.receivers:
-        if seconds := transfer.get("receivers", {}).get(bed.address(node), {}).get("seconds"):
+        if seconds := transfer.get("finished", {}).get(bed.address(node)):
             result.reported[node] = seconds
     return result
 
 
 def libtorrent(bed: Testbed) -> Result:
-    """Every peer knows every other. A piece takes the line some tens of milliseconds."""
+    """Every peer knows every other."""
     names = bed.layout.names
     neighbours = {node: [other for other in names if other != node] for node in names}
-    piece_bytes = 2 ** round(log2(4000 * min(bed.layout.limit, 1000)))
-    peers = swarm(bed, neighbours, bed.installs.torrent_python, piece_bytes)
+    peers = swarm(bed, neighbours, bed.installs.torrent_python)
     with peers as deliver, metered(bed) as result:
         finished = deliver()
     result.finished, result.seconds = finished, max(finished.values())
