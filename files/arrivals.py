@@ -40,11 +40,12 @@ class Arrivals:
         self._entries = self._listing.entries
         self.disk = Destination(folder, self._listing)
         self.open = bytearray([True]) * len(self._entries)  # neither delivered nor failed yet
+        self.failed: set[int] = set()
         self._absent = 0
         self._whole: list[int] = []
         self._whole_bytes = 0
         self._flushing: tuple[list[int], Future[None]] | None = None  # the batch before
-        self._written = self._identical = self._failed = 0
+        self._written = self._identical = 0
         self._errors: list[str] = []
 
     def survey(self) -> Iterator[tuple[int, int | None]]:
@@ -55,7 +56,7 @@ class Arrivals:
             key = entry.parent, _folded(entry.name) if fold else entry.name
             if entry.parent != TOP and not self.open[entry.parent]:
                 self.open[index] = False
-                self._failed += 1
+                self.failed.add(index)
             elif key in names:
                 self.fail(index, f"{self.shown(index)} and another name sent are one name here")
             else:
@@ -117,7 +118,7 @@ class Arrivals:
         if self.open[index]:
             self.open[index] = False
             self.disk.discard_partial(index)
-            self._failed += 1
+            self.failed.add(index)
             if len(self._errors) < ERRORS_TOLD:
                 self._errors.append(reason)
 
@@ -146,7 +147,7 @@ class Arrivals:
             except OSError as error:
                 self.fail_on(index, error)
         self.disk.flush()
-        return Result(self._written, self._identical, self._failed, self._errors)
+        return Result(self._written, self._identical, len(self.failed), self._errors)
 
     def shown(self, index: int) -> str:
         return readable(os.fsencode(self._folder).rstrip(b"/") + b"/" + self._listing.path(index))

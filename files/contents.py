@@ -38,12 +38,14 @@ class Contents:
         self._kept = Spans()  # the pieces that only the old file has
         self._kept_bytes: Counter[int] = Counter()
         self._alike: set[int] = set()  # old files of the right size, with no difference seen yet
+        self._growth: dict[int, int] = {}  # the bytes for which each file still needs room
+        self._total_growth = 0
         self._pipe_sizes: dict[int, int] = {}
         self._withdrawn: dict[int, bytes] = {}
 
     def survey(self) -> None:
         """See what is there, by name and size. Refuses if there is no room for the rest."""
-        growth, empty = [], []
+        empty = []
         for index, old_size in self._arrivals.survey():
             entry, (start, end) = self._listing.entries[index], self._listing.span(index)
             if old_size is not None:
@@ -51,7 +53,7 @@ class Contents:
             if old_size == entry.size and entry.kind == "file":
                 self._alike.add(index)
             else:
-                growth.append(entry.size - self._disk.partial_room(index))
+                self._reserve(index)
             there = max(old_size or 0, self._disk.partial_size(index))
             middle = min(end, start - -there // entry.piece_bytes)
             if start < middle:
@@ -59,7 +61,7 @@ class Contents:
                 self._stock.want(*digests_for(start, middle))
             self._stock.want(middle, end)
             empty += [index] * (start == end)
-        self._arrivals.check_room(growth)
+        self._arrivals.check_room(list(self._growth.values()))
         self._arrivals.prepare()
         for index in empty:
             self._attempt(index, self._end_if_whole, index)
@@ -80,7 +82,7 @@ class Contents:
         if piece.sha256 == WITHDRAWN:
             self._withdrawn[place.entry] = reason = bytes(piece.data)
             self._arrivals.fail(place.entry, reason.decode(errors="replace"))
-            self._give_up(*self._listing.span(place.entry))
+            self._drop(place.entry)
             self._stock.hold(piece.number, piece.number + 1)
         elif size > place.size or (size < place.size and piece.number < PIPES):
             raise ValueError("a piece has the wrong length")
@@ -91,6 +93,8 @@ class Contents:
         index, offset, size = self._listing.place(number)
         if index in self._withdrawn:
             return Piece(number, WITHDRAWN, self._withdrawn[index])
+        if index in self._arrivals.failed:  # what has its name is something else
+            return None
         if index in self._pipe_sizes:
             size = min(size, self._pipe_sizes[index] - offset)
         is_partial = self._arrivals.open[index] and number not in self._kept
@@ -108,7 +112,22 @@ class Contents:
         except OSError as error:
             self._arrivals.fail_on(index, error)
         if not self._arrivals.open[index]:
-            self._give_up(*self._listing.span(index))
+            self._drop(index)
+
+    def _reserve(self, index: int) -> None:
+        if (size := self._listing.entries[index].size - self._disk.partial_room(index)) > 0:
+            self._growth[index] = size
+            self._total_growth += size
+
+    def _release(self, index: int, size: int) -> None:
+        reserved = self._growth.pop(index, 0)
+        self._total_growth -= min(size, reserved)
+        if size < reserved:
+            self._growth[index] = reserved - size
+
+    def _drop(self, index: int) -> None:
+        self._release(index, self._listing.entries[index].size)
+        self._give_up(*self._listing.span(index))
 
     def _give_up(self, start: int, end: int) -> None:
         self.unchecked.remove(start, end)
@@ -132,8 +151,8 @@ class Contents:
             self._alike.remove(index)
             if not self._overwrite:
                 raise FileExistsError
-            needed = self._listing.entries[index].size - self._disk.partial_room(index)
-            self._arrivals.check_room([needed])
+            self._reserve(index)
+            self._arrivals.check_room([self._total_growth])
         partial = self._disk.partial_size(index) > place.offset
         if partial and (size := _matching(self._disk.read_partial, place, sha256)) is not None:
             self._settle(number, place, size, sha256)
@@ -143,6 +162,7 @@ class Contents:
     def _write(self, piece: Piece, place: Place) -> None:
         if piece.data:
             self._disk.write(place.entry, place.offset, piece.data)
+            self._release(place.entry, len(piece.data))
         self.fetched.add(piece.number, piece.number + 1)
         self._settle(piece.number, place, len(piece.data), piece.sha256)
 
@@ -151,8 +171,11 @@ class Contents:
         self._stock.hold(number, number + 1)
         self.size += size
         if size < place.size:
+            beyond = number + 1, self._listing.span(place.entry)[1]
+            if self._stock.held.within(*beyond):
+                raise ValueError("a pipe goes on after its end")
             self._pipe_sizes[place.entry] = place.offset + size
-            self._give_up(number + 1, self._listing.span(place.entry)[1])
+            self._give_up(*beyond)
         self._end_if_whole(place.entry)
 
     def _end_if_whole(self, index: int) -> None:
@@ -162,6 +185,7 @@ class Contents:
                 return
         size = self._pipe_sizes.get(index, self._listing.entries[index].size)
         self._alike.discard(index)
+        self._release(index, size)
         if self._old_sizes.pop(index, None) == self._kept_bytes.pop(index, 0) == size:
             self._arrivals.adopt(index)
             return

@@ -37,16 +37,18 @@ def unpack(packed: bytes) -> Manifest:
 
 def _values(packed: bytes) -> Iterator[Any]:
     """A step at a time, since a few bytes can stand for very many."""
-    decompressor, size = zlib.decompressobj(), 0
+    decompressor, size, used = zlib.decompressobj(), 0, 0
     unpacker = msgpack.Unpacker(max_buffer_size=2 * _STEP_BYTES, max_array_len=len(Entry._fields))
     try:
         while data := decompressor.decompress(packed, _STEP_BYTES):
             packed, size = decompressor.unconsumed_tail, size + len(data)
             unpacker.feed(data)
-            yield from unpacker
+            for value in unpacker:
+                used = unpacker.tell()  # which later also counts the start of an unfinished one
+                yield value
     except (ValueError, TypeError, zlib.error, msgpack.UnpackException) as error:
         raise ValueError(f"the list is malformed ({type(error).__name__})") from None
-    if not decompressor.eof or unpacker.tell() != size:
+    if not decompressor.eof or used != size:
         raise ValueError("the list is cut short")
 
 

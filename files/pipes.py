@@ -9,6 +9,7 @@ from braidcast.files.numbering import PIPE_PIECE_BYTES
 
 BUFFER_BYTES = 1024 * 1024
 WAIT_SECONDS = 0.002  # in which a writer that keeps up has written more
+READS_AT_A_TIME = 64  # or a writer that trickles would keep the store from all else
 
 
 class Pipe:
@@ -23,15 +24,16 @@ class Pipe:
 
     def read(self) -> bytes | None:
         """The next piece, or None if it is not there yet. Only the last one is not full."""
-        while len(self._piece) < PIPE_PIECE_BYTES:
+        for _ in range(READS_AT_A_TIME):
             if not self._poll.poll(1000 * WAIT_SECONDS):
                 return None
             with suppress(BlockingIOError):
-                if not (more := os.read(self._descriptor, PIPE_PIECE_BYTES - len(self._piece))):
-                    break
+                more = os.read(self._descriptor, PIPE_PIECE_BYTES - len(self._piece))
                 self._piece += more
-        piece, self._piece = bytes(self._piece), bytearray()
-        return piece
+                if not more or len(self._piece) == PIPE_PIECE_BYTES:
+                    piece, self._piece = bytes(self._piece), bytearray()
+                    return piece
+        return None
 
     def close(self) -> None:
         os.close(self._descriptor)

@@ -40,7 +40,7 @@ class Receiver:
         self.stock.want(LIST, LIST + manifest.MAX_PACKED_BYTES // LIST_PIECE_BYTES)
 
     def read(self, number: int) -> Piece | None:
-        if self.contents and number >= FILES and number in self.stock.held:
+        if self._arrivals and self.contents and number >= FILES and number in self.stock.held:
             return self.contents.read(number)
         return self._small.get(number)
 

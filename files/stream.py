@@ -25,11 +25,20 @@ import msgpack
 from pydantic import TypeAdapter
 
 from braidcast.files.arrivals import Result
-from braidcast.files.numbering import END, FILE_DIGESTS, FILES, LIST, PIPES
+from braidcast.files.numbering import (
+    DIGEST_BYTES,
+    END,
+    FILE_DIGESTS,
+    FILES,
+    LIST,
+    PIPE_DIGESTS,
+    PIPES,
+    digest,
+)
 from braidcast.files.receiver import Receiver
 from braidcast.files.sender import Sender
 from braidcast.protocol.delivery import pieces
-from braidcast.protocol.delivery.pieces import MAX_PARCEL_BYTES, Refusal
+from braidcast.protocol.delivery.pieces import MAX_PARCEL_BYTES, Piece, Refusal
 from braidcast.protocol.delivery.spans import Span, Spans, spans_of
 from braidcast.protocol.delivery.stream import Reply
 from braidcast.protocol.errors import ProtocolError
@@ -39,6 +48,7 @@ MAX_RECORD_BYTES = 64 * 1024 * 1024
 HASHING_SECONDS = 0.2  # after which the digests so far go out, so that receivers work alongside
 
 _LENGTH = struct.Struct(">I")  # in front of each parcel and each reply
+_MISDECODED = "what it decoded has the wrong SHA-256"
 
 
 class Needs(NamedTuple):
@@ -98,6 +108,7 @@ class Outgoing:
                 else:
                     edges = list(accumulate(message.lacking))
                     spans = list(zip(edges[::2], edges[1::2], strict=True))
+                    self._check_known(spans)
                     peer.unchecked = message.unchecked
                     peer.lacking.update(spans)
                     self._want(spans)
@@ -122,6 +133,12 @@ class Outgoing:
 
     def _listeners(self) -> list[_Peer]:
         return [peer for peer in self._peers.values() if not peer.lost]
+
+    def _check_known(self, spans: list[Span]) -> None:
+        unknown = Spans(spans)
+        unknown.subtract([*self._sender.stock.held, (PIPE_DIGESTS, FILES), (PIPES, END)])
+        if unknown:
+            raise ValueError("it names pieces that do not exist")
 
     def _want(self, spans: list[Span]) -> None:
         new = Spans(spans)
@@ -151,8 +168,7 @@ class Outgoing:
         self._due.subtract(spans)
         self._passed.update(spans)
         self._due_bytes -= self._sender.listing.bytes_in(spans)
-        parts = pieces.pack_parcel(parcel)
-        return b"".join([_LENGTH.pack(sum(map(len, parts))), *parts])
+        return encode_parcel(parcel)
 
 
 class Incoming:
@@ -168,10 +184,10 @@ class Incoming:
         self._heard += data
         try:
             while (record := _take_record(self._heard)) is not None:
-                for piece in pieces.unpack_parcel(memoryview(record)):
+                for piece in _decode_parcel(record):
                     receiver.write(piece)
                     if piece.number in receiver.stock.lacking:
-                        raise Refusal("what it decoded has the wrong SHA-256")
+                        raise Refusal(_MISDECODED)
         except (ValueError, ProtocolError) as error:
             raise Refusal(f"cannot accept what was sent: {error}") from None
         lacking = receiver.stock.take_news().lacking
@@ -190,6 +206,23 @@ class Incoming:
         self._receiver.close()
 
 
+def encode_parcel(parcel: list[Piece]) -> bytes:
+    parts = [_seal(parcel), *pieces.pack_parcel(parcel)]
+    return b"".join([_LENGTH.pack(sum(map(len, parts))), *parts])
+
+
+def _decode_parcel(record: bytes) -> list[Piece]:
+    parcel = pieces.unpack_parcel(memoryview(record)[DIGEST_BYTES:])
+    if record[:DIGEST_BYTES] != _seal(parcel):
+        raise Refusal(_MISDECODED)
+    return parcel
+
+
+def _seal(parcel: list[Piece]) -> bytes:
+    """A piece's own digest does not cover its number, which says where the bytes go."""
+    return digest(b"".join(piece.number.to_bytes(8, "big") + piece.sha256 for piece in parcel))
+
+
 def encode_reply(reply: Needs | Result) -> bytes:
     packed = zlib.compress(msgpack.packb(reply), 3)
     return _LENGTH.pack(len(packed)) + packed
@@ -201,6 +234,8 @@ def _decode_reply(record: bytes) -> Needs | Result:
         reply: Needs | Result = _replies().validate_python(content)
     except (ValueError, TypeError, zlib.error) as error:
         raise ValueError(f"it is malformed ({type(error).__name__})") from None
+    if isinstance(reply, Result) and min(reply[:3]) < 0:
+        raise ValueError("a count is negative")
     return reply
 
 
