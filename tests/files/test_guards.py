@@ -4,18 +4,23 @@ import errno
 import os
 import socket
 import time
+import zlib
+from contextlib import closing
+from types import SimpleNamespace
 
+import msgpack
 import pytest
 
-from braidcast.files import arrivals, destination, frames, listing
+from braidcast.files import arrivals, destination, listing, manifest
+from braidcast.files.arrivals import Result
 from braidcast.files.destination import Destination
-from braidcast.files.frames import Frame, Needs
 from braidcast.files.listing import TOP, Entry
+from braidcast.files.numbering import END, FILES, LIST, digest
 from braidcast.files.partials import EXPIRY_SECONDS, remove_expired
-from braidcast.files.receiver import Receiver
 from braidcast.files.sender import Sender
+from braidcast.files.stream import Incoming, Needs, Outgoing, encode_parcel, encode_reply
 from braidcast.network.errors import InputError
-from braidcast.protocol.delivery.pieces import Refusal
+from braidcast.protocol.delivery.pieces import Piece, Refusal
 from tests.files.trees import loop_back, names, picture
 
 
@@ -43,23 +48,20 @@ def outside(tmp_path):
     assert picture(folder) == before
 
 
-def frame(kind, number=0, blocks=0, body=b""):
-    return frames.header(kind, number, blocks, body) + body
+def parcel(number, data):
+    return encode_parcel([Piece(number, digest(data), data)])
 
 
 def listed(*entries):
-    return frame(Frame.ENTRIES, body=frames.pack(entries)) + frame(Frame.LISTED, True)
+    return parcel(LIST, manifest.pack(manifest.Manifest(SimpleNamespace(entries=entries), True)))
 
 
-def feed(folder, stream):
-    heard = bytearray()
-    receiver = Receiver(folder, heard.extend)
-    try:
-        receiver.write(memoryview(stream))
-        receiver.finish()
-    finally:
-        receiver.close()
-    return list(iter(lambda: frames.take_reply(heard), None))[-1]
+def feed(folder, data):
+    replies = []
+    with closing(Incoming(folder, replies.append)) as incoming:
+        incoming.write(memoryview(data))
+        incoming.finish()
+    return Result(*msgpack.unpackb(zlib.decompress(replies[-1][4:])))
 
 
 @pytest.mark.parametrize(
@@ -81,7 +83,7 @@ def test_only_a_folder_of_the_list_can_be_a_parent(inbox, outside, parent):
 def test_a_link_and_a_folder_of_one_name_do_not_combine(inbox, outside):
     link = Entry(TOP, b"l", "link", target=bytes(outside))
     entries = link, Entry(TOP, b"l", "folder", 0o700), Entry(1, b"f", "folder")
-    result = feed(inbox, listed(*entries) + frame(Frame.COMPARED))
+    result = feed(inbox, listed(*entries))
     assert (result.written, result.failed) == (1, 2)
 
 
@@ -157,8 +159,8 @@ def test_two_transfers_into_one_folder_both_succeed(tree, inbox):
 
 
 def test_a_damaged_or_short_stream_names_no_file(inbox):
-    start = listed(Entry(TOP, b"f", "file", size=3)) + frame(Frame.COMPARED)
-    stream = start + frame(Frame.BLOCKS, 0, 1, b"abc")
+    start = listed(Entry(TOP, b"f", "file", size=3))
+    stream = start + parcel(FILES, b"abc")
     for at in range(len(stream)):
         flipped = stream[:at] + bytes([stream[at] ^ 1]) + stream[at + 1 :]
         for bad in (flipped, stream[:at]):
@@ -168,15 +170,30 @@ def test_a_damaged_or_short_stream_names_no_file(inbox):
     assert feed(inbox, stream).written == 1
 
 
+def test_a_damaged_number_does_not_put_a_piece_in_another_file(inbox):
+    start = listed(Entry(TOP, b"f", "file", size=3), Entry(TOP, b"g", "file", size=3))
+    numbers = (number.to_bytes(8, "big") for number in (FILES, FILES + 1))
+    with pytest.raises(Refusal, match="wrong SHA-256"):
+        feed(inbox, start + parcel(FILES, b"fff").replace(*numbers))
+    assert not (inbox / "g").exists()
+
+
 @pytest.mark.parametrize(
-    "reply", [b"\0\0\0\0\1x", frames.encode_reply(Needs([0, 9], [], {}, True))]
+    "reply",
+    [
+        b"\0\0\0\1x",
+        b"\xff\xff\xff\xff",
+        encode_reply(Needs([FILES, 9], END)),
+        encode_reply(Needs([FILES], END)),
+        encode_reply(Result(2, 0, -1, [])),
+    ],
 )
 def test_a_senseless_reply_loses_only_that_receiver(tree, reply):
-    sender = Sender([tree / "top"])
-    sender.start(["bad", "good"])
-    sender.hear("bad", reply)
-    assert "makes no sense" in sender.results()["bad"].errors[0]
-    assert sender.read(100)
+    stream = Outgoing(Sender([tree / "top"]))
+    stream.start(["bad", "good"])
+    stream.hear("bad", reply)
+    assert "makes no sense" in stream.results()["bad"].errors[0]
+    assert stream.read(100)
 
 
 def test_a_receiver_without_room_says_so_before_the_contents(tree, inbox, tmp_path, monkeypatch):
@@ -186,7 +203,7 @@ def test_a_receiver_without_room_says_so_before_the_contents(tree, inbox, tmp_pa
     assert result.errors == [
         f"the disk is full: 507,904 bytes are needed, {inbox} has 409,600 free"
     ]
-    assert (sender.sent, names(inbox)) == (0, [])
+    assert (sender.sent(), names(inbox)) == (0, [])
     monkeypatch.undo()
     loop_back(Sender([tree]), inbox, stop_at=300_000)
     monkeypatch.setattr(Destination, "room", lambda self: room)
@@ -318,14 +335,15 @@ def test_a_path_that_is_named_twice_is_sent_once(tree, monkeypatch):
 def test_an_idle_pipe_does_not_hold_the_sender(tmp_path, inbox):
     reading, writing = os.pipe()
     sender, reads = Sender([f"/dev/fd/{reading}"], name="late"), []
+    stream = Outgoing(sender)
 
     def write_late():
-        reads.append(sender.position)
-        if reads[-3:] == [sender.position] * 3 and not sender.size and "written" not in reads:
+        reads.append(stream.position)
+        if reads[-3:] == [stream.position] * 3 and not sender.size and "written" not in reads:
             os.write(writing, b"late")
             os.close(writing)
             reads.append("written")
 
-    loop_back(sender, inbox, meanwhile=write_late)
+    loop_back(sender, inbox, meanwhile=write_late, stream=stream)
     os.close(reading)
     assert (inbox / "late").read_text() == "late"

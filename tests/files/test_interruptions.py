@@ -9,8 +9,8 @@ import pytest
 import braidcast
 from braidcast.deploy.simulator.faults import FaultySimulator
 from braidcast.deploy.simulator.operator import SimulatedOperator
-from braidcast.files.receiver import Receiver
 from braidcast.files.sender import Sender
+from braidcast.files.stream import Incoming, Outgoing
 from braidcast.protocol.planning.settings import Settings
 from tests.files.trees import grow, names, picture
 from tests.helpers import BUTTERFLY, COMMAND, example, wait_for
@@ -18,7 +18,7 @@ from tests.node.cluster import Cluster
 from tests.node.test_staying_up import QUICK
 
 VICTIMS = ["sender", "S", "T1"]
-SLACK_BYTES = 40_000  # the block in which a transfer broke off
+SLACK_BYTES = 40_000  # the piece in which a transfer broke off
 
 
 def held(inbox):
@@ -43,9 +43,13 @@ def test_in_the_simulator(tmp_path, seed):
     simulator = FaultySimulator(example(BUTTERFLY), Settings(), seed=seed)
 
     def start():
-        sender = Sender([tree])
-        return sender, SimulatedOperator(
-            simulator, sender, lambda name, reply: Receiver(tmp_path / name, reply)
+        stream = Outgoing(sender := Sender([tree]))
+        return (
+            sender,
+            stream,
+            SimulatedOperator(
+                simulator, stream, lambda name, reply: Incoming(tmp_path / name, reply)
+            ),
         )
 
     def run_until(done, seconds=300):
@@ -53,7 +57,7 @@ def test_in_the_simulator(tmp_path, seed):
         while not (done() or simulator.now > end):
             simulator.run_until(lambda: False, steps=20)
 
-    sender, operator = start()
+    sender, stream, operator = start()
     stop = rng.uniform(0.05, 0.7) * sender.size
     run_until(lambda: held(inboxes[0]) > stop)
     assert not operator.carried
@@ -65,10 +69,10 @@ def test_in_the_simulator(tmp_path, seed):
     assert_no_partial_data_has_a_name(inboxes[0], tree)
     missing = sender.size - min(map(held, inboxes))
 
-    sender, operator = start()
+    sender, stream, operator = start()
     run_until(lambda: operator.carried)
-    assert [result.errors for result in sender.results().values()] == [[], []]
-    assert missing <= sender.sent <= missing + SLACK_BYTES
+    assert [result.errors for result in stream.results().values()] == [[], []]
+    assert missing <= sender.sent() <= missing + SLACK_BYTES
     for inbox in inboxes:
         assert picture(inbox / "tree") == picture(tree)
     for host in simulator.hosts.values():

@@ -2,13 +2,14 @@
 
 import os
 import random
-import threading
 from pathlib import Path
 
 import pytest
 
+from braidcast.files.numbering import PIPE_PIECE_BYTES
 from braidcast.files.sender import Sender
-from tests.files.trees import grow, loop_back, names, picture
+from braidcast.files.stream import Outgoing
+from tests.files.trees import grow, loop_back, names, picture, piped
 
 MB = 2**20
 
@@ -17,19 +18,6 @@ MB = 2**20
 def big(tmp_path):
     (tmp_path / "big").write_bytes(random.Random(0).randbytes(3 * MB + 5))
     return tmp_path / "big"
-
-
-def piped(path, data):
-    os.mkfifo(path)
-
-    def write():
-        try:
-            path.write_bytes(data)
-        except BrokenPipeError:
-            return
-
-    threading.Thread(target=write, daemon=True).start()
-    return path
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -44,7 +32,7 @@ def test_random_trees_arrive_equal_and_are_not_sent_twice(tmp_path, seed):
     assert names(tmp_path / "a") == ["tree"]
     again = Sender([tree], overwrite=seed % 2 == 1)
     assert loop_back(again, tmp_path / "a") == [(0, first.files, 0, [])]
-    assert (first.sent, again.sent) == (first.size, 0)
+    assert (first.sent(), again.sent()) == (first.size, 0)
     assert picture(tmp_path / "a/tree") == picture(tree)
 
 
@@ -61,7 +49,7 @@ def test_receivers_that_stopped_at_random_points_resume_together(tmp_path, seed)
                 assert content == expected[path][2]
     sender = Sender([tree])
     assert not any(result.failed for result in loop_back(sender, *folders))
-    assert sender.sent <= sender.size - min(stops) + 45_000
+    assert sender.sent() <= sender.size - min(stops) + 45_000
     for folder in folders:
         assert picture(folder / "tree") == expected
         assert names(folder) == ["tree"]
@@ -75,7 +63,7 @@ def test_damaged_partial_data_is_sent_again_and_no_more(tmp_path, big):
         file.write(b"damage")
     loop_back(sender := Sender([big]), tmp_path / "a")
     assert (tmp_path / "a/big").read_bytes() == big.read_bytes()
-    assert sender.sent < 1.1 * MB
+    assert sender.sent() < 1.1 * MB
 
 
 @pytest.mark.parametrize("size", [0, 5, MB, 4 * MB])
@@ -95,7 +83,7 @@ def test_a_file_of_the_same_size_and_time_is_compared_by_content(tmp_path, big):
     os.utime(a / "big", ns=(0, big.stat().st_mtime_ns))
     refusal = f"{a}/big exists; --overwrite replaces it"
     assert loop_back(sender := Sender(paths), a, b) == [(1, 0, 1, [refusal]), (1, 1, 0, [])]
-    assert ((a / "big").read_bytes(), sender.sent) == (changed, 5)
+    assert ((a / "big").read_bytes(), sender.sent()) == (changed, 5)
     assert loop_back(Sender(paths, overwrite=True), a, b) == [(1, 1, 0, []), (0, 2, 0, [])]
     assert picture(a / "big") == picture(big)
 
@@ -107,7 +95,7 @@ def test_an_interrupted_overwrite_keeps_the_old_file_and_resumes(tmp_path, big):
     assert (tmp_path / "a/big").read_bytes() == old
     loop_back(sender := Sender([big], overwrite=True), tmp_path / "a")
     assert picture(tmp_path / "a/big") == picture(big)
-    assert sender.sent < 1.1 * MB
+    assert sender.sent() < 1.1 * MB
 
 
 def test_an_identical_file_takes_the_new_mode_but_no_set_id_bit(tmp_path, big):
@@ -120,11 +108,12 @@ def test_an_identical_file_takes_the_new_mode_but_no_set_id_bit(tmp_path, big):
 def test_a_pipe_arrives_resumes_and_is_not_sent_twice(tmp_path, big):
     data, inbox = big.read_bytes(), tmp_path / "a"
     senders = [Sender([piped(tmp_path / f"p{i}", data)], name="out") for i in range(3)]
-    assert senders[0].remaining() is None
+    assert Outgoing(senders[0]).remaining() is None
     loop_back(senders[0], inbox, stop_at=2.5 * MB)
     assert loop_back(senders[1], inbox) == [(1, 0, 0, [])]
     assert loop_back(senders[2], inbox) == [(0, 1, 0, [])]
-    assert [(s.size, s.sent) for s in senders[1:]] == [(len(data), MB + 5), (len(data), 0)]
+    rest = len(data) - 19 * PIPE_PIECE_BYTES  # it broke off in the 20th
+    assert [(s.size, s.sent()) for s in senders[1:]] == [(len(data), rest), (len(data), 0)]
     [other] = loop_back(Sender([piped(tmp_path / "p", data[:MB])], name="out"), inbox)
     assert "exists" in other.errors[0]
     assert [path.read_bytes() for path in inbox.iterdir()] == [data]
@@ -147,21 +136,23 @@ def test_a_file_that_changes_is_withdrawn_and_the_rest_arrives(tmp_path, held):
         loop_back(Sender(paths), tmp_path / "a")
     sender = Sender(paths)
     paths[1].write_text("longer")
-    [result] = loop_back(sender, tmp_path / "a")
-    assert result.errors == sender.withdrawn == [f"{paths[1]} changed while it was being sent"]
+    [result] = loop_back(sender, tmp_path / "a", stream=(stream := Outgoing(sender)))
+    reason = f"{paths[1]} changed while it was being sent"
+    assert result.errors == list(sender.withdrawn.values()) == [reason]
     assert names(tmp_path / "a") == list("xyz" if held else "xz")
-    assert sender.remaining() == 0
+    assert stream.remaining() == 0
 
 
 def test_what_only_a_lost_receiver_lacked_is_not_sent(tmp_path, big):
     (tmp_path / "small").write_text("small")
     loop_back(Sender([big]), tmp_path / "a")
     sender = Sender([big, tmp_path / "small"])
+    stream = Outgoing(sender)
 
     def lose():
-        if sender.sent:
-            sender.lose(str(tmp_path / "b"), "it is out of reach")
+        if sender.sent():
+            stream.lose(str(tmp_path / "b"), "it is out of reach")
 
-    a, b = loop_back(sender, tmp_path / "a", tmp_path / "b", meanwhile=lose)
+    a, b = loop_back(sender, tmp_path / "a", tmp_path / "b", meanwhile=lose, stream=stream)
     assert (a, b) == ((1, 1, 0, []), (0, 0, 2, ["it is out of reach"]))
-    assert sender.sent <= MB + 5
+    assert sender.sent() <= MB + 5

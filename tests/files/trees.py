@@ -2,9 +2,11 @@
 
 import os
 import stat
+import threading
+from contextlib import suppress
 from pathlib import Path
 
-from braidcast.files.receiver import Receiver
+from braidcast.files.stream import Incoming, Outgoing
 from braidcast.protocol.delivery.pieces import Refusal
 
 NAMES = [b"a", b"A", b"-rf", b"with space", b"\xff\xfe", "é".encode(), b"new\nline", b"x" * 250]
@@ -32,6 +34,16 @@ def grow(root, rng, entries=25, largest=300_000):
     return root
 
 
+def piped(path, data):
+    def write():
+        with suppress(BrokenPipeError):
+            path.write_bytes(data)
+
+    os.mkfifo(path)
+    threading.Thread(target=write, daemon=True).start()
+    return path
+
+
 def names(folder):
     return sorted(path.name for path in folder.iterdir())
 
@@ -50,14 +62,15 @@ def picture(root):
     return seen
 
 
-def loop_back(sender, *folders, stop_at=None, step=50_000, meanwhile=lambda: None):
+def loop_back(sender, *folders, stop_at=None, step=50_000, meanwhile=lambda: None, stream=None):
     """Returns the results in order, or None if it broke off after `stop_at` bytes.
 
     Replies are late, as on a network: they arrive only when the sender waits.
     """
+    stream = stream or Outgoing(sender)
     replies = {str(folder): bytearray() for folder in folders}
-    live = {name: Receiver(Path(name), replies[name].extend) for name in replies}
-    sender.start(list(live))
+    live = {name: Incoming(Path(name), replies[name].extend) for name in replies}
+    stream.start(list(live))
 
     def each(call):
         for name, receiver in list(live.items()):
@@ -65,25 +78,25 @@ def loop_back(sender, *folders, stop_at=None, step=50_000, meanwhile=lambda: Non
                 call(receiver)
             except Refusal as refusal:
                 live.pop(name).close()
-                sender.lose(name, str(refusal))
+                stream.lose(name, str(refusal))
 
     def answer():
         for name, reply in replies.items():
-            sender.hear(name, bytes(reply[:3]))
-            sender.hear(name, bytes(reply[3:]))
+            stream.hear(name, bytes(reply[:3]))
+            stream.hear(name, bytes(reply[3:]))
             reply.clear()
 
     try:
-        while (data := sender.read(step)) is not None:
-            if stop_at is not None and sender.position > stop_at:
+        while (data := stream.read(step)) is not None:
+            if stop_at is not None and stream.position > stop_at:
                 return None
             each(lambda receiver: receiver.write(memoryview(data)))
             if not data:
                 answer()
             meanwhile()
-        each(Receiver.finish)
+        each(Incoming.finish)
         answer()
-        return list(sender.results().values())
+        return list(stream.results().values())
     finally:
-        each(Receiver.close)
+        each(Incoming.close)
         sender.close()

@@ -1,0 +1,64 @@
+"""Stores that hand each other pieces in random order, with no network and no stream."""
+
+from contextlib import ExitStack, closing
+
+from braidcast.files.numbering import END, WITHDRAWN
+from braidcast.files.receiver import Receiver
+
+
+class Swarm(ExitStack):
+    def __init__(self, rng, sender, *folders):
+        super().__init__()
+        self.rng, self.sender = rng, self.enter_context(closing(sender))
+        self.receivers = [self.enter_context(closing(Receiver(folder))) for folder in folders]
+
+    def offers(self, giver, taker):
+        spans = giver.stock.held.among(taker.stock.lacking)
+        return [number for span in spans for number in range(*span)]
+
+    def drain(self, giver, taker, below=END):
+        """All that one can give the other. Returns the numbers."""
+        given = []
+        while numbers := [number for number in self.offers(giver, taker) if number < below]:
+            self.rng.shuffle(numbers)
+            for number in numbers:
+                taker.write(piece := giver.read(number))
+                assert number not in taker.stock.lacking, piece[:2]
+            given += numbers
+        return given
+
+    def run(self, *, faults=0.0, pieces=END):
+        """Returns the results, or None if it broke off after so many pieces."""
+        rng, sender, receivers = self.rng, self.sender, self.receivers
+        while takers := [receiver for receiver in receivers if not receiver.is_complete]:
+            sender.advance(min(receiver.needed_from for receiver in receivers))
+            assert sender.is_reading or any(self.offers(sender, taker) for taker in takers)
+            giver, taker = rng.choice([sender, *receivers]), rng.choice(takers)
+            numbers = self.offers(giver, taker)
+            for number in rng.sample(numbers, min(len(numbers), 8)):
+                if (pieces := pieces - 1) < 0:
+                    return None
+                if piece := giver.read(number):
+                    self._hand(piece, taker, faults)
+        return [receiver.finish() for receiver in receivers]
+
+    def sent(self):
+        return self.sender.sent(span for each in self.receivers for span in each.contents.fetched)
+
+    def _hand(self, piece, taker, faults):
+        spoiled = piece._replace(data=bytes(piece.data)[1:] + b"?")
+        is_checked = piece.sha256 != WITHDRAWN and piece.number in taker.stock.lacking
+        if self.rng.random() < faults and is_checked:
+            taker.write(spoiled)
+            assert piece.number in taker.stock.lacking
+        taker.write(piece._replace(data=memoryview(piece.data)))
+        assert piece.number not in taker.stock.lacking
+        if self.rng.random() < faults:
+            taker.write(self.rng.choice([piece, spoiled]))
+
+
+def spread(rng, sender, *folders, **options):
+    """The results, and the bytes that some receiver lacked."""
+    with Swarm(rng, sender, *folders) as swarm:
+        results = swarm.run(**options)
+        return results, results and swarm.sent()
