@@ -3,6 +3,7 @@
 import asyncio
 import itertools
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 
 import zmq
@@ -61,7 +62,9 @@ class Dialer:
     def _try_next(self) -> None:
         self._timer = None
         if self._untried:
-            self._attempts.append(self._start(self._untried.pop(0), self._new_call()))
+            with suppress(zmq.ZMQError):  # out of sockets, until other attempts have ended
+                self._attempts.append(self._start(self._untried[0], self._new_call()))
+                del self._untried[0]
             self._timer = asyncio.get_running_loop().call_later(HEAD_START_SECONDS, self._try_next)
 
     def _ended(self, attempt: "_Attempt") -> None:
@@ -91,14 +94,19 @@ class _Attempt:
         dealer.plain_username, dealer.plain_password = call.greeting, call.proof
         dealer.reconnect_ivl, dealer.connect_timeout = -1, int(1000 * CONNECT_SECONDS)
         dealer.ipv6 = address.startswith("[")
-        monitor = dealer.get_monitor_socket(_ENDINGS, f"inproc://ending-{next(_serials)}")
+        try:
+            monitor = dealer.get_monitor_socket(_ENDINGS, f"inproc://ending-{next(_serials)}")
+        except zmq.ZMQError:
+            dealer.close()
+            raise
         self._watched = [
             Watched(dealer, self._read, owner.woken),
             Watched(monitor, self._end, owner.woken),
         ]
         self._timer = asyncio.get_running_loop().call_later(HANDSHAKE_SECONDS, self._end)
-        dealer.connect(f"tcp://{address}")
-        dealer.send(b"", NOBLOCK)  # from which the listener learns the route back
+        with suppress(zmq.ZMQError):  # the monitor or the timer ends it then
+            dealer.connect(f"tcp://{address}")
+            dealer.send(b"", NOBLOCK)  # from which the listener learns the route back
 
     def close(self) -> None:
         self._timer.cancel()

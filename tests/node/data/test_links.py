@@ -1,0 +1,183 @@
+"""Data connections: who is admitted, what shows on the wire, and how a link comes up again."""
+
+import asyncio
+import itertools
+import socket
+from contextlib import suppress
+from functools import partial
+
+import psutil
+import pytest
+import zmq
+import zmq.asyncio
+
+from braidcast.node.data import dialer, seal
+from braidcast.protocol.delivery.pieces import MAX_PARCEL_BYTES
+
+SECRET, OTHER_SECRET = bytes(range(32)), bytes(range(1, 33))
+serials = itertools.count()
+
+
+async def until(condition):
+    async with asyncio.timeout(10):
+        while not condition():
+            await asyncio.sleep(0.005)
+
+
+async def talk(a, b):
+    """Until a message has passed on each lane in each direction."""
+
+    def passes(send, to, sender, text):
+        if not (is_heard := (sender.name, text) in to.heard):
+            send(to.name, text)
+        return is_heard
+
+    for sender, to in ((a, b), (b, a)):
+        for send in (sender.links.send_control, sender.links.send_data):
+            await until(partial(passes, send, to, sender, b"hello %d" % next(serials)))
+
+
+async def link(a, b, *addresses):
+    """Only `a` can dial."""
+    b.links.add("a", SECRET, [], first=False)
+    a.links.add("b", SECRET, addresses, first=True)
+    await talk(a, b)
+
+
+async def test_messages_arrive_whole_and_in_order_and_nothing_is_in_the_clear(node, pair):
+    (_, b, proxy), a = pair, node("the caller's name")
+    b.links.add(a.name, SECRET, [], first=False)
+    a.links.add("b", SECRET, [proxy.address], first=True)
+    await until(lambda: a.links.is_connected("b") and b.links.is_connected(a.name))
+    messages = [b"", b"plain words", b"plain words", b"plain wo" * (MAX_PARCEL_BYTES // 8)]
+    for sender, to in ((a, b), (b, a)):
+        for send in (sender.links.send_control, sender.links.send_data):
+            assert all(send(to.name, message) for message in messages)
+            await until(lambda to=to: len(to.heard) == len(messages))
+            assert to.heard == [(sender.name, message) for message in messages]
+            to.heard.clear()
+    wire = b"".join(proxy.calls + proxy.replies)
+    assert not any(text in wire for text in (b"plain wo", SECRET, a.name.encode()))
+    assert len({bytes(record[-32:]) for record in proxy.calls + proxy.replies}) == 4
+    counted = a.links.received_bytes["b"] + b.links.received_bytes[a.name]
+    assert counted == pytest.approx(len(wire), abs=2000)
+
+
+@pytest.mark.parametrize("who", ["no greeting", "nonsense", "stranger", "wrong proof", "replay"])
+async def test_a_caller_without_the_secret_is_turned_away_unread(pair, who, monkeypatch):
+    a, b, proxy = pair
+    calls, new_call = [], seal.Call
+    monkeypatch.setattr(seal, "Call", lambda *given: calls.append(new_call(*given)) or calls[-1])
+    await link(a, b, proxy.address)
+    stranger, fresh = new_call(OTHER_SECRET, "a", 0), new_call(SECRET, "a", 0)
+    said = {
+        "nonsense": (b"a", b"b"),
+        "stranger": (stranger.greeting, stranger.proof),
+        "wrong proof": (fresh.greeting, seal.proof(OTHER_SECRET, fresh.greeting)),
+        "replay": (calls[0].greeting, calls[0].proof),
+    }.get(who)
+    with zmq.asyncio.Context() as context, context.socket(zmq.DEALER) as caller:
+        caller.linger = 0
+        if said:
+            caller.plain_username, caller.plain_password = said
+        events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED
+        with caller.get_monitor_socket(events) as monitor:
+            caller.connect(f"tcp://{b.address}")
+            with suppress(zmq.Again):
+                await caller.send(b"let me in", zmq.NOBLOCK)
+            async with asyncio.timeout(10):
+                event, _ = await monitor.recv_multipart()
+            caller.disable_monitor()
+    assert int.from_bytes(event[:2], "little") == zmq.EVENT_DISCONNECTED
+    await talk(a, b)
+    assert b.changes == {"a": 2} and all(text.startswith(b"hello") for _, text in b.heard)
+
+
+@pytest.mark.parametrize("from_caller", [True, False])
+@pytest.mark.parametrize(
+    ("meddle", "passed"),
+    [
+        (lambda frame: [frame[:-20] + bytes([frame[-20] ^ 1]) + frame[-19:]], 0),
+        (lambda frame: [frame, frame], 1),
+        (lambda frame: [], 0),
+    ],
+    ids=["changed", "repeated", "dropped"],
+)
+async def test_meddling_is_noticed_and_the_link_comes_up_again(pair, meddle, passed, from_caller):
+    a, b, proxy = pair
+    await link(a, b, proxy.address)
+    sender, to = (a, b) if from_caller else (b, a)
+    proxy.meddle = lambda frame: meddle(frame) if len(frame) > 1000 else [frame]
+    assert sender.links.send_data(to.name, bytes(1000)) and sender.links.send_data(to.name, b"next")
+    await until(lambda: min(a.changes["b"], b.changes["a"]) > 2)
+    await talk(a, b)
+    assert [text for _, text in to.heard if b"hello" not in text] == [bytes(1000)] * passed
+    assert len(proxy.calls) == 3
+
+
+@pytest.mark.parametrize("first", [True, False])
+async def test_either_ends_dialling_is_enough(pair, first):
+    a, b, _ = pair
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        b.links.add("a", SECRET, [f"127.0.0.1:{closed.getsockname()[1]}"], first=not first)
+        a.links.add("b", SECRET, [b.address], first=first)
+        await talk(a, b)
+
+
+async def test_a_call_that_comes_before_the_secret_is_made_again(pair):
+    a, b, proxy = pair
+    a.links.add("b", SECRET, [proxy.address], first=True)
+    await until(lambda: len(proxy.calls) > 2)
+    b.links.add("a", SECRET, [], first=False)
+    await talk(a, b)
+
+
+async def test_an_address_counts_only_if_the_right_host_answers(node):
+    a, b, wrong = node("a"), node("b"), node("wrong")
+    wrong.links.add("a", OTHER_SECRET, [], first=False)
+    with socket.create_server(("127.0.0.1", 0)) as mute:
+        await link(a, b, a.address, wrong.address, f"127.0.0.1:{mute.getsockname()[1]}", b.address)
+    assert (a.changes, wrong.changes, wrong.heard) == ({"b": 2}, {}, [])
+
+
+async def test_both_may_dial_at_once(pair):
+    a, b, _ = pair
+    for _ in range(10):
+        a.links.add("b", SECRET, [b.address], first=True)
+        b.links.add("a", SECRET, [a.address], first=True)
+        await talk(a, b)
+
+
+@pytest.mark.parametrize("by_caller", [True, False])
+async def test_a_removed_link_carries_nothing_until_it_is_added_again(pair, by_caller):
+    a, b, proxy = pair
+    await link(a, b, proxy.address)
+    remover, other = (a, b) if by_caller else (b, a)
+    remover.links.remove(other.name)
+    remover.heard.clear()
+    assert not remover.links.send_data(other.name, b"lost")
+    await until(lambda: not other.links.send_data(remover.name, b"unwanted"))
+    assert not (remover.heard or remover.links.is_connected(other.name))
+    remover.links.add(other.name, SECRET, [proxy.address] * by_caller, first=True)
+    await talk(a, b)
+
+
+async def test_descriptors_do_not_grow_with_redials(pair, monkeypatch):
+    monkeypatch.setattr("braidcast.node.data.links.FIRST_PAUSE_SECONDS", 0.0)
+    monkeypatch.setattr(dialer, "HEAD_START_SECONDS", 0.01)
+    a, b, proxy = pair
+    await link(a, b, a.address, proxy.address)
+    before = psutil.Process().num_fds()
+    for _ in range(20):
+        proxy.cut()
+        await talk(a, b)
+    await until(lambda: psutil.Process().num_fds() <= before + 8)
+
+
+async def test_more_silent_addresses_than_sockets_only_delay_a_link(pair, monkeypatch):
+    monkeypatch.setattr(dialer, "HEAD_START_SECONDS", 0.001)
+    monkeypatch.setattr(dialer, "HANDSHAKE_SECONDS", 0.5)
+    a, b, _ = pair
+    with socket.create_server(("127.0.0.1", 0), backlog=512) as mute:
+        await link(a, b, *[f"127.0.0.1:{mute.getsockname()[1]}"] * 60, b.address)
