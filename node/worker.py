@@ -35,7 +35,7 @@ class Worker:
 
     def close(self, last_job: Callable[[], None], seconds: float) -> None:
         """Skip what is queued, and wait so long for the last job."""
-        self._closing, self._last_job = True, last_job
+        self._last_job, self._closing = last_job, True
         self._jobs.put(None)
         self._thread.join(seconds)
 

@@ -70,6 +70,7 @@ class Guest:
     def _fail(self, error: Exception) -> None:
         if not isinstance(error, InputError | OSError | Refusal):
             raise error
+        self._finishing = True  # no result may follow
         self._line.send("failed", str(error).encode(errors="replace").decode())
 
     def _listen(

@@ -1,6 +1,7 @@
 """Which hosts are neighbours, and at which addresses one calls another."""
 
 from collections.abc import Sequence
+from statistics import median_low
 
 from braidcast.deploy.ssh.caps import Caps
 from braidcast.deploy.ssh.line import Listening
@@ -8,11 +9,14 @@ from braidcast.deploy.ssh.reach import MAX_NEIGHBOURS, shortlist
 from braidcast.deploy.ssh.tunnel import LOOPBACK
 from braidcast.network.switch import behind_switch
 
+MAX_SHARE = 3  # times a typical upload: a host that drew more links could not keep them
+
 
 def draw(hosts: Sequence[str], caps: Caps) -> dict[str, list[str]]:
     """Each host's neighbours, besides the source."""
     uploads = {number: caps.uploads[n] for number, n in enumerate(hosts) if n in caps.uploads}
-    network = behind_switch(hosts, uploads)
+    most = MAX_SHARE * median_low([rate for rate in uploads.values() if rate] or [0.0])
+    network = behind_switch(hosts, {number: min(rate, most) for number, rate in uploads.items()})
     neighbours: dict[str, list[str]] = {host: [] for host in hosts}
     for u, v in zip(network.u, network.v, strict=True):
         if max(len(neighbours[hosts[end]]) for end in (u, v)) + 1 < MAX_NEIGHBOURS:

@@ -58,7 +58,10 @@ class Line:
         self._loop = asyncio.get_running_loop()
         os.set_blocking(incoming, False)
         os.set_blocking(outgoing, False)
-        self._loop.add_reader(incoming, self._read)
+        try:
+            self._loop.add_reader(incoming, self._read)
+        except PermissionError:  # it is a file, such as /dev/null, so nobody is at the other end
+            self._loop.call_soon(self.close)
 
     def send(self, *message: Any) -> None:
         if self._sending:

@@ -13,9 +13,6 @@ from braidcast.network.spelling import some
 from braidcast.node.data.seal import KEY_BYTES
 from braidcast.node.exchange import Exchange
 
-# A direct connection gets so long, and so many of the session's round trips, before ssh stands in.
-DIRECT_SECONDS, DIRECT_TRIPS = 1.4, 8
-
 
 class Mesh:
     def __init__(self, hosts: Hosts, caps: Caps, source: Exchange, port: int) -> None:
@@ -23,9 +20,9 @@ class Mesh:
         self._neighbours = layout.draw(list(hosts.sessions), caps)
         self._here = Listening(port, reach.own_addresses(), [], [])
         self._secrets: dict[str, bytes] = {}  # of the source's link to each host that takes part
-        self._direct_until: dict[str, float] = {}
+        self._tunnelled: set[str] = set()
 
-    def join(self, session: Session, now: float) -> None:
+    def join(self, session: Session) -> None:
         """The source dials first, and else the newcomer."""
         name, sessions = session.name, self._hosts.sessions
         secret = self._secrets[name] = secrets.token_bytes(KEY_BYTES)
@@ -35,28 +32,23 @@ class Mesh:
             secret = secrets.token_bytes(KEY_BYTES)
             sessions[other].send("link", name, secret, self._addresses(other, name), False, False)
             session.send("link", other, secret, self._addresses(name, other), True, False)
-        self._direct_until[name] = now + DIRECT_SECONDS + DIRECT_TRIPS * session.round_trip
 
     def leave(self, name: str) -> None:
         if self._secrets.pop(name, None):
-            self._direct_until.pop(name, None)
             self._source.unlink(name)
-            for other in self._neighbours[name]:
+            for other in filter(self._secrets.__contains__, self._neighbours[name]):
                 self._hosts.sessions[other].send("unlink", name)
 
     def is_connected(self, name: str) -> bool:
         return self._source.links.is_connected(name)
 
-    def mend(self, idle: list[Session], warn: Callable[[str], None], now: float) -> None:
+    def mend(self, starved: list[Session], warn: Callable[[str], None]) -> list[Session]:
         """Of the hosts that nobody supplies, reach those that are cut off through their ssh."""
         barred = [
-            session
-            for session in idle
-            if now > self._direct_until.get(session.name, now)
-            and not self.is_connected(session.name)
+            s for s in starved if not (s.name in self._tunnelled or self.is_connected(s.name))
         ]
         for session in barred:
-            del self._direct_until[session.name]
+            self._tunnelled.add(session.name)
             way = [session.tunnel.entrance()]
             self._source.links.add(session.name, self._secrets[session.name], way, first=True)
         if barred:
@@ -65,6 +57,7 @@ class Mesh:
                 "goes through ssh, which may be slower; if a firewall is the cause, open a TCP "
                 "port on all hosts and give it as --port"
             )
+        return barred
 
     def _addresses(self, caller: str, called: str) -> list[str]:
         ends = [

@@ -19,6 +19,7 @@ from braidcast.protocol.delivery.members import TIMEOUT_SECONDS
 SOURCE = "source"  # this machine's name
 MAX_HOSTS = 500
 LOGIN_SECONDS = 30.0
+MIN_TIMEOUT_SECONDS = 2.0  # hosts report only twice a second
 
 _FORM = "[USER@]HOST[,HOST…]:DIR"
 _HOSTS_AND_FOLDER = re.compile(r"((?:[^:\[\]]|\[[^\[\]]*\])*):(.*)", re.DOTALL)
@@ -59,6 +60,8 @@ def make_request(
     for what, seconds in (("login timeout", login_timeout), ("timeout", timeout)):
         if not 0 < seconds < math.inf:
             raise InputError(f"the {what} must be a positive number, not {seconds}")
+    if timeout < MIN_TIMEOUT_SECONDS:
+        raise InputError(f"the timeout must be at least {MIN_TIMEOUT_SECONDS:g} s, not {timeout:g}")
     if not remote_command.strip() or remote_command.startswith("-") or "\0" in remote_command:
         raise InputError(f"the remote command {quote(remote_command)} is not a command")
     ports = None if port is None else _parse_ports(str(port))

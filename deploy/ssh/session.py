@@ -217,4 +217,5 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
         process.wait(0.1)
     except subprocess.TimeoutExpired:
         process.kill()
-        process.wait()
+        with suppress(subprocess.TimeoutExpired):  # no signal ends a wait for a hung disk
+            process.wait(ENDING_SECONDS)

@@ -23,6 +23,8 @@ from braidcast.protocol.delivery.members import Member
 REVIEW_SECONDS = 0.2
 PIPE_SECONDS = 0.01  # before looking again at a pipe that had nothing
 STUCK_SECONDS = 3.0  # of a disk's or a host's silence, from which on it is taken for the cause
+# A host gets nothing for so long, and so many of its session's round trips, before ssh stands in.
+DIRECT_SECONDS, DIRECT_TRIPS = 1.4, 8
 LOGIN_NOTE_SECONDS = 2.0  # after the last login, before those that are missing are named
 
 
@@ -83,10 +85,11 @@ class Transfer:
             return
         if not member and not session.failure and name in self._hosts.addresses:
             member = self._members[name] = Member(name, now)
-            self._mesh.join(session, now)
+            self._mesh.join(session)
         if member and (report := session.report):
             self._heard_at[name] = now
-            awaits_pipe = report.is_idle and self._sender.is_reading
+            has_all = report.is_idle or report.received >= self._sender.size
+            awaits_pipe = has_all and self._sender.is_reading
             is_excused = awaits_pipe and self._mesh.is_connected(name)
             member.hear(report.received, report.steps, now, is_excused=is_excused)
         if member and session.result:
@@ -100,31 +103,35 @@ class Transfer:
                 self._warn(f"going on without {name}: {session.failure}")
 
     def _review(self, paused_seconds: float, now: float) -> None:
-        idle = []
+        starved, timeout = [], self._request.timeout
         for session in self._open.values():
             if member := self._members.get(session.name):
-                member.moved_at += paused_seconds
-                if warning := member.check(self._cause(session, now), self._request.timeout, now):
+                member.moved_at = min(member.moved_at + paused_seconds, now)
+                wait = min(DIRECT_SECONDS + DIRECT_TRIPS * session.round_trip, timeout / 2)
+                cause = self._cause(session, min(STUCK_SECONDS, timeout / 2), now)
+                if warning := member.check(cause or "no data reaches it", timeout, now):
                     self._warn(warning)
                 if member.error:
                     session.fail(member.error)
-                elif session.report and session.report.is_idle:
-                    idle.append(session)
-        self._mesh.mend(idle, self._warn, now)
+                elif now > member.moved_at + wait and not self._cause(session, wait * 0.75, now):
+                    starved.append(session)
+        for session in self._mesh.mend(starved, self._warn):
+            self._members[session.name].moved_at = now
         is_time = asyncio.get_running_loop().time() > self._hosts.last_login + LOGIN_NOTE_SECONDS
         if self._members and is_time and not self._told_of_logins:
             self._told_of_logins = True
             if late := [name for name in self._open if name not in self._members]:
                 self._warn(f"still logging in to {some(late)}; the others go first")
 
-    def _cause(self, session: Session, now: float) -> str:
-        if not session.report or now > self._heard_at.get(session.name, 0.0) + STUCK_SECONDS:
+    def _cause(self, session: Session, seconds: float, now: float) -> str | None:
+        """What has been stuck for so long, other than the network."""
+        if not session.report or now > self._heard_at.get(session.name, 0.0) + seconds:
             return "it does not answer"
-        if session.report.disk_seconds > STUCK_SECONDS:
+        if session.report.disk_seconds > seconds:
             return "its disk does not answer"
-        if self._exchange.worker.busy_seconds > STUCK_SECONDS:
+        if self._exchange.worker.busy_seconds > seconds:
             return "this machine's disk does not answer"
-        return "no data reaches it"
+        return None
 
     def _read_pipe(self) -> None:
         """A host that has not logged in yet needs all of it."""
@@ -149,7 +156,7 @@ class Transfer:
         finished = {
             name: member.finished_at - self._request.made_at
             for name, member in self._members.items()
-            if member.finished_at
+            if member.finished_at and receipts[name].delivered
         }
         fetched = (span for session in self._hosts.sessions.values() for span in session.fetched)
         return replace(

@@ -1,18 +1,13 @@
 """`copy` with real nodes on loopback, behind a stand-in for ssh that needs no root."""
 
 import json
-import logging
 import os
-import shlex
 import socket
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 import braidcast
-from braidcast.deploy.ssh import copying
 from braidcast.protocol.errors import VERSION
 from tests.helpers import COMMAND
 
@@ -30,37 +25,6 @@ FAILURES = {
     "echo Welcome >&2; echo This account is locked; exit 1": "This account is locked",
     "kill -9 $$": "signal 9",
 }
-
-
-class Shell:
-    """Each host is an address of loopback, with a home folder and a login script."""
-
-    def __init__(self, folder):
-        self.folder, script = folder, folder / "the shell"
-        script.write_text(
-            f"PATH={shlex.quote(str(Path(sys.executable).parent))}:$PATH\n"
-            'cd "${0%/*}/${1#*@}" && export HOME="$PWD" && printf "%s\\n" "$@" >../words\n'
-            'shift; . "$PWD.login"; eval "exec $*"\n'
-        )
-        self.command, self._hosts = shlex.join(["sh", str(script)]), 0
-
-    def host(self, login_script=""):
-        self._hosts += 1
-        name = f"127.0.0.{self._hosts}"
-        (self.folder / name).mkdir()
-        (self.folder / f"{name}.login").write_text(login_script)
-        return name
-
-
-@pytest.fixture
-def shell(tmp_path):
-    return Shell(tmp_path)
-
-
-@pytest.fixture
-def file(tmp_path):
-    (file := tmp_path / "-it's $(a) file").write_bytes(os.urandom(100_000))
-    return file
 
 
 def test_each_failure_names_its_host_cause_and_cure_and_stops_no_other(cli, shell, file):
@@ -89,25 +53,6 @@ def test_a_pipe_reaches_a_home_folder_and_the_shell_sees_no_path_or_key(shell):
     assert (shell.folder / "words").read_text().split() == [f"me@{host}", "braidcast", "copy-node"]
 
 
-def test_in_python_a_late_host_gets_a_transfer_of_its_own(shell, file, caplog, monkeypatch):
-    monkeypatch.setattr(copying, "GRACE_SECONDS", 0.0)
-    early = shell.host()
-    late = shell.host(f"until [ -e ../{early}/-it* ]; do sleep 0.05; done")
-    seen = set()
-    with caplog.at_level(logging.WARNING, "braidcast"):
-        delivery = braidcast.copy(
-            file,
-            f"{late},{early}:",
-            rsh=shell.command,
-            limits={"source": ("8 Mbit/s", None)},
-            progress=lambda received, _: seen.update(received),
-        )
-    assert (list(delivery.receivers), delivery.failed, seen) == ([late, early], {}, {late, early})
-    assert delivery.planned_rate <= 8e6
-    assert f"still logging in to {late}" in caplog.text
-    assert all((shell.folder / host / file.name).exists() for host in seen)
-
-
 def test_a_host_that_never_logs_in_is_given_up_and_its_shell_ended(shell, file):
     host = shell.host("echo $$ >pid; exec sleep 600")
     delivery = braidcast.copy(file, f"{host}:", rsh=shell.command, login_timeout=1)
@@ -122,3 +67,13 @@ def test_a_port_that_is_taken_is_named(cli, shell, file):
         result = cli("copy", file, f"--to={shell.host()}:", "--rsh", shell.command, "--port", port)
     assert result.returncode == 1
     assert f"port {port} is in use; give --port another" in result.stderr
+
+
+def test_neither_the_sender_nor_a_node_loads_pydantic_or_numpy(shell, file):
+    host = shell.host("exec 2>../imports")
+    command = [*COMMAND, "copy", file, f"--to={host}:", "--rsh", shell.command]
+    env = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
+    sender = subprocess.run(command, env=env, capture_output=True, text=True, check=True)
+    for imports in (sender.stderr, (shell.folder / "imports").read_text()):
+        loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
+        assert loaded & {"zmq", "pydantic", "pydantic_core", "numpy"} == {"zmq"}

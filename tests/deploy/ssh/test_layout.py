@@ -1,4 +1,4 @@
-"""Which links `copy` uses, given who reaches whom."""
+"""Which hosts are neighbours, at which addresses they call each other, and the way through ssh."""
 
 import asyncio
 import os
@@ -9,60 +9,50 @@ import pytest
 from braidcast import InputError
 from braidcast.deploy.ssh import layout, reach
 from braidcast.deploy.ssh.caps import Caps
-from braidcast.deploy.ssh.line import Line
+from braidcast.deploy.ssh.line import Line, Listening
 from braidcast.deploy.ssh.tunnel import Tunnel
 from braidcast.node.config import split_address
 
 
-def links(hosts, dials):
-    """Each link's ends, and for each end whether it dials directly."""
-    drawn = layout.draw(hosts, Caps())
-    reached = {
-        name: {other: "192.0.2.1" for other in layout.neighbours(drawn, name) if dials(name, other)}
-        for name in drawn.names
-    }
-    network = layout.keep_working(drawn, reached)
-    assert len(network.reachable(0)) == len(drawn.names)
-    configs, _ = layout.configure(network, dict.fromkeys(reached, 7650), reached)
-    assert all(config["measure"] for config in configs.values())
-    return {(n, x["name"]): bool(x["address"]) for n, c in configs.items() for x in c["links"]}
+def test_up_to_16_hosts_every_pair_is_linked():
+    hosts = [f"h{n}" for n in range(16)]
+    for host, neighbours in layout.draw(hosts, Caps()).items():
+        assert sorted([host, *neighbours]) == sorted(hosts)
 
 
-def test_pairs_that_do_not_reach_each_other_both_ways_are_left_out():
-    barred = {("a", "b"), ("source", "c")}
-    found = links("abc", lambda *pair: pair not in barred)
-    pairs = {("a", "source"), ("b", "source"), ("a", "c"), ("b", "c")}
-    assert {tuple(sorted(pair)) for pair in found} == pairs
-    assert all(found.values())
+@pytest.mark.parametrize("count", [17, 100, 500])
+@pytest.mark.parametrize(
+    "uploads",
+    [lambda n: 1e6, lambda n: 1e10 if n < 2 else 1e6, lambda n: 1e6 * (n % 2), lambda n: 0.0],
+    ids=["alike", "two far quicker", "half give nothing", "none gives anything"],
+)
+def test_more_hosts_get_a_few_links_each_that_join_them_all(count, uploads):
+    hosts = [f"h{n}" for n in range(count)]
+    drawn = layout.draw(hosts, Caps({host: uploads(n) for n, host in enumerate(hosts)}))
+    assert all(host in drawn[other] for host in hosts for other in drawn[host])
+    assert all(2 <= len(neighbours) < reach.MAX_NEIGHBOURS for neighbours in drawn.values())
+    assert sum(map(len, drawn.values())) <= 2 * 5 * count
+    reached = ["h0"]
+    for host in reached:
+        reached += set(drawn[host]).difference(reached)
+    assert len(reached) == count
 
 
-def test_behind_a_nat_only_the_way_back_goes_through_ssh():
-    found = links("abc", lambda _, called: called != "source")
-    assert len(found) == 12
-    assert {pair for pair, direct in found.items() if not direct} == {(h, "source") for h in "abc"}
+def test_the_likeliest_addresses_come_first_and_a_stated_one_stands_alone():
+    source = Listening(1, ["192.0.2.1"], [], [])
+    host = Listening(2, ["192.0.2.2", "2001:db8::2"], ["192.0.2.8"], ["192.0.2.9"])
+    found = layout.addresses(source, host, ["192.0.2.7", "192.0.2.2"], only=False)
+    assert found == ["192.0.2.9:2", "192.0.2.7:2", "192.0.2.2:2", "[2001:db8::2]:2"]
+    assert layout.addresses(host, source, [], only=False) == ["192.0.2.8:1", "192.0.2.1:1"]
+    assert layout.addresses(source, host, ["192.0.2.7"], only=True) == ["192.0.2.7:2"]
+    assert layout.addresses(source, source, [], only=False)[0] == "127.0.0.1:1"
 
 
-def test_many_hosts_behind_a_jump_host_get_a_few_links_through_ssh():
-    found = links([f"h{n}" for n in range(100)], lambda *pair: "source" not in pair)
-    assert sum(caller == "source" for caller, _ in found) == 15
-    assert all(direct == ("source" not in pair) for pair, direct in found.items())
-    assert len(found) <= 2 * (5 * 101 + 15)
-
-
-async def test_an_address_counts_only_if_the_right_host_answers():
-    with socket.create_server(("127.0.0.1", 0)) as other:
-        port = other.getsockname()[1]
-        with socket.create_server(("127.0.0.2", port)) as meant:
-            loop = asyncio.get_running_loop()
-            for server, token in ((other, b"wrong"), (meant, b"right")):
-                loop.add_reader(server, reach.answer_caller, server, token)
-            addresses = ["127.0.0.3", "127.0.0.1", "127.0.0.2"]
-            assert await reach.find(addresses, port, b"right", 30) == "127.0.0.2"
-            assert await reach.find(addresses[:2], port, b"right", 30) is None
-            with pytest.raises(InputError, match=f"port {port} is in use"):
-                reach.open_port([port, port])
-            loop.remove_reader(other)
-            loop.remove_reader(meant)
+def test_a_port_that_is_taken_is_refused():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        with pytest.raises(InputError, match=f"port {port} is in use"):
+            reach.open_port([port, port])
 
 
 async def test_a_tunnel_carries_connections_whole_and_passes_on_their_end():
@@ -79,13 +69,13 @@ async def test_a_tunnel_carries_connections_whole_and_passes_on_their_end():
         assert await reader.read() == b""
         writer.close()
 
-    def end(connection, on_host):
+    def end(connection):
         ends = os.dup(connection.fileno()), connection.detach()
         line = Line(*ends, lambda _, *step: tunnel.receive(*step), lambda _: tunnel.close())
-        tunnel = Tunnel(line.send, on_host=on_host)
+        tunnel = Tunnel(line.send)
         return line, tunnel
 
-    (near_line, near), (far_line, far) = map(end, socket.socketpair(), (False, True))
+    (near_line, near), (far_line, far) = map(end, socket.socketpair())
     async with await asyncio.start_server(echo, "127.0.0.1", 0) as server:
         far.node_port, entrance = server.sockets[0].getsockname()[1], near.entrance()
         await asyncio.gather(call(os.urandom(3_000_000)), call(os.urandom(3_000_000)))

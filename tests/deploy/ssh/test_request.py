@@ -52,6 +52,8 @@ def test_targets(to, expected):
         ("--port=9-8", "above the last"),
         ("--port=9-", "FIRST-LAST"),
         ("--login-timeout=nan", "positive"),
+        ("--timeout=inf", "positive"),
+        ("--timeout=0.5", "at least 2 s"),
         ("--limits=no-such-table", "no-such-table"),
         ("--json", "cannot read no-such-file"),
     ],

@@ -1,0 +1,85 @@
+"""A stand-in for ssh that needs no root, and runs real nodes on loopback."""
+
+import shlex
+import sys
+from pathlib import Path
+from random import Random
+
+import psutil
+import pytest
+
+import braidcast
+
+FAULTY_NODE = """
+import os, signal, sys, time
+from braidcast.cli.main import main
+from braidcast.files.receiver import Receiver
+from braidcast.protocol.delivery.pieces import Refusal
+
+def write(self, piece, write=Receiver.write, sizes=[]):
+    if sum(sizes) >= {after}:
+        {fault}
+    sizes.append(len(piece.data))
+    write(self, piece)
+
+Receiver.write = write
+sys.exit(main(["copy-node"]))
+"""
+
+
+class Shell:
+    """Each host is an address of loopback, with a home folder and a login script."""
+
+    def __init__(self, folder):
+        self.folder, script = folder, folder / "the shell"
+        script.write_text(
+            f"PATH={shlex.quote(str(Path(sys.executable).parent))}:$PATH\n"
+            'cd "${0%/*}/${1#*@}" && export HOME="$PWD" && printf "%s\\n" "$@" >../words\n'
+            'shift; . "$PWD.login"; eval "exec $*"\n'
+        )
+        self.command, self._hosts = shlex.join(["sh", str(script)]), 0
+
+    def host(self, login_script=""):
+        self._hosts += 1
+        name = f"127.0.0.{self._hosts}"
+        (self.folder / name).mkdir()
+        self.set_login(name, login_script)
+        return name
+
+    def set_login(self, host, script):
+        (self.folder / f"{host}.login").write_text(script)
+
+    def faulty_host(self, fault, after):
+        """Once its disk has taken so many bytes, it runs this statement before each write."""
+        name = self.host('set -- python -P ../"${PWD##*/}".py')
+        (self.folder / f"{name}.py").write_text(FAULTY_NODE.format(fault=fault, after=after))
+        return name
+
+    def file(self, size, name="model.bin"):
+        (file := self.folder / name).write_bytes(Random(size).randbytes(size))
+        return file
+
+    def copy(self, file, hosts, **options):
+        return braidcast.copy(file, f"{','.join(hosts)}:", rsh=self.command, **options)
+
+    def assert_delivered(self, file, hosts):
+        for host in hosts:
+            assert [path.name for path in (self.folder / host).iterdir()] == [file.name]
+            assert (self.folder / host / file.name).read_bytes() == file.read_bytes()
+
+    def processes(self):
+        found = psutil.process_iter(["cwd"])
+        return [p for p in found if Path(p.info["cwd"] or "/").is_relative_to(self.folder)]
+
+
+@pytest.fixture
+def shell(tmp_path):
+    yield (shell := Shell(tmp_path))
+    for process in (left := shell.processes()):
+        process.kill()
+    assert not left
+
+
+@pytest.fixture
+def file(shell):
+    return shell.file(100_000, "-it's $(a) file")
