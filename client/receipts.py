@@ -54,8 +54,10 @@ class Delivery:
 
     @property
     def slow(self) -> list[str]:
-        """The receivers that took far longer than most."""
-        times = sorted(self.finished.values()) or [0.0]
+        """The receivers that took far longer than most of those that lacked anything."""
+        times = sorted(s for n, s in self.finished.items() if self.receivers[n].written)
+        if not times:
+            return []
         usual = times[(len(times) - 1) // 2]
         limit = max(SLOW_TIMES * usual, usual + SLOW_SECONDS)
         return [name for name, seconds in self.finished.items() if seconds > limit]

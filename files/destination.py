@@ -20,6 +20,7 @@ FEW_ENTRIES = 32  # up to so many are flushed one by one, which waits for nobody
 COMPARED_BYTES = 1024 * 1024
 # Data is flushed as it comes, so that the last flush is short, also on a slow disk.
 FLUSH_BYTES, MAX_UNFLUSHED_BYTES = 8 * 1024 * 1024, 128 * 1024 * 1024
+CACHED_BYTES = 64 * 1024 * 1024  # behind what is being written, for neighbours that lag a little
 
 _READ_FLAGS = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
 _NEW_FLAGS = os.O_WRONLY | os.O_CREAT | os.O_EXCL
@@ -123,7 +124,8 @@ class Destination:
         self._unflushed += done
         if self._unflushed >= (FLUSH_BYTES if self._flushing.done() else MAX_UNFLUSHED_BYTES):
             self._flushing.result()
-            self._flushing = self._flusher.submit(_flush_and_close, os.dup(descriptor))
+            stale = offset - CACHED_BYTES
+            self._flushing = self._flusher.submit(_flush_and_close, os.dup(descriptor), stale)
             self._unflushed = 0
 
     def end_partial(self, index: int, size: int) -> None:
@@ -329,9 +331,12 @@ def _opened(path: Path | bytes, flags: int, folder: int | None = None) -> Iterat
         os.close(descriptor)
 
 
-def _flush_and_close(descriptor: int) -> None:
+def _flush_and_close(descriptor: int, stale_bytes: int) -> None:
+    """The file's start leaves the cache: pages that were just in use are the cheapest to fill."""
     try:
         os.fsync(descriptor)
+        if stale_bytes > 0 and hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(descriptor, 0, stale_bytes, os.POSIX_FADV_DONTNEED)
     finally:
         os.close(descriptor)
 

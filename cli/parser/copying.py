@@ -40,7 +40,7 @@ def add_commands(commands: Commands) -> None:
         metavar="SECONDS",
         type=float,
         default=60.0,
-        help="how long a host may make no progress before it is given up (default: 60)",
+        help="how long a host may make no progress before it is given up (2 or more; default: 60)",
     )
     add(
         "--limits",

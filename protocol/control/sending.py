@@ -50,7 +50,7 @@ class Sending(Model):
     has_last: bool = False
     room: Count = 0  # the offset up to which more are wanted
     gap: Count = 0  # the latest attempt in which a chunk was missing
-    receivers: list[Annotated[Standing, Strict(False)]] = Field(default_factory=list)
+    receivers: list[Standing] = Field(default_factory=list)
     replies: list[Replies] = Field(default_factory=list)
     planned_rate: Amount = 0.0  # of the plan in force
     replanned: bool = False

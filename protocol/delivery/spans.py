@@ -24,39 +24,51 @@ class Spans:
         return zip(edges, edges, strict=True)
 
     def add(self, start: int, end: int) -> None:
-        self._set(start, end, 0)
+        self._set(((start, end),), 0)
 
     def remove(self, start: int, end: int) -> None:
-        self._set(start, end, 1)
+        self._set(((start, end),), 1)
 
     def update(self, spans: Iterable[Span]) -> None:
-        for start, end in spans:
-            self._set(start, end, 0)
+        self._set(spans, 0)
 
     def subtract(self, spans: Iterable[Span]) -> None:
-        for start, end in spans if self._edges else ():
-            self._set(start, end, 1)
+        if self._edges:
+            self._set(spans, 1)
 
     def within(self, start: int, end: int) -> list[Span]:
-        if start >= end:
-            return []
-        first, last = bisect_right(self._edges, start), bisect_left(self._edges, end)
-        edges = [start] * (first % 2) + self._edges[first:last] + [end] * (last % 2)
-        return list(zip(edges[::2], edges[1::2], strict=True))
+        return self.among(((start, end),))
 
     def among(self, spans: Iterable[Span]) -> list[Span]:
-        return [common for span in spans for common in self.within(*span)]
+        """The parts of these that are in the set."""
+        edges, count = self._edges, len(self._edges)
+        common: list[Span] = []
+        for start, end in spans:
+            place = bisect_right(edges, start) & ~1
+            while place < count and (first := edges[place]) < end > start:
+                last = edges[place + 1]
+                common.append((first if first > start else start, last if last < end else end))
+                place += 2
+        return common
 
     def lowest(self, start: int = 0) -> int | None:
         """The first number from `start` on."""
         place = bisect_right(self._edges, start)
         return start if place % 2 else self._edges[place] if place < len(self._edges) else None
 
-    def _set(self, start: int, end: int, parity: int) -> None:
+    def _set(self, spans: Iterable[Span], parity: int) -> None:
         """An even place among the edges lies outside the set, and an odd one inside."""
-        if start < end:
-            first, last = bisect_left(self._edges, start), bisect_right(self._edges, end)
-            self._edges[first:last] = [start] * (first % 2 == parity) + [end] * (last % 2 == parity)
+        edges = self._edges
+        for start, end in spans:
+            if start < end:
+                first = bisect_left(edges, start)
+                last = bisect_right(edges, end, first)
+                if first & 1 == parity:
+                    edges[first:last] = (start, end) if last & 1 == parity else (start,)
+                elif last & 1 == parity:
+                    edges[first:last] = (end,)
+                elif first < last:
+                    del edges[first:last]
 
 
 def first_of(spans: Iterable[Span], count: int) -> list[Span]:

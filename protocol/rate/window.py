@@ -1,40 +1,53 @@
-"""How much to keep asked for along one arc: enough for the round trip and a short queue.
+"""How much to keep asked for along one arc: enough for the round trip and one parcel more.
 
-It needs no estimate of the capacity. The window doubles each round trip while answers come about
-as promptly as the promptest did, and shrinks once they queue.
+It needs no estimate beforehand. While the window is what holds the arc back, the rate that it shows
+makes the window larger, by twice or more each round trip.
 """
 
 import math
 
-QUEUE_SECONDS = 0.1
 MIN_BYTES, MAX_BYTES = 32 * 1024, 8 * 1024 * 1024
-FADING = 0.8  # of the averages, with each answer
+FADING = 0.7  # of the averages, with each answer
+DRIFT = 2e-4  # the most by which two clocks are taken to run apart
 
 
 class Window:
     def __init__(self) -> None:
         self.size: float = MIN_BYTES
+        self.parcel_bytes: float = MIN_BYTES  # to ask for at a time
         self.used = 0
+        self.rate = 0.0  # what the arc has delivered of late while it had work; 0 until it is known
         self.delay = 0.0  # from a question to its answer, of late
         self._rtt = math.inf  # the least such delay
+        self._quickest = math.inf  # of a question's ways, with the difference between the clocks
+        self._queued = 0.0  # behind this node's own uploads, of late
         self._answered_at = -math.inf
         self._bytes = self._seconds = 0.0
 
     @property
-    def rate(self) -> float:
-        """What the arc has delivered of late while it had work; 0 until that is known."""
-        return self._bytes / self._seconds if self._seconds else 0.0
+    def has_room(self) -> bool:
+        return self.used + self.parcel_bytes / 2 < self.size
 
-    def answered(self, asked: int, brought: int, asked_at: float, now: float) -> None:
-        delay, was_full = now - asked_at, 2 * self.used > self.size
-        self.used -= asked
+    def answered(
+        self, asked: int, brought: int, asked_at: float, heard_at: float, now: float
+    ) -> None:
+        """`heard_at` is by the other end's clock. It shows how long the question queued."""
+        drift = DRIFT * (now - self._answered_at)
+        self._quickest = min(self._quickest + drift, heard_at - asked_at)
+        self._queued = FADING * self._queued + (1 - FADING) * (heard_at - asked_at - self._quickest)
+        delay, busy_since = now - asked_at, max(asked_at, self._answered_at)
+        self.used, self._answered_at = self.used - asked, now
         self._rtt = min(self._rtt, delay)
         self.delay = FADING * self.delay + (1 - FADING) * delay if self.delay else delay
-        if delay > 1.5 * self._rtt + QUEUE_SECONDS:
-            self.size = max(MIN_BYTES, self.size - asked / 2)
-        elif was_full and brought:
-            self.size = min(MAX_BYTES, self.size + asked)
-        if brought >= MIN_BYTES:  # a smaller answer shows the round trip, and not the rate
-            self._bytes = FADING * self._bytes + brought
-            self._seconds = FADING * self._seconds + now - max(asked_at, self._answered_at)
-        self._answered_at = now
+        if brought:
+            fading = max(FADING, 1 - asked / self.size)  # so that it spans a round trip
+            self._bytes = fading * self._bytes + brought
+            self._seconds = fading * self._seconds + now - busy_since
+            self.rate = self._bytes / max(self._seconds, 1e-6)
+
+    def fit(self, parcel_seconds: float, most_bytes: float) -> None:
+        """After an answer. A first burst may be quicker than the line, so it grows by steps."""
+        parcel = min(self.rate * parcel_seconds, 2 * self.parcel_bytes, most_bytes)
+        self.parcel_bytes = max(MIN_BYTES, parcel)
+        wanted = self.parcel_bytes + max(parcel, 2 * self.rate * (self._rtt + self._queued))
+        self.size = min(wanted, self.size + 2 * self.parcel_bytes, MAX_BYTES)

@@ -21,12 +21,14 @@ from braidcast.protocol.delivery.asking.ports import Ports
 from braidcast.protocol.delivery.pieces import MAX_PARCEL_BYTES, MAX_PARCEL_PIECES, News, Piece
 from braidcast.protocol.delivery.spans import Span, Spans, first_of, spans_of
 from braidcast.protocol.rate.bucket import BURST_SECONDS, TokenBucket, on_the_wire
-from braidcast.protocol.rate.window import MIN_BYTES, QUEUE_SECONDS, Window
+from braidcast.protocol.rate.window import MIN_BYTES, Window
 
 MAX_UNWRITTEN_BYTES = 32 * 1024 * 1024  # asked for, or waiting for the disk
-ASKS_A_WINDOW = 4
+# Large parcels save work, but each hop delays by one. So one takes a part of the time that is left.
+PARCEL_PART, SHORTEST_SECONDS, LONGEST_SECONDS = 1 / 50, 0.04, 0.3
+REVIEW_SECONDS = 0.2
 AHEAD, DRAWS = 32, 3  # the rarest of so few runs is taken, among so many from the start
-SLOWER = 4  # times: a neighbour is slow beside one that delivers so much faster
+SLOWER = 8  # times: a neighbour is slow beside one that delivers so much faster
 LATE_SECONDS = 1.5
 LOST_SECONDS = 10.0  # after which an answer is not waited for at all
 
@@ -50,6 +52,7 @@ class _Neighbour:
     window: Window = field(default_factory=Window)
     questions: deque[_Question] = field(default_factory=deque)
     piece_bytes: int = MIN_BYTES  # on average, in its last answer
+    is_spent: bool = False  # it was found to offer only what quicker ones have
     patience: float = LOST_SECONDS
 
     @property
@@ -61,19 +64,20 @@ class Asker:
     def __init__(self, ports: Ports, download: TokenBucket, random: Random) -> None:
         self.lacking = Spans()
         self.unspread = Spans()  # fresh pieces that no neighbour has asked for yet
+        self.parcel_seconds = SHORTEST_SECONDS
         self._ports, self._download, self._random = ports, download, random
         self._neighbours: dict[str, _Neighbour] = {}
         self._unasked = Spans()
         self._unseen = Spans()  # of those, the ones that may be fresh
         self._unwritten = self._serial = 0
         self._review_at = -math.inf
+        self._arrived, self._first_arrival_at = 0, math.inf  # pieces
 
     @property
     def is_idle(self) -> bool:
         """Whether no neighbour has anything that it lacks."""
-        return not self._unwritten and not any(
-            neighbour.offers or neighbour.questions for neighbour in self._neighbours.values()
-        )
+        neighbours = self._neighbours.values()
+        return not self._unwritten and not any(n.offers and not n.is_late for n in neighbours)
 
     def meet(self, name: str, *, is_source: bool) -> None:
         self._neighbours[name] = _Neighbour(name, is_source)
@@ -105,6 +109,7 @@ class Asker:
     def hear_have(self, name: str, spans: list[Span]) -> None:
         neighbour = self._neighbours[name]
         neighbour.has.update(spans)
+        neighbour.is_spent = False
         neighbour.offers.update(self._unasked.among(spans))
         if neighbour.is_source:
             self._unseen.update(self._only_at_source(self._unasked.among(spans)))
@@ -123,12 +128,16 @@ class Asker:
             self._strike(self.lacking.among(came))
             self._unwritten += sum(len(piece.data) for piece in news)
             self._ports.write(news)
+            self._arrived += len(news)
+            self._first_arrival_at = min(self._first_arrival_at, now)
         if not neighbour.is_source:  # so that another's copy is tried, if this one is spoiled
             neighbour.has.subtract(came)
         if not neighbour.questions or neighbour.questions[0].ask.serial != answer.serial:
             return
         question, size = neighbour.questions.popleft(), sum(len(p.data) for p in answer.pieces)
-        neighbour.window.answered(question.size, size, question.at, now)
+        neighbour.window.answered(question.size, size, question.at, answer.heard_at, now)
+        most = min(MAX_PARCEL_BYTES, self._download.rate * BURST_SECONDS)
+        neighbour.window.fit(self.parcel_seconds, most)
         self._download.free_at += (size - question.size) / self._download.rate
         if came:
             neighbour.piece_bytes = max(1, size // len(answer.pieces))
@@ -155,34 +164,37 @@ class Asker:
         able = [
             neighbour
             for neighbour in self._neighbours.values()
-            if neighbour.offers and not (neighbour.is_source and holds_back and self._unseen)
+            if neighbour.window.has_room
+            and neighbour.offers
+            and not (neighbour.is_spent or (neighbour.is_source and holds_back and self._unseen))
         ]
-        while able := [n for n in able if n.window.used < n.window.size and not n.is_late]:
+        while able := [n for n in able if n.window.has_room and not n.is_late]:
             if self._unwritten >= MAX_UNWRITTEN_BYTES:
                 break
             if now < self._download.free_at:
                 return min(self._review_at, self._download.free_at)
             neighbour = min(able, key=lambda n: n.window.used / n.window.size)
-            if not self._ask(neighbour, now):
+            if not (self._ask(neighbour, now) and neighbour.offers):
                 able.remove(neighbour)
         return self._review_at
 
     def _ask(self, neighbour: _Neighbour, now: float) -> bool:
-        most = min(MAX_PARCEL_BYTES, self._download.rate * BURST_SECONDS)
-        size = max(MIN_BYTES, int(min(neighbour.window.size / ASKS_A_WINDOW, most)))
-        count = max(1, min(size // neighbour.piece_bytes, MAX_PARCEL_PIECES))
+        size = int(neighbour.window.parcel_bytes)
+        count = max(1, min(round(size / neighbour.piece_bytes), MAX_PARCEL_PIECES))
         least = SLOWER * neighbour.window.rate or math.inf
         quicker = [n for n in self._neighbours.values() if n.window.rate > least and not n.is_late]
         nearby = [other for other in quicker if not other.is_source]
         if fresh := count * (neighbour.is_source and bool(self._unseen)):
             spans = list(islice(self._unseen, AHEAD))
         elif not (spans := self._choose(neighbour, nearby, count)):
+            neighbour.is_spent = True
             return False
         self._serial = (self._serial + 1) % 2**32
         ask = Ask(self._serial, size, fresh, bool(quicker), spans)
         if not self._ports.send_control(neighbour.name, encode(ask)):
             return False
-        question = _Question(ask, now, max(MIN_BYTES, count * neighbour.piece_bytes))
+        asked = fresh or sum(end - start for start, end in spans)
+        question = _Question(ask, now, max(MIN_BYTES, asked * neighbour.piece_bytes))
         neighbour.questions.append(question)
         neighbour.window.used += question.size
         self._unwritten += question.size
@@ -196,9 +208,10 @@ class Asker:
     def _choose(self, neighbour: _Neighbour, nearby: list[_Neighbour], count: int) -> list[Span]:
         offers = neighbour.offers
         if nearby:
-            offers = Spans(islice(offers, AHEAD * DRAWS))
+            offers = Spans(islice(offers, 2 * AHEAD))
             for other in nearby:
-                offers.subtract(other.offers.among(offers) + other.awaits.among(offers))
+                spans = list(offers)
+                offers.subtract(other.offers.among(spans) + other.awaits.among(spans))
         starts = list(islice(chain.from_iterable(range(*s, count) for s in offers), AHEAD))
         if not starts:
             return []
@@ -208,12 +221,17 @@ class Asker:
         return first_of(offers.within(start, starts[-1] + count), count)
 
     def _review(self, now: float) -> None:
-        self._review_at, neighbours = now + QUEUE_SECONDS, self._neighbours.values()
+        self._review_at, neighbours = now + REVIEW_SECONDS, self._neighbours.values()
+        if self._arrived:
+            left = sum(end - start for start, end in self.lacking)
+            seconds = left * (now - self._first_arrival_at) / self._arrived * PARCEL_PART
+            self.parcel_seconds = min(max(seconds, SHORTEST_SECONDS), LONGEST_SECONDS)
         soonest = math.inf
         if not self._unasked:
             idle = (n.window.delay for n in neighbours if n.window.delay and not n.questions)
-            soonest = 2 * min(idle, default=math.inf) + QUEUE_SECONDS
+            soonest = 2 * min(idle, default=math.inf) + REVIEW_SECONDS
         for neighbour in neighbours:
+            neighbour.is_spent = False
             while neighbour.awaits_until and neighbour.awaits_until[0][0] < now:
                 neighbour.awaits.subtract(neighbour.awaits_until.popleft()[1])
             patience = min(soonest, LATE_SECONDS + 2 * neighbour.window.delay)

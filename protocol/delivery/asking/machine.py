@@ -16,8 +16,8 @@ from braidcast.protocol.delivery.pieces import News, Piece
 from braidcast.protocol.delivery.spans import Span, Spans
 from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire
 
-# Neighbours are told of new pieces in batches: after so long, or once there are so many.
-TELLING_SECONDS, TELLING_BYTES = 0.08, 1024 * 1024
+TELLING_BYTES = 4 * 1024 * 1024  # neighbours are told of so much at once, or of a parcel's time
+OPINION_SECONDS = 2.0  # for which it counts whether a neighbour found this node slow
 
 
 class Asking:
@@ -38,7 +38,7 @@ class Asking:
         self._untold_bytes, self._tell_at = 0, now
         self._neighbours: dict[str, bool] = {}  # and whether each is told of pieces
         self._uninformed: set[str] = set()  # those that must be told of all that is held
-        self._finds_slow: dict[str, bool] = {}
+        self._found_slow_at = self._found_quick_at = -math.inf
 
     def meet(self, neighbour: str, *, is_source: bool = False) -> None:
         self.asker.meet(neighbour, is_source=is_source)
@@ -56,7 +56,6 @@ class Asking:
         self._supplier.lose(neighbour)
         self._uninformed.discard(neighbour)
         self._neighbours.pop(neighbour, None)
-        self._finds_slow.pop(neighbour, None)
 
     def receive(self, neighbour: str, data: memoryview, now: float) -> None:
         """ProtocolError says why a message was dropped."""
@@ -67,8 +66,11 @@ class Asking:
         if isinstance(message, m.Answer):
             self.asker.hear_answer(neighbour, message, now)
         elif isinstance(message, m.Ask):
-            self._supplier.hear(neighbour, message)
-            self._finds_slow[neighbour] = message.slow
+            self._supplier.hear(neighbour, message, now)
+            if message.slow:
+                self._found_slow_at = now
+            else:
+                self._found_quick_at = now
             self.asker.unspread.subtract(message.spans)
         elif isinstance(message, m.Have):
             self.asker.hear_have(neighbour, message.spans)
@@ -93,8 +95,9 @@ class Asking:
             self._tell([n for n in told if self.asker.is_news(n, news)], news, now)
             if uninformed:
                 self._tell(sorted(uninformed), list(self._held), now)
-            self._untold, self._untold_bytes, self._tell_at = Spans(), 0, now + TELLING_SECONDS
-        is_bottleneck = bool(self._finds_slow) and all(self._finds_slow.values())
+            self._untold, self._untold_bytes = Spans(), 0
+            self._tell_at = now + self.asker.parcel_seconds
+        is_bottleneck = self._found_quick_at < now - OPINION_SECONDS < self._found_slow_at
         return min(
             self.asker.flush(now, is_bottleneck=is_bottleneck),
             self._supplier.flush(now),

@@ -1,5 +1,6 @@
 """What neighbours say to each other. A message is a byte for its kind, its fields, and spans."""
 
+import math
 import struct
 from collections.abc import Iterator
 from itertools import chain
@@ -36,6 +37,7 @@ class Answer(NamedTuple):
     """The first of the pieces that were asked for. None of them, if the sender cannot."""
 
     serial: int
+    heard_at: float  # when the question came, by the sender's clock
     pieces: list[Piece]
 
 
@@ -43,13 +45,13 @@ Message = Have | Coming | Ask | Answer
 
 _HAVE, _COMING, _ASK, _ANSWER = range(4)
 _ASK_FIELDS = struct.Struct(">IIH?")
-_SERIAL = struct.Struct(">I")
+_ANSWER_FIELDS = struct.Struct(">Id")
 _SPAN = struct.Struct(">QQ")
 
 
 def encode(message: Message) -> bytes:
     if isinstance(message, Answer):
-        start = bytes([_ANSWER]) + _SERIAL.pack(message.serial)
+        start = bytes([_ANSWER]) + _ANSWER_FIELDS.pack(*message[:-1])
         return b"".join([start, *pack_parcel(message.pieces)])
     spans = struct.pack(f">{2 * len(message.spans)}Q", *chain.from_iterable(message.spans))
     if isinstance(message, Ask):
@@ -66,7 +68,9 @@ def decode(data: memoryview) -> Message:
     try:
         kind, rest = data[0], data[1:]
         if kind == _ANSWER:
-            return Answer(_SERIAL.unpack_from(rest)[0], unpack_parcel(rest[_SERIAL.size :]))
+            serial, heard_at = _ANSWER_FIELDS.unpack_from(rest)
+            if math.isfinite(heard_at):
+                return Answer(serial, heard_at, unpack_parcel(rest[_ANSWER_FIELDS.size :]))
         if kind == _ASK:
             serial, size, fresh, slow = _ASK_FIELDS.unpack_from(rest)
             return Ask(serial, size, fresh, slow, _spans(rest[_ASK_FIELDS.size :]))

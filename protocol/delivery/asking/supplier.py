@@ -41,7 +41,7 @@ def _weight(piece: Piece) -> int:
 
 @dataclass(slots=True)
 class _Customer:
-    questions: deque[Ask] = field(default_factory=deque)
+    questions: deque[tuple[Ask, float]] = field(default_factory=deque)
     answers: deque[bytes] = field(default_factory=deque)
     is_reading: bool = False
 
@@ -56,11 +56,11 @@ class Supplier:
     def lose(self, name: str) -> None:
         self._customers.pop(name, None)
 
-    def hear(self, name: str, ask: Ask) -> None:
+    def hear(self, name: str, ask: Ask, now: float) -> None:
         questions = self._customers.setdefault(name, _Customer()).questions
         if len(questions) == MAX_QUESTIONS:
             raise ProtocolError("too many questions at a time")
-        questions.append(ask)
+        questions.append((ask, now))
 
     def flush(self, now: float) -> float:
         """Send what may go, to each in turn. Returns when to come back."""
@@ -83,24 +83,24 @@ class Supplier:
     def _prepare(self, customer: _Customer) -> None:
         """The next answer is read while this one is sent."""
         if customer.questions and not customer.is_reading and len(customer.answers) < 2:
-            ask = customer.questions.popleft()
+            ask, heard_at = customer.questions.popleft()
             spans = self._fresh(ask) if ask.fresh else ask.spans
             self._given.update(spans)
-            pieces = gather(self.recent.get, spans, ask.size)
-            if pieces or not spans:
-                self._answer(customer, ask, spans, pieces)
+
+            def answer(found: list[Piece]) -> None:
+                if ask.fresh and found:  # those that did not fit are still fresh
+                    self._given.subtract(spans)
+                    self._given.update(spans_of(piece.number for piece in found))
+                customer.is_reading = False
+                customer.answers.append(encode(Answer(ask.serial, heard_at, found)))
+
+            if (pieces := gather(self.recent.get, spans, ask.size)) or not spans:
+                answer(pieces)
             else:
                 customer.is_reading = True
-                self._ports.read(spans, ask.size, partial(self._answer, customer, ask, spans))
+                self._ports.read(spans, ask.size, answer)
 
     def _fresh(self, ask: Ask) -> list[Span]:
         fresh = Spans(ask.spans)
         fresh.subtract(self._given.among(ask.spans))
         return first_of(fresh, ask.fresh)
-
-    def _answer(self, customer: _Customer, ask: Ask, spans: list[Span], found: list[Piece]) -> None:
-        if ask.fresh and found:  # those that did not fit are still fresh
-            self._given.subtract(spans)
-            self._given.update(spans_of(piece.number for piece in found))
-        customer.is_reading = False
-        customer.answers.append(encode(Answer(ask.serial, found)))

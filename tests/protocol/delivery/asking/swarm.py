@@ -1,0 +1,222 @@
+"""Asking's machines on simulated lines and disks, with every fault as a method. Rates are in Mbit/s.
+
+Connections take turns on a line a segment at a time, which shares it about as TCP does.
+"""
+
+import heapq
+import itertools
+import math
+from collections import Counter, defaultdict, deque
+from dataclasses import dataclass, field
+from random import Random
+
+from braidcast.protocol.delivery.asking.machine import Asking
+from braidcast.protocol.delivery.pieces import Piece, Stock, gather
+
+SOURCE = "source"
+PIECE_BYTES = 32 * 1024
+SEGMENT_BYTES = 16 * 1024
+QUEUED_MESSAGES = 64
+
+_DATA, _SPOILED = bytes(PIECE_BYTES), b"!" * 32
+
+
+def sha256_of(number):
+    return number.to_bytes(32)
+
+
+class Shelf:
+    """A store whose digests are its pieces' numbers."""
+
+    def __init__(self, pieces, held=()):
+        self.stock, self.rotten, self.gone = Stock(), set(), set()
+        self.stock.want(0, pieces)
+        for span in held:
+            self.stock.hold(*span)
+
+    def read(self, number):
+        assert number in self.stock.held, "it was asked for what it never offered"
+        if number in self.gone:
+            return None
+        return Piece(number, _SPOILED if number in self.rotten else sha256_of(number), _DATA)
+
+    def write(self, piece):
+        assert piece.number in self.stock.lacking, "a piece was written twice"
+        is_right = piece.sha256 == sha256_of(piece.number)
+        (self.stock.hold if is_right else self.stock.want)(piece.number, piece.number + 1)
+
+
+@dataclass
+class Line:
+    rate: float = math.inf
+    busy_until: float = 0.0
+    carried: int = 0
+
+    def cross(self, size, now):
+        self.carried += size
+        self.busy_until = max(self.busy_until, now) + 8e-6 * size / self.rate
+        return self.busy_until
+
+
+@dataclass
+class Connection:
+    queue: deque = field(default_factory=deque)
+    is_down: bool = False
+
+
+class Node:
+    def __init__(self, swarm, name, shelf, up, down, limits):
+        self.name, self.shelf, self.up, self.down = name, shelf, Line(up), Line(down)
+        self.neighbours, self.finished_at = [], None
+        self.disk_seconds, self.hung, self.frozen = 0.0001, None, None
+        self._swarm, self._due, self._disk_free_at = swarm, math.inf, 0.0
+        rates = (rate * 1e6 / 8 for rate in limits)
+        self.asking = Asking(self, Random(swarm.random.random()), swarm.now, *rates)
+        self.asking.learn(shelf.stock.take_news(), [])
+
+    def send_control(self, neighbour, data):
+        return self._swarm.send(self.name, neighbour, "control", data)
+
+    def send_data(self, neighbour, data):
+        return self._swarm.send(self.name, neighbour, "data", data)
+
+    def read(self, spans, size, then):
+        self.on_disk(lambda: then(gather(self.shelf.read, spans, size)))
+
+    def write(self, pieces):
+        def job():
+            for piece in pieces:
+                self.shelf.write(piece)
+            self.asking.learn(self.shelf.stock.take_news(), pieces)
+            if not self.shelf.stock.lacking:
+                self.finished_at = self._swarm.now
+
+        self.on_disk(job)
+
+    def on_disk(self, job):
+        def unless_hung():
+            job() if self.hung is None else self.hung.append(job)
+
+        self._disk_free_at = max(self._disk_free_at, self._swarm.now) + self.disk_seconds
+        self._swarm.at(self._disk_free_at, self.do, unless_hung)
+
+    def do(self, action, *arguments):
+        if self.frozen is not None:
+            self.frozen.append((action, *arguments))
+            return
+        action(*arguments)
+        self._wake_at(self._swarm.now)
+
+    def _wake_at(self, deadline):
+        if deadline < self._due:
+            self._due = deadline
+            self._swarm.at(max(deadline, self._swarm.now) + 0.0002, self._flush, deadline)
+
+    def _flush(self, deadline):
+        if deadline == self._due:
+            self._due = math.inf
+            if self.frozen is None:
+                self._wake_at(self.asking.flush(self._swarm.now))
+
+
+class Swarm:
+    def __init__(self, pieces, *, up=math.inf, delay=0.0005, seed=0, limit=math.inf):
+        """`up` is the source's line, and `limit` its stated upload."""
+        self.pieces, self.delay, self.random, self.now = pieces, delay, Random(seed), 0.0
+        self.nodes, self.sites, self.trunks = {}, {}, defaultdict(Line)
+        self.sent = Counter()  # bytes, by tail and head
+        self._events, self._serials, self._connections = [], itertools.count(), {}
+        self.add(SOURCE, [], up=up, held=[(0, pieces)], limits=(limit, math.inf))
+
+    def add(self, name, neighbours=None, *, up=math.inf, down=math.inf, held=(), limits=None):
+        shelf, limits = Shelf(self.pieces, held), limits or (math.inf, math.inf)
+        neighbours = list(self.nodes) if neighbours is None else neighbours
+        node = self.nodes[name] = Node(self, name, shelf, up, down, limits)
+        node.finished_at = None if shelf.stock.lacking else self.now
+        for other in neighbours:
+            for u, v in ((name, other), (other, name)):
+                self.nodes[u].neighbours.append(v)
+                self.nodes[u].asking.meet(v, is_source=v == SOURCE)
+            self.connect(name, other)
+        return node
+
+    def connect(self, u, v):
+        """Afresh, so what was on its way is lost. The two ends hear of it a moment apart."""
+        for tail, head in ((u, v), (v, u)):
+            for lane in ("control", "data"):
+                self._connections[tail, head, lane] = Connection()
+            self.at(self.now + self.random.random() * self.delay, self._tell, tail, head)
+
+    def sever(self, u, v):
+        for (tail, head, _), connection in self._connections.items():
+            connection.is_down |= {tail, head} == {u, v}
+
+    def kill(self, name, *, told):
+        node = self.nodes.pop(name)
+        node.frozen = []
+        for other in filter(None, map(self.nodes.get, node.neighbours)):
+            other.neighbours.remove(name)
+            if told:
+                other.do(other.asking.lose, name)
+
+    def thaw(self, name):
+        node = self.nodes[name]
+        waiting, node.frozen = node.frozen or [], None
+        jobs, node.hung = node.hung or [], None
+        for work in (*((job,) for job in jobs), *waiting, (lambda: None,)):
+            node.do(*work)
+
+    def at(self, time, action, *arguments):
+        heapq.heappush(self._events, (time, next(self._serials), action, arguments))
+
+    def run(self, seconds, until=None):
+        """Until these nodes have everything, or all do. Returns whether they have."""
+        nodes, end = [self.nodes[name] for name in until or self.nodes], self.now + seconds
+        while waiting := next((node for node in nodes if node.finished_at is None), None):
+            while waiting.finished_at is None:
+                if not self._events or self._events[0][0] > end:
+                    self.now = end
+                    return False
+                self.now, _, action, arguments = heapq.heappop(self._events)
+                action(*arguments)
+        return True
+
+    def seconds_at(self, rate):
+        return 8e-6 * self.pieces * PIECE_BYTES / rate
+
+    def copies(self, size):
+        return size / (self.pieces * PIECE_BYTES)
+
+    def send(self, tail, head, lane, data):
+        connection = self._connections[tail, head, lane]
+        if len(connection.queue) == QUEUED_MESSAGES:
+            return False
+        self.sent[tail, head] += len(data)
+        connection.queue.append(data)
+        if len(connection.queue) == 1:
+            self._carry((tail, head, lane), connection, 0)
+        return True
+
+    def _carry(self, way, connection, offset):
+        tail, head, _ = way
+        if connection is not self._connections[way] or not {tail, head} <= self.nodes.keys():
+            return
+        while connection.queue and offset >= len(connection.queue[0]):
+            offset -= len(connection.queue[0])
+            self.at(self.now + self.delay, self._arrive, way, connection, connection.queue.popleft())
+        if connection.queue:
+            size = min(SEGMENT_BYTES, sum(map(len, connection.queue)) - offset)
+            sites = self.sites.get(tail), self.sites.get(head)
+            lines = [self.nodes[tail].up, self.nodes[head].down]
+            lines += [self.trunks[sites]] * (sites[0] != sites[1])
+            done = max(line.cross(size, self.now) for line in lines)
+            self.at(done, self._carry, way, connection, offset + size)
+
+    def _arrive(self, way, connection, data):
+        node = self.nodes.get(way[1])
+        if node and connection is self._connections[way] and not connection.is_down:
+            node.do(lambda: node.asking.receive(way[0], memoryview(data), self.now))
+
+    def _tell(self, name, other):
+        if node := self.nodes.get(name):
+            node.do(lambda: other in node.neighbours and node.asking.reconnected(other))
