@@ -19,7 +19,7 @@ from braidcast.files.partials import FOLDER_FLAGS, Partials, remove_expired
 FEW_ENTRIES = 32  # up to so many are flushed one by one, which waits for nobody else's data
 COMPARED_BYTES = 1024 * 1024
 # Data is flushed as it comes, so that the last flush is short, also on a slow disk.
-FLUSH_BYTES, MAX_UNFLUSHED_BYTES = 8 * 1024 * 1024, 128 * 1024 * 1024
+FLUSH_BYTES, MAX_UNFLUSHED_BYTES = 32 * 1024 * 1024, 128 * 1024 * 1024
 CACHED_BYTES = 64 * 1024 * 1024  # behind what is being written, for neighbours that lag a little
 
 _READ_FLAGS = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK

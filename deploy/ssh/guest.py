@@ -103,7 +103,7 @@ class Guest:
             receiver, self._needed_from = self._receiver, self._receiver.needed_from
             report = Report(
                 receiver.contents.size if receiver.contents else 0,
-                receiver.steps,
+                receiver.steps + exchange.links.arriving_bytes(),
                 self._needed_from,
                 exchange.asking.asker.is_idle and not self._finishing,
                 exchange.worker.busy_seconds,

@@ -7,6 +7,7 @@ from typing import Protocol
 import zmq
 
 from braidcast.node.data.seal import Seal
+from braidcast.node.data.tcp import Tcp
 from braidcast.node.sockets import MORE, NOBLOCK, Watched
 from braidcast.protocol.delivery.pieces import MAX_PARCEL_BYTES
 
@@ -24,6 +25,7 @@ class Connection:
     neighbour: str
     lane: int
     seal: Seal
+    tcp: Tcp
     socket: zmq.Socket[bytes]
     watched: Watched
     route: bytes | None  # at the listener's socket, which all callers share

@@ -10,7 +10,8 @@ import zmq
 
 from braidcast.node.data.connection import HANDSHAKE_SECONDS, Connection, Owner, prepared
 from braidcast.node.data.seal import Call
-from braidcast.node.sockets import NOBLOCK, Context, Watched
+from braidcast.node.data.tcp import Tcp
+from braidcast.node.sockets import NOBLOCK, SRCFD, Context, Watched
 from braidcast.protocol.errors import ProtocolError
 
 CONNECT_SECONDS = 2.5  # a round trip of a second, and one lost packet
@@ -126,7 +127,7 @@ class _Attempt:
         frame, connection = self._socket.recv(NOBLOCK, copy=False), self.connection
         try:
             if not connection:
-                self._confirm(frame.bytes)
+                self._confirm(frame.bytes, Tcp(int(frame.get(SRCFD))))
                 return
             data = connection.seal.open(frame.buffer)
         except ProtocolError:
@@ -134,8 +135,8 @@ class _Attempt:
         else:
             self._owner.received(connection, data)
 
-    def _confirm(self, reply: bytes) -> None:
-        ends = self._socket, self._watched[0], None, self._end
+    def _confirm(self, reply: bytes, tcp: Tcp) -> None:
+        ends = tcp, self._socket, self._watched[0], None, self._end
         connection = Connection(self._neighbour, self._lane, self._call.conclude(reply), *ends)
         if connection.send(b""):
             self.connection = connection

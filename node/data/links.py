@@ -71,6 +71,11 @@ class Links:
     def is_connected(self, neighbour: str) -> bool:
         return neighbour in self._links and all(self._links[neighbour].connections)
 
+    def arriving_bytes(self) -> int:
+        """It changes with each segment of data, also where a whole frame takes minutes."""
+        connections = (c for link in self._links.values() for c in link.connections[DATA])
+        return sum(connection.tcp.info().received for connection in connections)
+
     def send_control(self, neighbour: str, data: bytes) -> bool:
         return self._send(neighbour, CONTROL, data)
 
@@ -89,6 +94,7 @@ class Links:
         if not (link := self._links.get(connection.neighbour)):
             connection.on_broken()
             return
+        connection.tcp.suit_a_site()
         link.connections[connection.lane].append(connection)
         link.dialers[connection.lane].rest()
         self._on_change(connection.neighbour)

@@ -10,7 +10,8 @@ import zmq
 
 from braidcast.node.data import seal
 from braidcast.node.data.connection import LANES, Connection, Owner, prepared
-from braidcast.node.sockets import MORE, NOBLOCK, Context, Watched
+from braidcast.node.data.tcp import Tcp
+from braidcast.node.sockets import MORE, NOBLOCK, SRCFD, Context, Watched
 from braidcast.protocol.errors import VERSION, ProtocolError
 
 REMEMBERED_GREETINGS = 65536
@@ -82,7 +83,8 @@ class Listener:
             frame = self._router.recv(NOBLOCK, copy=False)
         try:
             if not (connection := self._connections.get(route)):
-                self._answer(route, bytes.fromhex(str(frame.get("User-Id"))))
+                said = bytes.fromhex(str(frame.get("User-Id")))
+                self._answer(route, said, Tcp(int(frame.get(SRCFD))))
                 return
             data = connection.seal.open(frame.buffer)
         except (ProtocolError, zmq.ZMQError):
@@ -94,7 +96,7 @@ class Listener:
         else:
             self._owner.received(connection, data)
 
-    def _answer(self, route: bytes, said: bytes) -> None:
+    def _answer(self, route: bytes, said: bytes, tcp: Tcp) -> None:
         greeting = seal.Greeting.parse(said)
         if self._greetings.get(said, True) or not greeting or greeting.label not in self._callers:
             raise ProtocolError("a frame on a connection that was given up")
@@ -103,7 +105,7 @@ class Listener:
         keys, reply = seal.accept(secret, greeting)
         self._router.send(route, MORE)
         self._router.send(reply, NOBLOCK)
-        drop = partial(self.drop, route)
-        connection = Connection(name, greeting.lane, keys, self._router, self._reading, route, drop)
+        ends = tcp, self._router, self._reading, route, partial(self.drop, route)
+        connection = Connection(name, greeting.lane, keys, *ends)
         self._connections[route] = connection
         self._unconfirmed.add(connection)

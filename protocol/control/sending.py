@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, Strict
+from pydantic import Field
 
 from braidcast.protocol.delivery.members import Standing
 from braidcast.protocol.schema import Amount, Count, Model

@@ -181,7 +181,7 @@ def test_an_operator_names_the_version_of_an_old_source(cli, pair):
         with ThreadPoolExecutor() as thread:
             thread.submit(answer, router)
             result = cli("status", pair.operator, "--timeout", 30)
-    assert "source S has the wrong version: the peer speaks 1, this is 2" in result.stderr
+    assert "source S has the wrong version: the peer speaks 1, this is 3" in result.stderr
 
 
 def test_a_name_is_tried_at_each_address_and_a_slow_resolver_holds_nothing_up(

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from braidcast.deploy.simulator.simulation import Simulator
-from braidcast.protocol.errors import ProtocolError, VERSION
 from braidcast.protocol import wire
+from braidcast.protocol.errors import VERSION, ProtocolError
 from braidcast.protocol.frames import Frame
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import COORDINATOR

@@ -70,6 +70,7 @@ class Asker:
         self._unasked = Spans()
         self._unseen = Spans()  # of those, the ones that may be fresh
         self._unwritten = self._serial = 0
+        self._writes: deque[float] = deque()  # when each that is not done was handed over
         self._review_at = -math.inf
         self._arrived, self._first_arrival_at = 0, math.inf  # pieces
 
@@ -99,7 +100,9 @@ class Asker:
         return self._neighbours[name].has.among(spans) != spans
 
     def learn(self, news: News, written: Sequence[Piece]) -> None:
-        self._unwritten -= sum(len(piece.data) for piece in written)
+        if written:
+            self._unwritten -= sum(len(piece.data) for piece in written)
+            self._writes.popleft()
         self._strike(self.lacking.among(news.settled))
         if lacking := list(news.lacking):
             self.lacking.update(lacking)
@@ -127,6 +130,7 @@ class Asker:
         if news := [piece for piece in answer.pieces if piece.number in self.lacking]:
             self._strike(self.lacking.among(came))
             self._unwritten += sum(len(piece.data) for piece in news)
+            self._writes.append(now)
             self._ports.write(news)
             self._arrived += len(news)
             self._first_arrival_at = min(self._first_arrival_at, now)
@@ -160,6 +164,8 @@ class Asker:
             return math.inf
         if now >= self._review_at:
             self._review(now)
+        if self._writes and now > self._writes[0] + LATE_SECONDS / 2:
+            return self._review_at  # what it took now would be stuck here
         holds_back = is_bottleneck and bool(self.unspread)
         able = [
             neighbour

@@ -7,7 +7,6 @@ to a slow one. A piece is read only when its connection is about to have room.
 import math
 from collections import OrderedDict, deque
 from dataclasses import dataclass, field
-from functools import partial
 
 from braidcast.protocol.delivery.asking.messages import Answer, Ask, encode
 from braidcast.protocol.delivery.asking.ports import Ports

@@ -5,10 +5,10 @@ from random import Random
 import pytest
 
 from braidcast.coding.generation import Generation
-from braidcast.protocol.errors import ProtocolError
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.network.errors import RunError
 from braidcast.protocol.delivery import messages as m
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.measuring.messages import CODEC
 from braidcast.protocol.terms import LinkChange
 from tests.helpers import multicast_of

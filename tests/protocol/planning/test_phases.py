@@ -6,8 +6,8 @@ from random import Random
 import networkx as nx
 import pytest
 
-from braidcast.protocol.planning.local.cycles import Cycles
 from braidcast.protocol.errors import ProtocolError
+from braidcast.protocol.planning.local.cycles import Cycles
 from braidcast.protocol.planning.local.maxflow import FAR, MaxFlow
 from braidcast.protocol.planning.local.termination import Termination
 from braidcast.protocol.planning.messages import Ack, Pushes

@@ -1,6 +1,6 @@
 """Seeded faults while nodes ask for pieces.
 
-Every node that lives must end with every piece, whoever else stays hung, frozen or cut off. No piece
+Every node that lives must end with every piece, whoever stays hung, frozen or cut off. No piece
 may be written twice, and none may be read that was not offered.
 
 python -m tests.protocol.delivery.asking.fault_runs --seeds 2000
@@ -31,7 +31,10 @@ def join(swarm, random, name):
 
 def strike(swarm, random, fault, name):
     node = swarm.nodes[name]
-    other, held = random.choice(node.neighbours), [n for s in node.shelf.stock.held for n in range(*s)]
+    other, held = (
+        random.choice(node.neighbours),
+        [n for s in node.shelf.stock.held for n in range(*s)],
+    )
     if fault == "reconnect":
         swarm.connect(name, other)
     elif fault == "sever":

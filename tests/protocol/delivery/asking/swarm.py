@@ -1,6 +1,6 @@
-"""Asking's machines on simulated lines and disks, with every fault as a method. Rates are in Mbit/s.
+"""Asking's machines on simulated lines and disks, with every fault as a method.
 
-Connections take turns on a line a segment at a time, which shares it about as TCP does.
+Rates are in Mbit/s. Connections take turns on a line, which shares it about as TCP does.
 """
 
 import heapq
@@ -203,7 +203,9 @@ class Swarm:
             return
         while connection.queue and offset >= len(connection.queue[0]):
             offset -= len(connection.queue[0])
-            self.at(self.now + self.delay, self._arrive, way, connection, connection.queue.popleft())
+            self.at(
+                self.now + self.delay, self._arrive, way, connection, connection.queue.popleft()
+            )
         if connection.queue:
             size = min(SEGMENT_BYTES, sum(map(len, connection.queue)) - offset)
             sites = self.sites.get(tail), self.sites.get(head)
