@@ -1,25 +1,25 @@
 """Matrices over GF(2^8), with the polynomial x^8 + x^4 + x^3 + x^2 + 1. Addition is XOR.
 
-There are two back ends for the product, which give the same bytes: Intel's ISA-L where its shared
-library is installed, and NumPy otherwise. Rows may be strided, but each row must be contiguous.
+There are two back ends for the product, which give the same bytes: Intel's ISA-L where it can be
+found, and NumPy otherwise. Rows may be strided, but each row must be contiguous.
 """
 
 import ctypes
 import os
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from braidcast.coding.isal import TABLE_BYTES, Library, libraries
 from braidcast.network.errors import InputError
 
 Matrix = NDArray[np.uint8]
 
 POLYNOMIAL = 0x11D
-LIBRARIES = ("libisal.so.2", "libisal.2.dylib", "/opt/homebrew/lib/libisal.2.dylib")
 _POINTER_BYTES = ctypes.sizeof(ctypes.c_void_p)
 
 
@@ -51,35 +51,45 @@ def backend() -> Backend:
         raise InputError(f"BRAIDCAST_FIELD should be isal or numpy, not {wanted!r}")
     found = NUMPY if wanted == "numpy" else isal()
     if wanted == "isal" and not found:
-        raise InputError("BRAIDCAST_FIELD is isal, but ISA-L (libisal2) is not installed")
+        raise InputError(
+            "BRAIDCAST_FIELD is isal, but ISA-L (pyeclib or libisal2) is not installed"
+        )
     return found or NUMPY
 
 
 def isal() -> Backend | None:
-    for name in LIBRARIES:
-        try:
-            library = ctypes.CDLL(name)
-        except OSError:
-            continue
-        init_tables, encode = library.ec_init_tables, library.ec_encode_data
-        init_tables.argtypes = [ctypes.c_int] * 2 + [ctypes.c_void_p] * 2
-        encode.argtypes = [ctypes.c_int] * 3 + [ctypes.c_void_p] * 3
-        init_tables.restype = encode.restype = None
-        break
-    else:
-        return None
+    """The first library whose products are right."""
+    found = (Backend("ISA-L", partial(_multiply_isal, library)) for library in libraries())
+    return next(filter(_is_right, found), None)
 
-    def multiply(left: Matrix, right: Matrix, out: Matrix) -> None:
-        rows, inner, width = _check_shapes(left, right, out)
-        if not (rows and inner and width):
-            out[:] = 0
-            return
-        tables = np.empty(32 * rows * inner, np.uint8)
-        address = _address(tables)
-        init_tables(inner, rows, left.tobytes(), address)
-        encode(width, inner, rows, address, _row_addresses(right), _row_addresses(out))
 
-    return Backend("ISA-L", multiply)
+def _is_right(candidate: Backend) -> bool:
+    """Tries every coefficient, and the kernel for each number of rows, on rows of an odd width."""
+    every = (np.arange(13 * 257) * 167).astype(np.uint8)
+    right = every.reshape(13, 257)
+    for rows in range(1, 8):
+        left = every[13 * rows * (rows - 1) // 2 :][: 13 * rows].reshape(rows, 13)
+        out = np.zeros((rows, 257), np.uint8)
+        candidate.multiply(left, right, out)
+        if (out != _look_up(left, right)).any():
+            return False
+    return True
+
+
+def _look_up(left: Matrix, right: Matrix) -> Matrix:
+    product: Matrix = np.bitwise_xor.reduce(PRODUCT[left[:, :, None], right], axis=1)
+    return product
+
+
+def _multiply_isal(library: Library, left: Matrix, right: Matrix, out: Matrix) -> None:
+    rows, inner, width = _check_shapes(left, right, out)
+    if not (rows and inner and width):
+        out[:] = 0
+        return
+    tables = np.empty(TABLE_BYTES * rows * inner, np.uint8)
+    address = _address(tables)
+    library.init_tables(inner, rows, left.tobytes(), address)
+    library.encode(width, inner, rows, address, _row_addresses(right), _row_addresses(out))
 
 
 def _address(matrix: Matrix) -> int:
@@ -114,7 +124,7 @@ def _multiply_numpy(left: Matrix, right: Matrix, out: Matrix) -> None:
     """Horner's rule on the coefficients' bits: eight XOR sums, eight bytes at a time."""
     rows, inner, width = _check_shapes(left, right, out)
     if rows * inner * width < 30_000:
-        out[:] = np.bitwise_xor.reduce(PRODUCT[left[:, :, None], right], axis=1)
+        out[:] = _look_up(left, right)
         return
     groups = -(-inner // 4)
     padded = np.zeros((4 * groups, -(-width // 8) * 8), np.uint8)

@@ -4,10 +4,6 @@ FROM python:3.11-slim
 ENV PIP_NO_CACHE_DIR=1 PIP_DISABLE_PIP_VERSION_CHECK=1 PIP_ROOT_USER_ACTION=ignore \
     PYTHONUNBUFFERED=1
 
-# ISA-L does the arithmetic of network coding.
-RUN dpkg -s libisal2 >/dev/null 2>&1 || { apt-get update \
-    && apt-get install -y --no-install-recommends libisal2 && rm -rf /var/lib/apt/lists/*; }
-
 RUN useradd --uid 10001 --no-create-home --home-dir /data braidcast \
     && install -d -o braidcast -g braidcast -m 700 /data
 

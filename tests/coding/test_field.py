@@ -12,7 +12,7 @@ from braidcast.coding.generation import Coder
 from braidcast.network.errors import InputError
 
 ISAL = field.isal()
-no_isal = pytest.mark.skipif(ISAL is None, reason="ISA-L (libisal2) is not installed")
+no_isal = pytest.mark.skipif(ISAL is None, reason="ISA-L is not installed")
 backends = pytest.mark.parametrize(
     "backend", [pytest.param(field.NUMPY, id="numpy"), pytest.param(ISAL, id="isal", marks=no_isal)]
 )
@@ -154,7 +154,7 @@ def test_choosing_a_back_end(monkeypatch):
     monkeypatch.setenv("BRAIDCAST_FIELD", "numpy")
     assert field.backend.__wrapped__() is field.NUMPY
     monkeypatch.setenv("BRAIDCAST_FIELD", "")
-    monkeypatch.setattr(field, "LIBRARIES", ["libnothing.so"])
+    monkeypatch.setattr(field, "libraries", list)
     assert field.backend.__wrapped__() is field.NUMPY
     monkeypatch.setenv("BRAIDCAST_FIELD", "isal")
     with pytest.raises(InputError, match="not installed"):
