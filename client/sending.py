@@ -50,4 +50,5 @@ def delivery_of(
         unit=carried.unit,
         replanned=carried.replanned,
         link_bytes=links,
+        finished={r.name: r.seconds for r in carried.receivers if r.stored},
     )

@@ -84,8 +84,8 @@ async def launch_and_send(
                 lambda name, reply: Incoming(into.resolve() / file_name(name), reply),
                 with_total(stream, sending),
             )
-        nodes = simulator.nodes.items()
-        links = {(u, v): n for u, node in nodes for v, n in node.transfer_bytes.items() if n}
+        sent = {name: host.delivery.bytes_sent for name, host in simulator.hosts.items()}
+        links = {(u, v): size for u in sent for v, size in sent[u].items() if size}
         return plan, delivery_of(sender, stream, carried, links)
     source = multicast.network.names[multicast.source]
     async with local_network(multicast, settings, coordinator=coordinator, into=into) as network:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from braidcast.files.arrivals import Arrivals
-from braidcast.files.listing import Place
+from braidcast.files.listing import Extent
 from braidcast.files.manifest import Manifest
 from braidcast.files.numbering import (
     DIGEST_BYTES,
@@ -135,7 +135,7 @@ class Contents:
         if start >= PIPES:
             self._stock.settle(*digests_for(start, end))
 
-    def _compare(self, number: int, place: Place, sha256: bytes) -> None:
+    def _compare(self, number: int, place: Extent, sha256: bytes) -> None:
         index = place.entry
         self.unchecked.remove(number, number + 1)
         if sha256 == WITHDRAWN:  # the piece itself says why
@@ -159,14 +159,14 @@ class Contents:
         else:
             self._stock.want(number, number + 1)
 
-    def _write(self, piece: Piece, place: Place) -> None:
+    def _write(self, piece: Piece, place: Extent) -> None:
         if piece.data:
             self._disk.write(place.entry, place.offset, piece.data)
             self._release(place.entry, len(piece.data))
         self.fetched.add(piece.number, piece.number + 1)
         self._settle(piece.number, place, len(piece.data), piece.sha256)
 
-    def _settle(self, number: int, place: Place, size: int, sha256: bytes) -> None:
+    def _settle(self, number: int, place: Extent, size: int, sha256: bytes) -> None:
         self._digests[number] = sha256
         self._stock.hold(number, number + 1)
         self.size += size
@@ -203,7 +203,7 @@ class Contents:
         self._disk.write(place.entry, place.offset, data)
 
 
-def _matching(read: Callable[[int, int, int], bytes], place: Place, sha256: bytes) -> int | None:
+def _matching(read: Callable[[int, int, int], bytes], place: Extent, sha256: bytes) -> int | None:
     """The size of what is there, if it has this digest."""
     with suppress(OSError):
         if digest(data := read(*place)) == sha256:

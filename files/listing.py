@@ -44,7 +44,7 @@ class Entry(NamedTuple):
         return min(MAX_PIECE_BYTES, max(MIN_PIECE_BYTES, fitting))
 
 
-class Place(NamedTuple):
+class Extent(NamedTuple):
     entry: int
     offset: int
     size: int  # in a pipe, at most
@@ -100,15 +100,15 @@ class Listing:
             return PIPES + index * PIPE_ROOM, PIPES + (index + 1) * PIPE_ROOM
         return self._starts[index], self._starts[index + 1]
 
-    def place(self, number: int) -> Place:
+    def place(self, number: int) -> Extent:
         if number >= PIPES:
             index, count = divmod(number - PIPES, PIPE_ROOM)
-            return Place(index, count * PIPE_PIECE_BYTES, PIPE_PIECE_BYTES)
+            return Extent(index, count * PIPE_PIECE_BYTES, PIPE_PIECE_BYTES)
         index = bisect_right(self._starts, number) - 1
         entry = self.entries[index]
         step = entry.piece_bytes
         offset = (number - self._starts[index]) * step
-        return Place(index, offset, min(step, entry.size - offset))
+        return Extent(index, offset, min(step, entry.size - offset))
 
     def bytes_in(self, spans: Iterable[Span]) -> int:
         """Of the files' pieces among these."""

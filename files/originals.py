@@ -10,9 +10,9 @@ from braidcast.files.listing import (
     PERMISSIONS,
     TOP,
     Entry,
+    Extent,
     Kind,
     Listing,
-    Place,
     check_count,
     check_name,
     is_reserved,
@@ -60,7 +60,7 @@ class Originals:
         if not self.listing.entries:
             raise InputError(f"cannot send {self.skipped[0]}" if paths else "nothing to send")
 
-    def read(self, place: Place) -> bytes:
+    def read(self, place: Extent) -> bytes:
         entry = self.listing.entries[place.entry]
         try:
             descriptor = self._descriptor(place.entry)

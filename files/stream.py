@@ -38,9 +38,9 @@ from braidcast.files.numbering import (
 from braidcast.files.receiver import Receiver
 from braidcast.files.sender import Sender
 from braidcast.protocol.delivery import pieces
+from braidcast.protocol.delivery.coded.stream import Reply
 from braidcast.protocol.delivery.pieces import MAX_PARCEL_BYTES, Piece, Refusal
 from braidcast.protocol.delivery.spans import Span, Spans, spans_of
-from braidcast.protocol.delivery.stream import Reply
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.schema import Count
 
@@ -198,6 +198,9 @@ class Incoming:
         ):
             self._unchecked, edges = unchecked, [0, *(edge for span in lacking for edge in span)]
             self._reply(encode_reply(Needs([b - a for a, b in pairwise(edges)], unchecked)))
+
+    def count_steps(self) -> int:
+        return self._receiver.steps
 
     def finish(self) -> None:
         self._reply(encode_reply(self._receiver.finish()))

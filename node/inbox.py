@@ -8,10 +8,9 @@ from pathlib import Path
 
 from braidcast.files.stream import Incoming
 from braidcast.node.log import log
+from braidcast.protocol.delivery.coded.packets import Packets
+from braidcast.protocol.delivery.coded.receiving import Receiving
 from braidcast.protocol.delivery.pieces import Refusal
-from braidcast.protocol.delivery.ports import Packets
-from braidcast.protocol.delivery.receiving import Receiving
-from braidcast.protocol.delivery.stream import Consumer
 
 
 class Inbox:
@@ -20,7 +19,7 @@ class Inbox:
     ) -> None:
         """The worker has one thread, so one transfer is closed before the next is opened."""
         self._folder, self._receiving, self._changed = folder, receiving, changed
-        self._consumer: Consumer | None = None
+        self._consumer: Incoming | None = None
         self._closed = False  # from then on, what is queued does nothing
         self._loop = asyncio.get_running_loop()
         self._worker = worker
@@ -42,6 +41,7 @@ class Inbox:
             return
         try:
             self._consumer = self._consumer or Incoming(self._folder, self._reply)
+            receiving.count_steps = self._consumer.count_steps
             if packets is None:
                 self._consumer.finish()
             for piece in packets.decode() if packets else ():

@@ -2,7 +2,6 @@
 
 import asyncio
 import importlib
-import math
 import os
 import time
 from collections.abc import Callable, Sequence
@@ -14,25 +13,24 @@ from typing import TYPE_CHECKING, Protocol
 
 from braidcast.files.partials import remove_expired
 from braidcast.network.units import bits_per_unit
+from braidcast.node.alarm import Alarm
 from braidcast.node.config import NodeConfig
 from braidcast.node.log import log
 from braidcast.node.memory import keep_freed_memory
-from braidcast.node.processor import processor_time
 from braidcast.protocol.control.sending import Send, Sending
-from braidcast.protocol.delivery.machine import SourceDelivery
-from braidcast.protocol.delivery.messages import Buffer
-from braidcast.protocol.delivery.ports import Coder, Connections, Packets
-from braidcast.protocol.delivery.source import SourceTransfer
-from braidcast.protocol.delivery.transfer import Host, Transfer
+from braidcast.protocol.delivery.coded import messages
+from braidcast.protocol.delivery.coded.packets import Arithmetic, Packets
+from braidcast.protocol.delivery.coded.source import SourceTransfer
+from braidcast.protocol.delivery.coded.transfer import Setting, Transfer
+from braidcast.protocol.delivery.machine import SourceDeliveryMachine, new_delivery
+from braidcast.protocol.delivery.pieces import Buffer
 from braidcast.protocol.machine import NodeMachine
-from braidcast.protocol.measuring.machine import Measuring
-from braidcast.protocol.measuring.messages import CODEC
+from braidcast.protocol.rate.ports import Connections
 
 if TYPE_CHECKING:
     from braidcast.node.inbox import Inbox
 
 TIDY_SECONDS = 3600
-TIMER_SECONDS = 0.001  # timers count whole milliseconds, and an early one finds nothing to do
 
 
 def load_data_path() -> None:
@@ -40,7 +38,7 @@ def load_data_path() -> None:
     for module in ("coding.generation", "node.inbox"):
         importlib.import_module(f"braidcast.{module}")
     importlib.import_module("braidcast.coding.field").backend()
-    CODEC.prepare()
+    messages.adapters()
     keep_freed_memory()
 
 
@@ -50,22 +48,20 @@ def check_field() -> None:
         importlib.import_module("braidcast.coding.field").backend()
 
 
-class Node(Connections, Protocol):
+class Owner(Connections, Protocol):
     def flush_data(self) -> None: ...
 
 
 class Transfers:
-    def __init__(self, config: NodeConfig, machine: NodeMachine, inbox: Path, node: Node) -> None:
+    def __init__(self, config: NodeConfig, machine: NodeMachine, inbox: Path, node: Owner) -> None:
         per_unit, timeout = bits_per_unit(config.unit) / 8, config.timing.timeout
-        host = Host(machine, node, _LateCoder(), per_unit, timeout, config.measure, Random())
-        self._measuring, self._node = Measuring(host, processor_time), node
-        self._delivery = self._measuring.delivery
+        host = Setting(machine, node, _LateCoder(), per_unit, timeout, config.measure, Random())
+        self._delivery, self._node = new_delivery(host), node
         self._folder = inbox
         self._open: Transfer | None = None
         self._inbox: Inbox | None = None
         self._loop = asyncio.get_running_loop()
-        self._timer: asyncio.TimerHandle | None = None
-        self._due = math.inf
+        self._alarm = Alarm(node.flush_data)
         self._disk = ThreadPoolExecutor(1)
         self._tidy()
 
@@ -74,14 +70,13 @@ class Transfers:
         self._disk.submit(load_data_path)
 
     def receive(self, neighbour: str, data: memoryview) -> None:
-        self._measuring.receive(neighbour, data, time.monotonic())
+        self._delivery.receive(neighbour, data, time.monotonic())
 
     def charge(self, neighbour: str, size: int, *, sent: bool) -> None:
-        self._measuring.note_control(neighbour, size, sent=sent)
+        self._delivery.note_control(neighbour, size, sent=sent)
 
     def flush(self) -> None:
-        now = time.monotonic()
-        deadline, transfer = self._measuring.flush(now), self._delivery.transfer
+        deadline, transfer = self._delivery.flush(time.monotonic()), self._delivery.transfer
         if self._open and (self._open is not transfer or self._open.closed):
             self._conclude(self._open)
         if transfer and not transfer.closed:
@@ -94,15 +89,10 @@ class Transfers:
                         self._folder, transfer.receiving, self._disk, self._node.flush_data
                     )
                 self._inbox.take()
-        if deadline < self._due:
-            if self._timer:
-                self._timer.cancel()
-            wait = deadline - now + TIMER_SECONDS if deadline > now else 0
-            self._due, self._timer = deadline, self._loop.call_later(wait, self._ring)
+        self._alarm.set(deadline)
 
     def close(self) -> None:
-        if self._timer:
-            self._timer.cancel()
+        self._alarm.cancel()
         if self._inbox:
             self._inbox.close()
         self._disk.shutdown()
@@ -111,10 +101,6 @@ class Transfers:
         if self._folder.exists():
             self._disk.submit(remove_expired, self._folder)
         self._loop.call_later(TIDY_SECONDS, self._tidy)
-
-    def _ring(self) -> None:
-        self._timer, self._due = None, math.inf
-        self._node.flush_data()
 
     def _conclude(self, transfer: Transfer) -> None:
         if self._inbox:
@@ -127,7 +113,7 @@ class Transfers:
 
 
 class SourceTransfers(Transfers):
-    _delivery: SourceDelivery
+    _delivery: SourceDeliveryMachine
 
     def take(self, data: memoryview) -> None:
         self._delivery.take(data, time.monotonic())
@@ -140,14 +126,10 @@ class _LateCoder:
     """It loads NumPy on first use."""
 
     @cached_property
-    def _coder(self) -> Coder:
+    def _coder(self) -> Arithmetic:
         from braidcast.coding import generation
 
         return generation.Coder(Random())
-
-    @property
-    def speed(self) -> float:
-        return self._coder.speed
 
     def empty(self, size: int, packet_bytes: int, *, decoding: bool) -> Packets:
         return self._coder.empty(size, packet_bytes, decoding=decoding)

@@ -9,7 +9,8 @@ With Table I of the paper open, start at `planning/algorithm.py`, which holds it
         tree, termination           broadcasts, sums, and knowing that a phase has ended
         shares, maxflow, routing    the three steps
       epochs, changeover          planning again after a change; the plan that data follows
-    delivery/     step 4: which coded packets go along which arc, and when. Start at `machine.py`
+    delivery/     pieces to every receiver: by asking, or by the plan and coding, which is step 4
+    rate/         what an arc may send now, and what it has been seen to carry
     control/      what an operator asks, and is told
 
 The files at the top make a node of these, for its whole life.
@@ -17,5 +18,5 @@ The files at the top make a node of these, for its whole life.
     machine, source, coordinator    frames and ticks go in; frames and events come out
     channel                         a link that repeats what is lost, and notices silence
     terms                           a node's links and limits, and changes to them
-    frames, schema, wire            what is said, and its bytes
+    frames, schema, wire, errors    what is said, and its bytes
 """

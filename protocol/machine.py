@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from random import Random
+from typing import Protocol
 
 from braidcast.protocol import events as e
 from braidcast.protocol import wire
@@ -27,6 +28,21 @@ from braidcast.protocol.terms import (
 IMPOSSIBLE = (ProtocolError, LookupError, ValueError, ArithmeticError)
 
 
+class Carrier(Protocol):
+    """What an operator may ask of the part of a node that sends data."""
+
+    @property
+    def carrying(self) -> bool: ...
+
+    @property
+    def bytes_sent(self) -> Mapping[str, int]: ...
+
+    @property
+    def findings(self) -> dict[str, float] | None: ...
+
+    def conduct(self, experiment: Experiment) -> None: ...
+
+
 class NodeMachine:
     def __init__(
         self,
@@ -41,11 +57,7 @@ class NodeMachine:
         self.limits = limits
         self.estimates = Estimates()
         self.channels = {neighbour: Channel(random, patience.timeout) for neighbour in links}
-        # Between the operator, and delivery and measuring:
-        self.carrying = False
-        self.transfer_bytes: Mapping[str, int] = {}
-        self.experiment: Experiment | None = None
-        self.findings: dict[str, float] | None = None
+        self.carrier: Carrier | None = None
         self.events: list[e.Event] = []
         self.counters: Counter[str] = Counter()
         self.problems: dict[str, str] = {}  # the program's own, by topic, for the operator
@@ -241,8 +253,8 @@ class NodeMachine:
         """Answer an operator's question, after applying its change if that is for this node."""
         changed, refusal, change = False, None, ask.change
         if isinstance(change, Experiment):
-            if self.name in change.arcs:
-                self.experiment, self.findings = change, None
+            if self.name in change.arcs and self.carrier:
+                self.carrier.conduct(change)
         elif isinstance(change, LimitChange):
             if changed := change.node == self.name:
                 self.change_limits(change)
@@ -271,8 +283,8 @@ class NodeMachine:
             links=[self._link_report(neighbour, usable.get(neighbour)) for neighbour in self.terms],
             limits=self.limits,
             measured_limits=None if limits == self.limits else limits,
-            carrying=self.carrying,
-            findings=self.findings,
+            carrying=bool(self.carrier and self.carrier.carrying),
+            findings=self.carrier.findings if self.carrier else None,
             counters=dict(self.counters),
             problems=list(self.problems.values()),
             changed=changed,
@@ -287,5 +299,5 @@ class NodeMachine:
             state=state if channel.ever_up else "never seen",
             terms=self.terms[neighbour],
             measured=None if usable == self.terms[neighbour] else usable,
-            transfer_bytes=self.transfer_bytes.get(neighbour, 0),
+            transfer_bytes=self.carrier.bytes_sent.get(neighbour, 0) if self.carrier else 0,
         )

@@ -54,7 +54,7 @@ class Estimates(Model):
 class Experiment(Model):
     """An operator has these arcs filled at the same time, to see what they carry."""
 
-    arcs: dict[Name, list[Name]]  # tail → heads
+    arcs: dict[Name, dict[Name, Capacity]]  # tail → head → its part of the head's download
     seconds: Annotated[float, Field(gt=0, le=60)]
 
 

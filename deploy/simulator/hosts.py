@@ -1,37 +1,53 @@
 """What a node process gives delivery, in the simulator: connections, a timer and a consumer."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from random import Random
-from typing import TYPE_CHECKING
+from typing import Any, Protocol
 
-from braidcast.coding.generation import Coder
+from braidcast.deploy.simulator.lines import DataLane, Lines
+from braidcast.protocol.delivery.coded.receiving import Receiving
+from braidcast.protocol.delivery.coded.stream import Consumer, Reply
+from braidcast.protocol.delivery.coded.transfer import Setting
+from braidcast.protocol.delivery.machine import new_delivery
 from braidcast.protocol.delivery.pieces import Refusal
-from braidcast.protocol.delivery.receiving import Receiving
-from braidcast.protocol.delivery.stream import Consumer, Reply
-from braidcast.protocol.delivery.transfer import Host
 from braidcast.protocol.machine import NodeMachine
-from braidcast.protocol.measuring.machine import Measuring
-
-if TYPE_CHECKING:
-    from braidcast.deploy.simulator.simulation import Simulator
+from braidcast.protocol.rate.ports import Carried
 
 ConsumerFor = Callable[[str, Reply], Consumer]  # given a receiver's name
 
 TIMER_SECONDS = 0.001  # as fine as an event loop's
 
 
+class Simulation(Protocol):
+    now: float
+    lines: Lines
+    random: Random
+    delay: tuple[float, float]
+    timeout: float
+    measures: bool
+
+    def after(self, seconds: float, action: Callable[..., None], *arguments: Any) -> None: ...
+
+    def wake(self, name: str) -> None: ...
+
+    def transmit(self, sender: str, addressee: str, message: bytes) -> None: ...
+
+    def transmit_data(self, sender: str, addressee: str, data: bytes, left_at: float) -> None: ...
+
+
 class SimulatedHost:
     def __init__(
-        self, simulator: "Simulator", machine: NodeMachine, consumer_for: ConsumerFor
+        self, simulator: Simulation, machine: NodeMachine, consumer_for: ConsumerFor
     ) -> None:
+        from braidcast.coding.generation import Coder  # planning alone does without NumPy
+
         self._simulator, self._name, self._consumer_for = simulator, machine.name, consumer_for
         random = Random(simulator.random.getrandbits(64))
-        per_unit = simulator.lines.bytes_per_unit
-        timeout, measures = simulator.timeout, simulator.measures
-        host = Host(machine, self, Coder(random), per_unit, timeout, measures, random)
-        self.measuring = Measuring(host)
-        self.delivery = self.measuring.delivery
+        terms = simulator.lines.bytes_per_unit, simulator.timeout, simulator.measures
+        self.delivery = new_delivery(Setting(machine, self, Coder(random), *terms, random))
+        self._lanes: defaultdict[str, DataLane] = defaultdict(DataLane)
         self._consuming: tuple[Receiving, Consumer] | None = None
         self._due = math.inf
 
@@ -39,25 +55,33 @@ class SimulatedHost:
         self.note_control(peer, len(data))
         self._simulator.transmit(self._name, peer, data)
 
-    def send_data(self, neighbour: str, data: bytes, pace: float) -> bool:
-        return self._simulator.transmit_data(self._name, neighbour, data, pace)
+    def send_data(self, neighbour: str, data: bytes) -> bool:
+        simulator = self._simulator
+        through_at = simulator.lines.load(self._name, neighbour, len(data), simulator.now)
+        lane, rtt = self._lanes[neighbour], self.rtt(neighbour)
+        left_at = lane.send(len(data), through_at, rtt, simulator.now)
+        simulator.transmit_data(self._name, neighbour, data, left_at)
+        return True
 
-    def flows_freely(self, neighbour: str) -> bool:
-        return False
+    def pace(self, neighbour: str, rate: float) -> None:
+        self._lanes[neighbour].pace = rate
 
-    def round_trip(self, neighbour: str) -> float:
+    def carried(self, neighbour: str) -> Carried:
+        return self._lanes[neighbour].carried(self._simulator.now)
+
+    def rtt(self, neighbour: str) -> float:
         return sum(self._simulator.delay)
 
-    def segment_bytes(self, neighbour: str) -> int:
-        return self._simulator.lines.segment_bytes
+    def mss(self, neighbour: str) -> int:
+        return self._simulator.lines.mss
 
     def note_control(self, peer: str, size: int) -> None:
         self._simulator.lines.load(self._name, peer, size, self._simulator.now)
-        self.measuring.note_control(peer, size, sent=True)
+        self.delivery.note_control(peer, size, sent=True)
 
     def flush(self) -> None:
         simulator = self._simulator
-        deadline = self.measuring.flush(simulator.now)
+        deadline = self.delivery.flush(simulator.now)
         if self._consume():
             deadline = simulator.now
         if deadline < self._due or self._due <= simulator.now:

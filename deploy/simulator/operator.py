@@ -6,9 +6,9 @@ from braidcast.client.stream import Carried, Progress, check_answer, feed
 from braidcast.deploy.simulator.hosts import ConsumerFor
 from braidcast.deploy.simulator.simulation import Simulator
 from braidcast.protocol.control.sending import Sending
-from braidcast.protocol.delivery.machine import SourceDelivery
-from braidcast.protocol.delivery.stream import Producer
-from braidcast.protocol.delivery.upload import Upload, read_from
+from braidcast.protocol.delivery.coded.stream import Producer
+from braidcast.protocol.delivery.coded.upload import Upload, read_from
+from braidcast.protocol.delivery.machine import SourceDeliveryMachine
 
 STEP_SECONDS = 0.002
 RETRY_SECONDS = 1.0
@@ -33,10 +33,10 @@ class SimulatedOperator:
         self._ask(0)
 
     @property
-    def _source(self) -> SourceDelivery | None:
+    def _source(self) -> SourceDeliveryMachine | None:
         simulator, name = self._simulator, self._simulator.source_name
         delivery = simulator.hosts[name].delivery if simulator.is_running(name) else None
-        return delivery if isinstance(delivery, SourceDelivery) else None
+        return delivery if isinstance(delivery, SourceDeliveryMachine) else None
 
     def _ask(self, asked: int) -> None:
         """Ask again, unless that has been done since question `asked`."""

@@ -11,10 +11,11 @@ import itertools
 import time
 from collections.abc import Callable
 from random import Random
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from braidcast.client.gather import Gathered
 from braidcast.deploy.configs import own_limits, own_links
+from braidcast.deploy.simulator.hosts import ConsumerFor, SimulatedHost
 from braidcast.deploy.simulator.lines import Lines
 from braidcast.network.errors import RunError
 from braidcast.network.model import Multicast
@@ -30,9 +31,6 @@ from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import COORDINATOR, Patience
 from braidcast.protocol.source import SourceMachine
 from braidcast.protocol.terms import Limits, LinkTerms
-
-if TYPE_CHECKING:
-    from braidcast.deploy.simulator.hosts import ConsumerFor, SimulatedHost
 
 Message = Frame | bytes  # those of delivery travel as bytes
 
@@ -107,7 +105,7 @@ class Simulator:
         self.after(self.random.uniform(0, TICK), self._tick, name, machine)
         self.wake(name)
 
-    def equip(self, consumer_for: "ConsumerFor") -> None:
+    def equip(self, consumer_for: ConsumerFor) -> None:
         """Let the nodes carry data, from now on."""
         if self._consumer_for is None:
             self._consumer_for = consumer_for
@@ -141,18 +139,14 @@ class Simulator:
         """Put a message on its way. Tests and the fault injector override this."""
         self._travel(sender, addressee, message, self.now, data=False)
 
-    def transmit_data(self, sender: str, addressee: str, message: bytes, pace: float) -> bool:
-        if self.lines.is_full(sender, addressee, self.now):
-            return False
-        left_at = self.lines.send(sender, addressee, len(message), pace, self.now)
-        self._travel(sender, addressee, message, left_at, data=True)
-        return True
+    def transmit_data(self, sender: str, addressee: str, data: bytes, left_at: float) -> None:
+        self._travel(sender, addressee, data, left_at, data=True)
 
     def deliver(self, sender: str, addressee: str, message: Message) -> None:
         if isinstance(message, bytes):
             self.nodes[addressee].channels[sender].hear()
             try:
-                self.hosts[addressee].measuring.receive(sender, memoryview(message), self.now)
+                self.hosts[addressee].delivery.receive(sender, memoryview(message), self.now)
             except ProtocolError as error:
                 self.observe(addressee, events.Violation(sender, str(error)))
         elif addressee in self.nodes:
@@ -170,8 +164,6 @@ class Simulator:
 
     def _equip(self, name: str) -> None:
         if self._consumer_for and name in self.nodes:
-            from braidcast.deploy.simulator.hosts import SimulatedHost
-
             self.hosts[name] = SimulatedHost(self, self.nodes[name], self._consumer_for)
 
     def _travel(

@@ -1,12 +1,11 @@
-"""Table I, step 4: which coded packets go along which arc, and when.
+"""Carrying a transfer's pieces to every receiver.
 
-stream, ports       what delivery offers, and what it needs of the program around it
-machine             one node for its whole life: a transfer after another, each of them
-  transfer            one node's part, made of
-    forwarding          each arc's quota, and how far its inputs let it go
-    arcs, pacing        when an arc may send
-    receiving           a receiver's reports and replies
-  source              the source's part: the window, with `shapes` and `recipients`
-upload              the operator's part
-messages            what is said, and its bytes
+One rule says what an arc carries next. On a network with a plan it is a coded packet, by the plan's
+quotas. Without one, as in `copy`, every node is a receiver, and the head asks for a piece.
+
+pieces, spans   what is carried, and sets of it
+members         what the sender knows of each receiver
+machine         a planned network's node for its whole life: one transfer after another
+asking/         plain pieces, asked for by the head of an arc
+coded/          generations, by the plan's quotas: Table I, step 4
 """

@@ -1,35 +1,69 @@
-"""Delivery at one node for its whole life: one transfer after another.
+"""Delivery at one node of a planned network, for its whole life: one transfer after another.
 
 Messages go in with `receive`. `flush` sends what may go, and names the time at which to call it
 again. At a receiver, the program empties `transfer.receiving.ready` onto its disk.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Literal
 
 from braidcast.protocol.control.sending import Send, Sending
-from braidcast.protocol.delivery import messages as m
-from braidcast.protocol.delivery.source import SourceTransfer
-from braidcast.protocol.delivery.transfer import Host, Transfer
+from braidcast.protocol.delivery.coded import messages as m
+from braidcast.protocol.delivery.coded.source import SourceTransfer
+from braidcast.protocol.delivery.coded.transfer import Setting, Transfer
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning.epochs import epoch_count
 from braidcast.protocol.planning.source import SourcePlanning
+from braidcast.protocol.rate.bucket import FRAMING_BYTES
+from braidcast.protocol.rate.controller import Controllers
+from braidcast.protocol.rate.estimator import UPLOAD, Estimator
+from braidcast.protocol.rate.padding import Filling
+from braidcast.protocol.terms import Estimates, Experiment, Limits
 
-ORPHAN_TIMEOUTS = 12  # a transfer of which nothing is heard for so long has lost its source
+ORPHAN_TIMEOUTS = 12  # a transfer or a receiver of which nothing is heard for so long is lost
+UNREACHABLE_TIMEOUTS = 2
+LAPSE_SECONDS = 300.0  # without a transfer, after which estimates are forgotten
 RIVAL_SECONDS = 2.0  # of an operator's silence, after which another may take its place
 HOLD_SECONDS = 0.25  # the longest that the operator's question waits for news
 
 
-class Delivery:
-    def __init__(self, host: Host) -> None:
+class DeliveryMachine:
+    def __init__(self, host: Setting) -> None:
         self.transfer: Transfer | None = None
-        self._host = host
+        self._host, self._controllers = host, Controllers(host.connections)
+        self._estimator = Estimator(self._controllers)
+        self._estimates = self._estimator.estimates  # that the node plans with
+        self._experiment: Experiment | None = None  # until it has begun
+        self._filling: Filling | None = None
+        self._lapses_at = math.inf
+        host.machine.carrier = self
 
-    def receive(self, neighbour: str, message: m.Message, payload: memoryview, now: float) -> None:
+    @property
+    def carrying(self) -> bool:
+        return self.transfer is not None and not self.transfer.closed
+
+    @property
+    def bytes_sent(self) -> Mapping[str, int]:
+        return self.transfer.bytes_sent if self.transfer else {}
+
+    @property
+    def findings(self) -> dict[str, float] | None:
+        rates = self._filling.rates if self._filling else None
+        return rates and {n: rate / self._host.bytes_per_unit for n, rate in rates.items()}
+
+    def conduct(self, experiment: Experiment) -> None:
+        self._experiment, self._filling = experiment, None
+
+    def receive(self, neighbour: str, data: memoryview, now: float) -> None:
         """ProtocolError says why a message was dropped."""
+        message, payload = m.decode(data)
+        is_data = isinstance(message, m.Data | m.Padding)
+        self._controllers.note_other(neighbour, len(data), sent=False, is_data=is_data)
         if isinstance(message, m.Chunk):
             raise ProtocolError("a chunk from a node")
+        if isinstance(message, m.Padding):
+            return
         # The source numbers transfers upwards, so a straggler cannot displace the current one.
         if not self.transfer or message.transfer > self.transfer.number:
             self._meet(message.transfer, now)
@@ -39,31 +73,70 @@ class Delivery:
 
     def note_control(self, neighbour: str, size: int, *, sent: bool) -> None:
         """Count a message that is not data against its link."""
-        if self.transfer:
-            self.transfer.note_control(neighbour, size, sent=sent)
+        if self.transfer and self.carrying:
+            self.transfer.bytes_sent[neighbour] += (size + FRAMING_BYTES) * sent
+            self._controllers.note_other(neighbour, size, sent=sent)
 
     def flush(self, now: float) -> float:
-        transfer = self.transfer
-        if transfer is None or transfer.closed:
-            return math.inf
-        orphaned_at = transfer.heard_at + ORPHAN_TIMEOUTS * self._host.timeout
+        """Send what may go. Returns when to come back. The node's machine may then have news."""
+        transfer, deadline = self.transfer, math.inf
+        if transfer and self.carrying:
+            self._filling, self._lapses_at = None, now + LAPSE_SECONDS
+            if self._host.measures:
+                deadline = self._estimator.flush(transfer.rate, transfer.shared_back, now)
+            deadline = min(deadline, self._carry(now))
+        elif self._experiment or (self._filling and self._filling.rates is None):
+            deadline = self._fill(now)
+        elif now > self._lapses_at and self._estimates:
+            self._estimator.forget()
+        if self._estimator.estimates is not self._estimates:
+            self._publish()
+            return now
+        return deadline
+
+    def _carry(self, now: float) -> float:
+        assert self.transfer
+        orphaned_at = self.transfer.heard_at + ORPHAN_TIMEOUTS * self._host.timeout
         if now >= orphaned_at:
-            transfer.close()
-        return min(orphaned_at, transfer.flush(now))
+            self.transfer.close()
+        return min(orphaned_at, self.transfer.flush(now))
+
+    def _fill(self, now: float) -> float:
+        machine, per_unit = self._host.machine, self._host.bytes_per_unit
+        if experiment := self._experiment:
+            arcs, upload = {}, machine.limits.upload
+            for head, most in experiment.arcs[machine.name].items():
+                terms = machine.terms.get(head)
+                if terms and upload != 0 and (rate := min(most, terms.outgoing + terms.shared)):
+                    arcs[head] = rate * per_unit, 0.0
+            self._controllers.follow(arcs, (upload or math.inf) * per_unit, now)
+            self._filling = Filling(self._controllers, _padding, experiment.seconds, now)
+            self._experiment = None
+        return self._filling.flush(now) if self._filling else math.inf
+
+    def _publish(self) -> None:
+        self._estimates = self._estimator.estimates
+        rates = {s: rate / self._host.bytes_per_unit for s, rate in self._estimates.items()}
+        links = {subject: rate for subject, rate in rates.items() if subject is not UPLOAD}
+        self._host.machine.estimate(Estimates(links=links, limits=Limits(upload=rates.get(UPLOAD))))
 
     def _meet(self, number: int, now: float) -> None:
-        self._begin(Transfer(self._host, number, now))
+        self._begin(Transfer(self._host, self._controllers, number, now))
 
     def _begin(self, transfer: Transfer) -> None:
         if self.transfer:
             self.transfer.close()
-        self.transfer, self._host.machine.transfer_bytes = transfer, transfer.bytes_sent
+        self.transfer = transfer
 
 
-class SourceDelivery(Delivery):
+def _padding(size: int) -> bytes:
+    return m.encode(m.Padding(), bytes(size))
+
+
+class SourceDeliveryMachine(DeliveryMachine):
     transfer: SourceTransfer | None
 
-    def __init__(self, host: Host, planning: SourcePlanning) -> None:
+    def __init__(self, host: Setting, planning: SourcePlanning) -> None:
         super().__init__(host)
         self._planning = planning
         self._unreachable_since: dict[str, float] = {}
@@ -93,7 +166,9 @@ class SourceDelivery(Delivery):
                 return
             # Epochs rise even across a restart of the source, and so these numbers do too.
             number = max(old.number + 1 if old else 0, epoch_count(self._planning.epoch) << 20)
-            self._begin(SourceTransfer(self._host, number, request.transfer, now))
+            self._begin(
+                SourceTransfer(self._host, self._controllers, number, request.transfer, now)
+            )
             self._told_of_end = False
         assert self.transfer
         self.transfer.operator_heard_at, self.transfer.operator_round_trip = now, request.round_trip
@@ -107,15 +182,8 @@ class SourceDelivery(Delivery):
             since = self._unreachable_since = {
                 name: since.get(name, now) for name in self._planning.unreachable
             }
-        transfer = self.transfer
-        if transfer is None:
-            return math.inf
-        for recipient in () if transfer.closed else transfer.recipients:
-            name = recipient.name
-            is_lost = recipient.waiting and name in since and not self._planning.may_yet_serve(name)
-            recipient.check(now - since[name] if is_lost else 0.0, self._host.timeout, now)
-        deadline = transfer.flush(now)
-        if self._question:
+        transfer, deadline = self.transfer, super().flush(now)
+        if transfer and self._question:
             request, respond, due = self._question
             if now < due and not transfer.has_news(request):
                 return min(deadline, due)
@@ -123,6 +191,17 @@ class SourceDelivery(Delivery):
             self._told_of_end = answer.state == "finished"
             respond(answer)
         return deadline
+
+    def _carry(self, now: float) -> float:
+        assert self.transfer
+        timeout, since = self._host.timeout, self._unreachable_since
+        for recipient in self.transfer.recipients:
+            is_lost = now - since.get(recipient.name, now) > UNREACHABLE_TIMEOUTS * timeout
+            if is_lost and recipient.waiting and not self._planning.may_yet_serve(recipient.name):
+                how = "cannot" if recipient.life is None else "can no longer"
+                recipient.fail(f"the source {how} reach it")
+            recipient.check(recipient.cause, ORPHAN_TIMEOUTS * timeout, now)
+        return self.transfer.flush(now)
 
     def _why_not(
         self, old: SourceTransfer, request: Send, now: float
@@ -140,3 +219,10 @@ class SourceDelivery(Delivery):
 
     def _meet(self, number: int, now: float) -> None:
         """Such a message belongs to an earlier life of this source."""
+
+
+def new_delivery(host: Setting) -> DeliveryMachine:
+    planning = host.machine.planning
+    if isinstance(planning, SourcePlanning):
+        return SourceDeliveryMachine(host, planning)
+    return DeliveryMachine(host)

@@ -12,6 +12,7 @@ class Standing(NamedTuple):
     received: int  # bytes
     stored: bool  # all that it could take is on its disk
     error: str
+    seconds: float = 0.0  # until then
 
 
 @dataclass
@@ -28,9 +29,9 @@ class Member:
     def waiting(self) -> bool:
         return self.finished_at is None and not self.error
 
-    @property
-    def standing(self) -> Standing:
-        return Standing(self.name, self.received, self.finished_at is not None, self.error)
+    def standing(self, started_at: float) -> Standing:
+        seconds = 0.0 if self.finished_at is None else max(0.0, self.finished_at - started_at)
+        return Standing(self.name, self.received, self.finished_at is not None, self.error, seconds)
 
     def fail(self, error: str) -> None:
         if self.waiting:

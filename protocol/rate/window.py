@@ -11,7 +11,7 @@ FADING = 0.7  # of the averages, with each answer
 DRIFT = 2e-4  # the most by which two clocks are taken to run apart
 
 
-class Window:
+class RequestWindow:
     def __init__(self) -> None:
         self.size: float = MIN_BYTES
         self.parcel_bytes: float = MIN_BYTES  # to ask for at a time

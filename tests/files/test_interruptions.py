@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 import braidcast
-from braidcast.deploy.simulator.faults import FaultySimulator
+from tests.protocol.faults import FaultySimulator
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.files.sender import Sender
 from braidcast.files.stream import Incoming, Outgoing

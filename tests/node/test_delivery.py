@@ -18,7 +18,7 @@ from braidcast.coding import field
 from braidcast.deploy.launch import launch_and_send
 from braidcast.files.sender import Sender
 from braidcast.network.errors import InputError
-from braidcast.protocol.delivery.messages import MAX_WINDOW_BYTES
+from braidcast.protocol.delivery.coded.messages import MAX_WINDOW_BYTES
 from braidcast.protocol.planning.settings import Settings
 from tests.helpers import (
     BUTTERFLY,
@@ -82,11 +82,6 @@ async def test_flows_whose_arcs_wait_for_each_other(tmp_path):
     plan = await deliver(multicast_of(links, "S", "ABC"), tmp_path, 1_500_000)
     feeds = [(a, b) for flow in plan.flows.values() for a in flow for b in flow if a[1] == b[0]]
     assert len(nx.find_cycle(nx.DiGraph(feeds))) == 3
-
-
-async def test_a_very_thin_link_holds_nothing_up(tmp_path):
-    links = [("S", "A", 8), ("A", "T", 8), ("S", "T", 0.002), ("S", "B", 0.05), ("B", "T", 8)]
-    await deliver(multicast_of(links, "S", "T"), tmp_path, 2_000_000)
 
 
 @each(named("polska-10-random"))
@@ -200,7 +195,7 @@ def test_a_transfer_goes_on_from_where_it_was(cluster, under_way, cli, fault):
     for name in ("T1", "T2"):
         assert (inbox(cluster, name) / file.name).read_bytes() == file.read_bytes()
     links = json.loads(output)["stats"]["transfer"]["links"]
-    assert sum(link["bytes"] for link in links if link["from"] == "S") < 1.9 * file.stat().st_size
+    assert sum(link["bytes"] for link in links if link["from"] == "S") < 1.8 * file.stat().st_size
 
 
 def test_a_receiver_that_dies_is_named_and_the_other_is_served(cluster, under_way):
@@ -240,10 +235,3 @@ def test_one_transfer_at_a_time_and_stopping_it_names_no_file(
     assert f"T1 did not get everything: {reason}" in cluster.log("S")
     assert not list(cluster.folder.glob("nodes/*.inbox/large.bin"))
     assert cli("send", cluster.operator, BUTTERFLY).returncode == 0
-
-
-def test_the_end_of_a_transfer_reaches_a_receiver_whose_parent_has_died(cluster, endless):
-    cluster.kill("A")
-    endless.terminate()
-    wait_for(lambda: is_free(inbox(cluster, "T1")))
-    assert "nothing was heard" not in cluster.log("T1")

@@ -8,7 +8,6 @@ from collections import Counter, defaultdict
 from random import Random
 
 from braidcast.client.gather import Gathered
-from braidcast.deploy.simulator.faults import FaultySimulator
 from braidcast.network.model import KINDS, NetworkBuilder
 from braidcast.network.verifier import check_plan
 from braidcast.protocol.control.questions import Ask
@@ -18,6 +17,7 @@ from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.terms import LimitChange, LinkChange
 from tests.helpers import multicast_of
 from tests.protocol import seeds
+from tests.protocol.faults import FaultySimulator
 from tests.protocol.planning import checks
 
 HEALING_SECONDS = 15  # simulated
@@ -61,7 +61,8 @@ class Checked(FaultySimulator):
             self.counts["plans checked"] += 1
         if isinstance(event, PartCommitted):
             node = self.nodes[name]
-            assert all(link.terms == node.terms[link.neighbour] for link in event.part.links)
+            terms = node.usable_links() if self.measures else node.terms
+            assert all(link.terms == terms[link.neighbour] for link in event.part.links)
             self._proved[event.epoch][name] = node.report(Ask(number=0, flows=True))
         if isinstance(event, Planned):
             reports = self._proved[event.epoch]

@@ -16,12 +16,12 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 from random import Random
 
-from braidcast.protocol.delivery.asking.messages import Answer, Ask, Coming, encode
+from braidcast.protocol.delivery.asking.messages import Coming, Parcel, Want, encode
 from braidcast.protocol.delivery.asking.ports import Ports
 from braidcast.protocol.delivery.pieces import MAX_PARCEL_BYTES, MAX_PARCEL_PIECES, News, Piece
 from braidcast.protocol.delivery.spans import Span, Spans, first_of, spans_of
 from braidcast.protocol.rate.bucket import BURST_SECONDS, TokenBucket, on_the_wire
-from braidcast.protocol.rate.window import MIN_BYTES, Window
+from braidcast.protocol.rate.window import MIN_BYTES, RequestWindow
 
 MAX_UNWRITTEN_BYTES = 32 * 1024 * 1024  # asked for, or waiting for the disk
 # Large parcels save work, but each hop delays by one. So one takes a part of the time that is left.
@@ -35,7 +35,7 @@ LOST_SECONDS = 10.0  # after which an answer is not waited for at all
 
 @dataclass(slots=True)
 class _Question:
-    ask: Ask
+    ask: Want
     at: float
     size: int  # that is expected
     late: bool = False
@@ -49,7 +49,7 @@ class _Neighbour:
     offers: Spans = field(default_factory=Spans)  # what it has of the pieces yet to be asked for
     awaits: Spans = field(default_factory=Spans)
     awaits_until: deque[tuple[float, list[Span]]] = field(default_factory=deque)
-    window: Window = field(default_factory=Window)
+    window: RequestWindow = field(default_factory=RequestWindow)
     questions: deque[_Question] = field(default_factory=deque)
     piece_bytes: int = MIN_BYTES  # on average, in its last answer
     is_spent: bool = False  # it was found to offer only what quicker ones have
@@ -86,7 +86,7 @@ class Asker:
     def start_afresh(self, name: str) -> None:
         """Its answers may never come."""
         neighbour = self._neighbours[name]
-        neighbour.window = Window()
+        neighbour.window = RequestWindow()
         while neighbour.questions:
             self._take_back(neighbour.questions.popleft())
 
@@ -124,7 +124,7 @@ class Asker:
         self._neighbours[name].awaits.update(spans)
         self._neighbours[name].awaits_until.append((now + LATE_SECONDS, spans))
 
-    def hear_answer(self, name: str, answer: Answer, now: float) -> None:
+    def hear_answer(self, name: str, answer: Parcel, now: float) -> None:
         neighbour = self._neighbours[name]
         came = spans_of(piece.number for piece in answer.pieces)
         if news := [piece for piece in answer.pieces if piece.number in self.lacking]:
@@ -196,7 +196,7 @@ class Asker:
             neighbour.is_spent = True
             return False
         self._serial = (self._serial + 1) % 2**32
-        ask = Ask(self._serial, size, fresh, bool(quicker), spans)
+        ask = Want(self._serial, size, fresh, bool(quicker), spans)
         if not self._ports.send_control(neighbour.name, encode(ask)):
             return False
         asked = fresh or sum(end - start for start, end in spans)

@@ -63,9 +63,9 @@ class Asking:
         if neighbour not in self._neighbours:
             return
         self._upload.spend(on_the_wire(len(data))[1], now)
-        if isinstance(message, m.Answer):
+        if isinstance(message, m.Parcel):
             self.asker.hear_answer(neighbour, message, now)
-        elif isinstance(message, m.Ask):
+        elif isinstance(message, m.Want):
             self._supplier.hear(neighbour, message, now)
             if message.slow:
                 self._found_slow_at = now

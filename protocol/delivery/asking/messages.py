@@ -25,7 +25,7 @@ class Coming(NamedTuple):
     spans: list[Span]
 
 
-class Ask(NamedTuple):
+class Want(NamedTuple):
     serial: int
     size: int  # about the most that the answer should hold
     fresh: int  # if not 0: only so many, of those that the source has not handed out yet
@@ -33,7 +33,7 @@ class Ask(NamedTuple):
     spans: list[Span]
 
 
-class Answer(NamedTuple):
+class Parcel(NamedTuple):
     """The first of the pieces that were asked for. None of them, if the sender cannot."""
 
     serial: int
@@ -41,7 +41,7 @@ class Answer(NamedTuple):
     pieces: list[Piece]
 
 
-Message = Have | Coming | Ask | Answer
+Message = Have | Coming | Want | Parcel
 
 _HAVE, _COMING, _ASK, _ANSWER = range(4)
 _ASK_FIELDS = struct.Struct(">IIH?")
@@ -50,11 +50,11 @@ _SPAN = struct.Struct(">QQ")
 
 
 def encode(message: Message) -> bytes:
-    if isinstance(message, Answer):
+    if isinstance(message, Parcel):
         start = bytes([_ANSWER]) + _ANSWER_FIELDS.pack(*message[:-1])
         return b"".join([start, *pack_parcel(message.pieces)])
     spans = struct.pack(f">{2 * len(message.spans)}Q", *chain.from_iterable(message.spans))
-    if isinstance(message, Ask):
+    if isinstance(message, Want):
         return bytes([_ASK]) + _ASK_FIELDS.pack(*message[:-1]) + spans
     return bytes([_HAVE if isinstance(message, Have) else _COMING]) + spans
 
@@ -70,10 +70,10 @@ def decode(data: memoryview) -> Message:
         if kind == _ANSWER:
             serial, heard_at = _ANSWER_FIELDS.unpack_from(rest)
             if math.isfinite(heard_at):
-                return Answer(serial, heard_at, unpack_parcel(rest[_ANSWER_FIELDS.size :]))
+                return Parcel(serial, heard_at, unpack_parcel(rest[_ANSWER_FIELDS.size :]))
         if kind == _ASK:
             serial, size, fresh, slow = _ASK_FIELDS.unpack_from(rest)
-            return Ask(serial, size, fresh, slow, _spans(rest[_ASK_FIELDS.size :]))
+            return Want(serial, size, fresh, slow, _spans(rest[_ASK_FIELDS.size :]))
         return (Have, Coming)[kind](_spans(rest))
     except (IndexError, struct.error):
         raise ProtocolError("malformed message: not one of asking") from None

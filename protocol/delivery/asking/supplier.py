@@ -8,7 +8,7 @@ import math
 from collections import OrderedDict, deque
 from dataclasses import dataclass, field
 
-from braidcast.protocol.delivery.asking.messages import Answer, Ask, encode
+from braidcast.protocol.delivery.asking.messages import Parcel, Want, encode
 from braidcast.protocol.delivery.asking.ports import Ports
 from braidcast.protocol.delivery.pieces import LABEL_BYTES, Piece, gather
 from braidcast.protocol.delivery.spans import Span, Spans, first_of, spans_of
@@ -40,7 +40,7 @@ def _weight(piece: Piece) -> int:
 
 @dataclass(slots=True)
 class _Customer:
-    questions: deque[tuple[Ask, float]] = field(default_factory=deque)
+    questions: deque[tuple[Want, float]] = field(default_factory=deque)
     answers: deque[bytes] = field(default_factory=deque)
     is_reading: bool = False
 
@@ -55,7 +55,7 @@ class Supplier:
     def lose(self, name: str) -> None:
         self._customers.pop(name, None)
 
-    def hear(self, name: str, ask: Ask, now: float) -> None:
+    def hear(self, name: str, ask: Want, now: float) -> None:
         questions = self._customers.setdefault(name, _Customer()).questions
         if len(questions) == MAX_QUESTIONS:
             raise ProtocolError("too many questions at a time")
@@ -91,7 +91,7 @@ class Supplier:
                     self._given.subtract(spans)
                     self._given.update(spans_of(piece.number for piece in found))
                 customer.is_reading = False
-                customer.answers.append(encode(Answer(ask.serial, heard_at, found)))
+                customer.answers.append(encode(Parcel(ask.serial, heard_at, found)))
 
             if (pieces := gather(self.recent.get, spans, ask.size)) or not spans:
                 answer(pieces)
@@ -99,7 +99,7 @@ class Supplier:
                 customer.is_reading = True
                 self._ports.read(spans, ask.size, answer)
 
-    def _fresh(self, ask: Ask) -> list[Span]:
+    def _fresh(self, ask: Want) -> list[Span]:
         fresh = Spans(ask.spans)
         fresh.subtract(self._given.among(ask.spans))
         return first_of(fresh, ask.fresh)

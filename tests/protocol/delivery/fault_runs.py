@@ -2,6 +2,7 @@
 
 Every receiver that stays reachable must end with the whole stream, and no receiver may ever be
 handed a wrong byte. The plans and change-overs are checked as in the runs without a transfer.
+In every second run links carry less than is stated, and the nodes measure.
 
 python -m tests.protocol.delivery.fault_runs --seeds 2000
 python -m tests.protocol.delivery.fault_runs --replay 471
@@ -13,6 +14,7 @@ from random import Random
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.network.errors import RunError
 from braidcast.network.model import KINDS
+from braidcast.protocol.events import Measured
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.terms import LimitChange, LinkChange
 from tests.protocol import fault_runs as planning
@@ -31,6 +33,10 @@ class Watched(planning.Checked):
         self.cut_off, self.source_failed = set(), False
         super().__init__(*arguments, **options)
         self.lines.bytes_per_unit = BYTES_PER_UNIT
+
+    def observe(self, name, event):
+        super().observe(name, event)
+        self.counts["estimates"] += isinstance(event, Measured)
 
     def note_damage(self):
         names = self.multicast.network.names
@@ -74,15 +80,27 @@ def misstate(simulator, random, pairs):
         simulator.after(10 ** random.uniform(-2, 0.5), state, 1.0)
 
 
+def weaken(simulator, random, pairs):
+    """A link carries less than is stated, and may recover."""
+    line = simulator.lines.arcs[tuple(random.sample(random.choice(pairs), 2))]
+    simulator.log("FAULT", "weak", line)
+    if random.random() < 0.5:
+        simulator.after(random.uniform(1, 20), setattr, line, "capacity", line.capacity)
+    line.capacity *= random.uniform(0.1, 0.6)
+
+
 def run(seed, verbose=False):
     random = Random(seed)
     multicast = planning.random_network(random)
     names = multicast.network.names
     pairs = [(names[link.u], names[link.v]) for link in multicast.network.links()]
     simulator = Watched(multicast, Settings(), seed=seed, verbose=verbose)
+    simulator.measures = seed % 2 == 1
     simulator.note_damage()
+    for _ in range(3 * simulator.measures):
+        weaken(simulator, random, pairs)
     simulator.wait(random.choice([0, 1]))
-    noise = Noise(int(10 ** random.uniform(4.7, 5.8)), seed)
+    noise = Noise(int(10 ** random.uniform(5.7 if simulator.measures else 4.7, 5.8)), seed)
     operator = SimulatedOperator(simulator, noise, noise.consumer_for)
     counts = Counter()
     try:

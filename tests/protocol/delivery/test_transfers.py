@@ -7,9 +7,8 @@ import pytest
 from braidcast.coding.generation import Generation
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.network.errors import RunError
-from braidcast.protocol.delivery import messages as m
+from braidcast.protocol.delivery.coded import messages as m
 from braidcast.protocol.errors import ProtocolError
-from braidcast.protocol.measuring.messages import CODEC
 from braidcast.protocol.terms import LinkChange
 from tests.helpers import multicast_of
 from tests.protocol.delivery import fault_runs
@@ -27,11 +26,17 @@ def world(links, receivers="XY", **options):
 
 
 @pytest.mark.parametrize(
-    ("multicast", "optimum"),
-    [(multicast_of(BUTTERFLY, "S", "XY"), 4), (multicast_of(TRIANGLE, "S", "XY"), 3), (HOSTS, 3.5)],
+    ("multicast", "optimum", "least"),
+    [
+        (multicast_of(BUTTERFLY, "S", "XY"), 4, 0.88),
+        (multicast_of(TRIANGLE, "S", "XY"), 3, 0.88),
+        # Uploads also carry the acknowledgements of all that their hosts receive, and every pair's
+        # control messages. That takes a tenth of the two thinnest.
+        (HOSTS, 3.5, 0.82),
+    ],
     ids=["butterfly", "triangle", "hosts"],
 )
-def test_the_rate_is_nearly_the_optimum_and_no_line_is_ever_overfilled(multicast, optimum):
+def test_the_rate_is_nearly_the_optimum_and_no_line_is_ever_overfilled(multicast, optimum, least):
     net = World(multicast, measures=False).planned()
     lines = [*net.lines.arcs.values(), *net.lines.uploads.values(), *net.lines.downloads.values()]
     net.send(20 * optimum)
@@ -40,7 +45,7 @@ def test_the_rate_is_nearly_the_optimum_and_no_line_is_ever_overfilled(multicast
         assert max(line.busy_until for line in lines) < net.now + 0.35
     assert net.noise.served() == {r.name for r in net.operator.carried.receivers}
     ceiling = 1448 / 1500 * optimum  # TCP/IP's headers count, and so do its acknowledgements
-    assert 0.8 * ceiling < net.operator.carried.goodput < ceiling
+    assert least * optimum < net.operator.carried.goodput < ceiling
 
 
 def test_a_plan_that_mixes_nothing_needs_no_arithmetic(monkeypatch):
@@ -69,9 +74,9 @@ def test_data_starts_before_the_proof():
 
 def test_a_long_line_is_filled():
     net = world([("S", "X", 4, "duplex")], "X", delay=0.5)
-    net.send(100)
+    net.send(160)
     net.wait(6)
-    assert net.rate_over(10) > 0.9 * 4
+    assert net.rate_over(25) > 0.9 * 4  # progress is told about once a second, hence so long
 
 
 def test_data_goes_on_when_a_relay_dies():
@@ -80,7 +85,7 @@ def test_data_goes_on_when_a_relay_dies():
     net.wait(3)
     net.crash("A")
     net.wait(net.timeout + 3)
-    assert net.rate_over(12) > 0.85 * 2
+    assert net.rate_over(12) > 0.85 * 2  # a generation takes two seconds, so five show too little
     net.finish()
     assert net.noise.served() == {"X"}
 
@@ -100,13 +105,40 @@ def test_a_thin_arc_that_lags_costs_only_its_own_part(replans):
     assert net.rate_over(15) > 0.75 * 8.3  # without skipping it would be 0.3 * 9
 
 
+def test_a_very_thin_link_holds_nothing_up():
+    links = [("S", "A", 8), ("A", "X", 8), ("S", "X", 0.002), ("S", "B", 0.05), ("B", "X", 8)]
+    net = world(links, "X")
+    net.send(80)
+    assert net.finish().goodput > 0.88 * 8
+
+
+def test_the_end_of_a_transfer_reaches_a_receiver_whose_parent_has_died():
+    net = world(BUTTERFLY)
+    net.send(400)
+    net.wait(3)
+    net.crash(net.nodes["X"].planning.parent)
+    net.hosts["S"].delivery.transfer.give_up("the transfer was cancelled")
+    net.wait(1)
+    assert net.noise.consumed["X"].closed
+
+
+def test_a_receiver_whose_disk_hangs_is_given_up_and_the_other_is_served():
+    net = world(BUTTERFLY)
+    net.send(100)
+    net.wait(3)
+    net.hosts["X"]._consume = lambda: False
+    hung, other = net.finish().receivers
+    assert hung.error == "it made no progress for 60 s: its disk does not answer"
+    assert other.stored and net.noise.served() == {"Y"}
+
+
 def test_a_new_generation_may_leave_the_source_without_waiting_for_a_window():
     net = world([("S", "X", 50, "duplex")], "X")
     net.send(250)
     net.run_until(lambda: net.lines.arcs["S", "X"].carried > 1e5)
     for _ in range(80):
         net.wait(0.05)
-        transfer = net.hosts["S"].measuring.delivery.transfer
+        transfer = net.hosts["S"].delivery.transfer
         assert transfer._forwarder.levels.keys() == transfer._held.keys()
 
 
@@ -171,22 +203,23 @@ def test_a_second_sender_is_refused_unless_the_first_was_killed():
 def test_seeded_faults(first):
     counts = [fault_runs.run(seed) for seed in range(first, first + 10)]
     assert sum(count["receivers served"] for count in counts)
+    assert first or sum(count["estimates"] for count in counts)
 
 
 def test_a_damaged_message_is_read_or_refused():
     shape, random, refused = m.Shape(100, 10, 0, 1), Random(1), 0
     messages = [
-        m.Data(1, 1, 0, 0, shape, 10, 1, [3], None, 0, True, 0.5),
+        m.Data(1, 1, 0, 0, shape, 10, 1, [3], None, 0, True),
         m.Window(1, 1, 0, [(shape, 10)], False, {0: 1}, True),
-        m.Feedback(1, [m.Report(0, 1, "done", 1, 1, 1, [(0, 11)], 0, b"x", "")]),
+        m.Feedback(1, [m.Report(0, 1, "done", 1, 1, 5, True, 1, [(0, 11)], 0, b"x", "")]),
     ]
     for message in messages:
-        assert CODEC.decode(memoryview(m.encode(message, b"payload"))) == (message, b"payload")
+        assert m.decode(memoryview(m.encode(message, b"payload"))) == (message, b"payload")
     for _ in range(3000):
         data = bytearray(m.encode(random.choice(messages)))
         data[random.randrange(1, len(data))] = random.randrange(256)
         try:
-            CODEC.decode(memoryview(data)[: random.randint(1, 3 * len(data))])
+            m.decode(memoryview(data)[: random.randint(1, 3 * len(data))])
         except ProtocolError:
             refused += 1
     assert 1000 < refused < 3000

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from itertools import combinations
 
-from braidcast.deploy.simulator.faults import FaultySimulator
 from braidcast.deploy.simulator.lines import Lines
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.network.model import UNLIMITED, Multicast
@@ -11,6 +10,7 @@ from braidcast.protocol import events
 from braidcast.protocol.planning.settings import Settings
 from tests.helpers import multicast_of
 from tests.protocol.delivery.streams import Noise
+from tests.protocol.faults import FaultySimulator
 
 
 class World(FaultySimulator):

@@ -2,11 +2,11 @@
 
 from itertools import combinations
 
-from braidcast.deploy.simulator.faults import FaultySimulator
 from braidcast.protocol import events
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.terms import LimitChange, LinkChange
 from tests.helpers import multicast_of
+from tests.protocol.faults import FaultySimulator
 
 UPLOADS = [60.0, 40.0, 40.0, 20.0, 20.0, 20.0, 10.0, 10.0, 10.0, 10.0]
 DOWNLOAD = 100.0

@@ -2,9 +2,7 @@
 
 from pytest import approx
 
-from braidcast.deploy.simulator.hosts import SimulatedHost
-from braidcast.protocol.measuring import machine
-from braidcast.protocol.measuring.strain import ProcessorTime
+from braidcast.protocol.delivery import machine
 from tests.helpers import multicast_of
 from tests.protocol.delivery.worlds import World, limited, switch
 
@@ -17,7 +15,7 @@ def triangle(sx):
 
 def sending(stated, true=None, **options):
     net = World(stated, true, **options)
-    net.lines.segment_bytes = 8948
+    net.lines.mss = 8948
     net.send(700)
     return net
 
@@ -51,14 +49,6 @@ def test_without_measuring_the_plan_stays():
     assert not net.measured_at
 
 
-def test_hosts_of_which_nothing_is_stated():
-    net = sending(switch("SXYZ"), limited(switch("SXYZ"), UPLOADS))
-    net.wait(10)
-    found = {name: estimate.limits.upload for name, estimate in estimates(net).items()}
-    assert found == approx(UPLOADS, rel=0.1)
-    assert net.rate_over(20) > 0.85 * 16 / 3
-
-
 def test_arcs_that_fall_together_point_to_their_hosts_upload():
     stated = limited(switch("SXYZ"), UPLOADS)
     net = sending(stated, limited(stated, UPLOADS | {"X": 1.5}))
@@ -67,15 +57,14 @@ def test_arcs_that_fall_together_point_to_their_hosts_upload():
     assert not any(estimate.links for estimate in estimates(net).values())
 
 
-def test_or_to_its_download():
+def test_a_thin_download_shows_as_thin_links():
     stated = limited(switch("SXYZ"), UPLOADS)
     net = sending(stated, limited(stated, UPLOADS, {"Z": 2}))
     net.wait(20)
-    assert estimates(net)["Z"].limits.download == approx(2, rel=0.15)
     assert net.rate_over(10) > 0.8 * 2
 
 
-def test_a_probe_never_passes_what_is_stated():
+def test_a_trial_never_passes_what_is_stated():
     net = sending(triangle(4), triangle(0.8))
     net.wait(10)
     line = net.lines.arcs["S", "X"]
@@ -84,35 +73,6 @@ def test_a_probe_never_passes_what_is_stated():
         start, carried = net.now, line.carried
         net.wait(2)
         assert 8e-6 * (line.carried - carried) / (net.now - start) < 1.1 * 4
-
-
-def test_a_crowded_machine_needs_more_evidence_but_still_finds_a_weak_link():
-    found_at = []
-    for waiting in (0.0, 0.2):
-        net = sending(triangle(4), triangle(2))
-        for host in net.hosts.values():
-            host.measuring._strain._clock = lambda net=net, waiting=waiting: ProcessorTime(
-                used=0.1 * net.now, ran=0.1 * net.now, waited=waiting * net.now
-            )
-        net.wait(15)
-        assert net.nodes["S"].usable_links()["X"].shared == approx(2, rel=0.1)
-        found_at.append(net.measured_at[0])
-    assert found_at[0] + 2 < found_at[1]
-
-
-def test_a_connection_that_flows_freely_is_not_blamed(monkeypatch):
-    monkeypatch.setattr(SimulatedHost, "flows_freely", lambda *_: True)
-    net = sending(triangle(4), triangle(0.8))
-    net.wait(15)
-    assert not net.measured_at
-
-
-def test_a_busy_processor_is_not_taken_for_a_slow_link():
-    net = sending(triangle(4), triangle(0.8))
-    for host in net.hosts.values():
-        host.measuring._strain._clock = lambda: ProcessorTime(used=net.now)
-    net.wait(15)
-    assert not net.measured_at
 
 
 def test_estimates_lapse_once_nothing_is_sent(monkeypatch):

@@ -5,16 +5,16 @@ from collections import deque
 from statistics import median_high
 
 from braidcast.protocol.control.sending import Replies, Send, Sending
-from braidcast.protocol.delivery import messages as m
-from braidcast.protocol.delivery import shapes
-from braidcast.protocol.delivery.arcs import CATCH_UP, UNSTATED
-from braidcast.protocol.delivery.forwarding import Forwarder
-from braidcast.protocol.delivery.members import Standing
-from braidcast.protocol.delivery.recipients import Recipient
-from braidcast.protocol.delivery.transfer import Host, Transfer
+from braidcast.protocol.delivery.coded import messages as m
+from braidcast.protocol.delivery.coded import shapes
+from braidcast.protocol.delivery.coded.forwarding import Forwarder
+from braidcast.protocol.delivery.coded.recipients import Recipient
+from braidcast.protocol.delivery.coded.transfer import CATCH_UP, Setting, Transfer
 from braidcast.protocol.planning.source import SourcePlanning
+from braidcast.protocol.rate.controller import Controllers
 
 WINDOW_SECONDS = 6.0  # of data in flight, where memory allows
+MIN_WINDOW = 10  # generations
 MAX_UPLOAD_BYTES = 32 * 1024 * 1024  # that wait at the source for their generation
 POLL_SECONDS = 0.8
 ANNOUNCE_SECONDS, CALM_SECONDS = 0.01, 0.3  # between two windows, at the least
@@ -22,19 +22,18 @@ RECENT = 6  # generations, from which the needs of the last ones are foreseen
 MAX_LEVEL = 16  # times a generation's packets: beyond it, only a new plan can help
 MIN_BITS_PER_SECOND = 10_000  # below this, the control messages alone would fill the links
 OPERATOR_TIMEOUTS = 3
-UNBOUNDED_TIMEOUTS = 3  # the wait for a measured rate, where nothing that is stated bounds it
-BLIND_BYTES = 2 * 1024 * 1024  # a stream that does not wait for it; more would clog the queues
 REPLIES_AT_A_TIME = 512 * 1024
 
 
 class SourceTransfer(Transfer):
     _planning: SourcePlanning
 
-    def __init__(self, host: Host, number: int, ticket: int, now: float) -> None:
-        super().__init__(host, number, now)
+    def __init__(
+        self, host: Setting, controllers: Controllers, number: int, ticket: int, now: float
+    ) -> None:
+        super().__init__(host, controllers, number, now)
         self.ticket = ticket
         self.recipients = [Recipient(name, now) for name in self._planning.receivers]
-        self._nodes = self._planning.nodes
         self.operator_heard_at = now
         self.operator_round_trip = 0.0
         self._levels: list[int] = []  # of the generations from the base on
@@ -52,8 +51,6 @@ class SourceTransfer(Transfer):
         self._heard: dict[int, int] = {}  # replies to acknowledge
         self._rates: list[float] = []  # of the plans that it has run under
         self._started_at: float | None = None
-        self._ended_at = now
-        self._blind_until = now + UNBOUNDED_TIMEOUTS * host.timeout * host.measures
 
     @property
     def finished(self) -> bool:
@@ -120,6 +117,7 @@ class SourceTransfer(Transfer):
                 offset = recipient.replied - len(recipient.replies)
                 replies.append(Replies(receiver=i, offset=offset, data=data))
                 budget -= len(data)
+        standings = [r.standing(self._started_at or r.moved_at) for r in self.recipients]
         return Sending(
             number=request.number,
             state="finished" if self.finished and budget else "running",
@@ -127,32 +125,22 @@ class SourceTransfer(Transfer):
             has_last=self._has_last,
             room=self._room(request),
             gap=self._gap,
-            receivers=[
-                # The operator takes an error for a receiver's last word.
-                Standing(
-                    name=r.name, received=r.received, stored=r.done, error=r.error * bool(budget)
-                )
-                for r in self.recipients
-            ],
+            # The operator takes an error for a receiver's last word.
+            receivers=[s if budget else s._replace(error="") for s in standings],
             replies=replies,
             planned_rate=self._rates[-1] if self._rates else 0.0,
             replanned=len(self._rates) > 1,
-            seconds=0.0
-            if self._started_at is None
-            else max(0.0, self._ended_at - self._started_at),
+            seconds=max(standing.seconds for standing in standings),
         )
 
     def _room(self, request: Send) -> int:
         """The offset up to which the operator may upload: enough to hide its round trip."""
-        ahead = 2 * self._usual.size + self._arcs.rate * (0.1 + 3 * request.round_trip)
+        ahead = 2 * self._usual.size + self.rate * (0.1 + 3 * request.round_trip)
         return self._opened + int(min(max(ahead, 65536), MAX_UPLOAD_BYTES))
 
     def _hear(self, report: m.Report, now: float) -> None:
         recipient = self.recipients[report.receiver]
-        was_waiting = recipient.waiting
-        recipient.hear(report, now)
-        if was_waiting and recipient.done:
-            self._ended_at = now
+        recipient.take(report, now)
         if report.reply:
             self._heard[report.receiver] = recipient.replied
         for generation, level in report.short if report.plan == self._levels_plan else ():
@@ -182,17 +170,13 @@ class SourceTransfer(Transfer):
 
     def _has_room(self, now: float) -> bool:
         """The slowest receiver holds the window back. This is what bounds every node's memory."""
-        planned = self._plan.part.rate * self._host.bytes_per_unit if self._plan else 0.0
-        if planned > UNSTATED and now < self._blind_until:
-            small = self._have + (self._remaining or 0) <= BLIND_BYTES
-            return small or self._have <= m.MAX_PACKET_BYTES
         held = sum(shape.size for shape, _ in self._held.values()) + self._usual.size
-        wanted = max(self._arcs.rate * WINDOW_SECONDS, shapes.MIN_WINDOW * self._usual.size)
+        wanted = max(self.rate * WINDOW_SECONDS, MIN_WINDOW * self._usual.size)
         return len(self._levels) < m.MAX_WINDOW and held <= min(wanted, m.MAX_WINDOW_BYTES)
 
     def _open(self, forwarder: Forwarder, now: float) -> float:
         """Put generations in flight. A short one goes only if nothing else would."""
-        rate = self._arcs.rate
+        rate = self.rate
         self._choose_usual(rate)
         while self._pending and self._has_room(now):
             size = min(self._have - self._opened, self._usual.size)
@@ -223,8 +207,7 @@ class SourceTransfer(Transfer):
         total = None if self._remaining is None else self._have + self._remaining
         key = rate, None if total is None else total.bit_length()
         if key != self._usual_for:
-            counts, speed = (len(self.recipients), self._nodes), self._host.coder.speed
-            self._usual, self._usual_for = shapes.usual_shape(total, rate, *counts, speed), key
+            self._usual, self._usual_for = shapes.usual_shape(total, rate), key
 
     def _cut(self, size: int) -> list[memoryview]:
         pieces = []
@@ -252,6 +235,6 @@ class SourceTransfer(Transfer):
         self._follow(window, now)
         # While much else is in flight, it costs nothing to let several changes go in one window.
         calm = self._pending and len(self._levels) > 2
-        gap = min(CALM_SECONDS, self._usual.size / self._arcs.rate / 2) if calm else 0.0
+        gap = min(CALM_SECONDS, self._usual.size / self.rate / 2) if calm else 0.0
         self._changed, self._heard, self._announce_at = False, {}, now + max(gap, ANNOUNCE_SECONDS)
         return self._poll_at

@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from braidcast.client.survey import SECONDS, Survey
+from braidcast.client.measurement import SECONDS, Measurement
 from braidcast.network.readers import read_network
 from braidcast.protocol.control.questions import Ask
 from tests.helpers import COMMAND, assert_refused, braidcast, multicast_of
@@ -14,15 +14,17 @@ from tests.wan import Wan, unavailable
 def surveyed(stated, true):
     net = World(stated, true)
     net.equip(lambda name, reply: None)
-    survey = Survey("S", net.planned().gather().reports)
-    for fillings in survey.rounds:
+    measurement = Measurement("S", net.planned().gather().reports)
+    for fillings in measurement.rounds:
         for name, node in net.nodes.items():
-            node.report(Ask(number=0, change=survey.experiment(fillings)))
+            node.report(Ask(number=0, change=measurement.experiment(fillings)))
             net.wake(name)
         net.wait(SECONDS + 1)
-        survey.record(fillings, {name: node.findings for name, node in net.nodes.items()})
-    assert not survey.unmeasured()
-    return survey.network(None)
+        measurement.record(
+            fillings, {name: host.delivery.findings for name, host in net.hosts.items()}
+        )
+    assert not measurement.unmeasured()
+    return measurement.network(None)
 
 
 def capacities(network):

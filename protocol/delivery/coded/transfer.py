@@ -5,16 +5,20 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from random import Random
 
-from braidcast.protocol.delivery import messages as m
-from braidcast.protocol.delivery.arcs import Arcs
-from braidcast.protocol.delivery.forwarding import Forwarder
-from braidcast.protocol.delivery.pacing import FRAMING_BYTES
-from braidcast.protocol.delivery.ports import Coder, Connections, Packets
-from braidcast.protocol.delivery.receiving import Receiving
+from braidcast.protocol.delivery.coded import messages as m
+from braidcast.protocol.delivery.coded.forwarding import MAX_ROOM, Forwarder
+from braidcast.protocol.delivery.coded.outlets import Outlets
+from braidcast.protocol.delivery.coded.packets import Arithmetic, Packets
+from braidcast.protocol.delivery.coded.receiving import Receiving
+from braidcast.protocol.delivery.pieces import Buffer
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.planning.changeover import InForce
+from braidcast.protocol.rate.bucket import FRAMING_BYTES
+from braidcast.protocol.rate.controller import FASTEST, Controllers
+from braidcast.protocol.rate.ports import Connections
 
+CATCH_UP = 1.15  # an arc goes no faster than this times its load, whatever its allowance
 FEEDBACK_BYTES = 256 * 1024  # of replies in one message
 REPEATS = 3  # one in so many goes of the packets that are news only if others were lost
 MOST_RAISE = 4  # times a level, at one go
@@ -22,12 +26,12 @@ STUCK_SECONDS = 4.0  # without the window moving, before counts are said again
 
 
 @dataclass(frozen=True)
-class Host:
+class Setting:
     """What a transfer has of its node."""
 
     machine: NodeMachine
     connections: Connections
-    coder: Coder
+    coder: Arithmetic
     bytes_per_unit: float  # of the network's capacities, a second
     timeout: float  # of silence, before a peer is down
     measures: bool  # it follows what links and hosts really carry
@@ -35,10 +39,12 @@ class Host:
 
 
 class Transfer:
-    def __init__(self, host: Host, number: int, now: float) -> None:
+    def __init__(self, host: Setting, controllers: Controllers, number: int, now: float) -> None:
         self.number = number
         self.heard_at = now
         self.closed = False
+        self.rate = 0.0  # the plan's, in bytes a second
+        self.shared_back: dict[str, float] = {}  # what comes in over each shared link, likewise
         self.receiving: Receiving | None = None
         self.bytes_sent: Counter[str] = Counter()  # by neighbour
         self._host, self._planning = host, host.machine.planning
@@ -46,7 +52,8 @@ class Transfer:
         self._base, self._moved_at = 0, now
         self._plan: InForce | None = None
         self._forwarder: Forwarder | None = None
-        self._arcs = Arcs(host.connections, host.bytes_per_unit)
+        self._controllers = controllers
+        self._outlets: Outlets | None = None
         # By generation: the arcs on which packets can no longer be passed on as they came, and how
         # many each has been given without a gap.
         self._mixed: defaultdict[int, dict[str, int]] = defaultdict(dict)
@@ -57,7 +64,6 @@ class Transfer:
     def receive(self, neighbour: str, message: m.Message, payload: memoryview, now: float) -> None:
         self.heard_at = now
         if isinstance(message, m.Data):
-            self._arcs.note_arrival(neighbour, len(payload))
             self._take_packets(neighbour, message, payload, now)
         elif isinstance(message, m.Feedback):
             self._reports += message.reports
@@ -65,11 +71,6 @@ class Transfer:
             self._end()
         elif isinstance(message, m.Window) and neighbour == self._planning.parent:
             self._follow(message, now)
-
-    def note_control(self, neighbour: str, size: int, *, sent: bool) -> None:
-        if not self.closed:
-            self.bytes_sent[neighbour] += (size + FRAMING_BYTES) * sent
-            self._arcs.note_control(neighbour, size, sent=sent)
 
     def flush(self, now: float) -> float:
         """Act on all that has been received, and send what may go. Returns when to come back."""
@@ -80,18 +81,18 @@ class Transfer:
             self._reports += self.receiving.reports(self._held, plan, self._shortfalls())
         self._touched.clear()
         self._pass_up()
-        if forwarder is None:
+        if not (forwarder and self._outlets):
             return math.inf
         if now > self._moved_at + STUCK_SECONDS:
             self._moved_at = now
             self._repeat_counts(forwarder, now)
-        return self._arcs.send(forwarder, lambda g: self._held[g][0], self._message, now)
+        return self._outlets.send(lambda g: self._held[g][0], self._message, now)
 
     def close(self) -> None:
         self.closed = True
         self._held.clear()
         self._reports.clear()
-        self._forwarder = None
+        self._forwarder = self._outlets = None
 
     def _planned(self, now: float, number: int = 0) -> Forwarder | None:
         """The quotas of the plan in force. They start afresh, but packets outlast a plan."""
@@ -107,13 +108,26 @@ class Transfer:
             for generation in self._held:
                 self._mix_all(generation)
             self._asked.clear()
+            self._outlets = None
         if plan and self._forwarder:
             self._forwarder.keep_only(plan.allowances)
-            self._arcs.follow(plan, self._host.machine.usable_limits().upload, now)
+            self._set_rates(plan, now)
+            self._outlets = self._outlets or Outlets(self._controllers, self._forwarder, self.rate)
             self._touched.update(self._held)
         if plan and plan.part.receiver is not None and not self.receiving:
             self.receiving = Receiving(plan.part.receiver, self._host.random.getrandbits(32))
         return self._forwarder
+
+    def _set_rates(self, plan: InForce, now: float) -> None:
+        part, per_unit, arcs = plan.part, self._host.bytes_per_unit, {}
+        for link in part.links:
+            useful = CATCH_UP * link.load + MAX_ROOM / 1000 * part.rate
+            if link.load and (rate := min(plan.allowances.get(link.neighbour, 0.0), useful)):
+                arcs[link.neighbour] = rate * per_unit, min(rate, link.load) * per_unit
+        upload = self._host.machine.usable_limits().upload or math.inf
+        self._controllers.follow(arcs, upload * per_unit, now)
+        self.rate = min(part.rate * per_unit, FASTEST)
+        self.shared_back = {x.neighbour: x.load_in * per_unit for x in part.links if x.terms.shared}
 
     def _mix_all(self, generation: int) -> None:
         self._mixed[generation] = dict.fromkeys(self._host.machine.terms, 0)
@@ -209,9 +223,10 @@ class Transfer:
         """The end of a quota may have been lost in a reconnect, and someone may wait for it."""
         for neighbour, arc in forwarder.outputs.items():
             for generation in list(arc.counts):
-                self._arcs.send_at_once(neighbour, self._message(neighbour, generation, 0, now))
+                counts = self._message(neighbour, generation, 0)
+                self._controllers.send(neighbour, counts, now, is_header=True)
 
-    def _message(self, neighbour: str, generation: int, count: int, now: float) -> bytes:
+    def _message(self, neighbour: str, generation: int, count: int) -> bytes:
         forwarder, (shape, packets) = self._forwarder, self._held[generation]
         assert forwarder and self._plan
         arc, level = forwarder.outputs[neighbour], forwarder.levels[generation]
@@ -219,7 +234,7 @@ class Transfer:
             forwarder.take(neighbour, generation, count)
         sent, mixed = arc.counts[generation], self._mixed[generation]
         first: int | None = None
-        payload: m.Buffer = b""  # with nothing to give, the count alone, which others may wait for
+        payload: Buffer = b""  # with nothing to give, the count alone, which others may wait for
         if sent > packets.held or forwarder.mixes(neighbour, generation):
             mixed.setdefault(neighbour, sent - count)
         if neighbour not in mixed:
@@ -233,7 +248,7 @@ class Transfer:
         elif packets.held and (repeats := sent // REPEATS - (sent - count) // REPEATS):
             payload = packets.recode(repeats)
         place = self.number, self._plan.number, self._base, generation, shape, level
-        data = m.Data(*place, sent, arc.progress[generation], first, arc.room, arc.acyclic, now)
+        data = m.Data(*place, sent, arc.progress[generation], first, arc.room, arc.acyclic)
         encoded = m.encode(data, payload)
         self.bytes_sent[neighbour] += len(encoded) + FRAMING_BYTES
         return encoded

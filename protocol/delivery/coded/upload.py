@@ -9,8 +9,8 @@ from collections import deque
 from typing import NamedTuple
 
 from braidcast.protocol.control.sending import Send, Sending
-from braidcast.protocol.delivery import messages as m
-from braidcast.protocol.delivery.stream import Producer
+from braidcast.protocol.delivery.coded import messages as m
+from braidcast.protocol.delivery.coded.stream import Producer
 from braidcast.protocol.errors import ProtocolError
 
 MIN_CHUNK_BYTES = 64 * 1024

@@ -19,7 +19,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from braidcast.protocol.delivery.messages import Data, Shape
+from braidcast.protocol.delivery.coded.messages import Data, Shape
 from braidcast.protocol.planning.parts import Part
 
 THINNEST_QUOTA = 0.1  # packets a generation; less is not worth waiting for
@@ -42,7 +42,9 @@ class _Outlook(NamedTuple):
 
 
 @dataclass(slots=True)
-class Arc:
+class Quota:
+    """One arc's, as either of its ends sees it."""
+
     part: float  # of the rate
     phase: float  # arcs round out of step, so that a cut's errors tend to cancel
     flows: dict[int, float]  # by receiver, in order: its flow as a part of the arc's load
@@ -79,8 +81,8 @@ class Forwarder:
 
     def __init__(self, name: str, part: Part) -> None:
         self.levels: dict[int, int] = {}
-        self.inputs: dict[str, Arc] = {}
-        self.outputs: dict[str, Arc] = {}
+        self.inputs: dict[str, Quota] = {}
+        self.outputs: dict[str, Quota] = {}
         self._shapes: dict[int, Shape] = {}
         self._whole: set[int] = set()
         self._fed_at: dict[int, float] = {}
@@ -89,11 +91,11 @@ class Forwarder:
         for link in part.links:
             if link.load_in:
                 phase, flows = _phase(link.neighbour, name), _parts(link.flows_in)
-                self.inputs[link.neighbour] = Arc(link.load_in / part.rate, phase, flows)
+                self.inputs[link.neighbour] = Quota(link.load_in / part.rate, phase, flows)
             if link.load:
                 phase, flows = _phase(name, link.neighbour), _parts(link.flows)
                 room = int(min(MAX_ROOM, max(0.0, 1000 * (link.allowance - link.load) / part.rate)))
-                self.outputs[link.neighbour] = Arc(link.load / part.rate, phase, flows, room)
+                self.outputs[link.neighbour] = Quota(link.load / part.rate, phase, flows, room)
         self._note_inputs()
 
     @property
@@ -208,7 +210,7 @@ class Forwarder:
             if generation in arc.open:
                 arc.open[generation] = None
 
-    def _outlook(self, arc: Arc, generation: int) -> _Outlook:
+    def _outlook(self, arc: Quota, generation: int) -> _Outlook:
         left = arc.quotas[generation] - arc.counts.get(generation, 0)
         need, awaited = arc.needs[generation], self._awaiting(generation)
         forgiven = _CRUMB if arc.acyclic else FORGIVEN

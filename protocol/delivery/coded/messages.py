@@ -6,13 +6,14 @@ arrive: each states how things stand, and is repeated or overtaken by a later on
 
 import struct
 from functools import cache
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 import msgpack
 from pydantic import Field, StrictBool, StrictBytes, StrictStr, TypeAdapter
 
 from braidcast.protocol import wire
-from braidcast.protocol.errors import VERSION, ProtocolError, check_version
+from braidcast.protocol.delivery.pieces import Buffer
+from braidcast.protocol.errors import ProtocolError
 
 MAX_PACKETS = 128  # in a generation
 MAX_PACKET_BYTES = 64 * 1024
@@ -20,8 +21,6 @@ MAX_WINDOW = 64  # generations
 MAX_WINDOW_BYTES = 48 * 1024 * 1024
 
 Number = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
-Time = Annotated[float, Field(strict=True, allow_inf_nan=False)]  # by the sender's own clock
-Buffer = bytes | memoryview
 
 
 class Shape(NamedTuple):
@@ -51,7 +50,6 @@ class Data(NamedTuple):
     first: Number | None  # if the packets are uncoded: the number of the first
     room: Number  # the arc's spare capacity, in thousandths of the rate
     acyclic: StrictBool  # nothing that this arc waits for waits for it
-    sent_at: Time
 
 
 class Window(NamedTuple):
@@ -72,6 +70,8 @@ class Report(NamedTuple):
     state: Literal["receiving", "done", "failed"]
     consumed: Number  # generations
     received: Number  # bytes, those of incomplete generations included
+    steps: Number  # of its work on them
+    is_idle: StrictBool  # none waits for its disk
     plan: Number
     short: list[tuple[Number, Number]]  # a generation, and the level that it needs
     reply_offset: Number
@@ -102,46 +102,35 @@ class Chunk(NamedTuple):
     last: StrictBool
 
 
+class Padding(NamedTuple):
+    """Bytes that mean nothing follow it."""
+
+
+Message = Data | Window | Feedback | End | Chunk | Padding
+
 MARK = 0xC1  # the one byte with which no msgpack value starts
-_PREFIX = struct.Struct(">BBBI")  # the mark, the version, the message's type, its length
+_PREFIX = struct.Struct(">BBI")  # the mark, the message's type, its length
+_TYPES: tuple[type, ...] = get_args(Message)
 
 
-class Codec:
-    """For messages of these types, which are numbered in this order."""
+def encode(message: Message, *payload: Buffer) -> bytes:
+    packed = wire.pack(message)
+    prefix = _PREFIX.pack(MARK, _TYPES.index(type(message)), len(packed))
+    return b"".join((prefix, packed, *payload))
 
-    def __init__(self, *types: type) -> None:
-        self.types = types
 
-    def prepare(self) -> None:
-        """Do now what the first message of each type would have to wait for."""
-        for kind in self.types:
-            _adapter(kind)
-
-    def encode(self, message: tuple[object, ...], *payload: Buffer) -> bytes:
-        packed = wire.pack(message)
-        prefix = _PREFIX.pack(MARK, VERSION, self.types.index(type(message)), len(packed))
-        return b"".join((prefix, packed, *payload))
-
-    def decode(self, data: memoryview) -> tuple[Any, memoryview]:
-        """The message, and the payload that follows it."""
-        wire.check_size(data)
-        try:
-            _, version, kind, length = _PREFIX.unpack_from(data)
-            check_version(version)
-            end = _PREFIX.size + length
-            content = msgpack.unpackb(data[_PREFIX.size : end], strict_map_key=False)
-            return _adapter(self.types[kind]).validator.validate_python(content), data[end:]
-        except (ValueError, TypeError, LookupError, OverflowError, struct.error) as error:
-            raise ProtocolError(
-                f"malformed message: bad transfer data ({type(error).__name__})"
-            ) from None
+def decode(data: memoryview) -> tuple[Message, memoryview]:
+    """The message, and the payload that follows it."""
+    try:
+        _, kind, length = _PREFIX.unpack_from(data)
+        end = _PREFIX.size + length
+        content = msgpack.unpackb(data[_PREFIX.size : end], strict_map_key=False)
+        return adapters()[kind].validator.validate_python(content), data[end:]
+    except (ValueError, TypeError, LookupError, OverflowError, struct.error) as error:
+        problem = f"malformed message: bad transfer data ({type(error).__name__})"
+        raise ProtocolError(problem) from None
 
 
 @cache
-def _adapter(kind: type) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
-
-
-Message = Data | Window | Feedback | End | Chunk
-CODEC = Codec(Data, Window, Feedback, End, Chunk)
-encode, decode = CODEC.encode, CODEC.decode
+def adapters() -> list[TypeAdapter[Any]]:
+    return [TypeAdapter(kind) for kind in _TYPES]

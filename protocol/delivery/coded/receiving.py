@@ -1,11 +1,11 @@
 """A receiver's side of a transfer: generations out in order, and reports and replies back."""
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Literal
 
-from braidcast.protocol.delivery.messages import Report, Shape, Window
-from braidcast.protocol.delivery.ports import Packets
+from braidcast.protocol.delivery.coded.messages import Report, Shape, Window
+from braidcast.protocol.delivery.coded.packets import Packets
 
 REPLY_BYTES = 32 * 1024  # in one report
 REPLY_WINDOW_BYTES = 128 * 1024  # on their way at once
@@ -18,6 +18,7 @@ class Receiving:
     def __init__(self, receiver: int, life: int) -> None:
         self.ready: deque[Packets | None] = deque()  # whole generations, and None after the last
         self.state: Literal["receiving", "done", "failed"] = "receiving"
+        self.count_steps: Callable[[], int] = int  # of the work on the disk, where that is long
         self._receiver, self._life = receiver, life
         self._next = self._consumed = self._whole_bytes = 0
         self._end: int | None = None
@@ -79,7 +80,9 @@ class Receiving:
             )
             # Its last word ends the transfer for it, so that must follow all of its replies.
             state = self.state if self._sent == total else "receiving"
-            progress = self._consumed, self._whole_bytes + sum(partial), plan, short
+            is_idle = self._consumed == self._next
+            work = self._whole_bytes + sum(partial), self.count_steps(), is_idle
+            progress = self._consumed, *work, plan, short
             reports.append(
                 Report(self._receiver, self._life, state, *progress, offset, reply, self._error)
             )

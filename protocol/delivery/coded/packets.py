@@ -1,25 +1,9 @@
-"""What delivery needs of the program around it: connections, and the arithmetic."""
+"""The arithmetic that coded delivery needs of the program around it."""
 
 from collections.abc import Sequence
 from typing import Protocol
 
-from braidcast.protocol.delivery.messages import Buffer
-
-
-class Connections(Protocol):
-    def send_control(self, peer: str, data: bytes) -> None: ...
-
-    def send_data(self, neighbour: str, data: bytes, pace: float) -> bool:
-        """False if the connection is full. It lets out at most `pace` bytes a second, evenly."""
-
-    def flows_freely(self, neighbour: str) -> bool:
-        """Whether the network is known to take data as fast as the connection lets it out."""
-
-    def round_trip(self, neighbour: str) -> float:
-        """In seconds."""
-
-    def segment_bytes(self, neighbour: str) -> int:
-        """The payload of one TCP segment."""
+from braidcast.protocol.delivery.pieces import Buffer
 
 
 class Packets(Protocol):
@@ -47,11 +31,7 @@ class Packets(Protocol):
     def decode(self) -> list[memoryview]: ...
 
 
-class Coder(Protocol):
-    @property
-    def speed(self) -> float:
-        """The bytes a second that may be multiplied for decoding, at all receivers together."""
-
+class Arithmetic(Protocol):
     def empty(self, size: int, packet_bytes: int, *, decoding: bool) -> Packets: ...
 
     def whole(self, pieces: Sequence[Buffer], packet_bytes: int) -> Packets: ...

@@ -27,7 +27,7 @@ CLEARLY_LESS = 0.88  # two rates that differ by less than this may be one capaci
 
 
 @dataclass
-class Survey:
+class Measurement:
     source: str
     reports: Mapping[str, NodeReport]
     rates: dict[frozenset[Arc], dict[Arc, float]] = field(default_factory=dict)
@@ -55,9 +55,10 @@ class Survey:
         return len(self.rounds) * (SECONDS + BETWEEN_SECONDS + 2 * POLL_SECONDS)
 
     def experiment(self, fillings: list[frozenset[Arc]]) -> Experiment:
-        heads: dict[str, list[str]] = {}
-        for tail, head in (arc for arcs in fillings for arc in sorted(arcs)):
-            heads.setdefault(tail, []).append(head)
+        heads: dict[str, dict[str, float]] = {}
+        for arcs in fillings:
+            for tail, head in sorted(arcs):
+                heads.setdefault(tail, {})[head] = self._ceiling((tail, head), arcs)
         return Experiment(arcs=heads, seconds=SECONDS)
 
     def record(self, fillings: list[frozenset[Arc]], found: Mapping[str, dict[str, float]]) -> None:
@@ -101,27 +102,35 @@ class Survey:
         network.downloads = {numbers[n]: rate for n, rate in downloads.items() if rate is not None}
         return network
 
+    def _ceiling(self, arc: Arc, among: Iterable[Arc]) -> float:
+        """Arcs that are filled together get equal parts of their head's stated download."""
+        download = self.reports[arc[1]].limits.download
+        return UNLIMITED if download is None else download / sum(v == arc[1] for _, v in among)
+
     def _alone(self, arc: Arc) -> float | None:
         return self.rates.get(frozenset([arc]), {}).get(arc)
 
     def _limit(self, arcs: list[Arc], stated: float | None) -> float | None:
         together = sum(self.rates.get(frozenset(arcs), {}).values())
         alone = [self._alone(arc) or 0.0 for arc in arcs]
-        if not 0 < together < CLEARLY_LESS * sum(alone):
+        possible = sum(min(x, self._ceiling(arc, arcs)) for arc, x in zip(arcs, alone, strict=True))
+        if not 0 < together < CLEARLY_LESS * possible:
             return stated
         return _within(max(together, *alone), UNLIMITED if stated is None else stated)
 
 
-async def prepare(operator: Operator) -> Survey:
+async def prepare(operator: Operator) -> Measurement:
     gathered = await operator.inspect()
     _check_idle(gathered)
-    return Survey(gathered.source, gathered.reports)
+    return Measurement(gathered.source, gathered.reports)
 
 
-async def conduct(operator: Operator, survey: Survey, progress: Callable[[int], None]) -> None:
+async def conduct(
+    operator: Operator, measurement: Measurement, progress: Callable[[int], None]
+) -> None:
     """`progress` gets the number of rounds done."""
-    for done, fillings in enumerate(survey.rounds, 1):
-        survey.record(fillings, await _findings(operator, survey.experiment(fillings)))
+    for done, fillings in enumerate(measurement.rounds, 1):
+        measurement.record(fillings, await _findings(operator, measurement.experiment(fillings)))
         progress(done)
         await asyncio.sleep(BETWEEN_SECONDS)
 

@@ -1,0 +1,108 @@
+"""When a node may send: each arc within its allowance, and all of them within the node's upload.
+
+Capacities count everything on the wire, so a message is charged for the TCP/IP headers of its
+segments, and for the acknowledgements that those bring back.
+"""
+
+import math
+from collections import deque
+
+from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire, payload_part
+from braidcast.protocol.rate.ports import Carried, Connections
+
+FASTEST = 1e10  # a rate that nothing bounds is taken to be this
+# The system spreads the bucket's bursts out. Its timers ring late, so it may go a little faster.
+PACE_HEADROOM = 1.1
+SLOWEST_PACE = 1000.0  # at less, one segment would hold a connection up long after a replan
+BACKLOG_SECONDS, MAX_BACKLOG_BYTES = 0.4, 16 * 1024 * 1024  # beyond two round trips
+READING_SECONDS, READING_TRIPS = 1.0, 8  # the least time over which a rate is taken
+
+
+class Controller:
+    """Of one arc."""
+
+    def __init__(self, connections: Connections, neighbour: str, now: float) -> None:
+        self.bucket = TokenBucket(FASTEST, now)
+        self.load = 0.0  # what the plan needs of it
+        self._connections, self._neighbour = connections, neighbour
+        self._samples: deque[tuple[float, Carried]] = deque()
+        self._pushed_back_at, self._backlog_since = -math.inf, now
+
+    @property
+    def rtt(self) -> float:
+        return self._connections.rtt(self._neighbour)
+
+    @property
+    def mss(self) -> int:
+        return self._connections.mss(self._neighbour)
+
+    def carried(self) -> Carried:
+        return self._connections.carried(self._neighbour)
+
+    def follow(self, rate: float, load: float, now: float) -> None:
+        self.bucket.set_rate(min(rate, FASTEST), now)
+        self.load, self._backlog_since = min(load, FASTEST), now
+        self.pace(self.bucket.rate)
+
+    def pace(self, rate: float) -> None:
+        payload = PACE_HEADROOM * rate * payload_part(self.mss)
+        self._connections.pace(self._neighbour, max(SLOWEST_PACE, payload))
+
+    def send(self, data: bytes, now: float, *, is_header: bool) -> bool:
+        """False under back-pressure, which spares a mere header. The caller awaits the bucket."""
+        most = min(self.bucket.rate * (BACKLOG_SECONDS + 2 * self.rtt), MAX_BACKLOG_BYTES)
+        is_backed_up = not is_header and self.carried().waiting > most
+        if is_backed_up or not self._connections.send_data(self._neighbour, data):
+            self._pushed_back_at = now
+            return False
+        self.bucket.spend(sum(on_the_wire(len(data), self.mss)), now)
+        return True
+
+    def read(self, now: float) -> tuple[float, bool]:
+        """What it has delivered of late, on the wire, and whether that is all that it can carry.
+
+        It is, if data has been backed up all that time, and as long before: TCP starts slowly.
+        """
+        samples, carried = self._samples, self.carried()
+        last_at, last = samples[-1] if samples else (now, carried)
+        was_busy = carried.busy_seconds - last.busy_seconds > 0.9 * (now - last_at)
+        if not (was_busy and self._pushed_back_at >= last_at):
+            self._backlog_since = now
+        samples.append((now, carried))
+        seconds = max(READING_SECONDS, READING_TRIPS * self.rtt)
+        while len(samples) > 2 and samples[1][0] <= now - seconds:
+            samples.popleft()
+        first_at, first = samples[0]
+        rate = (carried.delivered - first.delivered) / max(now - first_at, seconds)
+        return rate / payload_part(self.mss), now >= self._backlog_since + 2 * seconds
+
+
+class Controllers:
+    """Of all of a node's arcs that may carry anything."""
+
+    def __init__(self, connections: Connections) -> None:
+        self.arcs: dict[str, Controller] = {}
+        self.upload = TokenBucket(math.inf, 0.0)
+        self.overhead = 0  # bytes of the upload that were not data, so far
+        self._connections = connections
+
+    def follow(self, arcs: dict[str, tuple[float, float]], upload: float, now: float) -> None:
+        """`arcs` has the rate that each may use, and its load."""
+        self.arcs = {n: self.arcs.get(n) or Controller(self._connections, n, now) for n in arcs}
+        for neighbour, (rate, load) in arcs.items():
+            self.arcs[neighbour].follow(rate, load, now)
+        self.upload.set_rate(upload or math.inf, now)
+
+    def send(self, neighbour: str, data: bytes, now: float, *, is_header: bool = False) -> bool:
+        if (arc := self.arcs.get(neighbour)) and arc.send(data, now, is_header=is_header):
+            self.upload.spend(on_the_wire(len(data), arc.mss)[0], now)
+            return True
+        return False
+
+    def note_other(self, neighbour: str, size: int, *, sent: bool, is_data: bool = False) -> None:
+        """A control message counts against its link. Data that comes in has been counted there."""
+        there, back = on_the_wire(size, self._connections.mss(neighbour))
+        if not is_data and (arc := self.arcs.get(neighbour)):
+            arc.bucket.yield_to(there + back)
+        self.upload.yield_to(there if sent else back)
+        self.overhead += there if sent else back

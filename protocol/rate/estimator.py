@@ -1,0 +1,108 @@
+"""Noticing that a link or an upload carries less than planned, and that it has recovered.
+
+What an arc delivers while it has a backlog is its capacity. If most of a node's arcs have one
+together, their sum is its upload. To see whether there is more again, the arcs hold their data back
+for a moment and then send it at once. That is a *trial*.
+"""
+
+import math
+from dataclasses import dataclass
+
+from braidcast.protocol.rate.controller import Controllers
+from braidcast.protocol.rate.ports import Carried
+
+UPLOAD = None  # as the subject of an estimate. The others are links, by the neighbour's name
+
+REVIEW_SECONDS = 0.5
+SHORT = 0.85  # of its load: an arc that carries less has fallen short
+NOTABLE = 0.03  # of the multicast rate. Delivery makes up for less at a lower cost than a replan
+SAFETY = 0.98  # of what was measured is planned with, so that queues drain
+TRIAL_SECONDS = 6.0  # between trials; it doubles each time that one misleads
+HOLD_SECONDS, HOLD_TRIPS = 0.25, 8
+RECOVERED = 1.4  # times the load, in a trial
+
+
+@dataclass
+class _Trial:
+    subject: str | None
+    hold_seconds: float
+    at: float  # of its next step
+    before: dict[str, Carried] | None = None  # once the data is let go
+
+
+class Estimator:
+    def __init__(self, controllers: Controllers) -> None:
+        self.estimates: dict[str | None, float] = {}
+        self._controllers = controllers
+        self._review_at, self._overhead = -math.inf, 0
+        self._trial: _Trial | None = None
+        self._trial_at: dict[str | None, float] = {}
+        self._waits: dict[str | None, float] = {}
+
+    def forget(self) -> None:
+        self.estimates, self._waits, self._trial = {}, {}, None
+
+    def flush(self, rate: float, shared_back: dict[str, float], now: float) -> float:
+        """During a transfer at this `rate`, in which so much comes back over shared links."""
+        if (trial := self._trial) and now >= trial.at:
+            self._go_on(trial, now)
+        if now >= self._review_at:
+            self._review_at = now + REVIEW_SECONDS
+            self._review(rate, shared_back, now)
+        return min(self._review_at, self._trial.at if self._trial else math.inf)
+
+    def _review(self, rate: float, shared_back: dict[str, float], now: float) -> None:
+        arcs, overhead = self._controllers.arcs, self._controllers.overhead
+        readings = {n: arc.read(now) for n, arc in arcs.items()}
+        full = {n: carried for n, (carried, is_full) in readings.items() if is_full and carried}
+        short = {n: carried for n, carried in full.items() if carried < SHORT * arcs[n].load}
+        besides, self._overhead = (overhead - self._overhead) / REVIEW_SECONDS, overhead
+        if sum(arcs[n].load - carried for n, carried in short.items()) <= NOTABLE * rate:
+            due = (s for s in self.estimates if now >= self._trial_at[s] and self._arcs_of(s))
+            for subject in () if self._trial else due:
+                self._hold(subject, now)
+                break
+        elif len(full) > 1 and 2 * sum(arcs[n].load for n in full) > self._load(UPLOAD):
+            self._lower(UPLOAD, sum(carried for carried, _ in readings.values()) + besides, now)
+        else:
+            for neighbour, carried in short.items():
+                self._lower(neighbour, carried + shared_back.get(neighbour, 0.0), now)
+
+    def _lower(self, subject: str | None, measured: float, now: float) -> None:
+        if subject not in self.estimates:
+            self._waits[subject] = 2 * self._waits.get(subject, TRIAL_SECONDS / 2)
+        if measured < self.estimates.get(subject, math.inf):
+            self.estimates = self.estimates | {subject: SAFETY * measured}
+        self._trial, self._trial_at[subject] = None, now + self._waits[subject]
+
+    def _hold(self, subject: str | None, now: float) -> None:
+        arcs = [self._controllers.arcs[n] for n in self._arcs_of(subject)]
+        seconds = max(HOLD_SECONDS, HOLD_TRIPS * max(arc.rtt for arc in arcs))
+        self._trial = _Trial(subject, seconds, now + seconds)
+        self._trial_at[subject] = now + self._waits[subject] + seconds / (1 - SAFETY) / 2
+        for arc in arcs:
+            arc.bucket.hold(seconds, now)
+        if subject is UPLOAD:
+            self._controllers.upload.hold(seconds, now)
+
+    def _go_on(self, trial: _Trial, now: float) -> None:
+        arcs = {n: self._controllers.arcs[n] for n in self._arcs_of(trial.subject)}
+        carried = {n: arc.carried() for n, arc in arcs.items()}
+        for arc in arcs.values():
+            arc.pace(arc.bucket.rate * (1 if trial.before else 2 * RECOVERED))
+        if trial.before is None:
+            trial.before, trial.at = carried, now + trial.hold_seconds
+            return
+        self._trial, rate = None, 0.0
+        for neighbour in carried.keys() & trial.before.keys():
+            after, before = carried[neighbour], trial.before[neighbour]
+            if busy_seconds := after.busy_seconds - before.busy_seconds:
+                rate += (after.delivered - before.delivered) / busy_seconds
+        if rate > RECOVERED * self._load(trial.subject) > 0:
+            self.estimates = {s: x for s, x in self.estimates.items() if s != trial.subject}
+
+    def _arcs_of(self, subject: str | None) -> list[str]:
+        return [n for n in self._controllers.arcs if subject in (n, UPLOAD)]
+
+    def _load(self, subject: str | None) -> float:
+        return sum(self._controllers.arcs[n].load for n in self._arcs_of(subject))
