@@ -16,7 +16,7 @@ from braidcast.network.model import (
     check_capacity,
 )
 from braidcast.network.plan import Plan
-from braidcast.network.readers import Limits, read_limits, read_network
+from braidcast.network.readers import LimitTable, read_limits, read_network
 from braidcast.network.readers.common.capacities import NO_LIMIT
 from braidcast.network.readers.common.limits import SIDES
 from braidcast.network.readers.common.mirrored import Entry, find_mirrored
@@ -109,7 +109,7 @@ class Given:
         names = self._names or {}
         return plan.relabel(lambda node: names.get(node, str(node)))
 
-    def _limits(self, options: ReadOptions) -> Limits | None:
+    def _limits(self, options: ReadOptions) -> LimitTable | None:
         name_of = partial(self._name, role="limited node")
         return limits_of(options.get("limits"), options.get("unit"), name_of)
 
@@ -134,14 +134,14 @@ def limits_of(
     given: str | os.PathLike[str] | Mapping[Any, Any] | None,
     unit: str | None = None,
     name_of: Callable[[Any], str] = str,
-) -> Limits | None:
+) -> LimitTable | None:
     if given is None:
         return None
     if isinstance(given, str | os.PathLike):
         return read_limits(given, unit=unit)
     if not isinstance(given, Mapping):
         raise TypeError(f"limits should be a path or a mapping, not {type(given).__name__}")
-    limits = Limits(check_unit(unit), lambda problem, _: InputError(f"limits: {problem}"))
+    limits = LimitTable(check_unit(unit), lambda problem, _: InputError(f"limits: {problem}"))
     for node, sides in given.items():
         limits.add_node(name := name_of(node))
         if isinstance(sides, tuple | list) and len(sides) == 2:
@@ -206,7 +206,7 @@ def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) 
     network = builder.build()
     network.unit = "bit/s" if True in units else None
     network.title = str(getattr(graph, "name", ""))
-    limits = Limits(unit, lambda problem, _: InputError(str(problem)))
+    limits = LimitTable(unit, lambda problem, _: InputError(str(problem)))
     limits.take_attributes({names[node]: data for node, data in graph.nodes(data=True)})
     limits.apply(network)
     return network

@@ -5,12 +5,12 @@ from argparse import Namespace
 from braidcast._settings import make_settings
 from braidcast.cli.terminal import warn
 from braidcast.network.model import Multicast, Network
-from braidcast.network.readers import Survey, read_network
+from braidcast.network.readers import Inventory, read_network
 from braidcast.network.terminals import choose_terminals
 from braidcast.protocol.planning.settings import Settings
 
 
-def network_of(options: Namespace, survey: Survey | None = None) -> Network:
+def network_of(options: Namespace, inventory: Inventory | None = None) -> Network:
     return read_network(
         options.network,
         links=options.links,
@@ -23,7 +23,7 @@ def network_of(options: Namespace, survey: Survey | None = None) -> Network:
         repeats=options.repeats,
         all_links=options.all_links,
         table=options.table,
-        survey=survey,
+        inventory=inventory,
     )
 
 

@@ -7,7 +7,7 @@ from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.frames import Frame, Message
 from braidcast.protocol.machine import IMPOSSIBLE
 from braidcast.protocol.planning.instructions import Begin, Finish, Instruction, Reply
-from braidcast.protocol.planning.pacer import Pacer, Pacing, new_pacer
+from braidcast.protocol.planning.pacer import Instructions, Pacer, new_pacer
 from braidcast.protocol.schema import Patience
 
 
@@ -16,7 +16,7 @@ class CoordinatorMachine:
         self.channel = Channel(random, patience.timeout)
         self.epoch = 0
         self.pacer: Pacer | None = None
-        self._pacing: Pacing | None = None
+        self._pacing: Instructions | None = None
         self._outbox: list[Message] = []
 
     def receive(self, frame: Frame) -> None:

@@ -14,7 +14,7 @@ from braidcast.solver.compiled import (
     subroutine,
     unboxed,
 )
-from braidcast.solver.graph import Arcs, unboxed_arcs
+from braidcast.solver.graph import Adjacency, unboxed_arcs
 from braidcast.solver.maxflow import STAMP, add_source, clear_flow, max_flow, new_search, note_loads
 
 
@@ -41,7 +41,7 @@ class Cuts(NamedTuple):
 
 
 @kernel
-def arc_capacities(arcs: Arcs, capacities: Capacities, shares: Floats) -> Quanta:
+def arc_capacities(arcs: Adjacency, capacities: Capacities, shares: Floats) -> Quanta:
     capacity = np.empty(len(arcs.link), np.int64)
     for arc, e in enumerate(arcs.link):
         if e >= 0:
@@ -53,7 +53,7 @@ def arc_capacities(arcs: Arcs, capacities: Capacities, shares: Floats) -> Quanta
 
 @kernel
 def find_cuts(
-    arcs: Arcs,
+    arcs: Adjacency,
     capacities: Capacities,
     capacity: Quanta,
     source: int,

@@ -23,7 +23,7 @@ class Links(NamedTuple):
         return cls(len(network.names), *ends, *map(np.frombuffer, capacities))  # type: ignore[arg-type]
 
 
-class Arcs(NamedTuple):
+class Adjacency(NamedTuple):
     """Node x's arcs are first[x] to first[x + 1]."""
 
     first: Indices
@@ -32,7 +32,7 @@ class Arcs(NamedTuple):
     link: Indices  # e for the arc u→v of link e, and ~e for v→u
 
 
-def by_link(arcs: Arcs, values: Floats) -> tuple[Floats, Floats]:
+def by_link(arcs: Adjacency, values: Floats) -> tuple[Floats, Floats]:
     """Values by arc as two columns by link, for u→v and for v→u."""
     both = np.empty(len(values))
     both[arcs.link] = values  # ~e counts from the end
@@ -40,7 +40,7 @@ def by_link(arcs: Arcs, values: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel
-def arcs_of(links: Links) -> Arcs:
+def arcs_of(links: Links) -> Adjacency:
     first = np.zeros(links.nodes + 1, np.int32)
     for e in range(len(links.u)):
         first[links.u[e] + 1] += 1
@@ -57,17 +57,19 @@ def arcs_of(links: Links) -> Arcs:
         free[v] += 1
         head[there], twin[there], link[there] = v, back, e
         head[back], twin[back], link[back] = u, there, ~e
-    return Arcs(first, head, twin, link)
+    return Adjacency(first, head, twin, link)
 
 
 @subroutine
-def unboxed_arcs(arcs: Arcs) -> Arcs:
-    return Arcs(unboxed(arcs.first), unboxed(arcs.head), unboxed(arcs.twin), unboxed(arcs.link))
+def unboxed_arcs(arcs: Adjacency) -> Adjacency:
+    return Adjacency(
+        unboxed(arcs.first), unboxed(arcs.head), unboxed(arcs.twin), unboxed(arcs.link)
+    )
 
 
 @subroutine
 def _most(links: Links, upload: Floats, download: Floats, link: int) -> float:
-    """The most that an arc can carry, given its entry in `Arcs.link`."""
+    """The most that an arc can carry, given its entry in `Adjacency.link`."""
     e = max(link, ~link)
     tail, head = (links.u[e], links.v[e]) if link >= 0 else (links.v[e], links.u[e])
     fixed = links.forward[e] if link >= 0 else links.backward[e]
@@ -76,7 +78,7 @@ def _most(links: Links, upload: Floats, download: Floats, link: int) -> float:
 
 @kernel
 def terminal_bound(
-    links: Links, arcs: Arcs, upload: Floats, download: Floats, source: int, receivers: Indices
+    links: Links, arcs: Adjacency, upload: Floats, download: Floats, source: int, receivers: Indices
 ) -> float:
     """An upper bound from the terminals' links and limits; 0 if a receiver cannot be reached."""
     seen: Flags = np.zeros(links.nodes, np.bool_)

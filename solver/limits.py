@@ -46,7 +46,7 @@ class NodeLimits(NamedTuple):
         return limited
 
 
-class Limits(NamedTuple):
+class LimitArrays(NamedTuple):
     """In quanta. Limits are numbered, and the last one stands for none: it is infinite and free."""
 
     capacity: Floats  # by limit
@@ -64,7 +64,7 @@ class Limits(NamedTuple):
     even_part: Floats
 
 
-def count_limits(links: Links, nodes: NodeLimits, source: int, scale: Scale) -> Limits:
+def count_limits(links: Links, nodes: NodeLimits, source: int, scale: Scale) -> LimitArrays:
     link = np.flatnonzero(nodes.limited(links)).astype(np.int32)
     given = np.concatenate((nodes.upload, nodes.download[::-1]))  # so that ~n finds a download
     places = np.flatnonzero(given < np.inf)
@@ -84,7 +84,7 @@ def count_limits(links: Links, nodes: NodeLimits, source: int, scale: Scale) -> 
     part = capacity / np.maximum(1, counted)
     owner = np.where(places < links.nodes, places, places - len(given)).astype(np.int32)
     even_part = np.minimum(part[upload], part[download])
-    return Limits(
+    return LimitArrays(
         capacity, owner, link, shared, total, upload, download, fixed, tightest, most, even_part
     )
 
@@ -94,7 +94,7 @@ def _by_arc(there: A, back: A) -> A:
 
 
 @kernel
-def fit_and_fill(limits: Limits, wanted: Floats) -> Floats:
+def fit_and_fill(limits: LimitArrays, wanted: Floats) -> Floats:
     """Whole shares within every limit, with what is spare handed out. From 0, the balanced ones."""
     capacity, total, most = unboxed(limits.capacity), unboxed(limits.total), unboxed(limits.most)
     upload, download = unboxed(limits.upload), unboxed(limits.download)
@@ -130,7 +130,7 @@ def fit_and_fill(limits: Limits, wanted: Floats) -> Floats:
 
 
 def make_room(
-    limits: Limits, shares: Floats, swept: Indices, there: Floats, back: Floats
+    limits: LimitArrays, shares: Floats, swept: Indices, there: Floats, back: Floats
 ) -> Floats:
     """Arcs that enter no remembered cut give up what they do not want, and then get what they do
     want from what is spare. `there` and `back` are by link."""
@@ -150,7 +150,7 @@ def sum_by_limit(limits: int, upload: Indices, download: Indices, values: Floats
 
 
 @subroutine
-def limited_terms(limits: Limits, pull: Floats, prices: Floats) -> float:
+def limited_terms(limits: LimitArrays, pull: Floats, prices: Floats) -> float:
     """What the limits and their links add to the dual LP's objective."""
     fixed, tightest, terms = limits.fixed, limits.tightest, 0.0
     for limit in range(len(prices) - 1):
@@ -165,8 +165,8 @@ def limited_terms(limits: Limits, pull: Floats, prices: Floats) -> float:
 
 
 @subroutine
-def unboxed_limits(limits: Limits) -> Limits:
-    return Limits(
+def unboxed_limits(limits: LimitArrays) -> LimitArrays:
+    return LimitArrays(
         unboxed(limits.capacity),
         limits.owner,
         limits.link,

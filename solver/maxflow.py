@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from braidcast.solver.compiled import Flags, Indices, Quanta, subroutine, unboxed
-from braidcast.solver.graph import Arcs
+from braidcast.solver.graph import Adjacency
 
 SOURCE = -(2**62)  # the lasting mark of a node that supplies flow
 
@@ -38,7 +38,7 @@ class Search(NamedTuple):
 
 
 @subroutine
-def new_search(arcs: Arcs, capacity: Quanta) -> Search:
+def new_search(arcs: Adjacency, capacity: Quanta) -> Search:
     nodes, size = len(arcs.first) - 1, len(capacity)
     both = np.empty(size, np.int64)
     for arc in range(size):
@@ -62,7 +62,7 @@ def new_search(arcs: Arcs, capacity: Quanta) -> Search:
 
 
 @subroutine
-def add_source(arcs: Arcs, search: Search, node: int) -> None:
+def add_source(arcs: Adjacency, search: Search, node: int) -> None:
     search.mark[node], search.depth[node] = SOURCE, 0
     search.near_sources[search.counts[SOURCES]] = node
     search.counts[SOURCES] += 1
@@ -70,7 +70,7 @@ def add_source(arcs: Arcs, search: Search, node: int) -> None:
 
 
 @subroutine
-def note_loads(arcs: Arcs, search: Search, loads: Quanta) -> None:
+def note_loads(arcs: Adjacency, search: Search, loads: Quanta) -> None:
     """Raise each arc's load to the present flow."""
     for arc in search.changed[: search.counts[CHANGED]]:
         amount = search.capacity[arc] - search.residual[arc]
@@ -79,7 +79,7 @@ def note_loads(arcs: Arcs, search: Search, loads: Quanta) -> None:
 
 
 @subroutine
-def clear_flow(arcs: Arcs, search: Search) -> None:
+def clear_flow(arcs: Adjacency, search: Search) -> None:
     for arc in search.changed[: search.counts[CHANGED]]:
         twin = arcs.twin[arc]
         search.residual[arc], search.residual[twin] = search.capacity[arc], search.capacity[twin]
@@ -88,7 +88,7 @@ def clear_flow(arcs: Arcs, search: Search) -> None:
 
 
 @subroutine
-def max_flow(arcs: Arcs, search: Search, receiver: int, target: int) -> tuple[int, int]:
+def max_flow(arcs: Adjacency, search: Search, receiver: int, target: int) -> tuple[int, int]:
     """Returns the flow's value and, if that falls short of the target, a minimum cut.
 
     The cut is given by the side that was searched to its end: +n for the first n nodes of
@@ -151,7 +151,7 @@ def max_flow(arcs: Arcs, search: Search, receiver: int, target: int) -> tuple[in
 
 
 @subroutine
-def _blocking_flow(arcs: Arcs, search: Search, bridges: int, wanted: int) -> int:
+def _blocking_flow(arcs: Adjacency, search: Search, bridges: int, wanted: int) -> int:
     """Augment across each bridge, along paths that go down both searches' layers."""
     first, head, twin = arcs.first, arcs.head, arcs.twin
     residual, both, mark, depth = search.residual, search.both, search.mark, search.depth

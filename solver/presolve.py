@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from braidcast.solver.compiled import Flags, Floats, Indices, Quanta, kernel, subroutine
-from braidcast.solver.graph import Arcs, Links
+from braidcast.solver.graph import Adjacency, Links
 
 
 class Reduction(NamedTuple):
@@ -27,7 +27,7 @@ class Reduction(NamedTuple):
 
 @kernel
 def presolve(
-    links: Links, arcs: Arcs, terminals: Indices, limited: Flags, enabled: bool
+    links: Links, arcs: Adjacency, terminals: Indices, limited: Flags, enabled: bool
 ) -> Reduction:
     """If not `enabled`, every node is kept, so that one path serves both cases."""
     kept = np.full(links.nodes, not enabled)
@@ -99,12 +99,12 @@ def presolve(
 
 
 @subroutine
-def _link(arcs: Arcs, arc: int) -> int:
+def _link(arcs: Adjacency, arc: int) -> int:
     return int(max(arcs.link[arc], ~arcs.link[arc]))
 
 
 @subroutine
-def _prune(links: Links, arcs: Arcs, kept: Flags) -> tuple[Flags, Indices, Indices, Indices]:
+def _prune(links: Links, arcs: Adjacency, kept: Flags) -> tuple[Flags, Indices, Indices, Indices]:
     """Returns the links and degrees left, the nodes pruned in order, and what each hung on."""
     alive, degree = np.empty(len(links.u), np.bool_), np.zeros(links.nodes, np.int32)
     for e in range(len(links.u)):
@@ -128,7 +128,7 @@ def _prune(links: Links, arcs: Arcs, kept: Flags) -> tuple[Flags, Indices, Indic
 
 
 @subroutine
-def _is_relay(links: Links, arcs: Arcs, alive: Flags, degree: Indices, node: int) -> bool:
+def _is_relay(links: Links, arcs: Adjacency, alive: Flags, degree: Indices, node: int) -> bool:
     if degree[node] != 2:
         return False
     any_shared = any_fixed = False

@@ -16,12 +16,12 @@ from braidcast.protocol.planning.instructions import (
     Step,
     Summed,
 )
-from braidcast.protocol.planning.pacer import AcceleratedPacer, Pacer, Pacing, PaperPacer
+from braidcast.protocol.planning.pacer import AcceleratedPacer, Instructions, Pacer, PaperPacer
 from braidcast.protocol.planning.quantum import Scale
 from braidcast.protocol.planning.settings import Settings
 from braidcast.solver import cuts, steps, sweeps
 from braidcast.solver.compiled import Floats, Indices, Quanta
-from braidcast.solver.graph import Arcs, Links, by_link
+from braidcast.solver.graph import Adjacency, Links, by_link
 from braidcast.solver.limits import NodeLimits, count_limits, fit_and_fill, make_room
 
 
@@ -29,7 +29,7 @@ class Rounds:
     def __init__(
         self,
         links: Links,
-        arcs: Arcs,
+        arcs: Adjacency,
         node_limits: NodeLimits,
         source: int,
         receivers: Indices,
@@ -185,7 +185,9 @@ class _CompiledPacer(AcceleratedPacer):
         super().__init__(begin)
         self._arrays = rounds
 
-    def sweep(self, numbers: list[int], table: list[list[float]], weights: list[float]) -> Pacing:
+    def sweep(
+        self, numbers: list[int], table: list[list[float]], weights: list[float]
+    ) -> Instructions:
         arrays, stepped = self._arrays, np.array(weights)
         swept = sweeps.sweep(
             arrays.prepared,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from braidcast.solver.compiled import Indices, Quanta, grown, kernel, subroutine, unboxed
-from braidcast.solver.graph import Arcs, unboxed_arcs
+from braidcast.solver.graph import Adjacency, unboxed_arcs
 from braidcast.solver.maxflow import (
     CHANGED,
     Search,
@@ -27,7 +27,7 @@ class Routes(NamedTuple):
 
 @kernel
 def route(
-    arcs: Arcs, capacity: Quanta, source: int, receivers: Indices, rate: int, flows: bool
+    arcs: Adjacency, capacity: Quanta, source: int, receivers: Indices, rate: int, flows: bool
 ) -> Routes:
     """Without `flows`, only the loads are wanted, and a receiver may draw on those before it.
 
@@ -62,7 +62,7 @@ def route(
 
 
 @subroutine
-def _cancel_cycles(arcs: Arcs, search: Search, walk: Indices) -> None:
+def _cancel_cycles(arcs: Adjacency, search: Search, walk: Indices) -> None:
     """Depth-first search over the arcs with flow. `walk` is working space, −1 between calls."""
     head, twin, capacity, residual = arcs.head, arcs.twin, search.capacity, search.residual
     top, place, path = walk[0], walk[1], walk[2]

@@ -4,7 +4,7 @@ import numpy as np
 
 from braidcast.protocol.planning import accelerated, pricing, subgradient
 from braidcast.solver.compiled import Floats, Indices, Quanta, kernel, subroutine, unboxed
-from braidcast.solver.limits import Limits, limited_terms, sum_by_limit, unboxed_limits
+from braidcast.solver.limits import LimitArrays, limited_terms, sum_by_limit, unboxed_limits
 from braidcast.solver.sweeps import Orientation
 
 
@@ -12,7 +12,7 @@ from braidcast.solver.sweeps import Orientation
 def step(
     crossing: Indices,
     shared: Quanta,
-    limits: Limits,
+    limits: LimitArrays,
     now: Orientation,
     means: Orientation,
     size: float,
@@ -43,7 +43,7 @@ def step(
 @subroutine
 def _step_limited(
     signs: Floats,
-    limits: Limits,
+    limits: LimitArrays,
     now: Orientation,
     means: Orientation,
     size: float,

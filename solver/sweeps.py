@@ -7,7 +7,7 @@ import numpy as np
 from braidcast.protocol.planning import accelerated, pricing
 from braidcast.protocol.planning.accelerated import mix
 from braidcast.solver.compiled import Floats, Indices, Quanta, kernel, subroutine, unboxed
-from braidcast.solver.limits import Limits, limited_terms, sum_by_limit, unboxed_limits
+from braidcast.solver.limits import LimitArrays, limited_terms, sum_by_limit, unboxed_limits
 
 
 class Orientation(NamedTuple):
@@ -44,7 +44,7 @@ def prepare(
     crossing: Indices,
     ends: Quanta,
     shared: Quanta,
-    limits: Limits,
+    limits: LimitArrays,
     now: Orientation,
     scale: float,
     balance: float,
@@ -100,7 +100,7 @@ def prepare(
 @kernel
 def sweep(
     cuts: Prepared,
-    limits: Limits,
+    limits: LimitArrays,
     now: Orientation,
     cut_table: Floats,
     cut_weights: Floats,

@@ -23,7 +23,8 @@ from braidcast.deploy.lan.addresses import MAX_PORT, loopback_address
 from braidcast.deploy.lan.places import at_addresses, on_hosts, on_loopback
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import count, some, table
-from braidcast.node.config import Timing, split_address
+from braidcast.node.config import Timing
+from braidcast.node.links.addresses import split_address
 
 
 def deploy(options: Namespace) -> int:

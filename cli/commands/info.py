@@ -7,29 +7,29 @@ from typing import Any
 from braidcast.cli.inputs import network_of
 from braidcast.cli.terminal import say
 from braidcast.network.model import KINDS, UNLIMITED, Network
-from braidcast.network.readers import Survey
+from braidcast.network.readers import Inventory
 from braidcast.network.spelling import count, some, table
 from braidcast.network.terminals import choose_receivers, find_node
 from braidcast.network.units import format_rate
 
 
 def info(options: Namespace) -> int:
-    survey = Survey()
-    network = network_of(options, survey)
+    inventory = Inventory()
+    network = network_of(options, inventory)
     if network.switched:
-        survey.kinds, survey.capacities = {"duplex": len(network.u)}, (UNLIMITED, UNLIMITED)
-    least, most = survey.capacities or (None, None)
+        inventory.kinds, inventory.capacities = {"duplex": len(network.u)}, (UNLIMITED, UNLIMITED)
+    least, most = inventory.capacities or (None, None)
     facts = {
         "title": network.title,
-        "format": survey.format,
+        "format": inventory.format,
         "nodes": len(network.names),
-        "links": sum(survey.kinds.values()),
+        "links": sum(inventory.kinds.values()),
         "pairs": len(network.u),
-        "kinds": {kind: survey.kinds.get(kind, 0) for kind in KINDS},
+        "kinds": {kind: inventory.kinds.get(kind, 0) for kind in KINDS},
         "unit": network.unit,
         "min_capacity": least,
         "max_capacity": most,
-        "without_capacity": survey.lacking,
+        "without_capacity": inventory.lacking,
         "switched": network.switched,
         "uploads": {network.names[node]: rate for node, rate in network.uploads.items()},
         "downloads": {network.names[node]: rate for node, rate in network.downloads.items()},
@@ -37,9 +37,9 @@ def info(options: Namespace) -> int:
         "parts": network.part_sizes(),
         "positions": len(network.positions),
         "geographic": network.geographic,
-        **_terminals(network, survey, options),
+        **_terminals(network, inventory, options),
         "notes": network.notes,
-        "problems": survey.problems,
+        "problems": inventory.problems,
         "names": network.names,
     }
     if options.json:
@@ -47,17 +47,17 @@ def info(options: Namespace) -> int:
     else:
         say(network.title, *table(_rows(facts)))
         say(*(f"note: {note}" for note in network.notes))
-        say(*(f"to fix: {problem}" for problem in survey.problems))
+        say(*(f"to fix: {problem}" for problem in inventory.problems))
     return 0
 
 
-def _terminals(network: Network, survey: Survey, options: Namespace) -> dict[str, Any]:
+def _terminals(network: Network, inventory: Inventory, options: Namespace) -> dict[str, Any]:
     """Either terminal may be missing here, but one that is named must exist."""
     name = network.source if options.source is None else options.source
     source = None if name is None else find_node(network, name, role="source")
     receivers = choose_receivers(network, source, options.receivers, options.receiver or ())
     unreachable = []
-    if source is not None and receivers and not survey.lacking:
+    if source is not None and receivers and not inventory.lacking:
         reached = network.reachable(source)
         unreachable = [network.names[node] for node in receivers if node not in reached]
     return {

@@ -13,7 +13,7 @@ from braidcast.network.errors import InputError
 from braidcast.network.spelling import listing, quote
 
 if TYPE_CHECKING:
-    from braidcast.network.readers import Limits
+    from braidcast.network.readers import LimitTable
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Caps:
         return self.uploads.get(name, math.inf) / 8, self.downloads.get(name, math.inf) / 8
 
 
-def match_limits(limits: "Limits", targets: Sequence[Target], warn: Callable[[str], None]) -> Caps:
+def match_limits(limits: "LimitTable", targets: Sequence[Target], warn: Callable[[str], None]) -> Caps:
     """Nodes that share a row, as those of one host do, share its limits evenly."""
     addresses = {row: _address(row, text) for row, text in limits.addresses.items()}
     known = {address: row for row, address in addresses.items()}

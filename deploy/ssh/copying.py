@@ -21,7 +21,7 @@ from braidcast.network.errors import InputError
 if TYPE_CHECKING:
     from braidcast.client.receipts import Delivery, TransferProgress
     from braidcast.files.sender import Sender
-    from braidcast.network.readers import Limits
+    from braidcast.network.readers import LimitTable
 
 
 async def copy_to_hosts(
@@ -29,7 +29,7 @@ async def copy_to_hosts(
     paths: Sequence[str | os.PathLike[str]],
     open_sender: Callable[[], "Sender"],
     *,
-    limits: "Limits | None",
+    limits: "LimitTable | None",
     progress: "TransferProgress | None",
     warn: Callable[[str], None],
 ) -> "Delivery":

@@ -8,9 +8,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from braidcast.network.model import Kind, Network
-from braidcast.network.readers.common.limits import Limits
+from braidcast.network.readers.common.inventory import Inventory
+from braidcast.network.readers.common.limits import LimitTable
 from braidcast.network.readers.common.options import Options, Repeats, check_unit, make_options
-from braidcast.network.readers.common.survey import Survey
 from braidcast.network.readers.formats import FORMATS, TABLE, check_format, recognise
 from braidcast.network.readers.tables.contents import limits_in_workbook, read_workbook, table_of
 from braidcast.network.readers.tables.hosts import read_limit_table
@@ -19,7 +19,7 @@ from braidcast.network.readers.tables.workbook import is_workbook, read_sheets
 from braidcast.network.switch import with_drawn_links
 from braidcast.network.textfile import TextFile, as_text, read_bytes
 
-__all__ = ["Limits", "Survey", "read_limits", "read_network"]
+__all__ = ["Inventory", "LimitTable", "read_limits", "read_network"]
 
 
 def read_network(
@@ -30,16 +30,16 @@ def read_network(
     columns: str | Sequence[str] | None = None,
     capacity_attribute: str | None = None,
     unit: str | None = None,
-    limits: str | os.PathLike[str] | Limits | None = None,
+    limits: str | os.PathLike[str] | LimitTable | None = None,
     format: str | None = None,
     repeats: Repeats | None = None,
     all_links: Kind | None = None,
     table: str | int | None = None,
-    survey: Survey | None = None,
+    inventory: Inventory | None = None,
 ) -> Network:
     """Read a network file of any format in `formats.py`, or raise `InputError`.
 
-    The keywords are the command line's options, which docs/formats.md describes. A `survey` is
+    The keywords are the command line's options, which docs/formats.md describes. An `inventory` is
     filled in.
     """
     check_format(format)
@@ -48,7 +48,7 @@ def read_network(
         capacity_attribute=capacity_attribute,
         format=format,
         table=None if table is None else str(table),
-        survey=survey,
+        inventory=inventory,
     )
     with _collector_paused():
         content = _open(Path(path))
@@ -60,11 +60,13 @@ def read_network(
             raise content[0].file.error(f"this is an Excel workbook, not {format}")
     network.title = network.title or TextFile(Path(path), "").unpacked.stem
     if limits is not None:
-        (limits if isinstance(limits, Limits) else read_limits(limits, unit=unit)).apply(network)
+        (limits if isinstance(limits, LimitTable) else read_limits(limits, unit=unit)).apply(
+            network
+        )
     return with_drawn_links(network) if network.switched else network
 
 
-def read_limits(path: str | os.PathLike[str], *, unit: str | None = None) -> Limits:
+def read_limits(path: str | os.PathLike[str], *, unit: str | None = None) -> LimitTable:
     """Read a table of nodes with their uploads and downloads, and perhaps their addresses."""
     usual_unit, content = check_unit(unit), _open(Path(path))
     if isinstance(content, TextFile):

@@ -9,7 +9,7 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import Kind, Network
 from braidcast.network.readers.common.draft import Draft
 from braidcast.network.readers.common.kinds import parse_kind
-from braidcast.network.readers.common.limits import SIDES, Limits
+from braidcast.network.readers.common.limits import SIDES, LimitTable
 from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.common.vocabulary import HEADS, TAILS
 from braidcast.network.readers.tables.hosts import network_of_hosts
@@ -100,8 +100,8 @@ def _nodes(nodes: object) -> list[tuple[str, object]]:
     return [(_name(node.pop(key), key), node) for node, key in zip(nodes, keys, strict=True)]
 
 
-def _limits(file: TextFile, nodes: list[tuple[str, object]], options: Options) -> Limits:
-    limits = Limits(options.unit, file.error)
+def _limits(file: TextFile, nodes: list[tuple[str, object]], options: Options) -> LimitTable:
+    limits = LimitTable(options.unit, file.error)
     lines = _lines_of_names(file) if nodes else {}
     for name, node in nodes:
         limits.add_node(name, lines.get(name, 0))

@@ -25,7 +25,7 @@ from braidcast.protocol.planning.instructions import (
     Sweep,
 )
 
-Pacing = Generator[Instruction, Reply, None]
+Instructions = Generator[Instruction, Reply, None]
 
 
 class Pacer:
@@ -46,7 +46,7 @@ class Pacer:
         self.measured = begin.first
         self.scale = float(max(1, begin.first.flow))
 
-    def run(self) -> Pacing:
+    def run(self) -> Instructions:
         self._note(self.measured)
         while not self.converged and self.rounds < self.settings.max_rounds:
             yield from self.refine_orientation()
@@ -62,7 +62,7 @@ class Pacer:
     def converged(self) -> bool:
         return self.upper - self.lower <= self.gap * self.upper
 
-    def refine_orientation(self) -> Pacing:
+    def refine_orientation(self) -> Instructions:
         raise NotImplementedError
 
     def target(self) -> int:
@@ -95,7 +95,7 @@ class PaperPacer(Pacer):
         self._total = 0.0
         self._base = 0.0
 
-    def refine_orientation(self) -> Pacing:
+    def refine_orientation(self) -> Instructions:
         if not self.measured.cuts:
             return
         cut, settings = self.measured.cuts[0], self.settings
@@ -143,7 +143,7 @@ class AcceleratedPacer(Pacer):
         self._stalled = False
         self._remembered: dict[int, RememberedCut] = {}  # by fingerprint
 
-    def refine_orientation(self) -> Pacing:
+    def refine_orientation(self) -> Instructions:
         for found in self.measured.cuts:
             self._remembered.setdefault(found.fingerprint, RememberedCut(found)).idle_rounds = 0
         cuts = list(self._remembered.values())
@@ -159,7 +159,7 @@ class AcceleratedPacer(Pacer):
             if cut.idle_rounds >= self.FORGET_AFTER_ROUNDS:
                 del self._remembered[cut.found.fingerprint]
 
-    def settle(self, cuts: list[FoundCut], weights: list[float]) -> Pacing:
+    def settle(self, cuts: list[FoundCut], weights: list[float]) -> Instructions:
         """Prepare and make a round's sweeps."""
         numbers, balance = [cut.number for cut in cuts], accelerated.balance(weights)
         prepare = Prepare(cuts=numbers, scale=self.scale, balance=balance)
@@ -174,7 +174,9 @@ class AcceleratedPacer(Pacer):
             table.append([base, sigma, base + crossing, base + crossing, weight, weight])
         yield from self.sweep(numbers, table, weights)
 
-    def sweep(self, numbers: list[int], table: list[list[float]], weights: list[float]) -> Pacing:
+    def sweep(
+        self, numbers: list[int], table: list[list[float]], weights: list[float]
+    ) -> Instructions:
         """A round's sweeps. Leaves the last w⁺ in `weights` and the last χ⁺ in `self.rate`."""
         rate = first_rate = self.rate
         for sweep in range(accelerated.sweep_limit(self.rounds)):
@@ -216,7 +218,7 @@ class OverlapPacer(AcceleratedPacer):
         """Links make room from the start, since it is the early rounds that data waits for."""
         return max(1.1, accelerated.growth(self.measured.flow, self.target()))
 
-    def settle(self, cuts: list[FoundCut], weights: list[float]) -> Pacing:
+    def settle(self, cuts: list[FoundCut], weights: list[float]) -> Instructions:
         count, numbers = len(cuts), [cut.number for cut in cuts]
         if count > accelerated.MAX_OVERLAPPING_CUTS:
             yield from super().settle(cuts, weights)

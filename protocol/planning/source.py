@@ -12,7 +12,7 @@ from braidcast.protocol.planning.algorithm import Algorithm, Best, Steps
 from braidcast.protocol.planning.epochs import EPOCH_RANDOM_BITS, Planning, epoch_count
 from braidcast.protocol.planning.instructions import Begin, Instruction, Reply
 from braidcast.protocol.planning.messages import Order, Prove
-from braidcast.protocol.planning.pacer import Pacing, new_pacer
+from braidcast.protocol.planning.pacer import Instructions, new_pacer
 from braidcast.protocol.planning.parts import Outcome
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import COORDINATOR, Model
@@ -36,7 +36,7 @@ class _Leading:
     """The source's state in one epoch."""
 
     steps: Steps[Outcome]
-    pacing: Pacing | None = None
+    pacing: Instructions | None = None
     awaits_coordinator: bool = False
     routing: Steps[None] | None = None  # of the latest plan, until that is in force
     plans: int = 0

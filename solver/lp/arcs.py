@@ -11,7 +11,7 @@ from braidcast.solver.lp.program import Floats, Indices
 
 
 @dataclass(frozen=True)
-class Arcs:
+class ArcTable:
     nodes: int
     tail: Indices
     head: Indices
@@ -24,7 +24,7 @@ class Arcs:
     download: Floats
 
     @classmethod
-    def of(cls, network: Network) -> "Arcs":
+    def of(cls, network: Network) -> "ArcTable":
         u, v = np.array(network.u, np.int32), np.array(network.v, np.int32)
         link = np.tile(np.arange(len(u), dtype=np.int32), 2)
         fixed = np.concatenate((network.forward, network.backward))

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from braidcast.network.model import Multicast
-from braidcast.solver.lp.arcs import Arcs
+from braidcast.solver.lp.arcs import ArcTable
 from braidcast.solver.lp.program import Floats
 
 _ROUND_OFF = 1e-12  # the weights add up to 1
 
 
 def level_cuts(
-    multicast: Multicast, arcs: Arcs, potentials: Floats, unpriced: NDArray[np.bool_]
+    multicast: Multicast, arcs: ArcTable, potentials: Floats, unpriced: NDArray[np.bool_]
 ) -> list[tuple[float, Sequence[int]]]:
     """Each level set of p_i between the source and T_i, weighted by the step below it.
 

@@ -14,7 +14,7 @@ from braidcast.network.atomic import replacing
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast
 from braidcast.solver.lp import formulation
-from braidcast.solver.lp.arcs import Arcs
+from braidcast.solver.lp.arcs import ArcTable
 from braidcast.solver.lp.program import Floats, Indices, Program, Sense, names, spread
 
 # Some readers limit a line to 255 characters.
@@ -32,7 +32,7 @@ def export_lp(multicast: Multicast, path: Path, *, dual: bool = False) -> None:
     writer = {".lp": _lp, ".mps": _mps}.get(path.suffix.lower())
     if writer is None:
         raise InputError(f"cannot write {path}: a linear program's name must end in .lp or .mps")
-    arcs = Arcs.of(multicast.network)
+    arcs = ArcTable.of(multicast.network)
     lp = formulation.dual(multicast, arcs) if dual else formulation.primal(multicast, arcs).program
     with replacing(path) as draft, draft.open("w", encoding="ascii", newline="") as file:
         file.writelines(f"{line}\n" for line in writer(lp, _legend(multicast, dual)))

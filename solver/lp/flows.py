@@ -10,11 +10,11 @@ from collections import defaultdict
 import numpy as np
 
 from braidcast.network.model import Multicast
-from braidcast.solver.lp.arcs import Arcs
+from braidcast.solver.lp.arcs import ArcTable
 from braidcast.solver.lp.program import Floats
 
 
-def common_flows(multicast: Multicast, arcs: Arcs, amounts: Floats) -> tuple[float, Floats]:
+def common_flows(multicast: Multicast, arcs: ArcTable, amounts: Floats) -> tuple[float, Floats]:
     """The rate that `amounts[receiver, arc]` brings to all, and acyclic flows of just that rate."""
     preflows = {
         receiver: _Preflow(arcs, multicast.source, row)
@@ -27,7 +27,7 @@ def common_flows(multicast: Multicast, arcs: Arcs, amounts: Floats) -> tuple[flo
 class _Preflow:
     """An acyclic flow in which no node but the source sends more than it gets."""
 
-    def __init__(self, arcs: Arcs, source: int, amounts: Floats) -> None:
+    def __init__(self, arcs: ArcTable, source: int, amounts: Floats) -> None:
         used = np.flatnonzero(amounts > 0)
         self._source, self._arcs = source, len(arcs)
         self._amount = dict(zip(used.tolist(), amounts[used].tolist(), strict=True))

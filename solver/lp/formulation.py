@@ -16,7 +16,7 @@ import numpy as np
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast
-from braidcast.solver.lp.arcs import Arcs
+from braidcast.solver.lp.arcs import ArcTable
 from braidcast.solver.lp.program import Floats, Indices, Program
 
 # Receivers times arcs. Beyond this the model alone takes gigabytes.
@@ -43,14 +43,14 @@ class _Counted(NamedTuple):
     fixed: Floats  # by arc: F(uv) where (2) holds it, and else 0
 
     @classmethod
-    def of(cls, arcs: Arcs) -> "_Counted":
+    def of(cls, arcs: ArcTable) -> "_Counted":
         limit = arcs.limit
         counted = np.flatnonzero(limit < np.inf).astype(np.int32)
         narrow = np.flatnonzero((arcs.fixed < limit)[counted]).astype(np.int32)
         return cls(counted, narrow, np.where(limit < np.inf, 0.0, arcs.fixed))
 
 
-def check_size(multicast: Multicast, arcs: Arcs) -> None:
+def check_size(multicast: Multicast, arcs: ArcTable) -> None:
     receivers = len(multicast.receivers)
     # Isolated nodes have no flow variables, but each has its constraints (3).
     size, parts = max((len(arcs), "arcs"), (arcs.nodes, "nodes"))
@@ -61,7 +61,7 @@ def check_size(multicast: Multicast, arcs: Arcs) -> None:
         )
 
 
-def primal(multicast: Multicast, arcs: Arcs) -> Primal:
+def primal(multicast: Multicast, arcs: ArcTable) -> Primal:
     check_size(multicast, arcs)
     lp, i = Program(maximize=True), _receivers(multicast)
     both = np.stack((arcs.there, arcs.back))
@@ -102,7 +102,7 @@ def primal(multicast: Multicast, arcs: Arcs) -> Primal:
     return Primal(lp, c, f, conservation, counted.arcs, s, limits)
 
 
-def dual(multicast: Multicast, arcs: Arcs) -> Program:
+def dual(multicast: Multicast, arcs: ArcTable) -> Program:
     check_size(multicast, arcs)
     lp, i = Program(maximize=False), _receivers(multicast)
     both = np.stack((arcs.there, arcs.back))
@@ -146,7 +146,7 @@ def dual(multicast: Multicast, arcs: Arcs) -> Program:
     return lp
 
 
-def cheapest_multicast(multicast: Multicast, arcs: Arcs, lengths: Floats) -> Program:
+def cheapest_multicast(multicast: Multicast, arcs: ArcTable, lengths: Floats) -> Program:
     """Min |f|_x over the multicasts of rate 1: the polytope P of Section IV-B, with χ = 1."""
     check_size(multicast, arcs)
     lp, i = Program(maximize=False), _receivers(multicast)
@@ -165,7 +165,7 @@ def cheapest_multicast(multicast: Multicast, arcs: Arcs, lengths: Floats) -> Pro
 
 
 def _conserve(
-    lp: Program, multicast: Multicast, arcs: Arcs, f: Indices, f_back: Indices
+    lp: Program, multicast: Multicast, arcs: ArcTable, f: Indices, f_back: Indices
 ) -> Indices:
     """(3) Σ_v f_i(uv) = Σ_v f_i(vu), the virtual link included."""
     i = _receivers(multicast)

@@ -10,7 +10,7 @@ import numpy as np
 from braidcast.network.errors import RunError
 from braidcast.network.model import Multicast
 from braidcast.network.solution import Solution, cut_off
-from braidcast.solver.lp.arcs import Arcs
+from braidcast.solver.lp.arcs import ArcTable
 from braidcast.solver.lp.cuts import level_cuts
 from braidcast.solver.lp.flows import common_flows
 from braidcast.solver.lp.formulation import check_size, primal
@@ -20,7 +20,7 @@ from braidcast.solver.lp.program import Floats
 
 def primal_model(multicast: Multicast) -> highspy.Highs:
     """The paper's primal LP in the network's own units, silent and ready to `run()`."""
-    return load(primal(multicast, Arcs.of(multicast.network)).program)
+    return load(primal(multicast, ArcTable.of(multicast.network)).program)
 
 
 def solve_lp(multicast: Multicast, *, flows: bool = True) -> Solution:
@@ -32,7 +32,7 @@ def solve_lp(multicast: Multicast, *, flows: bool = True) -> Solution:
 
 
 def _solve(multicast: Multicast, keep_flows: bool) -> Solution:
-    arcs = Arcs.of(multicast.network)
+    arcs = ArcTable.of(multicast.network)
     check_size(multicast, arcs)
 
     # HiGHS's tolerances are absolute, so the optimum must be near 1 and no capacity far above it.
@@ -93,12 +93,12 @@ def _solve(multicast: Multicast, keep_flows: bool) -> Solution:
     return solution
 
 
-def _by_link(arcs: Arcs, flow: Floats) -> list[tuple[int, float]]:
+def _by_link(arcs: ArcTable, flow: Floats) -> list[tuple[int, float]]:
     used = np.flatnonzero(flow)
     return list(zip(arcs.link[used].tolist(), flow[used].tolist(), strict=True))
 
 
-def _bracket(multicast: Multicast, arcs: Arcs) -> tuple[float, float]:
+def _bracket(multicast: Multicast, arcs: ArcTable) -> tuple[float, float]:
     """Bounds on the optimum whose ratio is at most the number of arcs, times a degree with limits.
 
     The widest paths form a tree, which carries the narrowest receiver's width to all of them, or

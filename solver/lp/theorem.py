@@ -10,7 +10,7 @@ import numpy as np
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast, Network
 from braidcast.network.spelling import quote
-from braidcast.solver.lp.arcs import Arcs
+from braidcast.solver.lp.arcs import ArcTable
 from braidcast.solver.lp.formulation import cheapest_multicast
 from braidcast.solver.lp.highs import optimize
 from braidcast.solver.lp.program import Floats
@@ -32,7 +32,7 @@ def distance_ratio(
 
     The ratio is 0 if a receiver is unreachable, and else infinite if some multicast has size 0.
     """
-    arcs = Arcs.of(multicast.network)
+    arcs = ArcTable.of(multicast.network)
     x = _read(multicast.network, arcs, distances)
     p = _read_prices(multicast.network, prices or {})
     largest = max(x.max(initial=0.0), p.max()) or 1.0
@@ -57,7 +57,7 @@ def distance_ratio(
     return size / farthest / optimize(cheapest_multicast(multicast, arcs, lengths)).objective
 
 
-def _read(network: Network, arcs: Arcs, distances: Mapping[Key, float]) -> Floats:
+def _read(network: Network, arcs: ArcTable, distances: Mapping[Key, float]) -> Floats:
     """Two rows: the distance of each arc's fixed capacity, and that of its shared capacity."""
     links = set(zip(network.u, network.v, strict=True))
     ends = zip(arcs.tail.tolist(), arcs.head.tolist(), strict=True)

@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 
-from braidcast.network.readers import Survey, read_network
+from braidcast.network.readers import Inventory, read_network
 from tests import shared_data
 
 ZOO = shared_data.SHARED / "topologies" / "zoo"
@@ -23,14 +23,14 @@ def test_known_optimum(cli, case, tmp_path):
 
 def contents(path):
     """All that is read of a file, in a form that does not depend on its order."""
-    survey = Survey()
-    network = read_network(path, default_capacity="1M", survey=survey)
-    assert not survey.problems
+    inventory = Inventory()
+    network = read_network(path, default_capacity="1M", inventory=inventory)
+    assert not inventory.problems
     names = network.names
     return {
         "title": network.title,
         "names": sorted(names),
-        "kinds": survey.kinds,
+        "kinds": inventory.kinds,
         "links": {frozenset((names[u], names[v])): rest for u, v, *rest in network.links()},
         "positions": {names[node]: point for node, point in network.positions.items()},
         "unit": network.unit,

@@ -13,7 +13,7 @@ from braidcast.network.errors import InputError, RunError
 from braidcast.network.solution import make_plan
 from braidcast.network.verifier import check_plan
 from braidcast.solver.lp import distance_ratio, export_lp, highs, primal_model, solve_lp
-from braidcast.solver.lp.arcs import Arcs
+from braidcast.solver.lp.arcs import ArcTable
 from braidcast.solver.lp.cuts import level_cuts
 from braidcast.solver.lp.flows import common_flows
 from tests.helpers import BUTTERFLY, example, lp_optimum, multicast_of, multicasts
@@ -64,7 +64,7 @@ def test_unreachable_receiver():
 def test_flows_lose_their_cycles_and_leaks():
     amounts = {"SA": 1.0, "AB": 3.0, "BC": 2.0, "CA": 2.0, "BT": 1.25, "SD": 0.5, "ET": 0.5}
     multicast = multicast_of([(u, v, 9, "oneway") for u, v in amounts], "S", "T")
-    arcs = Arcs.of(multicast.network)
+    arcs = ArcTable.of(multicast.network)
     rate, flows = common_flows(multicast, arcs, np.array([list(amounts.values())]))
     assert rate == 1
     assert flows.tolist() == [[1, 1, 0, 0, 1, 0, 0]]
@@ -72,7 +72,7 @@ def test_flows_lose_their_cycles_and_leaks():
 
 def test_round_off_puts_no_price_on_a_huge_link():
     multicast = multicast_of([("S", "A", 1e30), ("A", "T", 1)], "S", "T")
-    arcs = Arcs.of(multicast.network)
+    arcs = ArcTable.of(multicast.network)
     potentials = np.array([[0, 1, 1e-10]])  # S, T, A
     assert [nodes for _, nodes in level_cuts(multicast, arcs, potentials, arcs.shared > 4)] == [
         (1,)

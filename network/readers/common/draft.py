@@ -148,9 +148,9 @@ class Draft:
         return default
 
     def _needs_option(self, problem: str, place: int) -> None:
-        if self.options.survey is None:
+        if self.options.inventory is None:
             raise self.error(problem, place)
-        self.options.survey.problems.append(str(self.error(problem, place)))
+        self.options.inventory.problems.append(str(self.error(problem, place)))
 
     def _idle_options(self) -> list[str]:
         notes = []
@@ -161,13 +161,13 @@ class Draft:
         return notes
 
     def _fill_survey(self, default: float | None) -> None:
-        if survey := self.options.survey:
+        if inventory := self.options.inventory:
             usual = self.options.links or "shared"
-            survey.kinds = dict(Counter(entry[3] or usual for entry in self.entries))
+            inventory.kinds = dict(Counter(entry[3] or usual for entry in self.entries))
             values = (default if entry[2] is None else entry[2] for entry in self.entries)
             known = [value for value in values if value is not None]
-            survey.capacities = (min(known), max(known)) if known else None
-            survey.lacking = len(self.entries) - len(known)
+            inventory.capacities = (min(known), max(known)) if known else None
+            inventory.lacking = len(self.entries) - len(known)
 
 
 def _advice(candidates: Sequence[str] | None) -> str:

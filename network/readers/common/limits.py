@@ -36,7 +36,7 @@ def find_side(headings: Sequence[str], side: str, *, loosely: bool = False) -> i
     return None
 
 
-class Limits:
+class LimitTable:
     """Limits and addresses by node name. None stands for a limit that is stated to be absent."""
 
     def __init__(self, usual_unit: str, error: Callable[[object, int], InputError]) -> None:

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import KINDS, Kind, check_capacity
-from braidcast.network.readers.common.survey import Survey
+from braidcast.network.readers.common.inventory import Inventory
 from braidcast.network.spelling import quote, some
 from braidcast.network.textfile import TextFile
 from braidcast.network.units import parse_rate, unit_scale
@@ -26,7 +26,7 @@ class Options:
     capacity_attribute: str | None = None
     format: str | None = None
     table: str | None = None
-    survey: Survey | None = None
+    inventory: Inventory | None = None
 
     @property
     def rows_are_links(self) -> bool:
@@ -38,8 +38,8 @@ class Options:
         return replace(self, links=self.links or kind)
 
     def name_format(self, name: str) -> None:
-        if self.survey:
-            self.survey.format = name
+        if self.inventory:
+            self.inventory.format = name
 
     def choose(self, file: TextFile, what: str, names: list[str], likely: list[int]) -> int:
         """Of several parts of a file, the one that --table names, or the only likely one."""

@@ -12,7 +12,7 @@ from braidcast.network.readers.common import vocabulary
 from braidcast.network.readers.common.capacities import NAN, is_rate
 from braidcast.network.readers.common.draft import Draft
 from braidcast.network.readers.common.kinds import find_kind, parse_kind
-from braidcast.network.readers.common.limits import SIDES, Limits, find_side
+from braidcast.network.readers.common.limits import SIDES, LimitTable, find_side
 from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.common.repeats import Columns
 from braidcast.network.readers.graphs.graph import Graph, attribute_names
@@ -120,8 +120,8 @@ def _candidates(graph: Graph, *used: str) -> list[str]:
     return [name for name, value in examples.items() if name not in used and is_rate(value)]
 
 
-def _limits(graph: Graph, names: dict[str, str], draft: Draft) -> Limits:
-    limits = Limits(draft.options.unit, draft.file.error)
+def _limits(graph: Graph, names: dict[str, str], draft: Draft) -> LimitTable:
+    limits = LimitTable(draft.options.unit, draft.file.error)
     limits.take_attributes({names[node_id]: data for node_id, data in graph.nodes.items()})
     return limits
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from braidcast.network.errors import InputError
 from braidcast.network.model import Network
-from braidcast.network.readers.common.limits import Limits
+from braidcast.network.readers.common.limits import LimitTable
 from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.tables.edgelist import has_stray_tabs, spaced_table, spaces_fit
 from braidcast.network.readers.tables.hosts import lists_hosts, read_hosts, read_limit_table
@@ -63,7 +63,7 @@ def read_workbook(sheets: list[Table], options: Options) -> Network:
     return network
 
 
-def limits_in_workbook(sheets: list[Table], usual_unit: str) -> Limits:
+def limits_in_workbook(sheets: list[Table], usual_unit: str) -> LimitTable:
     found = [sheet for sheet in sheets if lists_hosts(sheet)] or sheets
     if len(found) > 1:
         choices = listing([sheet.file.sheet for sheet in found])

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from braidcast.network.errors import InputError
 from braidcast.network.model import Network, NetworkBuilder
 from braidcast.network.readers.common.capacities import MISSING, NO_LIMIT
-from braidcast.network.readers.common.limits import SIDES, Limits, find_side
+from braidcast.network.readers.common.limits import SIDES, LimitTable, find_side
 from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.common.vocabulary import (
     HEADS,
@@ -64,7 +64,7 @@ def read_hosts(table: Table, options: Options) -> Network:
     return network_of_hosts(read_limit_table(table, options.unit))
 
 
-def network_of_hosts(limits: Limits) -> Network:
+def network_of_hosts(limits: LimitTable) -> Network:
     """Its links are drawn later, when --limits has had its say."""
     builder = NetworkBuilder()
     for name in limits.lines:
@@ -75,8 +75,8 @@ def network_of_hosts(limits: Limits) -> Network:
     return network
 
 
-def read_limit_table(table: Table, usual_unit: str) -> Limits:
-    limits = Limits(usual_unit, table.file.error)
+def read_limit_table(table: Table, usual_unit: str) -> LimitTable:
+    limits = LimitTable(usual_unit, table.file.error)
     limits.notes += table.notes
     columns = _find_columns(table, limits)
     rows = list(_node_rows(table, columns, limits))
@@ -104,7 +104,7 @@ def _rows(table: Table, rows: Iterable[Cells]) -> Iterator[Row]:
         yield Row(line, join_units(cells, 1) if table.delimiter == " " else cells)
 
 
-def _find_columns(table: Table, limits: Limits) -> _Columns:
+def _find_columns(table: Table, limits: LimitTable) -> _Columns:
     sample = list(_rows(table, table.sample))
     for row, below in zip(sample, [*sample[1:], None], strict=True):
         if columns := _by_header(table, row):
@@ -165,7 +165,7 @@ def _refuse_slips(table: Table, row: Row, columns: _Columns) -> None:
                 raise table.file.error(f"unknown column {quote(heading)}{hint}", row.line)
 
 
-def _node_rows(table: Table, columns: _Columns, limits: Limits) -> Iterator[Row]:
+def _node_rows(table: Table, columns: _Columns, limits: LimitTable) -> Iterator[Row]:
     for row in _rows(table, table.rows):
         if row.line < columns.first_line or row.cells == columns.header:
             continue

@@ -19,7 +19,7 @@ RESUMED = 0.99
 
 
 @dataclass(slots=True)
-class Arc:
+class ArcShare:
     fixed: float  # not clipped, nor is `limit`
     limit: float  # the tighter of its two
     limits: int  # how many count it
@@ -35,8 +35,8 @@ class Arc:
 @dataclass(slots=True)
 class LimitedLink:
     owned: bool  # the owner adds it to sums
-    there: Arc
-    back: Arc
+    there: ArcShare
+    back: ArcShare
     shared: float  # not clipped
     total: int
 
@@ -55,7 +55,7 @@ class LimitedLink:
         return pricing.bound_term(pull, pull_back, x.fixed, y.fixed, self.shared, x.limit, y.limit)
 
 
-class Arcs:
+class ArcShares:
     def __init__(self, tree: Tree, scale: Scale) -> None:
         self.scale = scale
         self.upload = self._quanta(tree.limits.upload)
@@ -152,7 +152,7 @@ class Arcs:
         y.share += back
         return there > 0, back > 0
 
-    def _arc(self, tree: Tree, number: int, *, outgoing: bool) -> Arc:
+    def _arc(self, tree: Tree, number: int, *, outgoing: bool) -> ArcShare:
         terms = tree.terms[number]
         ends = [
             (tree.limits, tree.even_parts, tree.hops),
@@ -166,7 +166,7 @@ class Arcs:
         limit = min(self._quanta(tail.upload), self._quanta(head.download))
         fixed = terms.outgoing if outgoing else terms.incoming
         capacity = self.scale.count(fixed) + self.scale.count(terms.shared)
-        return Arc(
+        return ArcShare(
             fixed=fixed / self.scale.quantum,
             limit=limit,
             limits=(tail.upload is not None) + (head.download is not None),

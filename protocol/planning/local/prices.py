@@ -11,7 +11,7 @@ from typing import Any
 
 from braidcast.protocol.planning import accelerated, pricing, subgradient
 from braidcast.protocol.planning.instructions import Prepare, Step
-from braidcast.protocol.planning.local.arcs import Arc, Arcs
+from braidcast.protocol.planning.local.arcs import ArcShare, ArcShares
 from braidcast.protocol.planning.local.phases import Exchange
 from braidcast.protocol.planning.local.shares import add_reach, no_reach
 from braidcast.protocol.planning.local.tree import Tree
@@ -24,7 +24,7 @@ _FREE = Prices(upload=0.0, download=0.0)
 class _Stepping:
     """An arc's state through one round's sweeps, or through all the paper rule's steps."""
 
-    arc: Arc
+    arc: ArcShare
     places: list[int] = field(default_factory=list)  # in the round, of the cuts that it enters
     step_size: float = 0.0
     share: float = 0.0
@@ -55,7 +55,7 @@ class _Limit:
 
 
 class Pricing:
-    def __init__(self, tree: Tree, arcs: Arcs) -> None:
+    def __init__(self, tree: Tree, arcs: ArcShares) -> None:
         self._links = arcs.links
         self._too_high = arcs.scale.limit
         self._states = {n: (_Stepping(x.there), _Stepping(x.back)) for n, x in arcs.links.items()}

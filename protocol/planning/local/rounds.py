@@ -11,7 +11,7 @@ from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning import messages as m
 from braidcast.protocol.planning.changeover import Changeover
 from braidcast.protocol.planning.instructions import Prepare
-from braidcast.protocol.planning.local.arcs import Arcs
+from braidcast.protocol.planning.local.arcs import ArcShares
 from braidcast.protocol.planning.local.maxflow import FAR, MaxFlow
 from braidcast.protocol.planning.local.phases import Obeying, Phases
 from braidcast.protocol.planning.local.prices import Pricing
@@ -34,7 +34,7 @@ class Rounds(Phases):
         self.proof: Proof | None = None
         self._changeover = changeover
         self._shares = Shares(tree, (), self.scale)
-        self._arcs = Arcs(tree, self.scale)
+        self._arcs = ArcShares(tree, self.scale)
         self._pricing = Pricing(tree, self._arcs)
         self._limited = False
         self._cuts: set[int] = set()  # those that hold this node
@@ -104,7 +104,7 @@ class Rounds(Phases):
     def _is_pass(self) -> bool:
         return self.order is not None and self.order.kind in ("orient", "pass")
 
-    def _kind_of(self, link: int) -> Shares | Arcs:
+    def _kind_of(self, link: int) -> Shares | ArcShares:
         return self._arcs if link in self._arcs.links else self._shares
 
     def _capacities(self) -> list[tuple[int, int]]:
@@ -129,7 +129,7 @@ class Rounds(Phases):
     def _start(self, start: m.Start) -> None:
         tree = self.tree
         self.scale, self._limited = Scale(start.quantum, start.top), start.limited
-        self._arcs = Arcs(tree, self.scale)
+        self._arcs = ArcShares(tree, self.scale)
         self._pricing = Pricing(tree, self._arcs)
         self._shares = Shares(
             tree, (n for n in tree.links if n not in self._arcs.links), self.scale

@@ -6,10 +6,10 @@ from braidcast.network.model import Kind
 
 
 @dataclass
-class Survey:
+class Inventory:
     """Links are counted before parallel ones are added up.
 
-    While a survey is taken, what only an option can settle is recorded in `problems` and not
+    While an inventory is taken, what only an option can settle is recorded in `problems` and not
     raised. If there are any, the network has the file's shape but not its capacities.
     """
 
