@@ -15,17 +15,15 @@ costs the processors much less. Delays are one-way, in seconds.
 import fcntl
 import functools
 import os
-import secrets
 import shutil
-import signal
 import struct
 import subprocess
 import tempfile
-from contextlib import ExitStack, suppress
 from itertools import combinations, product
 from pathlib import Path
 
-MOST_HOSTS = 254  # a host's number is the last byte of its addresses
+from tests.wan.hosts import Hosts, call, ip
+
 _TOOLS = ("cc", "ip", "mount", "nsenter", "unshare")
 _TUNSETIFF, _TUN_WITHOUT_HEADER = 0x400454CA, 0x1001
 
@@ -39,45 +37,18 @@ def unavailable():
         return f"the emulated network needs {', '.join(missing)}"
     try:
         with Wan(["trial"]) as wan:
-            _run(*wan.inside("trial", "true"))
+            call(*wan.inside("trial", "true"))
     except OSError as error:
         return f"the emulated network does not start: {error}"
     return None
 
 
-class Wan:
-    """Use it with `with`, which ends every process on its hosts and removes the namespaces."""
-
+class Wan(Hosts):
     def __init__(self, names, *, mtu=1500, buffer=0.05):
         """`buffer` is the seconds of traffic that a queue holds, or its round trip if longer."""
-        self.names = list(names)
-        if len(self.names) > MOST_HOSTS:
-            raise ValueError(f"the emulator has room for {MOST_HOSTS} hosts")
+        super().__init__(names)
         self._mtu, self._buffer = mtu, buffer
-        self._prefix = f"wan{secrets.token_hex(3)}"
         self._queues = {}
-
-    def __enter__(self):
-        with ExitStack() as self._stack:
-            folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory()))
-            self._etc_hosts = folder / "hosts"
-            lines = [f"{self.address(name)} {self.host_name(name)}\n" for name in self.names]
-            self._etc_hosts.write_text("127.0.0.1 localhost\n" + "".join(lines))
-            _run("cc", "-O2", "-o", folder / "wire", Path(__file__).with_name("wire.c"))
-            devices = [self._add_host(name) for name in self.names]
-            self._wire = subprocess.Popen(
-                [folder / "wire", *map(str, devices)],
-                pass_fds=devices,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                text=True,
-            )
-            self._stack.callback(self._wire.communicate)
-            self._stack = self._stack.pop_all()
-        return self
-
-    def __exit__(self, *_):
-        self._stack.close()
 
     def address(self, name):
         return f"10.77.0.{self._number(name) + 1}"
@@ -128,67 +99,45 @@ class Wan:
         return self._tell("lost", self._number(u), self._number(v))
 
     def inside(self, name, *command):
-        """`command` as it runs on that host, under the same process id."""
-        enter = ["nsenter", f"--net=/run/netns/{self._namespace(name)}", "unshare", "--mount"]
         script = 'mount --bind "$0" /etc/hosts && exec "$@"'
-        return [*enter, "sh", "-c", script, str(self._etc_hosts), *map(str, command)]
+        enter = "unshare", "--mount", "sh", "-c", script, self._etc_hosts
+        return super().inside(name, *enter, *command)
 
-    def run(self, name, *command, **options):
-        command = self.inside(name, *command)
-        return subprocess.run(command, capture_output=True, text=True, **options)
-
-    def start(self, name, *command, **options):
-        process = self._stack.enter_context(
-            subprocess.Popen(self.inside(name, *command), **options)
+    def _build(self):
+        folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory()))
+        self._etc_hosts = folder / "hosts"
+        lines = [f"{self.address(name)} {self.host_name(name)}\n" for name in self.names]
+        self._etc_hosts.write_text("127.0.0.1 localhost\n" + "".join(lines))
+        call("cc", "-O2", "-o", folder / "wire", Path(__file__).with_name("wire.c"))
+        devices = [self._add_host(name) for name in self.names]
+        self._wire = subprocess.Popen(
+            [folder / "wire", *map(str, devices)],
+            pass_fds=devices,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            text=True,
         )
-        self._stack.callback(process.kill)
-        return process
-
-    def processes(self, name):
-        """The ids of all processes on a host, whoever started them."""
-        return [int(pid) for pid in _run("ip", "netns", "pids", self._namespace(name)).split()]
-
-    def _number(self, name):
-        return self.names.index(name)
-
-    def _namespace(self, name):
-        return f"{self._prefix}-{self._number(name)}"
+        self._stack.callback(self._wire.communicate)
 
     def _queue(self, key):
         return self._queues.setdefault(key, len(self._queues))
 
     def _add_host(self, name):
-        space = self._namespace(name)
-        _run("ip", "netns", "add", space)
-        self._stack.callback(self._remove_host, name)
+        space = self._add_namespace(name)
         device = os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK)
         self._stack.callback(os.close, device)
         fcntl.ioctl(device, _TUNSETIFF, struct.pack("16sH22x", space.encode(), _TUN_WITHOUT_HEADER))
-        _run("ip", "link", "set", space, "netns", space)
-        steps = [
-            "link set lo up",
+        call("ip", "link", "set", space, "netns", space)
+        ip(
+            space,
             f"link set {space} addrgenmode none",
             f"link set {space} name eth0 mtu {self._mtu} txqueuelen 5000 up",
             f"address add {self.address(name)}/24 dev eth0",
             f"address add {self.ipv6(name)}/64 dev eth0 nodad",
             f"address add {self.link_local(name).removesuffix('%eth0')}/64 dev eth0 nodad",
-        ]
-        _run("ip", "-netns", space, "-batch", "-", input="\n".join(steps))
+        )
         return device
-
-    def _remove_host(self, name):
-        for pid in self.processes(name):
-            with suppress(ProcessLookupError):
-                os.kill(pid, signal.SIGKILL)
-        _run("ip", "netns", "delete", self._namespace(name))
 
     def _tell(self, *words):
         print(*words, file=self._wire.stdin, flush=True)
         return int(self._wire.stdout.readline())
-
-
-def _run(*command, **options):
-    result = subprocess.run(command, capture_output=True, text=True, **options)
-    if result.returncode:
-        raise OSError(f"{' '.join(map(str, command))}: {result.stderr.strip()}")
-    return result.stdout

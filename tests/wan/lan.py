@@ -3,6 +3,7 @@
     with Lan({"east": ["a", "b"], "west": ["c"]}) as lan:  # or Lan(["a", "b", "c"]): one switch
         lan.limit("a", up=1e9, down=1e9)
         lan.trunk("west", 200e6)  # the one line from that switch to the first
+        lan.link("a", "b", 10e9)  # a line of their own
         lan.run("a", "iperf3", "-c", lan.address("c"))
 
 It costs the processors almost nothing, where `Wan` copies every packet twice; but it has no delay
@@ -14,11 +15,9 @@ carries 95.6% of a rate. Set the limits first: the first one on a line restarts 
 import functools
 import json
 import os
-import secrets
 import shutil
-from contextlib import ExitStack
 
-from tests.wan.emulator import MOST_HOSTS, Wan, _run
+from tests.wan.hosts import Hosts, call, ip
 
 BURST_BYTES, BURST_SECONDS = 128 * 1024, 0.004  # the larger may pass at once; a bundle must fit
 QUEUE_SECONDS = 0.02
@@ -40,33 +39,12 @@ def unavailable():
     return None
 
 
-class Lan:
-    """Use it with `with`, which ends every process on its hosts and removes the namespaces."""
-
-    # A host is a network namespace, as on a Wan.
-    run, start, processes = Wan.run, Wan.start, Wan.processes
-    _number, _namespace, _remove_host = Wan._number, Wan._namespace, Wan._remove_host
+class Lan(Hosts):
+    """The switches have a namespace of their own, whose name is the hosts' prefix."""
 
     def __init__(self, switches):
         self._switches = switches if isinstance(switches, dict) else {"switch": list(switches)}
-        self.names = [name for hosts in self._switches.values() for name in hosts]
-        if len(self.names) > MOST_HOSTS:
-            raise ValueError(f"the switches have room for {MOST_HOSTS} hosts")
-        self._prefix = f"lan{secrets.token_hex(3)}"  # also the namespace of the switches
-
-    def __enter__(self):
-        with ExitStack() as self._stack:
-            _run("ip", "netns", "add", self._prefix)
-            self._stack.callback(_run, "ip", "netns", "delete", self._prefix)
-            for number, hosts in enumerate(self._switches.values()):
-                self._add_switch(number)
-                for name in hosts:
-                    self._add_host(name, f"sw{number}")
-            self._stack = self._stack.pop_all()
-        return self
-
-    def __exit__(self, *_):
-        self._stack.close()
+        super().__init__(name for hosts in self._switches.values() for name in hosts)
 
     def address(self, name):
         return f"10.78.0.{self._number(name) + 1}"
@@ -81,20 +59,46 @@ class Lan:
         for device in self._trunk(switch):
             _shape(self._prefix, device, rate)
 
+    def link(self, u, v, rate):
+        """Join two hosts by a line of their own, with this rate each way, past the switches."""
+        tail, head = self._namespace(u), self._namespace(v)
+        ip(tail, f"link add {self._line(v)} type veth peer name {self._line(u)} netns {head}")
+        for near, far in ((u, v), (v, u)):
+            space, device = self._namespace(near), self._line(far)
+            ip(
+                space,
+                f"link set {device} address {self._mac(near)} up",
+                f"route add {self.address(far)} dev {device} src {self.address(near)}",
+                f"neighbour add {self.address(far)} lladdr {self._mac(far)} dev {device}",
+            )
+            _queue(space, device, "pfifo")
+            _shape(space, device, rate)
+
+    def carried(self, u, v):
+        """The bytes that u has sent on its line to v."""
+        return _count(self._namespace(u), self._line(v))
+
     def sent(self, name):
-        """The bytes that a host has sent."""
+        """The bytes that a host has sent to its switch."""
         return _count(self._namespace(name), "eth0")
 
     def crossed(self, switch):
         """The bytes that have crossed a switch's trunk: towards its hosts, and away from them."""
         return tuple(_count(self._prefix, device) for device in self._trunk(switch))
 
-    def inside(self, name, *command):
-        """`command` as it runs on that host, under the same process id."""
-        return ["nsenter", f"--net=/run/netns/{self._namespace(name)}", *map(str, command)]
+    def _build(self):
+        call("ip", "netns", "add", self._prefix)
+        self._stack.callback(call, "ip", "netns", "delete", self._prefix)
+        for number, hosts in enumerate(self._switches.values()):
+            self._add_switch(number)
+            for name in hosts:
+                self._add_host(name, f"sw{number}")
 
     def _port(self, name):
         return f"port{self._number(name)}"
+
+    def _line(self, far):
+        return f"to{self._number(far)}"
 
     def _mac(self, name):
         return f"02:00:00:00:00:{self._number(name) + 1:02x}"
@@ -104,9 +108,9 @@ class Lan:
         return f"down{number}", f"up{number}"
 
     def _add_switch(self, number):
-        _ip(self._prefix, f"link add sw{number} up type bridge")
+        ip(self._prefix, f"link add sw{number} up type bridge")
         if number:
-            _ip(
+            ip(
                 self._prefix,
                 f"link add up{number} type veth peer name down{number}",
                 f"link set up{number} master sw{number} up",
@@ -116,17 +120,14 @@ class Lan:
                 _queue(self._prefix, device, "pfifo")
 
     def _add_host(self, name, switch):
-        space, port = self._namespace(name), self._port(name)
-        _run("ip", "netns", "add", space)
-        self._stack.callback(self._remove_host, name)
-        _ip(
+        space, port = self._add_namespace(name), self._port(name)
+        ip(
             self._prefix,
             f"link add {port} type veth peer name eth0 netns {space}",
             f"link set {port} master {switch} up",
         )
-        _ip(
+        ip(
             space,
-            "link set lo up",
             f"link set eth0 address {self._mac(name)} up",
             f"address add {self.address(name)}/24 dev eth0",
             # All namespaces share one ARP table, whose usual 1,024 entries 33 hosts overflow.
@@ -138,12 +139,8 @@ class Lan:
         _queue(space, "eth0", "pfifo")
 
 
-def _ip(space, *steps):
-    _run("ip", "-netns", space, "-batch", "-", input="\n".join(steps))
-
-
 def _queue(space, device, discipline):
-    _run("tc", "-netns", space, "qdisc", "replace", "dev", device, "root", *discipline.split())
+    call("tc", "-netns", space, "qdisc", "replace", "dev", device, "root", *discipline.split())
 
 
 def _shape(space, device, rate):
@@ -154,5 +151,5 @@ def _shape(space, device, rate):
 
 def _count(space, device):
     """Asks the queue, since the device's own counter has one set of headers for a whole bundle."""
-    shown = _run("tc", "-netns", space, "-json", "-statistics", "qdisc", "show", "dev", device)
+    shown = call("tc", "-netns", space, "-json", "-statistics", "qdisc", "show", "dev", device)
     return json.loads(shown)[0]["bytes"]

@@ -46,6 +46,16 @@ def test_bytes_count_where_they_pass_with_every_packets_headers(lan, rate):
     assert max(lan.sent("b"), away, *lan.crossed("middle")) < SIZE / 10
 
 
+def test_a_line_of_their_own_carries_what_two_hosts_exchange(lan):
+    lan.link("a", "d", 1e9)
+    taker = lan.start("d", sys.executable, "-S", "-c", TAKE, stdout=subprocess.PIPE)
+    taker.stdout.readline()
+    lan.run("a", sys.executable, "-S", "-c", GIVE, lan.address("d"), check=True)
+    assert int(taker.stdout.readline()) == SIZE
+    assert lan.carried("a", "d") >= SIZE * 1514 / 1448
+    assert max(lan.carried("d", "a"), lan.sent("a")) < SIZE / 10
+
+
 @pytest.mark.parametrize("narrow", ["nothing", "upload", "trunk", "download"])
 def test_a_narrow_line_drops_most_of_a_flood(lan, narrow):
     lan.limit("a", up=8000 * (narrow == "upload"))
