@@ -4,23 +4,18 @@ There are two back ends for the product, which give the same bytes: Intel's ISA-
 found, and NumPy otherwise. Rows may be strided, but each row must be contiguous.
 """
 
-import ctypes
 import os
-import sys
 from collections.abc import Callable
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from braidcast.coding.isal import TABLE_BYTES, Library, libraries
+from braidcast.coding.rows import Matrix, Rows, address, row_addresses
 from braidcast.network.errors import InputError
 
-Matrix = NDArray[np.uint8]
-
 POLYNOMIAL = 0x11D
-_POINTER_BYTES = ctypes.sizeof(ctypes.c_void_p)
 
 
 def _tables() -> tuple[Matrix, Matrix]:
@@ -40,7 +35,7 @@ PRODUCT, INVERSE = _tables()  # INVERSE[0] means nothing
 
 class Backend(NamedTuple):
     name: str
-    multiply: Callable[[Matrix, Matrix, Matrix], None]  # (left, right, out): out = left · right
+    multiply: Callable[[Matrix, Matrix | Rows, Matrix], None]  # left, right, and their product
 
 
 @cache
@@ -81,37 +76,24 @@ def _look_up(left: Matrix, right: Matrix) -> Matrix:
     return product
 
 
-def _multiply_isal(library: Library, left: Matrix, right: Matrix, out: Matrix) -> None:
+def _multiply_isal(library: Library, left: Matrix, right: Matrix | Rows, out: Matrix) -> None:
     rows, inner, width = _check_shapes(left, right, out)
     if not (rows and inner and width):
         out[:] = 0
         return
     tables = np.empty(TABLE_BYTES * rows * inner, np.uint8)
-    address = _address(tables)
-    library.init_tables(inner, rows, left.tobytes(), address)
-    library.encode(width, inner, rows, address, _row_addresses(right), _row_addresses(out))
+    place = address(tables)
+    library.init_tables(inner, rows, left.tobytes(), place)
+    library.encode(width, inner, rows, place, row_addresses(right), row_addresses(out))
 
 
-def _address(matrix: Matrix) -> int:
-    return int(matrix.__array_interface__["data"][0])
-
-
-def _row_addresses(matrix: Matrix) -> bytes:
-    first, step = _address(matrix), matrix.strides[0]
-    if len(matrix) == 1 or not step:
-        return first.to_bytes(_POINTER_BYTES, sys.byteorder) * len(matrix)
-    return np.arange(first, first + len(matrix) * step, step, dtype=np.intp).tobytes()
-
-
-def _check_shapes(left: Matrix, right: Matrix, out: Matrix) -> tuple[int, int, int]:
+def _check_shapes(left: Matrix, right: Matrix | Rows, out: Matrix) -> tuple[int, int, int]:
     """ISA-L is given bare addresses, so a mistake here would be a stray write."""
     (rows, inner), width = left.shape, right.shape[1]
     if len(right) != inner or out.shape != (rows, width) or not out.flags.writeable:
         raise ValueError(f"cannot multiply {left.shape} by {right.shape} into {out.shape}")
-    if left.itemsize != 1 or (
-        rows and inner and width > 1 and not right.strides[1] == out.strides[1] == 1
-    ):
-        raise ValueError("rows must be contiguous bytes")
+    if left.itemsize != 1:
+        raise ValueError("coefficients must be bytes")
     return rows, inner, width
 
 
@@ -120,9 +102,11 @@ _HIGH_BITS = np.uint64(0x8080808080808080)
 _TABLES_PAY_FROM_ROWS = 6
 
 
-def _multiply_numpy(left: Matrix, right: Matrix, out: Matrix) -> None:
+def _multiply_numpy(left: Matrix, right: Matrix | Rows, out: Matrix) -> None:
     """Horner's rule on the coefficients' bits: eight XOR sums, eight bytes at a time."""
     rows, inner, width = _check_shapes(left, right, out)
+    if isinstance(right, Rows):
+        right = np.array(right.views, np.uint8).reshape(inner, width)
     if rows * inner * width < 30_000:
         out[:] = _look_up(left, right)
         return

@@ -1,9 +1,10 @@
 """A generation: a few packets of a stream that are coded together, as one node holds them.
 
 A coded packet is a row: one coefficient for each of the generation's packets, then their
-combination. Source, relays and receivers all hold such rows, and make new ones in the same way.
-Packets that come uncoded and in order stay as they are, and cost no arithmetic, until something has
-to be mixed with them.
+combination. Arithmetic is done only where flows merge: the source hands out the original packets
+first, a relay may pass on what it got, and a receiver works out only the originals that it lacks.
+
+Packets stay in the buffers that they came in, so those must not change afterwards.
 """
 
 from collections.abc import Sequence
@@ -11,32 +12,26 @@ from random import Random
 
 import numpy as np
 
-from braidcast.coding.field import INVERSE, PRODUCT, Backend, Matrix, backend
+from braidcast.coding.echelon import Echelon
+from braidcast.coding.field import Backend, backend
+from braidcast.coding.rows import Matrix, Rows
 
-FEW = 16  # rows: as many as are eliminated together, or read side by side at full speed
+FEW = 16  # rows that can be read side by side at full speed
 AHEAD = 6  # combinations made in one pass, which is what ISA-L's widest kernel takes
-
-# Bytes multiplied a second that decoding may cost all receivers together: about a tenth of what one
-# core can do, since every node on the way recodes too, and all may share a machine.
-SPEED = {"ISA-L": 2.5e9, "NumPy": 2e8}
+SHORTEST_PIECE = 16 * 1024  # bytes: shorter decoded packets cost less to join than to handle apart
 
 Buffer = bytes | memoryview
-_NOTHING: Matrix = np.empty((0, 0), np.uint8)
 
 
 class Coder:
     def __init__(self, random: Random, field: Backend | None = None) -> None:
         self._random, self._field = random, field or backend()
-        self.speed = SPEED[self._field.name]
 
     def empty(self, size: int, packet_bytes: int, *, decoding: bool) -> "Generation":
         return Generation(self._field, self._random, size, packet_bytes, decoding=decoding)
 
     def whole(self, pieces: Sequence[Buffer], packet_bytes: int) -> "Generation":
-        data = pieces[0] if len(pieces) == 1 else b"".join(pieces)
-        generation = self.empty(len(data), packet_bytes, decoding=False)
-        generation.add(0, data)
-        return generation
+        return Originals(self._field, self._random, pieces, packet_bytes)
 
 
 class Generation:
@@ -46,21 +41,17 @@ class Generation:
         """Packets are tested for independence once there are enough to be `decoding`, or else
         only when there are too many to hold."""
         self.packets = -(-size // packet_bytes)
-        self.held = 0
+        self.rank = self.held = 0  # a lower bound and an upper one, until they are tested
         self._field, self._random = field, random
         self._size, self._packet_bytes = size, packet_bytes
         self._decoding = decoding
-        self._plain: list[memoryview] = []  # the first `_uncoded` packets, as they came
+        self._plain: list[memoryview] = []  # the first `_uncoded` packets, which came in order
         self._uncoded = 0
-        self._rows = _NOTHING
-        self._filled = 0  # rows; uncoded packets become rows only when they are needed as such
-        # The tested rows' coefficients in reduced echelon form, and beside each the combination of
-        # rows that gives it. Payloads stay as they came: one product at the end decodes them all.
-        self._echelon = _NOTHING
-        self._pivots = np.arange(self.packets)
-        self.rank = 0  # a lower bound, and `held` an upper one, until they are tested
+        self._rows = Rows(self.packets + packet_bytes)  # uncoded ones only once they are needed so
+        self._batches: list[tuple[int, Matrix]] = []  # as they came, with the first row's number
+        self._echelon: Echelon | None = None
         self._dropped = 0  # rows that followed from earlier ones; the later ones have moved up
-        self._ahead = _NOTHING
+        self._ahead = self._blank(0)
         self._ahead_of = 0  # the rows that they combine
 
     def add(self, first: int | None, payload: Buffer) -> None:
@@ -68,156 +59,174 @@ class Generation:
         if self.rank == self.packets or not payload:
             return
         if first is None:
-            if len(payload) % (self.packets + self._packet_bytes):
+            if len(payload) % self._rows.width:
                 raise ValueError("coded packets that do not fit their generation")
-            rows = np.frombuffer(payload, np.uint8).reshape(-1, self.packets + self._packet_bytes)
-            self._add_rows(rows)
+            self._add_rows(np.frombuffer(payload, np.uint8).reshape(-1, self._rows.width))
             return
-        count, end = (
-            -(-len(payload) // self._packet_bytes),
-            first * self._packet_bytes + len(payload),
-        )
-        if first >= self.packets or end != min(self._size, (first + count) * self._packet_bytes):
+        width = self._packet_bytes
+        count = -(-len(payload) // width)
+        if first >= self.packets or len(payload) != min(self._size - first * width, count * width):
             raise ValueError("uncoded packets that do not fit their generation")
         if first == self._uncoded == self.held:
             self._plain.append(memoryview(payload))
             self._uncoded = self.held = self.rank = first + count
         else:
-            rows = np.empty((count, self.packets + self._packet_bytes), np.uint8)
-            self._write_rows(rows, first, payload)
-            self._add_rows(rows)
+            self._add_rows(self._write_rows(self._blank(count), first, payload))
 
     def test(self) -> None:
         """Drop the held packets that follow from the others, which makes `rank` exact."""
-        if self.held == self.rank:
+        tested = self.rank
+        if tested == self.held:
             return
-        if self.rank == self._uncoded:  # nothing has been eliminated yet
-            self._echelon = np.tile(np.eye(self.packets, dtype=np.uint8), 2)
-        untested, self.held, self._ahead = range(self.rank, self.held), self.rank, _NOTHING
-        for start in untested[::FEW]:
-            self._keep_independent(start, min(start + FEW, untested.stop))
-        self._dropped += untested.stop - self.held
+        self._echelon = self._echelon or Echelon(self._field, self.packets, tested)
+        untested = self._rows.views[tested:]
+        kept = self._echelon.insert(np.array([row[: self.packets] for row in untested]))
+        rank = tested + len(kept)
+        if rank < self.held:
+            self._rows = self._rows.between(0, tested)
+            if kept:  # copies, or a few packets could keep many large buffers alive
+                self._rows.extend(np.array([untested[number] for number in kept]))
+            self._batches = [(at, rows) for at, rows in self._batches if at < tested]
+            self._dropped += self.held - rank
+            self._ahead = self._blank(0)
+        self.rank = self.held = rank
 
     def unchanged(self, start: int, count: int) -> tuple[int | None, Buffer]:
         """Some of the held packets as they came, and the first's number if they are uncoded."""
         if start + count <= self._uncoded:
-            return start, self._bytes(start * self._packet_bytes, count * self._packet_bytes)
-        self._fill_rows()
-        return None, self._rows[start : start + count].reshape(-1).data
+            return start, self._bytes(start, count)
+        return None, self._as_they_came(start, count)
 
     def recode(self, count: int, given: int = 0) -> Buffer:
         """Random combinations of what is held. Nothing is decoded for them.
 
         Whoever has been `given` some, made one after another in this way, gains just as much from
         combinations that leave out as many of the first rows: elimination would clear those anyway.
-
-        Reading many rows costs more than multiplying them, so then a few combinations are made
-        ahead in the same pass. When its turn comes, one needs only the rows that came since.
         """
-        self._fill_rows()
         start = max(0, min(given, self.held - count) - self._dropped)
-        if start + count == self.held and start:
-            return self._rows[start : self.held].reshape(-1).data
-        out = np.empty((count, self._rows.shape[1]), np.uint8)
-        if count >= AHEAD or self.held - start <= FEW:
-            self._combine(start, out)
-            return out.reshape(-1).data
-        if len(self._ahead) < count:
-            self._ahead, self._ahead_of = np.empty((AHEAD, out.shape[1]), np.uint8), self.held
-            self._combine(0, self._ahead)
-        if self._ahead_of < self.held:
-            self._combine(self._ahead_of, out)
-            out ^= self._ahead[:count]
-        else:
-            out = self._ahead[:count]
-        self._ahead = self._ahead[count:]
+        if start and start + count == self.held:
+            return self._as_they_came(start, count)
+        out = self._blank(count)
+        self._combine(start, out)
         return out.reshape(-1).data
 
     def decode(self) -> list[memoryview]:
         """The original bytes, in pieces. A whole generation may be decoded on another thread."""
         if self.rank < self.packets:
             raise ValueError(f"rank {self.rank} is not enough to decode {self.packets} packets")
-        if self._uncoded == self.packets:
+        if self._echelon is None:
             return self._plain
-        out = np.empty((self.packets, self._packet_bytes), np.uint8)
-        inverse = self._echelon[np.argsort(self._pivots), self.packets :]
-        _prefetch(self._rows)
-        self._field.multiply(inverse, self._rows[:, self.packets :], out)
-        return [out.reshape(-1)[: self._size].data]
+        inverse, payloads = self._echelon.inverse(), self._rows.from_column(self.packets)
+        came = inverse.sum(axis=1) == 1  # as they are: the inverse only picks one held packet
+        lacking = np.empty((self.packets - int(came.sum()), self._packet_bytes), np.uint8)
+        self._field.multiply(inverse[~came], payloads, lacking)
+        if not came.any():
+            return [lacking.reshape(-1)[: self._size].data]
+        made, picks = iter(lacking), zip(came, inverse.argmax(axis=1), strict=True)
+        pieces = [(payloads.views[row] if it else next(made)).data for it, row in picks]
+        pieces[-1] = pieces[-1][: self._size - (self.packets - 1) * self._packet_bytes]
+        return pieces if self._packet_bytes >= SHORTEST_PIECE else [memoryview(b"".join(pieces))]
 
-    def _bytes(self, offset: int, size: int) -> Buffer:
-        pieces = []
+    def _bytes(self, start: int, count: int) -> Buffer:
+        """Of some uncoded packets."""
+        offset, size, pieces = start * self._packet_bytes, count * self._packet_bytes, []
         for piece in self._plain:
             if offset < len(piece) and offset + size > 0:
                 pieces.append(piece[max(0, offset) : offset + size])
             offset -= len(piece)
         return pieces[0] if len(pieces) == 1 else b"".join(pieces)
 
-    def _write_rows(self, rows: Matrix, first: int, payload: Buffer) -> None:
+    def _blank(self, count: int) -> Matrix:
+        return np.empty((count, self._rows.width), np.uint8)
+
+    def _write_rows(self, rows: Matrix, first: int, payload: Buffer) -> Matrix:
         """The last packet of a generation is filled up with zeros."""
         data, width = np.frombuffer(payload, np.uint8), self._packet_bytes
         whole = len(data) // width
         rows[:, : self.packets] = np.eye(len(rows), self.packets, first, np.uint8)
         rows[:whole, self.packets :] = data[: whole * width].reshape(whole, width)
-        rows[whole:, self.packets :] = 0
-        rows[whole:, self.packets : self.packets + len(data) % width] = data[whole * width :]
+        if whole < len(rows):
+            rows[whole, self.packets :] = 0
+            rows[whole, self.packets : self.packets + len(data) % width] = data[whole * width :]
+        return rows
 
-    def _fill_rows(self) -> None:
-        if not len(self._rows):
-            self._rows = np.empty((self.packets, self.packets + self._packet_bytes), np.uint8)
-        if self._filled < self._uncoded:
-            start, width = self._filled, self._packet_bytes
-            payload = self._bytes(start * width, (self._uncoded - start) * width)
-            self._write_rows(self._rows[start : self._uncoded], start, payload)
-            self._filled = self._uncoded
+    def _all_rows(self) -> Rows:
+        start = len(self._rows)
+        if (count := self._uncoded - start) > 0:
+            payload = self._bytes(start, count)
+            self._rows.extend(self._write_rows(self._blank(count), start, payload))
+        return self._rows
 
     def _add_rows(self, rows: Matrix) -> None:
-        self._fill_rows()
         while len(rows) and self.rank < self.packets:
-            count = min(len(rows), self.packets - self.held)
-            self._rows[self.held : self.held + count], rows = rows[:count], rows[count:]
-            self.held += count
+            if self.held < self.packets:
+                taken, rows = rows[: self.packets - self.held], rows[self.packets - self.held :]
+                self._all_rows().extend(taken)
+                self._batches.append((self.held, taken))
+                self.held += len(taken)
             if self.held == self.packets and (self._decoding or len(rows)):
                 self.test()
 
+    def _as_they_came(self, start: int, count: int) -> Buffer:
+        for at, rows in reversed(self._batches):
+            if at <= start and start + count <= at + len(rows):
+                return rows[start - at : start - at + count].reshape(-1).data
+        return b"".join(row.data for row in self._all_rows().views[start : start + count])
+
     def _combine(self, start: int, out: Matrix) -> None:
-        # No coefficient is 0, or a packet could leave out the only row that is news.
+        """Reading many rows costs more than multiplying them, so then a few combinations are made
+        ahead in the same pass. When its turn comes, one needs only the rows that came since."""
+        count = len(out)
+        if 2 * count > AHEAD or self.held - start <= FEW:
+            self._multiply(start, out)
+            return
+        if len(self._ahead) < count:
+            self._ahead, self._ahead_of = self._blank(AHEAD), self.held
+            self._multiply(0, self._ahead)
+        if self._ahead_of < self.held:
+            self._multiply(self._ahead_of, out)
+            out ^= self._ahead[:count]
+        else:
+            out[:] = self._ahead[:count]
+        self._ahead = self._ahead[count:]
+
+    def _multiply(self, start: int, out: Matrix) -> None:
+        # No factor is 0, or a packet could leave out the only row that is news.
         drawn = self._random.randbytes(len(out) * (self.held - start)).replace(b"\0", b"\1")
-        coefficients = np.frombuffer(drawn, np.uint8).reshape(len(out), self.held - start)
-        if self.held - start > FEW:
-            _prefetch(self._rows[start : self.held])
-        self._field.multiply(coefficients, self._rows[start : self.held], out)
-
-    def _keep_independent(self, start: int, stop: int) -> None:
-        """Gauss–Jordan elimination of some of the rows, on their coefficients only."""
-        rows = self._rows[start:stop]
-        size, known, multiply = self.packets, self.rank, self._field.multiply
-        old, new = self._echelon[:known], np.empty((len(rows), 2 * size), np.uint8)
-        multiply(rows[:, :size].take(self._pivots[:known], axis=1), old, new)
-        new[:, :size] ^= rows[:, :size]
-        kept = []
-        for number, row in enumerate(new):
-            pivot = int(row[:size].argmax())
-            if not row[pivot]:
-                continue
-            row[size + self.held] ^= 1
-            row[:] = PRODUCT[INVERSE[row[pivot]]].take(row)
-            if len(new) > 1:
-                factors = new[:, pivot].copy()
-                factors[number] = 0
-                new ^= PRODUCT.take(factors, axis=0).take(row, axis=1)
-            if self.held < start + number:
-                self._rows[self.held] = rows[number]
-            self._pivots[self.held] = pivot
-            self.held = self.rank = self.held + 1
-            kept.append(number)
-        if kept:
-            new, change = new if len(kept) == len(new) else new[kept], np.empty_like(old)
-            multiply(old.take(self._pivots[known : self.held], axis=1), new, change)
-            old ^= change
-            self._echelon[known : self.held] = new
+        factors = np.frombuffer(drawn, np.uint8).reshape(len(out), self.held - start)
+        self._field.multiply(factors, self._all_rows().between(start, self.held), out)
 
 
-def _prefetch(rows: Matrix) -> None:
-    """Reading in order brings rows into the cache twice as fast as multiplying them does."""
-    rows.reshape(-1)[::64].max()
+class Originals(Generation):
+    """At the source. Any independent packets are as good a basis as the originals, so the first
+    ones to leave, over all arcs together, may as well be the originals.
+
+    That holds only if no original leaves a second time in place of a combination. So whichever of
+    `recode` and `unchanged` is called first has them, and the other gets combinations.
+    """
+
+    def __init__(
+        self, field: Backend, random: Random, pieces: Sequence[Buffer], packet_bytes: int
+    ) -> None:
+        super().__init__(field, random, sum(map(len, pieces)), packet_bytes, decoding=False)
+        self._plain = [memoryview(piece) for piece in pieces if piece]
+        self._uncoded = self.held = self.rank = self.packets
+        self._dealt = 0  # originals that `recode` has handed out
+        self._in_order = False  # `unchanged` has them
+
+    def unchanged(self, start: int, count: int) -> tuple[int | None, Buffer]:
+        if self._dealt:
+            return None, self.recode(count)
+        self._in_order = True
+        return super().unchanged(start, count)
+
+    def recode(self, count: int, given: int = 0) -> Buffer:
+        """Combinations leave out no row, whatever was `given`: other arcs had the others."""
+        out = self._blank(count)
+        fresh = 0 if self._in_order else min(count, self.packets - self._dealt)
+        if fresh:
+            self._write_rows(out[:fresh], self._dealt, self._bytes(self._dealt, fresh))
+            self._dealt += fresh
+        if fresh < count:
+            self._combine(0, out[fresh:])
+        return out.reshape(-1).data

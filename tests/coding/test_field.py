@@ -70,6 +70,13 @@ def test_a_wrong_shape_never_reaches_the_library(backend):
         backend.multiply(*(np.zeros(shape, np.uint8) for shape in ((2, 3), (3, 64), (1, 64))))
 
 
+@no_isal
+def test_rows_with_gaps_never_reach_the_library():
+    left, right, out = (np.zeros(shape, np.uint8) for shape in ((2, 3), (3, 64), (2, 128)))
+    with pytest.raises(ValueError, match="contiguous"):
+        ISAL.multiply(left, right, out[:, ::2])
+
+
 def rows_of(generation, first, payload, packet_bytes):
     """Packets as rows, whether or not they are coded."""
     size = generation.packets
@@ -133,7 +140,7 @@ def test_combinations_that_leave_out_the_first_rows_are_still_news(size, batch, 
 @no_isal
 def test_the_back_ends_give_identical_bytes():
     data = np.random.default_rng(1).bytes(32 * 8192 - 5)
-    coded = [Coder(Random(2), b).whole([data], 8192).recode(33) for b in (field.NUMPY, ISAL)]
+    coded = [Coder(Random(2), b).whole([data], 8192).recode(65) for b in (field.NUMPY, ISAL)]
     assert coded[0] == coded[1]
 
 
