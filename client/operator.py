@@ -3,19 +3,17 @@
 import asyncio
 import secrets
 import time
-from types import TracebackType
 from typing import TYPE_CHECKING, Self
 
 from braidcast.network.errors import RunError
 from braidcast.node.config import OperatorConfig
-from braidcast.node.connections.bulk import BulkDialer
-from braidcast.node.connections.dialer import OPENING_TRIPS, Dialer
-from braidcast.node.sockets import new_context
+from braidcast.node.links.connection import CONTROL, DATA, Connection
+from braidcast.node.links.links import OPENING_TRIPS, Links
+from braidcast.node.links.seal import link_secret
 from braidcast.protocol import wire
 from braidcast.protocol.control.questions import Answer, Ask
-from braidcast.protocol.control.requests import Brief, Peek, Response
-from braidcast.protocol.delivery.pacing import FASTEST
-from braidcast.protocol.errors import ProtocolError, WrongVersion
+from braidcast.protocol.control.requests import OPERATOR, Brief, Peek, Response
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.schema import Model
 from braidcast.protocol.terms import Experiment, LimitChange, LinkChange
 
@@ -43,51 +41,42 @@ class Operator:
         self._awaited: dict[int, tuple[bytes, asyncio.Future[Response]]] = {}
         self._pieces: dict[int, list[bytes]] = {}  # of the answers to `Ask`, by its number
         self._unreadable: str | None = None
-        self._bulk: BulkDialer | None = None
-        self._bulk_heard_at = 0.0
+        self._control: list[Connection] = []  # on which the open questions were put
 
     async def __aenter__(self) -> Self:
-        self._context = new_context(1)
-        self._dialer = Dialer(
-            self._context,
-            self.config.source,
-            self.config.secret_key,
+        source = self.config.source
+        secret = link_secret(self.config.secret_key, source.public_key)
+        self._links = Links(
+            OPERATOR,
+            None,
+            1,
             min(max(self.patience, 2.0), 10.0),
-            on_open=self._opened,
             on_message=self._receive,
+            on_change=self._changed,
+            on_failure=self._failed,
         )
+        self._link = self._links.add(source.name, secret, [source.address], first=True)
         return self
 
-    async def __aexit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
-        if self._bulk:
-            self._bulk.close()
-        self._dialer.close()
-        self._context.term()
+    async def __aexit__(self, *_: object) -> None:
+        self._links.close()
 
     @property
     def connected(self) -> bool:
-        return self._dialer.state == "open"
+        return bool(self._link.lanes[CONTROL])
 
     @property
-    def round_trip(self) -> float:
+    def rtt(self) -> float:
         """To the source, in seconds; 0 until it is known."""
-        return self._dialer.round_trip
+        return self._link.rtt
 
     @property
     def upload_problem(self) -> str | None:
-        """Why the connection for data keeps failing, if it does."""
-        return self._bulk.problem if self._bulk and self._bulk.failures > 1 else None
+        return self._link.data_problem
 
-    def prepare_upload(self) -> BulkDialer:
-        """Dial the connection for data, so that its handshake runs beside the first question."""
-        self._bulk = self._bulk or BulkDialer(self._dialer, self._hear_bulk)
-        return self._bulk
-
-    def upload(self, data: bytes | memoryview) -> bool:
-        """False if the connection is full. Otherwise `data` must not change, and may be lost."""
-        return self.prepare_upload().send_paced(data, FASTEST)
+    def upload(self, data: bytes) -> bool:
+        """False if the connection is full or down. Otherwise `data` may still be lost."""
+        return self._link.send(DATA, data)
 
     async def peek(self, known_rounds: int = 0) -> Brief:
         number = secrets.randbits(62)
@@ -118,7 +107,7 @@ class Operator:
                     ask = Ask(number=secrets.randbits(62), flows=flows, change=change)
                     numbers.append(ask.number)
                     self._awaited[ask.number], self._pieces[ask.number] = (b"", answered), []
-                    self._dialer.send(wire.encode(ask))
+                    self._link.send(CONTROL, wire.encode(ask))
                     ask_at = loop.time() + interval
                 await asyncio.wait([answered], timeout=RETRY_SECONDS)
                 if not answered.done():
@@ -140,50 +129,43 @@ class Operator:
         self._awaited[number] = data, awaited
         try:
             while (left := self._time_left(started)) > 0:
-                self._dialer.send(data)
-                seconds = min(left, RETRY_SECONDS + 2 * self.round_trip)
+                self._link.send(CONTROL, data)
+                seconds = min(left, RETRY_SECONDS + 2 * self.rtt)
                 due = time.monotonic() + seconds
                 await asyncio.wait([awaited], timeout=seconds)
                 if awaited.done():
                     return awaited.result()
                 started += max(0.0, time.monotonic() - due)  # it was this process that slept
-                # While data gets through, the line is only full, and a redial would not help.
-                if time.monotonic() > self._bulk_heard_at + self.patience / 2:
-                    self._dialer.check()
         finally:
             del self._awaited[number]
         raise self.silent()
 
     def silent(self) -> SourceSilent:
         source = self.config.source
-        cause = self._unreadable or self._dialer.problem or "it is frozen, or out of reach"
+        cause = self._unreadable or self._link.problem or "it is frozen, or out of reach"
         return SourceSilent(f"source {source.name} does not answer at {source.address}: {cause}")
 
     def _time_left(self, started: float) -> float:
-        patience = self.patience + OPENING_TRIPS * self.round_trip
-        deadline = min(max(started, self._bulk_heard_at) + patience, started + ATTEMPTS * patience)
+        patience = self.patience + OPENING_TRIPS * self.rtt
+        deadline = min(max(started, self._link.heard_at) + patience, started + ATTEMPTS * patience)
         return deadline - time.monotonic()
 
-    def _hear_bulk(self) -> None:
-        self._bulk_heard_at = time.monotonic()
+    def _changed(self, _: str) -> None:
+        if self._control != self._link.lanes[CONTROL]:
+            self._control = self._link.lanes[CONTROL].copy()
+            self._pieces.clear()
+            for data, _awaited in self._awaited.values():
+                if data:
+                    self._link.send(CONTROL, data)
 
-    def _opened(self) -> None:
-        self._pieces.clear()
-        self._dialer.send(wire.VERSION_QUERY)
-        for data, _ in self._awaited.values():
-            if data:
-                self._dialer.send(data)
+    def _failed(self, source: str) -> None:
+        for _, awaited in self._awaited.values():
+            if self._link.has_wrong_version and not awaited.done():
+                awaited.set_exception(RunError(f"source {source} has the {self._link.problem}"))
 
-    def _receive(self, data: bytes) -> None:
+    def _receive(self, _: Connection, data: memoryview) -> None:
         try:
             response = _RESPONSES.decode(data)
-        except WrongVersion as error:
-            for _, awaited in self._awaited.values():
-                if not awaited.done():
-                    awaited.set_exception(
-                        RunError(f"source {self.config.source.name} has the {error}")
-                    )
-            return
         except ProtocolError as error:
             self._unreadable = f"its answer cannot be read: {error}"
             return

@@ -4,19 +4,17 @@ import asyncio
 import secrets
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
 from braidcast.client.operator import Operator
 from braidcast.network.errors import RunError
 from braidcast.network.units import bits_per_unit
-from braidcast.node.handoff import Ring
-from braidcast.protocol import wire
-from braidcast.protocol.control.sending import Handoff, Sending
+from braidcast.protocol.control.sending import Sending
+from braidcast.protocol.delivery.coded.stream import Producer
+from braidcast.protocol.delivery.coded.upload import Upload, read_from
 from braidcast.protocol.delivery.members import Standing
-from braidcast.protocol.delivery.stream import Producer
-from braidcast.protocol.delivery.upload import Upload, read_from
 from braidcast.protocol.errors import ProtocolError
 
 T = TypeVar("T")
@@ -56,8 +54,8 @@ async def carry(
     operator: Operator, producer: Producer, progress: Progress | None = None
 ) -> Carried:
     """Returns once every receiver is done or has failed. Cancelling it ends the transfer."""
-    operator.prepare_upload()
-    with ThreadPoolExecutor(1) as worker, closing(_Run(operator, producer, worker)) as run:
+    with ThreadPoolExecutor(1) as worker:
+        run = _Run(operator, producer, worker)
         tasks = [asyncio.create_task(run.follow(progress)), asyncio.create_task(run.supply())]
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -104,18 +102,6 @@ class _Run:
         self._loop = asyncio.get_running_loop()
         self._news = asyncio.Event()
         self._had, self._uploading_at = 0, self._loop.time()
-        self._ring: Ring | None = None
-        self._trial: Handoff | None = None  # until the source has said whether it sees the ring
-        with suppress(OSError, AttributeError):
-            self._ring = Ring()
-            self._trial = self._ring.put(b"")
-        if not self._trial:
-            self.close()
-
-    def close(self) -> None:
-        if self._ring:
-            self._ring.close()
-        self._ring = self._trial = None
 
     async def follow(self, progress: Progress | None) -> None:
         source, deadline = self._operator.config.source.name, self._loop.time() + PLAN_WAIT_SECONDS
@@ -146,7 +132,7 @@ class _Run:
         while True:
             self._news.clear()
             while chunk := upload.next_chunk():
-                attempt, chunk = upload.attempt, self._handed_off(chunk)
+                attempt = upload.attempt
                 while not self._operator.upload(chunk):
                     await asyncio.sleep(FULL_SECONDS)
                 if attempt == upload.attempt:
@@ -165,12 +151,6 @@ class _Run:
             async with asyncio.timeout(CANCEL_SECONDS):
                 await self._ask(cancel=True)
 
-    def _handed_off(self, chunk: bytes) -> bytes:
-        with suppress(OSError):
-            if self._ring:
-                return wire.encode(self._ring.put(chunk))
-        return chunk
-
     def _check_upload(self, sending: Sending) -> None:
         problem, now = self._operator.upload_problem, self._loop.time()
         if not problem or sending.have > self._had:
@@ -181,12 +161,9 @@ class _Run:
 
     async def _ask(self, *, cancel: bool = False) -> Sending:
         number = secrets.randbits(62)
-        request = self.upload.request(number, self._operator.round_trip, cancel=cancel)
-        trial, self._trial = self._trial, None
-        sending = await self._operator.request(number, request.model_copy(update={"trial": trial}))
+        request = self.upload.request(number, self._operator.rtt, cancel=cancel)
+        sending = await self._operator.request(number, request)
         assert isinstance(sending, Sending)
-        if trial and not sending.fetched:
-            self.close()
         return sending
 
     def _aside(self, work: Callable[..., T], *arguments: object) -> "asyncio.Future[T]":

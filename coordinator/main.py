@@ -7,14 +7,16 @@ from braidcast.network.units import format_rate
 from braidcast.node.actor import FRAMES
 from braidcast.node.config import CoordinatorConfig
 from braidcast.node.configfile import load_config
-from braidcast.node.connections.dialer import Dialer
+from braidcast.node.links.connection import CONTROL, Connection
+from braidcast.node.links.links import OPENING_TRIPS, Links
+from braidcast.node.links.seal import link_secret
 from braidcast.node.log import EventLog, log
 from braidcast.node.process import Upkeep, serve
-from braidcast.node.sockets import new_context
 from braidcast.protocol import wire
 from braidcast.protocol.coordinator import CoordinatorMachine
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning.epochs import epoch_count
+from braidcast.protocol.schema import COORDINATOR
 
 
 class Coordinator:
@@ -22,40 +24,41 @@ class Coordinator:
         self._config = config
         self._event_log = EventLog("the coordinator", config.unit)
         self._machine = CoordinatorMachine(config.timing.patience, Random())
-        self._context = new_context(1)
-        self._dialer = Dialer(
-            self._context,
-            config.source,
-            config.secret_key,
+        source = config.source
+        secret = link_secret(config.secret_key, source.public_key)
+        self._links = Links(
+            COORDINATOR,
+            None,
+            1,
             config.timing.timeout,
-            on_open=self._opened,
             on_message=self._receive,
+            on_change=lambda _: self._machine.channel.reconnected(),
             on_batch=self._flush,
+            on_failure=self._failed,
         )
+        self._link = self._links.add(source.name, secret, [source.address], first=True)
         self._was_up = False
         self._ticks = self._logged_epoch = 0
         log.info("waiting for source %s at %s", config.source.name, config.source.address)
         self._flush()
 
     def tick(self) -> None:
+        timing, source = self._config.timing, self._config.source.name
+        self._machine.channel.slack_ticks = int(OPENING_TRIPS * self._link.rtt / timing.tick)
         self._machine.tick()
-        self._dialer.look_after(self._machine.channel, self._config.timing.tick)
         self._ticks += 1
-        if self._ticks == self._config.timing.patience.grace and self._dialer.problem:
-            log.warning(
-                "source %s has not appeared: %s", self._config.source.name, self._dialer.problem
-            )
+        if self._ticks == timing.patience.grace and self._link.problem:
+            log.warning("source %s has not appeared: %s", source, self._link.problem)
         self._flush()
 
     def close(self) -> None:
-        self._dialer.close()
-        self._context.term()
+        self._links.close()
 
-    def _opened(self) -> None:
-        self._machine.channel.reconnected()
-        self._flush()
+    def _failed(self, source: str) -> None:
+        if self._link.has_wrong_version:
+            self._event_log.complain(f"source {source} has the {self._link.problem}")
 
-    def _receive(self, data: bytes) -> None:
+    def _receive(self, _: Connection, data: memoryview) -> None:
         try:
             self._machine.receive(FRAMES.decode(data))
         except ProtocolError as error:
@@ -69,7 +72,7 @@ class Coordinator:
             log.info("source %s is up", source)
         self._was_up = machine.channel.up
         if frame := machine.flush():
-            self._dialer.send(wire.encode(frame))
+            self._link.send(CONTROL, wire.encode(frame))
             finished = any(message.kind == "finish" for message in frame.messages)
             if machine.pacer and finished and machine.epoch != self._logged_epoch:
                 self._logged_epoch = machine.epoch  # the frame may be sent again

@@ -4,25 +4,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from braidcast.node.links.addresses import split_address
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import Model, Name, Patience
 from braidcast.protocol.terms import Capacity, Limits, LinkKind, LinkTerms
-
-
-def split_address(address: str) -> tuple[str, int]:
-    """`host:port` or `[IPv6]:port`, as a host and a port."""
-    host, _, port = address.rpartition(":")
-    bracketed = host.startswith("[") and host.endswith("]")
-    host = host[1:-1] if bracketed else host
-    if not host or (":" in host and not bracketed) or not (port.isascii() and port.isdigit()):
-        raise ValueError(f"{address!r} is not HOST:PORT or [IPv6]:PORT")
-    if not 0 < int(port) < 65536:
-        raise ValueError(f"port {port} is not between 1 and 65535")
-    return host, int(port)
-
-
-def join_address(host: str, port: int) -> str:
-    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
 
 
 def _address(address: str) -> str:
@@ -38,7 +23,7 @@ def _key(key: str) -> str:
         groups = (reversed(key[start : start + 5]) for start in range(0, 40, 5))
         if all(sum(_Z85.index(c) * 85**i for i, c in enumerate(g)) < 2**32 for g in groups):
             return key
-    raise ValueError("not a CURVE key (40 characters of Z85)")
+    raise ValueError("not an X25519 key (40 characters of Z85)")
 
 
 Address = Annotated[str, AfterValidator(_address)]

@@ -9,7 +9,8 @@ from random import Random
 from typing import TypeVar
 
 from braidcast.node.alarm import Alarm
-from braidcast.node.data.links import Links
+from braidcast.node.links.connection import CONTROL, DATA, Connection
+from braidcast.node.links.links import Links
 from braidcast.node.memory import keep_freed_memory
 from braidcast.node.worker import Worker
 from braidcast.protocol.delivery.asking.machine import Asking
@@ -18,8 +19,6 @@ from braidcast.protocol.delivery.spans import Span
 from braidcast.protocol.errors import ProtocolError
 
 T = TypeVar("T")
-
-CLOSING_SECONDS = 2.0  # for the store, after which even a stuck disk does not keep the process
 
 
 class Exchange:
@@ -47,7 +46,7 @@ class Exchange:
             on_change=self.asking.reconnected,
             on_batch=self._flush_soon,
         )
-        self.send_control, self.send_data = self.links.send_control, self.links.send_data
+        self.send_control, self.send_data = partial(self._send, CONTROL), partial(self._send, DATA)
         self.asking.learn(store.stock.take_news(), [])
 
     def link(
@@ -91,11 +90,14 @@ class Exchange:
     def close(self) -> None:
         self.links.close()
         self._alarm.cancel()
-        self.worker.close(self._store.close, CLOSING_SECONDS)
+        self.worker.close(self._store.close)
 
-    def _receive(self, neighbour: str, data: memoryview) -> None:
+    def _send(self, lane: int, neighbour: str, data: bytes) -> bool:
+        return self.links.is_connected(neighbour) and self.links.peers[neighbour].send(lane, data)
+
+    def _receive(self, connection: Connection, data: memoryview) -> None:
         with suppress(ProtocolError):  # what stays unanswered is asked of someone else
-            self.asking.receive(neighbour, data, time.monotonic())
+            self.asking.receive(connection.peer, data, time.monotonic())
 
     def _flush_soon(self) -> None:
         self._alarm.set(0.0)

@@ -6,7 +6,7 @@ from pathlib import Path
 from braidcast.node.actor import Node, Resources
 from braidcast.node.config import NodeConfig
 from braidcast.node.configfile import load_config
-from braidcast.node.connections.sockets import listen
+from braidcast.node.links.addresses import listen
 from braidcast.node.process import Upkeep, serve
 from braidcast.node.source import Source
 from braidcast.node.state import State
@@ -35,9 +35,10 @@ def run_node(
 
 def serve_node(config: NodeConfig, resources: Resources, upkeep: Upkeep) -> None:
     def start() -> Node:
-        return (
-            Source(config, config.source, resources) if config.source else Node(config, resources)
-        )
+        role = config.source
+        node = Source(config, role, resources) if role else Node(config, resources)
+        node.flush()
+        return node
 
     check_field()
     serve(config.name, start, config.timing.tick, upkeep)

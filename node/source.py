@@ -6,14 +6,15 @@ from random import Random
 
 from braidcast.node.actor import Node, Resources
 from braidcast.node.config import NodeConfig, SourceConfig
-from braidcast.node.handoff import fetch
+from braidcast.node.links.connection import Connection
+from braidcast.node.links.seal import link_secret
 from braidcast.node.transfers import SourceTransfers
 from braidcast.protocol import events, wire
 from braidcast.protocol.control.questions import MAX_WAVES, Ask
-from braidcast.protocol.control.requests import Brief, Peek, Request
-from braidcast.protocol.control.sending import Send, Sending
-from braidcast.protocol.delivery.messages import MARK
-from braidcast.protocol.errors import ProtocolError, WrongVersion
+from braidcast.protocol.control.requests import OPERATOR, Brief, Peek, Request
+from braidcast.protocol.control.sending import Send
+from braidcast.protocol.delivery.coded.messages import MARK
+from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning.events import EpochStarted, PlanInForce, Planned
 from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.source import SourceMachine
@@ -30,18 +31,20 @@ class Source(Node):
 
     def __init__(self, config: NodeConfig, role: SourceConfig, resources: Resources) -> None:
         self._role = role
-        self._coordinator_route = b""
-        self._askers: dict[int, bytes] = {}  # a question's number → the route to its operator
+        self._askers: dict[int, Connection] = {}  # by a question's number
         self._planning_since = time.monotonic()
         self._planning_seconds = 0.0
         self._rate_in_force: float | None = None
         super().__init__(config, resources)
+        for peer, key in ((OPERATOR, role.operator_key), (COORDINATOR, role.coordinator_key)):
+            if key:
+                self._links.add(peer, link_secret(config.secret_key, key), [], first=False)
 
     def flush(self) -> None:
         super().flush()
         for answer in self.machine.take_answers():
-            if route := self._askers.get(answer.number):
-                self._listener.reply(route, wire.encode(answer))
+            if (asker := self._askers.get(answer.number)) and not asker.send(wire.encode(answer)):
+                del self._askers[answer.number]  # the rest would pass for the whole
 
     def _new_machine(self, links: dict[str, LinkTerms], limits: Limits) -> SourceMachine:
         return SourceMachine(
@@ -58,62 +61,30 @@ class Source(Node):
     def _new_transfers(self, inbox: Path) -> SourceTransfers:
         return SourceTransfers(self.config, self.machine, inbox, self)
 
-    def _admitted(self) -> dict[str, str]:
-        admitted = super()._admitted() | {self._role.operator_key: "operator"}
-        if self._role.coordinator_key:
-            admitted[self._role.coordinator_key] = "coordinator"
-        return admitted
+    def _receive(self, connection: Connection, data: memoryview) -> None:
+        if connection.peer != OPERATOR:
+            super()._receive(connection, data)
+            return
+        try:
+            if data and data[0] == MARK:
+                self.transfers.take(data)
+            else:
+                self._serve(connection, REQUESTS.decode(data))
+        except ProtocolError as error:
+            self._drop(f"dropped a message from the operator: {error}")
 
-    def _receive(self, identity: str, route: bytes, data: memoryview) -> None:
-        if identity == "coordinator":
-            if route != self._coordinator_route:
-                self._coordinator_route = route
-                self.machine.reconnected(COORDINATOR)
-            self._receive_frame(COORDINATOR, data)
-        elif identity == "operator":
-            try:
-                if data and data[0] == MARK:
-                    self.transfers.take(data)
-                else:
-                    self._serve(route, REQUESTS.decode(data))
-            except ProtocolError as error:
-                if data == wire.VERSION_QUERY:
-                    return
-                self._drop(f"dropped a message from the operator: {error}")
-                if isinstance(error, WrongVersion):  # any message shows it our version
-                    self._listener.reply(route, wire.probe(0.0))
-        else:
-            super()._receive(identity, route, data)
-
-    def _called(self, identity: str) -> None:
-        super()._called(identity)
-        if identity == "coordinator":  # it is on its way, however long its link may be
-            self.machine.channels[COORDINATOR].slack_ticks = self.config.timing.patience.timeout
-
-    def send_control(self, peer: str, data: bytes) -> None:
-        if peer != COORDINATOR:
-            super().send_control(peer, data)
-        elif self._coordinator_route:
-            self._listener.reply(self._coordinator_route, data)
-
-    def _serve(self, route: bytes, request: Request) -> None:
+    def _serve(self, asker: Connection, request: Request) -> None:
+        """All operators have the one key, so an answer goes to the connection that asked."""
         if isinstance(request, Ask):
             if len(self._askers) == MAX_WAVES:
                 del self._askers[next(iter(self._askers))]
-            self._askers[request.number] = route
+            self._askers[request.number] = asker
             self.machine.ask(request)
             self._only_data = False
-        elif isinstance(request, Peek):
-            self._listener.reply(route, wire.encode(self._brief(request)))
         elif isinstance(request, Send):
-            news = {"fetched": request.trial is not None and fetch(request.trial) is not None}
-
-            def respond(sending: Sending) -> None:
-                self._listener.reply(route, wire.encode(sending.model_copy(update=news)))
-
-            self.transfers.serve(request, respond)
-        elif chunk := fetch(request):
-            self.transfers.take(memoryview(chunk))
+            self.transfers.serve(request, lambda sending: asker.send(wire.encode(sending)))
+        else:
+            asker.send(wire.encode(self._brief(request)))
 
     def _brief(self, peek: Peek) -> Brief:
         machine = self.machine
@@ -138,7 +109,5 @@ class Source(Node):
             self._planning_since = time.monotonic()
         elif isinstance(event, PlanInForce):
             self._rate_in_force = event.rate
-        elif isinstance(event, events.PeerUp) and event.peer == COORDINATOR:
-            self.machine.channels[COORDINATOR].slack_ticks = 0
         elif isinstance(event, Planned):
             self._planning_seconds = time.monotonic() - self._planning_since

@@ -1,6 +1,5 @@
 """Messages as bytes: the msgpack array [version, message], checked strictly on the way in."""
 
-import struct
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
@@ -12,13 +11,7 @@ from braidcast.protocol.schema import Model
 
 MAX_MESSAGE_BYTES = 2 * 1024 * 1024
 
-# A source of version 1 answers nothing but its own requests. This is one, so its answer names it.
-VERSION_QUERY = msgpack.packb((1, {"kind": "peek", "number": 0}))
-
 T = TypeVar("T")
-
-_PROBE = struct.Struct(">3sd")
-_PROBE_START = bytes([0x92, VERSION, 0xCB])  # as msgpack, [VERSION, a float]
 
 
 def pack(value: object) -> bytes:
@@ -29,19 +22,6 @@ def pack(value: object) -> bytes:
 
 def encode(message: Model) -> bytes:
     return pack((VERSION, message))
-
-
-def probe(time: float) -> bytes:
-    """What a listener sends back as it is, on the connection that brought it."""
-    return _PROBE.pack(_PROBE_START, time)
-
-
-def probe_time(data: bytes | memoryview) -> float | None:
-    """None for any other message."""
-    if len(data) != _PROBE.size or data[:3] != _PROBE_START:
-        return None
-    time: float = _PROBE.unpack(data)[1]
-    return time if time == time else None
 
 
 def check_size(data: bytes | memoryview) -> None:

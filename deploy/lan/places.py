@@ -12,7 +12,7 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import Network
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import read_text
-from braidcast.node.config import join_address, split_address
+from braidcast.node.links.addresses import join_address, split_address
 
 DEFAULT_PORT = 7650
 LOOPBACK = "127.0.0.1"

@@ -10,8 +10,8 @@ from braidcast.deploy.ssh.line import Listening
 from braidcast.deploy.ssh.request import SOURCE
 from braidcast.deploy.ssh.session import Session
 from braidcast.network.spelling import some
-from braidcast.node.data.seal import KEY_BYTES
 from braidcast.node.exchange import Exchange
+from braidcast.node.links.seal import KEY_BYTES
 
 
 class Mesh:

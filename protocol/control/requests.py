@@ -5,8 +5,10 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from braidcast.protocol.control.questions import Answer, Ask
-from braidcast.protocol.control.sending import Handoff, Send, Sending
+from braidcast.protocol.control.sending import Send, Sending
 from braidcast.protocol.schema import Amount, Count, Model, Name
+
+OPERATOR = "\ud800"  # its name as a peer, which no config can hold
 
 
 class Peek(Model):
@@ -30,5 +32,5 @@ class Brief(Model):
     coordinator: Literal["up", "down", "none"]
 
 
-Request = Annotated[Peek | Ask | Send | Handoff, Field(discriminator="kind")]
+Request = Annotated[Peek | Ask | Send, Field(discriminator="kind")]
 Response = Annotated[Brief | Answer | Sending, Field(discriminator="kind")]

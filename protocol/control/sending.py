@@ -1,24 +1,11 @@
 """What an operator and the source say to each other during a transfer, besides its chunks."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from braidcast.protocol.delivery.members import Standing
 from braidcast.protocol.schema import Amount, Count, Model
-from braidcast.protocol.wire import MAX_MESSAGE_BYTES
-
-
-class Handoff(Model):
-    """Where a chunk lies in the memory of an operator on the source's own machine."""
-
-    kind: Literal["handoff"] = "handoff"
-    process: Count
-    descriptor: Count
-    name: str
-    offset: Count
-    size: Annotated[int, Field(ge=0, le=MAX_MESSAGE_BYTES)]
-    serial: Count
 
 
 class Send(Model):
@@ -33,7 +20,6 @@ class Send(Model):
     attempt: Count
     heard: dict[Count, Count]  # by receiver: the bytes of its replies that the operator has
     round_trip: Amount
-    trial: Handoff | None = None  # can the source fetch it?
 
 
 class Replies(Model):
@@ -54,5 +40,4 @@ class Sending(Model):
     replies: list[Replies] = Field(default_factory=list)
     planned_rate: Amount = 0.0  # of the plan in force
     replanned: bool = False
-    fetched: bool = False  # the `trial`
     seconds: Amount = 0.0  # from the first packet until the last receiver was done

@@ -7,18 +7,18 @@ import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from signal import SIGCONT, SIGSTOP
 from types import SimpleNamespace
 
-import msgpack
 import pytest
 import zmq
 
 from braidcast.client.operator import RETRY_SECONDS, Operator
 from braidcast.deploy.configs import OPERATOR_FILE
 from braidcast.node.config import Timing
-from braidcast.node.connections import tcp
+from braidcast.node.links import addresses
+from braidcast.node.links.connection import CONTROL, DATA
 from tests.helpers import COMMAND, multicast_of, wait_for
 from tests.node.cluster import Cluster
 from tests.wan import Wan, unavailable
@@ -34,13 +34,16 @@ class Relay:
         self._target = ("127.0.0.1", port)
         self._server = socket.create_server(("127.0.0.1", 0))
         self.port = self._server.getsockname()[1]
-        self.connections, self._swallowed = [], set()
+        self.connections, self._swallowed, self._lanes = [], set(), {}
         self._threads = ThreadPoolExecutor(64)
         self._accepting = threading.Thread(target=self._accept)
         self._accepting.start()
 
-    def swallow(self, number):
-        self._swallowed.update(self.connections[number])
+    def swallow(self, lane):
+        wait_for(lambda: lane in self._lanes.values())
+        for ends in self.connections:
+            if self._lanes.get(ends[0]) == lane:
+                self._swallowed.update(ends)
 
     def break_all(self):
         for end in [end for ends in self.connections for end in ends]:
@@ -70,6 +73,8 @@ class Relay:
     def _pass(self, origin, target):
         with suppress(OSError):
             while data := origin.recv(1 << 16):
+                if b"\x05HELLO" in data:  # then a length, the version and the lane
+                    self._lanes[origin] = data.partition(b"\x05HELLO")[2][2]
                 if origin not in self._swallowed:
                     target.sendall(data)
         with suppress(OSError):
@@ -83,31 +88,23 @@ def pair(tmp_path):
 
 
 @pytest.fixture
-def relay(pair):
-    """Puts a relay between the process of one config and one node."""
-    relays = []
-
-    def relay(config, node):
-        relays.append(Relay(pair.ports[node]))
-        path = pair.folder / config
-        path.write_text(path.read_text().replace(f':{pair.ports[node]}"', f':{relays[-1].port}"'))
-        return relays[-1]
-
-    yield relay
-    for each in relays:
-        each.close()
+def between(pair):
+    """A relay on the way from S to T. The way back leads to a port that says nothing."""
+    with closing(Relay(pair.ports["T"])) as relay, socket.create_server(("127.0.0.1", 0)) as mute:
+        for config, node, port in (("S", "T", relay.port), ("T", "S", mute.getsockname()[1])):
+            path = pair.folder / f"nodes/{config}.toml"
+            path.write_text(path.read_text().replace(f':{pair.ports[node]}"', f':{port}"'))
+        yield relay
 
 
 def status(cli, pair):
     return json.loads(cli("status", pair.operator, "--wait", "--json", "--timeout", 60).stdout)
 
 
-def test_broken_and_stuck_connections_cost_no_epoch(cli, pair, relay):
-    between = relay("nodes/S.toml", "T")
+def test_broken_and_stuck_connections_cost_no_epoch(cli, pair, between):
     pair.start("T", "S")
     epoch = pair.planned(lambda gathered: len(gathered.parts) == 2).epoch
-    wait_for(lambda: len(between.connections) == 2)  # for control, and for data
-    between.swallow(0)
+    between.swallow(CONTROL)
     assert len(pair.inspect().reports) == 2  # the question was swallowed, and is repeated
     between.break_all()
     gathered = pair.inspect()
@@ -115,16 +112,15 @@ def test_broken_and_stuck_connections_cost_no_epoch(cli, pair, relay):
     assert "is down" not in pair.log("S") + pair.log("T")
 
 
-def test_a_transfer_outlasts_a_stuck_connection_for_data(cli, pair, relay, tmp_path):
-    between = relay("nodes/S.toml", "T")
+def test_a_transfer_outlasts_a_stuck_connection_for_data(cli, pair, between, tmp_path):
     pair.start("T", "S")
-    wait_for(lambda: len(between.connections) == 2)
-    status(cli, pair)
-    between.swallow(1)
+    pair.planned(lambda gathered: len(gathered.parts) == 2)
+    calls = len(between.connections)
+    between.swallow(DATA)
     (tmp_path / "file").write_bytes(bytes(range(256)) * 1000)
     assert cli("send", pair.operator, tmp_path / "file").returncode == 0
     assert (pair.folder / "nodes/T.inbox/file").read_bytes() == bytes(range(256)) * 1000
-    assert len(between.connections) > 2
+    assert len(between.connections) > calls
 
 
 def test_status_outlasts_a_reconnect_and_keeps_its_timeout(cli, tmp_path):
@@ -166,22 +162,18 @@ async def test_an_operator_that_was_suspended_does_not_blame_the_source(tmp_path
             assert (await question).kind == "brief"
 
 
-def test_an_operator_names_the_version_of_an_old_source(cli, pair):
-    def answer(router):
-        while router.poll(30_000):
-            route, data = router.recv_multipart()
-            if msgpack.unpackb(data)[0] == 1:
-                return router.send_multipart([route, msgpack.packb([1, {"kind": "brief"}])])
-        return None
-
+def test_a_release_that_speaks_curve_is_named(cli, pair):
+    words = "has the wrong version: the peer speaks 2 or earlier (CURVE), this is 3"
     with zmq.Context() as context, context.socket(zmq.ROUTER) as router:
         router.curve_server = True
-        router.curve_secretkey = pair.configs["nodes/S.toml"].secret_key.encode()
-        router.bind(f"tcp://127.0.0.1:{pair.ports['S']}")
-        with ThreadPoolExecutor() as thread:
-            thread.submit(answer, router)
-            result = cli("status", pair.operator, "--timeout", 30)
-    assert "source S has the wrong version: the peer speaks 1, this is 3" in result.stderr
+        router.curve_secretkey = pair.configs["nodes/T.toml"].secret_key.encode()
+        router.bind(f"tcp://127.0.0.1:{pair.ports['T']}")
+        pair.start("S")
+        wait_for(lambda: f"neighbour T {words}" in pair.log("S"))
+        wait_for(lambda: f"neighbour T {words}" in cli("status", pair.operator).stdout)
+        text = pair.operator.read_text()
+        pair.operator.write_text(text.replace(f':{pair.ports["S"]}"', f':{pair.ports["T"]}"'))
+        assert f"source S {words}" in cli("status", pair.operator, "--timeout", 30).stderr
 
 
 def test_a_name_is_tried_at_each_address_and_a_slow_resolver_holds_nothing_up(
@@ -190,11 +182,11 @@ def test_a_name_is_tried_at_each_address_and_a_slow_resolver_holds_nothing_up(
     pair.start("S", "T")
     pair.planned()
     pair.operator.write_text(pair.operator.read_text().replace("127.0.0.1:", "source.test:"))
-    monkeypatch.setattr(tcp, "addresses_of", lambda _: ["127.0.0.2", "127.0.0.1"])
+    monkeypatch.setattr(addresses, "resolve", lambda _: ["127.0.0.2", "127.0.0.1"])
     assert status(cli, pair)["converged"]
 
     released = threading.Event()
-    monkeypatch.setattr(tcp, "addresses_of", lambda _: released.wait() and [])
+    monkeypatch.setattr(addresses, "resolve", lambda _: released.wait() and [])
     result = cli("status", pair.operator, "--timeout", 0.2)
     released.set()
     assert "looking up source.test takes too long" in result.stderr
@@ -203,7 +195,7 @@ def test_a_name_is_tried_at_each_address_and_a_slow_resolver_holds_nothing_up(
 def test_a_name_gives_all_its_addresses_and_keeps_their_zones(monkeypatch):
     places = [("fe80::1", 0, 0, 3), ("192.0.2.1", 0), ("2001:db8::1", 0, 0, 0)]
     monkeypatch.setattr(socket, "getaddrinfo", lambda *_, **__: [(0, 0, 0, "", p) for p in places])
-    assert tcp.addresses_of("host") == ["192.0.2.1", "2001:db8::1", "fe80::1%3"]
+    assert addresses.resolve("host") == ["192.0.2.1", "2001:db8::1", "fe80::1%3"]
 
 
 def test_a_caller_that_leaves_before_the_handshake_is_not_complained_of(pair):
@@ -213,8 +205,8 @@ def test_a_caller_that_leaves_before_the_handshake_is_not_complained_of(pair):
         caller.recv(1)
     assert len(pair.inspect().reports) == 2
     pair.kill("S")
-    wait_for(lambda: "lost a connection from neighbour S" in pair.log("T"))
-    assert "lost a connection from a peer" not in pair.log("T")
+    wait_for(lambda: "neighbour S is down" in pair.log("T"))
+    assert "refused" not in pair.log("T")
 
 
 def start_pair(cli, wan, folder, rate, address):
@@ -226,16 +218,6 @@ def start_pair(cli, wan, folder, rate, address):
         for name in "ST":
             wan.start(name, *COMMAND, "node", folder / f"nodes/{name}.toml", stderr=log)
     wait_for(lambda: (folder / "log").read_text().count("is up") == 2)
-
-
-@needs_wan
-def test_data_on_a_thin_link_goes_in_short_segments(cli, tmp_path):
-    with Wan(["S", "T"], mtu=9000) as wan:
-        wan.link("S", "T", delay=0.15)
-        start_pair(cli, wan, tmp_path, "2M", wan.address)
-        listing = "ss", "--tcp", "--info", "dst", wan.address("T")
-        # 12 ms of the link, less TCP's timestamps
-        wait_for(lambda: " mss:2988 " in wan.run("S", *listing).stdout)
 
 
 @needs_wan

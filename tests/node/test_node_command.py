@@ -56,7 +56,7 @@ def test_a_port_in_use(cluster):
         ("shared = 10000000.0", "shared = -1", "links.0.shared"),
         ("shared = 10000000.0", 'shared = "5"', "links.0.shared"),
         ('listen = "127.0.0.1:', 'listen = "', "HOST:PORT"),
-        ('secret_key = "', 'secret_key = "x', "CURVE key"),
+        ('secret_key = "', 'secret_key = "x', "X25519 key"),
         ("[timing]", "[timeing]", "timeing"),
         ("format = 1", "format = 2", "format 2"),
         ('role = "node"', 'role = "operator"', "operator's config"),

@@ -1,9 +1,10 @@
 """Long-lived nodes under real faults."""
 
+import asyncio
 import json
 import signal
 import socket
-import tomllib
+from contextlib import closing
 
 import msgpack
 import psutil
@@ -13,6 +14,9 @@ import zmq
 from braidcast.network.planfile import plan_from_dict
 from braidcast.network.verifier import check_plan
 from braidcast.node.config import Timing
+from braidcast.node.links.connection import CONTROL
+from braidcast.node.links.links import Links
+from braidcast.node.links.seal import link_secret
 from tests.helpers import BUTTERFLY, assert_refused, example, multicast_of, wait_for
 from tests.node.cluster import Cluster
 
@@ -62,6 +66,7 @@ def test_a_killed_relay_and_its_return(cluster, proved, cli):
     without = proved("C")
     assert without["rate"] == pytest.approx(15e6)
     assert "Down         C\n" in cli("status", cluster.operator).stdout
+    assert "D: no connection to C: its port is closed" in cli("status", cluster.operator).stdout
     assert "neighbour C is down: it closed its connection and its port" in cluster.log("D")
     cluster.start("C")
     again = proved()
@@ -140,33 +145,44 @@ def test_a_missing_neighbour_and_a_disputed_link_are_named(idle, cli):
     )
 
 
-def test_strangers_and_bad_messages_are_dropped_and_logged(cluster, proved):
-    config = tomllib.loads((cluster.folder / "nodes/A.toml").read_text())
-    target = next(link for link in config["links"] if link["name"] == "C")
+def test_strangers_and_bad_messages_are_dropped_and_logged(idle, proved):
+    cluster, config = idle, idle.configs["nodes/A.toml"]
+    target = next(link for link in config.links if link.name == "C")
+    cluster.start(*{*cluster.names} - {"A"})  # the test speaks as A
+    epoch = proved("A")["epoch"]
+
+    def expect(words, message=b"", own=config.secret_key):
+        async def speak():
+            links = Links("A", None, 1, on_message=lambda *_: None, on_change=lambda _: None)
+            with closing(links):
+                link = links.add(
+                    "C", link_secret(own, target.public_key), [target.address], first=True
+                )
+                async with asyncio.timeout(30):
+                    while words not in cluster.log("C"):
+                        link.send(CONTROL, message)
+                        await asyncio.sleep(0.05)
+
+        asyncio.run(speak())
+
     not_a_neighbour = cluster.configs["nodes/T1.toml"].secret_key
-    epoch = proved()["epoch"]
-
-    def expect(words, *message, secret=config["secret_key"], server=target["public_key"]):
-        seen = cluster.log("C").count(words)
-        with zmq.Context() as context, context.socket(zmq.DEALER) as dealer:
-            dealer.linger = 0
-            dealer.curve_secretkey = secret.encode()
-            dealer.curve_publickey = zmq.curve_public(secret.encode())
-            dealer.curve_serverkey = server.encode()
-            dealer.connect(f"tcp://{target['address']}")
-            dealer.send_multipart(message)
-            wait_for(lambda: cluster.log("C").count(words) > seen)
-
-    expect("lost a connection from a peer: it left, or a message was oversize", bytes(50_000_000))
-    expect("refused 127.0.0.1: its key is not one that is admitted", b"hi", secret=not_a_neighbour)
-    expect("wrong key for this node", b"hi", server=zmq.curve_keypair()[0].decode())
+    expect("refused 127.0.0.1: its key is not one that is admitted", own=not_a_neighbour)
     expect("from neighbour A: malformed message: not msgpack", b"\x92")
     expect("from neighbour A: malformed message: bad transfer data", b"\xc1")
     expect("from neighbour A: wrong version", msgpack.packb([9, {}]))
     expect("from neighbour A: oversize message", bytes(2 * 2**20 + 1))
+    with zmq.Context() as context, context.socket(zmq.DEALER) as old:
+        old.linger, old.curve_serverkey = 0, target.public_key.encode()
+        old.curve_publickey, old.curve_secretkey = zmq.curve_keypair()
+
+        def is_named():
+            old.connect(f"tcp://{target.address}")
+            return "refused a caller: wrong version: the peer speaks 2" in cluster.log("C")
+
+        wait_for(is_named)
     with socket.create_connection(("127.0.0.1", cluster.ports["C"])) as plain:
         plain.sendall(b"GET / HTTP/1.0\r\n\r\n")
-    found = proved()
+    found = proved("A")
     assert found["epoch"] == epoch
     assert found["counters"]["dropped"] >= 5
 

@@ -11,7 +11,7 @@ from braidcast.deploy.ssh import layout, reach
 from braidcast.deploy.ssh.caps import Caps
 from braidcast.deploy.ssh.line import Line, Listening
 from braidcast.deploy.ssh.tunnel import Tunnel
-from braidcast.node.config import split_address
+from braidcast.node.links.addresses import split_address
 
 
 def test_up_to_16_hosts_every_pair_is_linked():

@@ -1,12 +1,13 @@
-"""From the secret that two neighbours share, to fresh keys for each connection between them.
+"""From the secret that two peers share, to fresh keys for each connection between them.
 
     caller                                            listener
     greeting: version, lane, label, X25519 key   →    (with an HMAC, in ZeroMQ's own handshake)
-                                                 ←    its X25519 key, and an empty sealed frame
+                                                 ←    version, X25519 key, an empty sealed frame
     an empty sealed frame                        →
 
 ZeroMQ passes on nothing of a caller whose HMAC is wrong. Each direction has a key of its own, and
 its frames are numbered by their nonces. So one that is changed, repeated or left out does not open.
+Every version must keep the start of the greeting and of the reply, so that each can name the other.
 """
 
 import hmac
@@ -18,8 +19,10 @@ from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey, X
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 from cryptography.hazmat.primitives.hashes import SHA256
 from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+from zmq.utils import z85
 
-from braidcast.protocol.errors import VERSION, ProtocolError
+from braidcast.network.errors import InputError
+from braidcast.protocol.errors import VERSION, ProtocolError, check_version
 
 KEY_BYTES = 32
 
@@ -34,7 +37,16 @@ class Greeting(NamedTuple):
 
     @classmethod
     def parse(cls, data: bytes) -> "Greeting | None":
-        return cls._make(_GREETING.unpack(data)) if len(data) == _GREETING.size else None
+        return cls._make(_GREETING.unpack_from(data)) if len(data) >= _GREETING.size else None
+
+
+def link_secret(secret_key: str, public_key: str) -> bytes:
+    """From two configs' keys, which are X25519 in Z85. Both ends come to the same."""
+    own = X25519PrivateKey.from_private_bytes(z85.decode(secret_key.encode()))
+    try:
+        return _keys(b"braidcast", own, z85.decode(public_key.encode()), b"link")[0]
+    except ProtocolError:
+        raise InputError(f"{public_key} is not anybody's public key") from None
 
 
 def label(secret: bytes, caller: str) -> bytes:
@@ -49,7 +61,7 @@ def proof(secret: bytes, greeting: bytes) -> bytes:
 class Seal:
     def __init__(self, sending: bytes, receiving: bytes) -> None:
         self._encrypt, self._decrypt = AESGCM(sending).encrypt, AESGCM(receiving).decrypt
-        self._sent = self._received = 0
+        self._sent = self.opened = 0
 
     def close(self, data: bytes) -> bytes:
         """The frame must be the next that is sent."""
@@ -57,9 +69,9 @@ class Seal:
         return self._encrypt(self._sent.to_bytes(12), data, None)
 
     def open(self, frame: bytes | memoryview) -> bytes:
-        self._received += 1
+        self.opened += 1
         try:
-            return self._decrypt(self._received.to_bytes(12), frame, None)
+            return self._decrypt(self.opened.to_bytes(12), frame, None)
         except InvalidTag:
             raise ProtocolError("a frame was changed, repeated or left out on its way") from None
 
@@ -74,9 +86,12 @@ class Call:
         self.proof = proof(secret, self.greeting)
 
     def conclude(self, reply: bytes) -> Seal:
-        theirs = reply[:KEY_BYTES]
+        if not reply:
+            raise ProtocolError("it has withdrawn this link")
+        check_version(reply[0])
+        theirs = reply[1 : 1 + KEY_BYTES]
         seal = Seal(*_keys(self._secret, self._own, theirs, self.greeting + theirs))
-        seal.open(reply[KEY_BYTES:])
+        seal.open(reply[1 + KEY_BYTES :])
         return seal
 
 
@@ -85,7 +100,7 @@ def accept(secret: bytes, greeting: Greeting) -> tuple[Seal, bytes]:
     own = X25519PrivateKey.generate()
     ours = own.public_key().public_bytes_raw()
     seal = Seal(*reversed(_keys(secret, own, greeting.key, _GREETING.pack(*greeting) + ours)))
-    return seal, ours + seal.close(b"")
+    return seal, bytes([VERSION]) + ours + seal.close(b"")
 
 
 def _keys(secret: bytes, own: X25519PrivateKey, theirs: bytes, said: bytes) -> tuple[bytes, bytes]:

@@ -5,6 +5,7 @@ message, and the number of messages is what sets the run time.
 """
 
 import asyncio
+import struct
 from collections.abc import Callable
 
 import zmq
@@ -29,6 +30,11 @@ def new_context(peers: int) -> Context:
     context.set(zmq.MAX_SOCKETS, wanted)
     context.setsockopt(zmq.LINGER, 0)
     return context
+
+
+def next_event(monitor: zmq.Socket[bytes]) -> tuple[int, int]:
+    """With its value. pyzmq's own reader would load `zmq.asyncio`."""
+    return struct.unpack("=HI", monitor.recv_multipart()[0])
 
 
 class Watched:

@@ -1,1 +1,0 @@
-"""The connections between processes: encrypted, authenticated, and mended when they break."""

@@ -1,0 +1,1 @@
+"""The one transport: frames over ZeroMQ, sealed with AES-GCM. Start at `links.py`."""

@@ -1,0 +1,226 @@
+"""A process's links: to each peer a connection on each lane, dialled by whichever end can.
+
+If both ends dial at the same moment, both connections stay, and each end sends on its newest.
+Both ends probe every connection, so one that brings nothing is stuck, however long its queue.
+"""
+
+import asyncio
+import math
+import socket
+import struct
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from braidcast.node.links.addresses import Destination
+from braidcast.node.links.connection import CONTROL, DATA, LANES, Connection
+from braidcast.node.links.dialer import CLOSED_PORT, FIRST_PAUSE_SECONDS, Attempt, Dialer
+from braidcast.node.links.listener import Listener
+from braidcast.node.links.seal import label
+from braidcast.node.links.sockets import new_context
+from braidcast.protocol.rate.bucket import FRAMING_BYTES
+from braidcast.protocol.rate.ports import Carried
+
+PROBE_SECONDS = 1.0  # at most; it is also the longest pause between rounds of dialling
+UNPROBED_PAUSE_SECONDS, EAGER_PAUSE_SECONDS = 5.0, 0.2  # without probes, and without a port
+OPENING_TRIPS = 10  # round trips, from dialling until a channel is up at both ends
+MAX_RTT = 3.0  # a later echo tells of a stall, not of distance
+USUAL_MSS = 1448  # in a packet of 1,500 bytes
+
+_PROBE, _ECHO, _TIME = b"\xffprobe", b"\xffecho.", struct.Struct(">6sd")  # no message starts so
+
+
+class Links:
+    def __init__(
+        self,
+        name: str,
+        port: socket.socket | None,
+        most: int,
+        timeout: float | None = None,
+        *,
+        on_message: Callable[[Connection, memoryview], None],
+        on_change: Callable[[str], None],
+        on_batch: Callable[[], None] = lambda: None,
+        on_failure: Callable[[str], None] = lambda _: None,
+        on_refusal: Callable[[str], None] = lambda _: None,
+    ) -> None:
+        """`most` is of peers. Without a `timeout` there are no probes, and only TCP gives up.
+
+        `on_change` is told of each connection that opens or closes, and `on_failure` of each round
+        of dialling that fails. `on_batch` follows some messages and changes.
+        """
+        self.name, self.timeout, self.context = name, timeout, new_context(most)
+        self.on_message, self.on_change = on_message, on_change
+        self.on_batch, self.on_failure = on_batch, on_failure
+        self.received_bytes: Counter[str] = Counter()
+        self.period = min(timeout / 5, PROBE_SECONDS) if timeout else UNPROBED_PAUSE_SECONDS
+        self.last_pause = self.period if port else EAGER_PAUSE_SECONDS
+        self.peers: dict[str, Link] = {}
+        self._callers: dict[bytes, Link] = {}
+        self._listener = port and Listener(self.context, port, self._callers, on_batch, on_refusal)
+        self._timer = asyncio.get_running_loop().call_soon(self._probe)
+
+    def add(self, peer: str, secret: bytes, addresses: Sequence[str], *, first: bool) -> "Link":
+        """Addresses are HOST:PORT. The end that is not `first` dials only if no call comes."""
+        self.remove(peer)
+        link = Link(self, peer, secret, addresses, 0.0 if first else self.period / 10)
+        self.peers[peer] = self._callers[label(secret, peer)] = link
+        return link
+
+    def remove(self, peer: str) -> None:
+        if link := self.peers.pop(peer, None):
+            del self._callers[label(link.secret, peer)]
+            link.close()
+
+    def is_connected(self, peer: str) -> bool:
+        return peer in self.peers and all(self.peers[peer].lanes)
+
+    def arriving_bytes(self) -> int:
+        """It changes with each segment of data, also where a whole frame takes minutes."""
+        return sum(c.tcp.info().received for link in self.peers.values() for c in link.lanes[DATA])
+
+    def drain(self) -> None:
+        for watched in {c.watched for link in self.peers.values() for c in link.lanes[CONTROL]}:
+            watched.drain()
+
+    def close(self) -> None:
+        self._timer.cancel()
+        for peer in list(self.peers):
+            self.remove(peer)
+        if self._listener:
+            self._listener.close()
+        self.context.term()
+
+    def _probe(self) -> None:
+        if self.timeout:
+            self._timer = asyncio.get_running_loop().call_later(self.period, self._probe)
+            for link in self.peers.values():
+                link.probe(self.timeout)
+
+
+class Link:
+    def __init__(
+        self, links: Links, peer: str, secret: bytes, addresses: Sequence[str], wait: float
+    ) -> None:
+        self.peer, self.secret = peer, secret
+        self.lanes: list[list[Connection]] = [[], []]
+        self.rtt, self.mss = 0.0, USUAL_MSS
+        self.heard_at = -math.inf  # on the data lane, by `time.monotonic`
+        self._links, self._wait, self._rate, self._carried = links, wait, math.inf, Carried()
+        self._is_measured = self._was_hung_up = False
+        destinations = [Destination(address) for address in addresses]
+        self.dialers: list[Dialer] = []
+        for lane in LANES:
+            start = partial(Attempt, links.context, self, links.name, lane, links.on_batch)
+            failed = partial(links.on_failure, peer)
+            self.dialers.append(Dialer(destinations, start, links.last_pause, failed))
+            self.dialers[lane].dial(wait)
+
+    @property
+    def problem(self) -> str | None:
+        """Why there is no connection for control, if that is known."""
+        return None if self.lanes[CONTROL] else self.dialers[CONTROL].problem
+
+    @property
+    def data_problem(self) -> str | None:
+        """Why data cannot go where control messages can."""
+        return self.dialers[DATA].failure if self.lanes[CONTROL] and not self.lanes[DATA] else None
+
+    @property
+    def has_wrong_version(self) -> bool:
+        return (self.problem or "").startswith("wrong version")
+
+    @property
+    def is_gone(self) -> bool:
+        """Whether the peer has closed its connection, and its port too."""
+        return self._was_hung_up and self.problem == CLOSED_PORT
+
+    def send(self, lane: int, data: bytes) -> bool:
+        """False if the lane is full or down. What is on its way when it breaks is lost."""
+        return bool(self.lanes[lane]) and self.lanes[lane][-1].send(data)
+
+    def pace(self, rate: float) -> None:
+        self._rate = rate
+        if self.lanes[DATA]:
+            self.lanes[DATA][-1].tcp.pace(rate)
+
+    def carried(self) -> Carried:
+        if not (self.lanes[DATA] and (info := self.lanes[DATA][-1].tcp.info()).acknowledged):
+            return self._carried._replace(waiting=0)
+        connection, last = self.lanes[DATA][-1], self._carried
+        busy = max(connection.busy, info.busy - info.rwnd_limited)
+        self._carried = Carried(
+            max(0, connection.given - info.acknowledged),
+            last.delivered + info.acknowledged - connection.delivered,
+            last.busy_seconds + (busy - connection.busy) / 1e6,
+        )
+        connection.delivered, connection.busy = info.acknowledged, busy
+        return self._carried
+
+    def probe(self, timeout: float) -> None:
+        """Silence counts in probes, so that a pause of this process is held against nobody."""
+        for connection in (*self.lanes[CONTROL], *self.lanes[DATA]):
+            arrivals = connection.tcp.info().received + connection.seal.opened
+            silent = connection.silent_probes + 1 if arrivals == connection.arrivals else 0
+            connection.arrivals, connection.silent_probes = arrivals, silent
+            # Control must be back before the peer is taken to be down.
+            allowed = (timeout if connection.lane == DATA else timeout / 3) + 4 * self.rtt
+            if silent * self._links.period > allowed:
+                connection.on_broken()
+                self._was_hung_up = False
+            else:
+                connection.send(_TIME.pack(_PROBE, time.monotonic()))
+
+    def close(self) -> None:
+        connections, self.lanes = [*self.lanes[CONTROL], *self.lanes[DATA]], [[], []]
+        for dialer in self.dialers:
+            dialer.close()
+        for connection in connections:
+            connection.on_broken()
+
+    def expect(self, rtt: float) -> None:
+        self.rtt = self.rtt or min(rtt, MAX_RTT)
+
+    def opened(self, connection: Connection) -> None:
+        if self._links.peers.get(self.peer) is not self:
+            connection.on_broken()
+            return
+        tcp, info = connection.tcp, connection.tcp.info()
+        tcp.suit_a_site()
+        self.lanes[connection.lane].append(connection)
+        self.dialers[connection.lane].rest()
+        self.mss = info.mss or self.mss
+        if not self._is_measured and info.least_rtt:
+            self.rtt = min(self.rtt, info.least_rtt / 1e6)
+        self.pace(self._rate)
+        if connection.lane == CONTROL:
+            tcp.retry_soon()
+            self.dialers[DATA].failure = None  # it dates from before the peer was there
+            if self._links.timeout:
+                connection.send(_TIME.pack(_PROBE, time.monotonic()))
+        self._links.on_change(self.peer)
+
+    def closed(self, connection: Connection) -> None:
+        """It dials even if another is open: only a new one tells the other end of the loss."""
+        if connection in (others := self.lanes[connection.lane]):
+            others.remove(connection)
+            self._was_hung_up |= connection.lane == CONTROL
+            self.dialers[connection.lane].dial(FIRST_PAUSE_SECONDS + self._wait)
+            self._links.on_change(self.peer)
+
+    def received(self, connection: Connection, data: bytes) -> None:
+        if connection.lane == DATA:
+            self.heard_at = time.monotonic()
+        if len(data) != _TIME.size or not data.startswith((_PROBE, _ECHO)):
+            self._links.received_bytes[self.peer] += len(data) + FRAMING_BYTES
+            self._links.on_message(connection, memoryview(data))
+        elif data.startswith(_PROBE):
+            connection.send(_ECHO + data[len(_PROBE) :])
+        elif connection.lane == DATA:
+            self.mss = connection.tcp.info().mss or self.mss
+        else:
+            sample = max(1e-5, min(MAX_RTT, time.monotonic() - _TIME.unpack(data)[1]))
+            # A busy moment can only lengthen a round trip, so a shorter one is believed at once.
+            smoothed = (3 * self.rtt + sample) / 4 if self._is_measured else sample
+            self.rtt, self._is_measured = min(sample, smoothed), True
