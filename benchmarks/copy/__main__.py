@@ -9,10 +9,8 @@ starting its peers or hashing the file.
 """
 
 import argparse
-import os
 import signal
 import sys
-import tempfile
 from pathlib import Path
 
 from benchmarks.copy import user
@@ -45,14 +43,7 @@ def main() -> int:
     if reason := lan.unavailable() or emulator.unavailable() or ssh.unavailable():
         raise SystemExit(reason)
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the namespaces are removed
-    os.umask(0o022)
-    if options.folder:
-        options.folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(prefix="copy-", dir=options.folder) as name:
-        folder = Path(name).resolve()
-        folder.chmod(0o755)
-        if user.refusal("test", "-r", folder):
-            raise SystemExit(f"a user without root cannot reach {folder}; give another --folder")
+    with user.scratch(options.folder) as folder:
         table = Table(options, folder)
         for part in options.only:
             table.begin(part, PARTS[part].__doc__)

@@ -26,7 +26,7 @@ T = TypeVar("T")
 class Table:
     def __init__(self, options: Namespace, folder: Path) -> None:
         self.options, self._file = options, folder / "file"
-        self._installs = Installs(folder, options.braidcast)
+        self.installs = Installs(folder, options.braidcast)
         self._part = ""
         self.failures = 0
 
@@ -62,14 +62,23 @@ class Table:
                     bed.check()
                 results.append(result)
             except Failed as failure:
-                self.failures += 1
-                row(title, round(size / 1e6), *[""] * 5, f"FAILED: {failure}")
+                self.fail(title, size, failure)
         return results
 
+    def fail(self, title: str, size: int, failure: Failed) -> None:
+        self.failures += 1
+        row(title, round(size / 1e6), *[""] * 5, f"FAILED: {failure}")
+
     def show(
-        self, title: str, results: list[Result], size: int, copies: int, limit: float, *remarks: str
+        self,
+        title: str,
+        results: list[Result],
+        size: int,
+        copies: float,
+        limit: float,
+        *remarks: str,
     ) -> None:
-        """The figures are medians. `copies` is how many receivers lacked the file."""
+        """The figures are medians. `copies` is how many times the file had to cross a hop."""
         if not results:
             return
         times = [result.seconds for result in results]
@@ -93,4 +102,4 @@ class Table:
             write_random(self._file, size)
         name = re.sub(r"\W+", "-", f"{self._part} {title}")
         logs = self.options.logs and self.options.logs.resolve() / name
-        return testbed(network, self._file, self._installs, logs)
+        return testbed(network, self._file, self.installs, logs)

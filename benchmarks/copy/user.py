@@ -2,6 +2,9 @@
 
 import os
 import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 NAME, ID = "bench", 64000  # the number of its user and of its group
@@ -22,6 +25,20 @@ class User:
         script = 'mount --bind "$0" /etc/passwd && exec "$@"'
         enter = "unshare", "--mount", "sh", "-c", script, self._passwd
         return [*enter, *_DROP, "env", "-i", *self._environment, *command]
+
+
+@contextmanager
+def scratch(parent: Path | None) -> Iterator[Path]:
+    """A temporary folder. The account can read it, and whatever is made from now on."""
+    os.umask(0o022)
+    if parent:
+        parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix="bench-", dir=parent) as name:
+        folder = Path(name).resolve()
+        folder.chmod(0o755)
+        if refusal("test", "-r", folder):
+            raise SystemExit(f"a user without root cannot reach {folder}; give another --folder")
+        yield folder
 
 
 def give(path: Path) -> None:

@@ -4,20 +4,25 @@ A run counts only if every receiver has the file's bytes. "Part" is the file's b
 command's seconds, as a part of the true network's optimum. That optimum counts TCP/IP's headers as
 data, so nothing can pass 99.4% of it, or 96.5% with 1,500-byte packets. A false alarm is a live
 neighbour declared down. libtorrent is not charged for starting its peers or hashing the file.
+
+The networks need root. Braidcast runs without it, from a pip install of this checkout, in the parts
+butterfly and crowded, and with --no-root or --braidcast in all but fastest and large_file.
 """
 
 import argparse
 import signal
 import sys
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from benchmarks.delivery import rivals, runs, scenarios
+from benchmarks.delivery.butterfly import butterfly
 from benchmarks.delivery.loopback import fastest, large_file
 from benchmarks.delivery.measuring import measure
 from benchmarks.delivery.table import Table
-from tests.wan import unavailable
+from tests.wan import lan, ssh, unavailable
 
 BACKBONES = ["janos-us", "nobel-eu", "cost266"]
 
@@ -62,6 +67,13 @@ def loopback(table: Table) -> None:
     table.add_peer(scenario, "scp, its fastest cipher", rivals.scp, megabits)
 
 
+def crowded(table: Table) -> None:
+    """a backbone on loopback at 90 Mbit/s, without root"""
+    table.begin()
+    scenario = scenarios.backbone_on_loopback(table.options.backbones[0], 90)
+    table.add(scenario, "send", runs.planned, table.megabits(scenario, 30))
+
+
 def weak_link(table: Table) -> None:
     """a backbone whose busiest link has a fifth of its stated capacity, and its recovery"""
     table.begin()
@@ -72,7 +84,7 @@ def weak_link(table: Table) -> None:
     table.add(true, "send, the link recovers", partial(runs.link_recovers, stated), 1.5 * megabits)
 
 
-EMULATED = hosts, backbones, bad_lines, loopback, weak_link, measure
+EMULATED = hosts, backbones, bad_lines, loopback, crowded, butterfly, weak_link, measure
 PARTS = {part.__name__: part for part in (*EMULATED, fastest, large_file)}
 
 
@@ -86,24 +98,30 @@ def parse() -> argparse.Namespace:
     add = parser.add_argument
     add("--only", nargs="+", choices=PARTS, default=list(PARTS), metavar="PART")
     add("--rows", default="", metavar="REGEX", help="only rows whose network or run matches")
-    add("--seconds", type=float, help="that the file needs at the optimum (default: 30 or 60)")
+    add("--seconds", type=float, help="that the file needs at the optimum (default: 16 to 60)")
     add("--mtu", type=int, default=9000, help="1500 costs the processors more (default: 9000)")
     add("--repeats", type=int, default=1, help="runs for each row")
-    add("--no-peers", action="store_true", help="leave out libtorrent and scp")
+    add("--no-peers", action="store_true", help="leave out libtorrent, scp and the chain")
     add("--backbones", nargs="+", default=BACKBONES, metavar="SHAPE", help="of TopoHub's SNDlib")
     add("--logs", type=Path, metavar="DIR", help="keep every process's log, in a folder a run")
+    add("--folder", type=Path, metavar="DIR", help="for scratch files; others must reach it")
+    add("--no-root", action="store_true", help="run Braidcast as a user, from a pip install")
+    add("--braidcast", type=Path, metavar="PATH", help="the same, with this command")
     return parser.parse_args()
 
 
 def main() -> int:
-    table = Table(parse())
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the namespaces are removed
-    for name in table.options.only:
-        print(f"\n{name}: {PARTS[name].__doc__}")
-        if PARTS[name] in EMULATED and unavailable():
-            print(f"skipped: {unavailable()}")
-        else:
-            PARTS[name](table)
+    with ExitStack() as stack:
+        table = Table(parse(), stack)
+        for name in table.options.only:
+            part = PARTS[name]
+            print(f"\n{name}: {part.__doc__}")
+            reason = part in EMULATED and unavailable()
+            if reason := reason or (part is butterfly and (lan.unavailable() or ssh.unavailable())):
+                print(f"skipped: {reason}")
+            else:
+                part(table)
     return 1 if table.failures else 0
 
 

@@ -1,5 +1,6 @@
 """`braidcast measure` against the true capacities that limit the rate: those with a price."""
 
+import shutil
 from dataclasses import replace
 
 from benchmarks.bed import Failed
@@ -23,8 +24,9 @@ def measure(table: Table) -> None:
             try:
                 with table.testbed(scenario, "measure", 0, repeat) as bed:
                     bed.planned(_overstated(scenario))
-                    found = bed.logs / "measured.toml"
+                    found = bed.folder / "measured.toml"
                     seconds = bed.braidcast("measure", bed.operator, "--out", found)
+                    shutil.copy(found, bed.logs)
                     ratios = _ratios(scenario, read_network(found))
             except Failed as failure:
                 table.failures += 1

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 from benchmarks.bed import Failed
-from benchmarks.common import COMMAND, MBIT
+from benchmarks.common import MBIT
 from benchmarks.delivery.scenarios import Scenario
 from benchmarks.delivery.testbed import DOWN, LISTENING, Result, Testbed
 
@@ -76,7 +76,7 @@ def idle_link_changes(bed: Testbed) -> Result:
     load = _loads(bed.planned()["arcs"])
     links = bed.scenario.problem.links
     u, v, capacity, _ = min(links, key=lambda link: load[frozenset(link[:2])] / link[2])
-    command, changes = (*COMMAND, "link", bed.operator, u, v, 0.99 * capacity), []
+    command, changes = (*bed.command, "link", bed.operator, u, v, 0.99 * capacity), []
     watch = Watch(bed, 1 / 3, lambda: changes.append(bed.start(bed.source, "link", *command)))
     result = bed.send(watch)
     watch.require_act()

@@ -11,8 +11,10 @@ from benchmarks.common import MBIT
 from benchmarks.copy import networks
 from tests.reference.seeded import Problem, behind_a_switch, problem
 from tests.wan import Wan
+from tests.wan.lan import Lan
 
 BACKBONE_RATE = 25
+ETHERNET = 1514 / 1500  # the kernel's queues count that header too
 
 
 @dataclass
@@ -22,6 +24,7 @@ class Scenario:
     delay: float = 0.0  # of each link, one way
     loss: float = 0.0
     mtu: int | None = None  # where it is not the user's choice
+    no_root: bool = False  # whatever the user chose
 
     @cached_property
     def plan(self) -> braidcast.Plan:
@@ -35,6 +38,9 @@ class Scenario:
 
     def neighbours(self, node: str) -> list[str]:
         return [v if u == node else u for u, v, *_ in self.problem.links if node in (u, v)]
+
+    def emulator(self, mtu: int) -> Wan | Lan:
+        return Wan(dict.fromkeys(map(self.host, self.problem.nodes)), mtu=self.mtu or mtu)
 
     def lay_out(self, wan: Wan) -> None:
         """Give the emulator these capacities; it may be running."""
@@ -64,6 +70,25 @@ class OneMachine(Scenario):
         pass
 
 
+class InKernel(Scenario):
+    """Lines with no delay and 1,500-byte packets, which cost the processors almost nothing.
+
+    A shared link has its capacity each way, so acknowledgements are free.
+    """
+
+    def emulator(self, mtu: int) -> Lan:
+        return Lan(self.problem.nodes)
+
+    def lay_out(self, lan: Lan) -> None:
+        for u, v, capacity, _ in self.problem.links:
+            lan.link(u, v, capacity * MBIT * ETHERNET)
+
+
+def butterfly(rate: int) -> Scenario:
+    scenario = InKernel(f"butterfly at {rate} Mbit/s", problem("butterfly"), no_root=True)
+    return scenario.scaled(lambda *_: rate / 20)
+
+
 def unequal_hosts() -> Scenario:
     hosts = networks.unequal()
     links = behind_a_switch(hosts.names)
@@ -71,11 +96,17 @@ def unequal_hosts() -> Scenario:
     return Scenario("ten unequal hosts", limited, delay=hosts.delay)
 
 
-def backbone(shape: str) -> Scenario:
+def backbone(shape: str, rate: float = BACKBONE_RATE) -> Scenario:
     """A shape from TopoHub with seeded shared links and ten receivers."""
     drawn = problem(f"{shape}-10-random")
     scenario = Scenario(f"{shape}, {len(drawn.nodes)} nodes", drawn, delay=0.01)
-    return scenario.scaled(lambda *_: round(BACKBONE_RATE / scenario.plan.rate, 4))
+    return scenario.scaled(lambda *_: round(rate / scenario.plan.rate, 4))
+
+
+def backbone_on_loopback(shape: str, rate: float) -> Scenario:
+    """Only the nodes themselves keep to the capacities."""
+    emulated = backbone(shape, rate)
+    return OneMachine(f"{emulated.title}, on loopback", emulated.problem, no_root=True)
 
 
 def long_line() -> Scenario:

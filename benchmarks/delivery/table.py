@@ -3,11 +3,15 @@
 import re
 from argparse import Namespace
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, ExitStack
+from functools import cached_property
+from pathlib import Path
 from statistics import median
 
 from benchmarks.bed import Failed
 from benchmarks.common import heading, row
+from benchmarks.copy import user
+from benchmarks.copy.table import Table as MeteredTable
 from benchmarks.delivery.scenarios import Scenario
 from benchmarks.delivery.testbed import Result, Testbed, testbed
 
@@ -15,9 +19,18 @@ COLUMNS = "network", "run", "MB", "seconds", "Mbit/s", "optimum", "part", "false
 
 
 class Table:
-    def __init__(self, options: Namespace) -> None:
-        self.options = options
+    def __init__(self, options: Namespace, stack: ExitStack) -> None:
+        self.options, self._stack = options, stack
         self.failures = 0
+
+    @cached_property
+    def metered(self) -> MeteredTable:
+        """For rows with processor time. It also has the installs."""
+        return MeteredTable(self.options, self._folder)
+
+    @cached_property
+    def _folder(self) -> Path:
+        return self._stack.enter_context(user.scratch(self.options.folder))
 
     def begin(self) -> None:
         heading(*COLUMNS)
@@ -30,18 +43,25 @@ class Table:
         return bool(re.search(self.options.rows, f"{scenario.title} {title}"))
 
     def testbed(
-        self, scenario: Scenario, title: str, megabits: float, repeat: int
+        self, scenario: Scenario, title: str, megabits: float, repeat: int, peer: bool = False
     ) -> AbstractContextManager[Testbed]:
         name = re.sub(r"\W+", "-", f"{scenario.title} {title} {repeat + 1}")
         logs = self.options.logs and self.options.logs.resolve() / name
-        return testbed(scenario, megabits, self.options.mtu, logs)
+        no_root = scenario.no_root or self.options.no_root or self.options.braidcast
+        installed = self.metered.installs.braidcast if no_root and not peer else None
+        return testbed(scenario, megabits, self.options.mtu, logs, self._folder, installed)
 
     def add_peer(self, *arguments) -> None:
         if not self.options.no_peers:
-            self.add(*arguments)
+            self.add(*arguments, peer=True)
 
     def add(
-        self, scenario: Scenario, title: str, run: Callable[[Testbed], Result], megabits: float
+        self,
+        scenario: Scenario,
+        title: str,
+        run: Callable[[Testbed], Result],
+        megabits: float,
+        peer: bool = False,
     ) -> None:
         """The figures are medians, with the range of the part. False alarms are summed."""
         if not self.wanted(scenario, title):
@@ -49,7 +69,7 @@ class Table:
         results, remarks = [], []
         for repeat in range(self.options.repeats):
             try:
-                with self.testbed(scenario, title, megabits, repeat) as bed:
+                with self.testbed(scenario, title, megabits, repeat, peer) as bed:
                     results.append(run(bed))
                 remarks.append(results[-1].remark)
             except Failed as failure:

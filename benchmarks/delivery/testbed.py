@@ -13,8 +13,9 @@ from pathlib import Path
 
 from benchmarks.bed import Bed, Failed, require_room
 from benchmarks.common import COMMAND, MBIT, write_random
+from benchmarks.copy import user
 from benchmarks.delivery.scenarios import Scenario
-from tests.wan import Wan, ssh
+from tests.wan import ssh
 
 LISTENING = "listening on"
 DOWN = r"neighbour (\S+) is down"
@@ -31,7 +32,18 @@ class Result:
 @dataclass
 class Testbed(Bed):
     scenario: Scenario
+    installed: Path | None  # a command that runs without root, in place of this Python's
     nodes: dict[str, subprocess.Popen] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.command = COMMAND
+        if self.installed:
+            account = user.User(self.folder, user.SYSTEM_PATH)
+            self.command = account.runs("env", f"--chdir={self.folder}", self.installed)
+            for node in self.scenario.problem.nodes:
+                self.inbox(node)
+            user.give(self.folder)
 
     @property
     def operator(self) -> Path:
@@ -43,7 +55,9 @@ class Testbed(Bed):
     def braidcast(self, command: str, *arguments: object, watch=lambda: None) -> float:
         """Run a command on the source's host, and return its seconds."""
         started = time.monotonic()
-        self.finish(self.start(self.source, command, *COMMAND, command, *arguments), command, watch)
+        self.finish(
+            self.start(self.source, command, *self.command, command, *arguments), command, watch
+        )
         return time.monotonic() - started
 
     def deploy(self, stated: Scenario | None = None) -> None:
@@ -60,9 +74,9 @@ class Testbed(Bed):
         configs = self.operator.parent
         for node in dict.fromkeys([self.source, *self.scenario.problem.nodes]):
             arguments = configs / "nodes" / f"{node}.toml", "--inbox", self.inbox(node), "--verbose"
-            self.nodes[node] = self.start(node, f"node-{node}", *COMMAND, "node", *arguments)
+            self.nodes[node] = self.start(node, f"node-{node}", *self.command, "node", *arguments)
         self.start(
-            self.source, "coordinator", *COMMAND, "coordinator", configs / "coordinator.toml"
+            self.source, "coordinator", *self.command, "coordinator", configs / "coordinator.toml"
         )
 
     def planned(self, stated: Scenario | None = None) -> dict:
@@ -73,7 +87,7 @@ class Testbed(Bed):
         plan = {}
 
         def whole() -> bool:
-            command = *COMMAND, "status", self.operator, "--wait", "--json"
+            command = *self.command, "status", self.operator, "--wait", "--json"
             with suppress(subprocess.TimeoutExpired):
                 found = self.network.run(self.host(self.source), *command, timeout=self.patience)
                 (self.logs / "plan.json").write_text(found.stdout)
@@ -98,6 +112,15 @@ class Testbed(Bed):
         """The bytes that every receiver has on its disk, under whatever name."""
         return min(_bytes_under(self.inbox(receiver)) for receiver in self.receivers)
 
+    def sent(self) -> int:
+        """The bytes that have crossed all links, headers included."""
+        carried = self.network.carried
+        return sum(carried(u, v) + carried(v, u) for u, v, *_ in self.scenario.problem.links)
+
+    def entered(self) -> int:
+        """There is no far site."""
+        return 0
+
     def serve_ssh(self) -> Path:
         """Start an sshd for each receiver, and return the config that reaches them."""
         if reason := ssh.unavailable():
@@ -110,19 +133,26 @@ class Testbed(Bed):
 
 
 @contextmanager
-def testbed(scenario: Scenario, megabits: float, mtu: int, logs: Path | None) -> Iterator[Testbed]:
+def testbed(
+    scenario: Scenario,
+    megabits: float,
+    mtu: int,
+    logs: Path | None,
+    parent: Path | None,
+    installed: Path | None,
+) -> Iterator[Testbed]:
     """A fresh network, so that no run inherits another's queues or TCP's memory of a path."""
     with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(dir=parent)))
         size = int(megabits * MBIT / 8)
         require_room(folder, size * (len(scenario.problem.nodes) + 1))
-        hosts = dict.fromkeys(map(scenario.host, scenario.problem.nodes))
-        wan = stack.enter_context(Wan(hosts, mtu=scenario.mtu or mtu))
-        scenario.lay_out(wan)
+        network = stack.enter_context(scenario.emulator(mtu))
+        scenario.lay_out(network)
         patience = 180 + 12 * megabits / scenario.plan.rate
         file, terminals = folder / "file", (scenario.problem.source, scenario.problem.receivers)
         write_random(file, size)
-        yield Testbed(wan, *terminals, file, folder, logs or folder / "logs", patience, scenario)
+        logs = logs or folder / "logs"
+        yield Testbed(network, *terminals, file, folder, logs, patience, scenario, installed)
 
 
 def _bytes_under(folder: Path) -> int:
