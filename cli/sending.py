@@ -55,12 +55,13 @@ def conclude(delivery: Delivery, *, quiet: bool) -> int:
 def _travels(delivery: Delivery) -> list[str]:
     """The slowest hosts come first, since a long list is cut."""
     times = sorted(delivery.finished.items(), key=lambda item: -item[1])
-    total = count(sum(delivery.link_bytes.values()), "byte")
-    from_here = sum(size for (tail, _), size in delivery.link_bytes.items() if tail == "source")
-    lines = [
-        f"Finished     {some([f'{name} after {seconds:.3g} s' for name, seconds in times])}",
-        f"Travelled    {total}, of which {from_here:,} left this machine",
-    ]
+    lines = [f"Finished     {some([f'{name} after {seconds:.3g} s' for name, seconds in times])}"]
+    if links := delivery.link_bytes:
+        ours = sum(size for (tail, _), size in links.items() if tail == "source")
+        part = (
+            f", of which {ours:,} left this machine" if ours and not delivery.planned_rate else ""
+        )
+        lines.append(f"Travelled    {count(sum(links.values()), 'byte')}{part}")
     if delivery.slow:
         lines.append(f"Slow         {some(delivery.slow)} took far longer than the rest")
     return lines

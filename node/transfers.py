@@ -5,8 +5,7 @@ import importlib
 import os
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from random import Random
 from typing import TYPE_CHECKING, Protocol
@@ -17,6 +16,7 @@ from braidcast.node.alarm import Alarm
 from braidcast.node.config import NodeConfig
 from braidcast.node.log import log
 from braidcast.node.memory import keep_freed_memory
+from braidcast.node.worker import Worker
 from braidcast.protocol.control.sending import Send, Sending
 from braidcast.protocol.delivery.coded import messages
 from braidcast.protocol.delivery.coded.packets import Arithmetic, Packets
@@ -62,7 +62,7 @@ class Transfers:
         self._inbox: Inbox | None = None
         self._loop = asyncio.get_running_loop()
         self._alarm = Alarm(node.flush_data)
-        self._disk = ThreadPoolExecutor(1)
+        self._disk = Worker()
         self._tidy()
 
     def prepare(self) -> None:
@@ -93,13 +93,11 @@ class Transfers:
 
     def close(self) -> None:
         self._alarm.cancel()
-        if self._inbox:
-            self._inbox.close()
-        self._disk.shutdown()
+        self._disk.close(self._inbox.incoming.close if self._inbox else lambda: None)
 
     def _tidy(self) -> None:
         if self._folder.exists():
-            self._disk.submit(remove_expired, self._folder)
+            self._disk.submit(partial(remove_expired, self._folder))
         self._loop.call_later(TIDY_SECONDS, self._tidy)
 
     def _conclude(self, transfer: Transfer) -> None:

@@ -10,11 +10,17 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+CLOSING_SECONDS = 2.0
+
+
+def _raise(error: Exception) -> None:
+    raise error
+
 
 class Worker:
     """It works in order. No exit waits for it, since a disk may hang for good."""
 
-    def __init__(self, on_error: Callable[[Exception], None]) -> None:
+    def __init__(self, on_error: Callable[[Exception], None] = _raise) -> None:
         self._on_error, self._loop = on_error, asyncio.get_running_loop()
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Callable[[Any], None]] | None]
         self._jobs = queue.SimpleQueue()
@@ -29,15 +35,15 @@ class Worker:
         began_at = self._began_at
         return 0.0 if began_at is None else time.monotonic() - began_at
 
-    def submit(self, job: Callable[[], T], then: Callable[[T], None]) -> None:
+    def submit(self, job: Callable[[], T], then: Callable[[T], None] = lambda _: None) -> None:
         """`then` runs in the event loop."""
         self._jobs.put((job, then))
 
-    def close(self, last_job: Callable[[], None], seconds: float) -> None:
-        """Skip what is queued, and wait so long for the last job."""
+    def close(self, last_job: Callable[[], None]) -> None:
+        """Skip what is queued, and wait a moment for the last job."""
         self._last_job, self._closing = last_job, True
         self._jobs.put(None)
-        self._thread.join(seconds)
+        self._thread.join(CLOSING_SECONDS)
 
     def _work(self) -> None:
         while (entry := self._jobs.get()) and not self._closing:
