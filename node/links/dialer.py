@@ -30,7 +30,8 @@ CLOSED_PORT = "its port is closed, or there is no route to it"
 _ENDINGS: dict[int, str] = {
     zmq.EVENT_CLOSED: CLOSED_PORT,
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "it does not admit this key, or its own is another",
-    zmq.EVENT_DISCONNECTED: "it ends the handshake, so it is not this release of Braidcast",
+    # Whichever end first sees that the mechanisms differ hangs up, often before naming its own.
+    zmq.EVENT_DISCONNECTED: "it hangs up, so it speaks version 2 or earlier, or is not Braidcast",
 }
 _EVENTS = sum(_ENDINGS) | zmq.EVENT_CONNECTED | MISMATCH[0]
 _serials = itertools.count()

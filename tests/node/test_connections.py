@@ -3,6 +3,7 @@
 import asyncio
 import json
 import socket
+import socketserver
 import subprocess
 import threading
 import time
@@ -12,7 +13,6 @@ from signal import SIGCONT, SIGSTOP
 from types import SimpleNamespace
 
 import pytest
-import zmq
 
 from braidcast.client.operator import RETRY_SECONDS, Operator
 from braidcast.deploy.configs import OPERATOR_FILE
@@ -20,7 +20,7 @@ from braidcast.node.config import Timing
 from braidcast.node.links import addresses
 from braidcast.node.links.connection import CONTROL, DATA
 from tests.helpers import COMMAND, multicast_of, wait_for
-from tests.node.cluster import Cluster
+from tests.node.cluster import CURVE_GREETING, Cluster
 from tests.wan import Wan, unavailable
 
 PAIR = multicast_of([("S", "T", 50)], "S", ["T"])
@@ -164,16 +164,25 @@ async def test_an_operator_that_was_suspended_does_not_blame_the_source(tmp_path
 
 def test_a_release_that_speaks_curve_is_named(cli, pair):
     words = "has the wrong version: the peer speaks 2 or earlier (CURVE), this is 3"
-    with zmq.Context() as context, context.socket(zmq.ROUTER) as router:
-        router.curve_server = True
-        router.curve_secretkey = pair.configs["nodes/T.toml"].secret_key.encode()
-        router.bind(f"tcp://127.0.0.1:{pair.ports['T']}")
-        pair.start("S")
-        wait_for(lambda: f"neighbour T {words}" in pair.log("S"))
-        wait_for(lambda: f"neighbour T {words}" in cli("status", pair.operator).stdout)
-        text = pair.operator.read_text()
-        pair.operator.write_text(text.replace(f':{pair.ports["S"]}"', f':{pair.ports["T"]}"'))
-        assert f"source S {words}" in cli("status", pair.operator, "--timeout", 30).stderr
+
+    class Old(socketserver.StreamRequestHandler):
+        def handle(self):
+            with suppress(OSError):
+                self.wfile.write(CURVE_GREETING)
+                self.rfile.read()
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Old) as old:
+        threading.Thread(target=old.serve_forever).start()
+        try:
+            for path, node in ((pair.folder / "nodes/S.toml", "T"), (pair.folder / "other", "S")):
+                text = (path if node == "T" else pair.operator).read_text()
+                path.write_text(text.replace(f':{pair.ports[node]}"', f':{old.server_address[1]}"'))
+            assert f"source S {words}" in cli("status", pair.folder / "other").stderr
+            pair.start("S")
+            wait_for(lambda: f"neighbour T {words}" in pair.log("S"))
+            assert f"neighbour T {words}" in cli("status", pair.operator, "--wait").stdout
+        finally:
+            old.shutdown()
 
 
 def test_a_name_is_tried_at_each_address_and_a_slow_resolver_holds_nothing_up(

@@ -9,7 +9,6 @@ from contextlib import closing
 import msgpack
 import psutil
 import pytest
-import zmq
 
 from braidcast.network.planfile import plan_from_dict
 from braidcast.network.verifier import check_plan
@@ -18,7 +17,7 @@ from braidcast.node.links.connection import CONTROL
 from braidcast.node.links.links import Links
 from braidcast.node.links.seal import link_secret
 from tests.helpers import BUTTERFLY, assert_refused, example, multicast_of, wait_for
-from tests.node.cluster import Cluster
+from tests.node.cluster import CURVE_GREETING, Cluster
 
 QUICK = Timing(tick=0.2, timeout=2.0, grace=1.0)
 
@@ -171,15 +170,9 @@ def test_strangers_and_bad_messages_are_dropped_and_logged(idle, proved):
     expect("from neighbour A: malformed message: bad transfer data", b"\xc1")
     expect("from neighbour A: wrong version", msgpack.packb([9, {}]))
     expect("from neighbour A: oversize message", bytes(2 * 2**20 + 1))
-    with zmq.Context() as context, context.socket(zmq.DEALER) as old:
-        old.linger, old.curve_serverkey = 0, target.public_key.encode()
-        old.curve_publickey, old.curve_secretkey = zmq.curve_keypair()
-
-        def is_named():
-            old.connect(f"tcp://{target.address}")
-            return "refused a caller: wrong version: the peer speaks 2" in cluster.log("C")
-
-        wait_for(is_named)
+    with socket.create_connection(("127.0.0.1", cluster.ports["C"])) as old:
+        old.sendall(CURVE_GREETING)
+        wait_for(lambda: "refused a caller: wrong version: the peer speaks 2" in cluster.log("C"))
     with socket.create_connection(("127.0.0.1", cluster.ports["C"])) as plain:
         plain.sendall(b"GET / HTTP/1.0\r\n\r\n")
     found = proved("A")
