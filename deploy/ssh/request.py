@@ -24,6 +24,8 @@ MIN_TIMEOUT_SECONDS = 2.0  # hosts report only twice a second
 _FORM = "[USER@]HOST[,HOST…]:DIR"
 _HOSTS_AND_FOLDER = re.compile(r"((?:[^:\[\]]|\[[^\[\]]*\])*):(.*)", re.DOTALL)
 _LOGIN = re.compile(r"([^\[\]]+@)?(?:\[([^@]+)\]|([^@\[\]]+))")
+_HOST = r"(?:[\w.@-]+@)?(?:\[[\w:.%]*:[\w:.%]*\]|(?!\d[\d_T-]*[:,])\w[\w.-]*)"  # not a date or time
+_MORE_HOSTS = re.compile(rf"\s*,\s*({_HOST}(?:,\s*{_HOST})*:)")
 _MAX_NAME = 200
 
 
@@ -103,8 +105,11 @@ def _parse(text: str) -> list[Target]:
         raise refusal(f"expected {_FORM}, not a URL")
     if re.match(r"\d+:[/~]", folder):
         raise refusal("give ssh's port in your ssh config, or as --rsh 'ssh -p PORT'")
-    if re.search(r",[\w.@-]+:[/~]", folder):
-        raise refusal("hosts with different folders need a --to each")
+    first, *rest = _MORE_HOSTS.split(folder)
+    if rest:
+        each = [f"{hosts}:{first}", *map(str.__add__, rest[::2], rest[1::2])]
+        spelling = " ".join(f"--to {shlex.quote(one)}" for one in each)
+        raise refusal(f"hosts with different folders need a --to each: {spelling}")
     targets = []
     for entry in map(str.strip, hosts.split(",")):
         if not (words := _LOGIN.fullmatch(entry)) or not entry.isprintable():

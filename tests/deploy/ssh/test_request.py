@@ -15,7 +15,7 @@ from tests.helpers import assert_refused
         (["a, me@b:x"], [("a", "a", "x"), ("b", "me@b", "x")]),
         (["a:"], [("a", "a", "")]),
         (["me@[::1],[fe80::1%e]:/x"], [("::1", "me@::1", "/x"), ("fe80::1%e", "fe80::1%e", "/x")]),
-        (["me@corp@a:-x, y:'z'@[1]"], [("a", "me@corp@a", "-x, y:'z'@[1]")]),
+        (["me@corp@a:-x y:'z'@[1]"], [("a", "me@corp@a", "-x y:'z'@[1]")]),
         (["it's here:x"], [("it's here", "it's here", "x")]),
         (["a,a:x", "a:x"], [("a", "a", "x")]),
         (["a:x", "a,b:y"], [("a:x", "a", "x"), ("a:y", "a", "y"), ("b", "b", "y")]),
@@ -63,6 +63,30 @@ def test_bad_input_is_refused_before_any_host_is_called(cli, tmp_path, option, w
     rsh = f"--rsh=sh -c 'touch {tmp_path}/called'"
     assert_refused(cli("copy", "no-such-file", "--to=127.0.0.1:", rsh, option), words)
     assert not (tmp_path / "called").exists()
+
+
+@pytest.mark.parametrize(
+    ("to", "right"),
+    [
+        ("h1:p,h2:q", "--to h1:p --to h2:q"),
+        ("h1:,h2:", "--to h1: --to h2:"),
+        ("h1:p, me@h2.lab:q,10.0.0.3:.", "--to h1:p --to me@h2.lab:q --to 10.0.0.3:."),
+        ("h1,h2:p,h3,h4:q r", "--to h1,h2:p --to 'h3,h4:q r'"),
+        ("h1:p,[::1]:q", "--to h1:p --to '[::1]:q'"),
+        ("h1:p,node01:2024,4090-box:q", "--to h1:p --to node01:2024 --to 4090-box:q"),
+    ],
+)
+def test_a_second_host_after_a_folder_is_refused_with_the_right_spelling(to, right):
+    with pytest.raises(InputError) as refusal:
+        parse_targets([to])
+    assert str(refusal.value).endswith(f"a --to each: {right}")
+
+
+@pytest.mark.parametrize(
+    "folder", ["x,y", "x:y,z", "x,y/z:w", "lr=1,seed=2:b", "run,12:30", "run,2024-01-02T12:30"]
+)
+def test_a_folder_may_have_a_comma_that_no_host_follows(folder):
+    assert [target.folder for target in parse_targets([f"a:{folder}"])] == [folder]
 
 
 def caps(tmp_path, rows, *to):
