@@ -10,9 +10,8 @@ The names in `__all__` are the public interface. They load on first use, because
 imports this package and needs none of them.
 """
 
-import importlib
-from typing import TYPE_CHECKING
-
+# Nothing is imported here: the command cannot catch a Ctrl-C until this has run.
+TYPE_CHECKING = False
 if TYPE_CHECKING:
     from braidcast._copy import copy
     from braidcast._functions import distance_ratio, export_lp, run, run_async, solve, verify
@@ -59,6 +58,8 @@ _HOMES = {
 if not TYPE_CHECKING:  # so that type checkers still catch a mistyped name
 
     def __getattr__(name: str) -> object:
+        import importlib
+
         for home, names in _HOMES.items():
             if name in names:
                 return getattr(importlib.import_module(f"braidcast.{home}"), name)

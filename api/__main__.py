@@ -1,5 +1,6 @@
-import sys
+try:
+    from braidcast.cli.main import script
+except KeyboardInterrupt:
+    raise SystemExit(130) from None
 
-from braidcast.cli.main import script
-
-sys.exit(script())
+raise SystemExit(script())

@@ -1,21 +1,30 @@
-"""The entry point: parse, run one command, and turn what goes wrong into a line and a status."""
+"""The entry point: parse, run one command, and turn what goes wrong into a line and a status.
 
-import gc
-import importlib
+What the interpreter has not loaded already is imported only where a Ctrl-C is caught.
+"""
+
 import io
 import os
-import signal
 import sys
-from collections.abc import Sequence
 
-from braidcast.cli.terminal import warn
-from braidcast.network.errors import InputError, RunError
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
 
-INTERRUPTED = 128 + signal.SIGINT
+INTERRUPTED, BROKEN_PIPE = 130, 141  # as a shell reports these signals
 
 
 def script() -> int:
     """`main`, for a process that does nothing else."""
+    try:
+        return _tuned_main()
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def _tuned_main() -> int:
+    import gc
+
     _fill_closed_streams()
     # Loading Numba and building a large plan make millions of objects and hardly any garbage.
     gc.set_threshold(100_000)
@@ -42,12 +51,17 @@ def _fill_closed_streams() -> None:
                 setattr(sys, name, os.fdopen(null, "w", errors="backslashreplace"))
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def main(arguments: "Sequence[str] | None" = None) -> int:
     """Exit status: 0 done, 1 a negative answer or a failure, 2 bad input or usage."""
+    import importlib
+
+    from braidcast.cli.terminal import warn
+    from braidcast.network.errors import InputError, RunError
+
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        from braidcast.cli.parser import build_parser  # Ctrl-C may come while this loads
+        from braidcast.cli.parser import build_parser
 
         options = build_parser().parse_args(arguments)
         # Each command's module is imported only now, so that a node loads what a node needs.
@@ -64,5 +78,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return INTERRUPTED
     except BrokenPipeError:  # as in `braidcast ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return BROKEN_PIPE
     return status
