@@ -26,10 +26,13 @@ def showing_progress() -> Iterator[TransferProgress]:
         from braidcast.cli.bars import Bars  # rich takes a while to load
 
         bars = Bars()
-    show, failed = bars or _Lines(), set()
+    show, failed, noted = bars or _Lines(), set(), set()
 
     def progress(total: int | None, receivers: list[Standing]) -> None:
         for receiver in receivers:
+            if receiver.note and receiver.note not in noted:
+                noted.add(receiver.note)
+                warn(receiver.note)
             if receiver.error and receiver.name not in failed:
                 failed.add(receiver.name)
                 if any(not (other.error or other.stored) for other in receivers):

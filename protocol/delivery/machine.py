@@ -195,12 +195,17 @@ class SourceDeliveryMachine(DeliveryMachine):
     def _carry(self, now: float) -> float:
         assert self.transfer
         timeout, since = self._host.timeout, self._unreachable_since
+        patience = UNREACHABLE_TIMEOUTS * timeout
         for recipient in self.transfer.recipients:
-            is_lost = now - since.get(recipient.name, now) > UNREACHABLE_TIMEOUTS * timeout
-            if is_lost and recipient.waiting and not self._planning.may_yet_serve(recipient.name):
+            name = recipient.name
+            is_lost = now - since.get(name, now) > patience
+            if is_lost and recipient.waiting and not self._planning.may_yet_serve(name):
                 how = "cannot" if recipient.life is None else "can no longer"
                 recipient.fail(f"the source {how} reach it")
-            recipient.check(recipient.cause, ORPHAN_TIMEOUTS * timeout, now)
+            note = recipient.check(recipient.cause, ORPHAN_TIMEOUTS * timeout, now)
+            if name in since and not self._planning.may_yet_serve(name):
+                note = f"waiting up to {patience:g} s for {name}, which the source cannot reach"
+            recipient.note = note or recipient.note
         return self.transfer.flush(now)
 
     def _why_not(

@@ -13,6 +13,7 @@ class Standing(NamedTuple):
     stored: bool  # all that it could take is on its disk
     error: str
     seconds: float = 0.0  # until then
+    note: str = ""  # why the sender waits for it
 
 
 @dataclass
@@ -22,6 +23,7 @@ class Member:
     received: int = 0
     finished_at: float | None = None
     error: str = ""
+    note: str = ""
     _steps: int = 0
     _named: bool = False
 
@@ -31,7 +33,8 @@ class Member:
 
     def standing(self, started_at: float) -> Standing:
         seconds = 0.0 if self.finished_at is None else max(0.0, self.finished_at - started_at)
-        return Standing(self.name, self.received, self.finished_at is not None, self.error, seconds)
+        stored, note = self.finished_at is not None, self.note if self.waiting else ""
+        return Standing(self.name, self.received, stored, self.error, seconds, note)
 
     def fail(self, error: str) -> None:
         if self.waiting:

@@ -4,6 +4,7 @@ from random import Random
 
 import pytest
 
+from braidcast.cli.progress import showing_progress
 from braidcast.coding.generation import Generation
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.network.errors import RunError
@@ -130,6 +131,31 @@ def test_a_receiver_whose_disk_hangs_is_given_up_and_the_other_is_served():
     hung, other = net.finish().receivers
     assert hung.error == "it made no progress for 60 s: its disk does not answer"
     assert other.stored and net.noise.served() == {"Y"}
+
+
+def notes_shown(net, capsys, seconds):
+    """Of a transfer's first seconds."""
+    with showing_progress() as progress:
+        net._note = progress
+        net.send(100)
+        net.wait(seconds)
+    return [x for x in capsys.readouterr().err.splitlines() if not x.startswith("received")]
+
+
+def test_a_receiver_whose_disk_hangs_is_named_once_within_10_seconds(capsys):
+    net = world(BUTTERFLY)
+    net.after(1, lambda: setattr(net.hosts["X"], "_consume", lambda: False))
+    note = "X makes no progress: its disk does not answer; it is given up after 60 s"
+    assert notes_shown(net, capsys, 11) == [note]
+
+
+@pytest.mark.parametrize("seconds", [0.5, 9])
+def test_the_sender_says_at_once_and_once_whom_it_waits_for(capsys, seconds):
+    net = world(TRIANGLE)
+    net.crash("X")
+    net.run_until(lambda: net.source.planning.unreachable)
+    note = "waiting up to 10 s for X, which the source cannot reach"
+    assert notes_shown(net, capsys, seconds) == [note]
 
 
 def test_a_new_generation_may_leave_the_source_without_waiting_for_a_window():
