@@ -82,6 +82,7 @@ _UNSUPPORTED = (  # each would otherwise pass for a bad edge list
     (r"\Anodedef>", "GDF"),
     (r"^[ \t]*+\w++:[ \t]*+\n[ \t]*+- [\w{\[]", "YAML"),
     (r"\A\s*+(graph|flowchart) (LR|RL|TB|TD|BT)\b", "Mermaid"),
+    (r'^[ \t"]*+-?\d++[ \t]++@[^\n(]*+\(\d++\)\s++(&\d++\s++)?->', "a Rocketfuel map"),
 )
 
 

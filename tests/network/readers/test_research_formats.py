@@ -2,7 +2,9 @@
 
 import pytest
 
-from tests.network.readers.samples import NS3, REPETITA, SNDLIB, SNDLIB_XML
+from braidcast import InputError
+from braidcast.network.readers import read_network
+from tests.network.readers.samples import INPUTS, NS3, REPETITA, SNDLIB, SNDLIB_XML
 
 
 @pytest.mark.parametrize("text", [SNDLIB, SNDLIB_XML], ids=["native", "xml"])
@@ -56,3 +58,11 @@ def test_ns3(links, text):
 )
 def test_refused(refusal, text, reason):
     assert reason in refusal(text)
+
+
+@pytest.mark.parametrize("opening", ["", "# AS 1\n", "-9 =outside.example r1\n"])
+@pytest.mark.parametrize("name", ["routers.cch", "links.txt", "links.csv"])
+def test_a_rocketfuel_map_is_refused_by_name(tmp_path, name, opening):
+    (path := tmp_path / name).write_text(opening + (INPUTS / "routers.cch").read_text())
+    with pytest.raises(InputError, match="looks like a Rocketfuel map"):
+        read_network(path, default_capacity=1)
