@@ -29,6 +29,7 @@ def copy(
     overwrite: bool = False,
     progress: Received | None = None,
     timeout: float = TIMEOUT_SECONDS,
+    copy_links: bool = False,
 ) -> Delivery:
     """Copy files and folders to many hosts over ssh. `to` is `[USER@]HOST[,HOST…]:DIR`, or several.
 
@@ -39,7 +40,7 @@ def copy(
         copy_to_hosts(
             make_request(texts, rsh, remote_command, port, login_timeout, timeout),
             listed,
-            partial(Sender, listed, name=name, overwrite=overwrite),
+            partial(Sender, listed, name=name, overwrite=overwrite, copy_links=copy_links),
             limits=limits_of(limits),
             progress=reporting(progress),
             warn=partial(logging.getLogger("braidcast").warning, "%s"),

@@ -24,6 +24,7 @@ def send(
     name: str | None = None,
     overwrite: bool = False,
     progress: Received | None = None,
+    copy_links: bool = False,
 ) -> Delivery:
     """Carry files and folders through the running network whose `operator.toml` is given.
 
@@ -31,7 +32,7 @@ def send(
     A receiver that fails raises nothing: it is in the result's `failed`.
     """
     config = load_config(Path(operator), OperatorConfig)
-    sender = Sender(paths_of(paths), name=name, overwrite=overwrite)
+    sender = Sender(paths_of(paths), name=name, overwrite=overwrite, copy_links=copy_links)
 
     async def deliver() -> Delivery:
         async with Operator(config, SILENCE_SECONDS) as connected:

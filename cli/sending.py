@@ -17,7 +17,9 @@ ERRORS_SHOWN = 3  # for each receiver
 
 def open_sender(paths: Sequence[str], options: Namespace) -> Sender:
     keep_freed_memory()
-    sender = Sender(paths, name=options.name, overwrite=options.overwrite)
+    sender = Sender(
+        paths, name=options.name, overwrite=options.overwrite, copy_links=options.copy_links
+    )
     for note in sender.skipped:
         warn(f"skipped {note}")
     return sender
@@ -47,6 +49,8 @@ def conclude(delivery: Delivery, *, quiet: bool) -> int:
             warn(f"braidcast: {name} did not get {lacking}: {errors[0]}")
         for error in errors[1:ERRORS_SHOWN]:
             warn(f"  {error}")
+    for warning in delivery.warnings:
+        warn(f"warning: {warning}")
     for error in delivery.unreadable:
         warn(f"braidcast: {error}")
     return 2 if delivery.unreadable else 1 if delivery.failed else 0

@@ -46,6 +46,7 @@ class Delivery:
     replanned: bool = False
     link_bytes: Mapping[tuple[str, str], int] = field(default_factory=dict)
     finished: Mapping[str, float] = field(default_factory=dict)  # when each had all on its disk
+    warnings: tuple[str, ...] = ()  # on what arrived, but not quite as it was
 
     @property
     def failed(self) -> dict[str, str]:
@@ -54,13 +55,11 @@ class Delivery:
 
     @property
     def slow(self) -> list[str]:
-        """The receivers that took far longer than most of those that lacked anything."""
-        times = sorted(s for n, s in self.finished.items() if self.receivers[n].written)
-        if not times:
-            return []
-        usual = times[(len(times) - 1) // 2]
+        """Of the receivers that lacked anything, those that took far longer than most."""
+        times = {n: seconds for n, seconds in self.finished.items() if self.receivers[n].written}
+        usual = sorted(times.values())[(len(times) - 1) // 2] if times else 0.0
         limit = max(SLOW_TIMES * usual, usual + SLOW_SECONDS)
-        return [name for name, seconds in self.finished.items() if seconds > limit]
+        return [name for name, seconds in times.items() if seconds > limit]
 
     @property
     def goodput(self) -> float:
@@ -94,6 +93,7 @@ class Delivery:
                 for name, r in self.receivers.items()
             },
             "failed": self.failed,
+            "warnings": list(self.warnings),
             "finished": dict(self.finished),
             "slow": self.slow,
             "links": [{"from": u, "to": v, "bytes": n} for (u, v), n in self.link_bytes.items()],
@@ -110,4 +110,4 @@ def undelivered(sender: Sender, reasons: Mapping[str, str]) -> Delivery:
     """The result of a transfer in which no receiver could take part."""
     names, notes = tuple(sender.names), (tuple(sender.skipped), tuple(sender.withdrawn.values()))
     delivery = Delivery(names, sender.files, sender.size, sender.sent(), {}, *notes)
-    return delivery.with_failures(reasons)
+    return replace(delivery, warnings=tuple(sender.warnings)).with_failures(reasons)

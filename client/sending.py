@@ -50,5 +50,6 @@ def delivery_of(
         unit=carried.unit,
         replanned=carried.replanned,
         link_bytes=links,
+        warnings=(*sender.warnings, *stream.warnings),
         finished={r.name: r.seconds for r in carried.receivers if r.stored},
     )

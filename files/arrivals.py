@@ -8,13 +8,14 @@ import os
 import stat
 import unicodedata
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from braidcast.files.destination import Destination
 from braidcast.files.listing import TOP, readable
 from braidcast.files.manifest import Manifest
+from braidcast.files.room import Room
+from braidcast.network.spelling import count, some
 from braidcast.protocol.delivery.pieces import Refusal
 
 ERRORS_TOLD = 10
@@ -41,54 +42,44 @@ class Arrivals:
         self.disk = Destination(folder, self._listing)
         self.open = bytearray([True]) * len(self._entries)  # neither delivered nor failed yet
         self.failed: set[int] = set()
-        self._absent = 0
+        self.room = Room(self.disk, self.shown)
+        self._copies: set[int] = (
+            set()
+        )  # they replace the same contents, which have another name too
         self._whole: list[int] = []
         self._whole_bytes = 0
-        self._flushing: tuple[list[int], Future[None]] | None = None  # the batch before
+        self._flushing: list[int] = []  # the batch before
         self._written = self._identical = 0
         self._errors: list[str] = []
 
-    def survey(self) -> Iterator[tuple[int, int | None]]:
-        """The files and pipes that may arrive, each with the size of the file that has its name."""
-        present, names, fold = {TOP}, set(), self.disk.ignores_case()
+    def survey(self) -> Iterator[tuple[int, os.stat_result | None]]:
+        """The files and pipes that may arrive, each with the regular file that has its name."""
+        present, names = {TOP}, set()
         for index, entry in enumerate(self._entries):
             self._step()
-            key = entry.parent, _folded(entry.name) if fold else entry.name
             if entry.parent != TOP and not self.open[entry.parent]:
                 self.open[index] = False
                 self.failed.add(index)
-            elif key in names:
+                continue
+            folds = self.disk.area(index).ignores_case
+            if (key := (entry.parent, _folded(entry.name) if folds else entry.name)) in names:
                 self.fail(index, f"{self.shown(index)} and another name sent are one name here")
-            else:
-                names.add(key)
-                try:
-                    status = self.disk.existing(index) if entry.parent in present else None
-                    self._absent += not status
-                    if entry.kind == "folder" and status and stat.S_ISDIR(status.st_mode):
-                        present.add(index)
-                        continue
-                    size = self._make_way(index, status) if status else None
-                except OSError as error:
-                    self.fail_on(index, error)
+                continue
+            names.add(key)
+            try:
+                status = self.disk.existing(index) if entry.parent in present else None
+                if not status:
+                    self.room.reserve_name(index)
+                elif entry.kind == "folder" and stat.S_ISDIR(status.st_mode):
+                    present.add(index)
                 else:
-                    if entry.kind in ("file", "pipe"):
-                        yield index, size
-
-    def check_room(self, sizes: list[int]) -> None:
-        """Refuse unless files can grow by so much, and all that is absent can be made."""
-        room, new_names, self._absent = self.disk.room(), self._absent, 0
-        unit, where = room.f_frsize or 1, readable(os.fsencode(self._folder))
-        needed = sum(-(-max(0, size) // unit) * unit for size in sizes)
-        # A file system that does not count blocks or files says that it has none at all.
-        if room.f_blocks and (free := room.f_bavail * unit) < needed:
-            raise Refusal(
-                f"the disk is full: {needed:,} bytes are needed, {where} has {free:,} free"
-            )
-        if room.f_files and room.f_favail < new_names - self.disk.partial_count():
-            raise Refusal(
-                f"the disk is full: {new_names:,} files are to be made, "
-                f"{where} has room for {room.f_favail:,}"
-            )
+                    self._make_way(index, status)
+                if entry.kind == "folder":
+                    self.disk.note_folder(index, exists=index in present)
+            except OSError as error:
+                self.fail_on(index, error)
+            if self.open[index] and entry.kind in ("file", "pipe"):
+                yield index, status if status and stat.S_ISREG(status.st_mode) else None
 
     def prepare(self) -> None:
         """Make the folders and the links."""
@@ -108,11 +99,17 @@ class Arrivals:
         self.disk.end_partial(index, size)
         self._await_name(index, size)
 
-    def adopt(self, index: int) -> None:
-        """What has its name already is the same."""
-        self.disk.adopt(index)
+    def adopt(self, index: int, compared: os.stat_result | None) -> bool:
+        """What has its name already is the same. False if it must be written all the same."""
+        status = self.disk.existing(index)
+        if not (status and compared) or _version(status) != _version(compared):
+            return False
+        if not self.disk.adopt(index, status):
+            self._copies.add(index)
+            return False
         self.open[index] = False
         self._identical += 1
+        return True
 
     def fail(self, index: int, reason: str) -> None:
         if self.open[index]:
@@ -136,6 +133,7 @@ class Arrivals:
     def finish(self) -> Result:
         while self._whole or self._flushing:
             self._next_batch()
+        self.disk.finish_partials()
         # Last, and from the inside out, since a folder's mode may shut us out of it.
         for index in reversed(range(len(self._entries))):
             self._step()
@@ -149,22 +147,29 @@ class Arrivals:
         self.disk.flush()
         return Result(self._written, self._identical, len(self.failed), self._errors)
 
-    def shown(self, index: int) -> str:
-        return readable(os.fsencode(self._folder).rstrip(b"/") + b"/" + self._listing.path(index))
+    def warnings(self) -> list[str]:
+        return [
+            f"cannot set the {what} of {count(len(entries), 'file')}: "
+            + some(entries, 3, lambda index: self.shown(cast(int, index)))
+            for what, entries in self.disk.lost.items()
+        ]
 
-    def _make_way(self, index: int, status: os.stat_result) -> int | None:
-        """Raises unless what is there may be the same, or may be replaced. Gives a file's size."""
+    def shown(self, index: int) -> str:
+        folder = os.fsencode(self._folder)
+        return readable(
+            folder if index == TOP else folder.rstrip(b"/") + b"/" + self._listing.path(index)
+        )
+
+    def _make_way(self, index: int, status: os.stat_result) -> None:
+        """Raises unless what is there may be the same, or may be replaced."""
         entry, mode = self._entries[index], status.st_mode
-        size = status.st_size if stat.S_ISREG(mode) else None
+        fits = entry.kind == "pipe" or (entry.kind, entry.size) == ("file", status.st_size)
         if stat.S_ISDIR(mode):
             raise IsADirectoryError
         if stat.S_ISLNK(mode) and self.disk.existing_target(index) == entry.target:
-            self.adopt(index)
-        elif not self._overwrite and (
-            size is None or not (entry.kind == "pipe" or (entry.kind, entry.size) == ("file", size))
-        ):
+            self.adopt(index, status)
+        elif not (self._overwrite or (stat.S_ISREG(mode) and fits)):
             raise FileExistsError
-        return size
 
     def _await_name(self, index: int, size: int) -> None:
         self._whole.append(index)
@@ -173,18 +178,13 @@ class Arrivals:
             self._next_batch()
 
     def _next_batch(self) -> None:
-        flushed: list[int] = []
-        if self._flushing:
-            (flushed, flush), self._flushing = self._flushing, None
-            try:
-                flush.result()
-            except OSError as error:  # of the whole batch, and not of the entry at hand
-                raise Refusal(explain(error, self._folder)) from None
+        if flushed := self._flushing:
+            self.disk.await_flush()
         whole, self._whole, self._whole_bytes = self._whole, [], 0
-        if whole and (started := self.disk.flush_partials()):
-            self._flushing = whole, started
+        if whole and self.disk.flush_partials():
+            self._flushing = whole
         else:
-            flushed += whole
+            flushed, self._flushing = flushed + whole, []
         for index in flushed:
             self._step()
             try:
@@ -195,15 +195,22 @@ class Arrivals:
 
     def _name(self, index: int) -> None:
         try:
-            self.disk.publish(index, overwrite=self._overwrite)
+            self.disk.publish(index, overwrite=self._overwrite or index in self._copies)
         except FileExistsError:  # another transfer was quicker, or a pipe brought something else
+            status = self.disk.existing(index)
             if not self.disk.partial_equals_existing(index):
                 raise
-            self.disk.discard_partial(index)
-            self.adopt(index)
-        else:
-            self.open[index] = False
-            self._written += 1
+            if self.adopt(index, status):
+                self.disk.discard_partial(index)
+                return
+            self.disk.publish(index, overwrite=index in self._copies)
+        self.open[index] = False
+        self._identical += index in self._copies
+        self._written += index not in self._copies
+
+
+def _version(status: os.stat_result) -> tuple[int, int, int]:
+    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 def explain(error: OSError, folder: Path) -> str:

@@ -4,6 +4,7 @@ A piece of a file comes from one of three places: the old file of that name, the
 an earlier transfer left, or the network. The first two count only if they have the sender's digest.
 """
 
+import os
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
@@ -32,36 +33,35 @@ class Contents:
         self.fetched = Spans()
         self.size = 0  # of the pieces that it holds
         self._arrivals, self._disk, self._stock, self._step = arrivals, arrivals.disk, stock, step
+        self._room = arrivals.room
         self._listing, self._overwrite = manifest.listing, manifest.overwrite
         self._digests = Digests()
-        self._old_sizes: dict[int, int] = {}  # by entry, while it is being filled
+        self._old: dict[int, os.stat_result] = {}  # by entry, while it is being filled
         self._kept = Spans()  # the pieces that only the old file has
         self._kept_bytes: Counter[int] = Counter()
         self._alike: set[int] = set()  # old files of the right size, with no difference seen yet
-        self._growth: dict[int, int] = {}  # the bytes for which each file still needs room
-        self._total_growth = 0
         self._pipe_sizes: dict[int, int] = {}
         self._withdrawn: dict[int, bytes] = {}
 
     def survey(self) -> None:
         """See what is there, by name and size. Refuses if there is no room for the rest."""
         empty = []
-        for index, old_size in self._arrivals.survey():
+        for index, old in self._arrivals.survey():
             entry, (start, end) = self._listing.entries[index], self._listing.span(index)
-            if old_size is not None:
-                self._old_sizes[index] = old_size
-            if old_size == entry.size and entry.kind == "file":
+            if old:
+                self._old[index] = old
+            if old and old.st_size == entry.size and entry.kind == "file":
                 self._alike.add(index)
             else:
-                self._reserve(index)
-            there = max(old_size or 0, self._disk.partial_size(index))
+                self._room.reserve(index, entry.size)
+            there = max(old.st_size if old else 0, self._disk.partial_size(index))
             middle = min(end, start - -there // entry.piece_bytes)
             if start < middle:
                 self.unchecked.add(start, middle)
                 self._stock.want(*digests_for(start, middle))
             self._stock.want(middle, end)
             empty += [index] * (start == end)
-        self._arrivals.check_room(list(self._growth.values()))
+        self._room.check()
         self._arrivals.prepare()
         for index in empty:
             self._attempt(index, self._end_if_whole, index)
@@ -114,19 +114,8 @@ class Contents:
         if not self._arrivals.open[index]:
             self._drop(index)
 
-    def _reserve(self, index: int) -> None:
-        if (size := self._listing.entries[index].size - self._disk.partial_room(index)) > 0:
-            self._growth[index] = size
-            self._total_growth += size
-
-    def _release(self, index: int, size: int) -> None:
-        reserved = self._growth.pop(index, 0)
-        self._total_growth -= min(size, reserved)
-        if size < reserved:
-            self._growth[index] = reserved - size
-
     def _drop(self, index: int) -> None:
-        self._release(index, self._listing.entries[index].size)
+        self._room.release(index)
         self._give_up(*self._listing.span(index))
 
     def _give_up(self, start: int, end: int) -> None:
@@ -141,7 +130,7 @@ class Contents:
         if sha256 == WITHDRAWN:  # the piece itself says why
             self._stock.want(number, number + 1)
             return
-        old = index in self._old_sizes
+        old = index in self._old
         if old and (size := _matching(self._disk.read_existing, place, sha256)) is not None:
             self._kept.add(number, number + 1)
             self._kept_bytes[index] += size
@@ -151,8 +140,8 @@ class Contents:
             self._alike.remove(index)
             if not self._overwrite:
                 raise FileExistsError
-            self._reserve(index)
-            self._arrivals.check_room([self._total_growth])
+            self._room.reserve(index, self._listing.entries[index].size)
+            self._room.check()
         partial = self._disk.partial_size(index) > place.offset
         if partial and (size := _matching(self._disk.read_partial, place, sha256)) is not None:
             self._settle(number, place, size, sha256)
@@ -162,7 +151,7 @@ class Contents:
     def _write(self, piece: Piece, place: Extent) -> None:
         if piece.data:
             self._disk.write(place.entry, place.offset, piece.data)
-            self._release(place.entry, len(piece.data))
+            self._room.release(place.entry, len(piece.data))
         self.fetched.add(piece.number, piece.number + 1)
         self._settle(piece.number, place, len(piece.data), piece.sha256)
 
@@ -185,9 +174,9 @@ class Contents:
                 return
         size = self._pipe_sizes.get(index, self._listing.entries[index].size)
         self._alike.discard(index)
-        self._release(index, size)
-        if self._old_sizes.pop(index, None) == self._kept_bytes.pop(index, 0) == size:
-            self._arrivals.adopt(index)
+        self._room.release(index)
+        old, kept_bytes = self._old.pop(index, None), self._kept_bytes.pop(index, 0)
+        if old and old.st_size == kept_bytes == size and self._arrivals.adopt(index, old):
             return
         for span in self._kept.within(start, end):
             for number in range(*span):

@@ -6,6 +6,7 @@ An entry names its parent and one component, so no path of the list can lead out
 from array import array
 from bisect import bisect_right
 from collections.abc import Iterable
+from posixpath import join, normpath
 from typing import Literal, NamedTuple
 
 from braidcast.files.numbering import FILES, PIPE_PIECE_BYTES, PIPE_ROOM, PIPES
@@ -84,6 +85,16 @@ class Listing:
     def path(self, index: int) -> bytes:
         entry = self.entries[index]
         return self._folders[entry.parent] + entry.name
+
+    def links_that_lead_out(self) -> list[int]:
+        """Those whose targets, by their words, lie in nothing that is listed."""
+        tops = {entry.name for entry in self.entries if entry.parent == TOP}
+        return [
+            index
+            for index, entry in enumerate(self.entries)
+            if entry.kind == "link"
+            and normpath(join(self._folders[entry.parent], entry.target)).split(b"/")[0] not in tops
+        ]
 
     @property
     def size(self) -> int:

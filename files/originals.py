@@ -2,8 +2,10 @@
 
 # ruff: noqa: PTH115, PTH116 (paths are bytes here, and a million Path objects take seconds)
 
+import errno
 import os
 import stat
+from array import array
 from collections.abc import Sequence
 
 from braidcast.files.listing import (
@@ -31,9 +33,12 @@ class Unreadable(Exception):
 
 
 class Originals:
-    """Paths that are named are followed. Symbolic links inside folders are sent as links."""
+    """Paths that are named are followed. Links inside folders are too, with `copy_links`."""
 
-    def __init__(self, paths: Sequence[PathName], name: str | None) -> None:
+    def __init__(self, paths: Sequence[PathName], name: str | None, *, copy_links: bool) -> None:
+        self._copy_links = copy_links
+        self._versions = array("q")  # of each entry, as it was listed
+        self._above: dict[int, frozenset[tuple[int, int]]] = {TOP: frozenset()}  # with `copy_links`
         self.listing = Listing()
         self.skipped: list[str] = []  # each a path and the reason
         self._found: list[tuple[int, bytes, Kind]] = []
@@ -49,7 +54,9 @@ class Originals:
                     self._find_within(index, place := self._places[index])
             for index, (parent, called, kind) in enumerate(self._found):
                 place = self._place(index, parent, called)
-                self.listing.add(_describe(Entry(parent, called, kind), place))
+                status = _stat_named(place) if parent == TOP or copy_links else os.lstat(place)
+                self.listing.add(_describe(Entry(parent, called, kind), place, status))
+                self._versions.append(_version(status))
         except InputError:
             raise
         except OSError as error:
@@ -61,13 +68,12 @@ class Originals:
             raise InputError(f"cannot send {self.skipped[0]}" if paths else "nothing to send")
 
     def read(self, place: Extent) -> bytes:
-        entry = self.listing.entries[place.entry]
         try:
             descriptor = self._descriptor(place.entry)
             data, now = os.pread(descriptor, place.size, place.offset), os.fstat(descriptor)
         except OSError as error:
             raise self.unreadable(place.entry, error) from None
-        if (len(data), now.st_size, _mtime(now)) != (place.size, entry.size, entry.mtime_ns):
+        if (len(data), _version(now)) != (place.size, self._versions[place.entry]):
             raise self.changed(place.entry)
         return data
 
@@ -102,7 +108,9 @@ class Originals:
         self._found.append((TOP, name, kind))
 
     def _find_within(self, folder: int, place: bytes) -> None:
-        children = []
+        children, above = [], self._above[self._found[folder][0] if self._copy_links else TOP]
+        if self._copy_links:
+            above = self._above[folder] = above | {_identity(os.stat(place))}
         with os.scandir(place) as scan:
             for child in scan:
                 children.append(child)
@@ -110,8 +118,10 @@ class Originals:
         for child in sorted(children, key=lambda child: child.name):
             if is_reserved(child.name):
                 self.skipped.append(f"{readable(child.path)}: it is a transfer's partial data")
-            elif child.is_symlink():
+            elif child.is_symlink() and not self._copy_links:
                 self._found.append((folder, child.name, "link"))
+            elif self._copy_links and (problem := _why_not_followed(child, above)):
+                self.skipped.append(f"{readable(child.path)}: {problem}")
             elif child.is_file():
                 self._found.append((folder, child.name, "file"))
             elif child.is_dir():
@@ -156,6 +166,19 @@ def _names(places: list[bytes], name: str | None) -> dict[bytes, bytes]:
     return names
 
 
+def _identity(status: os.stat_result) -> tuple[int, int]:
+    return status.st_dev, status.st_ino
+
+
+def _why_not_followed(child: os.DirEntry[bytes], above: frozenset[tuple[int, int]]) -> str | None:
+    try:
+        return "it leads back to a folder above it" if _identity(child.stat()) in above else None
+    except OSError as error:
+        if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP):
+            raise
+        return "it is a link to nothing"
+
+
 def _is_same(place: bytes, other: bytes) -> bool:
     return os.path.realpath(place) == os.path.realpath(other)
 
@@ -164,9 +187,13 @@ def _spoken(place: bytes) -> str:
     return "standard input" if place == STANDARD_INPUT else readable(place) or "''"
 
 
-def _describe(entry: Entry, place: bytes) -> Entry:
+def _version(status: os.stat_result) -> int:
+    """A writer can put a file's time back, but not the time of its last change."""
+    return hash((status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
+
+
+def _describe(entry: Entry, place: bytes, status: os.stat_result) -> Entry:
     parent, name, kind = entry[:3]
-    status = _stat_named(place) if parent == TOP else os.lstat(place)
     if kind in ("file", "pipe") and place != STANDARD_INPUT and not os.access(place, os.R_OK):
         raise InputError(f"cannot read {readable(place)}: Permission denied")
     if kind == "pipe":

@@ -8,6 +8,7 @@ from pathlib import Path
 from braidcast.files import manifest
 from braidcast.files.arrivals import Arrivals, Result, explain
 from braidcast.files.contents import Contents
+from braidcast.files.flushing import FlushFailed
 from braidcast.files.numbering import (
     END,
     FILE_DIGESTS,
@@ -33,6 +34,7 @@ class Receiver:
         self.steps = 0  # of work, which show that the disk is not stuck
         self.needed_from = PIPES  # the first piece of a pipe that it has not got
         self.is_complete = False  # it lacks nothing
+        self.warnings: list[str] = []  # once it has finished
         self._folder = folder
         self._arrivals: Arrivals | None = None
         self._small: dict[int, Piece] = {}  # the list and the digests, which stay in memory
@@ -41,7 +43,8 @@ class Receiver:
 
     def read(self, number: int) -> Piece | None:
         if self._arrivals and self.contents and number >= FILES and number in self.stock.held:
-            return self.contents.read(number)
+            with self._refusing():
+                return self.contents.read(number)
         return self._small.get(number)
 
     def write(self, piece: Piece) -> None:
@@ -68,11 +71,12 @@ class Receiver:
         with self._refusing():
             if not self._arrivals:
                 raise ValueError("it ended before the files began")
-            return self._arrivals.finish()
+            result, self.warnings = self._arrivals.finish(), self._arrivals.warnings()
+            return result
 
-    def close(self) -> None:
+    def close(self, *, clear: bool = False) -> None:
         if self._arrivals:
-            self._arrivals.disk.close()
+            self._arrivals.disk.close(clear=clear)
             self._arrivals = None
 
     def _take(self, piece: Piece) -> None:
@@ -102,6 +106,9 @@ class Receiver:
     def _refusing(self) -> Iterator[None]:
         try:
             yield
+        except FlushFailed as failure:
+            self.close(clear=True)
+            raise Refusal(explain(failure.error, self._folder)) from None
         except OSError as error:
             raise Refusal(explain(error, self._folder)) from None
         except ValueError as error:

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Sequence
 
 from braidcast.files import manifest
-from braidcast.files.listing import TOP, readable
+from braidcast.files.listing import TOP, Listing, readable
 from braidcast.files.numbering import (
     FILE_DIGESTS,
     FILES,
@@ -21,6 +21,7 @@ from braidcast.files.numbering import (
 )
 from braidcast.files.originals import Originals, PathName, Unreadable
 from braidcast.files.pipes import Pipe
+from braidcast.network.spelling import count, some
 from braidcast.protocol.delivery.pieces import Piece, Stock
 from braidcast.protocol.delivery.spans import Span, Spans
 
@@ -32,13 +33,19 @@ class Sender:
     """A Store. It raises InputError at once for paths that cannot be sent."""
 
     def __init__(
-        self, paths: Sequence[PathName], *, name: str | None = None, overwrite: bool = False
+        self,
+        paths: Sequence[PathName],
+        *,
+        name: str | None = None,
+        overwrite: bool = False,
+        copy_links: bool = False,
     ) -> None:
-        self._originals = Originals(paths, name)
+        self._originals = Originals(paths, name, copy_links=copy_links)
         self.listing = listing = self._originals.listing
         self.names = [readable(entry.name) for entry in listing.entries if entry.parent == TOP]
         self.files = sum(entry.kind != "folder" for entry in listing.entries)
         self.skipped = self._originals.skipped
+        self.warnings = _of_links(listing)
         self.withdrawn: dict[int, str] = {}  # why entries that were listed could not be sent
         self.size = listing.size  # of all the files; it grows as pipes are read
         self.stock = Stock()
@@ -71,14 +78,12 @@ class Sender:
         if number not in self.stock.held:
             return None
         if number >= FILES:
-            piece = self._window.get(number) if number >= PIPES else self._read_file(number)
-            if piece and piece.sha256 != WITHDRAWN:
+            piece = self._reread_pipe(number) if number >= PIPES else self._read_file(number)
+            if piece.sha256 != WITHDRAWN:
                 self._supplied.add(number, number + 1)
             return piece
         if number >= PIPE_DIGESTS:
-            if not (piece := self._window.get(described_by(number)[0])):
-                return None
-            data = piece.sha256
+            data = self._digests[described_by(number)[0]]
         elif number >= FILE_DIGESTS:
             [(start, end)] = self.stock.held.within(*described_by(number))
             data = b"".join(map(self._digest_of, range(start, end)))
@@ -96,7 +101,7 @@ class Sender:
         room, had = min(PIECES_AT_A_TIME, WINDOW_PIECES - len(self._window)), len(self._window)
         while self._unread and len(self._window) < had + room and (piece := self._read_pipe()):
             number = piece.number
-            self._window[number] = piece
+            self._window[number], self._digests[number] = piece, piece.sha256
             self.stock.hold(number, number + 1)
             self.stock.hold(*digests_for(number, number + 1))
             self._unread[0] += 1
@@ -130,6 +135,12 @@ class Sender:
             self.withdrawn[place.entry] = str(error)
         return Piece(number, WITHDRAWN, self.withdrawn[place.entry].encode())
 
+    def _reread_pipe(self, number: int) -> Piece:
+        reason = self.withdrawn.get(
+            self.listing.place(number).entry, "a pipe can be read only once"
+        )
+        return self._window.get(number) or Piece(number, WITHDRAWN, reason.encode())
+
     def _read_pipe(self) -> Piece | None:
         number = self._unread[0]
         index = self.listing.place(number).entry
@@ -142,3 +153,10 @@ class Sender:
             return Piece(number, WITHDRAWN, self.withdrawn[index].encode())
         self.size += len(data)
         return Piece(number, digest(data), data)
+
+
+def _of_links(listing: Listing) -> list[str]:
+    if not (links := [readable(listing.path(index)) for index in listing.links_that_lead_out()]):
+        return []
+    which = f"{count(len(links), 'link leads', 'links lead')} out of what is sent"
+    return [f"{which}, and may dangle there: {some(links)}; --copy-links sends what they point to"]

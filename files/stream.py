@@ -56,6 +56,10 @@ class Needs(NamedTuple):
     unchecked: Count  # the first piece that it may yet turn out to lack
 
 
+class Warned(NamedTuple):
+    warnings: list[str]
+
+
 @dataclass
 class _Peer:
     heard: bytearray = field(default_factory=bytearray)
@@ -70,6 +74,7 @@ class Outgoing:
 
     def __init__(self, sender: Sender) -> None:
         self.position = 0
+        self.warnings: list[str] = []
         self.expected = None if sender.is_reading else sender.size  # the length, as far as known
         self._sender = sender
         self._peers: dict[str, _Peer] = {}
@@ -105,6 +110,8 @@ class Outgoing:
             while not peer.lost and (record := _take_record(peer.heard)) is not None:
                 if isinstance(message := _decode_reply(record), Result):
                     peer.result = message
+                elif isinstance(message, Warned):
+                    self.warnings += [f"{receiver}: {warning}" for warning in message.warnings]
                 else:
                     edges = list(accumulate(message.lacking))
                     spans = list(zip(edges[::2], edges[1::2], strict=True))
@@ -203,7 +210,10 @@ class Incoming:
         return self._receiver.steps
 
     def finish(self) -> None:
-        self._reply(encode_reply(self._receiver.finish()))
+        result = self._receiver.finish()
+        if self._receiver.warnings:
+            self._reply(encode_reply(Warned(self._receiver.warnings)))
+        self._reply(encode_reply(result))
 
     def close(self) -> None:
         self._receiver.close()
@@ -226,15 +236,15 @@ def _seal(parcel: list[Piece]) -> bytes:
     return digest(b"".join(piece.number.to_bytes(8, "big") + piece.sha256 for piece in parcel))
 
 
-def encode_reply(reply: Needs | Result) -> bytes:
+def encode_reply(reply: Needs | Result | Warned) -> bytes:
     packed = zlib.compress(msgpack.packb(reply), 3)
     return _LENGTH.pack(len(packed)) + packed
 
 
-def _decode_reply(record: bytes) -> Needs | Result:
+def _decode_reply(record: bytes) -> Needs | Result | Warned:
     try:
         content = msgpack.unpackb(zlib.decompressobj().decompress(record, MAX_RECORD_BYTES))
-        reply: Needs | Result = _replies().validate_python(content)
+        reply: Needs | Result | Warned = _replies().validate_python(content)
     except (ValueError, TypeError, zlib.error) as error:
         raise ValueError(f"it is malformed ({type(error).__name__})") from None
     if isinstance(reply, Result) and min(reply[:3]) < 0:
@@ -244,7 +254,7 @@ def _decode_reply(record: bytes) -> Needs | Result:
 
 @cache
 def _replies() -> TypeAdapter[Any]:
-    return TypeAdapter(Needs | Result)
+    return TypeAdapter(Needs | Result | Warned)
 
 
 def _take_record(heard: bytearray) -> bytes | None:

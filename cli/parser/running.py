@@ -41,6 +41,7 @@ def add_commands(commands: Commands) -> None:
 def file_options(add: Callable[..., object]) -> None:
     add("--name", help="what standard input, or a single path, is called at the receivers")
     add("--overwrite", action="store_true", help="replace files that differ at the receivers")
+    add("-L", "--copy-links", action="store_true", help="send what links in folders point to")
 
 
 def _launching(parser: Parser) -> None:

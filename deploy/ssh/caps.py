@@ -29,7 +29,9 @@ class Caps:
         return self.uploads.get(name, math.inf) / 8, self.downloads.get(name, math.inf) / 8
 
 
-def match_limits(limits: "LimitTable", targets: Sequence[Target], warn: Callable[[str], None]) -> Caps:
+def match_limits(
+    limits: "LimitTable", targets: Sequence[Target], warn: Callable[[str], None]
+) -> Caps:
     """Nodes that share a row, as those of one host do, share its limits evenly."""
     addresses = {row: _address(row, text) for row, text in limits.addresses.items()}
     known = {address: row for row, address in addresses.items()}

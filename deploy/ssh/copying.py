@@ -38,9 +38,9 @@ async def copy_to_hosts(
         _check(path)
     async with Hosts(request, caps) as hosts:
         sender = await aside(open_sender)
-        from braidcast.deploy.ssh.transfer import Transfer
+        from braidcast.deploy.ssh.transfer import Copy
 
-        with closing(Transfer(request, caps, hosts, sender, warn)) as transfer:
+        with closing(Copy(request, caps, hosts, sender, warn)) as transfer:
             delivery = await transfer.run(progress)
     return replace(delivery, seconds=time.monotonic() - request.made_at)
 

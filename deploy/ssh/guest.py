@@ -3,12 +3,14 @@
 import asyncio
 import gc
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from braidcast.deploy.ssh import reach
 from braidcast.deploy.ssh.line import SILENCE_SECONDS, Line, Listening, Report
 from braidcast.deploy.ssh.tunnel import Tunnel
+from braidcast.files import sharing
 from braidcast.files.arrivals import Result
 from braidcast.files.receiver import Receiver
 from braidcast.network.errors import InputError
@@ -45,7 +47,7 @@ class Guest:
             self._ended.result()
         finally:
             if self._exchange:
-                self._exchange.close()
+                self._exchange.close(partial(sharing.remove_marks, self._folder))
 
     def _end(self, bug: BaseException | None = None) -> None:
         if not self._ended.done():
@@ -74,9 +76,10 @@ class Guest:
         self._line.send("failed", str(error).encode(errors="replace").decode())
 
     def _listen(
-        self, name: str, ports: list[int] | None, folder: bytes, upload: float, download: float
+        self, name: str, ports: list[int] | None, folder: bytes, mark: str, *limits: float
     ) -> None:
-        self._receiver, port = Receiver(_expanded(os.fsdecode(folder))), reach.open_port(ports)
+        self._folder, (upload, download) = _expanded(os.fsdecode(folder)), limits
+        self._receiver, port = Receiver(self._folder), reach.open_port(ports)
         number = self._tunnel.node_port = port.getsockname()[1]
         self._exchange = Exchange(
             *(name, port, reach.MAX_NEIGHBOURS, self._receiver, (upload, download)),
@@ -84,6 +87,8 @@ class Guest:
             on_error=self._fail,
         )
         self._line.send("listening", *Listening(number, reach.own_addresses(), *reach.ssh_ends()))
+        marking = partial(sharing.leave_mark, self._folder, mark)
+        self._exchange.worker.submit(marking, partial(self._line.send, "marks"))
 
     def _note_news(self) -> None:
         assert self._exchange
@@ -96,7 +101,9 @@ class Guest:
     def _conclude(self, result: Result) -> None:
         assert self._receiver.contents
         self._report()
-        self._line.send("result", result, list(self._receiver.contents.fetched))
+        self._line.send(
+            "result", result, list(self._receiver.contents.fetched), self._receiver.warnings
+        )
 
     def _report(self) -> None:
         if exchange := self._exchange:

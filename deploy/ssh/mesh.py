@@ -44,9 +44,8 @@ class Mesh:
 
     def mend(self, starved: list[Session], warn: Callable[[str], None]) -> list[Session]:
         """Of the hosts that nobody supplies, reach those that are cut off through their ssh."""
-        barred = [
-            s for s in starved if not (s.name in self._tunnelled or self.is_connected(s.name))
-        ]
+        direct = self._secrets.keys() - self._tunnelled if starved else set()
+        barred = [s for s in starved if s.name in direct and not self.is_connected(s.name)]
         for session in barred:
             self._tunnelled.add(session.name)
             way = [session.tunnel.entrance()]

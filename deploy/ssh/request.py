@@ -10,6 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 from braidcast.deploy.lan.addresses import parse_port
 from braidcast.network.errors import InputError
@@ -48,6 +49,7 @@ class Request:
     ports: tuple[int, int] | None  # the first and the last
     login_timeout: float
     timeout: float  # without progress, after which a host is given up
+    run: bytes = field(default_factory=partial(os.urandom, 16))  # tells it from any other
     made_at: float = field(default_factory=time.monotonic)
 
 

@@ -35,6 +35,8 @@ class Session:
         self.logged_in = asyncio.Event()
         self.listening: Listening | None = None
         self.round_trip = 0.0  # of its first answer, for which it had to load too
+        self.marks: list[str] | None = None  # that others have left in its folder
+        self.warnings: list[str] = []
         self.report: Report | None = None
         self.result: tuple[int, int, int, list[str]] | None = None
         self.fetched: list[tuple[int, int]] = []
@@ -149,7 +151,9 @@ class Session:
         elif kind == "report":
             self.report = Report(*content)
         elif kind == "result":
-            self.result, self.fetched = content
+            self.result, self.fetched, self.warnings = content
+        elif kind == "marks":
+            [self.marks] = content
         elif kind == "failed":
             self.fail(str(*content))
         else:
@@ -163,8 +167,10 @@ class Session:
             self.fail(causes.other_version(version, VERSION))
             return
         self._greeted, self._asked_at = True, self._loop.time()
-        folder = os.fsencode(self.target.folder)
-        self.send("listen", self.name, self._request.ports, folder, *self._limits)
+        from braidcast.files.sharing import mark_for
+
+        folder, mark = os.fsencode(self.target.folder), mark_for(self._request.run, self.name)
+        self.send("listen", self.name, self._request.ports, folder, mark, *self._limits)
 
     def _line_ended(self, problem: str | None) -> None:
         self._ended.set()

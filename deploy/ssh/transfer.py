@@ -13,8 +13,10 @@ from braidcast.deploy.ssh.hosts import Hosts
 from braidcast.deploy.ssh.mesh import Mesh
 from braidcast.deploy.ssh.request import SOURCE, Request
 from braidcast.deploy.ssh.session import Session
+from braidcast.deploy.ssh.turns import Turns
 from braidcast.files.numbering import END
 from braidcast.files.sender import Sender
+from braidcast.files.sharing import mark_for
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import some
 from braidcast.node.exchange import Exchange
@@ -28,7 +30,7 @@ DIRECT_SECONDS, DIRECT_TRIPS = 1.4, 8
 LOGIN_NOTE_SECONDS = 2.0  # after the last login, before those that are missing are named
 
 
-class Transfer:
+class Copy:
     def __init__(
         self,
         request: Request,
@@ -40,6 +42,8 @@ class Transfer:
         self._request, self._hosts, self._sender, self._warn = request, hosts, sender, warn
         self._members: dict[str, Member] = {}  # those that have logged in
         self._open = dict(hosts.sessions)  # those that have neither finished nor failed
+        self._turns = Turns({mark_for(request.run, name): name for name in hosts.sessions})
+        self._unplaced = set(hosts.sessions)  # of which it is not known whose folder they share
         self._heard_at: dict[str, float] = {}
         self._told_of_logins = False
         self._bug: Exception | None = None
@@ -70,7 +74,9 @@ class Transfer:
                 reviewed_at = now
                 if progress and self._members:
                     total = None if self._sender.is_reading else self._sender.size
-                    progress(total, [member.standing for member in self._members.values()])
+                    progress(
+                        total, [m.standing(self._request.made_at) for m in self._members.values()]
+                    )
         return self._delivery()
 
     def close(self) -> None:
@@ -85,12 +91,16 @@ class Transfer:
             return
         if not member and not session.failure and name in self._hosts.addresses:
             member = self._members[name] = Member(name, now)
-            self._mesh.join(session)
+        if member and session.marks is not None and name in self._unplaced:
+            self._unplaced.remove(name)
+            self._join(self._turns.arrive(name, session.marks))
         if member and (report := session.report):
             self._heard_at[name] = now
             has_all = report.is_idle or report.received >= self._sender.size
             awaits_pipe = has_all and self._sender.is_reading
-            is_excused = awaits_pipe and self._mesh.is_connected(name)
+            is_excused = name in self._turns.waiting or (
+                awaits_pipe and self._mesh.is_connected(name)
+            )
             member.hear(report.received, report.steps, now, is_excused=is_excused)
         if member and session.result:
             member.finished_at = now
@@ -101,6 +111,12 @@ class Transfer:
                 member.fail(session.failure)
             elif self._open:
                 self._warn(f"going on without {name}: {session.failure}")
+        if name not in self._open:
+            self._join(self._turns.leave(name, finished=bool(session.result)))
+
+    def _join(self, names: list[str]) -> None:
+        for name in names:
+            self._mesh.join(self._hosts.sessions[name])
 
     def _review(self, paused_seconds: float, now: float) -> None:
         starved, timeout = [], self._request.timeout
@@ -141,7 +157,8 @@ class Transfer:
             self._pipe_timer = asyncio.get_running_loop().call_later(seconds, self._read_pipe)
 
         if self._sender.is_reading:
-            needs = (s.report.needed_from if s.report else 0 for s in self._open.values())
+            sessions = (s for s in self._open.values() if s.name not in self._turns.waiting)
+            needs = (s.report.needed_from if s.report else 0 for s in sessions)
             self._exchange.change(partial(self._sender.advance, min(needs, default=END)), again)
 
     def _delivery(self) -> Delivery:
@@ -158,6 +175,7 @@ class Transfer:
             for name, member in self._members.items()
             if member.finished_at and receipts[name].delivered
         }
+        warnings = [f"{n}: {text}" for n, s in self._hosts.sessions.items() for text in s.warnings]
         fetched = (span for session in self._hosts.sessions.values() for span in session.fetched)
         return replace(
             undelivered(self._sender, {}),
@@ -166,4 +184,5 @@ class Transfer:
             unit="bit/s",
             link_bytes=links,
             finished=finished,
+            warnings=(*self._sender.warnings, *warnings),
         )

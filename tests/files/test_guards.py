@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import msgpack
 import pytest
 
-from braidcast.files import arrivals, destination, listing, manifest
+from braidcast.files import arrivals, destination, flushing, listing, manifest
 from braidcast.files.arrivals import Result
 from braidcast.files.destination import Destination
 from braidcast.files.listing import TOP, Entry
@@ -127,7 +127,12 @@ def test_links_among_partial_data_are_not_written_through(tree, inbox, outside, 
 
 
 def test_names_that_a_disk_takes_for_one_do_not_replace_each_other(tree, inbox, monkeypatch):
-    monkeypatch.setattr(Destination, "ignores_case", lambda self: True)
+    lstat = os.lstat
+    monkeypatch.setattr(
+        os,
+        "lstat",
+        lambda name, **k: lstat(name.lower() if name == b".BRAIDCAST-PARTIAL" else name, **k),
+    )
     (tree / "TOP").write_text("upper")
     [result] = loop_back(Sender([tree], overwrite=True), inbox)
     assert (result.failed, names(inbox / "tree")) == (1, ["TOP", "sub"])
@@ -198,7 +203,7 @@ def test_a_senseless_reply_loses_only_that_receiver(tree, reply):
 
 def test_a_receiver_without_room_says_so_before_the_contents(tree, inbox, tmp_path, monkeypatch):
     room = os.statvfs_result((4096, 4096, 1000, 100, 100, 0, 0, 0, 0, 255))
-    monkeypatch.setattr(Destination, "room", lambda self: room)
+    monkeypatch.setattr(Destination, "room", lambda self, area: room)
     [result] = loop_back(sender := Sender([tree]), inbox)
     assert result.errors == [
         f"the disk is full: 507,904 bytes are needed, {inbox} has 409,600 free"
@@ -206,7 +211,7 @@ def test_a_receiver_without_room_says_so_before_the_contents(tree, inbox, tmp_pa
     assert (sender.sent(), names(inbox)) == (0, [])
     monkeypatch.undo()
     loop_back(Sender([tree]), inbox, stop_at=300_000)
-    monkeypatch.setattr(Destination, "room", lambda self: room)
+    monkeypatch.setattr(Destination, "room", lambda self, area: room)
     full, resumed = loop_back(Sender([tree]), tmp_path / "other", inbox)
     assert (full.failed, resumed.failed) == (2, 0)
 
@@ -243,7 +248,7 @@ def test_files_are_flushed_before_and_after_they_get_their_names(tree, inbox, mo
         (tree / str(number)).write_text("x")
     events, link = [], os.link
     monkeypatch.setattr(os, "fsync", lambda _: events.append("flush"))
-    monkeypatch.setattr(destination, "_syncfs", lambda _: events.append("flush"))
+    monkeypatch.setattr(flushing, "_syncfs", lambda _: events.append("flush"))
     monkeypatch.setattr(os, "link", lambda *a, **k: (events.append("name"), link(*a, **k)))
     loop_back(Sender([tree]), inbox)
     assert (events[0], events[-1], events.count("name")) == ("flush", "flush", count + 2)
@@ -261,7 +266,7 @@ def test_a_file_is_named_only_after_a_flush_that_began_when_it_was_whole(tree, i
         flushed.update(waiting)
 
     monkeypatch.setattr(arrivals, "BATCH_FILES", 7)
-    monkeypatch.setattr(destination, "_syncfs", flush)
+    monkeypatch.setattr(flushing, "_syncfs", flush)
     monkeypatch.setattr(os, "link", lambda *a, **k: (named.append(a[0] in flushed), link(*a, **k)))
     loop_back(Sender([tree]), inbox)
     assert named == [True] * 102
@@ -272,7 +277,7 @@ def test_a_flush_that_fails_names_nothing(tree, inbox, monkeypatch):
         raise OSError(errno.EIO, "Input/output error")
 
     monkeypatch.setattr(destination, "FEW_ENTRIES", 0)
-    monkeypatch.setattr(destination, "_syncfs", fail)
+    monkeypatch.setattr(flushing, "_syncfs", fail)
     [result] = loop_back(Sender([tree]), inbox)
     assert result.errors == [f"cannot write in {inbox}: Input/output error"]
     assert names(inbox / "tree") == ["sub"]

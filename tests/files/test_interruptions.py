@@ -7,7 +7,6 @@ from random import Random
 import pytest
 
 import braidcast
-from tests.protocol.faults import FaultySimulator
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.files.sender import Sender
 from braidcast.files.stream import Incoming, Outgoing
@@ -16,6 +15,7 @@ from tests.files.trees import grow, names, picture
 from tests.helpers import BUTTERFLY, COMMAND, example, wait_for
 from tests.node.cluster import Cluster
 from tests.node.test_staying_up import QUICK
+from tests.protocol.faults import FaultySimulator
 
 VICTIMS = ["sender", "S", "T1"]
 SLACK_BYTES = 40_000  # the piece in which a transfer broke off

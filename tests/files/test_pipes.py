@@ -123,8 +123,10 @@ def test_the_sender_keeps_a_window_of_what_is_still_needed(sending):
         fill(sender, 0, WINDOW)
         assert (sender.advance(PIPES), sender.size) == (False, WINDOW * PIECE)
         fill(sender, PIPES + 2, WINDOW + 2)
-        for first in (PIPES, PIPE_DIGESTS):
-            assert [i for i in range(9) if sender.read(first + i)] == [2, 3, 4, 5]
+        pieces = list(filter(None, (sender.read(PIPES + i) for i in range(9))))
+        assert [len(piece.data) for piece in pieces[2:]] == [PIECE] * 4
+        assert {piece.data for piece in pieces[:2]} == {b"a pipe can be read only once"}
+        assert sender.read(PIPE_DIGESTS).data == digest(DATA[:PIECE])  # for a host that only checks
         fill(sender, END, 99)
         assert sender.size == len(DATA)
 

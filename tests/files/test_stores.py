@@ -215,7 +215,7 @@ def test_a_piece_of_the_wrong_length_is_refused(file, a, number, size, words):
 
 def leave_room(monkeypatch, pieces):
     room = os.statvfs_result((PIECE, PIECE, 1000, pieces, pieces, 0, 0, 0, 0, 255))
-    monkeypatch.setattr(Destination, "room", lambda self: room)
+    monkeypatch.setattr(Destination, "room", lambda self, area: room)
 
 
 @pytest.fixture

@@ -79,7 +79,7 @@ def test_by_default_a_host_is_named_once_within_10_seconds_and_given_up_after_60
     assert warnings == [None, "a makes no progress: why; it is given up after 60 s", None]
     assert member.waiting
     member.check("why", timeout, 161.0)
-    assert member.standing == ("a", 5, False, "it made no progress for 60 s: why")
+    assert member.standing(0.0)[:4] == ("a", 5, False, "it made no progress for 60 s: why")
 
 
 def test_ctrl_c_at_a_terminal_ends_all_and_keeps_the_partial_data(shell):

@@ -1,0 +1,38 @@
+"""Finding the hosts of one `copy` that share a folder, as over NFS. Each leaves a mark there.
+
+This only saves work. Whatever goes wrong, `partials` keeps transfers out of each other's way.
+"""
+
+import hashlib
+from contextlib import suppress
+from pathlib import Path
+
+from braidcast.files.listing import PARTIAL_FOLDER
+
+_MARKS = PARTIAL_FOLDER.decode() + "-hosts"
+
+
+def mark_for(run: bytes, host: str) -> str:
+    return hashlib.sha256(run + host.encode(errors="surrogatepass")).hexdigest()[:32]
+
+
+def leave_mark(folder: Path, mark: str) -> list[str]:
+    """Returns the other marks there. Of any two hosts, at least one sees the other's."""
+    with suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+        with suppress(FileExistsError):
+            (folder / _MARKS).mkdir(0o700)
+        if not (folder / _MARKS).is_symlink():
+            (folder / _MARKS / mark).mkdir()
+            return [path.name for path in (folder / _MARKS).iterdir() if path.name != mark]
+    return []
+
+
+def remove_marks(folder: Path) -> None:
+    """Those of a run that was killed too."""
+    with suppress(OSError):
+        if not (folder / _MARKS).is_symlink():
+            for path in (folder / _MARKS).iterdir():
+                with suppress(OSError):
+                    path.rmdir()
+            (folder / _MARKS).rmdir()
