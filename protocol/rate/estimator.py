@@ -8,6 +8,7 @@ for a moment and then send it at once. That is a *trial*.
 import math
 from dataclasses import dataclass
 
+from braidcast.protocol.rate.bucket import payload_part
 from braidcast.protocol.rate.controller import Controllers
 from braidcast.protocol.rate.ports import Carried
 
@@ -17,7 +18,7 @@ REVIEW_SECONDS = 0.5
 SHORT = 0.85  # of its load: an arc that carries less has fallen short
 NOTABLE = 0.03  # of the multicast rate. Delivery makes up for less at a lower cost than a replan
 SAFETY = 0.98  # of what was measured is planned with, so that queues drain
-TRIAL_SECONDS = 6.0  # between trials; it doubles each time that one misleads
+TRIAL_SECONDS, LONGEST_WAIT_SECONDS = 6.0, 100.0  # between trials; it doubles when one misleads
 HOLD_SECONDS, HOLD_TRIPS = 0.25, 8
 RECOVERED = 1.4  # times the load, in a trial
 
@@ -70,7 +71,8 @@ class Estimator:
 
     def _lower(self, subject: str | None, measured: float, now: float) -> None:
         if subject not in self.estimates:
-            self._waits[subject] = 2 * self._waits.get(subject, TRIAL_SECONDS / 2)
+            wait = 2 * self._waits.get(subject, TRIAL_SECONDS / 2)
+            self._waits[subject] = min(wait, LONGEST_WAIT_SECONDS)
         if measured < self.estimates.get(subject, math.inf):
             self.estimates = self.estimates | {subject: SAFETY * measured}
         self._trial, self._trial_at[subject] = None, now + self._waits[subject]
@@ -97,7 +99,8 @@ class Estimator:
         for neighbour in carried.keys() & trial.before.keys():
             after, before = carried[neighbour], trial.before[neighbour]
             if busy_seconds := after.busy_seconds - before.busy_seconds:
-                rate += (after.delivered - before.delivered) / busy_seconds
+                size = (after.delivered - before.delivered) / payload_part(arcs[neighbour].mss)
+                rate += size / busy_seconds
         if rate > RECOVERED * self._load(trial.subject) > 0:
             self.estimates = {s: x for s, x in self.estimates.items() if s != trial.subject}
 
