@@ -3,9 +3,11 @@
 import socket
 from pathlib import Path
 
+from braidcast.network.spelling import count
 from braidcast.node.actor import Node, Resources
 from braidcast.node.config import NodeConfig
 from braidcast.node.configfile import load_config
+from braidcast.node.descriptors import for_node, require_descriptors
 from braidcast.node.links.addresses import listen
 from braidcast.node.process import Upkeep, serve
 from braidcast.node.source import Source
@@ -24,6 +26,8 @@ def run_node(
 ) -> None:
     """A launcher passes a `port` that is already open, so that no one can take it in between."""
     config = load_config(path, NodeConfig)
+    needed = for_node(len(config.links), only_plans=only_plans)
+    require_descriptors(needed, f"a node with {count(len(config.links), 'neighbour')}")
     resources = Resources(
         State(state or path.with_suffix(".state"), config),
         inbox or path.with_suffix(".inbox"),

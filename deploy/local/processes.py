@@ -3,7 +3,6 @@
 import asyncio
 import json
 import os
-import resource
 import shutil
 import signal
 import socket
@@ -11,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import ExitStack, asynccontextmanager, contextmanager, suppress
 from pathlib import Path
@@ -26,15 +26,23 @@ from braidcast.deploy.configs import (
 )
 from braidcast.deploy.filenames import choose_files, file_name
 from braidcast.network.errors import InputError, RunError
-from braidcast.network.model import Multicast
+from braidcast.network.model import Multicast, Network
 from braidcast.network.plan import Plan, Progress
+from braidcast.network.spelling import count
 from braidcast.node.config import OperatorConfig, Timing
+from braidcast.node.descriptors import (
+    allow_descriptors,
+    for_node,
+    open_descriptors,
+    require_descriptors,
+)
 from braidcast.node.transfers import check_field
 from braidcast.protocol.planning.settings import Settings
 
 T = TypeVar("T")
 
 MAX_PROCESSES = 600
+SPAWNING_DESCRIPTORS = 6  # the ends of three pipes
 POLL_SECONDS_PER_NODE = 0.003  # the more processes, the less the launcher may take from them
 
 
@@ -127,6 +135,7 @@ async def local_network(
             f"{len(names)} nodes are too many for one process each (the limit is {MAX_PROCESSES}); "
             "use --simulate"
         )
+    _check_descriptors(network, names, only_plans=not into)
     check_field()
     # Many processes on few cores are each slow, and heartbeats would only add to that.
     tick = max(0.5, len(names) / 80)
@@ -176,6 +185,18 @@ async def local_network(
             shutil.rmtree(folder, ignore_errors=True)
 
 
+def _check_descriptors(network: Network, names: list[str], *, only_plans: bool) -> None:
+    """The launcher holds every node's port, and the nodes inherit its limit."""
+    degrees = Counter(network.names[end] for link in network.links() for end in (link.u, link.v))
+    most = max(degrees[name] for name in names)
+    ours = open_descriptors() + len(names) + SPAWNING_DESCRIPTORS
+    allow_descriptors(ours + 256)
+    require_descriptors(
+        max(ours, for_node(most, only_plans=only_plans)),
+        f"a run of {count(len(names), 'node')} with up to {count(most, 'neighbour')}",
+    )
+
+
 async def _stop(forkserver: asyncio.subprocess.Process) -> None:
     assert forkserver.stdin
     forkserver.stdin.close()
@@ -193,12 +214,6 @@ async def _stop(forkserver: asyncio.subprocess.Process) -> None:
 @contextmanager
 def _free_ports(names: list[str]) -> Iterator[dict[str, socket.socket]]:
     """Ports stay open from here until their nodes take them over, so none can be lost."""
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = 8 * len(names) + 256
-    if 0 <= soft < wanted:
-        resource.setrlimit(
-            resource.RLIMIT_NOFILE, (wanted if hard < 0 else min(wanted, hard), hard)
-        )
     with ExitStack() as stack:
         try:
             ports = {

@@ -10,9 +10,12 @@ from braidcast.deploy.ssh.caps import Caps
 from braidcast.deploy.ssh.lookup import look_up, resolve
 from braidcast.deploy.ssh.request import Request
 from braidcast.deploy.ssh.session import Session
-from braidcast.node.descriptors import allow_descriptors
+from braidcast.network.spelling import count
+from braidcast.node import descriptors
 
 LOOKUP_SECONDS = 0.5  # after a login
+OWN_DESCRIPTORS = 20  # for ZeroMQ, the port and the files being read
+PER_HOST = 3 + descriptors.PER_DIALLED  # with the pipes to its ssh
 
 
 class Hosts:
@@ -30,7 +33,10 @@ class Hosts:
 
     async def __aenter__(self) -> Self:
         request, stated = self._request, self._caps.addresses
-        allow_descriptors(8 * len(request.targets) + 256)
+        hosts = len(request.targets)
+        needed = descriptors.open_descriptors() + OWN_DESCRIPTORS + PER_HOST * hosts
+        descriptors.allow_descriptors(needed + 256)
+        descriptors.require_descriptors(needed, f"a copy to {count(hosts, 'host')}")
         for target in request.targets:
             limits = self._caps.limits_of(target.name)
             self.sessions[target.name] = Session(request, target, limits, self._note)

@@ -1,9 +1,10 @@
 """`braidcast copy-node`: what `copy` starts on each host.
 
     told                                          answers
-    listen  name, ports, folder, its limits       listening  see `Listening`
+    listen  name, ports, folder, mark, limits     listening  see `Listening`
+                                                  marks      those that it found in the folder
     link    what `Exchange.link` takes            report     see `Report`; twice a second
-    unlink  a neighbour                           result     see `Result`; and what it fetched
+    unlink  a neighbour                           result     see `Result`; what it fetched; warnings
 
 It may answer `failed` with a reason instead. After its result it goes on serving the others. The
 process ends when its input does, or falls silent.
@@ -15,11 +16,13 @@ from typing import NoReturn
 
 from braidcast.deploy.ssh.greeting import greeting
 from braidcast.network.errors import InputError
+from braidcast.node.descriptors import FOR_DATA, PER_ACCEPTED, PER_NODE, require_descriptors
 
 
 def serve_session() -> NoReturn:
     if os.isatty(0) or os.isatty(1):
         raise InputError("copy-node cannot talk through a terminal; use --rsh 'ssh -T'")
+    require_descriptors(PER_NODE + FOR_DATA + PER_ACCEPTED, "a host")
     outgoing = os.dup(1)
     os.dup2(2, 1)  # so that a stray print cannot garble the conversation
     os.write(outgoing, greeting())  # the answer travels while the rest loads

@@ -11,11 +11,12 @@ from collections.abc import Callable
 import zmq
 from zmq.backend import zmq_poll
 
-from braidcast.node.descriptors import allow_descriptors
+from braidcast.node.descriptors import allow_descriptors, open_descriptors, require_descriptors
 
 Context = zmq.Context[zmq.Socket[bytes]]
 
 BATCH_MESSAGES = 128  # read at one go, so that a busy socket cannot starve the timers
+LEAST_DESCRIPTORS = 22  # for ZeroMQ's threads, one peer and a file to send
 
 # Plain integers: pyzmq's enums cost more to combine than the calls cost to make.
 POLLIN, POLLOUT = int(zmq.POLLIN), int(zmq.POLLOUT)
@@ -26,6 +27,7 @@ MORE = int(zmq.NOBLOCK | zmq.SNDMORE)
 def new_context(peers: int) -> Context:
     wanted = 16 * peers + 256  # two monitored connections to each, and those still closing
     allow_descriptors(2 * wanted)
+    require_descriptors(open_descriptors() + LEAST_DESCRIPTORS, "this command")
     context: Context = zmq.Context()
     context.set(zmq.MAX_SOCKETS, wanted)
     context.setsockopt(zmq.LINGER, 0)
