@@ -63,6 +63,13 @@ def balance(weights: Sequence[float]) -> float:
     return total / math.sqrt(squares) if squares else 1.0
 
 
+def stalled_balance(gap: float, round_number: int) -> float:
+    """Two proofs may differ only by a limit that is tiny beside the rate. Weights and prices then
+    creep from one to the other by about the relative gap a sweep, unless their steps grow by as
+    much. Every other round is as usual, since it may be the shares that lag."""
+    return min(1.0, 30 * gap) if round_number % 2 else 1.0
+
+
 def share_step_size(capacity: float, scale: float, crossed_cuts: int, balance: float) -> float:
     """τ_e."""
     return balance * reach(capacity, scale) / max(1, crossed_cuts)
@@ -128,10 +135,10 @@ def triangle(rows: int) -> int:
     return rows * (rows + 1) // 2
 
 
-def overlap_matrix(sums: list[int], cuts: int, scale: float) -> list[list[float]]:
+def overlap_matrix(sums: list[int], cuts: int, scale: float, balance: float) -> list[list[float]]:
     return [
         [
-            (sums[triangle(max(j, k)) + min(j, k)] + scale) * (1 + RIDGE * (j == k))
+            balance * (sums[triangle(max(j, k)) + min(j, k)] + scale) * (1 + RIDGE * (j == k))
             for k in range(cuts)
         ]
         for j in range(cuts)

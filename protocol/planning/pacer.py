@@ -224,9 +224,12 @@ class OverlapPacer(AcceleratedPacer):
             yield from super().settle(cuts, weights)
             return
         swept = count + 1 + self.limited
-        prepare = Prepare(cuts=numbers, scale=self.scale, balance=1.0, weights=weights)
+        self._gaps.append(1 - self.lower / self.upper)
+        self._stalled |= self.limited and accelerated.has_stalled(self._gaps)
+        balance = accelerated.stalled_balance(self._gaps[-1], self.rounds) if self._stalled else 1.0
+        prepare = Prepare(cuts=numbers, scale=self.scale, balance=balance, weights=weights)
         sums = _sums((yield prepare), count + accelerated.triangle(count) + swept)
-        overlaps = accelerated.overlap_matrix(sums[count:-swept], count, self.scale)
+        overlaps = accelerated.overlap_matrix(sums[count:-swept], count, self.scale, balance)
         bases = [[float(cut.base)] for cut in cuts]
         # A point is χ, then each cut's slack against it, then the weights.
         rate = min(max(self.rate, self.lower), self.upper)
@@ -235,7 +238,7 @@ class OverlapPacer(AcceleratedPacer):
             sums = _sums((yield Sweep(weights=weights)), swept) if sweep else sums[-swept:]
             self.note_sweep(numbers, weights, accelerated.upper_bound(bases, weights, sums[count]))
             rate, old_slacks, old_weights = now[0], now[1:-count], now[-count:]
-            self.rate = rate + self.scale * (1 - sum(old_weights))
+            self.rate = rate + balance * self.scale * (1 - sum(old_weights))
             slacks = _slacks(cuts, sums, self.rate)
             ahead = [2 * new - old for new, old in zip(slacks, old_slacks, strict=True)]
             weights[:] = accelerated.step_together(overlaps, old_weights, ahead)

@@ -65,3 +65,13 @@ def test_a_bound_that_was_cut_off_is_no_proof():
     network.uploads.update({network.numbers["n0"]: 5.0, network.numbers["n2"]: 2.0})
     network.downloads[network.numbers["n2"]] = 1.0
     assert simulated(multicast).upper_bound == pytest.approx(1)
+
+
+@pytest.mark.parametrize("seed", [14, 47, 54, 80, 111])
+def test_a_limit_that_is_tiny_beside_the_rate_does_not_hold_up_the_proof(seed):
+    multicast = random_network(random := Random(seed))
+    for limits in (multicast.network.uploads, multicast.network.downloads):
+        for node in range(len(multicast.network.names)):
+            if random.random() < 0.4:
+                limits[node] = random.choice([1e-7, 1e-12, 1e-7, 1e-12, 5.0])
+    assert simulated(multicast, seed, max_rounds=15).converged
