@@ -187,7 +187,7 @@ class Link:
             connection.on_broken()
             return
         tcp, info = connection.tcp, connection.tcp.info()
-        tcp.suit_a_site()
+        tcp.avoid_bbr()
         self.lanes[connection.lane].append(connection)
         self.dialers[connection.lane].rest()
         self.mss = info.mss or self.mss
@@ -219,6 +219,7 @@ class Link:
             connection.send(_ECHO + data[len(_PROBE) :])
         elif connection.lane == DATA:
             self.mss = connection.tcp.info().mss or self.mss
+            connection.tcp.avoid_bbr()
         else:
             sample = max(1e-5, min(MAX_RTT, time.monotonic() - _TIME.unpack(data)[1]))
             # A busy moment can only lengthen a round trip, so a shorter one is believed at once.

@@ -1,5 +1,6 @@
 """What ZeroMQ does not tell of a TCP connection, or set. A system that lacks it goes without."""
 
+import math
 import os
 import socket
 import struct
@@ -12,13 +13,15 @@ NEAR_SECONDS = 0.002  # a round trip within one site
 MIN_RTO_MICROSECONDS = 60_000
 
 _CONGESTION, _THIN_LINEAR_TIMEOUTS, _RTO_MIN_US, _MAX_PACING_RATE = 13, 16, 45, 47  # Linux's
-_INFO = struct.Struct("=16xI100xQQ12xI16xQQ")
+_RENO = b"reno".ljust(16, b"\0")
+_INFO = struct.Struct("=16xI80xI16xQQ12xI16xQQ")
 
 
 class Info(NamedTuple):
-    """Of Linux's `struct tcp_info`: three in bytes, and three in microseconds."""
+    """Of Linux's `struct tcp_info`. Sizes are in bytes, and the last three in microseconds."""
 
     mss: int = 0
+    resent: int = 0  # segments
     acknowledged: int = 0
     received: int = 0
     least_rtt: int = 0
@@ -30,7 +33,8 @@ class Tcp:
     """ZeroMQ owns the descriptor, and may have closed it or used it again at any time."""
 
     def __init__(self, descriptor: int) -> None:
-        self.descriptor, self._inode, self._rate = descriptor, 0, float("inf")
+        self.descriptor, self._inode, self._rate = descriptor, 0, math.inf
+        self._usual = b""  # the system's congestion control
         with suppress(OSError):
             self._inode = os.fstat(descriptor).st_ino
 
@@ -46,6 +50,7 @@ class Tcp:
                 value = max(1, int(rate)) if rate < 2**31 else -1
                 connection.setsockopt(socket.SOL_SOCKET, _MAX_PACING_RATE, value)
                 self._rate = rate
+                self.avoid_bbr()
 
     def retry_soon(self) -> None:
         """With few segments in flight only a timer finds a loss, and that is long, and doubles."""
@@ -53,15 +58,22 @@ class Tcp:
             connection.setsockopt(socket.IPPROTO_TCP, _THIN_LINEAR_TIMEOUTS, 1)
             connection.setsockopt(socket.IPPROTO_TCP, _RTO_MIN_US, MIN_RTO_MICROSECONDS)
 
-    def suit_a_site(self) -> None:
-        """Dozens of BBR's flows overflow a switch's queue, and a tenth of all is sent twice.
+    def avoid_bbr(self) -> None:
+        """Where the system has BBR, ask for Reno while that does better. Any user may choose it.
 
-        Reno, which any user may choose, yields to that, and is as quick where the way is short.
+        Within a site, dozens of BBR's flows overflow a switch's queue, and a tenth of all is sent
+        twice. On a long line BBR pauses every ten seconds, which a paced flow cannot make up for.
+        But there Reno takes minutes to recover from a loss.
         """
         with suppress(OSError), self._borrowed() as connection:
-            control = connection.getsockopt(socket.IPPROTO_TCP, _CONGESTION, 16)
-            if control.startswith(b"bbr") and self.info().least_rtt < 1e6 * NEAR_SECONDS:
-                connection.setsockopt(socket.IPPROTO_TCP, _CONGESTION, b"reno")
+            now, info = connection.getsockopt(socket.IPPROTO_TCP, _CONGESTION, 16), self.info()
+            self._usual = self._usual or now
+            is_safe = info.least_rtt < 1e6 * NEAR_SECONDS or (
+                self._rate < math.inf and not info.resent
+            )
+            best = _RENO if is_safe and self._usual.startswith(b"bbr") else self._usual
+            if best != now:
+                connection.setsockopt(socket.IPPROTO_TCP, _CONGESTION, best)
 
     @contextmanager
     def _borrowed(self) -> Iterator[socket.socket]:
