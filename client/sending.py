@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from braidcast.client.operator import Operator
 from braidcast.client.receipts import Delivery, Receipt, TransferProgress, undelivered
-from braidcast.client.stream import Carried, Progress, carry, link_bytes
+from braidcast.client.stream import Progress, StreamResult, carry, link_bytes
 from braidcast.files.sender import Sender
 from braidcast.files.stream import Outgoing
 from braidcast.protocol.delivery.members import Standing
@@ -37,7 +37,7 @@ def with_total(stream: Outgoing, progress: TransferProgress | None) -> Progress:
 
 
 def delivery_of(
-    sender: Sender, stream: Outgoing, carried: Carried, links: Mapping[tuple[str, str], int]
+    sender: Sender, stream: Outgoing, carried: StreamResult, links: Mapping[tuple[str, str], int]
 ) -> Delivery:
     return replace(
         undelivered(sender, {}),

@@ -28,7 +28,7 @@ CANCEL_SECONDS = 3.0
 
 
 @dataclass(frozen=True)
-class Carried:
+class StreamResult:
     size: int  # of the stream
     seconds: float  # from the first packet until the last receiver was done
     planned_rate: float  # of the last plan, in the network's unit
@@ -52,7 +52,7 @@ class Carried:
 
 async def carry(
     operator: Operator, producer: Producer, progress: Progress | None = None
-) -> Carried:
+) -> StreamResult:
     """Returns once every receiver is done or has failed. Cancelling it ends the transfer."""
     with ThreadPoolExecutor(1) as worker:
         run = _Run(operator, producer, worker)
@@ -67,7 +67,7 @@ async def carry(
                 await run.cancel()
             raise
         await _stop(tasks)
-    return Carried.of(run.upload, operator.config.unit)
+    return StreamResult.of(run.upload, operator.config.unit)
 
 
 async def link_bytes(operator: Operator) -> dict[tuple[str, str], int]:

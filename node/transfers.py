@@ -96,8 +96,7 @@ class Transfers:
         self._disk.close(self._inbox.incoming.close if self._inbox else lambda: None)
 
     def _tidy(self) -> None:
-        if self._folder.exists():
-            self._disk.submit(partial(remove_expired, self._folder))
+        self._disk.submit(partial(remove_expired, self._folder))
         self._loop.call_later(TIDY_SECONDS, self._tidy)
 
     def _conclude(self, transfer: Transfer) -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from braidcast.client.stream import Carried, Progress, check_answer, feed
+from braidcast.client.stream import Progress, StreamResult, check_answer, feed
 from braidcast.deploy.simulator.hosts import ConsumerFor
 from braidcast.deploy.simulator.simulation import Simulator
 from braidcast.protocol.control.sending import Sending
@@ -24,7 +24,7 @@ class SimulatedOperator:
         consumer_for: ConsumerFor,
         progress: Progress | None = None,
     ) -> None:
-        self.carried: Carried | None = None
+        self.carried: StreamResult | None = None
         self.stopped = False  # as if killed
         self._simulator, self._producer, self._progress = simulator, producer, progress
         self._upload = Upload(simulator.random.getrandbits(31))
@@ -60,7 +60,7 @@ class SimulatedOperator:
             if self._progress:
                 self._progress(upload.size, sending.receivers)
             if sending.state == "finished":
-                self.carried = Carried.of(upload, simulator.multicast.network.unit)
+                self.carried = StreamResult.of(upload, simulator.multicast.network.unit)
                 return
             self._supply()
         wait = STEP_SECONDS if upload.latest else 25 * STEP_SECONDS
@@ -84,7 +84,7 @@ async def carry(
     producer: Producer,
     consumer_for: ConsumerFor,
     progress: Progress | None = None,
-) -> Carried:
+) -> StreamResult:
     """As `client.stream.carry`. Its seconds are simulated ones."""
     operator = SimulatedOperator(simulator, producer, consumer_for, progress)
     try:

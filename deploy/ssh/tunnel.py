@@ -91,7 +91,7 @@ class _Stream:
         self._arrived: asyncio.Queue[bytes] = asyncio.Queue()  # an empty piece is the end
         self._sent: deque[tuple[float, int]] = deque()  # the time and size of what is in flight
         self._in_flight, self._window = 0, MIN_WINDOW_BYTES
-        self._round_trip = math.inf
+        self._rtt = math.inf
         self._acknowledged = asyncio.Event()
 
     def receive(self, step: str, data: bytes) -> None:
@@ -100,8 +100,8 @@ class _Stream:
         elif self._sent:
             sent_at, size = self._sent.popleft()
             delay = self._loop.time() - sent_at
-            self._round_trip = min(self._round_trip, delay)
-            if delay > self._round_trip + QUEUE_SECONDS:
+            self._rtt = min(self._rtt, delay)
+            if delay > self._rtt + QUEUE_SECONDS:
                 self._window = max(self._window - size // 2, MIN_WINDOW_BYTES)
             elif 2 * self._in_flight >= self._window:
                 self._window = min(self._window + size, MAX_WINDOW_BYTES)

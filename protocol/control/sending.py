@@ -19,7 +19,7 @@ class Send(Model):
     room: Count  # as last heard
     attempt: Count
     heard: dict[Count, Count]  # by receiver: the bytes of its replies that the operator has
-    round_trip: Amount
+    rtt: Amount
 
 
 class Replies(Model):

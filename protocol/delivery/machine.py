@@ -171,7 +171,7 @@ class SourceDeliveryMachine(DeliveryMachine):
             )
             self._told_of_end = False
         assert self.transfer
-        self.transfer.operator_heard_at, self.transfer.operator_round_trip = now, request.round_trip
+        self.transfer.operator_heard_at, self.transfer.operator_rtt = now, request.rtt
         if request.cancel:
             self.transfer.give_up("the transfer was cancelled")
         self._question = request, respond, now + HOLD_SECONDS
@@ -214,12 +214,12 @@ class SourceDeliveryMachine(DeliveryMachine):
         """A newcomer waits to see whether the last operator still asks, or was killed."""
         if old.closed and self._told_of_end:
             return None
-        if now > old.operator_heard_at + RIVAL_SECONDS + 4 * old.operator_round_trip:
+        if now > old.operator_heard_at + RIVAL_SECONDS + 4 * old.operator_rtt:
             old.give_up("the sender went away")
             return None if old.closed else "planning"
         if self._rival[0] != request.transfer:
             self._rival = request.transfer, now
-        is_alive = old.operator_heard_at > self._rival[1] + old.operator_round_trip
+        is_alive = old.operator_heard_at > self._rival[1] + old.operator_rtt
         return "busy" if is_alive and not old.closed else "planning"
 
     def _meet(self, number: int, now: float) -> None:

@@ -35,12 +35,11 @@ class SourceTransfer(Transfer):
         self.ticket = ticket
         self.recipients = [Recipient(name, now) for name in self._planning.receivers]
         self.operator_heard_at = now
-        self.operator_round_trip = 0.0
+        self.operator_rtt = 0.0
         self._levels: list[int] = []  # of the generations from the base on
         self._excesses = deque([0.0], maxlen=RECENT)  # of the last levels, over their packets
         self._levels_plan = 0  # the plan that they are for
         self._usual = m.Shape(1, 1, 0, 1)
-        self._usual_for: tuple[float, int | None] | None = None
         self._pending: deque[memoryview] = deque()  # what is in no generation yet
         self._have = self._opened = 0  # bytes of the stream
         self._remaining: int | None = None
@@ -135,7 +134,7 @@ class SourceTransfer(Transfer):
 
     def _room(self, request: Send) -> int:
         """The offset up to which the operator may upload: enough to hide its round trip."""
-        ahead = 2 * self._usual.size + self.rate * (0.1 + 3 * request.round_trip)
+        ahead = 2 * self._usual.size + self.rate * (0.1 + 3 * request.rtt)
         return self._opened + int(min(max(ahead, 65536), MAX_UPLOAD_BYTES))
 
     def _hear(self, report: m.Report, now: float) -> None:
@@ -177,7 +176,7 @@ class SourceTransfer(Transfer):
     def _open(self, forwarder: Forwarder, now: float) -> float:
         """Put generations in flight. A short one goes only if nothing else would."""
         rate = self.rate
-        self._choose_usual(rate)
+        self._choose_usual()
         while self._pending and self._has_room(now):
             size = min(self._have - self._opened, self._usual.size)
             if not (size == self._usual.size or self._has_last or forwarder.idle):
@@ -203,11 +202,9 @@ class SourceTransfer(Transfer):
                 self._started_at = now
         return math.inf
 
-    def _choose_usual(self, rate: float) -> None:
+    def _choose_usual(self) -> None:
         total = None if self._remaining is None else self._have + self._remaining
-        key = rate, None if total is None else total.bit_length()
-        if key != self._usual_for:
-            self._usual, self._usual_for = shapes.usual_shape(total, rate), key
+        self._usual = shapes.usual_shape(total, self.rate)
 
     def _cut(self, size: int) -> list[memoryview]:
         pieces = []

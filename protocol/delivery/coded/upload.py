@@ -51,7 +51,7 @@ class Upload:
         self._chunk_bytes = MIN_CHUNK_BYTES
         self._moved_at = -math.inf
 
-    def request(self, number: int, round_trip: float, *, cancel: bool = False) -> Send:
+    def request(self, number: int, rtt: float, *, cancel: bool = False) -> Send:
         return Send(
             number=number,
             transfer=self._ticket,
@@ -60,7 +60,7 @@ class Upload:
             room=self.latest.room if self.latest else 0,
             attempt=self.attempt,
             heard=dict(self._heard),
-            round_trip=round_trip,
+            rtt=rtt,
         )
 
     def hear(self, sending: Sending, now: float) -> tuple[list[tuple[str, bytes]], dict[str, str]]:
