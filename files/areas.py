@@ -9,7 +9,7 @@ import errno
 import os
 import stat
 
-from braidcast.files.partials import Partials
+from braidcast.files.partials import Partials, tidy
 
 Traits = tuple[int, int | None, bytes]
 
@@ -32,6 +32,7 @@ class Area:
         self.index, self.traits = index, traits_of(folder)
         self.device = self.traits[0]
         self.found: dict[str, os.stat_result] = {}  # what an earlier transfer left
+        self.leftovers = tidy(folder)  # the same, in any of the folders of partial files here
         self.ignores_case = False
         self._partials: Partials | OSError
         try:

@@ -13,8 +13,8 @@ from braidcast.files import flushing
 from braidcast.files.areas import Area, traits_of
 from braidcast.files.flushing import Flusher, FlushFailed
 from braidcast.files.listing import TOP, Listing
-from braidcast.files.naming import READ_FLAGS, copy_into, move, status_of
-from braidcast.files.partials import FOLDER_FLAGS, Partials
+from braidcast.files.naming import READ_FLAGS, copy_into, move, remove_copy, status_of
+from braidcast.files.partials import FOLDER_FLAGS, Partials, tidy
 from braidcast.files.stamps import is_stamped, stamp
 
 FEW_ENTRIES = 32  # up to so many are flushed one by one, which waits for nobody else's data
@@ -89,7 +89,8 @@ class Destination:
         return min(status.st_size, 512 * status.st_blocks) if (status := self._left(index)) else 0
 
     def read_partial(self, index: int, offset: int, size: int) -> bytes:
-        return os.pread(self._partial(index), size, offset)
+        """A pipe's empty end has no partial file, and reading it must make none."""
+        return os.pread(self._partial(index), size, offset) if size else b""
 
     def partial_equals_existing(self, index: int) -> bool:
         status, entry = self.existing(index), self._entries[index]
@@ -187,6 +188,10 @@ class Destination:
         False if that would change another name of it too, which may lie outside the folder.
         """
         entry, lost = self._entries[index], []
+        if status.st_nlink > 1:  # the other name may be a copy's, from a transfer that broke off
+            with suppress(OSError):
+                partials = self.area(index).partials
+                remove_copy(self._folder(entry.parent), self._partial_name(index), partials)
         if not is_stamped(entry, status):
             if status.st_nlink > 1:
                 return False
@@ -200,10 +205,16 @@ class Destination:
         return True
 
     def finish_partials(self) -> None:
-        """Before the folders, whose times would change with it."""
+        """Before the folders, whose times would change with it. None of this list's stays."""
         self._forget("partial")
-        for area in set(self._areas.values()):
+        areas = set(self._areas.values())
+        if useless := {name for area in areas for name in area.leftovers}:
+            useless.intersection_update(map(self._partial_name, range(len(self._entries))))
+        for area in areas:
             area.close()
+            if area.leftovers & useless:
+                with suppress(OSError):
+                    tidy(self._folder(area.index), useless)
 
     def finish_folder(self, index: int) -> None:
         descriptor = self._folder(index)

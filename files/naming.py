@@ -40,9 +40,7 @@ def move(old: str, old_folder: int, new: bytes, new_folder: int, *, overwrite: b
 @contextmanager
 def copy_into(folder: int, entry: Entry, name: str, partials: Partials) -> Iterator[str]:
     """For a folder that no rename reaches though it is on the same disk, as under its own quota."""
-    copy = f"{os.fsdecode(partials.name)}-{name}"
-    with suppress(FileNotFoundError):
-        os.unlink(copy, dir_fd=folder)
+    copy = remove_copy(folder, name, partials)
     try:
         if entry.kind == "link":
             os.symlink(entry.target, copy, dir_fd=folder)
@@ -59,5 +57,12 @@ def copy_into(folder: int, entry: Entry, name: str, partials: Partials) -> Itera
                 os.fsync(new.fileno())
         yield copy
     finally:
-        with suppress(FileNotFoundError):
-            os.unlink(copy, dir_fd=folder)
+        remove_copy(folder, name, partials)
+
+
+def remove_copy(folder: int, name: str, partials: Partials) -> str:
+    """Returns the name that `copy_into` uses, which is free now."""
+    copy = f"{os.fsdecode(partials.name)}-{name}"
+    with suppress(FileNotFoundError):
+        os.unlink(copy, dir_fd=folder)
+    return copy

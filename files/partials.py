@@ -14,7 +14,8 @@ import os
 import secrets
 import stat
 import time
-from contextlib import suppress
+from collections.abc import Set
+from contextlib import closing, suppress
 from pathlib import Path
 
 from braidcast.files.listing import PARTIAL_FOLDER
@@ -31,15 +32,20 @@ def remove_expired(folder: Path) -> None:
     with suppress(OSError):
         root = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
         try:
-            _tidy(root)
+            tidy(root)
         finally:
             os.close(root)
 
 
-def _tidy(root: int) -> None:
+def tidy(root: int, useless: Set[str] = frozenset()) -> set[str]:
+    """Clear the folders that are not in use, also of these. Returns the partial files that stay."""
+    left: set[str] = set()
     for number in range(MAX_TRANSFERS):
-        with suppress(OSError):
-            Partials(root, _folder_name(number)).close()
+        with suppress(OSError), closing(Partials(root, _folder_name(number))) as partials:
+            for name in partials.found.keys() & useless:
+                partials.remove(name)
+            left |= partials.found.keys() - useless
+    return left
 
 
 class Partials:
@@ -59,7 +65,6 @@ class Partials:
 
     @classmethod
     def claim(cls, root: int) -> "Partials":
-        _tidy(root)
         for name in map(_folder_name, range(MAX_TRANSFERS)):
             with suppress(FileExistsError):
                 os.mkdir(name, 0o700, dir_fd=root)
