@@ -19,7 +19,6 @@ def mark_for(run: bytes, host: str) -> str:
 def leave_mark(folder: Path, mark: str) -> list[str]:
     """Returns the other marks there. Of any two hosts, at least one sees the other's."""
     with suppress(OSError):
-        folder.mkdir(parents=True, exist_ok=True)
         with suppress(FileExistsError):
             (folder / _MARKS).mkdir(0o700)
         if not (folder / _MARKS).is_symlink():

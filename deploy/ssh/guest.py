@@ -3,6 +3,7 @@
 import asyncio
 import gc
 import os
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,8 @@ from braidcast.deploy.ssh import reach
 from braidcast.deploy.ssh.line import SILENCE_SECONDS, Line, Listening, Report
 from braidcast.deploy.ssh.tunnel import Tunnel
 from braidcast.files import sharing
-from braidcast.files.arrivals import Result
+from braidcast.files.arrivals import Result, explain
+from braidcast.files.flushing import flush_folder
 from braidcast.files.receiver import Receiver
 from braidcast.network.errors import InputError
 from braidcast.node.exchange import Exchange
@@ -87,7 +89,7 @@ class Guest:
             on_error=self._fail,
         )
         self._line.send("listening", *Listening(number, reach.own_addresses(), *reach.ssh_ends()))
-        marking = partial(sharing.leave_mark, self._folder, mark)
+        marking = partial(move_in, self._folder, mark)
         self._exchange.worker.submit(marking, partial(self._line.send, "marks"))
 
     def _note_news(self) -> None:
@@ -117,6 +119,23 @@ class Guest:
                 dict(exchange.links.received_bytes),
             )
             self._line.send("report", *report)
+
+
+def move_in(folder: Path, mark: str) -> list[str]:
+    """Make the folder, for good, and leave a mark in it. Returns those of other hosts."""
+    try:
+        made_in = [path.parent for path in (folder, *folder.parents) if not path.exists()]
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in made_in:
+            with suppress(PermissionError):
+                descriptor = os.open(path, os.O_RDONLY)
+                try:
+                    flush_folder(descriptor)
+                finally:
+                    os.close(descriptor)
+    except OSError as error:
+        raise Refusal(explain(error, folder)) from None
+    return sharing.leave_mark(folder, mark)
 
 
 def _expanded(folder: str) -> Path:

@@ -93,7 +93,7 @@ class Copy:
             member = self._members[name] = Member(name, now)
         if member and session.marks is not None and name in self._unplaced:
             self._unplaced.remove(name)
-            self._join(self._turns.arrive(name, session.marks))
+            self._join(self._turns.arrive(name, session.marks), now)
         if member and (report := session.report):
             self._heard_at[name] = now
             has_all = report.is_idle or report.received >= self._sender.size
@@ -112,10 +112,11 @@ class Copy:
             elif self._open:
                 self._warn(f"going on without {name}: {session.failure}")
         if name not in self._open:
-            self._join(self._turns.leave(name, finished=bool(session.result)))
+            self._join(self._turns.leave(name, finished=bool(session.result)), now)
 
-    def _join(self, names: list[str]) -> None:
+    def _join(self, names: list[str], now: float) -> None:
         for name in names:
+            self._members[name].moved_at = now
             self._mesh.join(self._hosts.sessions[name])
 
     def _review(self, paused_seconds: float, now: float) -> None:
@@ -123,6 +124,8 @@ class Copy:
         for session in self._open.values():
             if member := self._members.get(session.name):
                 member.moved_at = min(member.moved_at + paused_seconds, now)
+                writer = self._turns.awaited_by(session.name)
+                member.note = f"{writer} writes for all that share its folder" if writer else ""
                 wait = min(DIRECT_SECONDS + DIRECT_TRIPS * session.round_trip, timeout / 2)
                 cause = self._cause(session, min(STUCK_SECONDS, timeout / 2), now)
                 if warning := member.check(cause or "no data reaches it", timeout, now):

@@ -3,6 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
+FAILED_WRITERS = 2  # then all start: a folder that hangs must not cost a timeout for each host
+
 
 class Turns:
     def __init__(self, marks: dict[str, str]) -> None:
@@ -12,6 +14,7 @@ class Turns:
         self._sharers: defaultdict[str, set[str]] = defaultdict(set)
         self._writing: set[str] = set()
         self._finished: set[str] = set()
+        self._failed: set[str] = set()  # while writing
 
     def arrive(self, name: str, marks_seen: Iterable[str]) -> list[str]:
         """These two return the hosts that may start now."""
@@ -23,15 +26,20 @@ class Turns:
 
     def leave(self, name: str, *, finished: bool) -> list[str]:
         self.waiting.discard(name)
-        self._writing.discard(name)
-        if finished:
-            self._finished.add(name)
+        if name in self._writing:
+            self._writing.remove(name)
+            (self._finished if finished else self._failed).add(name)
         return self._start(sorted(self._sharers[name] & self.waiting))
+
+    def awaited_by(self, name: str) -> str | None:
+        return min(self._sharers[name] & self._writing) if name in self.waiting else None
 
     def _start(self, names: list[str]) -> list[str]:
         started = []
         for name in names:
-            if self._sharers[name] & self._finished or not self._sharers[name] & self._writing:
+            sharers = self._sharers[name]
+            is_over = sharers & self._finished or len(sharers & self._failed) >= FAILED_WRITERS
+            if is_over or not sharers & self._writing:
                 self.waiting.remove(name)
                 self._writing.add(name)
                 started.append(name)
