@@ -1,6 +1,5 @@
 """What neighbours say to each other. A message is a byte for its kind, its fields, and spans."""
 
-import math
 import struct
 from collections.abc import Iterator
 from itertools import chain
@@ -11,6 +10,7 @@ from braidcast.protocol.delivery.spans import Span
 from braidcast.protocol.errors import ProtocolError
 
 MAX_SPANS = 4096  # in one message
+MAX_CLOCK = 2.0**53  # seconds, so that sums and differences of times stay finite
 
 
 class Have(NamedTuple):
@@ -69,7 +69,7 @@ def decode(data: memoryview) -> Message:
         kind, rest = data[0], data[1:]
         if kind == _ANSWER:
             serial, heard_at = _ANSWER_FIELDS.unpack_from(rest)
-            if math.isfinite(heard_at):
+            if abs(heard_at) < MAX_CLOCK:
                 return Parcel(serial, heard_at, unpack_parcel(rest[_ANSWER_FIELDS.size :]))
         if kind == _ASK:
             serial, size, fresh, slow = _ASK_FIELDS.unpack_from(rest)

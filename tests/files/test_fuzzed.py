@@ -1,0 +1,19 @@
+"""What fuzzing the parsers of peers' messages has found."""
+
+import math
+
+import pytest
+
+from braidcast.protocol.delivery.asking.messages import Parcel, decode, encode
+from braidcast.protocol.errors import ProtocolError
+
+
+@pytest.mark.parametrize("clock", [1.7e308, -1.7e308, math.inf, math.nan])
+def test_a_clock_that_would_overflow_the_window_is_refused(clock):
+    with pytest.raises(ProtocolError, match="malformed"):
+        decode(memoryview(encode(Parcel(1, clock, []))))
+
+
+@pytest.mark.parametrize("clock", [0.0, -5.0, 2e9])
+def test_any_real_clock_is_taken(clock):
+    assert decode(memoryview(encode(Parcel(1, clock, [])))) == Parcel(1, clock, [])
