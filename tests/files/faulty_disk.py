@@ -97,7 +97,7 @@ class FaultyDisk:
         try:
             if not fails:
                 return self._carry_out(name, real, arguments, options)
-            if name in ("fsync", "flush_disk") and fault.calls == 1:
+            if name in ("fsync", "flush_disk", "close") and fault.calls == 1:
                 self._lost |= self._flushed_by(name, arguments[0])
             if name == "close" or (fault.is_late and name in CHANGES):
                 self._carry_out(name, real, arguments, options)
