@@ -48,7 +48,7 @@ class Mounts(ExitStack):
         return self._unmounted_later(point)
 
     def _unmounted_later(self, point):
-        self.callback(subprocess.run, ["umount", "--lazy", point], check=True)
+        self.callback(subprocess.run, ["umount", "--lazy", point])  # Ctrl-C may have done it
         return point
 
 
