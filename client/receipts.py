@@ -79,6 +79,7 @@ class Delivery:
             sent=max(self.sent, later.sent),
             unreadable=tuple(dict.fromkeys(self.unreadable + later.unreadable)),
             seconds=self.seconds + later.seconds,
+            warnings=tuple(dict.fromkeys(self.warnings + later.warnings)),
         )
 
     def to_dict(self) -> dict[str, Any]:

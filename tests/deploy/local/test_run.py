@@ -82,5 +82,5 @@ async def test_each_process_is_connected_to_its_neighbours_only():
         (n, listeners[c.raddr]) for n, own in sockets.items() for c in own if c.raddr in listeners
     }
     pairs = {(network.names[link.u], network.names[link.v]) for link in network.links()}
-    assert dialled == pairs | {(v, u) for u, v in pairs}
+    assert set(map(frozenset, dialled)) == set(map(frozenset, pairs))  # either end may dial
     assert set(psutil.Process().children(recursive=True)) == before

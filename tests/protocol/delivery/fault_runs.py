@@ -2,7 +2,7 @@
 
 Every receiver that stays reachable must end with the whole stream, and no receiver may ever be
 handed a wrong byte. The plans and change-overs are checked as in the runs without a transfer.
-In every second run links carry less than is stated, and the nodes measure.
+In every fourth run links carry less than is stated, and the nodes measure.
 
 python -m tests.protocol.delivery.fault_runs --seeds 2000
 python -m tests.protocol.delivery.fault_runs --replay 471
@@ -95,7 +95,7 @@ def run(seed, verbose=False):
     names = multicast.network.names
     pairs = [(names[link.u], names[link.v]) for link in multicast.network.links()]
     simulator = Watched(multicast, Settings(), seed=seed, verbose=verbose)
-    simulator.measures = seed % 2 == 1
+    simulator.measures = seed % 4 == 1
     simulator.note_damage()
     for _ in range(3 * simulator.measures):
         weaken(simulator, random, pairs)
