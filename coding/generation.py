@@ -67,7 +67,7 @@ class Generation:
         count = -(-len(payload) // width)
         if first >= self.packets or len(payload) != min(self._size - first * width, count * width):
             raise ValueError("uncoded packets that do not fit their generation")
-        if first == self._uncoded == self.held:
+        if first == self._uncoded == self.held and self._echelon is None:
             self._plain.append(memoryview(payload))
             self._uncoded = self.held = self.rank = first + count
         else:

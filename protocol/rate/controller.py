@@ -25,8 +25,10 @@ class Controller:
     def __init__(self, connections: Connections, neighbour: str, now: float) -> None:
         self.bucket = TokenBucket(FASTEST, now)
         self.load = 0.0  # what the plan needs of it
+        self.overhead = 0  # bytes of control messages on its link, so far
         self._connections, self._neighbour = connections, neighbour
-        self._samples: deque[tuple[float, Carried]] = deque()
+        self._samples: deque[tuple[float, float, float]] = deque()
+        self._delivered, self._delivered_at = 0, now
         self._pushed_back_at, self._backlog_since = -math.inf, now
 
     @property
@@ -64,19 +66,23 @@ class Controller:
         """What it has delivered of late, on the wire, and whether that is all that it can carry.
 
         It is, if data has been backed up all that time, and as long before: TCP starts slowly.
+        An arc that delivers nothing is not thin but broken, which its link finds out.
         """
-        samples, carried = self._samples, self.carried()
-        last_at, last = samples[-1] if samples else (now, carried)
-        was_busy = carried.busy_seconds - last.busy_seconds > 0.9 * (now - last_at)
+        samples, (_, delivered, busy_seconds) = self._samples, self.carried()
+        size = delivered / payload_part(self.mss) + self.overhead
+        last_at, _, was_busy_seconds = samples[-1] if samples else (now, size, busy_seconds)
+        was_busy = busy_seconds - was_busy_seconds > 0.9 * (now - last_at)
         if not (was_busy and self._pushed_back_at >= last_at):
             self._backlog_since = now
-        samples.append((now, carried))
+        if delivered > self._delivered:
+            self._delivered, self._delivered_at = delivered, now
+        samples.append((now, size, busy_seconds))
         seconds = max(READING_SECONDS, READING_TRIPS * self.rtt)
         while len(samples) > 2 and samples[1][0] <= now - seconds:
             samples.popleft()
-        first_at, first = samples[0]
-        rate = (carried.delivered - first.delivered) / max(now - first_at, seconds)
-        return rate / payload_part(self.mss), now >= self._backlog_since + 2 * seconds
+        first_at, first_size, _ = samples[0]
+        rate = (size - first_size) / max(now - first_at, seconds)
+        return rate, now >= self._backlog_since + 2 * seconds and self._delivered_at > first_at
 
 
 class Controllers:
@@ -106,5 +112,6 @@ class Controllers:
         there, back = on_the_wire(size, self._connections.mss(neighbour))
         if not is_data and (arc := self.arcs.get(neighbour)):
             arc.bucket.yield_to(there + back)
+            arc.overhead += there + back
         self.upload.yield_to(there if sent else back)
         self.overhead += there if sent else back

@@ -18,7 +18,8 @@ REVIEW_SECONDS = 0.5
 SHORT = 0.85  # of its load: an arc that carries less has fallen short
 NOTABLE = 0.03  # of the multicast rate. Delivery makes up for less at a lower cost than a replan
 SAFETY = 0.98  # of what was measured is planned with, so that queues drain
-TRIAL_SECONDS, LONGEST_WAIT_SECONDS = 6.0, 100.0  # between trials; it doubles when one misleads
+TRIAL_SECONDS = 6.0  # between trials; it doubles when one misleads
+EXPIRY_SECONDS = 60.0  # of an estimate, since a thin or a long line may show nothing in a trial
 HOLD_SECONDS, HOLD_TRIPS = 0.25, 8
 RECOVERED = 1.4  # times the load, in a trial
 
@@ -38,6 +39,7 @@ class Estimator:
         self._review_at, self._overhead = -math.inf, 0
         self._trial: _Trial | None = None
         self._trial_at: dict[str | None, float] = {}
+        self._expires_at: dict[str | None, float] = {}
         self._waits: dict[str | None, float] = {}
 
     def forget(self) -> None:
@@ -53,9 +55,11 @@ class Estimator:
         return min(self._review_at, self._trial.at if self._trial else math.inf)
 
     def _review(self, rate: float, shared_back: dict[str, float], now: float) -> None:
+        for subject in [s for s in self.estimates if now > self._expires_at[s]]:
+            self._drop(subject)
         arcs, overhead = self._controllers.arcs, self._controllers.overhead
         readings = {n: arc.read(now) for n, arc in arcs.items()}
-        full = {n: carried for n, (carried, is_full) in readings.items() if is_full and carried}
+        full = {n: carried for n, (carried, is_full) in readings.items() if is_full}
         short = {n: carried for n, carried in full.items() if carried < SHORT * arcs[n].load}
         besides, self._overhead = (overhead - self._overhead) / REVIEW_SECONDS, overhead
         if sum(arcs[n].load - carried for n, carried in short.items()) <= NOTABLE * rate:
@@ -72,10 +76,11 @@ class Estimator:
     def _lower(self, subject: str | None, measured: float, now: float) -> None:
         if subject not in self.estimates:
             wait = 2 * self._waits.get(subject, TRIAL_SECONDS / 2)
-            self._waits[subject] = min(wait, LONGEST_WAIT_SECONDS)
+            self._waits[subject] = min(wait, EXPIRY_SECONDS)
         if measured < self.estimates.get(subject, math.inf):
             self.estimates = self.estimates | {subject: SAFETY * measured}
         self._trial, self._trial_at[subject] = None, now + self._waits[subject]
+        self._expires_at[subject] = now + EXPIRY_SECONDS + self._waits[subject]
 
     def _hold(self, subject: str | None, now: float) -> None:
         arcs = [self._controllers.arcs[n] for n in self._arcs_of(subject)]
@@ -102,7 +107,10 @@ class Estimator:
                 size = (after.delivered - before.delivered) / payload_part(arcs[neighbour].mss)
                 rate += size / busy_seconds
         if rate > RECOVERED * self._load(trial.subject) > 0:
-            self.estimates = {s: x for s, x in self.estimates.items() if s != trial.subject}
+            self._drop(trial.subject)
+
+    def _drop(self, subject: str | None) -> None:
+        self.estimates = {s: rate for s, rate in self.estimates.items() if s != subject}
 
     def _arcs_of(self, subject: str | None) -> list[str]:
         return [n for n in self._controllers.arcs if subject in (n, UPLOAD)]

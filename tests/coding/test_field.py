@@ -166,3 +166,15 @@ def test_choosing_a_back_end(monkeypatch):
     monkeypatch.setenv("BRAIDCAST_FIELD", "isal")
     with pytest.raises(InputError, match="not installed"):
         field.backend.__wrapped__()
+
+
+def test_uncoded_packets_may_go_on_after_coded_ones_that_were_no_news():
+    data, coder = Random(0).randbytes(4 * 64), Coder(Random(0))
+    relay, receiver = (coder.empty(len(data), 64, decoding=True) for _ in "12")
+    for node in (relay, receiver):
+        node.add(0, data[:128])
+    receiver.add(None, relay.recode(1))
+    receiver.test()
+    receiver.add(2, data[128:])
+    receiver.test()
+    assert b"".join(receiver.decode()) == data

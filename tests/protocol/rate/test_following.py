@@ -38,9 +38,10 @@ def test_a_weak_link_is_found_then_left_in_peace_and_then_found_to_have_recovere
     assert net.rate_over(40) > 0.85 * 4.4
     assert max(net.measured_at) < 12
     net.lines.arcs["S", "X"].capacity = 40
-    net.wait(25)
+    net.wait(14)  # too short for the estimate to expire, so it takes a trial
     assert net.nodes["S"].usable_links()["X"].shared == 4
-    assert 0.85 * 6 < net.rate_over(10) < 6.1
+    net.wait(10)
+    assert 0.85 * 6 < net.rate_over(20) < 6.1
 
 
 def test_without_measuring_the_plan_stays():
