@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-NEAR_SECONDS = 0.002  # a round trip within one site
+NEAR_SECONDS, FAR_SECONDS = 0.002, 0.1  # a round trip within one site, and on a long line
 MIN_RTO_MICROSECONDS = 60_000
 
 _CONGESTION, _THIN_LINEAR_TIMEOUTS, _RTO_MIN_US, _MAX_PACING_RATE = 13, 16, 45, 47  # Linux's
@@ -68,9 +68,8 @@ class Tcp:
         with suppress(OSError), self._borrowed() as connection:
             now, info = connection.getsockopt(socket.IPPROTO_TCP, _CONGESTION, 16), self.info()
             self._usual = self._usual or now
-            is_safe = info.least_rtt < 1e6 * NEAR_SECONDS or (
-                self._rate < math.inf and not info.resent
-            )
+            is_paced_afar = info.least_rtt > 1e6 * FAR_SECONDS and self._rate < math.inf
+            is_safe = info.least_rtt < 1e6 * NEAR_SECONDS or (is_paced_afar and not info.resent)
             best = _RENO if is_safe and self._usual.startswith(b"bbr") else self._usual
             if best != now:
                 connection.setsockopt(socket.IPPROTO_TCP, _CONGESTION, best)

@@ -6,6 +6,7 @@ segments, and for the acknowledgements that those bring back.
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire, payload_part
 from braidcast.protocol.rate.ports import Carried, Connections
@@ -19,6 +20,12 @@ BACKLOG_SECONDS, MAX_BACKLOG_BYTES = 0.4, 16 * 1024 * 1024  # beyond two round t
 READING_SECONDS, READING_TRIPS = 1.0, 8  # the least time over which a rate is taken
 
 
+class Reading(NamedTuple):
+    rate: float  # that an arc has delivered of late, on the wire
+    is_full: bool  # that is all that it can carry
+    lag_seconds: float  # of its load, which it has fallen behind since its backlog began
+
+
 class Controller:
     """Of one arc."""
 
@@ -29,7 +36,8 @@ class Controller:
         self._connections, self._neighbour = connections, neighbour
         self._samples: deque[tuple[float, float, float]] = deque()
         self._delivered, self._delivered_at = 0, now
-        self._pushed_back_at, self._backlog_since = -math.inf, now
+        self._pushed_back_at = -math.inf
+        self._backlog: tuple[float, float] | None = None  # when it began, and the bytes by then
 
     @property
     def rtt(self) -> float:
@@ -44,7 +52,7 @@ class Controller:
 
     def follow(self, rate: float, load: float, now: float) -> None:
         self.bucket.set_rate(min(rate, FASTEST), now)
-        self.load, self._backlog_since = min(load, FASTEST), now
+        self.load, self._backlog = min(load, FASTEST), None
         self.pace(self.bucket.rate)
 
     def pace(self, rate: float) -> None:
@@ -62,18 +70,17 @@ class Controller:
         self.bucket.spend(sum(on_the_wire(len(data), self.mss)), now)
         return True
 
-    def read(self, now: float) -> tuple[float, bool]:
-        """What it has delivered of late, on the wire, and whether that is all that it can carry.
+    def read(self, now: float) -> Reading:
+        """It is full once data has been backed up for two readings' time: TCP starts slowly.
 
-        It is, if data has been backed up all that time, and as long before: TCP starts slowly.
         An arc that delivers nothing is not thin but broken, which its link finds out.
         """
         samples, (_, delivered, busy_seconds) = self._samples, self.carried()
         size = delivered / payload_part(self.mss) + self.overhead
         last_at, _, was_busy_seconds = samples[-1] if samples else (now, size, busy_seconds)
         was_busy = busy_seconds - was_busy_seconds > 0.9 * (now - last_at)
-        if not (was_busy and self._pushed_back_at >= last_at):
-            self._backlog_since = now
+        if not (was_busy and self._pushed_back_at >= last_at and self._backlog):
+            self._backlog = now, size
         if delivered > self._delivered:
             self._delivered, self._delivered_at = delivered, now
         samples.append((now, size, busy_seconds))
@@ -82,7 +89,12 @@ class Controller:
             samples.popleft()
         first_at, first_size, _ = samples[0]
         rate = (size - first_size) / max(now - first_at, seconds)
-        return rate, now >= self._backlog_since + 2 * seconds and self._delivered_at > first_at
+        backlog_seconds, since = now - self._backlog[0], size - self._backlog[1]
+        if backlog_seconds < 2 * seconds or self._delivered_at <= first_at:
+            return Reading(rate, False, 0.0)
+        return Reading(
+            max(rate, since / backlog_seconds), True, backlog_seconds - since / self.load
+        )
 
 
 class Controllers:

@@ -8,16 +8,17 @@ for a moment and then send it at once. That is a *trial*.
 import math
 from dataclasses import dataclass
 
-from braidcast.protocol.rate.bucket import payload_part
+from braidcast.protocol.rate.bucket import BURST_SECONDS, payload_part
 from braidcast.protocol.rate.controller import Controllers
 from braidcast.protocol.rate.ports import Carried
 
 UPLOAD = None  # as the subject of an estimate. The others are links, by the neighbour's name
 
 REVIEW_SECONDS = 0.5
-SHORT = 0.85  # of its load: an arc that carries less has fallen short
+LAG_SECONDS = 1.0  # an arc has fallen short once it is so far behind. A busy moment costs less
 NOTABLE = 0.03  # of the multicast rate. Delivery makes up for less at a lower cost than a replan
 SAFETY = 0.98  # of what was measured is planned with, so that queues drain
+LEAST_KEPT = 0.6  # of an estimate that falls again: the old backlog and the replan blur a reading
 TRIAL_SECONDS = 6.0  # between trials; it doubles when one misleads
 EXPIRY_SECONDS = 60.0  # of an estimate, since a thin or a long line may show nothing in a trial
 HOLD_SECONDS, HOLD_TRIPS = 0.25, 8
@@ -59,8 +60,8 @@ class Estimator:
             self._drop(subject)
         arcs, overhead = self._controllers.arcs, self._controllers.overhead
         readings = {n: arc.read(now) for n, arc in arcs.items()}
-        full = {n: carried for n, (carried, is_full) in readings.items() if is_full}
-        short = {n: carried for n, carried in full.items() if carried < SHORT * arcs[n].load}
+        full = [n for n, reading in readings.items() if reading.is_full]
+        short = {n: readings[n].rate for n in full if readings[n].lag_seconds > LAG_SECONDS}
         besides, self._overhead = (overhead - self._overhead) / REVIEW_SECONDS, overhead
         if sum(arcs[n].load - carried for n, carried in short.items()) <= NOTABLE * rate:
             due = (s for s in self.estimates if now >= self._trial_at[s] and self._arcs_of(s))
@@ -68,7 +69,7 @@ class Estimator:
                 self._hold(subject, now)
                 break
         elif len(full) > 1 and 2 * sum(arcs[n].load for n in full) > self._load(UPLOAD):
-            self._lower(UPLOAD, sum(carried for carried, _ in readings.values()) + besides, now)
+            self._lower(UPLOAD, sum(reading.rate for reading in readings.values()) + besides, now)
         else:
             for neighbour, carried in short.items():
                 self._lower(neighbour, carried + shared_back.get(neighbour, 0.0), now)
@@ -78,19 +79,21 @@ class Estimator:
             wait = 2 * self._waits.get(subject, TRIAL_SECONDS / 2)
             self._waits[subject] = min(wait, EXPIRY_SECONDS)
         if measured < self.estimates.get(subject, math.inf):
-            self.estimates = self.estimates | {subject: SAFETY * measured}
+            rate = max(SAFETY * measured, LEAST_KEPT * self.estimates.get(subject, 0.0))
+            self.estimates = self.estimates | {subject: rate}
         self._trial, self._trial_at[subject] = None, now + self._waits[subject]
         self._expires_at[subject] = now + EXPIRY_SECONDS + self._waits[subject]
 
     def _hold(self, subject: str | None, now: float) -> None:
         arcs = [self._controllers.arcs[n] for n in self._arcs_of(subject)]
         seconds = max(HOLD_SECONDS, HOLD_TRIPS * max(arc.rtt for arc in arcs))
-        self._trial = _Trial(subject, seconds, now + seconds)
         self._trial_at[subject] = now + self._waits[subject] + seconds / (1 - SAFETY) / 2
         for arc in arcs:
             arc.bucket.hold(seconds, now)
         if subject is UPLOAD:
             self._controllers.upload.hold(seconds, now)
+        release = min(arc.bucket.free_at for arc in arcs) - BURST_SECONDS  # one may go so early
+        self._trial = _Trial(subject, seconds, release)
 
     def _go_on(self, trial: _Trial, now: float) -> None:
         arcs = {n: self._controllers.arcs[n] for n in self._arcs_of(trial.subject)}
