@@ -83,7 +83,7 @@ class DeliveryMachine:
         if transfer and self.carrying:
             self._filling, self._lapses_at = None, now + LAPSE_SECONDS
             if self._host.measures:
-                deadline = self._estimator.flush(transfer.rate, transfer.shared_back, now)
+                deadline = self._estimator.flush(transfer.rate, transfer.shared, now)
             deadline = min(deadline, self._carry(now))
         elif self._experiment or (self._filling and self._filling.rates is None):
             deadline = self._fill(now)

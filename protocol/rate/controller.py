@@ -5,7 +5,7 @@ segments, and for the acknowledgements that those bring back.
 """
 
 import math
-from collections import deque
+from collections import Counter, deque
 from typing import NamedTuple
 
 from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire, payload_part
@@ -104,6 +104,7 @@ class Controllers:
         self.arcs: dict[str, Controller] = {}
         self.upload = TokenBucket(math.inf, 0.0)
         self.overhead = 0  # bytes of the upload that were not data, so far
+        self.arrived: Counter[str] = Counter()  # bytes of data from each neighbour, so far
         self._connections = connections
 
     def follow(self, arcs: dict[str, tuple[float, float]], upload: float, now: float) -> None:
@@ -122,7 +123,9 @@ class Controllers:
     def note_other(self, neighbour: str, size: int, *, sent: bool, is_data: bool = False) -> None:
         """A control message counts against its link. Data that comes in has been counted there."""
         there, back = on_the_wire(size, self._connections.mss(neighbour))
-        if not is_data and (arc := self.arcs.get(neighbour)):
+        if is_data:
+            self.arrived[neighbour] += there + back
+        elif arc := self.arcs.get(neighbour):
             arc.bucket.yield_to(there + back)
             arc.overhead += there + back
         self.upload.yield_to(there if sent else back)

@@ -6,6 +6,8 @@ for a moment and then send it at once. That is a *trial*.
 """
 
 import math
+from collections import Counter, deque
+from collections.abc import Container
 from dataclasses import dataclass
 
 from braidcast.protocol.rate.bucket import BURST_SECONDS, payload_part
@@ -38,6 +40,7 @@ class Estimator:
         self.estimates: dict[str | None, float] = {}
         self._controllers = controllers
         self._review_at, self._overhead = -math.inf, 0
+        self._arrived: deque[Counter[str]] = deque(maxlen=5)  # at the last reviews
         self._trial: _Trial | None = None
         self._trial_at: dict[str | None, float] = {}
         self._expires_at: dict[str | None, float] = {}
@@ -46,22 +49,23 @@ class Estimator:
     def forget(self) -> None:
         self.estimates, self._waits, self._trial = {}, {}, None
 
-    def flush(self, rate: float, shared_back: dict[str, float], now: float) -> float:
-        """During a transfer at this `rate`, in which so much comes back over shared links."""
+    def flush(self, rate: float, shared: Container[str], now: float) -> float:
+        """During a transfer at this `rate`, with these neighbours over `shared` links."""
         if (trial := self._trial) and now >= trial.at:
             self._go_on(trial, now)
         if now >= self._review_at:
             self._review_at = now + REVIEW_SECONDS
-            self._review(rate, shared_back, now)
+            self._review(rate, shared, now)
         return min(self._review_at, self._trial.at if self._trial else math.inf)
 
-    def _review(self, rate: float, shared_back: dict[str, float], now: float) -> None:
+    def _review(self, rate: float, shared: Container[str], now: float) -> None:
         for subject in [s for s in self.estimates if now > self._expires_at[s]]:
             self._drop(subject)
         arcs, overhead = self._controllers.arcs, self._controllers.overhead
         readings = {n: arc.read(now) for n, arc in arcs.items()}
         full = [n for n, reading in readings.items() if reading.is_full]
         short = {n: readings[n].rate for n in full if readings[n].lag_seconds > LAG_SECONDS}
+        self._arrived.append(self._controllers.arrived.copy())
         besides, self._overhead = (overhead - self._overhead) / REVIEW_SECONDS, overhead
         if sum(arcs[n].load - carried for n, carried in short.items()) <= NOTABLE * rate:
             due = (s for s in self.estimates if now >= self._trial_at[s] and self._arcs_of(s))
@@ -72,7 +76,13 @@ class Estimator:
             self._lower(UPLOAD, sum(reading.rate for reading in readings.values()) + besides, now)
         else:
             for neighbour, carried in short.items():
-                self._lower(neighbour, carried + shared_back.get(neighbour, 0.0), now)
+                back = self._arrival_rate(neighbour) if neighbour in shared else 0.0
+                self._lower(neighbour, carried + back, now)
+
+    def _arrival_rate(self, neighbour: str) -> float:
+        """What really comes back over a thin link is less than planned too."""
+        size = self._arrived[-1][neighbour] - self._arrived[0][neighbour]
+        return size / REVIEW_SECONDS / max(1, len(self._arrived) - 1)
 
     def _lower(self, subject: str | None, measured: float, now: float) -> None:
         if subject not in self.estimates:

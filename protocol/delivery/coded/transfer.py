@@ -44,7 +44,7 @@ class Transfer:
         self.heard_at = now
         self.closed = False
         self.rate = 0.0  # the plan's, in bytes a second
-        self.shared_back: dict[str, float] = {}  # what comes in over each shared link, likewise
+        self.shared: set[str] = set()  # the neighbours over shared links
         self.receiving: Receiving | None = None
         self.bytes_sent: Counter[str] = Counter()  # by neighbour
         self._host, self._planning = host, host.machine.planning
@@ -127,7 +127,7 @@ class Transfer:
         upload = self._host.machine.usable_limits().upload or math.inf
         self._controllers.follow(arcs, upload * per_unit, now)
         self.rate = min(part.rate * per_unit, FASTEST)
-        self.shared_back = {x.neighbour: x.load_in * per_unit for x in part.links if x.terms.shared}
+        self.shared = {link.neighbour for link in part.links if link.terms.shared}
 
     def _mix_all(self, generation: int) -> None:
         self._mixed[generation] = dict.fromkeys(self._host.machine.terms, 0)

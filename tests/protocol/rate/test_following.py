@@ -44,6 +44,16 @@ def test_a_weak_link_is_found_then_left_in_peace_and_then_found_to_have_recovere
     assert 0.85 * 6 < net.rate_over(20) < 6.1
 
 
+def test_a_weak_link_that_is_loaded_both_ways_is_found_at_the_first_reading():
+    def links(xy):
+        return multicast_of([("S", "X", 4), ("S", "Y", 4), ("X", "Y", xy)], "S", "XY")
+
+    net = sending(links(8), links(1.6))
+    net.run_until(lambda: net.measured_at or net.now > 12)
+    found = [rate for estimate in estimates(net).values() for rate in estimate.links.values()]
+    assert found == approx([1.6], rel=0.2)
+
+
 def test_without_measuring_the_plan_stays():
     net = sending(triangle(4), triangle(0.8), measures=False)
     assert net.rate_over(15) < 3
