@@ -51,7 +51,7 @@ def test_a_weak_link_that_is_loaded_both_ways_is_found_at_the_first_reading():
     net = sending(links(8), links(1.6))
     net.run_until(lambda: net.measured_at or net.now > 12)
     found = [rate for estimate in estimates(net).values() for rate in estimate.links.values()]
-    assert found == approx([1.6], rel=0.2)
+    assert (min(found), max(found)) == approx((1.6, 1.6), rel=0.2)  # either end may be first
 
 
 def test_without_measuring_the_plan_stays():
