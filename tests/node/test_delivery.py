@@ -163,7 +163,9 @@ def sending(cluster, file, received):
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as sender:
         try:
-            partial = wait_for(lambda: next(inbox(cluster, "T1").glob(".*/*"), None))
+            partial = wait_for(
+                lambda: next(inbox(cluster, "T1").glob(".braidcast-partial/[0-9a-f]*"), None)
+            )
             wait_for(lambda: partial.stat().st_size > received)
             yield sender
         finally:

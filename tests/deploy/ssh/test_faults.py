@@ -15,7 +15,7 @@ MB = 1_000_000
 
 
 def partial_data(shell, host):
-    return list((shell.folder / host).glob(".braidcast-partial/*"))
+    return list((shell.folder / host).glob(".braidcast-partial/[0-9a-f]*"))
 
 
 @pytest.mark.parametrize(

@@ -140,11 +140,11 @@ def test_every_node_ends_with_the_command(tmp_path, how):
         site = Site(wan, tmp_path)
         copy = site.copy("100 kbit/s")
         assert any(line.startswith("still logging in to silent") for line in copy.stderr)
-        wait_for(lambda: list((tmp_path / "out" / "a").glob(".braidcast-partial/*")))
+        wait_for(lambda: list((tmp_path / "out" / "a").glob(".braidcast-partial/[0-9a-f]*")))
         copy.send_signal(how)
         _, errors = copy.communicate()
         assert copy.returncode == {signal.SIGINT: 130, signal.SIGKILL: -how}[how]
         assert "Traceback" not in errors
         site.assert_nothing_is_left()
     assert not (tmp_path / "out" / "a" / "model.bin").exists()
-    assert list((tmp_path / "out" / "a").glob(".braidcast-partial/*"))
+    assert list((tmp_path / "out" / "a").glob(".braidcast-partial/[0-9a-f]*"))
