@@ -197,7 +197,9 @@ def test_a_transfer_goes_on_from_where_it_was(cluster, under_way, cli, fault):
     for name in ("T1", "T2"):
         assert (inbox(cluster, name) / file.name).read_bytes() == file.read_bytes()
     links = json.loads(output)["stats"]["transfer"]["links"]
-    assert sum(link["bytes"] for link in links if link["from"] == "S") < 1.8 * file.stat().st_size
+    # Without C, the last five eighths go to both A and B, which makes 1.63 files. What was on its
+    # way to C is lost besides, by as much as timing has it. Starting again would make 2.4.
+    assert sum(link["bytes"] for link in links if link["from"] == "S") < 1.9 * file.stat().st_size
 
 
 def test_a_receiver_that_dies_is_named_and_the_other_is_served(cluster, under_way):
