@@ -5,6 +5,7 @@ from random import Random
 import pytest
 
 from braidcast.cli.progress import showing_progress
+from braidcast.coding.echelon import Echelon
 from braidcast.coding.generation import Generation
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.network.errors import RunError
@@ -50,8 +51,8 @@ def test_the_rate_is_nearly_the_optimum_and_no_line_is_ever_overfilled(multicast
 
 
 def test_a_plan_that_mixes_nothing_needs_no_arithmetic(monkeypatch):
-    for method in ("_combine", "_keep_independent"):
-        monkeypatch.delattr(Generation, method)
+    monkeypatch.delattr(Generation, "_combine")
+    monkeypatch.delattr(Echelon, "insert")
     net = world([("S", "A", 4), ("A", "X", 9), ("A", "Y", 4)])
     net.send(12)
     net.finish()
