@@ -19,14 +19,13 @@ from braidcast.node.links.dialer import CLOSED_PORT, FIRST_PAUSE_SECONDS, Attemp
 from braidcast.node.links.listener import Listener
 from braidcast.node.links.seal import label
 from braidcast.node.links.sockets import new_context
-from braidcast.protocol.rate.bucket import FRAMING_BYTES
+from braidcast.protocol.rate.bucket import FRAMING_BYTES, MSS
 from braidcast.protocol.rate.ports import Carried
 
 PROBE_SECONDS = 1.0  # at most; it is also the longest pause between rounds of dialling
 UNPROBED_PAUSE_SECONDS, EAGER_PAUSE_SECONDS = 5.0, 0.2  # without probes, and without a port
 OPENING_TRIPS = 10  # round trips, from dialling until a channel is up at both ends
 MAX_RTT = 3.0  # a later echo tells of a stall, not of distance
-USUAL_MSS = 1448  # in a packet of 1,500 bytes
 
 _PROBE, _ECHO, _TIME = b"\xffprobe", b"\xffecho.", struct.Struct(">6sd")  # no message starts so
 
@@ -105,7 +104,7 @@ class Link:
     ) -> None:
         self.peer, self.secret = peer, secret
         self.lanes: list[list[Connection]] = [[], []]
-        self.rtt, self.mss = 0.0, USUAL_MSS
+        self.rtt, self.mss = 0.0, MSS
         self.heard_at = -math.inf  # on the data lane, by `time.monotonic`
         self._links, self._wait, self._rate, self._carried = links, wait, math.inf, Carried()
         self._is_measured = self._was_hung_up = False
