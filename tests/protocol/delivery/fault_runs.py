@@ -89,6 +89,13 @@ def weaken(simulator, random, pairs):
     line.capacity *= random.uniform(0.1, 0.6)
 
 
+def await_end(simulator, operator, noise):
+    """Returns whether any receiver got more in that time."""
+    end, before = simulator.now + ENDING_SECONDS, noise.progress()
+    simulator.run_until(lambda: operator.carried or simulator.now > end)
+    return noise.progress() > before
+
+
 def run(seed, verbose=False):
     random = Random(seed)
     multicast = planning.random_network(random)
@@ -119,8 +126,11 @@ def run(seed, verbose=False):
             simulator.thaw(name)
         if names[0] in simulator.crashed:
             simulator.restart(names[0])
-        end = simulator.now + ENDING_SECONDS
-        simulator.run_until(lambda: operator.carried or simulator.now > end)
+        moved = await_end(simulator, operator, noise)
+        # A weak link carries a few kB a second. A replan's messages fill it for seconds, so that
+        # it is then measured at a quarter of even that. There a transfer need only keep moving.
+        while moved and simulator.measures and not operator.carried:
+            moved = await_end(simulator, operator, noise)
     except RunError as error:
         assert simulator.source_failed and "restarted" in str(error), error
         return simulator.counts + counts + Counter(["sources lost"])

@@ -34,6 +34,9 @@ class Noise:
         self.consumed[name] = Checker(self.data, reply)
         return self.consumed[name]
 
+    def progress(self):
+        return sum(checker.size for checker in self.consumed.values())
+
     def served(self):
         digest = hashlib.sha256(self.data).digest()
         return {name for name, reply in self.replies.items() if reply == digest}
