@@ -16,9 +16,10 @@ from braidcast.protocol.delivery.pieces import Buffer
 from braidcast.protocol.errors import ProtocolError
 
 MAX_PACKETS = 128  # in a generation
-MAX_PACKET_BYTES = 64 * 1024
-MAX_WINDOW = 64  # generations
+MAX_PACKET_BYTES = 192 * 1024
+MIN_WINDOW, MAX_WINDOW = 10, 64  # generations
 MAX_WINDOW_BYTES = 48 * 1024 * 1024
+MAX_GENERATION_BYTES = MAX_WINDOW_BYTES // MIN_WINDOW
 
 Number = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 
@@ -26,7 +27,7 @@ Number = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 class Shape(NamedTuple):
     """How one generation is cut up and sent."""
 
-    size: Annotated[int, Field(strict=True, ge=1, le=MAX_PACKETS * MAX_PACKET_BYTES)]
+    size: Annotated[int, Field(strict=True, ge=1, le=MAX_GENERATION_BYTES)]
     packet_bytes: Annotated[int, Field(strict=True, ge=1, le=MAX_PACKET_BYTES)]
     spare: Number  # packets sent beyond the need, where asking for more would leave links idle
     batch: Annotated[int, Field(strict=True, ge=1)]  # packets in a message, at the whole rate

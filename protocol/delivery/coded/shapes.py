@@ -3,6 +3,7 @@
 import math
 
 from braidcast.protocol.delivery.coded.messages import (
+    MAX_GENERATION_BYTES,
     MAX_PACKET_BYTES,
     Shape,
 )
@@ -12,8 +13,7 @@ UNKNOWN_SECONDS = 30.0  # taken as the length of a stream that does not know its
 ENDING_SECONDS = 2.0  # of data left, from which on a shortfall would leave links idle
 MOST_EXCESS = 0.1  # more tells of a fault, which need not come again
 SPARE_SECONDS = 0.03  # of data, added to a generation that nothing follows yet
-FEWEST_PACKETS, MOST_PACKETS = 32, 64  # in a generation
-DECODING_RATE = 5e8  # bytes multiplied a second, at a receiver: a few hundredths of a core
+PACKETS = 64  # in a generation, where so many fit
 MESSAGE_SECONDS = 6e-4  # that a message costs, besides its bytes
 PIPELINE_PACKETS = 60  # that it takes, about, to fill and to drain a network
 
@@ -21,14 +21,15 @@ PIPELINE_PACKETS = 60  # that it takes, about, to fill and to drain a network
 def usual_shape(total: int | None, rate: float) -> Shape:
     """The shape that should waste least of a stream of `total` bytes, at `rate` bytes a second.
 
-    A generation of more packets loses less to rounding and to cycles, but costs more to code.
     Larger packets dilute the headers and the work for each message, but take longer to fill the
-    pipeline. The sum of those two losses is least at the root below.
+    pipeline. The sum of those two losses is least at the root below. A generation of more packets
+    loses less to rounding and to cycles, but costs more to code. Its bound in bytes leaves a fast
+    stream fewer.
     """
     seconds = UNKNOWN_SECONDS if total is None else max(total, 1) / rate
-    packets = int(min(max(DECODING_RATE / rate, FEWEST_PACKETS), MOST_PACKETS))
-    best = math.sqrt((packets + rate * MESSAGE_SECONDS) * rate * seconds / PIPELINE_PACKETS)
+    best = math.sqrt((PACKETS + rate * MESSAGE_SECONDS) * rate * seconds / PIPELINE_PACKETS)
     packet_bytes = 64 * round(max(256, min(best, rate / 20, MAX_PACKET_BYTES)) / 64)
+    packets = min(PACKETS, MAX_GENERATION_BYTES // packet_bytes)
     batch_bytes = min(rate * min(max(seconds / 1000, 0.005), 0.05), MAX_BATCH_BYTES)
     return Shape(packets * packet_bytes, packet_bytes, 0, math.ceil(batch_bytes / packet_bytes))
 

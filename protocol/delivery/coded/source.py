@@ -14,7 +14,6 @@ from braidcast.protocol.planning.source import SourcePlanning
 from braidcast.protocol.rate.controller import Controllers
 
 WINDOW_SECONDS = 6.0  # of data in flight, where memory allows
-MIN_WINDOW = 10  # generations
 MAX_UPLOAD_BYTES = 32 * 1024 * 1024  # that wait at the source for their generation
 POLL_SECONDS = 0.8
 ANNOUNCE_SECONDS, CALM_SECONDS = 0.01, 0.3  # between two windows, at the least
@@ -170,7 +169,7 @@ class SourceTransfer(Transfer):
     def _has_room(self, now: float) -> bool:
         """The slowest receiver holds the window back. This is what bounds every node's memory."""
         held = sum(shape.size for shape, _ in self._held.values()) + self._usual.size
-        wanted = max(self.rate * WINDOW_SECONDS, MIN_WINDOW * self._usual.size)
+        wanted = max(self.rate * WINDOW_SECONDS, m.MIN_WINDOW * self._usual.size)
         return len(self._levels) < m.MAX_WINDOW and held <= min(wanted, m.MAX_WINDOW_BYTES)
 
     def _open(self, forwarder: Forwarder, now: float) -> float:
