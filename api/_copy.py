@@ -21,7 +21,7 @@ def copy(
     to: str | Iterable[str],
     *,
     rsh: str | Sequence[str] = "ssh",
-    remote_command: str = "braidcast",
+    remote_command: str | None = None,
     port: int | str | None = None,
     login_timeout: float = LOGIN_SECONDS,
     limits: str | os.PathLike[str] | Mapping[str, Any] | None = None,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from braidcast.cli.signals import tidy_on_termination
 from braidcast.cli.terminal import warn
+from braidcast.network.spelling import count
 
 if TYPE_CHECKING:
     from braidcast.files.sender import Sender
@@ -24,6 +25,8 @@ def copy(options: Namespace) -> int:
         from braidcast.network.readers import read_limits
 
         limits = read_limits(options.limits)
+
+    warn(f"logging in to {count(len(request.targets), 'host')}")
 
     def sender() -> "Sender":
         from braidcast.cli.sending import open_sender

@@ -24,8 +24,7 @@ def add_commands(commands: Commands) -> None:
     add(
         "--remote-command",
         metavar="COMMAND",
-        default="braidcast",
-        help="what runs Braidcast on the hosts, such as venv/bin/braidcast",
+        help="what runs Braidcast on the hosts (default: theirs, or one that is carried there)",
     )
     add("--port", metavar="PORT[-PORT]", help="the TCP port of every node, or a range to take from")
     add(
@@ -49,4 +48,6 @@ def add_commands(commands: Commands) -> None:
         help="a table of node, upload and download, in which this machine is `source`",
     )
 
-    commands.add("copy-node", "copy_node:copy_node", "what `copy` starts on each host")
+    node = commands.add("copy-node", "copy_node:copy_node", "what `copy` starts on each host")
+    node.add_argument("--coded", action="store_true", help="take part in `copy --network`")
+    node.add_argument("--greet", action="store_true", help="print the wire version, and exit")

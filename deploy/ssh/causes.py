@@ -45,7 +45,7 @@ def never_started(request: Request, target: Target, status: int, words: str, out
     for pattern, cure in _SSH_CURES.items() if status == SSH_FAILED else ():
         if lines := [line for line in words.splitlines() if re.search(pattern, line)]:
             return f"cannot log in ({last_line(lines[-1])}); {cure.format(ssh=ssh)}"
-    trial = f"{ssh} {shlex.quote(request.remote_command)} --version"
+    trial = f"{ssh} {shlex.quote(request.remote_command or 'braidcast')} --version"
     what = "cannot log in" if status == SSH_FAILED else "Braidcast did not start there"
     said = "; ".join(filter(None, map(last_line, (words, output))))
     return f"{what} ({said or _status(status)}); see that `{trial}` works"

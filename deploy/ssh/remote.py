@@ -10,6 +10,7 @@ It may answer `failed` with a reason instead. After its result it goes on servin
 process ends when its input does, or falls silent.
 """
 
+import importlib
 import os
 import sys
 from typing import NoReturn
@@ -18,8 +19,10 @@ from braidcast.deploy.ssh.greeting import greeting
 from braidcast.network.errors import InputError
 from braidcast.node.descriptors import FOR_DATA, PER_ACCEPTED, PER_NODE, require_descriptors
 
+GUESTS = {False: "braidcast.deploy.ssh.guest", True: "braidcast.deploy.ssh.planned.guest"}
 
-def serve_session() -> NoReturn:
+
+def serve_session(*, coded: bool) -> NoReturn:
     if os.isatty(0) or os.isatty(1):
         raise InputError("copy-node cannot talk through a terminal; use --rsh 'ssh -T'")
     require_descriptors(PER_NODE + FOR_DATA + PER_ACCEPTED, "a host")
@@ -28,8 +31,6 @@ def serve_session() -> NoReturn:
     os.write(outgoing, greeting())  # the answer travels while the rest loads
     import uvloop
 
-    from braidcast.deploy.ssh.guest import Guest
-
-    uvloop.run(Guest().serve(os.dup(0), outgoing))
+    uvloop.run(importlib.import_module(GUESTS[coded]).Guest().serve(os.dup(0), outgoing))
     sys.stderr.flush()
     os._exit(0)  # the sender is waiting, and the interpreter has nothing to save

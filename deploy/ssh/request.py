@@ -45,10 +45,11 @@ class Target:
 class Request:
     targets: list[Target]
     rsh: list[str]
-    remote_command: str  # for the remote shell
+    remote_command: str | None  # for the remote shell; without one, a node is found or carried
     ports: tuple[int, int] | None  # the first and the last
     login_timeout: float
     timeout: float  # without progress, after which a host is given up
+    coded: bool = False  # the hosts run the paper's protocol, and do not ask
     run: bytes = field(default_factory=partial(os.urandom, 16))  # tells it from any other
     made_at: float = field(default_factory=time.monotonic)
 
@@ -56,7 +57,7 @@ class Request:
 def make_request(
     to: Iterable[str],
     rsh: str | Sequence[str],
-    remote_command: str,
+    remote_command: str | None,
     port: int | str | None,
     login_timeout: float,
     timeout: float = TIMEOUT_SECONDS,
@@ -66,7 +67,9 @@ def make_request(
             raise InputError(f"the {what} must be a positive number, not {seconds}")
     if timeout < MIN_TIMEOUT_SECONDS:
         raise InputError(f"the timeout must be at least {MIN_TIMEOUT_SECONDS:g} s, not {timeout:g}")
-    if not remote_command.strip() or remote_command.startswith("-") or "\0" in remote_command:
+    if remote_command is not None and (
+        not remote_command.strip() or remote_command.startswith("-") or "\0" in remote_command
+    ):
         raise InputError(f"the remote command {quote(remote_command)} is not a command")
     ports = None if port is None else _parse_ports(str(port))
     return Request(

@@ -84,7 +84,8 @@ class Session:
     def _launch(self) -> None:
         request, target = self._request, self.target
         # Neither the folder nor a key is among these words: both go through the pipe.
-        command = [*_tether(), *request.rsh, target.login, request.remote_command, COMMAND]
+        words = [request.remote_command or "braidcast", COMMAND, *["--coded"] * request.coded]
+        command = [*_tether(), *request.rsh, target.login, *words]
         self._words = b""
         self._ended.clear()
         try:
