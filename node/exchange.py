@@ -8,8 +8,6 @@ from functools import partial
 from random import Random
 from typing import TypeVar
 
-from braidcast.network.spelling import count
-from braidcast.node import descriptors
 from braidcast.node.alarm import Alarm
 from braidcast.node.links.connection import CONTROL, DATA, Connection
 from braidcast.node.links.links import Links
@@ -38,7 +36,6 @@ class Exchange:
         """`limits` are its upload and download, in bytes a second. `on_error` gets the store's."""
         keep_freed_memory()
         self._store, self._on_news = store, on_news
-        self._descriptors: dict[str, int] = {}  # that a host needs for each neighbour
         self.asking = Asking(self, Random(), time.monotonic(), *limits)
         self.worker, self._alarm = Worker(on_error), Alarm(self._flush)
         self.links = Links(
@@ -55,16 +52,10 @@ class Exchange:
     def link(
         self, neighbour: str, secret: bytes, addresses: Sequence[str], first: bool, is_source: bool
     ) -> None:
-        if is_source or self._descriptors:
-            each = self._descriptors
-            each[neighbour] = descriptors.PER_DIALLED if first else descriptors.PER_ACCEPTED
-            needed = descriptors.PER_NODE + descriptors.FOR_DATA + sum(each.values())
-            descriptors.require_descriptors(needed, f"a host with {count(len(each), 'neighbour')}")
         self.asking.meet(neighbour, is_source=is_source)
         self.links.add(neighbour, secret, addresses, first=first)
 
     def unlink(self, neighbour: str) -> None:
-        self._descriptors.pop(neighbour, None)
         self.links.remove(neighbour)
         self.asking.lose(neighbour)
         self._flush_soon()

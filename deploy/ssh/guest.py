@@ -1,86 +1,59 @@
 """A host's node during a `copy`. `remote.py` has the conversation."""
 
-import asyncio
-import gc
 import os
-from contextlib import suppress
+from collections.abc import Sequence
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from braidcast.deploy.ssh import reach
-from braidcast.deploy.ssh.line import SILENCE_SECONDS, Line, Listening, Report
+from braidcast.deploy.ssh.line import Report
+from braidcast.deploy.ssh.lodger import Lodger, expanded, move_in
 from braidcast.deploy.ssh.tunnel import Tunnel
 from braidcast.files import sharing
-from braidcast.files.arrivals import Result, explain
-from braidcast.files.flushing import flush_folder
+from braidcast.files.arrivals import Result
 from braidcast.files.receiver import Receiver
-from braidcast.network.errors import InputError
+from braidcast.network.spelling import count
+from braidcast.node import descriptors
 from braidcast.node.exchange import Exchange
-from braidcast.protocol.delivery.pieces import Refusal
 
-REPORT_SECONDS = 0.5
 REPORT_PIECES = 32  # of a pipe, after which it reports at once: the sender's window waits for that
 
 
-class Guest:
+class Guest(Lodger):
     _receiver: Receiver
 
     def __init__(self) -> None:
         self._exchange: Exchange | None = None
-        self._silent_seconds = 0.0
+        self._tunnel = Tunnel(lambda *message: self._line.send(*message))
+        self._descriptors: dict[str, int] = {}  # that it needs for each neighbour
         self._needed_from = 0
         self._finishing = False
 
-    async def serve(self, incoming: int, outgoing: int) -> None:
-        loop = asyncio.get_running_loop()
-        self._ended: asyncio.Future[None] = loop.create_future()
-        loop.set_exception_handler(lambda _, news: self._end(news.get("exception")))
-        self._line = Line(incoming, outgoing, self._receive, lambda _: self._end())
-        self._tunnel = Tunnel(self._line.send)
-        gc.freeze()  # what is loaded by now stays, so collections need not visit it
-        try:
-            # Seconds are counted, not read off a clock: a pause of this machine is no silence.
-            while not (await asyncio.wait([self._ended], timeout=REPORT_SECONDS))[0]:
-                self._silent_seconds += REPORT_SECONDS
-                if self._silent_seconds > SILENCE_SECONDS:
-                    return
-                self._report()
-            self._ended.result()
-        finally:
-            if self._exchange:
-                self._exchange.close(partial(sharing.remove_marks, self._folder))
+    def _obey(self, kind: str, *content: Any) -> None:
+        if kind == "tunnel":
+            self._tunnel.receive(*content)
+        elif kind == "listen":
+            self._listen(*content)
+        elif kind == "link":
+            self._link(*content)
+        elif kind == "unlink":
+            self._unlink(*content)
 
-    def _end(self, bug: BaseException | None = None) -> None:
-        if not self._ended.done():
-            self._ended.set_exception(bug) if bug else self._ended.set_result(None)
+    def _tick(self) -> None:
+        self._report()
 
-    def _receive(self, kind: str, *content: Any) -> None:
-        self._silent_seconds = 0
-        try:
-            if kind == "tunnel":
-                self._tunnel.receive(*content)
-            elif kind == "listen":
-                self._listen(*content)
-            elif kind == "link" and self._exchange:
-                self._exchange.link(*content)
-            elif kind == "unlink" and self._exchange:
-                self._exchange.unlink(*content)
-            elif kind == "end":
-                self._line.close()
-        except (InputError, OSError) as error:
-            self._fail(error)
+    def _leave(self) -> None:
+        if self._exchange:
+            self._exchange.close(partial(sharing.remove_marks, self._folder))
 
     def _fail(self, error: Exception) -> None:
-        if not isinstance(error, InputError | OSError | Refusal):
-            raise error
         self._finishing = True  # no result may follow
-        self._line.send("failed", str(error).encode(errors="replace").decode())
+        super()._fail(error)
 
     def _listen(
         self, name: str, ports: list[int] | None, folder: bytes, mark: str, *limits: float
     ) -> None:
-        self._folder, (upload, download) = _expanded(os.fsdecode(folder)), limits
+        self._folder, (upload, download) = expanded(os.fsdecode(folder)), limits
         self._receiver, port = Receiver(self._folder), reach.open_port(ports)
         number = self._tunnel.node_port = port.getsockname()[1]
         self._exchange = Exchange(
@@ -88,9 +61,24 @@ class Guest:
             on_news=self._note_news,
             on_error=self._fail,
         )
-        self._line.send("listening", *Listening(number, reach.own_addresses(), *reach.ssh_ends()))
+        self._announce(number)
         marking = partial(move_in, self._folder, mark)
         self._exchange.worker.submit(marking, partial(self._line.send, "marks"))
+
+    def _link(
+        self, neighbour: str, secret: bytes, addresses: Sequence[str], first: bool, is_source: bool
+    ) -> None:
+        if self._exchange:
+            each = self._descriptors
+            each[neighbour] = descriptors.PER_DIALLED if first else descriptors.PER_ACCEPTED
+            needed = descriptors.PER_NODE + descriptors.FOR_DATA + sum(each.values())
+            descriptors.require_descriptors(needed, f"a host with {count(len(each), 'neighbour')}")
+            self._exchange.link(neighbour, secret, addresses, first, is_source)
+
+    def _unlink(self, neighbour: str) -> None:
+        if self._exchange:
+            self._descriptors.pop(neighbour, None)
+            self._exchange.unlink(neighbour)
 
     def _note_news(self) -> None:
         assert self._exchange
@@ -119,27 +107,3 @@ class Guest:
                 dict(exchange.links.received_bytes),
             )
             self._line.send("report", *report)
-
-
-def move_in(folder: Path, mark: str) -> list[str]:
-    """Make the folder, for good, and leave a mark in it. Returns those of other hosts."""
-    try:
-        made_in = [path.parent for path in (folder, *folder.parents) if not path.exists()]
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in made_in:
-            with suppress(PermissionError):
-                descriptor = os.open(path, os.O_RDONLY)
-                try:
-                    flush_folder(descriptor)
-                finally:
-                    os.close(descriptor)
-    except OSError as error:
-        raise Refusal(explain(error, folder)) from None
-    return sharing.leave_mark(folder, mark)
-
-
-def _expanded(folder: str) -> Path:
-    try:
-        return (Path(folder).expanduser() if folder.startswith("~") else Path(folder)).absolute()
-    except RuntimeError:
-        raise InputError(f"it has no home folder for {folder.split('/')[0]}") from None
