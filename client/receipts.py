@@ -1,5 +1,6 @@
 """How a transfer went, for each receiver and as a whole."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
@@ -47,6 +48,7 @@ class Delivery:
     link_bytes: Mapping[tuple[str, str], int] = field(default_factory=dict)
     finished: Mapping[str, float] = field(default_factory=dict)  # when each had all on its disk
     warnings: tuple[str, ...] = ()  # on what arrived, but not quite as it was
+    plan: "Plan | None" = field(default=None, repr=False)  # of a `copy` through a network
 
     @property
     def failed(self) -> dict[str, str]:
@@ -73,8 +75,11 @@ class Delivery:
 
     def followed_by(self, later: "Delivery") -> Self:
         """Together with a transfer of the same files to other receivers."""
+        finished = {name: self.seconds + seconds for name, seconds in later.finished.items()}
         return replace(
             self,
+            link_bytes=dict(Counter(self.link_bytes) + Counter(later.link_bytes)),
+            finished={**self.finished, **finished},
             receivers={**self.receivers, **later.receivers},
             sent=max(self.sent, later.sent),
             unreadable=tuple(dict.fromkeys(self.unreadable + later.unreadable)),

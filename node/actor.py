@@ -2,6 +2,7 @@
 
 import socket
 import time
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from random import Random
 from typing import NamedTuple
@@ -27,9 +28,10 @@ FRAMES: wire.Decoder[Frame] = wire.Decoder(Frame)
 
 class Resources(NamedTuple):
     state: State
-    inbox: Path
+    inbox: Path | None  # None at a node that is never a receiver
     port: socket.socket
     only_plans: bool = False  # no data will come, so nothing is loaded for it
+    addresses: Mapping[str, Sequence[str]] = {}  # of neighbours, to try instead of the config's
 
 
 class Node:
@@ -54,7 +56,8 @@ class Node:
             on_refusal=self._drop,
         )
         for link, secret in zip(config.links, secrets, strict=True):
-            self._links.add(link.name, secret, [link.address], first=config.name < link.name)
+            addresses = resources.addresses.get(link.name, [link.address])
+            self._links.add(link.name, secret, addresses, first=config.name < link.name)
         self._addresses = {link.name: link.address for link in config.links}
         self.transfers = self._new_transfers(resources.inbox)
         if not resources.only_plans:
@@ -106,7 +109,7 @@ class Node:
     def _new_machine(self, links: dict[str, LinkTerms], limits: Limits) -> NodeMachine:
         return NodeMachine(self.config.name, links, limits, self.config.timing.patience, Random())
 
-    def _new_transfers(self, inbox: Path) -> Transfers:
+    def _new_transfers(self, inbox: Path | None) -> Transfers:
         return Transfers(self.config, self.machine, inbox, self)
 
     def send_control(self, peer: str, data: bytes) -> None:

@@ -11,7 +11,8 @@ from braidcast.protocol.planning.events import EpochStarted, Planned
 from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.terms import LinkTerms
 
-log = logging.getLogger("braidcast")
+log = logging.getLogger("braidcast.node")
+log.addHandler(logging.NullHandler())  # a node within `copy` is silent, unless logging is set up
 
 FIRST_REPEAT_SECONDS = 10.0  # it doubles while a complaint keeps coming
 LAST_REPEAT_SECONDS = 3600.0

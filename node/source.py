@@ -58,7 +58,7 @@ class Source(Node):
             coordinator=self._role.coordinator_key is not None,
         )
 
-    def _new_transfers(self, inbox: Path) -> SourceTransfers:
+    def _new_transfers(self, inbox: Path | None) -> SourceTransfers:
         return SourceTransfers(self.config, self.machine, inbox, self)
 
     def _receive(self, connection: Connection, data: memoryview) -> None:

@@ -4,7 +4,7 @@ import asyncio
 import importlib
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from random import Random
@@ -53,7 +53,9 @@ class Owner(Connections, Protocol):
 
 
 class Transfers:
-    def __init__(self, config: NodeConfig, machine: NodeMachine, inbox: Path, node: Owner) -> None:
+    def __init__(
+        self, config: NodeConfig, machine: NodeMachine, inbox: Path | None, node: Owner
+    ) -> None:
         per_unit, timeout = bits_per_unit(config.unit) / 8, config.timing.timeout
         host = Setting(machine, node, _LateCoder(), per_unit, timeout, config.measure, Random())
         self._delivery, self._node = new_delivery(host), node
@@ -64,6 +66,16 @@ class Transfers:
         self._alarm = Alarm(node.flush_data)
         self._disk = Worker()
         self._tidy()
+
+    @property
+    def disk_seconds(self) -> float:
+        """That the disk has been at one job."""
+        return self._disk.busy_seconds
+
+    @property
+    def disk_steps(self) -> int:
+        """Of its work on the transfer at hand."""
+        return self._inbox.incoming.count_steps() if self._inbox else 0
 
     def prepare(self) -> None:
         """Get ready for data in the background, so that the first transfer is as quick as any."""
@@ -81,7 +93,7 @@ class Transfers:
             self._conclude(self._open)
         if transfer and not transfer.closed:
             self._open = transfer
-            if transfer.receiving and transfer.receiving.ready:
+            if self._folder and transfer.receiving and transfer.receiving.ready:
                 if self._inbox is None:
                     from braidcast.node.inbox import Inbox
 
@@ -96,8 +108,9 @@ class Transfers:
         self._disk.close(self._inbox.incoming.close if self._inbox else lambda: None)
 
     def _tidy(self) -> None:
-        self._disk.submit(partial(remove_expired, self._folder))
-        self._loop.call_later(TIDY_SECONDS, self._tidy)
+        if self._folder:
+            self._disk.submit(partial(remove_expired, self._folder))
+            self._loop.call_later(TIDY_SECONDS, self._tidy)
 
     def _conclude(self, transfer: Transfer) -> None:
         if self._inbox:
@@ -111,6 +124,12 @@ class Transfers:
 
 class SourceTransfers(Transfers):
     _delivery: SourceDeliveryMachine
+
+    def give_up(self, reasons: Mapping[str, str]) -> None:
+        """The program knows that these receivers are lost, so they need not be waited for."""
+        for recipient in self._delivery.transfer.recipients if self._delivery.transfer else ():
+            if recipient.name in reasons:
+                recipient.fail(reasons[recipient.name])
 
     def take(self, data: memoryview) -> None:
         self._delivery.take(data, time.monotonic())

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from braidcast.cli.parser.base import Commands
+from braidcast.cli.parser.reading import reading_options
 from braidcast.cli.parser.running import file_options
 
 
@@ -18,7 +19,7 @@ def add_commands(commands: Commands) -> None:
         help="the hosts, and the folder on them; repeat it for other folders",
     )
     file_options(add)
-    add("--json", action="store_true", help="print each host's result")
+    add("--json", action="store_true", help="print each host's result, and any plan")
     add = copy.add_argument_group("reaching the hosts").add_argument
     add("--rsh", metavar="COMMAND", default="ssh", help="the remote shell (default: ssh)")
     add(
@@ -47,6 +48,15 @@ def add_commands(commands: Commands) -> None:
         type=Path,
         help="a table of node, upload and download, in which this machine is `source`",
     )
+    add = copy.add_argument_group("through a stated network, by the paper's protocol").add_argument
+    add(
+        "--network",
+        metavar="NET",
+        type=Path,
+        help="a network file: nodes are named as ssh knows them, and this machine is `source`",
+    )
+    reading_options(add)
+    copy.set_defaults(out=None, report=None)
 
     node = commands.add("copy-node", "copy_node:copy_node", "what `copy` starts on each host")
     node.add_argument("--coded", action="store_true", help="take part in `copy --network`")

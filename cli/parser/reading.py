@@ -1,5 +1,6 @@
 """How a network file is read."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from braidcast.cli.parser.base import Commands, Parser
@@ -19,6 +20,10 @@ def network_options(parser: Parser) -> None:
     add("--receivers", metavar="A,B|all", help="the receivers, if not those that the file names")
     add("--receiver", metavar="NAME", action="append", help="one receiver, by its exact name")
     add("--limits", metavar="FILE", type=Path, help="a table of node, upload and download")
+    reading_options(add)
+
+
+def reading_options(add: Callable[..., object]) -> None:
     add(
         "--links",
         choices=KINDS,

@@ -33,7 +33,10 @@ def match_limits(
     limits: "LimitTable", targets: Sequence[Target], warn: Callable[[str], None]
 ) -> Caps:
     """Nodes that share a row, as those of one host do, share its limits evenly."""
-    addresses = {row: _address(row, text) for row, text in limits.addresses.items()}
+    addresses = {
+        row: host_in(text, f"limits: the address of {quote(row)}")
+        for row, text in limits.addresses.items()
+    }
     known = {address: row for row, address in addresses.items()}
     known |= {row.casefold(): row for row in limits.lines}
     rows: dict[str, str] = {}
@@ -69,8 +72,8 @@ def match_limits(
     return caps
 
 
-def _address(row: str, text: str) -> str:
+def host_in(address: str, what: str) -> str:
     try:
-        return parse_address(text)[0]
+        return parse_address(address)[0]
     except InputError as error:
-        raise InputError(f"limits: the address of {quote(row)}: {error}") from None
+        raise InputError(f"{what}: {error}") from None

@@ -17,6 +17,7 @@ from braidcast.deploy.ssh.hosts import Hosts
 from braidcast.deploy.ssh.lookup import aside
 from braidcast.deploy.ssh.request import Request
 from braidcast.network.errors import InputError
+from braidcast.network.spelling import count
 
 if TYPE_CHECKING:
     from braidcast.client.receipts import Delivery, TransferProgress
@@ -32,11 +33,12 @@ async def copy_to_hosts(
     limits: "LimitTable | None",
     progress: "TransferProgress | None",
     warn: Callable[[str], None],
+    note: Callable[[str], None] = lambda _: None,
 ) -> "Delivery":
     caps = match_limits(limits, request.targets, warn) if limits else Caps()
-    for path in paths:
-        _check(path)
+    check_paths(paths)
     async with Hosts(request, caps) as hosts:
+        note(f"logging in to {count(len(hosts.sessions), 'host')}")
         sender = await aside(open_sender)
         from braidcast.deploy.ssh.transfer import Copy
 
@@ -45,11 +47,11 @@ async def copy_to_hosts(
     return replace(delivery, seconds=time.monotonic() - request.made_at)
 
 
-def _check(path: str | os.PathLike[str]) -> None:
+def check_paths(paths: Sequence[str | os.PathLike[str]]) -> None:
     """Refuse a mistyped path, before any host asks for a password."""
-    name = os.fsdecode(path)
-    try:
-        if name != "-":
-            Path(name).stat()
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None
+    for name in map(os.fsdecode, paths):
+        try:
+            if name != "-":
+                Path(name).stat()
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None

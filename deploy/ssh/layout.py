@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from statistics import median_low
 
 from braidcast.deploy.ssh.caps import Caps
+from braidcast.deploy.ssh.hosts import Hosts
 from braidcast.deploy.ssh.line import Listening
-from braidcast.deploy.ssh.reach import MAX_NEIGHBOURS, shortlist
+from braidcast.deploy.ssh.reach import MAX_NEIGHBOURS, own_addresses, shortlist
 from braidcast.deploy.ssh.tunnel import LOOPBACK
 from braidcast.network.switch import behind_switch
 
@@ -23,6 +24,20 @@ def draw(hosts: Sequence[str], caps: Caps) -> dict[str, list[str]]:
             neighbours[hosts[u]].append(hosts[v])
             neighbours[hosts[v]].append(hosts[u])
     return neighbours
+
+
+def here(port: int) -> Listening:
+    return Listening(port, own_addresses(), [], [])
+
+
+def ways(hosts: Hosts, caps: Caps, source: Listening, caller: str, called: str) -> list[str]:
+    """The addresses that one node tries for another. The source is the one without a session."""
+    ends = [
+        hosts.sessions[n].listening if n in hosts.sessions else source for n in (caller, called)
+    ]
+    assert ends[0] and ends[1]
+    named, only = hosts.addresses.get(called, []), called in caps.addresses
+    return addresses(ends[0], ends[1], named, only=only)
 
 
 def addresses(caller: Listening, called: Listening, named: list[str], *, only: bool) -> list[str]:

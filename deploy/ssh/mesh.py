@@ -2,11 +2,11 @@
 
 import secrets
 from collections.abc import Callable
+from functools import partial
 
-from braidcast.deploy.ssh import layout, reach
+from braidcast.deploy.ssh import layout
 from braidcast.deploy.ssh.caps import Caps
 from braidcast.deploy.ssh.hosts import Hosts
-from braidcast.deploy.ssh.line import Listening
 from braidcast.deploy.ssh.request import SOURCE
 from braidcast.deploy.ssh.session import Session
 from braidcast.network.spelling import some
@@ -16,9 +16,9 @@ from braidcast.node.links.seal import KEY_BYTES
 
 class Mesh:
     def __init__(self, hosts: Hosts, caps: Caps, source: Exchange, port: int) -> None:
-        self._hosts, self._caps, self._source = hosts, caps, source
+        self._hosts, self._source = hosts, source
         self._neighbours = layout.draw(list(hosts.sessions), caps)
-        self._here = Listening(port, reach.own_addresses(), [], [])
+        self._addresses = partial(layout.ways, hosts, caps, layout.here(port))
         self._secrets: dict[str, bytes] = {}  # of the source's link to each host that takes part
         self._tunnelled: set[str] = set()
 
@@ -57,12 +57,3 @@ class Mesh:
                 "port on all hosts and give it as --port"
             )
         return barred
-
-    def _addresses(self, caller: str, called: str) -> list[str]:
-        ends = [
-            self._here if name == SOURCE else self._hosts.sessions[name].listening
-            for name in (caller, called)
-        ]
-        assert ends[0] and ends[1]
-        named, only = self._hosts.addresses.get(called, []), called in self._caps.addresses
-        return layout.addresses(ends[0], ends[1], named, only=only)
