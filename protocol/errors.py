@@ -1,6 +1,6 @@
 """What is wrong with a message, and the version that all nodes of a network must share."""
 
-VERSION = 3
+VERSION = 4
 
 
 class ProtocolError(Exception):

@@ -60,4 +60,3 @@ def add_commands(commands: Commands) -> None:
 
     node = commands.add("copy-node", "copy_node:copy_node", "what `copy` starts on each host")
     node.add_argument("--coded", action="store_true", help="take part in `copy --network`")
-    node.add_argument("--greet", action="store_true", help="print the wire version, and exit")

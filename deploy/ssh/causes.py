@@ -12,19 +12,49 @@ _MAX_QUOTED = 200
 _ESCAPE = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
 _FAREWELL = re.compile(r"^(Shared c|C)onnection to \S+ closed\.\s*\Z", re.MULTILINE)
 
+_HUNG_UP = r"(kex|ssh)_exchange_identification|MaxStartups|^Connection (closed|reset) by \S+ port"
+_UNKNOWN_HOST, _DENIED = "Host key verification failed", "Permission denied|Too many authentication"
+
 # In order: a jump host's words on the real cause come before ssh's own "Connection closed".
 _SSH_CURES = {
     r"Could not resolve|Name or service not known": "check the name, or add it to your ssh config",
-    r"Host key verification failed": "run `{ssh}` once, to check its host key",
-    r"Permission denied|Too many authentication": "see that `{ssh}` logs in, with a key or agent",
+    _UNKNOWN_HOST: "run `{ssh}` once, to check its host key",
+    _DENIED: "see that `{ssh}` logs in, with a key or agent",
     r"refused|timed out|No route|unreachable|open failed": "check that it is up and runs sshd",
 }
 
 
+def was_hung_up(words: str) -> bool:
+    """Before the login. From OpenSSH 9.5 on, only the last of these may be said."""
+    return bool(re.search(_HUNG_UP, words, re.MULTILINE))
+
+
 def is_busy(words: str) -> bool:
-    """Whether an sshd hung up before the login, as it does past its MaxStartups."""
-    hung_up = re.search(r"(kex|ssh)_exchange_identification|Exceeded MaxStartups", words)
-    return bool(hung_up) and not any(re.search(pattern, words) for pattern in _SSH_CURES)
+    """Whether an sshd hung up without a reason, as it does past its MaxStartups."""
+    return was_hung_up(words) and not any(re.search(pattern, words) for pattern in _SSH_CURES)
+
+
+def has_dropped(status: int, words: str) -> bool:
+    return status == SSH_FAILED and bool(words.strip())
+
+
+def keeps_hanging_up(words: str) -> str:
+    return (
+        f"cannot log in ({last_line(words)}); its sshd or a jump host's hangs up at once, as one "
+        "does for some minutes after failed logins (PerSourcePenalties) or when it is too busy "
+        "(MaxStartups); try again later"
+    )
+
+
+def turned_away(words: str, jump: list[str] | None) -> str | None:
+    """If the key or the host key is the cause, which would be the same for the next login."""
+    for pattern in (_UNKNOWN_HOST, _DENIED):
+        if lines := [line for line in words.splitlines() if re.search(pattern, line)]:
+            if not jump:
+                return f"cannot log in ({last_line(lines[-1])}), as for its other folder"
+            cure = _SSH_CURES[pattern].format(ssh=shlex.join(jump))
+            return f"cannot log in to its jump host ({last_line(lines[-1])}); {cure}"
+    return None
 
 
 def never_started(request: Request, target: Target, status: int, words: str, output: str) -> str:
@@ -35,23 +65,33 @@ def never_started(request: Request, target: Target, status: int, words: str, out
         last = last_line(output)
     if f"invalid choice: '{COMMAND}'" in words + output:
         return "its Braidcast is too old for copy; install the same release on both machines"
-    if status == _NOT_FOUND or re.search(r"[Cc]ommand not found|No module named .?braid", last):
+    if not (request.remote_command or status or last):
+        return no_input()
+    is_missing = status == _NOT_FOUND or re.search(
+        r"[Cc]ommand not found|No module named .?braid", last
+    )
+    if is_missing and request.remote_command:
         return (
             f"Braidcast was not found there ({last or f'status {status}'}); "
-            "install it, or give its path with --remote-command"
+            "mend --remote-command, or do without it"
         )
     if last.startswith("braidcast: "):
         return last.removeprefix("braidcast: ")
     for pattern, cure in _SSH_CURES.items() if status == SSH_FAILED else ():
         if lines := [line for line in words.splitlines() if re.search(pattern, line)]:
             return f"cannot log in ({last_line(lines[-1])}); {cure.format(ssh=ssh)}"
-    trial = f"{ssh} {shlex.quote(request.remote_command or 'braidcast')} --version"
+    trial = f"{ssh} sh -c :"
+    if request.remote_command:
+        trial = f"{ssh} {shlex.quote(request.remote_command)} --version"
     what = "cannot log in" if status == SSH_FAILED else "Braidcast did not start there"
     said = "; ".join(filter(None, map(last_line, (words, output))))
     return f"{what} ({said or _status(status)}); see that `{trial}` works"
 
 
-def too_slow(request: Request, target: Target) -> str:
+def too_slow(request: Request, target: Target, has_answered: bool) -> str:
+    if has_answered:
+        cure = "see to its disk, or raise --login-timeout"
+        return f"its node did not start within {request.login_timeout:g} s; {cure}"
     return (
         f"no login within {request.login_timeout:g} s; check that it is up and that "
         f"`{shlex.join([*request.rsh, target.login])}` works, or raise --login-timeout"
@@ -61,7 +101,7 @@ def too_slow(request: Request, target: Target) -> str:
 def other_version(theirs: int, ours: int) -> str:
     return (
         f"it speaks wire version {theirs}, and this machine {ours}; "
-        "install the same release of Braidcast on both"
+        "install the same release of Braidcast on both, or do without --remote-command"
     )
 
 

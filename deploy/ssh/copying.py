@@ -37,7 +37,7 @@ async def copy_to_hosts(
 ) -> "Delivery":
     caps = match_limits(limits, request.targets, warn) if limits else Caps()
     check_paths(paths)
-    async with Hosts(request, caps) as hosts:
+    async with Hosts(request, caps, note) as hosts:
         note(f"logging in to {count(len(hosts.sessions), 'host')}")
         sender = await aside(open_sender)
         from braidcast.deploy.ssh.transfer import Copy

@@ -1,19 +1,23 @@
 """All the sessions of one `copy`, which log in side by side."""
 
 import asyncio
+from collections.abc import Callable
 from contextlib import suppress
 from types import TracebackType
 from typing import Self
 
 from braidcast.deploy.ssh import causes
 from braidcast.deploy.ssh.caps import Caps
-from braidcast.deploy.ssh.lookup import look_up, resolve
-from braidcast.deploy.ssh.request import Request
+from braidcast.deploy.ssh.carrying.starter import Depot
+from braidcast.deploy.ssh.gates import Gate, Gates
+from braidcast.deploy.ssh.lookup import resolve, settings_of
+from braidcast.deploy.ssh.request import Request, Target
 from braidcast.deploy.ssh.session import Session
 from braidcast.network.spelling import count
 from braidcast.node import descriptors
 
 LOOKUP_SECONDS = 0.5  # after a login
+CONFIGS_AT_A_TIME = 4
 OWN_DESCRIPTORS = 20  # for ZeroMQ, the port and the files being read
 PER_HOST = 3 + descriptors.PER_DIALLED  # with the pipes to its ssh
 
@@ -21,15 +25,17 @@ PER_HOST = 3 + descriptors.PER_DIALLED  # with the pipes to its ssh
 class Hosts:
     """Use it with `async with`, which no session outlives."""
 
-    def __init__(self, request: Request, caps: Caps) -> None:
+    def __init__(self, request: Request, caps: Caps, note: Callable[[str], None]) -> None:
         self.sessions: dict[str, Session] = {}
         self.addresses: dict[str, list[str]] = {}  # what each name stands for, once that is known
         self._request, self._caps = request, caps
         self._loop = asyncio.get_running_loop()
         self.last_login = self._loop.time()
+        self._gates, self._depot = Gates(request), Depot(request, note)
+        self._asking = asyncio.Semaphore(CONFIGS_AT_A_TIME)
         self._changed: dict[Session, None] = {}
         self._news = asyncio.Event()
-        self._tasks: list[asyncio.Task[None]] = []
+        self._tasks: list[asyncio.Task[object]] = []
 
     async def __aenter__(self) -> Self:
         request, stated = self._request, self._caps.addresses
@@ -37,15 +43,15 @@ class Hosts:
         needed = descriptors.open_descriptors() + OWN_DESCRIPTORS + PER_HOST * hosts
         descriptors.allow_descriptors(needed + 256)
         descriptors.require_descriptors(needed, f"a copy to {count(hosts, 'host')}")
-        for target in request.targets:
-            limits = self._caps.limits_of(target.name)
-            self.sessions[target.name] = Session(request, target, limits, self._note)
         self._lookups = {name: asyncio.create_task(resolve(at)) for name, at in stated.items()}
         for target in request.targets:
-            if target.name not in stated:
-                self._lookups[target.name] = asyncio.create_task(look_up(request.rsh, target))
-        self._tasks = [asyncio.create_task(self._keep_time())]
-        self._tasks += [asyncio.create_task(self._locate(name)) for name in self._lookups]
+            self._tasks.append(gate := asyncio.create_task(self._read_config(target)))
+            limits = self._caps.limits_of(target.name)
+            self.sessions[target.name] = Session(
+                request, target, limits, gate, self._depot, self._note
+            )
+        self._tasks += [asyncio.create_task(self._keep_time())]
+        self._tasks += [asyncio.create_task(self._locate(name)) for name in self.sessions | stated]
         return self
 
     async def __aexit__(
@@ -54,6 +60,12 @@ class Hosts:
         for task in (*self._tasks, *self._lookups.values()):
             task.cancel()
         await asyncio.gather(*(session.close() for session in self.sessions.values()))
+
+    @property
+    def seconds_left(self) -> float:
+        """For those that have not logged in. A login renews it, and so does carrying a node."""
+        since = max(self.last_login, self._depot.moved_at)
+        return since + self._request.login_timeout - self._loop.time()
 
     async def changes(self, seconds: float) -> list[Session]:
         """The sessions that have news, for which it waits so long at most."""
@@ -68,12 +80,21 @@ class Hosts:
         self._changed[session] = None
         self._news.set()
 
+    async def _read_config(self, target: Target) -> Gate:
+        async with self._asking:
+            settings = await settings_of([*self._request.rsh, target.login])
+        if target.name not in self._lookups:
+            # Behind a cloud's NAT, the address that ssh dials is one that the host never sees.
+            lookup = resolve(settings.get("hostname", target.host))
+            self._lookups[target.name] = asyncio.create_task(lookup)
+        return self._gates.of(target, settings)
+
     async def _locate(self, name: str) -> None:
         """A slow name server holds up no host that has logged in, unless its address is stated."""
-        session, lookup = self.sessions.get(name), self._lookups[name]
-        if session:
+        if session := self.sessions.get(name):
             await session.logged_in.wait()
             self.last_login = self._loop.time()
+        lookup = self._lookups[name]
         await asyncio.wait(
             [lookup], timeout=None if name in self._caps.addresses else LOOKUP_SECONDS
         )
@@ -82,9 +103,8 @@ class Hosts:
             self._note(session)
 
     async def _keep_time(self) -> None:
-        """Each login renews the time of the others, which may be waiting their turn."""
-        while (left := self.last_login + self._request.login_timeout - self._loop.time()) > 0:
+        while (left := self.seconds_left) > 0:
             await asyncio.sleep(left)
         for session in self.sessions.values():
             if not session.listening:
-                session.fail(causes.too_slow(self._request, session.target))
+                session.fail(causes.too_slow(self._request, session.target, session.has_answered))

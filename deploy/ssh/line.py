@@ -1,11 +1,12 @@
 """Messages over the standard input and output of an ssh session.
 
-The host speaks first, with its greeting. Whatever comes before that is a login script's. All that
-follows is msgpack arrays, `[kind, …]`.
+A node speaks first, with its greeting. Whatever comes before that is a login script's, but for
+what `carrying/host.sh` says. All that follows is msgpack arrays, `[kind, …]`.
 """
 
 import asyncio
 import os
+import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -15,6 +16,7 @@ from braidcast.deploy.ssh.greeting import GREETING
 
 SILENCE_SECONDS = 20  # after which a host's node takes the connection for dropped
 
+_SAID = re.compile(rb"\nbraidcast says: (.*)\n")
 _READ_BYTES = 256 * 1024
 _MAX_MESSAGE_BYTES = 16 * 1024 * 1024
 
@@ -49,6 +51,9 @@ class Line:
     ) -> None:
         """A greeting comes as `["greeting", version]`. `on_end` is told what was wrong, if any."""
         self.noise = b""  # the last of what came before the greeting
+        self.said: asyncio.Queue[str] = asyncio.Queue()  # by the host's shell
+        self.has_started = False  # the shell has made way for a node
+        self.drained = asyncio.Event()
         self.open = True
         self._incoming, self._outgoing = incoming, outgoing
         self._on_message, self._on_end = on_message, on_end
@@ -64,9 +69,13 @@ class Line:
             self._loop.call_soon(self.close)
 
     def send(self, *message: Any) -> None:
+        self.write(msgpack.packb(message))
+
+    def write(self, data: bytes | memoryview) -> None:
+        self.drained.clear()
         if self._sending:
             idle = not self._unsent
-            self._unsent += msgpack.packb(message)
+            self._unsent += data
             if idle:
                 self._write()
 
@@ -97,6 +106,7 @@ class Line:
             self._loop.add_writer(self._outgoing, self._write)
         else:
             self._loop.remove_writer(self._outgoing)
+            self.drained.set()
 
     def _read(self) -> None:
         try:
@@ -118,6 +128,10 @@ class Line:
 
     def _past_greeting(self, data: bytes) -> bytes:
         data = self.noise + data
+        while said := _SAID.search(data):
+            data = data[said.end() :]
+            self.has_started = said[1] == b"starting"
+            self.said.put_nowait(said[1].decode(errors="replace"))
         if not (found := GREETING.search(data)):
             self.noise = data[-1000:]
             return b""

@@ -1,6 +1,7 @@
 """What a host's name stands for on this machine, where it may be an alias of the ssh config."""
 
 import asyncio
+import os
 import re
 import socket
 import subprocess
@@ -13,11 +14,10 @@ from typing import TypeVar
 
 from braidcast.deploy.lan.addresses import parse_address
 from braidcast.deploy.ssh.reach import shortlist
-from braidcast.deploy.ssh.request import Target
 
 T = TypeVar("T")
 
-CONFIG_SECONDS = 2.0
+CONFIG_SECONDS = 10.0
 
 
 def aside(work: Callable[[], T]) -> "asyncio.Future[T]":
@@ -35,14 +35,6 @@ def aside(work: Callable[[], T]) -> "asyncio.Future[T]":
     return asyncio.wrap_future(result)
 
 
-async def look_up(rsh: list[str], target: Target) -> list[str]:
-    """Behind a cloud's NAT, the address that ssh dials is one that the host itself never sees."""
-    name = target.host
-    if not shortlist([name]) and Path(rsh[0]).name == "ssh":
-        name = await _configured_name(rsh, target.login) or name
-    return await resolve(name)
-
-
 async def resolve(name: str) -> list[str]:
     with suppress(OSError, ValueError):
         if not shortlist([name]):
@@ -52,14 +44,14 @@ async def resolve(name: str) -> list[str]:
     return shortlist([name])
 
 
-async def _configured_name(rsh: list[str], login: str) -> str | None:
-    def ask() -> bytes:
-        command, nothing = [*rsh, "-G", login], subprocess.DEVNULL
-        return subprocess.check_output(
-            command, stdin=nothing, stderr=nothing, timeout=CONFIG_SECONDS
-        )
+async def settings_of(command: list[str]) -> dict[str, str]:
+    """What the ssh config makes of this login. Nothing, for another remote shell."""
 
-    with suppress(OSError, subprocess.SubprocessError):
-        if found := re.search(rb"^hostname (\S+)$", await aside(ask), re.MULTILINE):
-            return found[1].decode(errors="replace")
-    return None
+    def ask() -> bytes:
+        words, nothing = [command[0], "-G", *command[1:]], subprocess.DEVNULL
+        return subprocess.check_output(words, stdin=nothing, stderr=nothing, timeout=CONFIG_SECONDS)
+
+    if Path(command[0]).name == "ssh":
+        with suppress(OSError, subprocess.SubprocessError):
+            return dict(re.findall(r"(?m)^(\S+) (.+)$", os.fsdecode(await aside(ask))))
+    return {}

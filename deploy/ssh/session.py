@@ -1,24 +1,23 @@
-"""One `copy-node`, as the sender sees it: its process, and the conversation with it."""
+"""One host, as the sender sees it: logging in until a node answers, and talking to that."""
 
 import asyncio
 import os
 import random
-import subprocess
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from collections.abc import Awaitable, Callable
 from typing import Any
 
 from braidcast.deploy.ssh import causes
+from braidcast.deploy.ssh.carrying.starter import Depot, Starter
+from braidcast.deploy.ssh.gates import Gate
 from braidcast.deploy.ssh.greeting import COMMAND
-from braidcast.deploy.ssh.line import SILENCE_SECONDS, Line, Listening, Report
+from braidcast.deploy.ssh.line import Listening, Report
+from braidcast.deploy.ssh.login import ENDING_SECONDS, Login
 from braidcast.deploy.ssh.request import Request, Target
 from braidcast.deploy.ssh.tunnel import Tunnel
+from braidcast.network.errors import RunError
 from braidcast.protocol.errors import VERSION
 
-ATTEMPTS = 8  # at an sshd that is too busy
-ENDING_SECONDS = 1.0
-_KEPT_BYTES = 4096  # of standard error
+ATTEMPTS = 8  # at an sshd that is too busy, in which time nobody else gets through it
 
 
 class Session:
@@ -29,12 +28,15 @@ class Session:
         request: Request,
         target: Target,
         limits: tuple[float, float],
+        gate: Awaitable[Gate],
+        depot: Depot,
         on_change: Callable[["Session"], None],
     ) -> None:
         self.name, self.target, self._limits = target.name, target, limits
         self.logged_in = asyncio.Event()
+        self.has_answered = False  # its shell, at least
         self.listening: Listening | None = None
-        self.round_trip = 0.0  # of its first answer, for which it had to load too
+        self.rtt = 0.0  # of its first answer, for which it had to load too
         self.marks: list[str] | None = None  # that others have left in its folder
         self.warnings: list[str] = []
         self.report: Report | None = None
@@ -43,18 +45,17 @@ class Session:
         self.failure: str | None = None
         self.tunnel = Tunnel(self.send)
         self._request, self._on_change = request, on_change
+        self._arguments = [COMMAND, *["--coded"] * request.coded]
+        self._command = request.remote_command
+        self._starter = Starter(depot, target, self._arguments)
         self._loop = asyncio.get_running_loop()
         self._greeted = self._closing = False
-        self._line: Line | None = None
-        self._process: subprocess.Popen[bytes] | None = None
-        self._ended = asyncio.Event()
-        self._words = b""
-        self._launch()
-        self._following = asyncio.create_task(self._follow())
+        self._login: Login | None = None
+        self._following = asyncio.create_task(self._follow(gate))
 
     def send(self, *message: Any) -> None:
-        if self._line:
-            self._line.send(*message)
+        if self._login and self._greeted:
+            self._login.line.send(*message)
 
     def fail(self, failure: str) -> None:
         if not self.failure and not self._closing:
@@ -71,73 +72,72 @@ class Session:
                 await asyncio.wait([self._following], timeout=ENDING_SECONDS)
         finally:
             self._following.cancel()
-            self._release()
+            if self._login:
+                self._login.close()
 
     def _hang_up(self) -> None:
         self.tunnel.close()
-        if self._line and self._greeted:
-            self._line.send("end")  # a process that the user's program forked may hold the pipe
-            self._line.hang_up()
-        else:
-            self._release()
+        self.send("end")  # a process that the user's program forked may hold the pipe
+        if self._login:
+            self._login.line.hang_up() if self._greeted else self._login.close()
 
-    def _launch(self) -> None:
-        request, target = self._request, self.target
+    async def _follow(self, gate: Awaitable[Gate]) -> None:
+        self._gate = await gate
+        if refusal := await self._gate.wait_turn():
+            self.fail(refusal)
+        attempts, passed, words = 0, 0, ""
+        while not (self.failure or self._closing):
+            command = self._command
+            status, words, output = await self._log_in(causes.last_line(words))
+            if command != self._command or self._has_another_way(status, words):
+                self._greeted = False
+            elif self._greeted:
+                heard = self.listening or status
+                self.fail(causes.broke_off(status, words) if heard else causes.no_input())
+            elif causes.is_busy(words):
+                attempts, passed = attempts * (passed == self._gate.passed) + 1, self._gate.passed
+                if attempts == ATTEMPTS:
+                    self._gate.note_failure(words)
+                    self.fail(causes.keeps_hanging_up(words))
+                await asyncio.sleep(random.uniform(0.1, 0.4) * attempts)
+            else:
+                cause = causes.never_started(self._request, self.target, status, words, output)
+                self.fail(self._gate.note_failure(words) or cause)
+
+    async def _log_in(self, last_failure: str) -> tuple[int, str, str]:
+        """Until that login ends. Returns its status, its standard error and its output."""
         # Neither the folder nor a key is among these words: both go through the pipe.
-        words = [request.remote_command or "braidcast", COMMAND, *["--coded"] * request.coded]
-        command = [*_tether(), *request.rsh, target.login, *words]
-        self._words = b""
-        self._ended.clear()
+        words = [self._command, *self._arguments] if self._command else ["sh"]
+        command = [*self._request.rsh, self.target.login, *words]
         try:
-            # ssh stays in the terminal's process group, where it can ask for a password.
-            process = self._process = subprocess.Popen(
-                command,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-            )
-            assert process.stdin and process.stdout and process.stderr
-            with process.stdin, process.stdout:
-                ends = os.dup(process.stdout.fileno()), os.dup(process.stdin.fileno())
+            login = self._login = Login(command, self._receive, self.fail)
         except OSError as error:
             self.fail(f"cannot run {command[0]}: {error.strerror}")
-            return
-        self._line = Line(*ends, self._receive, self._line_ended, awaits_greeting=True)
-        os.set_blocking(process.stderr.fileno(), False)
-        self._loop.add_reader(process.stderr, self._read_words)
+            return 0, "", ""
+        starting = None if self._command else asyncio.create_task(self._start(login, last_failure))
+        try:
+            return await login.end(lambda: self.send("alive"))
+        finally:
+            if starting:
+                starting.cancel()
 
-    async def _follow(self) -> None:
-        for attempt in range(1, ATTEMPTS + 1):
-            if not (process := self._process):
-                return
-            status = await self._end_of(process)
-            self._read_words()
-            output = self._line.noise.decode(errors="replace") if self._line else ""
-            words = self._words.decode(errors="replace")
-            self._release()
-            if self._greeted and not (self.listening or status):
-                self.fail(causes.no_input())
-            elif self._greeted:
-                self.fail(causes.broke_off(status, words))
-            elif attempt == ATTEMPTS or not causes.is_busy(words):
-                self.fail(causes.never_started(self._request, self.target, status, words, output))
-            else:
-                await asyncio.sleep(random.uniform(0.1, 0.4) * attempt)
-            if self.failure or self._closing:
-                return
-            self._launch()
+    async def _start(self, login: Login, last_failure: str) -> None:
+        try:
+            await self._starter.start(login.line, self._note_answer, last_failure)
+        except RunError as error:
+            self.fail(str(error))
 
-    async def _end_of(self, process: subprocess.Popen[bytes]) -> int:
-        while process.poll() is None and not self._ended.is_set():
-            if self._greeted:
-                self.send("alive")
-            with suppress(TimeoutError):
-                async with asyncio.timeout(SILENCE_SECONDS / 20):
-                    await self._ended.wait()
-        deadline = self._loop.time() + ENDING_SECONDS  # for the other of the two signs
-        while (process.poll() is None or not self._ended.is_set()) and self._loop.time() < deadline:
-            await asyncio.sleep(0.005)
-        return causes.SSH_FAILED if process.returncode is None else process.returncode
+    def _note_answer(self) -> None:
+        if not self.has_answered:
+            self._gate.note_login()
+        self.has_answered = True
+
+    def _has_another_way(self, status: int, words: str) -> bool:
+        """Whether a node was started that did not come up, and another might."""
+        if self._command or self.listening or not (self._login and self._login.line.has_started):
+            return False
+        gave_reason = causes.last_line(words).startswith("braidcast: ")
+        return not (self._starter.is_carried and (gave_reason or causes.has_dropped(status, words)))
 
     def _receive(self, kind: str, *content: Any) -> None:
         if kind == "tunnel":
@@ -147,7 +147,7 @@ class Session:
             self._greet(*content)
         elif kind == "listening":
             self.listening = Listening(*content)
-            self.round_trip = self._loop.time() - self._asked_at
+            self.rtt = self._loop.time() - self._asked_at
             self.logged_in.set()
         elif kind == "report":
             self.report = Report(*content)
@@ -162,67 +162,20 @@ class Session:
         self._on_change(self)
 
     def _greet(self, version: int) -> None:
-        self._read_words()
-        self._words = b""  # a banner explains nothing from here on
-        if version != VERSION:
+        assert self._login
+        self._note_answer()
+        if not (self._command or self._login.line.has_started):
+            # Its key is tied to the command of a node, which has been sent the shell's script.
+            self._command = "braidcast"
+            self._login.close()
+        elif version == VERSION:
+            self._login.forget_words()  # a banner explains nothing from here on
+            self._greeted, self._asked_at = True, self._loop.time()
+            from braidcast.files.sharing import mark_for
+
+            folder, mark = os.fsencode(self.target.folder), mark_for(self._request.run, self.name)
+            self.send("listen", self.name, self._request.ports, folder, mark, *self._limits)
+        elif self._command:
             self.fail(causes.other_version(version, VERSION))
-            return
-        self._greeted, self._asked_at = True, self._loop.time()
-        from braidcast.files.sharing import mark_for
-
-        folder, mark = os.fsencode(self.target.folder), mark_for(self._request.run, self.name)
-        self.send("listen", self.name, self._request.ports, folder, mark, *self._limits)
-
-    def _line_ended(self, problem: str | None) -> None:
-        self._ended.set()
-        if problem:
-            self.fail(f"{problem}; keep its login scripts from printing in the background")
-
-    def _read_words(self) -> None:
-        if self._process and (pipe := self._process.stderr):
-            with suppress(BlockingIOError):
-                if not (data := os.read(pipe.fileno(), 16 * _KEPT_BYTES)):
-                    self._loop.remove_reader(pipe)
-                self._words = (self._words + data)[-_KEPT_BYTES:]
-
-    def _release(self) -> None:
-        process, self._process = self._process, None
-        if self._line:
-            self._line.close()
-        if process and process.stderr:
-            self._loop.remove_reader(process.stderr)
-            process.stderr.close()
-            if process.poll() is None:
-                _stop(process)
-
-
-@cache
-def _tether() -> list[str]:
-    """Words that make a command end with this process, where the system has them.
-
-    An ssh that is still dialling reads no input, so it would outlive a `copy` that is killed.
-    """
-    words, nothing = ["setpriv", "--pdeathsig", "TERM", "--"], subprocess.DEVNULL
-    with suppress(OSError):
-        if not subprocess.call([*words, "true"], stdin=nothing, stderr=nothing):
-            return words
-    return []
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    """With its descendants: the ssh to a jump host would go on dialling for minutes."""
-    import psutil
-
-    descendants = []
-    with suppress(psutil.Error):
-        descendants = psutil.Process(process.pid).children(recursive=True)
-    process.terminate()  # at a password prompt, this lets ssh restore the terminal
-    for descendant in descendants:
-        with suppress(psutil.Error):
-            descendant.terminate()
-    try:
-        process.wait(0.1)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        with suppress(subprocess.TimeoutExpired):  # no signal ends a wait for a hung disk
-            process.wait(ENDING_SECONDS)
+        else:
+            self._login.close()

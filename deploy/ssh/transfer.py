@@ -45,7 +45,7 @@ class Copy:
         self._turns = Turns({mark_for(request.run, name): name for name in hosts.sessions})
         self._unplaced = set(hosts.sessions)  # of which it is not known whose folder they share
         self._heard_at: dict[str, float] = {}
-        self._told_of_logins = False
+        self._told_of_logins: set[bool] = set()
         self._bug: Exception | None = None
         try:
             port = reach.open_port(request.ports)
@@ -126,7 +126,7 @@ class Copy:
                 member.moved_at = min(member.moved_at + paused_seconds, now)
                 writer = self._turns.awaited_by(session.name)
                 member.note = f"{writer} writes for all that share its folder" if writer else ""
-                wait = min(DIRECT_SECONDS + DIRECT_TRIPS * session.round_trip, timeout / 2)
+                wait = min(DIRECT_SECONDS + DIRECT_TRIPS * session.rtt, timeout / 2)
                 cause = self._cause(session, min(STUCK_SECONDS, timeout / 2), now)
                 if warning := member.check(cause or "no data reaches it", timeout, now):
                     self._warn(warning)
@@ -137,10 +137,24 @@ class Copy:
         for session in self._mesh.mend(starved, self._warn):
             self._members[session.name].moved_at = now
         is_time = asyncio.get_running_loop().time() > self._hosts.last_login + LOGIN_NOTE_SECONDS
-        if self._members and is_time and not self._told_of_logins:
-            self._told_of_logins = True
-            if late := [name for name in self._open if name not in self._members]:
-                self._warn(f"still logging in to {some(late)}; the others go first")
+        if self._members and is_time:
+            self._tell_of_logins()
+
+    def _tell_of_logins(self) -> None:
+        """Once while the others are at work, and once when they are done."""
+        late = [name for name in self._open if name not in self._members]
+        only_they = len(late) == len(self._open)
+        if late and only_they not in self._told_of_logins:
+            self._told_of_logins.add(only_they)
+            results = {name: self._hosts.sessions[name].result for name in self._members}
+            done = [name for name, result in results.items() if result and not result[3]]
+            others = "the others go first"
+            if only_they:
+                others = f"waiting {max(0.0, self._hosts.seconds_left):.0f} s more"
+                others += f"; done already: {some(done)}" * bool(done)
+            is_in = all(self._open[name].has_answered for name in late)
+            doing = "starting a node on" if is_in else "logging in to"
+            self._warn(f"still {doing} {some(late)}; {others}")
 
     def _cause(self, session: Session, seconds: float, now: float) -> str | None:
         """What has been stuck for so long, other than the network."""

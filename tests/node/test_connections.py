@@ -163,7 +163,7 @@ async def test_an_operator_that_was_suspended_does_not_blame_the_source(tmp_path
 
 
 def test_a_release_that_speaks_curve_is_named(cli, pair):
-    words = "has the wrong version: the peer speaks 2 or earlier (CURVE), this is 3"
+    words = "has the wrong version: the peer speaks 2 or earlier (CURVE), this is 4"
 
     class Old(socketserver.StreamRequestHandler):
         def handle(self):

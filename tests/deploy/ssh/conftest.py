@@ -10,6 +10,7 @@ import pytest
 
 import braidcast
 
+BARE = "PATH=/usr/bin:/bin; unset PYTHONPATH"  # the login script of a host without Braidcast
 FAULTY_NODE = """
 import os, signal, sys, time
 from braidcast.cli.main import main
@@ -35,6 +36,7 @@ class Shell:
         script.write_text(
             f"PATH={shlex.quote(str(Path(sys.executable).parent))}:$PATH\n"
             'cd "${0%/*}/${1#*@}" && export HOME="$PWD" && printf "%s\\n" "$@" >../words\n'
+            'export XDG_CACHE_HOME="$PWD.cache" TMPDIR="$PWD.tmp"\n'
             'shift; . "$PWD.login"; eval "exec $*"\n'
         )
         self.command, self._hosts = shlex.join(["sh", str(script)]), 0
@@ -51,9 +53,24 @@ class Shell:
 
     def faulty_host(self, fault, after):
         """Once its disk has taken so many bytes, it runs this statement before each write."""
-        name = self.host('set -- python -P ../"${PWD##*/}".py')
-        (self.folder / f"{name}.py").write_text(FAULTY_NODE.format(fault=fault, after=after))
+        name = self.host('PATH="$PWD.bin:$PATH"')
+        (node := self.folder / f"{name}.py").write_text(
+            FAULTY_NODE.format(fault=fault, after=after)
+        )
+        self.install(name, "braidcast", f"exec python -P {shlex.quote(str(node))}")
         return name
+
+    def bare_host(self, login_script="", **programs):
+        """Without Braidcast, but with these shell scripts first on its PATH."""
+        name = self.host(f'{BARE}; PATH="$PWD.bin:$PATH"\n{login_script}')
+        for program, script in programs.items():
+            self.install(name, program, script)
+        return name
+
+    def install(self, host, program, script):
+        (file := self.folder / f"{host}.bin" / program).parent.mkdir(exist_ok=True)
+        file.write_text(f"#!/bin/sh\n{script}\n")
+        file.chmod(0o755)
 
     def file(self, size, name="model.bin"):
         (file := self.folder / name).write_bytes(Random(size).randbytes(size))

@@ -32,7 +32,7 @@ def test_each_failure_names_its_host_cause_and_cure_and_stops_no_other(cli, shel
     talkative = shell.host("printf 'Welcome \\377'; echo 'Permission denied to others' >&2")
     folder = "-a \"b\" 'c' $(touch x); *"
     to = f"--to={','.join([*failing, f'me@{talkative}'])}:{folder}"
-    result = cli("copy", file, to, "--rsh", shell.command, "--json")
+    result = cli("copy", file, to, "--rsh", shell.command, "--remote-command=braidcast", "--json")
     assert result.returncode == 1
     failed = json.loads(result.stdout)["stats"]["transfer"]["failed"]
     assert list(failed) == list(failing)
@@ -44,13 +44,30 @@ def test_each_failure_names_its_host_cause_and_cure_and_stops_no_other(cli, shel
     assert (home / folder / file.name).read_bytes() == file.read_bytes()
 
 
+def test_a_shell_that_gets_no_input_or_is_locked_is_named_without_a_remote_command(shell, file):
+    deaf, locked = shell.host("exec </dev/null"), shell.host("echo It is locked; exit 1")
+    failed = shell.copy(file, [deaf, locked]).failed
+    assert "passes no input on" in failed[deaf] and "It is locked" in failed[locked]
+
+
+def test_it_speaks_before_the_first_login_and_a_hung_one_does_not_hide_the_others(shell, file):
+    quick, hung = shell.host("until [ -e ../go ]; do sleep 0.05; done"), shell.host("exec sleep 99")
+    command = [*COMMAND, "copy", file, f"--to={quick},{hung}:", "--rsh", shell.command]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as copy:
+        assert copy.stderr.readline() == "logging in to 2 hosts\n"
+        (shell.folder / "go").touch()
+        line = next(line for line in copy.stderr if "done already" in line)
+        copy.terminate()
+    assert f"still logging in to {hung}; waiting" in line and line.endswith(f": {quick}\n")
+
+
 def test_a_pipe_reaches_a_home_folder_and_the_shell_sees_no_path_or_key(shell):
     host, data = shell.host(), os.urandom(100_000)
     command = [*COMMAND, "copy", "-", "--name=x", f"--to=me@{host}:~/in", "--rsh", shell.command]
     result = subprocess.run(command, input=data, capture_output=True)
     assert result.returncode == 0, result.stderr
     assert (shell.folder / host / "in" / "x").read_bytes() == data
-    assert (shell.folder / "words").read_text().split() == [f"me@{host}", "braidcast", "copy-node"]
+    assert (shell.folder / "words").read_text().split() == [f"me@{host}", "sh"]
 
 
 def test_a_host_that_never_logs_in_is_given_up_and_its_shell_ended(shell, file):
