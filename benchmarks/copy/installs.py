@@ -22,8 +22,6 @@ class Installs:
 
     def __init__(self, folder: Path, braidcast: Path | None) -> None:
         self._folder, self._given = folder, braidcast
-        self.bin = folder / "bin"  # first on every host's PATH
-        self.bin.mkdir()
 
     @cached_property
     def braidcast(self) -> Path:
@@ -36,7 +34,6 @@ class Installs:
             command = self._install("braidcast", self._copy_checkout()) / "braidcast"
         if reason := user.refusal(command, "--help"):
             raise SystemExit(f"a user without root cannot run {command}: {reason}")
-        (self.bin / "braidcast").symlink_to(command)
         return command
 
     @cached_property

@@ -1,6 +1,7 @@
 """What is measured. Each part prints one table."""
 
 from functools import partial
+from math import inf
 from statistics import median
 
 from benchmarks.copy import networks
@@ -8,7 +9,7 @@ from benchmarks.copy.meter import Peaks, Result
 from benchmarks.copy.networks import Network
 from benchmarks.copy.table import Table
 from benchmarks.copy.testbed import Testbed
-from benchmarks.copy.tools import TOOLS, braidcast
+from benchmarks.copy.tools import TOOLS, braidcast, braidcast_at_once
 
 USUAL = "braidcast", "libtorrent", "chain", "rsync"
 
@@ -103,9 +104,27 @@ def again(table: Table) -> None:
             table.show(f"{tool}, {step}", [run[step] for run in runs], size, lacking, network.limit)
 
 
+def small(table: Table) -> None:
+    """1 MB to 4 and to 64 hosts at 1 Gbit/s; the first time, a node is packed and carried"""
+
+    def in_turn(bed: Testbed) -> dict[str, Result]:
+        results = {}
+        for title, tool in steps.items():
+            bed.empty_inboxes()
+            results[title] = tool(bed)
+            bed.check()
+        return results
+
+    steps = {"braidcast, first": braidcast_at_once, "braidcast": braidcast, "rsync": TOOLS["rsync"]}
+    for hosts in (4, 64):
+        runs = table.repeat(f"{hosts} hosts", networks.equal(hosts, 1000), 10**6, in_turn)
+        for title in steps:
+            table.show(f"{hosts} hosts, {title}", [run[title] for run in runs], 10**6, hosts, inf)
+
+
 PARTS = {
     part.__name__: part
-    for part in (gigabit, eight, many, unequal, sites, slow, single, memory, again, uploads)
+    for part in (gigabit, eight, many, unequal, sites, slow, single, memory, again, uploads, small)
 }
 
 

@@ -1,6 +1,7 @@
 """One run's fresh network, on which every receiver has an sshd and nothing runs as root."""
 
 import os
+import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterator
@@ -24,11 +25,11 @@ SSH_PORT = 2222  # 22 needs root
 class Testbed(Bed):
     layout: Network
     installs: Installs
+    has_nodes: bool = False  # they have been carried to the hosts
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._path = f"{self.installs.bin}:{user.SYSTEM_PATH}"
-        self._user = user.User(self.folder, self._path)
+        self._user = user.User(self.folder, user.SYSTEM_PATH)
 
     def start(self, node: str, log: str, *command: object, **options: object) -> subprocess.Popen:
         return super().start(node, log, *self._user.runs(*command), cwd=self.folder, **options)
@@ -41,10 +42,20 @@ class Testbed(Bed):
             self.inbox(node)
         user.give(self.folder)
         for node in self.receivers:
-            server = keys.server(self.address(node), SSH_PORT, f'SetEnv "PATH={self._path}"')
+            settings = f'SetEnv "PATH={user.SYSTEM_PATH}" "XDG_CACHE_HOME={self.cache(node)}"'
+            server = keys.server(self.address(node), SSH_PORT, settings)
             self.start(node, "sshd", *server)
         for node in self.receivers:
             keys.wait_until_listening(self.address(node))
+
+    def cache(self, node: str) -> Path:
+        """Hosts have nothing installed, and share no cache."""
+        return self.folder / "caches" / node
+
+    def empty_inboxes(self) -> None:
+        for node in self.receivers:
+            for path in self.inbox(node).iterdir():
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
 
     def sent(self) -> int:
         """The bytes that all hosts have sent, headers included."""

@@ -17,7 +17,17 @@ QUICK = "-c", "aes128-gcm@openssh.com", "-oKexAlgorithms=curve25519-sha256"
 
 
 def braidcast(bed: Testbed, watch=lambda: None) -> Result:
-    targets = [f"--to={_target(bed, node)}" for node in bed.receivers]
+    """To hosts that have been copied to before, and so keep a node."""
+    if not bed.has_nodes:
+        (greeting := bed.folder / "greeting").write_text("hello")
+        targets = [f"--to={bed.address(node)}:{bed.cache(node)}" for node in bed.layout.receivers]
+        command = bed.installs.braidcast, "copy", greeting, *targets
+        bed.finish(bed.start(bed.source, "carrying", *command), "carrying")
+    return braidcast_at_once(bed, watch)
+
+
+def braidcast_at_once(bed: Testbed, watch=lambda: None) -> Result:
+    bed.has_nodes, targets = True, [f"--to={_target(bed, node)}" for node in bed.receivers]
     command = bed.installs.braidcast, "copy", bed.file, *targets, "--json"
     with (bed.logs / "copy.json").open("w") as output, metered(bed) as result:
         bed.finish(bed.start(bed.source, "copy", *command, stdout=output), "copy", watch)
