@@ -12,6 +12,8 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
+from operator import methodcaller
+from pathlib import Path
 
 from braidcast.files.choices import Rule
 from braidcast.network.errors import InputError
@@ -22,6 +24,7 @@ MAX_TOTAL_BYTES = 1 << 20  # of all patterns together, and of one file of them
 
 # What a pattern is matched against: for a/b, these are b, /a/b and /a/b/.
 _NAME, _PATH, _FOLDER_PATH = range(3)
+_EQUALS, _ENDS_WITH, _MATCHES = range(3)  # and how: the first two are much quicker
 _Test = tuple[bool, int, Callable[[bytes], object]]  # whether it includes, of what, the match
 
 _MEMBER = rb"\[:([^\]]*):\]|(\\.|[^\\])(?:-(\\.|[^\\\]]))?"
@@ -69,7 +72,7 @@ def make_rules(options: Iterable[tuple[str, str | os.PathLike[str]]]) -> tuple[R
         if option in ("include", "exclude"):
             lines = [(f"--{option}", os.fsencode(value))]
         elif option in ("include-from", "exclude-from"):
-            lines = _read_lines(option, os.fspath(value))
+            lines = list(_read_lines(option, os.fspath(value)))
         else:
             raise InputError(f"{option!r} is not include, exclude, include-from or exclude-from")
         for place, line in lines:
@@ -87,8 +90,8 @@ def make_rules(options: Iterable[tuple[str, str | os.PathLike[str]]]) -> tuple[R
     return tuple(rules)
 
 
-def _read_lines(option: str, path: str) -> list[tuple[str, bytes]]:
-    """The lines that are not comments, each with its place."""
+def _read_lines(option: str, path: str) -> Iterator[tuple[str, bytes]]:
+    """The lines that are neither blank nor comments, each with its place."""
     shown = "(standard input)" if path == "-" else path if path.isprintable() else repr(path)
     place = f"--{option} {shown}"
     try:
@@ -97,25 +100,28 @@ def _read_lines(option: str, path: str) -> list[tuple[str, bytes]]:
                 raise InputError("it is closed")
             data = sys.stdin.buffer.read(MAX_TOTAL_BYTES + 1)
         else:
-            with open(path, "rb") as file:
+            with Path(path).open("rb") as file:
                 data = file.read(MAX_TOTAL_BYTES + 1)
         if len(data) > MAX_TOTAL_BYTES:
             raise InputError(f"it is longer than {MAX_TOTAL_BYTES:,} bytes")
         if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            data = data.decode("utf-16", "replace").encode()
+            data = data.decode("utf-16").encode()
         if b"\0" in data:
             raise InputError("it has NUL bytes; save it as UTF-8, with one pattern a line")
     except OSError as error:
         raise InputError(f"{place}: {error.strerror or error}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{place}: it is not whole UTF-16; save it as UTF-8") from None
     except ValueError as error:
         raise InputError(f"{place}: {error}") from None
     # Files that were joined by cat have a byte order mark in the middle too.
     lines = (line.removeprefix(codecs.BOM_UTF8) for line in data.splitlines())
-    return [
-        (f"{place}, line {number}", line)
-        for number, line in enumerate(lines, 1)
-        if not line.startswith((b"#", b";"))
-    ]
+    for number, line in enumerate(lines, 1):
+        if line.strip() and not line.startswith((b"#", b";")):
+            if line.endswith((b" ", b"\t")):  # unseen, and it would keep the pattern from matching
+                cure = "remove it, or put it in [ ] if the name ends so"
+                raise InputError(f"{place}, line {number}: it ends in white space; {cure}")
+            yield f"{place}, line {number}", line
 
 
 def _parse_rule(line: bytes, includes: bool) -> Rule:
@@ -135,19 +141,21 @@ def _check_amount(rules: list[Rule] | tuple[Rule, ...]) -> None:
 def _make_tests(rules: Iterable[Rule], of_folders: bool = False) -> Iterator[_Test]:
     """Neighbours with one verdict may be tried in any order, so they share a few tests."""
     for includes, neighbours in groupby(rules, key=lambda rule: rule[0]):
-        groups: dict[tuple[int, bool], list[bytes]] = defaultdict(list)
+        groups: dict[tuple[int, int], list[bytes]] = defaultdict(list)
         for _, pattern in neighbours:
-            subject, is_literal, text = _translate(pattern, of_folders)
-            groups[subject, is_literal].append(text)
-        for (subject, is_literal), texts in groups.items():
-            if is_literal:
+            subject, how, text = _translate(pattern, of_folders)
+            groups[subject, how].append(text)
+        for (subject, how), texts in groups.items():
+            if how == _EQUALS:
                 yield includes, subject, frozenset(texts).__contains__
+            elif how == _ENDS_WITH:
+                yield includes, subject, methodcaller("endswith", tuple(texts))
             else:
                 yield includes, subject, re.compile(b"|".join(texts), re.DOTALL).fullmatch
 
 
-def _translate(pattern: bytes, of_folders: bool) -> tuple[int, bool, bytes]:
-    """What to match, whether plain equality will do, and the bytes or the expression."""
+def _translate(pattern: bytes, of_folders: bool) -> tuple[int, int, bytes]:
+    """What to match, how, and the bytes or the expression."""
     if not pattern:
         raise ValueError("the pattern is empty")
     if len(pattern) > MAX_PATTERN_BYTES:
@@ -158,11 +166,13 @@ def _translate(pattern: bytes, of_folders: bool) -> tuple[int, bool, bytes]:
     subject = _PATH if b"/" in body or b"**" in body else _NAME
     floats = subject == _PATH and not body.startswith((b"/", b"**"))  # may begin at any folder
     if not re.search(rb"[*?[]", body):
-        return (subject, False, b".*/" + re.escape(body)) if floats else (subject, True, body)
+        return (subject, _ENDS_WITH, b"/" + body) if floats else (subject, _EQUALS, body)
+    if re.fullmatch(rb"\*[^*?[\\/]*", body):
+        return _NAME, _ENDS_WITH, body[1:]
     if of_folders and body.endswith(b"***"):
         subject = _FOLDER_PATH
     try:
-        return subject, False, _express(b"**/" + body if floats else body)
+        return subject, _MATCHES, _express(b"**/" + body if floats else body)
     except ValueError as error:
         raise ValueError(f"the pattern {os.fsdecode(pattern)!r} {error}") from None
 
