@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 
 from braidcast.deploy.lan.addresses import parse_port
+from braidcast.deploy.ssh.ranges import expand, split_outside_brackets
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import quote
 from braidcast.protocol.delivery.members import TIMEOUT_SECONDS
@@ -24,9 +25,12 @@ MIN_TIMEOUT_SECONDS = 2.0  # hosts report only twice a second
 
 _FORM = "[USER@]HOST[,HOST…]:DIR"
 _HOSTS_AND_FOLDER = re.compile(r"((?:[^:\[\]]|\[[^\[\]]*\])*):(.*)", re.DOTALL)
-_LOGIN = re.compile(r"([^\[\]]+@)?(?:\[([^@]+)\]|([^@\[\]]+))")
-_HOST = r"(?:[\w.@-]+@)?(?:\[[\w:.%]*:[\w:.%]*\]|(?!\d[\d_T-]*[:,])\w[\w.-]*)"  # not a date or time
+_REMOTE = re.compile(r"(?:[^:/\[\]]|\[[^\[\]]*\])+:")
+_LOGIN = re.compile(r"([^\[\]]+@)?(?:\[([^@\[\]]+)\]|([^@]+))")  # an address, or a name with ranges
+_NAME = r"(?!\d[\d_T-]*[:,])\w(?:[\w.-]|\[[\d,/-]+\])*"  # not a date or time
+_HOST = rf"(?:[\w.@-]+@)?(?:\[[\w:.%]*:[\w:.%]*\]|{_NAME})"
 _MORE_HOSTS = re.compile(rf"\s*,\s*({_HOST}(?:,\s*{_HOST})*:)")
+_IPV6 = "write an IPv6 address in brackets, as in [2001:db8::1]:DIR"
 _MAX_NAME = 200
 
 
@@ -50,12 +54,14 @@ class Request:
     login_timeout: float
     timeout: float  # without progress, after which a host is given up
     coded: bool = False  # the hosts run the paper's protocol, and do not ask
+    dry_run: bool = False  # nothing may be made in the folders, nor they themselves
+    bwlimit: float = math.inf  # of each host, in bytes a second
     run: bytes = field(default_factory=partial(os.urandom, 16))  # tells it from any other
     made_at: float = field(default_factory=time.monotonic)
 
 
 def make_request(
-    to: Iterable[str],
+    to: Iterable[str | Target],
     rsh: str | Sequence[str],
     remote_command: str | None,
     port: int | str | None,
@@ -77,9 +83,10 @@ def make_request(
     )
 
 
-def parse_targets(texts: Iterable[str]) -> list[Target]:
+def parse_targets(to: Iterable[str | Target]) -> list[Target]:
     """A host and folder that are given twice count once."""
-    targets = list(dict.fromkeys(target for text in texts for target in _parse(text)))
+    parsed = ([one] if isinstance(one, Target) else parse_destination(one) for one in to)
+    targets = list(dict.fromkeys(target for some in parsed for target in some))
     if not targets:
         raise InputError(f"no hosts: name them as {_FORM}")
     if len(targets) > MAX_HOSTS:
@@ -96,16 +103,23 @@ def parse_targets(texts: Iterable[str]) -> list[Target]:
     return list(named.values())
 
 
-def _parse(text: str) -> list[Target]:
+def looks_remote(path: str) -> bool:
+    """As for rsync and scp, a colon comes before any slash."""
+    return bool(_REMOTE.match(path))
+
+
+def parse_destination(text: str, what: str = "--to") -> list[Target]:
     def refusal(problem: str) -> InputError:
-        return InputError(f"--to {quote(text)}: {problem}")
+        return InputError(f"{what} {quote(text)}: {problem}")
 
     parts = _HOSTS_AND_FOLDER.fullmatch(text)
     if not parts or "\0" in text:
         raise refusal(f"expected {_FORM}; HOST: alone is the home folder")
     hosts, folder = parts.groups()
-    if folder.startswith(":") or _starts_with_ipv6(f"{re.split('[,@]', hosts)[-1]}:{folder}"):
-        raise refusal("write an IPv6 address in brackets, as in [2001:db8::1]:DIR")
+    if _starts_with_ipv6(f"{re.split('[,@]', hosts)[-1]}:{folder}"):
+        raise refusal(_IPV6)
+    if folder.startswith(":"):
+        raise refusal(f"HOST::MODULE needs rsync's daemon, which copy does not use; {_IPV6}")
     if hosts in ("ssh", "scp", "rsync") and folder.startswith("//"):
         raise refusal(f"expected {_FORM}, not a URL")
     if re.match(r"\d+:[/~]", folder):
@@ -115,15 +129,21 @@ def _parse(text: str) -> list[Target]:
         each = [f"{hosts}:{first}", *map(str.__add__, rest[::2], rest[1::2])]
         spelling = " ".join(f"--to {shlex.quote(one)}" for one in each)
         raise refusal(f"hosts with different folders need a --to each: {spelling}")
-    targets = []
-    for entry in map(str.strip, hosts.split(",")):
-        if not (words := _LOGIN.fullmatch(entry)) or not entry.isprintable():
-            raise refusal(f"{quote(entry)} is not HOST or USER@HOST")
-        user, host = words[1] or "", words[2] or words[3]
-        if user.startswith("-") or host.startswith("-"):
-            raise refusal(f"ssh would take {quote(entry)} for an option")
-        targets.append(Target(host, user + host, folder))
-    return targets
+    try:
+        entries = map(str.strip, split_outside_brackets(hosts, ","))
+        return [target for entry in entries for target in targets_of(entry, folder)]
+    except InputError as error:
+        raise refusal(str(error)) from None
+
+
+def targets_of(entry: str, folder: str) -> list[Target]:
+    """Of one [USER@]HOST, which may have ranges."""
+    if not (words := _LOGIN.fullmatch(entry)) or not entry.isprintable():
+        raise InputError(f"{quote(entry)} is not HOST or USER@HOST")
+    user, hosts = words[1] or "", [words[2]] if words[2] else expand(words[3], MAX_HOSTS)
+    if user.startswith("-") or hosts[0].startswith("-"):
+        raise InputError(f"ssh would take {quote(entry)} for an option")
+    return [Target(host, user + host, folder) for host in hosts]
 
 
 def _starts_with_ipv6(text: str) -> bool:
