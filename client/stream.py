@@ -1,6 +1,7 @@
 """Carrying a stream of bytes through a running network, and its receivers' replies back."""
 
 import asyncio
+import math
 import secrets
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -16,6 +17,7 @@ from braidcast.protocol.delivery.coded.stream import Producer
 from braidcast.protocol.delivery.coded.upload import Upload, read_from
 from braidcast.protocol.delivery.members import Standing
 from braidcast.protocol.errors import ProtocolError
+from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire
 
 T = TypeVar("T")
 Progress = Callable[[int, list[Standing]], None]  # the bytes read so far, and each receiver
@@ -51,12 +53,18 @@ class StreamResult:
 
 
 async def carry(
-    operator: Operator, producer: Producer, progress: Progress | None = None
+    operator: Operator,
+    producer: Producer,
+    progress: Progress | None = None,
+    bwlimit: float = math.inf,
 ) -> StreamResult:
-    """Returns once every receiver is done or has failed. Cancelling it ends the transfer."""
+    """Returns once every receiver is done or has failed. Cancelling it ends the transfer.
+
+    At most `bwlimit` bytes a second go to the source, and so to any receiver.
+    """
     with ThreadPoolExecutor(1) as worker:
         run = _Run(operator, producer, worker)
-        tasks = [asyncio.create_task(run.follow(progress)), asyncio.create_task(run.supply())]
+        tasks = list(map(asyncio.create_task, (run.follow(progress), run.supply(bwlimit))))
         try:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
@@ -127,12 +135,15 @@ class _Run:
                 return
             check_answer(sending := await self._ask(), source)
 
-    async def supply(self) -> None:
-        upload = self.upload
+    async def supply(self, bwlimit: float) -> None:
+        upload, bucket = self.upload, TokenBucket(bwlimit, self._loop.time())
         while True:
             self._news.clear()
             while chunk := upload.next_chunk():
                 attempt = upload.attempt
+                bucket.spend(on_the_wire(len(chunk))[0], self._loop.time())
+                if (early := bucket.free_at - self._loop.time()) > 0:
+                    await asyncio.sleep(early)
                 while not self._operator.upload(chunk):
                     await asyncio.sleep(FULL_SECONDS)
                 if attempt == upload.attempt:

@@ -1,4 +1,4 @@
-"""Which row of a table of limits is whose."""
+"""How fast each node may go: which row of a table of limits is whose, and `--bwlimit`."""
 
 import math
 import socket
@@ -27,6 +27,14 @@ class Caps:
     def limits_of(self, name: str) -> tuple[float, float]:
         """Its upload and download, in bytes a second."""
         return self.uploads.get(name, math.inf) / 8, self.downloads.get(name, math.inf) / 8
+
+    def lower_to(self, bwlimit: float, targets: Sequence[Target]) -> None:
+        """In bytes a second, each way. The nodes of one host share it evenly."""
+        sharers = Counter(target.host for target in targets)
+        for target in targets if bwlimit < math.inf else ():
+            rate = 8 * bwlimit / sharers[target.host]
+            for capped in (self.uploads, self.downloads):
+                capped[target.name] = min(rate, capped.get(target.name, rate))
 
 
 def match_limits(

@@ -15,9 +15,9 @@ from typing import TYPE_CHECKING
 from braidcast.deploy.ssh.caps import Caps, match_limits
 from braidcast.deploy.ssh.hosts import Hosts
 from braidcast.deploy.ssh.lookup import aside
-from braidcast.deploy.ssh.request import Request
+from braidcast.deploy.ssh.request import Request, looks_remote
 from braidcast.network.errors import InputError
-from braidcast.network.spelling import count
+from braidcast.network.spelling import count, quote
 
 if TYPE_CHECKING:
     from braidcast.client.receipts import Delivery, TransferProgress
@@ -36,6 +36,7 @@ async def copy_to_hosts(
     note: Callable[[str], None] = lambda _: None,
 ) -> "Delivery":
     caps = match_limits(limits, request.targets, warn) if limits else Caps()
+    caps.lower_to(request.bwlimit, request.targets)
     check_paths(paths)
     async with Hosts(request, caps, note) as hosts:
         note(f"logging in to {count(len(hosts.sessions), 'host')}")
@@ -54,4 +55,10 @@ def check_paths(paths: Sequence[str | os.PathLike[str]]) -> None:
             if name != "-":
                 Path(name).stat()
         except (OSError, ValueError) as error:
+            if looks_remote(name) and not os.path.lexists(name):
+                raise InputError(
+                    f"cannot read {quote(name)}: there is no such file here, and copy takes no "
+                    "remote source; run it on the machine that has the files "
+                    "(see `braidcast copy --help`)"
+                ) from None
             raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None

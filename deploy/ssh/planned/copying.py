@@ -10,6 +10,7 @@ import socket
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 
 from braidcast.client.operator import Operator
 from braidcast.client.receipts import Delivery, TransferProgress, undelivered
@@ -50,7 +51,7 @@ async def copy_through(
     check_paths(paths)
     check_field()
     _check_descriptors(roles)
-    async with Hosts(roles.request, roles.caps) as hosts:
+    async with Hosts(roles.request, roles.caps, note) as hosts:
         note(f"logging in to {count(len(hosts.sessions), 'host')}")
         with closing(await aside(open_sender)) as sender, _own_port(roles) as port:
             await aside(load_data_path)
@@ -144,12 +145,14 @@ class _Copy:
 
     async def _deliver(self, operator: Operator, stated: Multicast) -> Delivery:
         """Data flows from the first plan on, while the nodes go on to prove the best."""
+        bwlimit = self._roles.request.bwlimit
+        send = partial(send_files, operator, self._sender, self._show, links=True, bwlimit=bwlimit)
         if self._plan:
-            return await send_files(operator, self._sender, self._show, links=True)
+            return await send()
         failures = self._watch.failures
         proof = asyncio.create_task(proved_plan(operator, stated.network, failures, self._warn))
         try:
-            delivery = await send_files(operator, self._sender, self._show, links=True)
+            delivery = await send()
             if (await asyncio.wait([proof], timeout=self._roles.request.timeout))[0]:
                 self._plan = proof.result()
             else:
