@@ -8,11 +8,13 @@ from functools import partial
 from typing import Any
 
 from braidcast._blocking import wait_for
+from braidcast._choices import Words, bytes_a_second, chosen_in_python, listed
 from braidcast._given import Given, NetworkLike, ReadOptions, limits_of
-from braidcast._send import Paths, Received, paths_of, reporting
+from braidcast._send import Received, reporting
 from braidcast.client.receipts import Delivery
 from braidcast.deploy.ssh.copying import copy_to_hosts
-from braidcast.deploy.ssh.request import LOGIN_SECONDS, make_request
+from braidcast.deploy.ssh.hostfile import read_hosts
+from braidcast.deploy.ssh.request import LOGIN_SECONDS, Target, make_request
 from braidcast.files.sender import Sender
 from braidcast.network.errors import InputError
 from braidcast.network.model import Kind
@@ -21,9 +23,11 @@ from braidcast.protocol.delivery.members import TIMEOUT_SECONDS
 
 
 def copy(
-    paths: Paths,
-    to: str | Iterable[str],
+    paths: Words,
+    to: str | Iterable[str] = (),
     *,
+    hosts: str | os.PathLike[str] | None = None,
+    into: str | os.PathLike[str] | None = None,
     rsh: str | Sequence[str] = "ssh",
     remote_command: str | None = None,
     port: int | str | None = None,
@@ -34,6 +38,18 @@ def copy(
     progress: Received | None = None,
     timeout: float = TIMEOUT_SECONDS,
     copy_links: bool = False,
+    exclude: str | Iterable[str] | None = None,
+    include: str | Iterable[str] | None = None,
+    exclude_from: Words | None = None,
+    include_from: Words | None = None,
+    delete: bool = False,
+    dry_run: bool = False,
+    verbose: bool = False,
+    checksum: bool = False,
+    keep_dirlinks: bool = False,
+    hard_links: bool = False,
+    compress: bool = False,
+    bwlimit: float | str | None = None,
     network: NetworkLike | None = None,
     capacity: str | None = None,
     default_capacity: float | str | None = None,
@@ -47,12 +63,21 @@ def copy(
 ) -> Delivery:
     """Copy files and folders to many hosts over ssh. `to` is `[USER@]HOST[,HOST…]:DIR`, or several.
 
+    `hosts` is a file that names hosts, and `into` the folder on those.
     A host that fails raises nothing: it is in the result's `failed`. With a `network`, which the
     keywords after it help to read, the hosts run the paper's protocol, and the result has a `plan`.
     """
-    texts, listed = [to] if isinstance(to, str) else to, paths_of(paths)
-    request = make_request(texts, rsh, remote_command, port, login_timeout, timeout)
-    sender = partial(Sender, listed, name=name, overwrite=overwrite, copy_links=copy_links)
+    choices, sources = chosen_in_python(locals()), listed(paths)
+    targets: list[str | Target] = [to] if isinstance(to, str) else list(to)
+    if (hosts is None) != (into is None):
+        raise InputError("hosts= and into= go together")
+    if hosts is not None and into is not None:
+        if not isinstance(hosts, str | os.PathLike):
+            raise InputError("hosts= is the path of a file; give names as to='HOST,HOST:DIR'")
+        targets += read_hosts(hosts, os.fspath(into))
+    request = make_request(targets, rsh, remote_command, port, login_timeout, timeout)
+    request = replace(request, dry_run=dry_run, bwlimit=bytes_a_second(bwlimit))
+    sender = partial(Sender, sources, **choices)
     report, warn = reporting(progress), partial(logging.getLogger("braidcast").warning, "%s")
     reading = ReadOptions(
         capacity=capacity,
@@ -71,12 +96,12 @@ def copy(
                 raise InputError(f"{keyword}= applies only with network=")
         caps = limits_of(limits)
         return wait_for(
-            copy_to_hosts(request, listed, sender, limits=caps, progress=report, warn=warn)
+            copy_to_hosts(request, sources, sender, limits=caps, progress=report, warn=warn)
         )
     from braidcast.deploy.ssh.planned.copying import copy_through
     from braidcast.deploy.ssh.planned.roles import assign_roles
 
     given = Given(network, reading | {"limits": limits})
     roles = assign_roles(given.network, request)
-    delivery = wait_for(copy_through(roles, listed, sender, progress=report, warn=warn))
+    delivery = wait_for(copy_through(roles, sources, sender, progress=report, warn=warn))
     return replace(delivery, plan=delivery.plan and given.with_own_nodes(delivery.plan))

@@ -1,10 +1,10 @@
 """`braidcast.send`. docs/api.md describes its options."""
 
-import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from braidcast._blocking import wait_for
+from braidcast._choices import Words, bytes_a_second, chosen_in_python, listed
 from braidcast.client.operator import Operator
 from braidcast.client.receipts import Delivery, TransferProgress
 from braidcast.client.sending import SILENCE_SECONDS, send_files
@@ -13,36 +13,44 @@ from braidcast.files.sender import Sender
 from braidcast.node.config import OperatorConfig
 from braidcast.node.configfile import load_config
 
-Paths = PathName | Iterable[PathName]
 Received = Callable[[dict[str, int], int | None], object]
 
 
 def send(
     operator: PathName,
-    paths: Paths,
+    paths: Words,
     *,
     name: str | None = None,
     overwrite: bool = False,
     progress: Received | None = None,
     copy_links: bool = False,
+    exclude: str | Iterable[str] | None = None,
+    include: str | Iterable[str] | None = None,
+    exclude_from: Words | None = None,
+    include_from: Words | None = None,
+    delete: bool = False,
+    dry_run: bool = False,
+    verbose: bool = False,
+    checksum: bool = False,
+    keep_dirlinks: bool = False,
+    hard_links: bool = False,
+    compress: bool = False,
+    bwlimit: float | str | None = None,
 ) -> Delivery:
     """Carry files and folders through the running network whose `operator.toml` is given.
 
     `progress` is called with the bytes that each receiver has taken, and their total if known.
     A receiver that fails raises nothing: it is in the result's `failed`.
     """
+    choices, rate = chosen_in_python(locals()), bytes_a_second(bwlimit)
     config = load_config(Path(operator), OperatorConfig)
-    sender = Sender(paths_of(paths), name=name, overwrite=overwrite, copy_links=copy_links)
+    sender = Sender(listed(paths), **choices)
 
     async def deliver() -> Delivery:
         async with Operator(config, SILENCE_SECONDS) as connected:
-            return await send_files(connected, sender, reporting(progress))
+            return await send_files(connected, sender, reporting(progress), bwlimit=rate)
 
     return wait_for(deliver())
-
-
-def paths_of(paths: Paths) -> list[PathName]:
-    return [paths] if isinstance(paths, str | bytes | os.PathLike) else list(paths)
 
 
 def reporting(progress: Received | None) -> TransferProgress | None:

@@ -35,7 +35,7 @@ def check_outputs(options: Namespace, network: Network | None = None) -> None:
         check_report(options.report, network)
 
 
-def present(plan: Plan, multicast: Multicast, options: Namespace) -> int:
+def present(plan: Plan, multicast: Multicast, options: Namespace, *, quiet: bool = False) -> int:
     """Returns the exit status."""
     if options.out:
         plan.save(options.out)
@@ -49,7 +49,7 @@ def present(plan: Plan, multicast: Multicast, options: Namespace) -> int:
             warn(verdict(plan))
         elif not plan.converged:
             warn(f"not converged: the gap is {plan.gap:.1e}")
-    else:
+    elif not (quiet and plan.converged):
         say(*summarise(plan, multicast.network.title))
         for what, path in (("Plan", options.out), ("Report", options.report)):
             if path:

@@ -19,8 +19,11 @@ RECEIVERS_A_LINE = 12
 
 
 @contextmanager
-def showing_progress() -> Iterator[TransferProgress]:
+def showing_progress(*, quiet: bool = False) -> Iterator[TransferProgress | None]:
     """Nothing is shown until the first call, so other output may come before it."""
+    if quiet:
+        yield None
+        return
     bars = None
     if sys.stderr.isatty() and os.environ.get("TERM") not in ("dumb", "unknown"):
         from braidcast.cli.bars import Bars  # rich takes a while to load

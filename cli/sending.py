@@ -1,8 +1,9 @@
 """What the commands that send have in common: their start, and their last words."""
 
-from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
+from braidcast.cli.changes import list_changes, tally
 from braidcast.cli.terminal import say, warn
 from braidcast.client.receipts import Delivery
 from braidcast.files.sender import Sender
@@ -15,45 +16,70 @@ SHORTEST_SECONDS = 1.0
 ERRORS_SHOWN = 3  # for each receiver
 
 
-def open_sender(paths: Sequence[str], options: Namespace) -> Sender:
+def open_sender(paths: Sequence[str], choices: Mapping[str, Any], *, quiet: bool) -> Sender:
     keep_freed_memory()
-    sender = Sender(
-        paths, name=options.name, overwrite=options.overwrite, copy_links=options.copy_links
-    )
-    for note in sender.skipped:
+    sender = Sender(paths, **choices)
+    for note in () if quiet else sender.skipped:
         warn(f"skipped {note}")
     return sender
 
 
-def conclude(delivery: Delivery, *, quiet: bool) -> int:
-    """Say how a transfer went, and return the exit status."""
-    served = len(delivery.receivers) - len(delivery.failed)
-    if served and not quiet:
-        files = f"{count(delivery.files, 'file')}, " * (delivery.files != 1)
-        what = f"{some(delivery.names, 3)} ({files}{count(delivery.size, 'byte')})"
-        whom = count(served, "receiver")
-        say(f"Delivered    {what} to {whom} in {delivery.seconds:.3g} s, SHA-256 checked")
-        if delivery.sent < delivery.size:
-            rest = f"{count(delivery.sent, 'byte')}; the rest" if delivery.sent else "nothing; all"
-            say(f"Sent         {rest} was there already")
-        if delivery.sent or not delivery.size:
-            say(f"Goodput      {_goodput(delivery)}")
-        if delivery.finished:
-            say(*_travels(delivery))
+def conclude(
+    delivery: Delivery, *, quiet: bool, as_json: bool = False, dry_run: bool = False
+) -> int:
+    """Say how a transfer went, and return the exit status. Failures are always told."""
+    if not (quiet or as_json):
+        say(*list_changes(delivery.receivers))
+        say(*(_forecast if dry_run else _summary)(delivery))
     for name, receipt in delivery.receivers.items():
         errors = [error for error in receipt.errors if error not in delivery.unreadable]
         if errors:
             lacking = "the file" if delivery.files == 1 else "the files"
             if receipt.written or receipt.identical:
                 lacking = f"{receipt.failed:,} of the files"
-            warn(f"braidcast: {name} did not get {lacking}: {errors[0]}")
+            did = "would" if dry_run else "did"
+            warn(f"braidcast: {name} {did} not get {lacking}: {errors[0]}")
         for error in errors[1:ERRORS_SHOWN]:
             warn(f"  {error}")
-    for warning in delivery.warnings:
+    for warning in () if quiet else delivery.warnings:
         warn(f"warning: {warning}")
     for error in delivery.unreadable:
         warn(f"braidcast: {error}")
     return 2 if delivery.unreadable else 1 if delivery.failed else 0
+
+
+def _summary(delivery: Delivery) -> Iterator[str]:
+    if served := len(delivery.receivers) - len(delivery.failed):
+        what, whom = _what(delivery), count(served, "receiver")
+        yield f"Delivered    {what} to {whom} in {delivery.seconds:.3g} s, SHA-256 checked"
+    if deletions := _deletions(delivery):
+        yield f"Deleted      {deletions}"
+    if not served:
+        return
+    if delivery.sent < delivery.size:
+        rest = f"{count(delivery.sent, 'byte')}; the rest" if delivery.sent else "nothing; all"
+        yield f"Sent         {rest} was there already"
+    if delivery.sent or not delivery.size:
+        yield f"Goodput      {_goodput(delivery)}"
+    if delivery.finished:
+        yield from _travels(delivery)
+
+
+def _forecast(delivery: Delivery) -> Iterator[str]:
+    yield f"Dry run      of {_what(delivery)}; nothing was changed"
+    if writes := tally({name: r.written for name, r in delivery.receivers.items()}, "file"):
+        yield f"Would write  {writes}"
+    if deletions := _deletions(delivery):
+        yield f"Would delete {deletions}"
+
+
+def _what(delivery: Delivery) -> str:
+    files = f"{count(delivery.files, 'file')}, " * (delivery.files != 1)
+    return f"{some(delivery.names, 3)} ({files}{count(delivery.size, 'byte')})"
+
+
+def _deletions(delivery: Delivery) -> str:
+    return tally({name: r.deleted for name, r in delivery.receivers.items()}, "entry", "entries")
 
 
 def _travels(delivery: Delivery) -> list[str]:

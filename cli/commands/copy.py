@@ -3,17 +3,19 @@
 import asyncio
 import json
 from argparse import Namespace
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from braidcast._choices import bytes_a_second, chosen
 from braidcast.cli.signals import tidy_on_termination
 from braidcast.cli.terminal import warn
 from braidcast.network.errors import InputError
 
 if TYPE_CHECKING:
     from braidcast.client.receipts import Delivery
-    from braidcast.deploy.ssh.request import Request
+    from braidcast.deploy.ssh.request import Request, Target
     from braidcast.files.sender import Sender
 
 READING = "links all_links repeats default_capacity unit capacity_attribute columns format table"
@@ -22,14 +24,39 @@ READING = "links all_links repeats default_capacity unit capacity_attribute colu
 def copy(options: Namespace) -> int:
     from braidcast.deploy.ssh.request import make_request
 
+    options.paths, to = _paths_and_hosts(options)
     timeouts = options.login_timeout, options.timeout
-    request = make_request(options.to, options.rsh, options.remote_command, options.port, *timeouts)
+    request = make_request(to, options.rsh, options.remote_command, options.port, *timeouts)
+    request = replace(request, dry_run=options.dry_run, bwlimit=bytes_a_second(options.bwlimit))
     delivery = _through_network(request, options) if options.network else _plainly(request, options)
     from braidcast.cli.sending import conclude
 
     if options.json and not delivery.plan:
         print(json.dumps({"stats": delivery.stats()}))
-    return conclude(delivery, quiet=options.json)
+    return conclude(delivery, quiet=options.quiet, as_json=options.json, dry_run=options.dry_run)
+
+
+def _paths_and_hosts(options: Namespace) -> tuple[list[str], "Sequence[str | Target]"]:
+    """The last argument names the hosts only where no option does."""
+    from braidcast.deploy.ssh.copying import check_paths
+    from braidcast.deploy.ssh.request import looks_remote, parse_destination
+
+    if bool(options.hosts) != (options.into is not None):
+        raise InputError("--hosts FILE and --into DIR go together; --into . is the home folder")
+    if options.hosts:
+        from braidcast.deploy.ssh.hostfile import read_hosts
+
+        listed = (target for file in options.hosts for target in read_hosts(file, options.into))
+        return options.paths, [*options.to, *listed]
+    if options.to:
+        return options.paths, options.to
+    *paths, last = options.paths
+    if paths and looks_remote(last):
+        return paths, parse_destination(last, "the destination")
+    check_paths([path for path in options.paths if looks_remote(path)])
+    raise InputError(
+        "no hosts: end with HOST[,HOST…]:DIR, or give --to or --hosts (see `braidcast copy --help`)"
+    )
 
 
 def _plainly(request: "Request", options: Namespace) -> "Delivery":
@@ -53,20 +80,28 @@ def _through_network(request: "Request", options: Namespace) -> "Delivery":
     from braidcast.deploy.ssh.planned.roles import assign_roles
 
     roles = assign_roles(network_of(options), request)
-    show_notes(roles.network)
-    delivery = _run(partial(copy_through, roles), options)
+    delivery = _run(partial(copy_through, roles), options, partial(show_notes, roles.network))
     if delivery.plan:
-        present(delivery.plan, roles.multicast(roles.receivers), options)
+        present(delivery.plan, roles.multicast(roles.receivers), options, quiet=options.quiet)
     return delivery
 
 
-def _run(copying: Callable[..., Coroutine[Any, Any, "Delivery"]], options: Namespace) -> "Delivery":
+def _run(
+    copying: Callable[..., Coroutine[Any, Any, "Delivery"]],
+    options: Namespace,
+    show_notes: Callable[[], None] = lambda: None,
+) -> "Delivery":
     from braidcast.cli.progress import showing_progress
+
+    choices = chosen(vars(options), options.patterns)
+    tell = (lambda _: None) if options.quiet else warn
+    if not options.quiet:
+        show_notes()
 
     def sender() -> "Sender":
         from braidcast.cli.sending import open_sender
 
-        return open_sender(options.paths, options)
+        return open_sender(options.paths, choices, quiet=options.quiet)
 
-    with tidy_on_termination(), showing_progress() as progress:
-        return asyncio.run(copying(options.paths, sender, progress=progress, warn=warn, note=warn))
+    with tidy_on_termination(), showing_progress(quiet=options.quiet) as progress:
+        return asyncio.run(copying(options.paths, sender, progress=progress, warn=tell, note=tell))

@@ -8,6 +8,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from braidcast._choices import chosen
 from braidcast.cli.inputs import multicast_of, settings_of, show_notes
 from braidcast.cli.outputs import check_outputs, present
 from braidcast.cli.progress import showing_progress
@@ -25,19 +26,30 @@ from braidcast.protocol.planning.settings import Settings
 
 DEMO_NETWORK = Path(__file__).parents[1] / "demo.toml"
 DEMO_FILE_BYTES = 11_000_000  # about six seconds' worth
+ONLY_FOR_SENDING = "name delete dry_run verbose quiet checksum keep_dirlinks hard_links compress"
 
 
 def run(options: Namespace) -> int:
     if bool(options.paths) != bool(options.into):
         raise InputError("--send PATH and --into DIR go together")
-    if options.name is not None and not options.paths:
-        raise InputError("--name applies only to --send")
+    if not options.paths:
+        _refuse_options_of_sending(options)
     multicast = multicast_of(options)
     if not options.paths:
         return _plan(multicast, options)
     if options.into.exists() and not options.into.is_dir():
         raise InputError(f"--into {options.into}: it is not a folder")
-    return _deliver(multicast, options, open_sender(options.paths, options), options.into)
+    choices = chosen(vars(options), options.patterns)
+    sender = open_sender(options.paths, choices, quiet=options.quiet)
+    return _deliver(multicast, options, sender, options.into)
+
+
+def _refuse_options_of_sending(options: Namespace) -> None:
+    given = [
+        name for name in ONLY_FOR_SENDING.split() if getattr(options, name) not in (None, False)
+    ]
+    for name in [*given, *(option for option, _ in options.patterns)]:
+        raise InputError(f"--{name.replace('_', '-')} applies only to --send")
 
 
 def demo(options: Namespace) -> int:
@@ -59,11 +71,11 @@ def _plan(multicast: Multicast, options: Namespace) -> int:
 def _deliver(multicast: Multicast, options: Namespace, sender: Sender, into: Path) -> int:
     def planned(plan: Plan) -> None:
         if not options.json:
-            present(plan, multicast, options)
+            present(plan, multicast, options, quiet=options.quiet)
             sys.stdout.flush()
 
     how, settings = _launching(multicast, options), _accept(multicast, options)
-    with showing_progress() as progress:
+    with showing_progress(quiet=options.quiet) as progress:
         plan, delivery = asyncio.run(
             launch_and_send(
                 multicast, settings, sender, into, planned=planned, sending=progress, **how
@@ -71,10 +83,11 @@ def _deliver(multicast: Multicast, options: Namespace, sender: Sender, into: Pat
         )
     plan = delivery.added_to(plan)
     if options.json:
-        present(plan, multicast, options)
+        present(plan, multicast, options, quiet=options.quiet)
     elif options.out:
         plan.save(options.out)
-    return conclude(delivery, quiet=options.json) or int(not plan.converged)
+    status = conclude(delivery, quiet=options.quiet, as_json=options.json, dry_run=options.dry_run)
+    return status or int(not plan.converged)
 
 
 def _launching(multicast: Multicast, options: Namespace) -> dict[str, Any]:
@@ -86,12 +99,13 @@ def _launching(multicast: Multicast, options: Namespace) -> dict[str, Any]:
         "seed": (options.seed or 0) if options.simulate else None,
         "delay": None if options.delay is None else delay_seconds(options.delay),
         "flows": not options.no_flows,
-        "progress": RoundProgress(multicast.network.unit),
+        "progress": None if options.quiet else RoundProgress(multicast.network.unit),
     }
 
 
 def _accept(multicast: Multicast, options: Namespace) -> Settings:
     settings = settings_of(options, multicast.network)
     check_outputs(options, multicast.network)
-    show_notes(multicast.network)
+    if not options.quiet:
+        show_notes(multicast.network)
     return settings

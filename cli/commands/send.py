@@ -6,6 +6,7 @@ import sys
 from argparse import Namespace
 from dataclasses import replace
 
+from braidcast._choices import bytes_a_second, chosen
 from braidcast.cli.progress import showing_progress
 from braidcast.cli.sending import conclude, open_sender
 from braidcast.cli.signals import tidy_on_termination
@@ -20,19 +21,21 @@ PLAN_WAIT_SECONDS = 60.0
 
 
 def send(options: Namespace) -> int:
+    choices, bwlimit = chosen(vars(options), options.patterns), bytes_a_second(options.bwlimit)
     config = load_config(options.operator, OperatorConfig)
-    sender = open_sender(options.paths, options)
+    sender = open_sender(options.paths, choices, quiet=options.quiet)
 
     async def deliver() -> Delivery:
         async with Operator(config, SILENCE_SECONDS) as operator:
-            with showing_progress() as progress:
-                delivery = await send_files(operator, sender, progress)
+            with showing_progress(quiet=options.quiet) as progress:
+                delivery = await send_files(operator, sender, progress, bwlimit=bwlimit)
             if options.json:
                 sys.stdout.write(await _plan_with(delivery, operator))
             return delivery
 
     with tidy_on_termination():
-        return conclude(asyncio.run(deliver()), quiet=options.json)
+        delivery = asyncio.run(deliver())
+    return conclude(delivery, quiet=options.quiet, as_json=options.json, dry_run=options.dry_run)
 
 
 async def _plan_with(delivery: Delivery, operator: Operator) -> str:

@@ -15,13 +15,21 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see `{self.prog} --help`)")
 
 
+def _of_kind(kind: type[Parser] = Parser, **options: Any) -> Parser:
+    return kind(**options)
+
+
 class Commands:
     def __init__(self, parser: Parser) -> None:
-        self._parsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+        self._parsers: Any = parser.add_subparsers(  # type: ignore[call-overload]
+            title="commands", metavar="COMMAND", required=True, parser_class=_of_kind
+        )
 
-    def add(self, name: str, handler: str, summary: str) -> Parser:
-        """`handler` is module:function, in `commands/`."""
+    def add(self, name: str, handler: str, summary: str, **options: Any) -> Parser:
+        """`handler` is module:function, in `commands/`. `kind` may name a subclass of Parser."""
         description = summary[0].upper() + summary[1:] + "."
-        parser = self._parsers.add_parser(name, help=summary, description=description)
+        parser: Parser = self._parsers.add_parser(
+            name, help=summary, description=description, **options
+        )
         parser.set_defaults(handler=handler)
         return parser

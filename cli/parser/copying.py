@@ -3,25 +3,37 @@
 from pathlib import Path
 
 from braidcast.cli.parser.base import Commands
+from braidcast.cli.parser.files import PATH, bwlimit_option, file_options
+from braidcast.cli.parser.habits import PathsParser
 from braidcast.cli.parser.reading import reading_options
-from braidcast.cli.parser.running import file_options
+
+USAGE = """%(prog)s [OPTION…] PATH… [USER@]HOST[,HOST…]:DIR
+       %(prog)s [OPTION…] PATH… --to [USER@]HOST[,HOST…]:DIR
+       %(prog)s [OPTION…] PATH… --hosts FILE --into DIR"""
+EPILOG = (
+    "A HOST may have ranges, as in 'gpu[01-08,12]'. Each PATH is on this machine. Unlike with "
+    "rsync, src/ arrives as DIR/src; `--name .` puts its contents straight into DIR."
+)
 
 
 def add_commands(commands: Commands) -> None:
-    copy = commands.add("copy", "copy:copy", "copy files and folders to many hosts, over your ssh")
+    summary = "copy files and folders to many hosts, over your ssh"
+    copy = commands.add("copy", "copy:copy", summary, kind=PathsParser, usage=USAGE, epilog=EPILOG)
     add = copy.add_argument
-    add("paths", metavar="PATH", nargs="+", help="a file, a folder, or - for standard input")
+    add("paths", metavar="PATH", nargs="+", help=PATH)
     add(
         "--to",
         metavar="[USER@]HOST[,HOST…]:DIR",
         action="append",
-        required=True,
+        default=[],
         help="the hosts, and the folder on them; repeat it for other folders",
     )
-    file_options(add)
+    add("--hosts", metavar="FILE", action="append", help="a file that names hosts, such as MPI's")
+    add("--into", metavar="DIR", help="the folder on those")
     add("--json", action="store_true", help="print each host's result, and any plan")
+    file_options(copy)
     add = copy.add_argument_group("reaching the hosts").add_argument
-    add("--rsh", metavar="COMMAND", default="ssh", help="the remote shell (default: ssh)")
+    add("-e", "--rsh", metavar="COMMAND", default="ssh", help="the remote shell (default: ssh)")
     add(
         "--remote-command",
         metavar="COMMAND",
@@ -42,6 +54,7 @@ def add_commands(commands: Commands) -> None:
         default=60.0,
         help="how long a host may make no progress before it is given up (2 or more; default: 60)",
     )
+    bwlimit_option(add, "each host")
     add(
         "--limits",
         metavar="FILE",

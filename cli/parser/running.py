@@ -1,20 +1,20 @@
 """Running a network on this machine, and sending files."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 from braidcast.cli.parser.base import Commands, Parser
+from braidcast.cli.parser.files import PATH, bwlimit_option, file_options
+from braidcast.cli.parser.habits import PathsParser
 from braidcast.cli.parser.operating import operator_options
 from braidcast.cli.parser.reading import network_options
 from braidcast.cli.parser.solving import computing_options
-
-PATH = "a file, a folder, or - for standard input"
 
 
 def add_commands(commands: Commands) -> None:
     demo = commands.add("demo", "run:demo", "plan a built-in network and deliver a file through it")
     computing_options(demo)
     _launching(demo)
+    demo.set_defaults(quiet=False, dry_run=False)
 
     run = commands.add("run", "run:run", "compute a plan with one process for each node")
     network_options(run)
@@ -29,19 +29,15 @@ def add_commands(commands: Commands) -> None:
         help=f"then carry {PATH}; repeatable",
     )
     add("--into", metavar="DIR", type=Path, help="to DIR/RECEIVER/")
-    file_options(add)
+    file_options(run)
 
-    send = commands.add("send", "send:send", "carry files and folders through a running network")
+    summary = "carry files and folders through a running network"
+    send = commands.add("send", "send:send", summary, kind=PathsParser)
     operator_options(send)
     send.add_argument("paths", metavar="PATH", nargs="+", help=PATH)
-    file_options(send.add_argument)
+    file_options(send)
+    bwlimit_option(send.add_argument, "the rate")
     send.add_argument("--json", action="store_true", help="print the plan, with the results")
-
-
-def file_options(add: Callable[..., object]) -> None:
-    add("--name", help="what standard input, or a single path, is called at the receivers")
-    add("--overwrite", action="store_true", help="replace files that differ at the receivers")
-    add("-L", "--copy-links", action="store_true", help="send what links in folders point to")
 
 
 def _launching(parser: Parser) -> None:

@@ -35,9 +35,10 @@ def test_several_paths_arrive_and_are_not_sent_again(cli, tmp_path):
     result = cli(*command, "--json")
     transfer = json.loads(result.stdout)["stats"]["transfer"]
     rest, error = transfer["files"] - 1, f"{tmp_path}/out/T2/note exists; --overwrite replaces it"
+    both = {"identical": rest, "deleted": 0, "changes": []}
     assert transfer["receivers"] == {
-        "T1": {"delivered": True, "written": 1, "identical": rest, "failed": 0, "errors": []},
-        "T2": {"delivered": False, "written": 0, "identical": rest, "failed": 1, "errors": [error]},
+        "T1": {"delivered": True, "written": 1, "failed": 0, "errors": [], **both},
+        "T2": {"delivered": False, "written": 0, "failed": 1, "errors": [error], **both},
     }
     assert (result.returncode, transfer["sent_bytes"], transfer["failed"]) == (1, 4, {"T2": error})
     assert f"T2 did not get 1 of the files: {error}" in result.stderr

@@ -1,0 +1,62 @@
+"""What a user asks of a transfer, in options or in keywords, which have the same names."""
+
+import math
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from braidcast.files.choices import Choices
+from braidcast.network.errors import InputError
+from braidcast.network.spelling import quote
+from braidcast.network.units import parse_rate
+
+Word = str | os.PathLike[str]
+Words = Word | Iterable[Word]
+
+MIN_BYTES_A_SECOND = 512  # as in rsync
+_RSYNC_RATE = re.compile(r"(\d+\.?\d*|\.\d+) ?(?:(b)|([kmgtp])(ib|b)?)?([+-]1)?", re.IGNORECASE)
+
+
+def listed(words: Words | None) -> list[Word]:
+    if words is None:
+        return []
+    return [words] if isinstance(words, str | bytes | os.PathLike) else list(words)
+
+
+def chosen(given: Mapping[str, Any], patterns: Sequence[tuple[str, Word]]) -> dict[str, Any]:
+    """A Sender's keywords. Each pattern, or file of them, follows the name of its option."""
+    keywords = {name: given[name] for name in Choices._fields if name in given}
+    if patterns:
+        from braidcast.files.patterns import make_rules
+
+        keywords["rules"] = make_rules(patterns)
+    return keywords
+
+
+def chosen_in_python(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Keywords have no order, so what is included comes first."""
+    options = ("include", "include-from", "exclude", "exclude-from")
+    return chosen(
+        given, [(o, word) for o in options for word in listed(given[o.replace("-", "_")])]
+    )
+
+
+def bytes_a_second(bwlimit: float | str | None) -> float:
+    """What rsync can read has rsync's meaning. No limit is infinity."""
+    text = "0" if bwlimit is None else str(bwlimit).strip()
+    if words := _RSYNC_RATE.fullmatch(text.lower()):
+        number, in_bytes, prefix, ending, offset = words.groups()
+        power = 0 if in_bytes else 1 + "kmgtp".index(prefix or "k")
+        rate: float = float(number) * (1000 if ending == "b" else 1024) ** power + int(offset or 0)
+    else:
+        try:
+            value, has_unit = parse_rate(text)
+        except InputError:
+            forms = "500 (in KiB/s), 1.5M or 200Mbit/s"
+            raise InputError(f"--bwlimit {quote(text)} is not a rate such as {forms}") from None
+        rate = value / 8 if has_unit else value * 1024
+    if rate and rate < MIN_BYTES_A_SECOND:
+        least = f"{MIN_BYTES_A_SECOND} bytes a second"
+        raise InputError(f"--bwlimit {quote(text)} is less than {least}; 0 is no limit")
+    return rate or math.inf

@@ -1,0 +1,54 @@
+"""The options of every command that sends files. Most are rsync's, and mean the same."""
+
+from argparse import Action
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from braidcast.cli.parser.base import Parser
+
+PATH = "a file, a folder, or - for standard input"
+
+
+class _Pattern(Action):
+    """All go into one list, since their order matters."""
+
+    def __call__(self, *arguments: Any, **_: Any) -> None:
+        options, value = arguments[1:3]
+        options.patterns = [*options.patterns, (self.option_strings[0].removeprefix("--"), value)]
+
+
+def file_options(parser: Parser) -> None:
+    group = parser.add_argument_group("what is sent; the first pattern that matches decides")
+    pattern = partial(group.add_argument, action=_Pattern, dest="patterns", default=())
+    pattern("--exclude", metavar="PATTERN", help="leave out what matches, as rsync would")
+    pattern("--include", metavar="PATTERN", help="keep what matches, despite a later --exclude")
+    pattern("--exclude-from", metavar="FILE", help="patterns to exclude, one a line")
+    pattern("--include-from", metavar="FILE", help="patterns to include, one a line")
+
+    group = parser.add_argument_group("how it arrives")
+    group.add_argument(
+        "--name",
+        help="what standard input, or a single path, is called at the receivers; "
+        ". puts a folder's contents straight into theirs",
+    )
+    flag = partial(group.add_argument, action="store_true")
+    flag("--overwrite", help="replace files that differ at the receivers")
+    flag("-a", "--archive", dest="overwrite", help="the same; modes, times and links always travel")
+    flag("--delete", help="make each folder an exact mirror: overwrite, and delete what is extra")
+    flag("-c", "--checksum", help="read every file, and trust no remembered hash")
+    flag("-L", "--copy-links", help="send what links in folders point to")
+    flag("-K", "--keep-dirlinks", help="write through a receiver's link to a folder")
+    flag("-H", "--hard-links", help="keep hard links")
+    flag("-z", "--compress", help="compress what travels")
+    flag("-r", "--recursive", help="accepted: folders always travel whole")
+    flag("-P", "--partial", "--progress", help="accepted: copies always resume and show progress")
+
+    flag = partial(parser.add_argument_group("what is shown").add_argument, action="store_true")
+    flag("-n", "--dry-run", help="list what would be sent, replaced and deleted; change nothing")
+    flag("-v", "--verbose", help="list what was sent, replaced and deleted")
+    flag("-q", "--quiet", help="print only failures")
+
+
+def bwlimit_option(add: Callable[..., object], whose: str) -> None:
+    add("--bwlimit", metavar="RATE", help=f"cap {whose}: in KiB/s, or such as 1.5M or 200Mbit/s")

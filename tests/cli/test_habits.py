@@ -1,0 +1,133 @@
+"""Command lines as users of rsync type them, and what is printed in answer."""
+
+import math
+
+import pytest
+
+from braidcast._choices import bytes_a_second
+from braidcast.cli.parser import build_parser
+from braidcast.cli.sending import conclude
+from braidcast.client.receipts import Delivery, Receipt
+from tests.helpers import BUTTERFLY, assert_refused
+
+
+def parse(*words):
+    return build_parser().parse_args(words)
+
+
+def test_bundles_and_options_between_paths():
+    options = parse("copy", "-avzhP", "a", "-ne", "ssh -p 2", "-", "--delete", "--", "-q", "h:d")
+    assert (options.paths, options.rsh) == (["a", "-", "-q", "h:d"], "ssh -p 2")
+    assert options.overwrite and options.verbose and options.compress and options.dry_run
+    assert options.delete and not options.quiet
+    assert parse("copy", "-ressh -p 2", "a", "h:").rsh == "ssh -p 2"
+    options = parse("send", "-c", "operator.toml", "a", "--name=x", "b")
+    assert (options.operator.name, options.paths) == ("operator.toml", ["a", "b"])
+
+
+def test_patterns_keep_their_order():
+    options = parse("copy", "--exclude=a", "x", "--include", "b", "--exclude-from", "c", "h:")
+    assert options.patterns == [("exclude", "a"), ("include", "b"), ("exclude-from", "c")]
+
+
+def test_a_file_that_argparse_never_took_for_an_option_is_still_a_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in (names := ["-4", "-a b"]):
+        (tmp_path / name).touch()
+    assert parse("copy", *names, "--to", "h:").paths == names
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        (
+            "-avu f h:",
+            "-u is an option of rsync's that Braidcast lacks (see `braidcast copy --help",
+        ),
+        ("--chmod=644 f h:", "--chmod is an option of rsync's"),
+        ("--delete-after f h:", "use --delete"),
+        ("--exlcude x f h:", "unrecognized arguments: --exlcude"),
+        ("h:f .", "no remote source"),
+        ("me@h:f", "no remote source"),
+        ("h:f h:", "no remote source"),
+        ("f h:f --to h:", "no remote source"),
+        ("f ./h:d", "no hosts"),
+        ("f", "no hosts"),
+        ("f h::module", "daemon"),
+        ("f h[2-1]:d", "the destination 'h[2-1]:d': the range '2-1' runs backwards"),
+        ("f --hosts f", "go together"),
+        ("f h: --into d", "go together"),
+        ("f --hosts g --into d", "g: no such file"),
+        ("f h: --exclude-from g", "g"),
+        ("f h: --bwlimit fast", "is not a rate"),
+        ("f h: --bwlimit=-5", "is not a rate"),
+        ("f h: --bwlimit 10b", "less than 512"),
+        ("f h: --bwlimit", "expected one argument"),
+    ],
+)
+def test_bad_input_gets_one_line_before_any_login(cli, tmp_path, monkeypatch, line, words):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "f").touch()
+    assert_refused(cli("copy", "-e", "sh -c 'touch called'", *line.split()), words)
+    assert not (tmp_path / "called").exists()
+
+
+@pytest.mark.parametrize("option", ["--delete", "--exclude=x", "-n"])
+def test_run_takes_options_of_sending_only_with_send(cli, option):
+    assert_refused(cli("run", BUTTERFLY, "--simulate", option), "only to --send")
+
+
+@pytest.mark.parametrize(
+    ("text", "rate"),
+    [
+        ("100", 102_400),
+        (1.5, 1536),
+        ("1.5m", 1.5 * 2**20),
+        ("2MiB", 2 * 2**20),
+        ("2mb", 2e6),
+        ("1G-1", 2**30 - 1),
+        ("600B", 600),
+        ("200Mbit/s", 25e6),
+        ("3 MB/s", 3e6),
+        ("0", math.inf),
+        (None, math.inf),
+    ],
+)
+def test_bwlimit_is_read_as_by_rsync(text, rate):
+    assert bytes_a_second(text) == rate
+
+
+CHANGES = (("send", "r/new"), ("delete", "r/old/"), ("replace", "r/a\x1b"))
+RECEIPTS = {
+    "gpu1": Receipt(2, 0, 0, (), 1, CHANGES),
+    "gpu2": Receipt(2, 0, 0, (), 1, CHANGES[::-1]),
+    "gpu3": Receipt(0, 2, 0, ()),
+    "gpu4": Receipt(0, 0, 2, ("it is down",)),
+}
+DELIVERY = Delivery(("r",), 2, 10, 10, RECEIPTS, seconds=1, warnings=("a link leads out",))
+
+
+def test_a_dry_run_groups_hosts_that_agree_and_claims_no_delivery(capsys):
+    assert conclude(DELIVERY, quiet=False, dry_run=True) == 1
+    out, err = capsys.readouterr()
+    assert out.splitlines() == [
+        "gpu[1-2]:",
+        "  replace  r/a\\x1b",
+        "  send     r/new",
+        "  delete   r/old/",
+        "gpu3: no change",
+        "Dry run      of r (2 files, 10 bytes); nothing was changed",
+        "Would write  2 files on gpu[1-2]",
+        "Would delete 1 entry on gpu[1-2]",
+    ]
+    assert "gpu4 would not get the files" in err
+
+
+def test_the_summary_counts_deletions(capsys):
+    conclude(DELIVERY, quiet=False)
+    assert "\nDeleted      1 entry on gpu[1-2]\n" in capsys.readouterr().out
+
+
+def test_quiet_prints_only_failures(capsys):
+    assert conclude(DELIVERY, quiet=True) == 1
+    assert capsys.readouterr() == ("", "braidcast: gpu4 did not get the files: it is down\n")
