@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
+from braidcast.files.results import Result, unpack_changes
 from braidcast.files.sender import Sender
 from braidcast.network.units import bits_per_unit
 from braidcast.protocol.delivery.members import Standing
@@ -25,6 +26,9 @@ class Receipt:
     identical: int  # it had them already
     failed: int
     errors: tuple[str, ...]  # the first few
+    deleted: int = 0  # files, links and folders
+    # With `dry_run` or `verbose`: "send", "replace" or "delete", and a path. A folder's ends in /.
+    changes: tuple[tuple[str, str], ...] = ()
 
     @property
     def delivered(self) -> bool:
@@ -110,6 +114,12 @@ class Delivery:
 
     def added_to(self, plan: "Plan") -> "Plan":
         return replace(plan, stats=plan.stats | self.stats())
+
+
+def receipt_of(result: Result) -> Receipt:
+    return Receipt(
+        *result[:3], tuple(result.errors), result.deleted, unpack_changes(result.changes)
+    )
 
 
 def undelivered(sender: Sender, reasons: Mapping[str, str]) -> Delivery:

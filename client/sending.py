@@ -1,11 +1,12 @@
 """The operator's side of sending files: a Sender's stream goes out, and a Delivery comes back."""
 
+import math
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import replace
 
 from braidcast.client.operator import Operator
-from braidcast.client.receipts import Delivery, Receipt, TransferProgress, undelivered
+from braidcast.client.receipts import Delivery, TransferProgress, receipt_of, undelivered
 from braidcast.client.stream import Progress, StreamResult, carry, link_bytes
 from braidcast.files.sender import Sender
 from braidcast.files.stream import Outgoing
@@ -20,11 +21,12 @@ async def send_files(
     progress: TransferProgress | None = None,
     *,
     links: bool = False,
+    bwlimit: float = math.inf,
 ) -> Delivery:
     """With `links`, also ask every node what it sent, which takes a trip across the network."""
     stream = Outgoing(sender)
     with closing(sender):
-        carried = await carry(operator, stream, with_total(stream, progress))
+        carried = await carry(operator, stream, with_total(stream, progress), bwlimit)
     return delivery_of(sender, stream, carried, await link_bytes(operator) if links else {})
 
 
@@ -41,10 +43,7 @@ def delivery_of(
 ) -> Delivery:
     return replace(
         undelivered(sender, {}),
-        receivers={
-            name: Receipt(result.written, result.identical, result.failed, tuple(result.errors))
-            for name, result in stream.results().items()
-        },
+        receivers={name: receipt_of(result) for name, result in stream.results().items()},
         seconds=carried.seconds,
         planned_rate=carried.planned_rate,
         unit=carried.unit,

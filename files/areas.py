@@ -27,14 +27,16 @@ def traits_of(folder: int) -> Traits:
 
 
 class Area:
-    def __init__(self, index: int, folder: int) -> None:
+    def __init__(self, index: int, folder: int, *, untouched: bool) -> None:
         """One that cannot be written to may still hold the right files."""
         self.index, self.traits = index, traits_of(folder)
         self.device = self.traits[0]
         self.found: dict[str, os.stat_result] = {}  # what an earlier transfer left
-        self.leftovers = tidy(folder)  # the same, in any of the folders of partial files here
+        self.leftovers = set() if untouched else tidy(folder)  # in any folder of partial files here
         self.ignores_case = False
-        self._partials: Partials | OSError
+        self._partials: Partials | OSError = OSError(errno.EROFS, "nothing is to be written")
+        if untouched:
+            return
         try:
             self._partials = partials = Partials.claim(folder)
         except OSError as error:

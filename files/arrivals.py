@@ -1,20 +1,23 @@
 """What becomes of each entry at a receiver: it is there already, gets its name, or fails.
 
-An entry that fails does not stop the others. A full disk does.
+An entry that fails does not stop the others. A full disk does. In a dry run nothing is done, and
+all is counted as if it had been.
 """
 
 import errno
 import os
-import stat
-import unicodedata
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple, cast
+from typing import cast
 
 from braidcast.files.destination import Destination
+from braidcast.files.hashes import Hashes, is_settled, shows_writes, version_of
 from braidcast.files.listing import TOP, readable
 from braidcast.files.manifest import Manifest
 from braidcast.files.room import Room
+from braidcast.files.stamps import is_stamped
 from braidcast.network.spelling import count, some
 from braidcast.protocol.delivery.pieces import Refusal
 
@@ -24,91 +27,84 @@ BATCH_FILES = 1000
 BATCH_BYTES = 64 * 1024 * 1024
 
 
-class Result(NamedTuple):
-    """Counts of files and links. A folder counts only if it fails."""
-
-    written: int
-    identical: int
-    failed: int
-    errors: list[str]  # the first few
+class InTheWay(OSError):
+    """It says what the name is."""
 
 
 class Arrivals:
     def __init__(self, folder: Path, manifest: Manifest, step: Callable[[], None]) -> None:
         """`step` is called for each bit of work, as a sign that the disk is not stuck."""
-        self._folder, self._step = folder, step
-        self._listing, self._overwrite = manifest.listing, manifest.overwrite
-        self._entries = self._listing.entries
-        self.disk = Destination(folder, self._listing)
-        self.open = bytearray([True]) * len(self._entries)  # neither delivered nor failed yet
-        self.failed: set[int] = set()
+        self._folder, self.step = folder, step
+        self.listing, self.choices = manifest.listing, manifest.choices
+        self._entries, self._began_at = self.listing.entries, time.time_ns()
+        self.disk = Destination(folder, self.listing, untouched=self.choices.dry_run)
+        self.hashes = Hashes(
+            b"to " + os.fsencode(folder.absolute()), distrust=self.choices.checksum
+        )
         self.room = Room(self.disk, self.shown)
-        self._copies: set[int] = (
-            set()
-        )  # they replace the same contents, which have another name too
+        self.open = bytearray([True]) * len(self._entries)  # neither delivered nor failed yet
+        self.written: list[int] = []
+        self.identical = 0
+        self.failed: set[int] = set()
+        self.errors: list[str] = []  # the first few
+        self.occupied: set[int] = set()  # something has their names
+        self.blocked: set[int] = set()  # a folder has, which is deleted last
+        self.dropped_links: list[int] = []  # which folders replace
+        self.copies: set[int] = set()  # they replace the same contents, which have another name too
+        self._prints: dict[int, bytes] = {}  # of those that wait for their names
         self._whole: list[int] = []
         self._whole_bytes = 0
         self._flushing: list[int] = []  # the batch before
-        self._written = self._identical = 0
-        self._errors: list[str] = []
-
-    def survey(self) -> Iterator[tuple[int, os.stat_result | None]]:
-        """The files and pipes that may arrive, each with the regular file that has its name."""
-        present, names = {TOP}, set()
-        for index, entry in enumerate(self._entries):
-            self._step()
-            if entry.parent != TOP and not self.open[entry.parent]:
-                self.open[index] = False
-                self.failed.add(index)
-                continue
-            folds = self.disk.area(index).ignores_case
-            if (key := (entry.parent, _folded(entry.name) if folds else entry.name)) in names:
-                self.fail(index, f"{self.shown(index)} and another name sent are one name here")
-                continue
-            names.add(key)
-            try:
-                status = self.disk.existing(index) if entry.parent in present else None
-                if not status:
-                    self.room.reserve_name(index)
-                elif entry.kind == "folder" and stat.S_ISDIR(status.st_mode):
-                    present.add(index)
-                else:
-                    self._make_way(index, status)
-                if entry.kind == "folder":
-                    self.disk.note_folder(index, exists=index in present)
-            except OSError as error:
-                self.fail_on(index, error)
-            if self.open[index] and entry.kind in ("file", "pipe"):
-                yield index, status if status and stat.S_ISREG(status.st_mode) else None
 
     def prepare(self) -> None:
         """Make the folders and the links."""
         for index, entry in enumerate(self._entries):
-            self._step()
-            try:
-                if self.open[index] and entry.kind == "folder":
-                    self.disk.make_folder(index)
-                elif self.open[index] and entry.kind == "link":
-                    self.disk.make_partial_link(index)
-                    self._await_name(index, 0)
-            except OSError as error:
-                self.fail_on(index, error)
+            if entry.kind in ("folder", "link") and self.open[index]:
+                self.attempt(index, self._prepare)
 
-    def end(self, index: int, size: int) -> None:
+    def attempt(self, index: int, work: Callable[[int], object]) -> None:
+        self.step()
+        try:
+            if self.open[index]:
+                work(index)
+        except OSError as error:
+            self.fail_on(index, error)
+
+    def end(self, index: int, size: int, prints: bytes) -> None:
         """Its partial file is whole and checked."""
         self.disk.end_partial(index, size)
+        self._prints[index] = prints
         self._await_name(index, size)
 
-    def adopt(self, index: int, compared: os.stat_result | None) -> bool:
-        """What has its name already is the same. False if it must be written all the same."""
-        status = self.disk.existing(index)
-        if not (status and compared) or _version(status) != _version(compared):
-            return False
-        if not self.disk.adopt(index, status):
-            self._copies.add(index)
-            return False
+    def keep(self, index: int) -> None:
         self.open[index] = False
-        self._identical += 1
+        self.identical += 1
+
+    def foresee(self, index: int) -> None:
+        """A dry run has found that it would be written."""
+        if index not in self.blocked:
+            self.name(index)
+
+    def adopt(self, index: int, compared: os.stat_result | None, prints: bytes = b"") -> bool:
+        """What has its name already is the same. False if it must be written all the same."""
+        status, entry = self.disk.existing(index), self._entries[index]
+        if not (status and compared) or _contents_version(status) != _contents_version(compared):
+            return False
+        is_known = version_of(status) == version_of(compared) and is_settled(status, self._began_at)
+        if status.st_nlink > 1 and not is_stamped(entry, status):  # its other name must not change
+            self.copies.add(index)
+        if not self.choices.dry_run:
+            self.disk.adopt(index, status)
+            if index in self.copies:
+                return False
+            if prints and not is_stamped(entry, status) and (now := self.disk.existing(index)):
+                is_known, status = (
+                    is_known and now.st_ino == status.st_ino and shows_writes(now),
+                    now,
+                )
+        if prints and is_known:
+            self.hashes.remember(version_of(status), prints)
+        self.keep(index)
         return True
 
     def fail(self, index: int, reason: str) -> None:
@@ -116,60 +112,85 @@ class Arrivals:
             self.open[index] = False
             self.disk.discard_partial(index)
             self.failed.add(index)
-            if len(self._errors) < ERRORS_TOLD:
-                self._errors.append(reason)
+            self.note_error(reason)
 
     def fail_on(self, index: int, error: OSError) -> None:
         path = self.shown(index)
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
             raise Refusal(explain(error, self._folder))
-        if isinstance(error, FileExistsError):
+        if isinstance(error, InTheWay):
+            self.fail(index, f"{path} {error}")
+        elif isinstance(error, FileExistsError):
             self.fail(index, f"{path} exists; --overwrite replaces it")
         elif isinstance(error, IsADirectoryError):
             self.fail(index, f"{path} is a folder")
         else:
             self.fail(index, f"cannot write {path}: {error.strerror or error}")
 
-    def finish(self) -> Result:
+    def note_error(self, reason: str) -> None:
+        if len(self.errors) < ERRORS_TOLD:
+            self.errors.append(reason)
+
+    def name_all(self) -> None:
+        """That are whole, and have no folder in their way."""
         while self._whole or self._flushing:
             self._next_batch()
-        self.disk.finish_partials()
-        # Last, and from the inside out, since a folder's mode may shut us out of it.
-        for index in reversed(range(len(self._entries))):
-            self._step()
-            if self.open[index] and self._entries[index].kind != "folder":
-                raise ValueError(f"it ended without all of {self.shown(index)}")
-            try:
-                if self.open[index]:
-                    self.disk.finish_folder(index)
-            except OSError as error:
-                self.fail_on(index, error)
-        self.disk.flush()
-        return Result(self._written, self._identical, len(self.failed), self._errors)
+
+    def name(self, index: int, *, is_same: bool = False) -> None:
+        """Its partial file is on the disk. With `is_same`, it may replace what is there."""
+        overwrite = self.choices.overwrite or is_same or index in self.copies
+        try:
+            if not self.choices.dry_run:
+                self._publish(index, overwrite)
+        except FileExistsError:  # another transfer was quicker, or a pipe brought something else
+            status = self.disk.existing(index)
+            if self._entries[index].kind == "twin" or not self.disk.partial_equals_existing(index):
+                raise
+            if self.adopt(index, status):
+                self.disk.discard_partial(index)
+                return
+            self._publish(index, index in self.copies)
+        if index in self.copies:
+            self.keep(index)
+        else:
+            self.open[index] = False
+            self.written.append(index)
 
     def warnings(self) -> list[str]:
-        return [
-            f"cannot set the {what} of {count(len(entries), 'file')}: "
-            + some(entries, 3, lambda index: self.shown(cast(int, index)))
+        def named(entries: list[int]) -> str:
+            return some(entries, 3, lambda index: self.shown(cast(int, index)))
+
+        warnings = [
+            f"cannot set the {what} of {count(len(entries), 'file')}: {named(entries)}"
             for what, entries in self.disk.lost.items()
         ]
+        if links := self.dropped_links:
+            replaces = "would replace" if self.choices.dry_run else "replaced"
+            warnings.append(
+                f"a folder {replaces} the link {named(links)}; -K writes through links to folders"
+            )
+        return warnings
 
     def shown(self, index: int) -> str:
-        folder = os.fsencode(self._folder)
-        return readable(
-            folder if index == TOP else folder.rstrip(b"/") + b"/" + self._listing.path(index)
+        return (
+            readable(os.fsencode(self._folder))
+            if index == TOP
+            else self.within(self.listing.path(index))
         )
 
-    def _make_way(self, index: int, status: os.stat_result) -> None:
-        """Raises unless what is there may be the same, or may be replaced."""
-        entry, mode = self._entries[index], status.st_mode
-        fits = entry.kind == "pipe" or (entry.kind, entry.size) == ("file", status.st_size)
-        if stat.S_ISDIR(mode):
-            raise IsADirectoryError
-        if stat.S_ISLNK(mode) and self.disk.existing_target(index) == entry.target:
-            self.adopt(index, status)
-        elif not (self._overwrite or (stat.S_ISREG(mode) and fits)):
-            raise FileExistsError
+    def within(self, path: bytes) -> str:
+        return readable(os.fsencode(self._folder).rstrip(b"/") + b"/" + path)
+
+    def _prepare(self, index: int) -> None:
+        is_link = self._entries[index].kind == "link"
+        if self.choices.dry_run:
+            if is_link:
+                self.foresee(index)
+        elif is_link:
+            self.disk.make_partial_link(index)
+            self._await_name(index, 0)
+        else:
+            self.disk.make_folder(index)
 
     def _await_name(self, index: int, size: int) -> None:
         self._whole.append(index)
@@ -186,30 +207,24 @@ class Arrivals:
         else:
             flushed, self._flushing = flushed + whole, []
         for index in flushed:
-            self._step()
-            try:
-                if self.open[index]:
-                    self._name(index)
-            except OSError as error:
-                self.fail_on(index, error)
+            if index not in self.blocked:
+                self.attempt(index, self.name)
 
-    def _name(self, index: int) -> None:
-        try:
-            self.disk.publish(index, overwrite=self._overwrite or index in self._copies)
-        except FileExistsError:  # another transfer was quicker, or a pipe brought something else
-            status = self.disk.existing(index)
-            if not self.disk.partial_equals_existing(index):
-                raise
-            if self.adopt(index, status):
-                self.disk.discard_partial(index)
-                return
-            self.disk.publish(index, overwrite=index in self._copies)
-        self.open[index] = False
-        self._identical += index in self._copies
-        self._written += index not in self._copies
+    def _publish(self, index: int, overwrite: bool) -> None:
+        inode, entry = self.disk.publish(index, overwrite=overwrite), self._entries[index]
+        if prints := self._prints.pop(index, b""):
+            with suppress(OSError):
+                status = self.disk.existing(index)
+                is_ours = status and _contents_version(status) == (
+                    inode,
+                    entry.size,
+                    entry.mtime_ns,
+                )
+                if status and is_ours and shows_writes(status):
+                    self.hashes.remember(version_of(status), prints)
 
 
-def _version(status: os.stat_result) -> tuple[int, int, int]:
+def _contents_version(status: os.stat_result) -> tuple[int, int, int]:
     return status.st_ino, status.st_size, status.st_mtime_ns
 
 
@@ -217,8 +232,3 @@ def explain(error: OSError, folder: Path) -> str:
     full = error.errno in (errno.ENOSPC, errno.EDQUOT)
     why = "the disk is full" if full else error.strerror or error
     return f"cannot write in {readable(os.fsencode(folder))}: {why}"
-
-
-def _folded(name: bytes) -> bytes:
-    text = unicodedata.normalize("NFD", name.decode(errors="surrogateescape")).casefold()
-    return text.encode(errors="surrogateescape")

@@ -4,90 +4,103 @@ A piece of a file comes from one of three places: the old file of that name, the
 an earlier transfer left, or the network. The first two count only if they have the sender's digest.
 """
 
-import os
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from functools import partial
 
 from braidcast.files.arrivals import Arrivals
+from braidcast.files.hashes import version_of
 from braidcast.files.listing import Extent
-from braidcast.files.manifest import Manifest
 from braidcast.files.numbering import (
     DIGEST_BYTES,
+    FILES,
     PIPES,
+    PRINT_BYTES,
     WITHDRAWN,
-    Digests,
+    Prints,
     described_by,
-    digest,
     digests_for,
+    fingerprint,
+    print_at,
 )
+from braidcast.files.packing import Packer, digest_of
+from braidcast.files.shifts import OldFile
+from braidcast.files.survey import Old, Survey
 from braidcast.protocol.delivery.pieces import Piece, Stock
-from braidcast.protocol.delivery.spans import Spans
+from braidcast.protocol.delivery.spans import Spans, joined
+
+SEARCHED_PART = 16  # an old file smaller than this part of the new one is not worth a search
 
 
 class Contents:
-    def __init__(
-        self, arrivals: Arrivals, manifest: Manifest, stock: Stock, step: Callable[[], None]
-    ) -> None:
+    def __init__(self, arrivals: Arrivals, survey: Survey, stock: Stock) -> None:
         self.unchecked = Spans()  # something is on the disk for these, and their digests are wanted
         self.fetched = Spans()
         self.size = 0  # of the pieces that it holds
-        self._arrivals, self._disk, self._stock, self._step = arrivals, arrivals.disk, stock, step
-        self._room = arrivals.room
-        self._listing, self._overwrite = manifest.listing, manifest.overwrite
-        self._digests = Digests()
-        self._old: dict[int, os.stat_result] = {}  # by entry, while it is being filled
+        self._arrivals, self._survey, self._stock = arrivals, survey, stock
+        self._disk, self._room, self._listing = arrivals.disk, arrivals.room, arrivals.listing
+        self._entries, self._choices = self._listing.entries, arrivals.choices
+        self._prints, self._packer = Prints(), Packer()
+        self._old: dict[int, Old] = {}  # by entry, while it is being filled
+        self._searched: tuple[int, OldFile] | None = None
         self._kept = Spans()  # the pieces that only the old file has
-        self._kept_bytes: Counter[int] = Counter()
+        self._moved: dict[int, int] = {}  # where it has those that lie elsewhere
+        self._kept_bytes: Counter[int] = Counter()  # of those that do not
         self._alike: set[int] = set()  # old files of the right size, with no difference seen yet
         self._pipe_sizes: dict[int, int] = {}
         self._withdrawn: dict[int, bytes] = {}
 
-    def survey(self) -> None:
+    def begin(self) -> None:
         """See what is there, by name and size. Refuses if there is no room for the rest."""
-        empty = []
-        for index, old in self._arrivals.survey():
-            entry, (start, end) = self._listing.entries[index], self._listing.span(index)
+        empty, wanted, unchecked = [], [], []
+        for index, old in self._survey.files():
+            entry, (start, end) = self._entries[index], self._listing.span(index)
+            there = old.status.st_size if old else 0
+            if old and there == entry.size and entry.kind == "file":
+                self._alike.add(index)
+            elif not self._expect(index):
+                continue
             if old:
                 self._old[index] = old
-            if old and old.st_size == entry.size and entry.kind == "file":
-                self._alike.add(index)
-            else:
-                self._room.reserve(index, entry.size)
-            there = max(old.st_size if old else 0, self._disk.partial_size(index))
-            middle = min(end, start - -there // entry.piece_bytes)
-            if start < middle:
-                self.unchecked.add(start, middle)
-                self._stock.want(*digests_for(start, middle))
-            self._stock.want(middle, end)
+            there = max(there, entry.size * (SEARCHED_PART * there > entry.size))
+            middle = min(
+                end, start - -max(there, self._disk.partial_size(index)) // entry.piece_bytes
+            )
+            unchecked.append((start, middle))
+            wanted.append((middle, end))
             empty += [index] * (start == end)
+        self.unchecked.update(joined(unchecked))
+        for span in (*(digests_for(*span) for span in self.unchecked), *joined(wanted)):
+            self._stock.want(*span)
+        for span in joined(map(self._listing.span, self._survey.same)):
+            self._stock.hold(*span)
+            self.size += self._listing.bytes_in([span])
         self._room.check()
         self._arrivals.prepare()
         for index in empty:
-            self._attempt(index, self._end_if_whole, index)
+            self._attempt(index, self._end_if_whole)
 
-    def compare(self, digests: Piece) -> None:
-        first, last = described_by(digests.number)
-        for start, end in self.unchecked.within(first, last):
-            for number in range(start, end):
-                at = (number - first) * DIGEST_BYTES
-                if len(sha256 := bytes(digests.data[at : at + DIGEST_BYTES])) < DIGEST_BYTES:
-                    raise ValueError("digests are missing")
-                if number in self.unchecked:
-                    place = self._listing.place(number)
-                    self._attempt(place.entry, self._compare, number, place, sha256)
+    def compare(self, number: int, digests: Mapping[int, Piece]) -> None:
+        """This piece of `digests` is new. Files go in order, to follow what has moved in them."""
+        first = described_by(number)[0]
+        if first >= PIPES:
+            self._compare_page(digests[number])
+        while (first := self.unchecked.lowest() or PIPES) < PIPES and (
+            page := digests.get(digests_for(first, first + 1)[0])
+        ):
+            self._compare_page(page)
 
-    def write(self, piece: Piece) -> None:
-        place, size = self._listing.place(piece.number), len(piece.data)
+    def write(self, piece: Piece, place: Extent) -> None:
         if piece.sha256 == WITHDRAWN:
             self._withdrawn[place.entry] = reason = bytes(piece.data)
             self._arrivals.fail(place.entry, reason.decode(errors="replace"))
             self._drop(place.entry)
             self._stock.hold(piece.number, piece.number + 1)
-        elif size > place.size or (size < place.size and piece.number < PIPES):
+        elif (size := len(piece.data)) > place.size or (size < place.size and piece.number < PIPES):
             raise ValueError("a piece has the wrong length")
         else:
-            self._attempt(place.entry, self._write, piece, place)
+            self._attempt(place.entry, partial(self._write, piece, place.offset, place.size))
 
     def read(self, number: int) -> Piece | None:
         index, offset, size = self._listing.place(number)
@@ -97,21 +110,30 @@ class Contents:
             return None
         if index in self._pipe_sizes:
             size = min(size, self._pipe_sizes[index] - offset)
-        is_partial = self._arrivals.open[index] and number not in self._kept
-        read = self._disk.read_partial if is_partial else self._disk.read_existing
+        known, has_holes = self._prints[number], bool(self._entries[index].holes)
+        if prints := self._survey.same.get(index):
+            known = print_at(prints, number - self._listing.span(index)[0])
         with suppress(OSError):
-            if len(data := read(index, offset, size)) == size:
-                return Piece(number, self._digests[number], data)
+            if self._arrivals.open[index] and number not in self._kept:
+                data = self._disk.read_partial(index, offset, size).ljust(size * has_holes, b"\0")
+            else:
+                data = self._disk.read_existing(index, self._moved.get(number, offset), size)
+            if len(data) == size:
+                piece = Piece(number, known[:DIGEST_BYTES], data)
+                return self._packer.pack(piece, compress=False, has_holes=has_holes)
         return None
 
-    def _attempt(self, index: int, work: Callable[..., None], *arguments: object) -> None:
-        self._step()
-        try:
-            if self._arrivals.open[index]:
-                work(*arguments)
-        except OSError as error:
-            self._arrivals.fail_on(index, error)
-        if not self._arrivals.open[index]:
+    def _expect(self, index: int) -> bool:
+        """It is to be written. False in a dry run, which needs no more of it."""
+        entry = self._entries[index]
+        self._room.reserve(index, entry.size - entry.holes)
+        if self._choices.dry_run:
+            self._arrivals.foresee(index)
+        return not self._choices.dry_run
+
+    def _attempt(self, index: int, work: Callable[[int], None]) -> None:
+        self._arrivals.attempt(index, work)
+        if index in self._arrivals.failed:
             self._drop(index)
 
     def _drop(self, index: int) -> None:
@@ -124,39 +146,78 @@ class Contents:
         if start >= PIPES:
             self._stock.settle(*digests_for(start, end))
 
-    def _compare(self, number: int, place: Extent, sha256: bytes) -> None:
-        index = place.entry
-        self.unchecked.remove(number, number + 1)
+    def _compare_page(self, page: Piece) -> None:
+        first, last = described_by(page.number)
+        while (number := self.unchecked.lowest(first) or last) < last:
+            if len(sent := print_at(page.data, number - first)) < PRINT_BYTES:
+                raise ValueError("digests are missing")
+            self.unchecked.remove(number, number + 1)
+            place = self._listing.place(number)
+            self._attempt(place.entry, partial(self._compare, number, sent, *place[1:]))
+
+    def _compare(self, number: int, sent: bytes, offset: int, size: int, index: int) -> None:
+        place, sha256 = Extent(index, offset, size), sent[:DIGEST_BYTES]
         if sha256 == WITHDRAWN:  # the piece itself says why
             self._stock.want(number, number + 1)
             return
-        old = index in self._old
-        if old and (size := _matching(self._disk.read_existing, place, sha256)) is not None:
-            self._kept.add(number, number + 1)
-            self._kept_bytes[index] += size
-            self._settle(number, place, size, sha256)
+        old = self._old.get(index)
+        if old and (index in self._alike or number >= PIPES):
+            if old.prints and number < PIPES:
+                known = print_at(old.prints, number - self._listing.span(index)[0])
+                found = size if known == sent else None
+            else:
+                found = self._matching(self._disk.read_existing, place, sha256)
+            if found is not None:
+                self._keep(number, place, found, sent, offset)
+                return
+        if index in self._alike and not self._differs(index):
             return
-        if index in self._alike:
-            self._alike.remove(index)
-            if not self._overwrite:
-                raise FileExistsError
-            self._room.reserve(index, self._listing.entries[index].size)
-            self._room.check()
-        partial = self._disk.partial_size(index) > place.offset
-        if partial and (size := _matching(self._disk.read_partial, place, sha256)) is not None:
-            self._settle(number, place, size, sha256)
+        is_left = self._disk.partial_size(index) > offset
+        if (
+            is_left
+            and (found := self._matching(self._disk.read_partial, place, sha256)) is not None
+        ):
+            self._settle(number, place, found, sent)
+        elif old and number < PIPES and (at := self._search(place, old, sent)) is not None:
+            self._keep(number, place, size, sent, at)
         else:
             self._stock.want(number, number + 1)
 
-    def _write(self, piece: Piece, place: Extent) -> None:
-        if piece.data:
-            self._disk.write(place.entry, place.offset, piece.data)
-            self._room.release(place.entry, len(piece.data))
-        self.fetched.add(piece.number, piece.number + 1)
-        self._settle(piece.number, place, len(piece.data), piece.sha256)
+    def _differs(self, index: int) -> bool:
+        """Returns whether its other pieces are needed."""
+        self._alike.remove(index)
+        if not self._choices.overwrite:
+            raise FileExistsError
+        if not (is_needed := self._expect(index)):
+            self._give_up(*self._listing.span(index))
+        self._room.check()
+        return is_needed
 
-    def _settle(self, number: int, place: Extent, size: int, sha256: bytes) -> None:
-        self._digests[number] = sha256
+    def _search(self, place: Extent, old: Old, sent: bytes) -> int | None:
+        index = place.entry
+        if not self._searched or self._searched[0] != index:
+            read = partial(self._disk.read_existing, index)
+            self._searched = index, OldFile(read, old.status.st_size, self._entries[index].size)
+        return self._searched[1].find(place.offset, place.size, sent)
+
+    def _keep(self, number: int, place: Extent, size: int, sent: bytes, at: int) -> None:
+        self._kept.add(number, number + 1)
+        if at == place.offset:
+            self._kept_bytes[place.entry] += size
+        else:
+            self._moved[number] = at
+        self._settle(number, place, size, sent)
+
+    def _write(self, piece: Piece, offset: int, size: int, index: int) -> None:
+        if piece.data:
+            self._disk.write(index, offset, piece.data)
+            self._room.release(index, len(piece.data))
+        self.fetched.add(piece.number, piece.number + 1)
+        known = fingerprint(piece.sha256, piece.data, offset)
+        self._settle(piece.number, Extent(index, offset, size), len(piece.data), known)
+
+    def _settle(self, number: int, place: Extent, size: int, known: bytes) -> None:
+        self._prints[number] = known
         self._stock.hold(number, number + 1)
         self.size += size
         if size < place.size:
@@ -172,29 +233,39 @@ class Contents:
         for waiting in (self._stock.lacking, self.unchecked):
             if (waiting.lowest(start) or end) < end:
                 return
-        size = self._pipe_sizes.get(index, self._listing.entries[index].size)
+        size = self._pipe_sizes.get(index, self._entries[index].size)
+        prints = self._prints.of_all(start, end) if FILES <= start < PIPES else b""
         self._alike.discard(index)
         self._room.release(index)
-        old, kept_bytes = self._old.pop(index, None), self._kept_bytes.pop(index, 0)
-        if old and old.st_size == kept_bytes == size and self._arrivals.adopt(index, old):
-            return
-        for span in self._kept.within(start, end):
-            for number in range(*span):
-                self._copy_kept(number)
-        self._kept.remove(start, end)
-        self._arrivals.end(index, size)
+        if start >= PIPES:
+            self._give_up(start, end)
+        if old := self._old.pop(index, None):
+            is_same = old.status.st_size == self._kept_bytes.pop(index, 0) == size
+            if is_same and self._arrivals.adopt(index, old.status, prints):
+                return
+            if self._choices.dry_run:
+                self._arrivals.foresee(index)
+                return
+            self._arrivals.hashes.forget(version_of(old.status))
+            for span in self._kept.within(start, end):
+                for number in range(*span):
+                    self._copy_kept(number)
+            self._kept.remove(start, end)
+        self._arrivals.end(index, size, prints)
 
     def _copy_kept(self, number: int) -> None:
-        self._step()
-        place = self._listing.place(number)
-        if digest(data := self._disk.read_existing(*place)) != self._digests[number]:
+        self._arrivals.step()
+        index, offset, size = self._listing.place(number)
+        data = self._disk.read_existing(index, self._moved.pop(number, offset), size)
+        if not self._prints[number].startswith(digest_of(data, self._entries[index])):
             raise OSError("it changed during the transfer")
-        self._disk.write(place.entry, place.offset, data)
+        self._disk.write(index, offset, data)
 
-
-def _matching(read: Callable[[int, int, int], bytes], place: Extent, sha256: bytes) -> int | None:
-    """The size of what is there, if it has this digest."""
-    with suppress(OSError):
-        if digest(data := read(*place)) == sha256:
-            return len(data)
-    return None
+    def _matching(
+        self, read: Callable[[int, int, int], bytes], place: Extent, sha256: bytes
+    ) -> int | None:
+        """The size of what is there, if it has this digest."""
+        with suppress(OSError):
+            if digest_of(data := read(*place), self._entries[place.entry]) == sha256:
+                return len(data)
+        return None

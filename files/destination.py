@@ -1,6 +1,7 @@
-"""The receiver's disk. Every path is walked from its folder's descriptor, and never through a link.
+"""The receiver's disk. Every path is walked from its folder's descriptor.
 
-Entries are given by their place in the list. Every method may raise OSError.
+No link is entered, unless `follow` has allowed that one. Entries are given by their place in the
+list. Every method may raise OSError.
 """
 
 import errno
@@ -12,30 +13,39 @@ from pathlib import Path
 from braidcast.files import flushing
 from braidcast.files.areas import Area, traits_of
 from braidcast.files.flushing import Flusher, FlushFailed
+from braidcast.files.handles import Handles
 from braidcast.files.listing import TOP, Listing
-from braidcast.files.naming import READ_FLAGS, copy_into, move, remove_copy, status_of
-from braidcast.files.partials import FOLDER_FLAGS, Partials, tidy
+from braidcast.files.naming import are_equal, copy_into, move, remove_copy, status_of
+from braidcast.files.packing import filled_runs
+from braidcast.files.partials import Partials, tidy
 from braidcast.files.stamps import is_stamped, stamp
 
 FEW_ENTRIES = 32  # up to so many are flushed one by one, which waits for nobody else's data
-COMPARED_BYTES = 1024 * 1024
 
 
 class Destination:
-    def __init__(self, folder: Path, listing: Listing) -> None:
+    def __init__(self, folder: Path, listing: Listing, *, untouched: bool = False) -> None:
+        """One that is to stay `untouched` may only be looked at, and need not exist."""
         self.lost: dict[str, list[int]] = {}  # the entries whose mode, say, could not be set
         self._listing, self._entries = listing, listing.entries
         self._made_in = [path.parent for path in (folder, *folder.parents) if not path.exists()]
-        folder.mkdir(parents=True, exist_ok=True)
-        self._root = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+        self._untouched, self.is_absent = untouched, untouched and bool(self._made_in)
+        if not untouched:
+            folder.mkdir(parents=True, exist_ok=True)
+        root = os.open(
+            self._made_in[-1] if self.is_absent else folder, os.O_RDONLY | os.O_DIRECTORY
+        )
+        self._handles = Handles(root, self._entries)
+        self.folder, self.followed = self._handles.folder, self._handles.followed
         self._areas: dict[int, Area] = {}  # by folder
-        self._last: dict[str, tuple[int, int]] = {}  # for each use, an entry and its descriptor
         self._named: list[int] = []  # files to flush one by one, for their modes and times
         self._flusher = Flusher()
         self._one_by_one = len(self._entries) <= FEW_ENTRIES
         self._disks: dict[int, int] = {}  # by device, a descriptor from before any writing there
         try:
-            self._begin_area(TOP).partials  # noqa: B018 (it raises if nothing can be written)
+            area = self._begin_area(TOP)
+            if not untouched:
+                area.partials  # noqa: B018 (it raises if nothing can be written)
         except OSError:
             self.close()
             raise
@@ -45,12 +55,13 @@ class Destination:
         self._flusher.close()
         try:
             self._flusher.wait()
-            self._forget("partial")
+            self._handles.forget("partial")
         except FlushFailed:
             clear = True
         for area in set(self._areas.values()):
             area.close(clear=clear)
-        for descriptor in (self._root, *self._disks.values(), *(x for _, x in self._last.values())):
+        self._handles.close()
+        for descriptor in self._disks.values():
             with suppress(OSError):
                 os.close(descriptor)
 
@@ -59,26 +70,39 @@ class Destination:
     def note_folder(self, index: int, *, exists: bool) -> None:
         """Before anything in it is looked at."""
         self._areas[index] = self.area(index)
-        if exists and traits_of(self._folder(index)) != self._areas[index].traits:
-            self.make_folder(index)
+        if exists and traits_of(self.folder(index)) != self._areas[index].traits:
+            if not self._untouched:
+                self.make_folder(index)
             self._begin_area(index)
+
+    def follow(self, index: int) -> bool:
+        """Take a link for the folder that it leads to, if it does."""
+        self.followed.add(index)
+        try:
+            self.folder(index)
+        except OSError:
+            self.followed.remove(index)
+        return index in self.followed
 
     def area(self, index: int) -> Area:
         return self._areas[self._entries[index].parent]
+
+    def area_within(self, folder: int) -> Area:
+        return self._areas[folder]
 
     def room(self, area: Area) -> os.statvfs_result:
         return os.fstatvfs(self._disks[area.device])
 
     def existing(self, index: int) -> os.stat_result | None:
         entry = self._entries[index]
-        return status_of(entry.name, self._folder(entry.parent))
+        return status_of(entry.name, self.folder(entry.parent))
 
     def existing_target(self, index: int) -> bytes:
         entry = self._entries[index]
-        return os.readlink(entry.name, dir_fd=self._folder(entry.parent))
+        return os.readlink(entry.name, dir_fd=self.folder(entry.parent))
 
     def read_existing(self, index: int, offset: int, size: int) -> bytes:
-        return os.pread(self._existing(index), size, offset)
+        return os.pread(self._handles.existing(index), size, offset)
 
     def partial_size(self, index: int) -> int:
         """What an earlier transfer left."""
@@ -99,24 +123,32 @@ class Destination:
             return is_link and self.existing_target(index) == entry.target
         with suppress(PermissionError):
             os.chmod(self._partial_name(index), 0o600, dir_fd=self.area(index).partials.descriptor)
-        size = os.fstat(self._partial(index)).st_size
-        self._forget("existing")
-        return (stat.S_ISREG(status.st_mode), status.st_size) == (True, size) and all(
-            self.read_partial(index, offset, COMPARED_BYTES)
-            == self.read_existing(index, offset, COMPARED_BYTES)
-            for offset in range(0, size, COMPARED_BYTES)
+        self._handles.forget("existing")
+        return stat.S_ISREG(status.st_mode) and are_equal(
+            self._partial(index), self._handles.existing(index)
         )
+
+    def are_equal(self, index: int, other: int) -> bool:
+        """Whether two names have regular files with the same contents."""
+        if not ((status := self.existing(index)) and stat.S_ISREG(status.st_mode)):
+            return False
+        with os.fdopen(os.dup(self._handles.existing(index)), "rb", 0) as file:
+            return are_equal(file.fileno(), self._handles.existing(other))
 
     # Partial files
 
     def write(self, index: int, offset: int, data: bytes | memoryview) -> None:
-        descriptor, done = self._partial(index), 0
-        while done < len(data):
-            done += os.pwrite(descriptor, data[done:], offset + done)
-        self._flusher.note_write(descriptor, offset, done)
+        descriptor, runs = self._partial(index), [(0, len(data))]
+        if self._entries[index].holes:
+            is_used = self.partial_size(index) > offset
+            runs = filled_runs(data, os.pread(descriptor, len(data), offset) if is_used else b"")
+        for done, end in runs:
+            self._flusher.note_write(descriptor, offset + done, end - done)
+            while done < end:
+                done += os.pwrite(descriptor, data[done:end], offset + done)
 
     def end_partial(self, index: int, size: int) -> None:
-        if not size or self.partial_size(index) > size:
+        if not size or self._entries[index].holes or self.partial_size(index) > size:
             os.ftruncate(self._partial(index), size)
         if self._one_by_one:
             self._flusher.wait()
@@ -125,15 +157,22 @@ class Destination:
             except OSError:  # it would read as whole from the cache, and never be written again
                 self.discard_partial(index)
                 raise
-        self._forget("partial")
+        self._handles.forget("partial")
 
     def make_partial_link(self, index: int) -> None:
+        """For a twin, a hard link to its file, which has its name by now."""
         self.discard_partial(index)
-        target, name = self._entries[index].target, self._partial_name(index)
-        os.symlink(target, name, dir_fd=self.area(index).partials.descriptor)
+        entry, name = self._entries[index], self._partial_name(index)
+        partials = self.area(index).partials.descriptor
+        if entry.kind == "link":
+            os.symlink(entry.target, name, dir_fd=partials)
+            return
+        first = self._entries[int(entry.target)]
+        folder = self.folder(first.parent)
+        os.link(first.name, name, src_dir_fd=folder, dst_dir_fd=partials, follow_symlinks=False)
 
     def discard_partial(self, index: int) -> None:
-        self._forget("partial", index)
+        self._handles.forget("partial", index)
         with suppress(OSError):
             partials, name = self.area(index).partials, self._partial_name(index)
             partials.remove(name)
@@ -152,61 +191,65 @@ class Destination:
 
     def make_folder(self, index: int) -> None:
         """Private and writable, until `finish_folder`. Anything else of that name is replaced."""
-        entry, status = self._entries[index], self.existing(index)
+        entry = self._entries[index]
+        status = os.fstat(self.folder(index)) if index in self.followed else self.existing(index)
         if status and stat.S_ISDIR(status.st_mode):
             if status.st_mode & 0o700 != 0o700:
                 with suppress(PermissionError):  # another user's may still let us in
-                    os.fchmod(self._folder(index), stat.S_IMODE(status.st_mode) | 0o700)
+                    os.fchmod(self.folder(index), stat.S_IMODE(status.st_mode) | 0o700)
             return
         if status:
-            os.unlink(entry.name, dir_fd=self._folder(entry.parent))
+            os.unlink(entry.name, dir_fd=self.folder(entry.parent))
         with suppress(FileExistsError):
-            os.mkdir(entry.name, 0o700, dir_fd=self._folder(entry.parent))
+            os.mkdir(entry.name, 0o700, dir_fd=self.folder(entry.parent))
 
-    def publish(self, index: int, *, overwrite: bool) -> None:
-        """Give a partial file its name, or raise FileExistsError."""
+    def publish(self, index: int, *, overwrite: bool) -> int:
+        """Give a partial file its name, or raise FileExistsError. Returns its inode."""
         entry, name = self._entries[index], self._partial_name(index)
-        partials, old = self.area(index).partials, self.existing(index) if overwrite else None
-        self._forget("partial", index)
-        folder, lost = self._folder(entry.parent), stamp(entry, name, partials.descriptor, old)
+        partials, old = self.area(index).partials, None
+        if overwrite and entry.kind != "twin":
+            old = self.existing(index)
+        self._handles.forget("partial", index)
+        folder, status = self.folder(entry.parent), os.lstat(name, dir_fd=partials.descriptor)
+        lost = stamp(entry, name, partials.descriptor, old, status)
         try:
             move(name, partials.descriptor, entry.name, folder, overwrite=overwrite)
         except OSError as error:
-            if error.errno != errno.EXDEV:
+            if error.errno != errno.EXDEV or entry.kind == "twin":
                 raise
             with copy_into(folder, entry, name, partials) as copy:
                 lost = stamp(entry, copy, folder, old)
                 move(copy, folder, entry.name, folder, overwrite=overwrite)
             partials.remove(name)
         partials.forget(name)
-        self._forget("existing", index)
+        self._handles.forget("existing", index)
         self._note_named(index, lost)
+        return status.st_ino
 
-    def adopt(self, index: int, status: os.stat_result) -> bool:
+    def adopt(self, index: int, status: os.stat_result) -> None:
         """Give a file that was there already the mode and time of the one that was sent.
 
-        False if that would change another name of it too, which may lie outside the folder.
+        Not if that would change another name of it too, which may lie outside the folder.
         """
         entry, lost = self._entries[index], []
         if status.st_nlink > 1:  # the other name may be a copy's, from a transfer that broke off
             with suppress(OSError):
                 partials = self.area(index).partials
-                remove_copy(self._folder(entry.parent), self._partial_name(index), partials)
+                remove_copy(self.folder(entry.parent), self._partial_name(index), partials)
         if not is_stamped(entry, status):
             if status.st_nlink > 1:
-                return False
+                return
             if entry.kind == "link":
-                lost = stamp(entry, entry.name, self._folder(entry.parent))
+                lost = stamp(entry, entry.name, self.folder(entry.parent))
             else:
-                lost = stamp(entry, self._existing(index))
+                lost = stamp(entry, self._handles.existing(index))
         self._note_named(index, lost)
         if self._left(index):
             self.discard_partial(index)
-        return True
 
     def finish_partials(self) -> None:
         """Before the folders, whose times would change with it. None of this list's stays."""
-        self._forget("partial")
+        self._handles.forget("partial")
         areas = set(self._areas.values())
         if useless := {name for area in areas for name in area.leftovers}:
             useless.intersection_update(map(self._partial_name, range(len(self._entries))))
@@ -214,10 +257,10 @@ class Destination:
             area.close()
             if area.leftovers & useless:
                 with suppress(OSError):
-                    tidy(self._folder(area.index), useless)
+                    tidy(self.folder(area.index), useless)
 
     def finish_folder(self, index: int) -> None:
-        descriptor = self._folder(index)
+        descriptor = self.folder(index)
         if not is_stamped(self._entries[index], os.fstat(descriptor)):
             self._note_lost(index, stamp(self._entries[index], descriptor))
         if self._one_by_one:
@@ -230,8 +273,8 @@ class Destination:
             return
         for index in self._named:
             with suppress(PermissionError, FileNotFoundError):  # its user may have taken it away
-                os.fsync(self._existing(index))
-        flushing.flush_folder(self._root)
+                os.fsync(self._handles.existing(index))
+        flushing.flush_folder(self.folder(TOP))
         for path in self._made_in:
             with suppress(PermissionError):
                 descriptor = os.open(path, os.O_RDONLY)
@@ -245,15 +288,15 @@ class Destination:
             flushing.flush_disk(descriptor)
 
     def _begin_area(self, index: int) -> Area:
-        area = self._areas[index] = Area(index, self._folder(index))
+        area = self._areas[index] = Area(index, self.folder(index), untouched=self._untouched)
         if area.device not in self._disks:
-            self._disks[area.device] = os.dup(self._folder(index))
+            self._disks[area.device] = os.dup(self.folder(index))
             self._one_by_one = self._one_by_one or not flushing.flushes_whole(area.device)
         return area
 
     def _note_named(self, index: int, lost: list[str]) -> None:
         self._note_lost(index, lost)
-        if self._entries[index].kind != "link":
+        if self._one_by_one and self._entries[index].kind != "link":
             self._named.append(index)
 
     def _note_lost(self, index: int, lost: list[str]) -> None:
@@ -267,46 +310,8 @@ class Destination:
     def _partial_name(self, index: int) -> str:
         return Partials.name_for(self._listing.path(index))
 
-    # Descriptors. Entries come folder by folder, so it is enough to keep the last of each use.
-
-    def _folder(self, index: int) -> int:
-        if index == TOP:
-            return self._root
-        if not self._is_open("folder", index):
-            descriptor = os.dup(self._root)
-            for name in self._listing.path(index).split(b"/"):
-                above = descriptor
-                try:
-                    descriptor = os.open(name, FOLDER_FLAGS, dir_fd=above)
-                finally:
-                    with suppress(OSError):
-                        os.close(above)
-            self._last["folder"] = index, descriptor
-        return self._last["folder"][1]
-
-    def _existing(self, index: int) -> int:
-        if not self._is_open("existing", index):
-            entry = self._entries[index]
-            folder = self._folder(entry.parent)
-            self._last["existing"] = index, os.open(entry.name, READ_FLAGS, dir_fd=folder)
-        return self._last["existing"][1]
-
     def _partial(self, index: int) -> int:
-        if not self._is_open("partial", index):
-            descriptor = self.area(index).partials.open(self._partial_name(index))
-            self._last["partial"] = index, descriptor
-        return self._last["partial"][1]
+        return self._handles.get("partial", index, self._open_partial)
 
-    def _is_open(self, use: str, index: int) -> bool:
-        """Otherwise make way for it."""
-        if use in self._last and self._last[use][0] != index:
-            self._forget(use)
-        return use in self._last
-
-    def _forget(self, use: str, index: int | None = None) -> None:
-        if use in self._last and index in (None, self._last[use][0]):
-            try:
-                os.close(self._last.pop(use)[1])
-            except OSError as error:
-                if use == "partial":  # NFS tells of a failed write only now
-                    raise FlushFailed(error) from None
+    def _open_partial(self, index: int) -> int:
+        return self.area(index).partials.open(self._partial_name(index))

@@ -3,6 +3,7 @@
 An entry names its parent and one component, so no path of the list can lead out of a folder.
 """
 
+import re
 from array import array
 from bisect import bisect_right
 from collections.abc import Iterable
@@ -22,9 +23,11 @@ MIN_PIECE_BYTES = 32 * 1024
 PIECES_A_FILE = 2048  # at most, until they have their largest size
 PERMISSIONS = 0o1777  # all but the set-id bits
 PARTIAL_FOLDER = b".braidcast-partial"  # receivers keep all names that start so for themselves
+_PLAIN_NAME = re.compile(rb"[^./\0][^/\0]{0,%d}" % (MAX_NAME_BYTES - 1)).fullmatch
 TOP = -1  # the parent of what the user named
 
-Kind = Literal["file", "folder", "link", "pipe"]  # a pipe is whatever has no size until it ends
+# A pipe is whatever has no size until it ends. A twin is a hard link to an earlier file.
+Kind = Literal["file", "folder", "link", "pipe", "twin"]
 
 
 class Entry(NamedTuple):
@@ -34,15 +37,17 @@ class Entry(NamedTuple):
     mode: int | None = None  # None leaves it to the receiver
     mtime_ns: int | None = None
     size: int = 0
-    target: bytes = b""
+    target: bytes = b""  # of a link; for a twin, the number of its file
+    seal: bytes = b""  # of a file's contents, if the sender remembers them
+    holes: int = 0  # the bytes of a file that take no room
 
     @property
     def piece_bytes(self) -> int:
         """Small, so that one takes a thin line only a moment. A quick line takes runs of them."""
-        if self.kind == "pipe":
-            return PIPE_PIECE_BYTES
+        if self.size <= MIN_PIECE_BYTES * PIECES_A_FILE:
+            return PIPE_PIECE_BYTES if self.kind == "pipe" else MIN_PIECE_BYTES
         fitting = 1 << ((self.size - 1) // PIECES_A_FILE).bit_length()
-        return min(MAX_PIECE_BYTES, max(MIN_PIECE_BYTES, fitting))
+        return min(MAX_PIECE_BYTES, fitting)
 
 
 class Extent(NamedTuple):
@@ -60,31 +65,34 @@ class Listing:
 
     def add(self, entry: Entry) -> None:
         """ValueError says what is wrong with it."""
-        name = entry.name
+        parent, name, kind, _, _, size, target, _, holes = entry
+        index, total = len(self.entries), self._sizes[-1] + size
         check_name(name)
-        if entry.parent not in self._folders:
+        if (prefix := self._folders.get(parent)) is None:
             raise ValueError(f"{_quoted(name)} is not in a folder of the list")
-        if entry.kind == "link" and (
-            not 0 < len(entry.target) <= MAX_PATH_BYTES or b"\0" in entry.target
-        ):
-            raise ValueError(f"the link {_quoted(name)} has no proper target")
-        if entry.size < 0 or (entry.size and entry.kind != "file"):
+        if not 0 <= holes <= size or (size and kind != "file"):
             raise ValueError(f"{_quoted(name)} has no proper size")
-        path = self._folders[entry.parent] + name
-        if len(path) > MAX_PATH_BYTES:
+        if len(prefix) + len(name) > MAX_PATH_BYTES:
             raise ValueError(f"the path of {_quoted(name)} is longer than {MAX_PATH_BYTES:,} bytes")
-        check_count(len(self.entries) + 1)
-        if self.size + entry.size > MAX_TOTAL_BYTES:
+        if index >= MAX_ENTRIES:
+            check_count(index + 1)
+        if total > MAX_TOTAL_BYTES:
             raise ValueError(f"a transfer holds at most {MAX_TOTAL_BYTES // 10**12} TB")
-        if entry.kind == "folder":
-            self._folders[len(self.entries)] = path + b"/"
-        self._starts.append(self._starts[-1] - -entry.size // entry.piece_bytes)
-        self._sizes.append(self.size + entry.size)
+        if kind == "folder":
+            self._folders[index] = prefix + name + b"/"
+        elif kind != "file" and not self._is_proper(kind, target):
+            raise ValueError(f"the link {_quoted(name)} has no proper target")
+        self._starts.append(self._starts[-1] - -size // entry.piece_bytes)
+        self._sizes.append(total)
         self.entries.append(entry)
 
     def path(self, index: int) -> bytes:
         entry = self.entries[index]
         return self._folders[entry.parent] + entry.name
+
+    def prefix(self, folder: int) -> bytes:
+        """Of the paths in it."""
+        return self._folders[folder]
 
     def links_that_lead_out(self) -> list[int]:
         """Those whose targets, by their words, lie in nothing that is listed."""
@@ -125,6 +133,12 @@ class Listing:
         """Of the files' pieces among these."""
         return sum(self._bytes_before(end) - self._bytes_before(start) for start, end in spans)
 
+    def _is_proper(self, kind: Kind, target: bytes) -> bool:
+        if kind == "twin":
+            is_earlier = target.isdigit() and int(target) < len(self.entries)
+            return is_earlier and self.entries[int(target)].kind == "file"
+        return kind != "link" or (0 < len(target) <= MAX_PATH_BYTES and b"\0" not in target)
+
     def _bytes_before(self, number: int) -> int:
         if not FILES < number < self._starts[-1]:
             return self.size if number > FILES else 0
@@ -133,6 +147,8 @@ class Listing:
 
 
 def check_name(name: bytes) -> None:
+    if _PLAIN_NAME(name):
+        return
     if name in (b"", b".", b"..") or b"/" in name or b"\0" in name:
         raise ValueError(f"{_quoted(name)} is not the name of a file")
     if len(name) > MAX_NAME_BYTES:

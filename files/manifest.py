@@ -1,44 +1,71 @@
 """The first pieces of a transfer: the list of files, and what the receivers may do with them."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 from typing import Any, NamedTuple, get_args
 
 import msgpack
 
+from braidcast.files.choices import Choices
 from braidcast.files.listing import Entry, Kind, Listing
 
 MAX_PACKED_BYTES = 1024 * 1024 * 1024
 _STEP_BYTES = 1024 * 1024
+_BATCH = 200  # entries, which fit in a step
 _KINDS = {kind: kind for kind in get_args(Kind)}
+_MAYBE: set[type] = {int, type(None)}
+_TYPES: list[set[type]] = [{int}, {bytes}, {str}, _MAYBE, _MAYBE, {int}, {bytes}, {bytes}, {int}]
 
 
 class Manifest(NamedTuple):
     listing: Listing
-    overwrite: bool
+    choices: Choices
+    spared: Sequence[bytes] = ()  # paths that the source has and cannot send
 
 
 def pack(manifest: Manifest) -> bytes:
-    packer, compressor = msgpack.Packer(), zlib.compressobj(3)
-    values = manifest.overwrite, *manifest.listing.entries
-    parts = [compressor.compress(packer.pack(value)) for value in values]
-    return b"".join(parts) + compressor.flush()
+    """Entries go in batches, column by column, which is quicker to check and compresses better."""
+    listing, choices, spared = manifest
+    entries = listing.entries
+    values = chain(
+        [
+            [
+                choices._replace(name="." if choices.name == "." else None, rules=()),
+                len(choices.rules),
+            ]
+        ],
+        choices.rules,
+        [len(spared)],
+        spared,
+        (list(zip(*entries[i : i + _BATCH], strict=True)) for i in range(0, len(entries), _BATCH)),
+    )
+    return zlib.compress(b"".join(map(msgpack.Packer().pack, values)), 1)
 
 
 def unpack(packed: bytes) -> Manifest:
     """ValueError says what is wrong with it."""
     values, listing = _values(packed), Listing()
-    if not isinstance(overwrite := next(values, None), bool):
+    try:
+        (name, *flags, _), count = next(values)
+        rules = tuple((include, pattern) for include, pattern in islice(values, count))
+        spared = list(islice(values, next(values)))
+        choices = Choices._make([name, *flags, rules])
+    except (TypeError, StopIteration):
+        raise ValueError("the list is malformed") from None
+    flags += [include for include, _ in rules]
+    if {*map(type, flags)} - {bool} or {*map(type, spared + [p for _, p in rules])} - {bytes}:
         raise ValueError("the list is malformed")
     for value in values:
-        listing.add(_entry(value))
-    return Manifest(listing, overwrite)
+        for entry in _entries(value):
+            listing.add(entry)
+    return Manifest(listing, choices, spared)
 
 
 def _values(packed: bytes) -> Iterator[Any]:
     """A step at a time, since a few bytes can stand for very many."""
     decompressor, size, used = zlib.decompressobj(), 0, 0
-    unpacker = msgpack.Unpacker(max_buffer_size=2 * _STEP_BYTES, max_array_len=len(Entry._fields))
+    unpacker = msgpack.Unpacker(max_buffer_size=2 * _STEP_BYTES, max_array_len=_BATCH)
     try:
         while data := decompressor.decompress(packed, _STEP_BYTES):
             packed, size = decompressor.unconsumed_tail, size + len(data)
@@ -52,16 +79,13 @@ def _values(packed: bytes) -> Iterator[Any]:
         raise ValueError("the list is cut short")
 
 
-def _entry(value: Any) -> Entry:
-    match value:
-        case [
-            int(parent),
-            bytes(name),
-            str(kind),
-            int() | None as mode,
-            int() | None as mtime,
-            int(size),
-            bytes(target),
-        ] if kind in _KINDS and (mtime or 0) < 2**63:
-            return Entry(parent, name, _KINDS[kind], mode, mtime, size, target)
+def _entries(columns: Any) -> list[Entry]:
+    try:
+        pairs = zip(columns, _TYPES, strict=True)
+        if all(type(column) is list and {*map(type, column)} <= types for column, types in pairs):
+            columns[2] = [_KINDS[kind] for kind in columns[2]]
+            if max(filter(None, columns[4]), default=0) < 2**63:
+                return list(map(Entry._make, zip(*columns, strict=True)))
+    except (TypeError, ValueError, KeyError):
+        pass
     raise ValueError("an entry of the list is malformed")

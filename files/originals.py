@@ -1,15 +1,24 @@
 """The sender's disk: from the paths that a user names to a list, and from the list to bytes."""
 
-# ruff: noqa: PTH115, PTH116 (paths are bytes here, and a million Path objects take seconds)
+# ruff: noqa: PTH116 (paths are bytes here, and a million Path objects take seconds)
 
 import errno
 import os
 import stat
+import time
 from array import array
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+from operator import attrgetter
 
+from braidcast.files.choices import Choices
+from braidcast.files.describing import STANDARD_INPUT, describe, is_hole, open_original
+from braidcast.files.hashes import Hashes, is_settled, version_of
 from braidcast.files.listing import (
-    PERMISSIONS,
+    MAX_ENTRIES,
+    PARTIAL_FOLDER,
     TOP,
     Entry,
     Extent,
@@ -20,10 +29,10 @@ from braidcast.files.listing import (
     is_reserved,
     readable,
 )
+from braidcast.files.numbering import seal_of
+from braidcast.files.packing import zeros
+from braidcast.files.patterns import Filter
 from braidcast.network.errors import InputError
-
-STANDARD_INPUT = b"-"
-_LATEST_NS = 2**63 - 1
 
 PathName = str | os.PathLike[str]
 
@@ -35,55 +44,71 @@ class Unreadable(Exception):
 class Originals:
     """Paths that are named are followed. Links inside folders are too, with `copy_links`."""
 
-    def __init__(self, paths: Sequence[PathName], name: str | None, *, copy_links: bool) -> None:
-        self._copy_links = copy_links
+    def __init__(self, paths: Sequence[PathName], choices: Choices) -> None:
+        self._choices, self._copy_links = choices, choices.copy_links
+        self._filter = Filter(choices.rules) if choices.rules else None
         self._versions = array("q")  # of each entry, as it was listed
+        self._unsettled: set[int] = set()  # which could change without a new version
         self._above: dict[int, frozenset[tuple[int, int]]] = {TOP: frozenset()}  # with `copy_links`
         self.listing = Listing()
         self.skipped: list[str] = []  # each a path and the reason
+        self.spared: list[bytes] = []  # the same, as paths of the list
+        self.is_whole = True  # no link that had to be followed led nowhere
         self._found: list[tuple[int, bytes, Kind]] = []
         self._places: dict[int, bytes] = {}  # where the folders and the named paths are
+        self._prefixes: dict[int, bytes] = {TOP: b""}  # of the paths in each folder
         self._open: tuple[int, int] | None = None  # an entry and its descriptor
-        place = b""
+        if not paths:
+            raise InputError("nothing to send")
+        self._at = os.fsencode(paths[0])  # what is being looked at
         try:
-            for called, place in _names([os.fsencode(path) for path in paths], name).items():
-                self._find_named(called, place)
-            # Only names at first, which is quick, so that too long a list is refused early.
-            for index, (_, _, kind) in enumerate(self._found):
-                if kind == "folder":
-                    self._find_within(index, place := self._places[index])
-            for index, (parent, called, kind) in enumerate(self._found):
-                place = self._place(index, parent, called)
-                status = _stat_named(place) if parent == TOP or copy_links else os.lstat(place)
-                self.listing.add(_describe(Entry(parent, called, kind), place, status))
-                self._versions.append(_version(status))
+            self._find_all([os.fsencode(path) for path in paths])
+            first = os.path.realpath(os.fsencode(paths[0]))
+            self._hashes = Hashes(b"from " + first.rpartition(b"/")[0], distrust=choices.checksum)
+            self._describe_all()
         except InputError:
             raise
         except OSError as error:
-            raise InputError(f"cannot read {_spoken(place)}: {error.strerror}") from None
+            raise InputError(f"cannot read {_spoken(self._at)}: {error.strerror}") from None
         except ValueError as error:
-            raise InputError(f"cannot send {_spoken(place)}: {error}") from None
+            raise InputError(f"cannot send {_spoken(self._at)}: {error}") from None
         self._found.clear()
-        if not self.listing.entries:
-            raise InputError(f"cannot send {self.skipped[0]}" if paths else "nothing to send")
+        if self.skipped and not self.listing.entries and choices.name != ".":
+            raise InputError(f"cannot send {self.skipped[0]}")
 
     def read(self, place: Extent) -> bytes:
         try:
             descriptor = self._descriptor(place.entry)
-            data, now = os.pread(descriptor, place.size, place.offset), os.fstat(descriptor)
+            if self.listing.entries[place.entry].holes and is_hole(descriptor, *place[1:]):
+                data = zeros(place.size)[0]
+            else:
+                data = os.pread(descriptor, place.size, place.offset)
+            now = os.fstat(descriptor)
         except OSError as error:
             raise self.unreadable(place.entry, error) from None
-        if (len(data), _version(now)) != (place.size, self._versions[place.entry]):
+        if (len(data), version_of(now)) != (place.size, self._versions[place.entry]):
             raise self.changed(place.entry)
         return data
 
+    def recall(self, index: int) -> bytes:
+        """A file's fingerprints, if it was listed with them."""
+        return self.listing.entries[index].seal and self._hashes.recall(self._versions[index])
+
+    def remember(self, prints: Iterable[tuple[int, bytes]]) -> None:
+        for index, each in prints:
+            if each and index not in self._unsettled:
+                self._hashes.remember(self._versions[index], each)
+        self._hashes.save()
+
     def open(self, index: int) -> int:
-        return _open(self._place(index, *self.listing.entries[index][:2]))
+        return open_original(self._place(index, *self.listing.entries[index][:2]))
 
     def unreadable(self, index: int, error: OSError) -> Unreadable:
         return Unreadable(f"cannot read {self._shown(index)}: {error.strerror}")
 
     def changed(self, index: int) -> Unreadable:
+        self._hashes.forget(self._versions[index])
+        self._unsettled.add(index)
         return Unreadable(f"{self._shown(index)} changed while it was being sent")
 
     def close(self) -> None:
@@ -91,9 +116,27 @@ class Originals:
             os.close(self._open[1])
             self._open = None
 
+    def _find_all(self, places: list[bytes]) -> None:
+        """Only names at first, which is quick, so that too long a list is refused early."""
+        if self._choices.name == ".":
+            if len(places) > 1 or not stat.S_ISDIR(_stat_named(places[0]).st_mode):
+                raise InputError("--name . is for the contents of a single folder")
+            self._places[TOP] = places[0]
+            self._find_within(TOP, TOP)
+        else:
+            for name, place in _names(places, self._choices.name).items():
+                self._find_named(name, place)
+        for index, (parent, name, kind) in enumerate(self._found):
+            if kind == "folder":
+                self._prefixes[index] = self._prefixes[parent] + name + b"/"
+                self._find_within(index, parent)
+
     def _find_named(self, name: bytes, place: bytes) -> None:
+        self._at = place
         mode = _stat_named(place).st_mode
         check_name(name)
+        if self._filter and self._filter.excludes(name, stat.S_ISDIR(mode)):
+            return
         kind: Kind
         if stat.S_ISREG(mode) and (place != STANDARD_INPUT or not os.lseek(0, 0, os.SEEK_CUR)):
             kind = "file"
@@ -102,37 +145,64 @@ class Originals:
         elif stat.S_ISDIR(mode):
             kind = "folder"
         else:
-            self._skip(place, mode)
+            self._skip(place, name, _special(mode))
             return
         self._places[len(self._found)] = place
         self._found.append((TOP, name, kind))
 
-    def _find_within(self, folder: int, place: bytes) -> None:
-        children, above = [], self._above[self._found[folder][0] if self._copy_links else TOP]
-        if self._copy_links:
-            above = self._above[folder] = above | {_identity(os.stat(place))}
-        with os.scandir(place) as scan:
-            for child in scan:
-                children.append(child)
-                check_count(len(self._found) + len(children))
-        for child in sorted(children, key=lambda child: child.name):
-            if is_reserved(child.name):
-                self.skipped.append(f"{readable(child.path)}: it is a transfer's partial data")
-            elif child.is_symlink() and not self._copy_links:
-                self._found.append((folder, child.name, "link"))
-            elif self._copy_links and (problem := _why_not_followed(child, above)):
-                self.skipped.append(f"{readable(child.path)}: {problem}")
+    def _find_within(self, folder: int, parent: int) -> None:
+        self._at, prefix, follow = self._places[folder], self._prefixes[folder], self._copy_links
+        above = self._above[parent if follow else TOP]
+        if follow:
+            above = self._above[folder] = above | {_identity(os.stat(self._at))}
+        with os.scandir(self._at) as scan:
+            children = scan if not self._filter else filter(partial(self._is_chosen, prefix), scan)
+            chosen = list(islice(children, MAX_ENTRIES + 1))
+        check_count(len(self._found) + len(chosen))
+        for child in sorted(chosen, key=attrgetter("name")):
+            name = child.name
+            if name[0] == PARTIAL_FOLDER[0] and is_reserved(name):
+                self._skip(child.path, prefix + name, "it is a transfer's partial data")
+            elif child.is_symlink() and not follow:
+                self._found.append((folder, name, "link"))
+            elif follow and (problem := _why_not_followed(child, above)):
+                self._skip(child.path, prefix + name, problem)
+                self.is_whole = False
             elif child.is_file():
-                self._found.append((folder, child.name, "file"))
+                self._found.append((folder, name, "file"))
             elif child.is_dir():
                 self._places[len(self._found)] = child.path
-                self._found.append((folder, child.name, "folder"))
+                self._found.append((folder, name, "folder"))
             else:  # a pipe too: nobody may ever write to it
-                self._skip(child.path, child.stat().st_mode)
+                self._skip(child.path, prefix + name, _special(child.stat().st_mode))
 
-    def _skip(self, place: bytes, mode: int) -> None:
-        what = "socket" if stat.S_ISSOCK(mode) else "pipe" if stat.S_ISFIFO(mode) else "device"
-        self.skipped.append(f"{readable(place)}: it is a {what}, not a regular file")
+    def _is_chosen(self, prefix: bytes, child: os.DirEntry[bytes]) -> bool:
+        assert self._filter
+        is_folder = False
+        with suppress(OSError):
+            is_folder = child.is_dir(follow_symlinks=self._copy_links)
+        return not self._filter.excludes(prefix + child.name, is_folder)
+
+    def _skip(self, place: bytes, path: bytes, why: str) -> None:
+        self.skipped.append(f"{readable(place)}: {why}")
+        self.spared.append(path)
+
+    def _describe_all(self) -> None:
+        firsts: dict[tuple[int, int], int] = {}  # of the files that have several names
+        now, named = time.time_ns(), self._choices.name != "."
+        for index, (parent, name, kind) in enumerate(self._found):
+            place = self._at = self._place(index, parent, name)
+            is_followed = self._copy_links or (parent == TOP and named)
+            status = _stat_named(place) if is_followed else os.lstat(place)
+            self._versions.append(version := version_of(status))
+            if not is_settled(status, now):
+                self._unsettled.add(index)
+            seal = seal_of(self._hashes.recall(version)) if kind == "file" else b""
+            entry = describe(parent, name, kind, place, status, seal)
+            is_shared = self._choices.hard_links and status.st_nlink > 1 and entry.kind == "file"
+            if is_shared and (first := firsts.setdefault(_identity(status), index)) != index:
+                entry = Entry(parent, name, "twin", target=b"%d" % first)
+            self.listing.add(entry)
 
     def _place(self, index: int, parent: int, name: bytes) -> bytes:
         return self._places.get(index) or self._places[parent].rstrip(b"/") + b"/" + name
@@ -187,44 +257,10 @@ def _spoken(place: bytes) -> str:
     return "standard input" if place == STANDARD_INPUT else readable(place) or "''"
 
 
-def _version(status: os.stat_result) -> int:
-    """A writer can put a file's time back, but not the time of its last change."""
-    return hash((status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
-
-
-def _describe(entry: Entry, place: bytes, status: os.stat_result) -> Entry:
-    parent, name, kind = entry[:3]
-    if kind in ("file", "pipe") and place != STANDARD_INPUT and not os.access(place, os.R_OK):
-        raise InputError(f"cannot read {readable(place)}: Permission denied")
-    if kind == "pipe":
-        return entry
-    mode, mtime = status.st_mode & PERMISSIONS, _mtime(status)
-    if kind == "link":
-        return Entry(parent, name, kind, None, mtime, 0, os.readlink(place))
-    if kind == "file" and not status.st_blocks and _size_is_misstated(place, status.st_size):
-        kind = "pipe"
-    return Entry(parent, name, kind, mode, mtime, status.st_size if kind == "file" else 0)
-
-
-def _size_is_misstated(place: bytes, size: int) -> bool:
-    """As in /proc, where files claim no bytes, and in /sys, where they claim a page."""
-    descriptor = _open(place)
-    try:
-        return len(os.pread(descriptor, 2, max(0, size - 1))) != min(1, size)
-    except OSError:  # it cannot seek, or has nothing to say just now
-        return True
-    finally:
-        os.close(descriptor)
-
-
-def _open(place: bytes) -> int:
-    # Opening a pipe would otherwise wait for its writer.
-    return os.dup(0) if place == STANDARD_INPUT else os.open(place, os.O_RDONLY | os.O_NONBLOCK)
+def _special(mode: int) -> str:
+    what = "socket" if stat.S_ISSOCK(mode) else "pipe" if stat.S_ISFIFO(mode) else "device"
+    return f"it is a {what}, not a regular file"
 
 
 def _stat_named(place: bytes) -> os.stat_result:
     return os.stat(0 if place == STANDARD_INPUT else place)
-
-
-def _mtime(status: os.stat_result) -> int:
-    return max(-_LATEST_NS, min(status.st_mtime_ns, _LATEST_NS))

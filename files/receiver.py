@@ -6,8 +6,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from braidcast.files import manifest
-from braidcast.files.arrivals import Arrivals, Result, explain
+from braidcast.files.arrivals import Arrivals, explain
 from braidcast.files.contents import Contents
+from braidcast.files.ending import Ending
 from braidcast.files.flushing import FlushFailed
 from braidcast.files.numbering import (
     END,
@@ -17,9 +18,11 @@ from braidcast.files.numbering import (
     LIST_PIECE_BYTES,
     PIPES,
     WITHDRAWN,
-    digest,
 )
-from braidcast.protocol.delivery.pieces import Piece, Refusal, Stock
+from braidcast.files.packing import unpack
+from braidcast.files.results import Result
+from braidcast.files.survey import Survey
+from braidcast.protocol.delivery.pieces import Buffer, Piece, Refusal, Stock
 
 MAX_SPOILED = 32  # copies of one piece, which is more than a node has neighbours
 
@@ -52,15 +55,24 @@ class Receiver:
         if number not in self.stock.lacking:
             return
         self._step()
-        is_withdrawn = piece.sha256 == WITHDRAWN and number >= FILES
-        if not is_withdrawn and digest(piece.data) != piece.sha256:
+        place = self._listing.place(number) if number >= FILES else None
+        data: Buffer | None = piece.data
+        if not place or piece.sha256 != WITHDRAWN:
+            data = unpack(piece, place.size if place else 0)
+        if data is None:
             self._spoiled[number] += 1
             if self._spoiled[number] > MAX_SPOILED:
                 raise Refusal("what it is sent keeps having the wrong SHA-256")
             self.stock.want(number, number + 1)
             return
-        with self._refusing():
-            self._take(piece)
+        try:
+            if self.contents and place:
+                self.contents.write(Piece(number, piece.sha256, data), place)
+            else:
+                self._take(piece)
+        except (FlushFailed, OSError, ValueError):
+            with self._refusing():
+                raise
         if self.contents:
             waiting = self.stock.lacking, self.contents.unchecked
             self.needed_from = min(spans.lowest(PIPES) or END for spans in waiting)
@@ -71,22 +83,20 @@ class Receiver:
         with self._refusing():
             if not self._arrivals:
                 raise ValueError("it ended before the files began")
-            result, self.warnings = self._arrivals.finish(), self._arrivals.warnings()
+            result, self.warnings = self._ending.finish(), self._arrivals.warnings()
             return result
 
     def close(self, *, clear: bool = False) -> None:
         if self._arrivals:
+            self._arrivals.hashes.save()
             self._arrivals.disk.close(clear=clear)
             self._arrivals = None
 
     def _take(self, piece: Piece) -> None:
-        if self.contents and piece.number >= FILES:
-            self.contents.write(piece)
-            return
         self._small[piece.number] = piece._replace(data=bytes(piece.data))
         self.stock.hold(piece.number, piece.number + 1)
         if self.contents:
-            self.contents.compare(piece)
+            self.contents.compare(piece.number, self._small)
         else:
             self._take_list(piece)
 
@@ -96,8 +106,10 @@ class Receiver:
         if not self.stock.lacking:
             listed = manifest.unpack(b"".join(self._small[n].data for n in sorted(self._small)))
             self._arrivals = Arrivals(self._folder, listed, self._step)
-            self.contents = Contents(self._arrivals, listed, self.stock, self._step)
-            self.contents.survey()
+            survey, self._listing = Survey(self._arrivals), listed.listing
+            self._ending = Ending(self._arrivals, survey, listed)
+            self.contents = Contents(self._arrivals, survey, self.stock)
+            self.contents.begin()
 
     def _step(self) -> None:
         self.steps += 1

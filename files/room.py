@@ -22,6 +22,7 @@ class Room:
         self._names[self._device(index)] += not self._disk.partial_size(index)
 
     def reserve(self, index: int, size: int) -> None:
+        """`size` is without holes."""
         if (size := size - self._disk.partial_room(index)) > 0:
             unit = self._units[device := self._device(index)]
             self._growth[index] = -(-size // unit) * unit

@@ -2,9 +2,11 @@
 
 from collections import deque
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from braidcast.files import manifest
-from braidcast.files.listing import TOP, Listing, readable
+from braidcast.files.choices import Choices
+from braidcast.files.listing import TOP, Extent, Listing, readable
 from braidcast.files.numbering import (
     FILE_DIGESTS,
     FILES,
@@ -13,13 +15,17 @@ from braidcast.files.numbering import (
     PIPE_DIGESTS,
     PIPE_PIECE_BYTES,
     PIPES,
+    UNKNOWN,
     WITHDRAWN,
-    Digests,
+    Prints,
     described_by,
     digest,
     digests_for,
+    fingerprint,
+    print_at,
 )
 from braidcast.files.originals import Originals, PathName, Unreadable
+from braidcast.files.packing import Packer, digest_of
 from braidcast.files.pipes import Pipe
 from braidcast.network.spelling import count, some
 from braidcast.protocol.delivery.pieces import Piece, Stock
@@ -32,28 +38,30 @@ PIECES_AT_A_TIME = 8
 class Sender:
     """A Store. It raises InputError at once for paths that cannot be sent."""
 
-    def __init__(
-        self,
-        paths: Sequence[PathName],
-        *,
-        name: str | None = None,
-        overwrite: bool = False,
-        copy_links: bool = False,
-    ) -> None:
-        self._originals = Originals(paths, name, copy_links=copy_links)
+    def __init__(self, paths: Sequence[PathName], **chosen: Any) -> None:
+        """The keywords are those of `Choices`."""
+        choices = Choices(**chosen)
+        self.choices = choices = choices._replace(overwrite=choices.overwrite or choices.delete)
+        self._originals = Originals(paths, choices)
         self.listing = listing = self._originals.listing
         self.names = [readable(entry.name) for entry in listing.entries if entry.parent == TOP]
         self.files = sum(entry.kind != "folder" for entry in listing.entries)
         self.skipped = self._originals.skipped
         self.warnings = _of_links(listing)
+        if choices.delete and not self._originals.is_whole:
+            choices = choices._replace(delete=False)
+            self.warnings.append("nothing is deleted, since a link could not be followed")
         self.withdrawn: dict[int, str] = {}  # why entries that were listed could not be sent
         self.size = listing.size  # of all the files; it grows as pipes are read
         self.stock = Stock()
-        self._list = manifest.pack(manifest.Manifest(listing, overwrite))
-        self._digests = Digests()
-        self._supplied = Spans()
+        self._list = manifest.pack(manifest.Manifest(listing, choices, self._originals.spared))
+        self._prints, self._packer = Prints(), Packer()
+        self._hashed: set[int] = set()  # the files of which this transfer learnt a fingerprint
+        self._supplied, self._holes = Spans(), Spans()
         self._unread = deque(  # the next piece of each pipe that has not ended
-            listing.span(index)[0] for index, e in enumerate(listing.entries) if e.kind == "pipe"
+            listing.span(index)[0]
+            for index, entry in enumerate(listing.entries)
+            if entry.kind == "pipe" and not choices.dry_run
         )
         self._pipe: Pipe | None = None
         self._window: dict[int, Piece] = {}
@@ -70,6 +78,7 @@ class Sender:
     def sent(self, fetched_elsewhere: Iterable[Span] = ()) -> int:
         """The part of `size` that some receiver lacked, and got from here or from another."""
         fetched = Spans(self.stock.held.among([*self._supplied, *fetched_elsewhere]))
+        fetched.subtract(self._holes)
         piped = sum(end - start for start, end in fetched if start >= PIPES) * PIPE_PIECE_BYTES
         unfilled = (PIPE_PIECE_BYTES - size for n, size in self._pipe_ends.items() if n in fetched)
         return self.listing.bytes_in(fetched) + piped - sum(unfilled)
@@ -78,15 +87,12 @@ class Sender:
         if number not in self.stock.held:
             return None
         if number >= FILES:
-            piece = self._reread_pipe(number) if number >= PIPES else self._read_file(number)
-            if piece.sha256 != WITHDRAWN:
-                self._supplied.add(number, number + 1)
-            return piece
+            return self._supply(number)
         if number >= PIPE_DIGESTS:
-            data = self._digests[described_by(number)[0]]
+            data = self._prints[described_by(number)[0]]
         elif number >= FILE_DIGESTS:
             [(start, end)] = self.stock.held.within(*described_by(number))
-            data = b"".join(map(self._digest_of, range(start, end)))
+            data = b"".join(map(self._print_of, range(start, end)))
         else:
             data = self._list[number * LIST_PIECE_BYTES : (number + 1) * LIST_PIECE_BYTES]
         return Piece(number, digest(data), data)
@@ -101,39 +107,64 @@ class Sender:
         room, had = min(PIECES_AT_A_TIME, WINDOW_PIECES - len(self._window)), len(self._window)
         while self._unread and len(self._window) < had + room and (piece := self._read_pipe()):
             number = piece.number
-            self._window[number], self._digests[number] = piece, piece.sha256
+            self._window[number] = piece
+            self._prints[number] = fingerprint(piece.sha256, piece.data, 0)
             self.stock.hold(number, number + 1)
             self.stock.hold(*digests_for(number, number + 1))
             self._unread[0] += 1
             if piece.sha256 == WITHDRAWN or len(piece.data) < PIPE_PIECE_BYTES:
                 self._pipe_ends[number] = len(piece.data)
                 self._unread.popleft()
-                self.close()
+                self._close_pipe()
         return len(self._window) > had
 
     def close(self) -> None:
+        self._close_pipe()
         self._originals.close()
+        hashed, self._hashed = self._hashed, set()
+        self._originals.remember((i, self._prints.of_all(*self.listing.span(i))) for i in hashed)
+
+    def _close_pipe(self) -> None:
         if self._pipe:
             self._pipe.close()
             self._pipe = None
 
-    def _digest_of(self, number: int) -> bytes:
-        known = self._digests[number]
-        return self._read_file(number).sha256 if known == WITHDRAWN else known
-
-    def _read_file(self, number: int) -> Piece:
-        """A piece that is read twice must be the same, or hosts would get different bytes."""
+    def _supply(self, number: int) -> Piece:
         place = self.listing.place(number)
+        piece = self._reread_pipe(number) if number >= PIPES else self._read_file(number, place)
+        if piece.sha256 == WITHDRAWN:
+            return piece
+        has_holes = bool(self.listing.entries[place.entry].holes)
+        piece = self._packer.pack(piece, compress=self.choices.compress, has_holes=has_holes)
+        (self._holes if has_holes and not piece.data else self._supplied).add(number, number + 1)
+        return piece
+
+    def _known(self, number: int, index: int) -> bytes:
+        if prints := self._originals.recall(index):
+            return print_at(prints, number - self.listing.span(index)[0])
+        return self._prints[number]
+
+    def _print_of(self, number: int) -> bytes:
+        place = self.listing.place(number)
+        if self._known(number, place.entry) == UNKNOWN:
+            self._read_file(number, place)
+        return self._known(number, place.entry)
+
+    def _read_file(self, number: int, place: Extent) -> Piece:
+        """A piece that is read twice must be the same, or hosts would get different bytes."""
+        index = place.entry
         try:
-            if place.entry not in self.withdrawn:
-                sha256 = digest(data := self._originals.read(place))
-                if self._digests[number] not in (sha256, WITHDRAWN):
-                    raise self._originals.changed(place.entry)
-                self._digests[number] = sha256
+            if index not in self.withdrawn:
+                sha256 = digest_of(data := self._originals.read(place), self.listing.entries[index])
+                if (known := self._known(number, index)) == UNKNOWN:
+                    self._prints[number] = fingerprint(sha256, data, place.offset)
+                    self._hashed.add(index)
+                elif not known.startswith(sha256):
+                    raise self._originals.changed(index)
                 return Piece(number, sha256, data)
         except Unreadable as error:
-            self.withdrawn[place.entry] = str(error)
-        return Piece(number, WITHDRAWN, self.withdrawn[place.entry].encode())
+            self.withdrawn[index] = str(error)
+        return Piece(number, WITHDRAWN, self.withdrawn[index].encode())
 
     def _reread_pipe(self, number: int) -> Piece:
         reason = self.withdrawn.get(

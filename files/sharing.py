@@ -27,10 +27,10 @@ def leave_mark(folder: Path, mark: str) -> list[str]:
     return []
 
 
-def remove_marks(folder: Path) -> None:
-    """Those of a run that was killed too."""
+def remove_marks(folder: Path, own: str) -> None:
+    """Those of a run that was killed too. A host that has left none touches nothing."""
     with suppress(OSError):
-        if not (folder / _MARKS).is_symlink():
+        if own and not (folder / _MARKS).is_symlink():
             for path in (folder / _MARKS).iterdir():
                 with suppress(OSError):
                     path.rmdir()

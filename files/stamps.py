@@ -20,6 +20,7 @@ def stamp(
     file: int | str | bytes,
     folder: int | None = None,
     replaced: os.stat_result | None = None,
+    status: os.stat_result | None = None,
 ) -> list[str]:
     """Returns what was lost. A file that replaces another takes over its owner and group.
 
@@ -33,7 +34,7 @@ def stamp(
     def chown(user: int, group: int) -> None:
         os.chown(file, user, group, dir_fd=folder, follow_symlinks=follow)
 
-    status, lost = look(), []
+    status, lost = status or look(), []
     if replaced and stat.S_IFMT(replaced.st_mode) == stat.S_IFMT(status.st_mode):
         if replaced.st_uid != status.st_uid and not _works(chown, replaced.st_uid, -1):
             lost.append("owner")

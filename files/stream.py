@@ -24,7 +24,6 @@ from typing import Any, NamedTuple
 import msgpack
 from pydantic import TypeAdapter
 
-from braidcast.files.arrivals import Result
 from braidcast.files.numbering import (
     DIGEST_BYTES,
     END,
@@ -36,6 +35,7 @@ from braidcast.files.numbering import (
     digest,
 )
 from braidcast.files.receiver import Receiver
+from braidcast.files.results import Result, unpack_changes
 from braidcast.files.sender import Sender
 from braidcast.protocol.delivery import pieces
 from braidcast.protocol.delivery.coded.stream import Reply
@@ -89,6 +89,7 @@ class Outgoing:
         if not self._record:
             if (record := self._next_record(limit)) is None:
                 self._sender.close()
+                self.expected = self.position
                 return None
             self._record = memoryview(record)
         data, self._record = bytes(self._record[:limit]), self._record[limit:]
@@ -109,6 +110,7 @@ class Outgoing:
         try:
             while not peer.lost and (record := _take_record(peer.heard)) is not None:
                 if isinstance(message := _decode_reply(record), Result):
+                    unpack_changes(message.changes)
                     peer.result = message
                 elif isinstance(message, Warned):
                     self.warnings += [f"{receiver}: {warning}" for warning in message.warnings]

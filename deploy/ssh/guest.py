@@ -10,8 +10,8 @@ from braidcast.deploy.ssh.line import Report
 from braidcast.deploy.ssh.lodger import Lodger, expanded, move_in
 from braidcast.deploy.ssh.tunnel import Tunnel
 from braidcast.files import sharing
-from braidcast.files.arrivals import Result
 from braidcast.files.receiver import Receiver
+from braidcast.files.results import Result
 from braidcast.network.spelling import count
 from braidcast.node import descriptors
 from braidcast.node.exchange import Exchange
@@ -44,7 +44,7 @@ class Guest(Lodger):
 
     def _leave(self) -> None:
         if self._exchange:
-            self._exchange.close(partial(sharing.remove_marks, self._folder))
+            self._exchange.close(partial(sharing.remove_marks, self._folder, self._mark))
 
     def _fail(self, error: Exception) -> None:
         self._finishing = True  # no result may follow
@@ -54,6 +54,7 @@ class Guest(Lodger):
         self, name: str, ports: list[int] | None, folder: bytes, mark: str, *limits: float
     ) -> None:
         self._folder, (upload, download) = expanded(os.fsdecode(folder)), limits
+        self._mark = mark
         self._receiver, port = Receiver(self._folder), reach.open_port(ports)
         number = self._tunnel.node_port = port.getsockname()[1]
         self._exchange = Exchange(

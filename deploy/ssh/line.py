@@ -18,7 +18,7 @@ SILENCE_SECONDS = 20  # after which a host's node takes the connection for dropp
 
 _SAID = re.compile(rb"\nbraidcast says: (.*)\n")
 _READ_BYTES = 256 * 1024
-_MAX_MESSAGE_BYTES = 16 * 1024 * 1024
+_MAX_MESSAGE_BYTES = 64 * 1024 * 1024
 
 
 class Listening(NamedTuple):

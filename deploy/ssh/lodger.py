@@ -69,7 +69,12 @@ class Lodger(ABC):
 
 
 def move_in(folder: Path, mark: str) -> list[str]:
-    """Make the folder, for good, and leave a mark in it. Returns those of other hosts."""
+    """Make the folder, for good, and leave a mark in it. Returns those of other hosts.
+
+    Without a mark, as in a dry run, nothing is made.
+    """
+    if not mark:
+        return []
     try:
         made_in = [path.parent for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)

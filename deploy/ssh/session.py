@@ -40,7 +40,7 @@ class Session:
         self.marks: list[str] | None = None  # that others have left in its folder
         self.warnings: list[str] = []
         self.report: Report | None = None
-        self.result: tuple[int, int, int, list[str]] | None = None
+        self.result: list[Any] | None = None  # see `Result`
         self.fetched: list[tuple[int, int]] = []
         self.failure: str | None = None
         self.tunnel = Tunnel(self.send)
@@ -174,6 +174,7 @@ class Session:
             from braidcast.files.sharing import mark_for
 
             folder, mark = os.fsencode(self.target.folder), mark_for(self._request.run, self.name)
+            mark *= not self._request.dry_run
             self.send("listen", self.name, self._request.ports, folder, mark, *self._limits)
         elif self._command:
             self.fail(causes.other_version(version, VERSION))

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from braidcast.client.receipts import Delivery, Receipt, TransferProgress, undelivered
+from braidcast.client.receipts import Delivery, TransferProgress, receipt_of, undelivered
 from braidcast.deploy.ssh import reach
 from braidcast.deploy.ssh.caps import Caps
 from braidcast.deploy.ssh.hosts import Hosts
@@ -15,6 +15,7 @@ from braidcast.deploy.ssh.request import SOURCE, Request
 from braidcast.deploy.ssh.session import Session
 from braidcast.deploy.ssh.turns import Turns
 from braidcast.files.numbering import END
+from braidcast.files.results import Result
 from braidcast.files.sender import Sender
 from braidcast.files.sharing import mark_for
 from braidcast.network.errors import InputError
@@ -181,8 +182,8 @@ class Copy:
     def _delivery(self) -> Delivery:
         receipts, links = {}, {}
         for name, session in self._hosts.sessions.items():
-            result = session.result or (0, 0, self._sender.files, [session.failure or ""])
-            receipts[name] = Receipt(*result[:3], tuple(result[3]))
+            nothing = 0, 0, self._sender.files, [session.failure or ""]
+            receipts[name] = receipt_of(Result(*session.result or nothing))
             for tail, size in session.report.link_bytes.items() if session.report else ():
                 links[tail, name] = size
         for tail, size in self._exchange.links.received_bytes.items():

@@ -90,3 +90,14 @@ def spans_of(numbers: Iterable[int]) -> list[Span]:
         else:
             spans.append((number, number + 1))
     return spans
+
+
+def joined(spans: Iterable[Span]) -> list[Span]:
+    """Those that follow each other as one, and none that is empty."""
+    runs: list[Span] = []
+    for start, end in spans:
+        if runs and runs[-1][1] == start:
+            runs[-1] = runs[-1][0], end
+        elif start < end:
+            runs.append((start, end))
+    return runs

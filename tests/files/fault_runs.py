@@ -60,8 +60,9 @@ class Host:
                     receiver.write(self._pieces[rng.choice(wanted)])
                     receiver.read(rng.choice(list(self._pieces)))
                 self.result = result = receiver.finish()
-                self.has_warned |= bool(receiver.warnings)
-                outcome = "failed" if result.failed else "warned" if receiver.warnings else "done"
+                has_lost = any(text.startswith("cannot set") for text in receiver.warnings)
+                self.has_warned |= has_lost
+                outcome = "failed" if result.failed else "warned" if has_lost else "done"
             except Refusal as refusal:
                 result, outcome = refusal, "refused"
         if self._verbose:
@@ -143,6 +144,7 @@ def scratch(rng):
             stack.enter_context(patch.object(module, name, rng.choice(values)))
         stack.enter_context(patch.object(flushing, "flushes_whole", lambda device: True))
         root = Path(tempfile.mkdtemp(dir=SHARED_MEMORY, prefix="braidcast-faults-"))
+        stack.enter_context(patch.dict(os.environ, XDG_CACHE_HOME=str(root / "cache")))
         try:
             yield root
         finally:

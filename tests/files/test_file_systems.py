@@ -10,8 +10,8 @@ from random import Random
 import pytest
 
 from braidcast.files import flushing
-from braidcast.files.arrivals import Result
 from braidcast.files.numbering import FILES
+from braidcast.files.results import Result
 from braidcast.files.sender import Sender
 from braidcast.files.stream import Outgoing
 from tests.files.mounts import Mounts, needs_root
@@ -358,7 +358,8 @@ def test_copy_links_sends_what_they_point_to_also_over_links_sent_before(snapsho
     (snapshot / "same folder").symlink_to(tree)
     send(snapshot, inbox)
     before = picture(tree)
-    assert send(snapshot, inbox, copy_links=True, overwrite=True) == ([Result(6, 0, 0, [])], [])
+    results, [warning] = send(snapshot, inbox, copy_links=True, overwrite=True)
+    assert results == [Result(6, 0, 0, [])] and f"replaced the link {inbox}/main/folder" in warning
     for path in snapshot.glob("*"):
         if path.name != "onnx":
             assert picture(inbox / "main" / path.name) == picture(path.resolve())

@@ -12,11 +12,12 @@ import msgpack
 import pytest
 
 from braidcast.files import arrivals, destination, flushing, listing, manifest
-from braidcast.files.arrivals import Result
+from braidcast.files.choices import Choices
 from braidcast.files.destination import Destination
 from braidcast.files.listing import TOP, Entry
 from braidcast.files.numbering import END, FILES, LIST, digest
 from braidcast.files.partials import EXPIRY_SECONDS, remove_expired
+from braidcast.files.results import Result
 from braidcast.files.sender import Sender
 from braidcast.files.stream import Incoming, Needs, Outgoing, encode_parcel, encode_reply
 from braidcast.network.errors import InputError
@@ -53,7 +54,8 @@ def parcel(number, data):
 
 
 def listed(*entries):
-    return parcel(LIST, manifest.pack(manifest.Manifest(SimpleNamespace(entries=entries), True)))
+    listing = SimpleNamespace(entries=entries)
+    return parcel(LIST, manifest.pack(manifest.Manifest(listing, Choices(overwrite=True))))
 
 
 def feed(folder, data):
@@ -92,7 +94,8 @@ def test_a_link_that_was_there_is_kept_or_replaced_but_never_followed(tree, inbo
     (inbox / name).parent.mkdir(exist_ok=True)
     (inbox / name).symlink_to(outside / "kept" if name == "tree/top" else outside)
     [result] = loop_back(Sender([tree]), inbox)
-    assert result.errors == [f"{inbox / name} exists; --overwrite replaces it"]
+    through = "-K writes through a link to a folder, and " * (name != "tree/top")
+    assert result.errors == [f"{inbox / name} is a link; {through}--overwrite replaces it"]
     assert not loop_back(Sender([tree], overwrite=True), inbox)[0].failed
     assert picture(inbox / "tree") == picture(tree)
 
@@ -110,7 +113,7 @@ def test_a_link_that_appears_meanwhile_is_not_followed(tree, inbox, outside):
 def test_a_hard_link_to_a_file_outside_is_left_alone(tree, inbox, outside):
     (inbox / "top").hardlink_to(outside / "kept")
     (tree / "top").chmod(0o700)
-    assert loop_back(Sender([tree / "top"]), inbox) == [(0, 1, 0, [])]
+    assert loop_back(Sender([tree / "top"]), inbox) == [Result(0, 1, 0, [])]
 
 
 @pytest.mark.parametrize("planted", ["symlink_to", "hardlink_to", "the folder"])
@@ -158,8 +161,8 @@ def test_two_transfers_into_one_folder_both_succeed(tree, inbox):
         if not results and any((inbox / ".braidcast-partial").glob("*")):
             results.extend(loop_back(Sender([tree]), inbox))
 
-    assert loop_back(Sender([tree]), inbox, meanwhile=overtake) == [(0, 2, 0, [])]
-    assert (results, names(inbox)) == ([(2, 0, 0, [])], ["tree"])
+    assert loop_back(Sender([tree]), inbox, meanwhile=overtake) == [Result(0, 2, 0, [])]
+    assert (results, names(inbox)) == ([Result(2, 0, 0, [])], ["tree"])
     assert picture(inbox / "tree") == picture(tree)
 
 
@@ -238,7 +241,7 @@ def test_a_folder_on_another_disk_is_served_too(tree, inbox, monkeypatch):
     (tree / "link").symlink_to("top")
     monkeypatch.setattr(os, "link", within_one_folder(os.link))
     monkeypatch.setattr(os, "rename", within_one_folder(os.rename))
-    assert loop_back(Sender([tree]), inbox) == [(3, 0, 0, [])]
+    assert loop_back(Sender([tree]), inbox) == [Result(3, 0, 0, [])]
     assert (picture(inbox / "tree"), names(inbox)) == (picture(tree), ["tree"])
 
 

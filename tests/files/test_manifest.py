@@ -8,6 +8,7 @@ import msgpack
 import pytest
 
 from braidcast.files import manifest
+from braidcast.files.choices import Choices
 from braidcast.files.listing import TOP, Entry
 from braidcast.files.numbering import LIST, digest
 from braidcast.files.receiver import Receiver
@@ -15,6 +16,8 @@ from braidcast.protocol.delivery.pieces import Piece, Refusal
 from tests.files.trees import names
 
 FILE = Entry(TOP, b"\xff", "file", 0o644, -5, 7)
+CHOICES = Choices(name=".", overwrite=True, rules=((False, b"*.o"),))
+HEAD = [CHOICES._replace(rules=()), 1], *CHOICES.rules, 1, b"fifo"
 
 
 def plain(*values):
@@ -25,33 +28,45 @@ def packed(*values):
     return zlib.compress(plain(*values))
 
 
+def batch(*entries):
+    return list(zip(*entries, strict=True))
+
+
 def test_a_list_that_is_unpacked_in_several_steps_stays_the_same():
     links = [Entry(TOP, b"%d" % i, "link", target=b"t" * 4000) for i in range(900)]
-    listed = manifest.unpack(manifest.pack(manifest.unpack(packed(True, FILE, *links))))
-    assert (listed.overwrite, listed.listing.entries) == (True, [FILE, *links])
+    listed = manifest.unpack(
+        manifest.pack(manifest.unpack(packed(*HEAD, *map(batch, [FILE, *links]))))
+    )
+    assert (listed.listing.entries, *listed[1:]) == ([FILE, *links], CHOICES, [b"fifo"])
 
 
 MALFORMED = [
     b"",
     b"not zlib",
     packed(),
-    packed(1, FILE),
-    packed(True, FILE)[:-1],
-    zlib.compress(plain(True, FILE)[:-1]),
+    packed(1, batch(FILE)),
+    packed([CHOICES._replace(delete=1, rules=()), 0], 0),
+    packed(HEAD[0], (False, "text"), 0),
+    packed(*HEAD[:-1], "text"),
+    packed(*HEAD, batch(FILE))[:-1],
+    zlib.compress(plain(*HEAD, batch(FILE))[:-1]),
     zlib.compress(b"\xc3\xc1"),
     zlib.compress(b"\xc3" + b"\x91" * 100_000),
-    packed(True, bytes(3 * 2**20)),
-    packed(True, {1: 2}),
-    packed(True, FILE[:-1]),
-    packed(True, (*FILE, 0)),
-    packed(True, FILE._replace(name="text")),
-    packed(True, FILE._replace(kind="device")),
-    packed(True, FILE._replace(mode=1.5)),
-    packed(True, FILE._replace(mtime_ns=2**63)),
-    packed(True, FILE._replace(size=-1)),
-    packed(True, FILE._replace(size=2**64 - 1)),
-    packed(True, FILE._replace(kind="pipe")),
-    packed(True, Entry(TOP, b"l", "link")),
+    packed(*HEAD, bytes(3 * 2**20)),
+    packed(*HEAD, {1: 2}),
+    packed(*HEAD, batch(FILE[:-1])),
+    packed(*HEAD, batch((*FILE, 0))),
+    packed(*HEAD, batch(FILE._replace(name="text"))),
+    packed(*HEAD, batch(FILE._replace(kind="device"))),
+    packed(*HEAD, batch(FILE._replace(mode=1.5))),
+    packed(*HEAD, batch(FILE._replace(mtime_ns=2**63))),
+    packed(*HEAD, batch(FILE._replace(size=-1))),
+    packed(*HEAD, batch(FILE._replace(size=2**64 - 1))),
+    packed(*HEAD, batch(FILE._replace(kind="pipe"))),
+    packed(*HEAD, batch(Entry(TOP, b"l", "link"))),
+    packed(*HEAD, batch(FILE._replace(holes=8))),
+    packed(*HEAD, batch(FILE, Entry(TOP, b"t", "twin", target=b"1"))),
+    packed(*HEAD, batch(Entry(TOP, b"d", "folder"), Entry(TOP, b"t", "twin", target=b"0"))),
 ]
 
 
@@ -65,7 +80,7 @@ def test_a_malformed_list_is_refused_before_anything_is_made(tmp_path, data):
 def test_damage_to_a_list_raises_only_value_errors():
     rng, refused = Random(0), 0
     for _ in range(2000):
-        data = bytearray(plain(True, Entry(TOP, b"d", "folder"), FILE._replace(parent=0)))
+        data = bytearray(plain(*HEAD, batch(Entry(TOP, b"d", "folder"), FILE._replace(parent=0))))
         data[rng.randrange(len(data))] = rng.randrange(256)
         try:
             manifest.unpack(zlib.compress(data))

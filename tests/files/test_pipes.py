@@ -11,6 +11,7 @@ from braidcast.files import sender as sender_module
 from braidcast.files.numbering import END, PIPE_DIGESTS, PIPES, digest
 from braidcast.files.numbering import PIPE_PIECE_BYTES as PIECE
 from braidcast.files.pipes import Pipe
+from braidcast.files.results import Result
 from braidcast.files.sender import Sender
 from braidcast.protocol.delivery.pieces import Piece, Refusal
 from tests.files.swarm import Swarm, spread
@@ -57,11 +58,11 @@ def fill(sender, needed_from, count):
 @both_ways
 def test_several_pipes_arrive_and_are_not_sent_twice(tmp_path, sending, carry):
     pipes, folders = {f"p{size}": DATA[:size] for size in SIZES}, [tmp_path / "a", tmp_path / "b"]
-    assert carry(sender := sending(**pipes), *folders) == ([(5, 0, 0, [])] * 2, sum(SIZES))
+    assert carry(sender := sending(**pipes), *folders) == ([Result(5, 0, 0, [])] * 2, sum(SIZES))
     assert sender.size == sum(SIZES)
-    assert carry(sending(**pipes), *folders) == ([(0, 5, 0, [])] * 2, 0)
+    assert carry(sending(**pipes), *folders) == ([Result(0, 5, 0, [])] * 2, 0)
     (folders[0] / "p5").unlink()
-    assert carry(sending(**pipes), *folders) == ([(1, 4, 0, []), (0, 5, 0, [])], 5)
+    assert carry(sending(**pipes), *folders) == ([Result(1, 4, 0, []), Result(0, 5, 0, [])], 5)
     for folder in folders:
         assert {path.name: path.read_bytes() for path in folder.iterdir()} == pipes
 
@@ -72,7 +73,7 @@ def test_several_pipes_arrive_and_are_not_sent_twice(tmp_path, sending, carry):
 def test_a_pipe_that_grew_or_shrank_keeps_the_common_pieces(tmp_path, sending, carry, old, new):
     (tmp_path / "p").write_bytes(DATA[:old])
     result, common = ((0, 1), new) if old == new else ((1, 0), min(old, new) // PIECE * PIECE)
-    assert carry(sending(True, p=DATA[:new]), tmp_path) == ([(*result, 0, [])], new - common)
+    assert carry(sending(True, p=DATA[:new]), tmp_path) == ([Result(*result, 0, [])], new - common)
     assert (tmp_path / "p").read_bytes() == DATA[:new]
 
 
@@ -82,7 +83,7 @@ def test_a_pipe_resumes_from_scattered_pieces(tmp_path, sending, carry, seed):
     with Swarm(Random(seed), sending(p=DATA), tmp_path) as swarm:
         assert swarm.run(pieces=3 + seed) is None
         held = swarm.receivers[0].contents.size
-    assert carry(sending(p=DATA), tmp_path) == ([(1, 0, 0, [])], len(DATA) - held)
+    assert carry(sending(p=DATA), tmp_path) == ([Result(1, 0, 0, [])], len(DATA) - held)
     assert (names(tmp_path), (tmp_path / "p").read_bytes()) == (["p"], DATA)
 
 
@@ -90,7 +91,7 @@ def test_a_pipe_resumes_from_scattered_pieces(tmp_path, sending, carry, seed):
 @pytest.mark.parametrize("size", SIZES[:3])
 def test_longer_partial_data_is_cut_off(tmp_path, sending, carry, size):
     assert spread(Random(0), sending(p=DATA), tmp_path, pieces=7)[0] is None
-    assert carry(sending(p=DATA[:size]), tmp_path) == ([(1, 0, 0, [])], size % PIECE)
+    assert carry(sending(p=DATA[:size]), tmp_path) == ([Result(1, 0, 0, [])], size % PIECE)
     assert (tmp_path / "p").read_bytes() == DATA[:size]
 
 
@@ -98,7 +99,7 @@ def test_longer_partial_data_is_cut_off(tmp_path, sending, carry, size):
 def test_a_receiver_that_cannot_take_a_pipe_holds_nobody_up(tmp_path, sending, carry):
     (tmp_path / "a/p").mkdir(parents=True)
     results, _ = carry(sending(p=DATA, q=DATA), tmp_path / "a", tmp_path / "b")
-    assert results == [(1, 0, 1, [f"{tmp_path}/a/p is a folder"]), (2, 0, 0, [])]
+    assert results == [Result(1, 0, 1, [f"{tmp_path}/a/p is a folder"]), Result(2, 0, 0, [])]
 
 
 @both_ways
@@ -115,7 +116,7 @@ def test_a_pipe_that_breaks_is_withdrawn(tmp_path, sending, monkeypatch, carry, 
 
     monkeypatch.setattr(Pipe, "read", failing)
     [result], _ = carry(sender, tmp_path)
-    assert (result, names(tmp_path)) == ((1, 0, 1, [sender.withdrawn[0]]), [*old, "q"])
+    assert (result, names(tmp_path)) == (Result(1, 0, 1, [sender.withdrawn[0]]), [*old, "q"])
 
 
 def test_the_sender_keeps_a_window_of_what_is_still_needed(sending):
@@ -126,7 +127,9 @@ def test_the_sender_keeps_a_window_of_what_is_still_needed(sending):
         pieces = list(filter(None, (sender.read(PIPES + i) for i in range(9))))
         assert [len(piece.data) for piece in pieces[2:]] == [PIECE] * 4
         assert {piece.data for piece in pieces[:2]} == {b"a pipe can be read only once"}
-        assert sender.read(PIPE_DIGESTS).data == digest(DATA[:PIECE])  # for a host that only checks
+        assert sender.read(PIPE_DIGESTS).data[:32] == digest(
+            DATA[:PIECE]
+        )  # for a host that only checks
         fill(sender, END, 99)
         assert sender.size == len(DATA)
 

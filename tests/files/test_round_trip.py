@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from braidcast.files.numbering import PIPE_PIECE_BYTES
+from braidcast.files.results import Result
 from braidcast.files.sender import Sender
 from braidcast.files.stream import Outgoing
 from tests.files.trees import grow, loop_back, names, picture, piped
@@ -26,12 +27,12 @@ def test_random_trees_arrive_equal_and_are_not_sent_twice(tmp_path, seed):
     tree = grow(tmp_path / "tree", rng, rng.choice([3, 25, 60]))
     first = Sender([tree])
     assert loop_back(first, tmp_path / "a", step=rng.randrange(500, 99_999)) == [
-        (first.files, 0, 0, [])
+        Result(first.files, 0, 0, [])
     ]
     assert picture(tmp_path / "a/tree") == picture(tree)
     assert names(tmp_path / "a") == ["tree"]
     again = Sender([tree], overwrite=seed % 2 == 1)
-    assert loop_back(again, tmp_path / "a") == [(0, first.files, 0, [])]
+    assert loop_back(again, tmp_path / "a") == [Result(0, first.files, 0, [])]
     assert (first.sent(), again.sent()) == (first.size, 0)
     assert picture(tmp_path / "a/tree") == picture(tree)
 
@@ -70,7 +71,7 @@ def test_damaged_partial_data_is_sent_again_and_no_more(tmp_path, big):
 def test_partial_data_of_another_version_is_not_trusted(tmp_path, big, size):
     loop_back(Sender([big]), tmp_path / "a", stop_at=2 * MB)
     big.write_bytes(bytes(size))
-    assert loop_back(Sender([big]), tmp_path / "a") == [(1, 0, 0, [])]
+    assert loop_back(Sender([big]), tmp_path / "a") == [Result(1, 0, 0, [])]
     assert (tmp_path / "a/big").read_bytes() == bytes(size)
 
 
@@ -82,9 +83,15 @@ def test_a_file_of_the_same_size_and_time_is_compared_by_content(tmp_path, big):
     (a / "big").write_bytes(changed)
     os.utime(a / "big", ns=(0, big.stat().st_mtime_ns))
     refusal = f"{a}/big exists; --overwrite replaces it"
-    assert loop_back(sender := Sender(paths), a, b) == [(1, 0, 1, [refusal]), (1, 1, 0, [])]
+    assert loop_back(sender := Sender(paths), a, b) == [
+        Result(1, 0, 1, [refusal]),
+        Result(1, 1, 0, []),
+    ]
     assert ((a / "big").read_bytes(), sender.sent()) == (changed, 5)
-    assert loop_back(Sender(paths, overwrite=True), a, b) == [(1, 1, 0, []), (0, 2, 0, [])]
+    assert loop_back(Sender(paths, overwrite=True), a, b) == [
+        Result(1, 1, 0, []),
+        Result(0, 2, 0, []),
+    ]
     assert picture(a / "big") == picture(big)
 
 
@@ -110,8 +117,8 @@ def test_a_pipe_arrives_resumes_and_is_not_sent_twice(tmp_path, big):
     senders = [Sender([piped(tmp_path / f"p{i}", data)], name="out") for i in range(3)]
     assert Outgoing(senders[0]).remaining() is None
     loop_back(senders[0], inbox, stop_at=2.5 * MB)
-    assert loop_back(senders[1], inbox) == [(1, 0, 0, [])]
-    assert loop_back(senders[2], inbox) == [(0, 1, 0, [])]
+    assert loop_back(senders[1], inbox) == [Result(1, 0, 0, [])]
+    assert loop_back(senders[2], inbox) == [Result(0, 1, 0, [])]
     rest = len(data) - 19 * PIPE_PIECE_BYTES  # it broke off in the 20th
     assert [(s.size, s.sent()) for s in senders[1:]] == [(len(data), rest), (len(data), 0)]
     [other] = loop_back(Sender([piped(tmp_path / "p", data[:MB])], name="out"), inbox)
@@ -123,7 +130,7 @@ def test_a_pipe_arrives_resumes_and_is_not_sent_twice(tmp_path, big):
 def test_a_file_whose_size_is_misstated_arrives_whole(tmp_path, name):
     if not (path := Path(name)).exists():
         pytest.skip(f"there is no {name}")
-    assert loop_back(Sender([path]), tmp_path) == [(1, 0, 0, [])]
+    assert loop_back(Sender([path]), tmp_path) == [Result(1, 0, 0, [])]
     assert (tmp_path / path.name).read_bytes() == path.read_bytes() != b""
 
 
@@ -154,5 +161,5 @@ def test_what_only_a_lost_receiver_lacked_is_not_sent(tmp_path, big):
             stream.lose(str(tmp_path / "b"), "it is out of reach")
 
     a, b = loop_back(sender, tmp_path / "a", tmp_path / "b", meanwhile=lose, stream=stream)
-    assert (a, b) == ((1, 1, 0, []), (0, 0, 2, ["it is out of reach"]))
+    assert (a, b) == (Result(1, 1, 0, []), Result(0, 0, 2, ["it is out of reach"]))
     assert sender.sent() <= MB + 5

@@ -9,6 +9,7 @@ from braidcast.files.destination import Destination
 from braidcast.files.listing import MIN_PIECE_BYTES as PIECE
 from braidcast.files.numbering import FILE_DIGESTS, FILES, PAGE, WITHDRAWN, digest
 from braidcast.files.receiver import MAX_SPOILED
+from braidcast.files.results import Result
 from braidcast.files.sender import Sender
 from braidcast.protocol.delivery.pieces import Piece, Refusal
 from tests.files.swarm import Swarm, spread
@@ -46,8 +47,14 @@ def test_trees_arrive_from_shuffled_repeated_and_spoiled_pieces(tmp_path, a, b, 
     rng = Random(seed)
     tree = grow(tmp_path / "tree", rng, rng.choice([10, 60]))
     sender = Sender([tree])
-    assert spread(rng, sender, a, b, faults=0.3) == ([(sender.files, 0, 0, [])] * 2, sender.size)
-    assert spread(rng, Sender([tree]), a, b, faults=0.3) == ([(0, sender.files, 0, [])] * 2, 0)
+    assert spread(rng, sender, a, b, faults=0.3) == (
+        [Result(sender.files, 0, 0, [])] * 2,
+        sender.size,
+    )
+    assert spread(rng, Sender([tree]), a, b, faults=0.3) == (
+        [Result(0, sender.files, 0, [])] * 2,
+        0,
+    )
     for folder in (a, b):
         assert (names(folder), picture(folder / "tree")) == (["tree"], picture(tree))
 
@@ -72,7 +79,7 @@ def test_a_list_of_several_pieces_arrives_in_any_order(tmp_path, a):
     with Swarm(rng, Sender([tree]), a) as swarm:
         assert len(given := swarm.drain(swarm.sender, swarm.receivers[0])) > 3
         assert given != sorted(given)
-        assert swarm.run() == [(60, 0, 0, [])]
+        assert swarm.run() == [Result(60, 0, 0, [])]
     assert picture(a / "tree") == picture(tree)
 
 
@@ -87,7 +94,7 @@ def test_a_receiver_serves_all_that_it_has(file, a, b, old, finished):
         if finished:
             first.finish()
         swarm.drain(first, second)
-        assert (second.is_complete, second.finish()) == (True, (1, 0, 0, []))
+        assert (second.is_complete, second.finish()) == (True, Result(1, 0, 0, []))
         assert swarm.sent() == len(DATA)
     assert picture(b / "f") == picture(file)
 
@@ -101,7 +108,7 @@ def test_a_receiver_serves_from_its_old_file_and_its_partial_one_at_once(file, a
         swarm.drain(swarm.sender, first, below=FILES)
         swarm.drain(first, second)
         assert (swarm.sender.sent(), list(second.stock.lacking)) == (0, [(FILES + 8, FILES + 9)])
-        assert swarm.run() == [(1, 0, 0, [])] * 2
+        assert swarm.run() == [Result(1, 0, 0, [])] * 2
     assert picture(a / "f") == picture(b / "f") == picture(file)
 
 
@@ -139,9 +146,9 @@ def test_what_is_not_held_or_is_gone_is_not_served(file, a):
 def test_only_the_pieces_that_differ_are_fetched(file, a, old, lacked):
     (a / "f").write_bytes(old)
     refusal = f"{a}/f exists; --overwrite replaces it"
-    assert spread(Random(0), Sender([file]), a) == ([(0, 0, 1, [refusal])], 0)
+    assert spread(Random(0), Sender([file]), a) == ([Result(0, 0, 1, [refusal])], 0)
     assert (a / "f").read_bytes() == old
-    assert spread(Random(0), Sender([file], overwrite=True), a) == ([(1, 0, 0, [])], lacked)
+    assert spread(Random(0), Sender([file], overwrite=True), a) == ([Result(1, 0, 0, [])], lacked)
     assert picture(a / "f") == picture(file)
 
 
@@ -175,7 +182,7 @@ def test_a_withdrawal_is_passed_on_and_the_rest_arrives(tmp_path, file, a, b, ch
         swarm.drain(sender, first)
         swarm.drain(first, second)
         [reason] = sender.withdrawn.values()
-        assert [first.finish(), second.finish()] == [(1, 0, 1, [reason])] * 2
+        assert [first.finish(), second.finish()] == [Result(1, 0, 1, [reason])] * 2
         assert swarm.sent() == 3 * PIECE + 5
     assert names(a) == names(b) == ["other"]
 
@@ -241,4 +248,4 @@ def test_what_is_written_needs_no_room_again(pair, a, monkeypatch):
         for number in range(FILES, FILES + 8):
             receiver.write(pair.read(number))
         leave_room(monkeypatch, 13)
-        assert swarm.run() == [(2, 0, 0, [])]
+        assert swarm.run() == [Result(2, 0, 0, [])]

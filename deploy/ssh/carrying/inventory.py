@@ -26,7 +26,15 @@ Inventory = dict[str, tuple[str, bytes | None]]
 # What a node imports only on the way: to start, for names, for addresses, and to tell of a bug.
 LATE = (
     *("braidcast.cli.main", "braidcast.cli.terminal", "braidcast.cli.commands.copy_node", "runpy"),
-    *("uvloop", "psutil", "encodings.idna", "concurrent.futures.thread", "traceback", "ast"),
+    *(
+        "uvloop",
+        "psutil",
+        "zstandard",
+        "encodings.idna",
+        "concurrent.futures.thread",
+        "traceback",
+        "ast",
+    ),
 )
 UNUSED = {"tests", "testing", "f2py", "distutils", "v1"}  # folders within packages
 

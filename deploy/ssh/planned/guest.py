@@ -15,10 +15,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-# `reach` and the keys load these late, and a carried node has only what is loaded here.
-import cryptography.hazmat.backends.openssl.backend  # noqa: F401
-import psutil  # noqa: F401
-
 from braidcast.deploy.ssh import reach
 from braidcast.deploy.ssh.line import Report
 from braidcast.deploy.ssh.lodger import REPORT_SECONDS, Lodger, expanded, move_in
@@ -83,4 +79,4 @@ class Guest(Lodger):
     def _leave(self) -> None:
         self._stop()
         if self._folder:
-            self._disk.close(partial(sharing.remove_marks, self._folder))
+            self._disk.close(partial(sharing.remove_marks, self._folder, self._mark))

@@ -1,0 +1,69 @@
+"""One of the sender's files as an entry of the list: its real size, and its holes."""
+
+# ruff: noqa: PTH115 (paths are bytes here)
+
+import errno
+import os
+
+from braidcast.files.listing import PERMISSIONS, Entry, Kind, readable
+from braidcast.network.errors import InputError
+
+STANDARD_INPUT = b"-"
+_LATEST_NS = 2**63 - 1
+_BLOCK_BYTES = 512  # as `st_blocks` counts
+
+
+def describe(
+    parent: int, name: bytes, kind: Kind, place: bytes, status: os.stat_result, seal: bytes
+) -> Entry:
+    """A file with a `seal` has been read before, as it is now."""
+    is_unread = kind in ("file", "pipe") and not seal and place != STANDARD_INPUT
+    if is_unread and not os.access(place, os.R_OK):
+        raise InputError(f"cannot read {readable(place)}: Permission denied")
+    if kind == "pipe":
+        return Entry(parent, name, kind)
+    mode, mtime, size = status.st_mode & PERMISSIONS, status.st_mtime_ns, status.st_size
+    if not -_LATEST_NS < mtime < _LATEST_NS:
+        mtime = max(-_LATEST_NS, min(mtime, _LATEST_NS))
+    if kind == "link":
+        return Entry(parent, name, kind, None, mtime, 0, os.readlink(place))
+    if kind == "folder":
+        return Entry(parent, name, kind, mode, mtime)
+    holes = max(0, size - _BLOCK_BYTES * status.st_blocks)
+    if holes or not size:
+        descriptor = open_original(place)
+        try:
+            if not status.st_blocks and _size_is_misstated(descriptor, size):
+                return Entry(parent, name, "pipe", mode, mtime)
+            holes *= _has_holes(descriptor, size)
+        finally:
+            os.close(descriptor)
+    return Entry(parent, name, kind, mode, mtime, size, b"", seal, holes)
+
+
+def open_original(place: bytes) -> int:
+    # Opening a pipe would otherwise wait for its writer.
+    return os.dup(0) if place == STANDARD_INPUT else os.open(place, os.O_RDONLY | os.O_NONBLOCK)
+
+
+def is_hole(descriptor: int, offset: int, size: int) -> bool:
+    try:
+        return os.lseek(descriptor, offset, os.SEEK_DATA) >= offset + size
+    except OSError as error:
+        return error.errno == errno.ENXIO  # no data follows
+
+
+def _has_holes(descriptor: int, size: int) -> bool:
+    """A file system that compresses also uses fewer blocks."""
+    try:
+        return os.lseek(descriptor, 0, os.SEEK_HOLE) < size
+    except OSError:
+        return False
+
+
+def _size_is_misstated(descriptor: int, size: int) -> bool:
+    """As in /proc, where files claim no bytes, and in /sys, where they claim a page."""
+    try:
+        return len(os.pread(descriptor, 2, max(0, size - 1))) != min(1, size)
+    except OSError:  # it cannot seek, or has nothing to say just now
+        return True

@@ -1,0 +1,60 @@
+"""Finding a new file's pieces in its old version, also where they have moved.
+
+Most lie as far from their place as the one before. For the rest, the old file is searched for a
+piece's first bytes, which is quick without a rolling checksum. Only the digest decides.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+from braidcast.files.numbering import DIGEST_BYTES, digest
+
+NEAR_PIECES = 8  # on either side are searched, for each piece that has been missed in a row
+BUDGET = 4  # times its size may be read in searching an old file
+FALSE_LEADS = 8  # in one search
+_STEP_BYTES = 1024 * 1024
+
+
+class OldFile:
+    def __init__(self, read: Callable[[int, int], bytes], size: int, new_size: int) -> None:
+        """`read` takes an offset and a size."""
+        self._read, self._size, self._shrinkage = read, size, size - new_size
+        self._shift, self._missed, self._budget = 0, 0, BUDGET * size
+
+    def find(self, offset: int, size: int, fingerprint: bytes) -> int | None:
+        """Where this piece is."""
+        sha256, head = fingerprint[:DIGEST_BYTES], fingerprint[DIGEST_BYTES:][:size] * bool(offset)
+        usual = [offset + shift for shift in dict.fromkeys((self._shift, 0, self._shrinkage))]
+        with suppress(OSError):
+            for places in (usual, self._leads(offset, size, head)):
+                for place in places:
+                    fits = 0 <= place <= self._size - size
+                    begins_so = fits and (not head or self._read(place, len(head)) == head)
+                    if begins_so and digest(self._read(place, size)) == sha256:
+                        self._shift, self._missed = place - offset, 0
+                        return place
+        self._missed += 1
+        return None
+
+    def _leads(self, offset: int, size: int, head: bytes) -> Iterator[int]:
+        """The nearest first. A run of new pieces is searched for ever more rarely, and widely."""
+        missed = self._missed
+        if not head or (missed > NEAR_PIECES and missed & (missed - 1)):
+            return
+        centre, leads = min(max(offset + self._shift, 0), self._size), 0
+        reach = (missed + 1) * size * NEAR_PIECES // 4 + abs(self._shrinkage) * (missed > 1)
+        step = min(_STEP_BYTES, reach)
+        for distance in range(0, reach, step):
+            for start in (centre - distance - step, centre + distance):
+                if start + step <= 0 or start >= self._size or self._budget < 0:
+                    continue
+                start, is_before = max(start, 0), start < centre
+                data = self._read(start, step + len(head) - 1)
+                self._budget -= len(data)
+                at = data.rfind(head) if is_before else data.find(head)
+                while at >= 0:
+                    if (leads := leads + 1) > FALSE_LEADS:
+                        return
+                    yield start + at
+                    self._budget -= size
+                    at = data.rfind(head, 0, at) if is_before else data.find(head, at + 1)

@@ -1,0 +1,118 @@
+"""Looking at what a receiver has under each name of the list, before anything is changed."""
+
+import os
+import stat
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from braidcast.files.arrivals import Arrivals, InTheWay
+from braidcast.files.hashes import version_of
+from braidcast.files.listing import TOP, Entry
+from braidcast.files.numbering import seal_of
+
+
+class Old(NamedTuple):
+    """The regular file that has an entry's name."""
+
+    status: os.stat_result
+    prints: bytes  # as remembered, or empty
+
+
+class Names:
+    """Those of one folder, told apart as its disk does."""
+
+    def __init__(self, ignores_case: bool) -> None:
+        self._names: set[bytes] = set()
+        self._ignores_case = ignores_case
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, bytes) and self._key(name) in self._names
+
+    def add(self, name: bytes) -> bool:
+        """False if it is there already."""
+        names, count = self._names, len(self._names)
+        names.add(self._key(name) if self._ignores_case else name)
+        return len(names) > count
+
+    def _key(self, name: bytes) -> bytes:
+        if not self._ignores_case:
+            return name
+        text = unicodedata.normalize("NFD", name.decode(errors="surrogateescape")).casefold()
+        return text.encode(errors="surrogateescape")
+
+
+class Survey:
+    def __init__(self, arrivals: Arrivals) -> None:
+        self.same: dict[int, bytes] = {}  # the fingerprints of files that need nothing at all
+        self.names = {TOP: Names(arrivals.disk.area_within(TOP).ignores_case)}  # by folder
+        self.present = set() if arrivals.disk.is_absent else {TOP}  # the folders that are there
+        self._arrivals, self._disk, self._choices = arrivals, arrivals.disk, arrivals.choices
+
+    def files(self) -> Iterator[tuple[int, Old | None]]:
+        """The files and pipes that may have to be written."""
+        arrivals, is_open = self._arrivals, self._arrivals.open
+        for index, entry in enumerate(arrivals.listing.entries):
+            arrivals.step()
+            parent, old = entry.parent, None
+            if parent != TOP and not is_open[parent]:
+                is_open[index] = False
+                arrivals.failed.add(index)
+            elif not self.names[parent].add(entry.name):
+                arrivals.fail(
+                    index, f"{arrivals.shown(index)} and another name sent are one name here"
+                )
+            else:
+                try:
+                    old = self._look(index, entry)
+                except OSError as error:
+                    arrivals.fail_on(index, error)
+            if is_open[index] and entry.kind in ("file", "pipe"):
+                yield index, old
+
+    def _look(self, index: int, entry: Entry) -> Old | None:
+        arrivals, old = self._arrivals, None
+        status = self._disk.existing(index) if entry.parent in self.present else None
+        if status and stat.S_ISREG(status.st_mode):
+            prints = arrivals.hashes.recall(version_of(status))
+            there = stat.S_IMODE(status.st_mode), status.st_mtime_ns, status.st_size
+            if prints and there == entry[3:6] and entry.seal == seal_of(prints):
+                self.same[index] = prints
+                arrivals.keep(index)
+                return None
+            old = Old(status, prints)
+        if not status:
+            arrivals.room.reserve_name(index)
+        elif entry.kind == "folder" and self._is_folder(index, status):
+            self.present.add(index)
+        else:
+            self._make_way(index, entry, status)
+        if entry.kind == "folder":
+            self._disk.note_folder(index, exists=index in self.present)
+            self.names[index] = Names(self._disk.area_within(index).ignores_case)
+        return old
+
+    def _is_folder(self, index: int, status: os.stat_result) -> bool:
+        may_follow = self._choices.keep_dirlinks and stat.S_ISLNK(status.st_mode)
+        return stat.S_ISDIR(status.st_mode) or (may_follow and self._disk.follow(index))
+
+    def _make_way(self, index: int, entry: Entry, status: os.stat_result) -> None:
+        """Raises unless what is there may be the same, or may be replaced."""
+        arrivals, mode = self._arrivals, status.st_mode
+        file = arrivals.listing.entries[int(entry.target)] if entry.kind == "twin" else entry
+        fits = file.kind == "pipe" or (file.kind, file.size) == ("file", status.st_size)
+        arrivals.occupied.add(index)
+        if stat.S_ISDIR(mode):
+            if not self._choices.delete:
+                raise IsADirectoryError
+            arrivals.blocked.add(index)
+        elif not stat.S_ISLNK(mode):
+            if not (self._choices.overwrite or (stat.S_ISREG(mode) and fits)):
+                raise FileExistsError
+        elif entry.kind == "link" and self._disk.existing_target(index) == entry.target:
+            arrivals.adopt(index, status)
+        elif not self._choices.overwrite:
+            through = "-K writes through a link to a folder, and " * (entry.kind == "folder")
+            raise InTheWay(f"is a link; {through}--overwrite replaces it")
+        elif entry.kind == "folder":
+            arrivals.dropped_links.append(index)

@@ -1,0 +1,74 @@
+"""What --delete must leave alone, and that a dry run touches nothing."""
+
+import os
+
+import pytest
+
+from braidcast.files.results import unpack_changes
+from braidcast.files.sender import Sender
+from tests.files.trees import loop_back, names, picture
+
+
+@pytest.fixture
+def tree(tmp_path):
+    for root, files in {"tree": "kept sub/inner", "in/tree": "extra sub/stale/deep"}.items():
+        for file in (tmp_path / root / name for name in files.split()):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_text(file.name)
+    return tmp_path / "tree"
+
+
+def mirror(tree, meanwhile=lambda: None, **choices):
+    sender = Sender([tree], delete=True, verbose=True, **choices)
+    meanwhile()
+    [result] = loop_back(sender, tree.parent / "in")
+    return result, sender
+
+
+def test_a_dry_run_lists_what_the_real_one_does_and_makes_not_even_the_folder(tree, tmp_path):
+    before = picture(tmp_path / "in")
+    foreseen = unpack_changes(mirror(tree, dry_run=True)[0].changes)
+    assert picture(tmp_path / "in") == before
+    assert foreseen == unpack_changes(mirror(tree)[0].changes)
+    assert [" ".join(change) for change in foreseen] == [
+        *("delete tree/extra", "send tree/kept", "send tree/sub/inner"),
+        *("delete tree/sub/stale/", "delete tree/sub/stale/deep"),
+    ]
+    assert picture(tmp_path / "in/tree") == picture(tree)
+    assert loop_back(Sender([tree], dry_run=True), tmp_path / "not/yet")[0].written == 2
+    assert not (tmp_path / "not").exists()
+
+
+def test_nothing_is_deleted_where_something_did_not_arrive(tree, tmp_path):
+    (tmp_path / "in/tree/kept/folder").mkdir(parents=True)
+    result, _ = mirror(tree, meanwhile=(tree / "sub/inner").unlink)
+    assert (result.failed, result.deleted) == (2, 0)
+    assert names(tmp_path / "in/tree") == ["extra", "kept", "sub"]
+    assert (tmp_path / "in/tree/kept/folder").is_dir()
+
+
+def test_nothing_is_deleted_if_a_link_could_not_be_followed(tree):
+    (tree / "sub/stale").symlink_to("/nowhere")
+    result, sender = mirror(tree, copy_links=True)
+    assert (result.written, result.deleted) == (2, 0) and "nothing is deleted" in sender.warnings[0]
+
+
+def test_what_is_excluded_or_cannot_be_sent_is_neither_opened_nor_deleted(
+    tree, tmp_path, monkeypatch
+):
+    os.mkfifo(tree / "extra")
+    (tree / "lost+found").mkdir(0)
+    opened, scandir = [], os.scandir
+    monkeypatch.setattr(os, "scandir", lambda path: opened.append(path) or scandir(path))
+    result, _ = mirror(tree, rules=((False, b"lost+found"), (False, b"deep")))
+    assert (result.errors, result.deleted) == ([], 0)
+    assert opened == [bytes(tree), bytes(tree / "sub")]
+
+
+def test_nothing_is_deleted_through_a_link(tree, tmp_path):
+    (tmp_path / "in/tree/sub").rename(elsewhere := tmp_path / "elsewhere")
+    for name in ("sub", "link"):
+        (tmp_path / "in/tree" / name).symlink_to(elsewhere)
+    result, _ = mirror(tree, keep_dirlinks=True)
+    assert not result.errors and names(tmp_path / "in/tree") == ["kept", "sub"]
+    assert names(elsewhere) == ["inner", "stale"] and names(elsewhere / "stale") == ["deep"]
