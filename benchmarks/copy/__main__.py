@@ -31,6 +31,7 @@ def parse() -> argparse.Namespace:
     add("--only", nargs="+", choices=PARTS, default=list(PARTS), metavar="PART")
     add("--tools", nargs="+", choices=TOOLS, metavar="TOOL", help=f"of {', '.join(TOOLS)}")
     add("--seconds", type=float, help="that the file needs at the limit (default: 15 to 60)")
+    add("--files", type=int, help="in the largest tree (default: 50,000 or 100,000)")
     add("--repeats", type=int, default=1, help="runs for each row")
     add("--logs", type=Path, metavar="DIR", help="keep logs and copy's JSON, in a folder a run")
     add("--folder", type=Path, metavar="DIR", help="for scratch files; others must reach it")

@@ -10,6 +10,7 @@ from benchmarks.copy.networks import Network
 from benchmarks.copy.table import Table
 from benchmarks.copy.testbed import Testbed
 from benchmarks.copy.tools import TOOLS, braidcast, braidcast_at_once
+from benchmarks.copy.updates import changed, growth, tree
 
 USUAL = "braidcast", "libtorrent", "chain", "rsync"
 
@@ -125,7 +126,7 @@ def small(table: Table) -> None:
 PARTS = {
     part.__name__: part
     for part in (gigabit, eight, many, unequal, sites, slow, single, memory, again, uploads, small)
-}
+} | {part.__name__: part for part in (tree, changed, growth)}
 
 
 def _compare(table: Table, network: Network, seconds: float) -> None:

@@ -25,7 +25,7 @@ T = TypeVar("T")
 
 class Table:
     def __init__(self, options: Namespace, folder: Path) -> None:
-        self.options, self._file = options, folder / "file"
+        self.options, self.folder, self._file = options, folder, folder / "file"
         self.installs = Installs(folder, options.braidcast)
         self._part = ""
         self.failures = 0

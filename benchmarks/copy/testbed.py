@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import permutations
 from pathlib import Path
 
-from benchmarks.bed import Bed, require_room
+from benchmarks.bed import Bed, Failed, require_room
 from benchmarks.common import MBIT
 from benchmarks.copy import user
 from benchmarks.copy.installs import Installs
@@ -56,6 +56,18 @@ class Testbed(Bed):
         for node in self.receivers:
             for path in self.inbox(node).iterdir():
                 shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+    def check(self) -> None:
+        """A folder must have the same names, bytes, modes and times on every host."""
+        if not self.file.is_dir():
+            super().check()
+            return
+        compare = "rsync", "-rlptc", "--delete", "--dry-run", "--itemize-changes", self.file
+        for node in self.receivers:
+            found = subprocess.run([*compare, self.inbox(node)], capture_output=True, text=True)
+            if found.returncode or found.stdout:
+                first = (found.stdout + found.stderr).partition("\n")[0]
+                raise Failed(f"{node} does not have the same tree: {first}")
 
     def sent(self) -> int:
         """The bytes that all hosts have sent, headers included."""

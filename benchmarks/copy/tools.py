@@ -16,19 +16,19 @@ from benchmarks.swarm import swarm
 QUICK = "-c", "aes128-gcm@openssh.com", "-oKexAlgorithms=curve25519-sha256"
 
 
-def braidcast(bed: Testbed, watch=lambda: None) -> Result:
+def braidcast(bed: Testbed, watch=lambda: None, *options: str) -> Result:
     """To hosts that have been copied to before, and so keep a node."""
     if not bed.has_nodes:
         (greeting := bed.folder / "greeting").write_text("hello")
         targets = [f"--to={bed.address(node)}:{bed.cache(node)}" for node in bed.layout.receivers]
         command = bed.installs.braidcast, "copy", greeting, *targets
         bed.finish(bed.start(bed.source, "carrying", *command), "carrying")
-    return braidcast_at_once(bed, watch)
+    return braidcast_at_once(bed, watch, *options)
 
 
-def braidcast_at_once(bed: Testbed, watch=lambda: None) -> Result:
+def braidcast_at_once(bed: Testbed, watch=lambda: None, *options: str) -> Result:
     bed.has_nodes, targets = True, [f"--to={_target(bed, node)}" for node in bed.receivers]
-    command = bed.installs.braidcast, "copy", bed.file, *targets, "--json"
+    command = bed.installs.braidcast, "copy", bed.file, *targets, *options, "--json"
     with (bed.logs / "copy.json").open("w") as output, metered(bed) as result:
         bed.finish(bed.start(bed.source, "copy", *command, stdout=output), "copy", watch)
     transfer = json.loads((bed.logs / "copy.json").read_text())["stats"]["transfer"]
@@ -63,8 +63,12 @@ def chain(bed: Testbed) -> Result:
 
 
 def rsync(bed: Testbed) -> Result:
+    return rsync_with(bed, "--whole-file", "--inplace", "--times")
+
+
+def rsync_with(bed: Testbed, *options: str, watch=lambda: None) -> Result:
     rsh = shlex.join(["ssh", *QUICK])
-    return _to_all_at_once(bed, "rsync", "--whole-file", "--inplace", "--times", "--rsh", rsh)
+    return _to_all_at_once(bed, "rsync", *options, "--rsh", rsh, watch=watch)
 
 
 def scp(bed: Testbed) -> Result:
@@ -82,11 +86,11 @@ def best_rate(tool: str, network: Network) -> float:
     return rates.get(tool, network.limit)
 
 
-def _to_all_at_once(bed: Testbed, tool: str, *options: str) -> Result:
+def _to_all_at_once(bed: Testbed, tool: str, *options: str, watch=lambda: None) -> Result:
     commands = [(tool, *options, bed.file, _target(bed, node)) for node in bed.receivers]
     with metered(bed) as result:
         for process in [bed.start(bed.source, tool, *command) for command in commands]:
-            bed.finish(process, tool)
+            bed.finish(process, tool, watch)
     return result
 
 
