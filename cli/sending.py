@@ -24,20 +24,18 @@ def open_sender(paths: Sequence[str], choices: Mapping[str, Any], *, quiet: bool
     return sender
 
 
-def conclude(
-    delivery: Delivery, *, quiet: bool, as_json: bool = False, dry_run: bool = False
-) -> int:
+def conclude(delivery: Delivery, *, quiet: bool, as_json: bool = False) -> int:
     """Say how a transfer went, and return the exit status. Failures are always told."""
     if not (quiet or as_json):
         say(*list_changes(delivery.receivers))
-        say(*(_forecast if dry_run else _summary)(delivery))
+        say(*(_forecast if delivery.dry_run else _summary)(delivery))
     for name, receipt in delivery.receivers.items():
         errors = [error for error in receipt.errors if error not in delivery.unreadable]
         if errors:
             lacking = "the file" if delivery.files == 1 else "the files"
             if receipt.written or receipt.identical:
                 lacking = f"{receipt.failed:,} of the files"
-            did = "would" if dry_run else "did"
+            did = "would" if delivery.dry_run else "did"
             warn(f"braidcast: {name} {did} not get {lacking}: {errors[0]}")
         for error in errors[1:ERRORS_SHOWN]:
             warn(f"  {error}")

@@ -53,6 +53,7 @@ class Delivery:
     finished: Mapping[str, float] = field(default_factory=dict)  # when each had all on its disk
     warnings: tuple[str, ...] = ()  # on what arrived, but not quite as it was
     plan: "Plan | None" = field(default=None, repr=False)  # of a `copy` through a network
+    dry_run: bool = False  # nothing was changed: the receipts say what would have been
 
     @property
     def failed(self) -> dict[str, str]:
@@ -97,6 +98,7 @@ class Delivery:
             "sent_bytes": self.sent,
             "files": self.files,
             "seconds": self.seconds,
+            "dry_run": self.dry_run,
             "skipped": list(self.skipped),
             "receivers": {
                 name: {"delivered": r.delivered} | asdict(r) | {"errors": list(r.errors)}
@@ -126,4 +128,5 @@ def undelivered(sender: Sender, reasons: Mapping[str, str]) -> Delivery:
     """The result of a transfer in which no receiver could take part."""
     names, notes = tuple(sender.names), (tuple(sender.skipped), tuple(sender.withdrawn.values()))
     delivery = Delivery(names, sender.files, sender.size, sender.sent(), {}, *notes)
-    return replace(delivery, warnings=tuple(sender.warnings)).with_failures(reasons)
+    delivery = replace(delivery, warnings=tuple(sender.warnings), dry_run=sender.choices.dry_run)
+    return delivery.with_failures(reasons)

@@ -33,7 +33,7 @@ def copy(options: Namespace) -> int:
 
     if options.json and not delivery.plan:
         print(json.dumps({"stats": delivery.stats()}))
-    return conclude(delivery, quiet=options.quiet, as_json=options.json, dry_run=options.dry_run)
+    return conclude(delivery, quiet=options.quiet, as_json=options.json)
 
 
 def _paths_and_hosts(options: Namespace) -> tuple[list[str], "Sequence[str | Target]"]:

@@ -86,7 +86,7 @@ def _deliver(multicast: Multicast, options: Namespace, sender: Sender, into: Pat
         present(plan, multicast, options, quiet=options.quiet)
     elif options.out:
         plan.save(options.out)
-    status = conclude(delivery, quiet=options.quiet, as_json=options.json, dry_run=options.dry_run)
+    status = conclude(delivery, quiet=options.quiet, as_json=options.json)
     return status or int(not plan.converged)
 
 

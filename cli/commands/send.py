@@ -35,7 +35,7 @@ def send(options: Namespace) -> int:
 
     with tidy_on_termination():
         delivery = asyncio.run(deliver())
-    return conclude(delivery, quiet=options.quiet, as_json=options.json, dry_run=options.dry_run)
+    return conclude(delivery, quiet=options.quiet, as_json=options.json)
 
 
 async def _plan_with(delivery: Delivery, operator: Operator) -> str:

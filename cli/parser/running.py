@@ -14,7 +14,7 @@ def add_commands(commands: Commands) -> None:
     demo = commands.add("demo", "run:demo", "plan a built-in network and deliver a file through it")
     computing_options(demo)
     _launching(demo)
-    demo.set_defaults(quiet=False, dry_run=False)
+    demo.set_defaults(quiet=False)
 
     run = commands.add("run", "run:run", "compute a plan with one process for each node")
     network_options(run)

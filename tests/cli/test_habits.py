@@ -1,6 +1,7 @@
 """Command lines as users of rsync type them, and what is printed in answer."""
 
 import math
+from dataclasses import replace
 
 import pytest
 
@@ -108,7 +109,7 @@ DELIVERY = Delivery(("r",), 2, 10, 10, RECEIPTS, seconds=1, warnings=("a link le
 
 
 def test_a_dry_run_groups_hosts_that_agree_and_claims_no_delivery(capsys):
-    assert conclude(DELIVERY, quiet=False, dry_run=True) == 1
+    assert conclude(replace(DELIVERY, dry_run=True), quiet=False) == 1
     out, err = capsys.readouterr()
     assert out.splitlines() == [
         "gpu[1-2]:",

@@ -168,12 +168,13 @@ def test_bad_input_is_one_line_before_any_login(shell, file):
 
 
 def test_a_host_loads_all_that_it_needs_at_its_start_and_no_more(shell, file):
-    host, listed = shell.host("set -- python -P ../node.py"), shell.folder / "modules.json"
+    host, listed = shell.host(), shell.folder / "modules.json"
     (shell.folder / "node.py").write_text(
         "import json, os, sys, uvloop\n"
         "from braidcast.deploy.ssh import remote\n"
         "from braidcast.deploy.ssh.planned import guest\n"
-        "guest.load_data_path()\n"
+        "from braidcast.deploy.ssh.carrying.inventory import load_node\n"
+        "load_node(coded=True)\n"
         "early, leave = set(sys.modules), guest.Guest._leave\n"
         "def note(self):\n"
         f"    with open({str(listed)!r}, 'w') as out:\n"
@@ -182,7 +183,8 @@ def test_a_host_loads_all_that_it_needs_at_its_start_and_no_more(shell, file):
         "guest.Guest._leave = note\n"
         "remote.serve_session(coded=True)\n"
     )
-    assert not shell.copy(file, [host], network=network(shell.folder, ("source", host))).failed
+    options = {"network": network(shell.folder, ("source", host)), "compress": True}
+    assert not shell.copy(file, [host], remote_command="python -P ../node.py", **options).failed
     early, late = json.loads(listed.read_text())
     assert not late
     assert not {"numba", "rich", "tomli_w", "braidcast.network.readers"} & set(early)
