@@ -64,9 +64,18 @@ class Ending:
             if not self._choices.dry_run:
                 is_same = not self._choices.overwrite and self._disk.are_equal(index, first)
                 self._disk.make_partial_link(index)
+            elif self._would_be_refused(index, first):
+                raise FileExistsError
         if index in arrivals.blocked:
             self._delete_folder(index)
         arrivals.name(index, is_same=is_same)
+
+    def _would_be_refused(self, twin: int, first: int) -> bool:
+        """A dry run can tell only if the file is here already."""
+        occupied = self._arrivals.occupied
+        if self._choices.overwrite or twin not in occupied or first not in occupied:
+            return False
+        return not self._disk.are_equal(twin, first)
 
     def _delete_folder(self, index: int) -> None:
         parent, name = self._entries[index][:2]

@@ -72,3 +72,14 @@ def test_nothing_is_deleted_through_a_link(tree, tmp_path):
     result, _ = mirror(tree, keep_dirlinks=True)
     assert not result.errors and names(tmp_path / "in/tree") == ["kept", "sub"]
     assert names(elsewhere) == ["inner", "stale"] and names(elsewhere / "stale") == ["deep"]
+
+
+def test_a_dry_run_foresees_that_a_hard_link_may_not_replace_another_file(tmp_path):
+    for name, data in (("tree/a", b"new"), ("to/tree/a", b"new"), ("to/tree/b", b"old")):
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_bytes(data)
+    (tmp_path / "tree/b").hardlink_to(tmp_path / "tree/a")
+    for is_dry in (True, False):
+        sender = Sender([tmp_path / "tree"], hard_links=True, dry_run=is_dry)
+        [result] = loop_back(sender, tmp_path / "to")
+        assert result.errors == [f"{tmp_path}/to/tree/b exists; --overwrite replaces it"]
