@@ -1,0 +1,110 @@
+"""The documented differences from rsync, found for one source, destination and set of choices."""
+
+import os
+import re
+import stat
+from collections import deque
+from pathlib import Path
+
+from braidcast.files.patterns import Filter
+from tests.files.releases import statuses
+
+
+class Differences:
+    """Where Braidcast is meant to differ, and the options that make rsync do the same."""
+
+    def __init__(self, source, folder, choices):
+        self.options, self.refused = [], []
+        self.followed = []  # links, by -K. rsync 3.5 gives their folders' times to them
+        self.separated = []  # files that are written anew, apart from names that are not sent
+        self.is_ambiguous = False  # -K meets a link into what is sent, so order would decide
+        self.is_whole = True
+        self.is_stuck = False  # a folder cannot make way, since it holds what is excluded
+        self._folder, self._choices, self._filter = folder, choices, Filter(choices["rules"])
+        self._in_the_way, self._first_names, self._same = [], {}, set()
+        self._queue = deque()
+        if choices["name"]:
+            self._enter(source, Path(), set())
+        else:
+            self._queue.append((source, Path(source.name), set()))
+        while self._queue:
+            self._visit(*self._queue.popleft())
+        # Nothing is deleted unless everything was read, and without that no folder makes way.
+        self.deletes = choices["delete"] and self.is_whole
+        for path in self._in_the_way:
+            if self.deletes:
+                self.is_stuck |= any(self.excluded_below(path))
+            else:
+                self._refuse(path)
+        for first, *others in self._first_names.values():
+            for path in others:
+                if first in self.refused:  # a hard link fails with its file
+                    self._refuse(path)
+                elif path in self._same and first not in self._same:  # or follows it
+                    self.separated.append(path)
+
+    def excluded_below(self, path):
+        for name, status in statuses(self._folder / path).items():
+            if self._filter.excludes(os.fsencode(path / name), stat.S_ISDIR(status.st_mode)):
+                yield path / name
+
+    def _enter(self, source, path, above):
+        for name in sorted(os.listdir(source), key=os.fsencode):  # noqa: PTH208
+            self._queue.append((source / name, path / name, above | {source.resolve()}))
+
+    def _visit(self, source, path, above):
+        choices, old = self._choices, self._folder / path
+        is_link = source.is_symlink() and not choices["copy_links"]
+        is_folder = source.is_dir() and not is_link
+        if self._filter.excludes(os.fsencode(path), is_folder):
+            return
+        if not is_link and (not source.exists() or source.resolve() in above):
+            self.is_whole = False  # -L names a link that dangles or loops, and does not follow it
+            self._leave(path)
+            return
+        if choices["hard_links"] and not (is_link or is_folder) and source.stat().st_nlink > 1:
+            self._first_names.setdefault(source.stat().st_ino, []).append(path)
+        is_there = os.path.lexists(old) and self._is_reached(path.parent)
+        may_follow = is_there and is_folder and choices["keep_dirlinks"] and old.is_symlink()
+        if may_follow and not re.fullmatch(r"moved\d+|nothing|elsewhere", old.readlink().name):
+            self.is_ambiguous = True
+        is_same = is_there and _content(old, old.is_symlink()) == _content(source, is_link)
+        if may_follow and old.is_dir():  # nothing is deleted through a link
+            self.followed.append(path)
+            self.options.append(f"--filter=protect {_exactly(path)}/**")
+        elif is_there and old.is_dir() and not old.is_symlink():
+            if not is_folder:
+                self._in_the_way.append(path)
+        elif is_there and not (is_same or choices["overwrite"] or choices["delete"]):
+            self._refuse(path)  # nothing that differs is replaced unasked
+            return
+        elif is_same and not is_link:
+            self._same.add(path)
+            if _stamps(old) != _stamps(source):
+                self.separated.append(path)
+        if is_folder:
+            self._enter(source, path, above)
+
+    def _is_reached(self, path):
+        links = ((self._folder / each).is_symlink() for each in (path, *path.parents))
+        return self._choices["keep_dirlinks"] or not any(links)
+
+    def _refuse(self, path):
+        self.refused.append(path)
+        self._leave(path)
+
+    def _leave(self, path):
+        self.options.append(f"--exclude={_exactly(path)}")
+
+
+def _content(path, is_link):
+    return path.readlink() if is_link else path.read_bytes() if path.is_file() else None
+
+
+def _stamps(path):
+    return path.stat().st_mode, path.stat().st_mtime_ns
+
+
+def _exactly(path):
+    """A pattern for this path alone."""
+    return re.sub(r"[*?[\\]", r"[\\\g<0>]", f"/{path}")
