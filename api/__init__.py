@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from braidcast._send import send
     from braidcast.client.receipts import Delivery, Receipt
     from braidcast.network.errors import InputError, RunError
-    from braidcast.network.plan import Arc, Cut, Distance, Limit, Plan
+    from braidcast.network.plan import Arc, Cut, Distance, Limit, Plan, Tree
     from braidcast.network.planfile import load_plan
     from braidcast.network.verifier import PlanRejected
 
@@ -33,6 +33,7 @@ __all__ = [
     "PlanRejected",
     "Receipt",
     "RunError",
+    "Tree",
     "copy",
     "distance_ratio",
     "export_lp",
@@ -50,7 +51,7 @@ _HOMES = {
     "_send": ("send",),
     "client.receipts": ("Delivery", "Receipt"),
     "network.errors": ("InputError", "RunError"),
-    "network.plan": ("Arc", "Cut", "Distance", "Limit", "Plan"),
+    "network.plan": ("Arc", "Cut", "Distance", "Limit", "Plan", "Tree"),
     "network.planfile": ("load_plan",),
     "network.verifier": ("PlanRejected",),
 }

@@ -130,13 +130,14 @@ class Multicast:
     network: Network
     source: int
     receivers: tuple[int, ...]
+    sources: tuple[int, ...] = ()  # several, with `source` the first. They may be receivers too
 
     def check_bounded(self) -> None:
         """Refuse a question whose answer would be `UNLIMITED`, which stands for no number."""
         network = self.network
         if network.limited or network.switched:
-            unhindered = network._search(self.source, math.nextafter(UNLIMITED, 0))
-            if unhindered.issuperset(self.receivers):
+            width, senders = math.nextafter(UNLIMITED, 0), self.sources or (self.source,)
+            if all(network._search(s, width).issuperset(self.receivers) for s in senders):
                 raise InputError(
                     "nothing limits the rate: give the source an upload, or a receiver a download"
                 )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ from braidcast.network.atomic import write_text
 from braidcast.network.errors import InputError
 
 FORMAT = 1
+SOURCES_FORMAT = 2  # of a plan with `sources`, which an earlier release would misread
 
 Progress = Callable[[int, float, float], None]  # round, lower bound, upper bound
 
@@ -27,7 +29,10 @@ class Arc(NamedTuple):
 
 
 class Cut(NamedTuple):
-    """A set of nodes that holds a receiver and not the source."""
+    """A set of nodes that holds a receiver and not the source, or not all of several.
+
+    The weights, each times the number of sources outside its cut, add up to 1.
+    """
 
     weight: float
     nodes: tuple[Hashable, ...]
@@ -52,6 +57,13 @@ class Limit(NamedTuple):
     price: float
 
 
+class Tree(NamedTuple):
+    """Arcs that lead from the source to every receiver, and what they carry without coding."""
+
+    rate: float
+    arcs: tuple[tuple[Hashable, Hashable], ...]
+
+
 @dataclass(frozen=True, repr=False)
 class Plan:
     """An answer with its proof: `rate` is reached, and no rate above `upper_bound` can be."""
@@ -73,6 +85,12 @@ class Plan:
     feasible: bool | None = None  # whether `asked_rate` can be reached; None while undecided
     stats: dict[str, Any] = field(default_factory=dict)
     limits: tuple[Limit, ...] = ()  # limits that are not listed have price 0
+    sources: tuple[Hashable, ...] = ()  # if given, each sends at `rate`, and `source` is the first
+    trees: tuple[Tree, ...] | None = None  # an alternative to `flows`, within the same capacities
+    trees_proved: bool | None = None  # whether no packing of trees carries more
+    single_tree_rate: float | None = None
+    cost: float | None = None  # of the arcs' flows, if the least was asked for
+    ordinary_cost: float | None = None  # of the plan of that rate which pays no heed to costs
 
     def __repr__(self) -> str:
         return (
@@ -85,14 +103,29 @@ class Plan:
         """How far the bounds are apart, as a fraction of the upper one."""
         return max(0.0, 1 - self.rate / self.upper_bound) if self.upper_bound > 0 else 0.0
 
+    @property
+    def senders(self) -> tuple[Hashable, ...]:
+        """`sources`, or the one `source`."""
+        return self.sources or (self.source,)
+
+    @property
+    def tree_rate(self) -> float | None:
+        """What the trees carry together."""
+        return None if self.trees is None else math.fsum(tree.rate for tree in self.trees)
+
     def relabel(self, label: Callable[[Hashable], Hashable]) -> Plan:
         """The same plan with `label(node)` in place of every node."""
         flows = self.flows and {
             label(receiver): {(label(u), label(v)): amount for (u, v), amount in flow.items()}
             for receiver, flow in self.flows.items()
         }
+        trees = self.trees and tuple(
+            Tree(rate, tuple((label(u), label(v)) for u, v in arcs)) for rate, arcs in self.trees
+        )
         return replace(
             self,
+            sources=tuple(map(label, self.sources)),
+            trees=trees,
             source=label(self.source),
             receivers=tuple(map(label, self.receivers)),
             unreachable=tuple(map(label, self.unreachable)),
@@ -107,12 +140,15 @@ class Plan:
 
     def to_dict(self) -> dict[str, Any]:
         """The plan file's content. Nodes become text."""
-        nodes = {self.source, *self.receivers, *(end for arc in self.arcs for end in arc[:2])}
+        nodes = {*self.senders, *self.receivers, *(end for arc in self.arcs for end in arc[:2])}
         if len(set(map(str, nodes))) < len(nodes):
             raise InputError("two nodes are the same as text, as 1 and '1' are; relabel them first")
+        senders: dict[str, Any] = {"source": str(self.source)}
+        if self.sources:
+            senders = {"sources": list(map(str, self.sources))}
         content: dict[str, Any] = {
-            "format": FORMAT,
-            "source": str(self.source),
+            "format": SOURCES_FORMAT if self.sources else FORMAT,
+            **senders,
             "receivers": list(map(str, self.receivers)),
             "unreachable": list(map(str, self.unreachable)),
             "unit": self.unit,
@@ -127,6 +163,17 @@ class Plan:
         }
         if self.asked_rate is not None:
             content |= {"asked_rate": self.asked_rate, "feasible": self.feasible}
+        if self.cost is not None:
+            content |= {"cost": self.cost, "ordinary_cost": self.ordinary_cost}
+        if self.trees is not None:
+            content |= {
+                "trees_proved": self.trees_proved,
+                "single_tree_rate": self.single_tree_rate,
+            }
+            content["trees"] = [
+                {"rate": rate, "arcs": [[str(u), str(v)] for u, v in arcs]}
+                for rate, arcs in self.trees
+            ]
         if self.flows is not None:
             content["flows"] = {
                 str(receiver): [

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from braidcast.network.errors import InputError
-from braidcast.network.plan import FORMAT, Arc, Cut, Distance, Limit, Plan
+from braidcast.network.plan import SOURCES_FORMAT, Arc, Cut, Distance, Limit, Plan, Tree
 from braidcast.network.spelling import quote
 from braidcast.network.textfile import read_text
 
@@ -32,12 +32,15 @@ def plan_from_dict(content: dict[str, Any]) -> Plan:
     """The inverse of `Plan.to_dict`. Unknown keys are ignored, so that keys can be added."""
     try:
         version = _field(content, "format", _integer)
-        if version > FORMAT:
-            raise InputError(
-                f"plan format {version} is newer than this Braidcast reads ({FORMAT}); upgrade"
-            )
+        if version > SOURCES_FORMAT:
+            newest = f"this Braidcast reads ({SOURCES_FORMAT})"
+            raise InputError(f"plan format {version} is newer than {newest}; upgrade")
+        sources = _field(content, "sources", _sources) if version == SOURCES_FORMAT else ()
+        if not sources and content.get("sources"):
+            raise InputError(f"a plan with sources has format {SOURCES_FORMAT}, not {version}")
         return Plan(
-            source=_field(content, "source", _text),
+            source=sources[0] if sources else _field(content, "source", _text),
+            sources=sources,
             receivers=_field(content, "receivers", _names),
             unreachable=_field(content, "unreachable", _names),
             rate=_field(content, "rate", _number),
@@ -54,6 +57,11 @@ def plan_from_dict(content: dict[str, Any]) -> Plan:
             feasible=_field(content, "feasible", _boolean, None),
             stats=_field(content, "stats", _stats),
             limits=_field(content, "limits", _list_of(_limit), ()),
+            trees=_field(content, "trees", _list_of(_tree), None),
+            trees_proved=_field(content, "trees_proved", _boolean, None),
+            single_tree_rate=_field(content, "single_tree_rate", _number, None),
+            cost=_field(content, "cost", _number, None),
+            ordinary_cost=_field(content, "ordinary_cost", _number, None),
         )
     except _Malformed as error:
         raise InputError(f"{error.where.lstrip('.') or 'the plan'} {error}") from None
@@ -140,6 +148,22 @@ def _number(value: object) -> float:
 
 
 _names = _list_of(_text)
+
+
+def _sources(values: object) -> tuple[str, ...]:
+    if not (names := _names(values)):
+        raise _Malformed("must hold a name")
+    return names
+
+
+def _pair(item: object) -> tuple[Hashable, Hashable]:
+    if len(names := _names(item)) != 2:
+        raise _Malformed("must hold two names")
+    return names[0], names[1]
+
+
+def _tree(item: object) -> Tree:
+    return Tree(_field(item, "rate", _number), _field(item, "arcs", _list_of(_pair)))
 
 
 def _ends(item: object) -> tuple[str, str]:
