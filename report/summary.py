@@ -7,18 +7,20 @@ from braidcast.network.spelling import count, some, table
 from braidcast.network.units import format_rate
 
 BOTTLENECKS_SHOWN = 6
-NEGLIGIBLE_PART = 1e-3  # of the largest term of the bound: the trace of a weight not quite 0
+NEGLIGIBLE_PART = 1e-3  # of the largest price and term: the trace of a weight not quite 0
 
 
 def summarise(plan: Plan, title: str) -> list[str]:
     def rate(value: float) -> str:
         return format_rate(value, plan.unit)
 
-    lines = [f"{title}: from {plan.source} to {some(plan.receivers)}"]
+    lines = [f"{title}: from {describe_terminals(plan)}"]
     if plan.asked_rate is not None:
         lines.append(f"Answer       {verdict(plan)}")
-        return lines + (_limited_by(plan) if plan.feasible is False else [])
+        return lines + _trees(plan) + _cost(plan) + _limited_by(plan) * (plan.feasible is False)
     lines.append(f"Rate         {rate(plan.rate)}")
+    if len(plan.senders) > 1:
+        lines[-1] += f" {describe_sources(plan)}"
     if plan.unreachable:
         rest = "; the others are served" if plan.rate else ""
         lines.append(f"Unreachable  {some(plan.unreachable, 20)}{rest}")
@@ -28,10 +30,43 @@ def summarise(plan: Plan, title: str) -> list[str]:
         gain = max(0.0, plan.rate / plan.balanced_rate - 1)
         balanced = rate(plan.balanced_rate)
         lines.append(f"Gain         {gain:.1%} over the balanced orientation's {balanced}")
-    lines += _limited_by(plan)
+    lines += _trees(plan) + _cost(plan) + _limited_by(plan)
     if work := _work(plan):
         lines.append(f"Work         {work}")
     return lines
+
+
+def describe_terminals(plan: Plan) -> str:
+    gathered = len(plan.senders) > 1 and set(plan.senders) == set(plan.receivers)
+    return f"{some(plan.senders)} to {'each other' if gathered else some(plan.receivers)}"
+
+
+def describe_sources(plan: Plan) -> str:
+    total = format_rate(len(plan.senders) * plan.rate, plan.unit)
+    return f"from each of {len(plan.senders):,} sources, {total} in all"
+
+
+def describe_trees(plan: Plan) -> str:
+    proof = "proved the best" if plan.trees_proved else "the best found, not proved"
+    return f"{count(len(plan.trees or ()), 'tree')}, {proof}"
+
+
+def describe_coding(plan: Plan) -> str:
+    """An unproved packing may be short of the best, so coding may gain less than it seems to."""
+    if not plan.tree_rate:
+        return "no tree carries anything"
+    gain = f"{max(0.0, plan.rate / plan.tree_rate - 1):.1%}"
+    if gain == "0.0%":
+        return "coding gains nothing" if plan.converged else "coding has gained nothing so far"
+    return f"coding gains {gain}" if plan.trees_proved else f"coding gains at most {gain}"
+
+
+def describe_saving(plan: Plan) -> str:
+    if plan.cost is None or not plan.ordinary_cost:
+        return "nothing saved"
+    saved = f"{max(0.0, 1 - plan.cost / plan.ordinary_cost):.1%}"
+    ordinary = format_rate(plan.ordinary_cost, plan.unit)
+    return f"{'nothing' if saved == '0.0%' else saved} saved against the ordinary plan's {ordinary}"
 
 
 def describe_gap(plan: Plan) -> str:
@@ -44,10 +79,12 @@ def verdict(plan: Plan) -> str:
     assert plan.asked_rate is not None
     values = (plan.asked_rate, plan.rate, plan.upper_bound)
     asked, lower, upper = (format_rate(value, plan.unit) for value in values)
+    each = " from each source" * (len(plan.senders) > 1)
     if plan.feasible:
-        return f"yes, {asked} is feasible: the plan holds a routing at that rate"
+        return f"yes, {asked}{each} is feasible: the plan holds a routing at that rate"
     if asked in (lower, upper):  # five digits do not tell them apart
         asked, lower, upper = (f"{value:.12g} {plan.unit or ''}".strip() for value in values)
+    asked += each
     if plan.feasible is None:
         return f"undecided whether {asked} is feasible: the optimum is from {lower} to {upper}"
     if plan.unreachable:
@@ -59,14 +96,33 @@ def verdict(plan: Plan) -> str:
 def bottlenecks(
     distances: Sequence[Distance], limits: Sequence[Limit]
 ) -> tuple[list[Distance], list[Limit]]:
-    """Those that matter to the bound. A limit of 0 adds nothing to it, so its price decides."""
-    terms = [d.capacity * d.distance for d in distances] + [x.capacity * x.price for x in limits]
-    least = NEGLIGIBLE_PART * max(terms, default=0.0)
-    return [d for d in distances if d.capacity * d.distance > least], [
-        x
-        for x in limits
-        if (x.capacity * x.price > least if x.capacity else x.price > NEGLIGIBLE_PART)
-    ]
+    """Those that matter: by their price, however thin they are, or by their part of the bound."""
+    priced = [(d.capacity, d.distance) for d in distances] + [(x.capacity, x.price) for x in limits]
+    least_price = NEGLIGIBLE_PART * max((price for _, price in priced), default=0.0)
+    least_term = NEGLIGIBLE_PART * max((size * price for size, price in priced), default=0.0)
+
+    def matters(capacity: float, price: float) -> bool:
+        return price > least_price or capacity * price > least_term
+
+    links = [d for d in distances if matters(d.capacity, d.distance)]
+    return links, [x for x in limits if matters(x.capacity, x.price)]
+
+
+def _trees(plan: Plan) -> list[str]:
+    if plan.tree_rate is None:
+        return []
+    packed = format_rate(plan.tree_rate, plan.unit)
+    lines = [f"Trees        {packed} by {describe_trees(plan)}; {describe_coding(plan)}"]
+    if plan.single_tree_rate is not None:
+        lines.append(f"Single tree  {format_rate(plan.single_tree_rate, plan.unit)} at best")
+    return lines
+
+
+def _cost(plan: Plan) -> list[str]:
+    if plan.cost is None:
+        return []
+    cost = format_rate(plan.cost, plan.unit)
+    return [f"Cost         {cost}, the sum of cost times flow; {describe_saving(plan)}"]
 
 
 def _limited_by(plan: Plan) -> list[str]:
@@ -84,7 +140,8 @@ def _limited_by(plan: Plan) -> list[str]:
     ]
     counts = {"host": len({limit.node for limit in limits}), "link": len(links)}
     what = " and ".join(count(number, noun) for noun, number in counts.items() if number)
-    heading = f"{what}; a unit more capacity adds at most its price to the rate"
+    raised = "rate" if plan.converged else "bound"
+    heading = f"{what}; a unit more capacity adds at most its price to the {raised}"
     lines = [f"Limited by   {heading}", *table(rows, " " * 15)]
     if len(priced) > len(rows):
         lines.append(f"{'':15}and {len(priced) - len(rows):,} more")
