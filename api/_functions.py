@@ -13,7 +13,7 @@ from braidcast.network.plan import Plan, Progress
 from braidcast.network.planfile import load_plan
 from braidcast.network.verifier import check_plan
 from braidcast.protocol.planning.settings import Projection, Rule, Settings
-from braidcast.solver.answer import answer
+from braidcast.solver.answer import answer, check_question
 
 
 class _RuleOptions(TypedDict, total=False):
@@ -44,6 +44,9 @@ def solve(
     *,
     method: Literal["subgradient", "lp"] = "subgradient",
     rate: float | str | None = None,
+    trees: bool = False,
+    least_cost: bool = False,
+    sources: Receivers = None,
     **options: Unpack[Options],
 ) -> Plan:
     """Find and prove the highest rate from `source` to `receivers`, in this process.
@@ -51,15 +54,22 @@ def solve(
     `network` is a NetworkX graph or a network file. `receivers` is some nodes, one node or "all".
     With a `rate`, the plan's `feasible` says whether that rate can be reached, and the plan holds
     either a routing at that rate or the distances that rule it out.
+
+    `trees` adds the best packing without coding, `least_cost` makes the plan the cheapest of its
+    rate, and `sources`, in place of `source`, gives each of several nodes data of its own.
     """
     if method not in ("subgradient", "lp"):
         raise InputError(f"method should be 'subgradient' or 'lp', not {method!r}")
-    given, multicast, settings = _prepare(network, source, receivers, options, Options)
+    asked = {"trees": trees, "least_cost": least_cost, "sources": sources, "rate": rate}
+    check_question(asked | {"source": source}, "{}=".format)
+    given, multicast, settings = _prepare(network, source, receivers, options, Options, sources)
     plan = answer(
         multicast,
         settings,
         method=method,
         rate=None if rate is None else rate_of(rate, "rate", given.network.unit, positive=True),
+        trees=trees,
+        least_cost=least_cost,
         flows=options.get("flows", True),
         progress=options.get("progress"),
     )
@@ -157,12 +167,18 @@ def export_lp(
 
 
 def _prepare(
-    network: NetworkLike, source: Hashable, receivers: Receivers, options: Any, allowed: type
+    network: NetworkLike,
+    source: Hashable,
+    receivers: Receivers,
+    options: Any,
+    allowed: type,
+    sources: Receivers = None,
 ) -> tuple[Given, Multicast, Settings]:
     _refuse_unknown(options, allowed)
     given = Given(network, options)
     choices = {name: options.get(name) for name in _RuleOptions.__annotations__}
-    return given, given.multicast(source, receivers), make_settings(given.network.unit, choices)
+    multicast = given.multicast(source, receivers, sources)
+    return given, multicast, make_settings(given.network.unit, choices)
 
 
 def _refuse_unknown(options: Mapping[str, object], allowed: type) -> None:

@@ -6,7 +6,7 @@ from braidcast._settings import make_settings
 from braidcast.cli.terminal import warn
 from braidcast.network.model import Multicast, Network
 from braidcast.network.readers import Inventory, read_network
-from braidcast.network.terminals import choose_terminals
+from braidcast.network.terminals import choose_sources, choose_terminals
 from braidcast.protocol.planning.settings import Settings
 
 
@@ -29,6 +29,8 @@ def network_of(options: Namespace, inventory: Inventory | None = None) -> Networ
 
 def multicast_of(options: Namespace) -> Multicast:
     network = network_of(options)
+    if (sources := getattr(options, "sources", None)) is not None:
+        return choose_sources(network, sources, options.receivers, options.receiver or ())
     return choose_terminals(network, options.source, options.receivers, options.receiver or ())
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from braidcast.network.model import Multicast, Network
-from braidcast.network.plan import Arc, Cut, Plan
-from braidcast.network.prices import Prices
+from braidcast.network.plan import Arc, Cut, Distance, Limit, Plan
+from braidcast.network.prices import Prices, WeightedCuts
 
 
 @dataclass
@@ -35,19 +35,8 @@ class Solution:
 
 def make_plan(multicast: Multicast, solution: Solution, gap: float) -> Plan:
     network, names = multicast.network, multicast.network.names
-    total = math.fsum(weight for weight, _ in solution.cuts)
-    cuts = [(weight / total, nodes) for weight, nodes in solution.cuts if weight > 0]
-    uploads, downloads = (
-        {node: price / total for node, price in given.items()}
-        for given in (solution.upload_prices, solution.download_prices)
-    )
-    prices = Prices(network, cuts, uploads, downloads)
-    prices.repair()
-    distances, limits = tuple(prices.distances()), tuple(prices.limits())
-    bound = math.fsum(
-        [d.capacity * d.distance for d in distances]
-        + [limit.capacity * limit.price for limit in limits]
-    )
+    cuts, distances, limits = _proof(multicast, solution)
+    bound = _bound(distances, limits)
     if bound < solution.rate <= bound * (1 + 1e-12):  # the last bits of a float sum
         bound = solution.rate
     flows: dict[Hashable, dict[tuple[Hashable, Hashable], float]] | None = None
@@ -56,6 +45,7 @@ def make_plan(multicast: Multicast, solution: Solution, gap: float) -> Plan:
     counts = {"rounds": 0, "sweeps": 0, "messages": 0, "bytes": 0, "seconds": 0.0}
     return Plan(
         source=names[multicast.source],
+        sources=tuple(names[source] for source in multicast.sources),
         receivers=tuple(names[receiver] for receiver in multicast.receivers),
         unreachable=tuple(names[receiver] for receiver in solution.unreachable),
         rate=solution.rate,
@@ -70,6 +60,49 @@ def make_plan(multicast: Multicast, solution: Solution, gap: float) -> Plan:
         history=tuple(solution.history),
         stats={**counts, "gap": gap, **solution.stats},
         limits=limits,
+    )
+
+
+def bound_of(multicast: Multicast, solution: Solution) -> float:
+    """What its cuts and prices prove."""
+    return _bound(*_proof(multicast, solution)[1:])
+
+
+def shares_of(network: Network, solution: Solution) -> tuple[list[float], list[float]]:
+    """By link, the whole share of u→v and of v→u. The solution may have further links."""
+    if both := solution.arc_shares:
+        return list(both[0][: len(network.u)]), list(both[1][: len(network.u)])
+    shares = solution.shares[: len(network.u)]
+    columns = zip(network.backward, network.shared, shares, strict=True)
+    return (
+        [fixed + share for fixed, share in zip(network.forward, shares, strict=True)],
+        [fixed + (shared - share) for fixed, shared, share in columns],
+    )
+
+
+def _proof(
+    multicast: Multicast, solution: Solution
+) -> tuple[WeightedCuts, tuple[Distance, ...], tuple[Limit, ...]]:
+    """A cut must let in the data of every source outside it."""
+    sources = set(multicast.sources)
+    total = math.fsum(
+        weight * (len(sources.difference(nodes)) if sources else 1)
+        for weight, nodes in solution.cuts
+    )
+    cuts = [(weight / total, nodes) for weight, nodes in solution.cuts if weight > 0]
+    uploads, downloads = (
+        {node: price / total for node, price in given.items()}
+        for given in (solution.upload_prices, solution.download_prices)
+    )
+    prices = Prices(multicast.network, cuts, uploads, downloads)
+    prices.repair()
+    return cuts, tuple(prices.distances()), tuple(prices.limits())
+
+
+def _bound(distances: Iterable[Distance], limits: Iterable[Limit]) -> float:
+    return math.fsum(
+        [d.capacity * d.distance for d in distances]
+        + [limit.capacity * limit.price for limit in limits]
     )
 
 
@@ -96,16 +129,7 @@ def cut_off(multicast: Multicast, *, flows: bool = True) -> Solution | None:
 
 def _arcs(network: Network, solution: Solution) -> Iterable[Arc]:
     names = network.names
-    shares = solution.arc_shares or (
-        [fixed + share for fixed, share in zip(network.forward, solution.shares, strict=True)],
-        [
-            fixed + (shared - share)
-            for fixed, shared, share in zip(
-                network.backward, network.shared, solution.shares, strict=True
-            )
-        ],
-    )
-    columns = (*shares, solution.forward_loads, solution.backward_loads)
+    columns = (*shares_of(network, solution), solution.forward_loads, solution.backward_loads)
     for link, share, share_back, there, back in zip(network.links(), *columns, strict=True):
         if link.forward > 0 or link.shared > 0:
             yield Arc(names[link.u], names[link.v], share, there)

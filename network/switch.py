@@ -19,6 +19,7 @@ from braidcast.network.model import UNLIMITED, Network
 
 ALL_PAIRS_UP_TO = 16  # hosts
 SUPPLIERS = 4  # of each host
+MAX_HOSTS_FOR_SOURCES = 64
 MAX_HELPER_LINKS = 250_000
 
 Pair = tuple[int, int]
@@ -59,6 +60,18 @@ def for_terminals(network: Network, source: int, receivers: Sequence[int]) -> Ne
         )
     drawn = zip(network.u, network.v, strict=True)
     return with_links(network, [*drawn, *_draw(network, terminals), *product(helpers, terminals)])
+
+
+def for_sources(network: Network) -> Network:
+    """The draw is made for one source. Several need every pair of hosts linked."""
+    if not network.switched:
+        return network
+    if (hosts := len(network.names)) > MAX_HOSTS_FOR_SOURCES:
+        raise InputError(
+            f"several sources take at most {MAX_HOSTS_FOR_SOURCES} hosts behind a switch, not "
+            f"{hosts:,}; describe the switch as a node with a link to each host"
+        )
+    return with_links(network, combinations(range(hosts), 2))
 
 
 def _draw(network: Network, among: Iterable[int]) -> list[Pair]:

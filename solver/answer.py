@@ -1,15 +1,26 @@
-"""One entry to both methods, for the highest rate or for Theorem 1's yes or no."""
+"""One entry to both methods, for every question that `solve` answers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
+from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan, Progress
-from braidcast.network.solution import make_plan
+from braidcast.network.solution import Solution, make_plan
 from braidcast.protocol.planning.settings import MIN_GAP, Settings
 
 Method = Literal["subgradient", "lp"]
+AfterRound = Callable[[int, float, float], bool]
+
+USUAL_GAP = Settings().gap
+_EXPORTS = "export_primal", "export_dual"  # which are the paper's programs alone
+APART = {
+    "trees": ("least_cost", "sources", "rate", *_EXPORTS),
+    "least_cost": ("sources", *_EXPORTS),
+    "sources": ("source", *_EXPORTS),
+}
 
 
 def answer(
@@ -18,12 +29,18 @@ def answer(
     *,
     method: Method = "subgradient",
     rate: float | None = None,
+    trees: bool = False,
+    least_cost: bool = False,
     flows: bool = True,
     progress: Progress | None = None,
     interrupted: Callable[[], bool] = lambda: False,
 ) -> Plan:
     """With a `rate`, stop as soon as either bound decides it."""
     multicast.check_bounded()
+    if least_cost:
+        from braidcast.solver.lp.cost import cheapest, check_costs
+
+        check_costs(multicast)
 
     def after_round(number: int, lower: float, upper: float) -> bool:
         if progress:
@@ -32,19 +49,48 @@ def answer(
         decided = rate is not None and (lower >= rate or upper * (1 + MIN_GAP / 2) < rate)
         return decided or interrupted()
 
-    # Each method loads a large library, so only the one in use is imported.
-    if method == "lp":
-        from braidcast.solver.lp import solve_lp
+    def solve(question: Multicast, gap: float, flows: bool, after: AfterRound) -> Solution:
+        """Each method loads a large library, so only the one in use is imported."""
+        if method == "lp":
+            from braidcast.solver.lp import solve_lp
 
-        solution = solve_lp(multicast, flows=flows)
-    else:
+            return solve_lp(question, flows=flows)
         from braidcast.solver.solve import solve_by_rounds
 
-        # A rate close to the optimum is decided only by bounds that are as close.
-        exact = settings if rate is None else settings.model_copy(update={"gap": MIN_GAP})
-        solution = solve_by_rounds(multicast, exact, flows=flows, after_round=after_round)
+        chosen = settings.model_copy(update={"gap": gap})
+        return solve_by_rounds(question, chosen, flows=flows, after_round=after)
+
+    # A rate close to the optimum is decided only by bounds that are as close, and the last
+    # millionth of a rate can be the dearest.
+    gap = (
+        MIN_GAP if rate is not None or (least_cost and settings.gap <= USUAL_GAP) else settings.gap
+    )
+    if multicast.sources:
+        from braidcast.solver.sources import solve_sources
+
+        each = partial(solve, flows=False, after=lambda *_: interrupted())
+        solution = solve_sources(multicast, gap, each, flows=flows, after_solve=after_round)
+    else:
+        solution = solve(multicast, gap, flows, after_round)
     plan = make_plan(multicast, solution, settings.gap)
-    return plan if rate is None else _decide(plan, rate, settings.gap)
+    plan = plan if rate is None else _decide(plan, rate, settings.gap)
+    if trees:
+        from braidcast.solver.trees import with_trees
+
+        return with_trees(multicast, plan, settings.gap, progress=progress, interrupted=interrupted)
+    if least_cost and (rate is None or plan.feasible):
+        return cheapest(multicast, plan, flows=flows)
+    return plan
+
+
+def check_question(asked: Mapping[str, object], spell: Callable[[str], str]) -> None:
+    """Refuse what does not go together. `spell` gives an option's name as the caller writes it."""
+    for first, others in APART.items():
+        for other in others:
+            if all(
+                asked.get(name) is not None and asked[name] is not False for name in (first, other)
+            ):
+                raise InputError(f"{spell(first)} and {spell(other)} cannot be combined")
 
 
 def _decide(plan: Plan, rate: float, gap: float) -> Plan:

@@ -30,6 +30,7 @@ def info(options: Namespace) -> int:
         "min_capacity": least,
         "max_capacity": most,
         "without_capacity": inventory.lacking,
+        **_costs(network),
         "switched": network.switched,
         "uploads": {network.names[node]: rate for node, rate in network.uploads.items()},
         "downloads": {network.names[node]: rate for node, rate in network.downloads.items()},
@@ -49,6 +50,23 @@ def info(options: Namespace) -> int:
         say(*(f"note: {note}" for note in network.notes))
         say(*(f"to fix: {problem}" for problem in inventory.problems))
     return 0
+
+
+def _costs(network: Network) -> dict[str, Any]:
+    """A fault in the costs is not among the `problems`, since only one question needs them."""
+    costs = [
+        cost
+        for side, fixed in zip(
+            network.costs or (), (network.forward, network.backward), strict=False
+        )
+        for cost, own, shared in zip(side, fixed, network.shared, strict=True)
+        if own or shared
+    ]
+    return {
+        "min_cost": min(costs, default=None),
+        "max_cost": max(costs, default=None),
+        "cost_problem": network.cost_problem or None,
+    }
 
 
 def _terminals(network: Network, inventory: Inventory, options: Namespace) -> dict[str, Any]:
@@ -80,6 +98,7 @@ def _rows(facts: dict[str, Any]) -> list[list[str]]:
         ["links", links + (", drawn for hosts behind a switch" if facts["switched"] else "")],
         ["kinds", kinds],
         ["capacity", _capacity(facts)],
+        ["cost", _cost(facts)],
         ["upload", _limits(facts, "uploads")],
         ["download", _limits(facts, "downloads")],
         ["addresses", _of_nodes(len(facts["addresses"]), facts) if facts["addresses"] else ""],
@@ -106,6 +125,12 @@ def _limits(facts: dict[str, Any], side: str) -> str:
     if not (rates := facts[side].values()):
         return ""
     return f"{_span(min(rates), max(rates), facts['unit'])}, on {_of_nodes(len(rates), facts)}"
+
+
+def _cost(facts: dict[str, Any]) -> str:
+    if facts["cost_problem"]:
+        return f"of no use to --least-cost: {facts['cost_problem']}"
+    return _span(facts["min_cost"], facts["max_cost"], None)
 
 
 def _capacity(facts: dict[str, Any]) -> str:

@@ -16,7 +16,7 @@ from braidcast.report.files import check_report, write_report
 
 def report(options: Namespace) -> int:
     network, plan = network_of(options), load_plan(options.plan)
-    network = network_for(network, plan.source, plan.receivers)
+    network = network_for(network, plan.source, plan.receivers, plan.sources)
     check_outputs(options)
     check_report(options.out, network)
     receiver = _chosen_figure(options, network, plan)

@@ -14,10 +14,11 @@ from braidcast.cli.signals import handling
 from braidcast.cli.terminal import RoundProgress, warn
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast
-from braidcast.solver.answer import answer
+from braidcast.solver.answer import answer, check_question
 
 
 def solve(options: Namespace) -> int:
+    check_question(vars(options), lambda name: f"--{name.replace('_', '-')}")
     multicast = multicast_of(options)
     network = multicast.network
     settings = settings_of(options, network)
@@ -32,7 +33,8 @@ def solve(options: Namespace) -> int:
 
         def progress(number: int, lower: float, upper: float) -> None:
             explanation.cancel()
-            arm.set()  # from the first round on, there is a plan worth keeping
+            if not options.least_cost:  # which has no answer before its end
+                arm.set()  # from the first round on, there is a plan worth keeping
             show_round(number, lower, upper)
 
         plan = answer(
@@ -40,6 +42,8 @@ def solve(options: Namespace) -> int:
             settings,
             method=options.method,
             rate=rate or None,
+            trees=options.trees,
+            least_cost=options.least_cost,
             flows=not options.no_flows,
             progress=progress,
             interrupted=interrupted.is_set,

@@ -20,6 +20,11 @@ def add_commands(commands: Commands) -> None:
         help="max-flows and share updates (the default), or the primal LP by HiGHS",
     )
     add("--rate", metavar="RATE", help="only decide whether this rate is feasible, with the proof")
+    add("--trees", action="store_true", help="also find the best rate without coding, as trees")
+    add(
+        "--least-cost", action="store_true", help="the cheapest plan of the highest rate, or --rate"
+    )
+    add("--sources", metavar="A,B|all", help="several sources, each with data of its own")
     for side in ("primal", "dual"):
         add(f"--export-{side}", metavar="FILE", type=Path, help=f"write the {side} LP: .lp or .mps")
 
@@ -27,6 +32,7 @@ def add_commands(commands: Commands) -> None:
         "verify", "verify:verify", "check both bounds of a plan against its network"
     )
     network_options(verify)
+    verify.add_argument("--sources", metavar="A,B|all", help="the sources that it must have")
     verify.add_argument("plan", metavar="PLAN", type=Path, help="the plan file")
 
     report = commands.add("report", "report:report", "draw a plan, or export it for other tools")

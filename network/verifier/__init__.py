@@ -16,18 +16,21 @@ from braidcast.network.plan import Plan
 from braidcast.network.spelling import quote
 from braidcast.network.terminals import network_for
 from braidcast.network.verifier.bound import check_bound
+from braidcast.network.verifier.cost import check_cost
 from braidcast.network.verifier.graph import TOLERANCE, Graph, PlanRejected
 from braidcast.network.verifier.rate import check_arcs, check_flows, check_max_flows
+from braidcast.network.verifier.sources import check_sources
+from braidcast.network.verifier.trees import check_trees
 
 __all__ = ["TOLERANCE", "PlanRejected", "check_plan"]
 
 
 def check_plan(network: Network, plan: Plan) -> None:
     """Return if the plan proves both of its bounds on this network, else raise `PlanRejected`."""
-    network = network_for(network, plan.source, plan.receivers)
+    network = network_for(network, plan.source, plan.receivers, plan.sources)
     _check_claims(network, plan)
     graph = Graph(network)
-    served = _check_terminals(graph, plan)
+    served = check_sources(graph, plan) if plan.sources else _check_terminals(graph, plan)
     loads = check_arcs(graph, plan)
     if plan.flows is None:
         check_max_flows(graph, plan, served, loads)
@@ -36,6 +39,10 @@ def check_plan(network: Network, plan: Plan) -> None:
     check_bound(graph, plan, served)
     _check_gap(plan)
     _check_verdict(plan)
+    if plan.trees is not None:
+        check_trees(graph, plan)
+    if plan.cost is not None:
+        check_cost(network, plan)
 
 
 def _check_claims(network: Network, plan: Plan) -> None:

@@ -39,9 +39,13 @@ def _check_cuts(graph: Graph, plan: Plan, served: list[Hashable]) -> dict[Pair, 
     for number, cut in enumerate(plan.cuts, 1):
         if not 0 <= cut.weight <= 1 + TOLERANCE:
             raise PlanRejected(f"cut {number} has the weight {cut.weight:.12g}, outside 0 to 1")
-    total = math.fsum(cut.weight for cut in plan.cuts)
+    # A cut must let in the data of every source outside it.
+    sources = set(plan.sources)
+    outside = [len(sources.difference(cut.nodes)) if sources else 1 for cut in plan.cuts]
+    total = math.fsum(cut.weight * count for cut, count in zip(plan.cuts, outside, strict=True))
     if not abs(total - 1) <= TOLERANCE:
-        raise PlanRejected(f"the weights of the cuts add up to {total:.12g}, not 1")
+        each = ", each times the sources outside it," * bool(sources)
+        raise PlanRejected(f"the weights of the cuts{each} add up to {total:.12g}, not 1")
 
     # An unreachable receiver proves the bound 0, and says nothing about serving the others.
     witnesses = set(plan.receivers if plan.rate == plan.upper_bound == 0 else served)
@@ -59,7 +63,7 @@ def _check_cuts(graph: Graph, plan: Plan, served: list[Hashable]) -> dict[Pair, 
                     if other not in side:
                         tolls[(other, node) if side is inside else (node, other)] += cut.weight
 
-    if plan.upper_bound == 0 and plan.unreachable:
+    if plan.upper_bound == 0 and plan.unreachable and not sources:
         # A running network cannot list the nodes beyond a break. They have nothing to send.
         reached = graph.reached_from(graph.numbers[plan.source])
         tolls = defaultdict(float, {arc: t for arc, t in tolls.items() if arc[0] in reached})
@@ -93,8 +97,8 @@ def _cut_nodes(graph: Graph, plan: Plan, number: int, cut: Cut) -> set[int]:
         for name in cut.nodes:
             if name not in graph.numbers and name not in dead:
                 raise PlanRejected(f"cut {number} holds {quote(name)}, which is not in the network")
-    if graph.numbers[plan.source] in inside:
-        raise PlanRejected(f"cut {number} holds the source")
+    if inside.issuperset(graph.numbers[source] for source in plan.senders):
+        raise PlanRejected(f"cut {number} holds {'every' if plan.sources else 'the'} source")
     return cast(set[int], inside)
 
 

@@ -58,12 +58,15 @@ def _check_limits(graph: Graph, shares: dict[Pair, float]) -> None:
 def check_max_flows(
     graph: Graph, plan: Plan, served: list[Hashable], loads: dict[Pair, float]
 ) -> None:
-    source, receivers = graph.numbers[plan.source], [graph.numbers[name] for name in served]
-    starved = find_starved(len(graph.names), loads, source, receivers, plan.rate * (1 - TOLERANCE))
-    if starved is not None:
+    """A further node feeds each source at the rate, and every receiver must get all of that."""
+    hub, receivers = len(graph.names), [graph.numbers[name] for name in served]
+    feeds = {(hub, graph.numbers[source]): plan.rate for source in plan.senders}
+    others = plan.rate * (len(feeds) - 1)
+    needed = others + plan.rate * (1 - TOLERANCE)
+    if starved := find_starved(hub + 1, loads | feeds, hub, receivers, needed):
         raise PlanRejected(
             f"the arcs' flows bring at most {starved[1]:.12g} to {quote(graph.names[starved[0]])}, "
-            f"less than the rate {plan.rate:.12g}"
+            f"less than {f'{len(feeds)} times ' * bool(others)}the rate {plan.rate:.12g}"
         )
 
 
@@ -118,15 +121,22 @@ def _check_conserved(graph: Graph, plan: Plan, name: Hashable, flow: dict[Pair, 
     for (u, v), amount in flow.items():
         gains[u] -= amount
         gains[v] += amount
-    value = gains.pop(graph.numbers[name], 0.0)
-    gains.pop(graph.numbers[plan.source], None)  # it loses what the others gain
+    value, due = gains.pop(graph.numbers[name], 0.0), 0.0
+    for source in plan.senders:
+        if source != name:
+            gains[graph.numbers[source]] += plan.rate
+            due += plan.rate
+    if not plan.sources:
+        del gains[graph.numbers[plan.source]]  # it loses what the others gain
     for node, gain in gains.items():
         if not abs(gain) <= TOLERANCE * plan.rate:
+            own = ", with its own data at the rate," * (graph.names[node] in plan.sources)
             raise PlanRejected(
                 f"the flow to {quote(name)} is not conserved at {quote(graph.names[node])}: "
-                f"what enters less what leaves is {gain:.12g}"
+                f"what enters{own} less what leaves is {gain:.12g}"
             )
-    if not abs(value - plan.rate) <= TOLERANCE * plan.rate:
+    if not abs(value - due) <= TOLERANCE * due:
+        what = "the sources' rates" if plan.sources else "the rate"
         raise PlanRejected(
-            f"the flow to {quote(name)} has the value {value:.12g}, not the rate {plan.rate:.12g}"
+            f"the flow to {quote(name)} has the value {value:.12g}, not {what} {due:.12g}"
         )
