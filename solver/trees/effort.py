@@ -1,0 +1,35 @@
+"""When the search for trees gives up. Counts come first, so that an answer repeats."""
+
+import time
+from collections.abc import Callable
+
+import highspy
+
+from braidcast.solver.trees.room import Room
+
+MAX_SEARCHED_ARCS = 12_000_000  # over all searches for a cheap tree
+MAX_SECONDS = 50.0
+
+
+class Effort:
+    def __init__(self, interrupted: Callable[[], bool]) -> None:
+        self._interrupted = interrupted
+        self._deadline = time.monotonic() + MAX_SECONDS
+        self._searched = 0
+
+    def must_stop(self) -> bool:
+        return self._interrupted() or time.monotonic() > self._deadline
+
+    def may_search(self, room: Room) -> bool:
+        """Counts one search."""
+        self._searched += len(room)
+        return self._searched <= MAX_SEARCHED_ARCS and not self.must_stop()
+
+    def watch(self, highs: highspy.Highs) -> None:
+        """Have HiGHS ask between its iterations. That also lets Python handle a signal."""
+
+        def ask(event: highspy.HighsCallbackEvent) -> None:
+            event.interrupt(self.must_stop())
+
+        highs.cbSimplexInterrupt.subscribe(ask)
+        highs.cbMipInterrupt.subscribe(ask)
