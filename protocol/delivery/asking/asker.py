@@ -1,7 +1,8 @@
 """Which pieces a node asks of whom.
 
 - Of the source, *fresh* pieces for as long as there are any: those that it has handed to nobody.
-  Its line is the scarce one, so it should repeat nothing until it has to.
+  Its line is the scarce one, so it should repeat nothing until it has to. Even then the others
+  have a moment to supply it first, or a small change would leave the source once for each host.
 - Of any other neighbour, the rarest among the first that it offers, so that files finish one after
   another and disks write in runs.
 - Of a slow neighbour, only what no quick one holds or awaits. So a piece crosses a thin line
@@ -72,6 +73,7 @@ class Asker:
         self._unwritten = self._serial = 0
         self._writes: deque[float] = deque()  # when each that is not done was handed over
         self._review_at = -math.inf
+        self._repeats_at: float | None = None  # from when the source is asked for what others got
         self._arrived, self._first_arrival_at = 0, math.inf  # pieces
 
     @property
@@ -108,6 +110,7 @@ class Asker:
             self.lacking.update(lacking)
             self._release(lacking)
             self._unseen.update(self._only_at_source(lacking))
+            self._repeats_at = None
 
     def hear_have(self, name: str, spans: list[Span]) -> None:
         neighbour = self._neighbours[name]
@@ -150,6 +153,7 @@ class Asker:
                 (start, min(end, came[-1][1]) if came else end) for start, end in question.ask.spans
             )
             self.unspread.update(came)
+            self._repeats_at = None
         elif not came:
             neighbour.has.subtract(question.ask.spans)
             neighbour.offers.subtract(question.ask.spans)
@@ -182,7 +186,14 @@ class Asker:
             neighbour = min(able, key=lambda n: n.window.used / n.window.size)
             if not (self._ask(neighbour, now) and neighbour.offers):
                 able.remove(neighbour)
-        return self._review_at
+        repeats_at = self._repeats_at or now
+        return min(self._review_at, repeats_at if repeats_at > now else math.inf)
+
+    def _spares_source(self, now: float) -> bool:
+        if self._repeats_at is None:
+            has_peers = any(n.has for n in self._neighbours.values() if not n.is_source)
+            self._repeats_at = now + REVIEW_SECONDS * has_peers
+        return now < self._repeats_at
 
     def _ask(self, neighbour: _Neighbour, now: float) -> bool:
         size = int(neighbour.window.parcel_bytes)
@@ -192,6 +203,8 @@ class Asker:
         nearby = [other for other in quicker if not other.is_source]
         if fresh := count * (neighbour.is_source and bool(self._unseen)):
             spans = list(islice(self._unseen, AHEAD))
+        elif neighbour.is_source and self._spares_source(now):
+            return False
         elif not (spans := self._choose(neighbour, nearby, count)):
             neighbour.is_spent = True
             return False

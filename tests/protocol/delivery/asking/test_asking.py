@@ -33,6 +33,14 @@ def test_equal_hosts_fill_their_lines_and_the_source_repeats_next_to_nothing():
     assert swarm.copies(sum(swarm.sent.values())) < 1.02 * 6
 
 
+def test_a_small_change_leaves_a_quick_source_about_once():
+    swarm = Swarm(100, up=1000)
+    for number in range(4):
+        swarm.add(f"h{number}", up=1000, down=1000, held=[(0, 1)])  # as they all hold the list
+    assert swarm.run(10)
+    assert swarm.copies(swarm.nodes[SOURCE].up.carried) < 1.2
+
+
 def test_unequal_hosts_use_all_their_uploads():
     swarm = swarm_of(30, *[(up, 50) for up in (20, 10, 10, 5, 5)], delay=0.005)
     assert part_of(swarm, 80 / 5) > 0.9
