@@ -18,12 +18,13 @@ from braidcast.network.model import (
 from braidcast.network.plan import Plan
 from braidcast.network.readers import LimitTable, read_limits, read_network
 from braidcast.network.readers.common.capacities import NO_LIMIT
+from braidcast.network.readers.common.costs import Stated, add_costs
 from braidcast.network.readers.common.limits import SIDES
 from braidcast.network.readers.common.mirrored import Entry, find_mirrored
 from braidcast.network.readers.common.options import Repeats, check_unit, make_options
-from braidcast.network.readers.common.repeats import combine
+from braidcast.network.readers.common.repeats import Columns, combine
 from braidcast.network.spelling import quote, suggestion
-from braidcast.network.terminals import choose_terminals, find_node
+from braidcast.network.terminals import choose_sources, choose_terminals, find_node
 from braidcast.network.units import parse_rate
 from braidcast.protocol.schema import MAX_NAME_LENGTH
 
@@ -82,18 +83,12 @@ class Given:
         else:
             raise TypeError(f"expected a NetworkX graph or a path, not {type(network).__name__}")
 
-    def multicast(self, source: Hashable, receivers: Any) -> Multicast:
+    def multicast(self, source: Hashable, receivers: Any, sources: Any = None) -> Multicast:
         sender = None if source is None else self._name(source, "source")
-        if receivers is None:
-            return choose_terminals(self.network, sender, None)
-        if isinstance(receivers, str):
-            if self._names is None or (receivers == "all" and not self._is_node("all")):
-                return choose_terminals(self.network, sender, receivers)
-            receivers = [receivers]
-        elif self._is_node(receivers) or not isinstance(receivers, Iterable):
-            receivers = [receivers]
-        names = [self._name(receiver, "receiver") for receiver in receivers]
-        return choose_terminals(self.network, sender, names)
+        names = None if receivers is None else self._some(receivers, "receiver")
+        if sources is None:
+            return choose_terminals(self.network, sender, names)
+        return choose_sources(self.network, self._some(sources, "source"), names)
 
     def number(self, node: Hashable) -> int:
         return find_node(self.network, self._name(node, "node"))
@@ -112,6 +107,16 @@ class Given:
     def _limits(self, options: ReadOptions) -> LimitTable | None:
         name_of = partial(self._name, role="limited node")
         return limits_of(options.get("limits"), options.get("unit"), name_of)
+
+    def _some(self, nodes: Any, role: str) -> str | list[str]:
+        """Exact names, or text for `choose_terminals` to read."""
+        if isinstance(nodes, str):
+            if self._names is None or (nodes == "all" and not self._is_node("all")):
+                return nodes
+            nodes = [nodes]
+        elif self._is_node(nodes) or not isinstance(nodes, Iterable):
+            nodes = [nodes]
+        return [self._name(node, role) for node in nodes]
 
     def _is_node(self, value: Any) -> bool:
         try:
@@ -195,6 +200,9 @@ def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) 
         except InputError as error:
             raise InputError(f"edge ({quote(u)}, {quote(v)}): {error}") from None
         entries.append((names[u], names[v], capacity, None if rules.links else kind, 0))
+    stated = Stated(
+        entries, rules.links, _columns(graph, attribute), lambda why, _: InputError(why)
+    )
     if rules.repeats:
         entries = combine(entries, rules.links, rules.repeats)
     builder = _builder(names.values(), entries, rules.links)
@@ -205,11 +213,21 @@ def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) 
         builder = _builder(names.values(), found.kept or entries, rules.links)
     network = builder.build()
     network.unit = "bit/s" if True in units else None
+    add_costs(network, builder, stated)
     network.title = str(getattr(graph, "name", ""))
     limits = LimitTable(unit, lambda problem, _: InputError(str(problem)))
     limits.take_attributes({names[node]: data for node, data in graph.nodes(data=True)})
     limits.apply(network)
     return network
+
+
+def _columns(graph: Graph, capacity: str) -> Columns:
+    def values(key: str) -> Iterable[str]:
+        return (str(data.get(key, "")) for _, _, data in graph.edges(data=True))
+
+    keys = dict.fromkeys(key for _, _, data in graph.edges(data=True) for key in data)
+    others = [key for key in keys if isinstance(key, str) and key != capacity]
+    return Columns(str(capacity), [(key, partial(values, key)) for key in others])
 
 
 def _builder(names: Iterable[str], entries: list[Entry], usual: Kind | None) -> NetworkBuilder:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -56,6 +56,8 @@ class Network:
     switched: bool = False  # hosts behind a switch: the links are drawn, not stated
     addresses: dict[int, str] = field(default_factory=dict)  # from a table of hosts
     notes: list[str] = field(default_factory=list)  # what reading merged, dropped or assumed
+    costs: tuple[array[float], array[float]] | None = None  # as stated; see `arc_costs`
+    cost_problem: str = ""  # why the stated ones cannot be used
 
     def __repr__(self) -> str:
         return f"<Network {self.title!r}: {len(self.names)} nodes, {len(self.u)} links>"
@@ -76,6 +78,12 @@ class Network:
         """The tighter of the two limits that an arc counts against; infinite if it has none."""
         return min(self.uploads.get(tail, math.inf), self.downloads.get(head, math.inf))
 
+    def arc_costs(self) -> tuple[array[float], array[float]]:
+        """By link, the cost of a unit carried u→v and v→u: 1 unless stated. Or `InputError`."""
+        if self.cost_problem:
+            raise InputError(self.cost_problem)
+        return self.costs or (array("d", [1.0]) * len(self.u), array("d", [1.0]) * len(self.u))
+
     @cached_property
     def numbers(self) -> dict[str, int]:
         """Each node's number, by name."""
@@ -90,11 +98,16 @@ class Network:
             links[v].append(number)
         return links
 
-    def reachable(self, start: int, *, by_any_link: bool = False) -> set[int]:
-        """The nodes that `start` can send data to, or those that any links join it to."""
-        return self._search(start, -math.inf if by_any_link else 0.0)
+    def reachable(
+        self, start: int, *, by_any_link: bool = False, until: Container[int] = ()
+    ) -> set[int]:
+        """The nodes that `start` can send data to, or those that any links join it to.
 
-    def _search(self, start: int, width: float) -> set[int]:
+        The search ends early, once it has found a node of `until`.
+        """
+        return self._search(start, -math.inf if by_any_link else 0.0, until)
+
+    def _search(self, start: int, width: float, until: Container[int] = ()) -> set[int]:
         """The nodes that `start` reaches by arcs that could carry more than `width`."""
         seen, stack, limited = {start}, [start], self.limited
         while stack:
@@ -109,6 +122,8 @@ class Network:
                 if not limited or self.arc_limit(node, other) > width:
                     seen.add(other)
                     stack.append(other)
+                    if other in until:
+                        return seen
         return seen
 
     def part_sizes(self) -> list[int]:
@@ -210,6 +225,16 @@ class NetworkBuilder:
             if filled[link] & given:
                 self.parallel_links += 1
             filled[link] |= given | order
+
+    @property
+    def pairs(self) -> int:
+        return len(self._filled)
+
+    def arc(self, tail: str, head: str) -> int:
+        """Twice the number of their link, and 1 more if this is its direction v→u."""
+        u, v = self._nodes[tail], self._nodes[head]
+        link = self._links[u << 32 | v if u < v else v << 32 | u]
+        return 2 * link + (self._network.u[link] != u)
 
     def two_way_pairs(self) -> tuple[int, int]:
         """How many pairs two-way links named in one order only, and how many in both."""

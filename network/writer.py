@@ -29,22 +29,22 @@ def write_network(network: Network, path: str | os.PathLike[str]) -> None:
 
 def _is_table_of_hosts(network: Network) -> bool:
     """Whether reading the hosts alone would draw these very links."""
-    if not network.switched or len(network.uploads) < len(network.names):
+    if not network.switched or network.costs or len(network.uploads) < len(network.names):
         return False
     return list(with_drawn_links(network).links()) == list(network.links())
 
 
 def _links(network: Network) -> Iterator[str]:
-    for link in network.links():
+    for link, there, back in zip(network.links(), *network.arc_costs(), strict=True):
         u, v = network.names[link.u], network.names[link.v]
-        parts = [(u, v, link.shared, "shared")]
-        if link.forward == link.backward:
-            parts.append((u, v, link.forward, "duplex"))
+        parts = [(u, v, link.shared, "shared", there)]
+        if (link.forward, there) == (link.backward, back):
+            parts.append((u, v, link.forward, "duplex", there))
         else:
-            parts += [(u, v, link.forward, "oneway"), (v, u, link.backward, "oneway")]
-        for tail, head, capacity, kind in [part for part in parts if part[2]] or parts[:1]:
-            rate = _rate(capacity, network)
-            yield _inline({"from": tail, "to": head, "capacity": rate, "kind": kind})
+            parts += [(u, v, link.forward, "oneway", there), (v, u, link.backward, "oneway", back)]
+        for tail, head, capacity, kind, cost in [part for part in parts if part[2]] or parts[:1]:
+            facts = {"from": tail, "to": head, "capacity": _rate(capacity, network), "kind": kind}
+            yield _inline({**facts, "cost": cost} if network.costs else {**facts})
 
 
 def _nodes(network: Network) -> Iterator[str]:

@@ -11,6 +11,7 @@ from braidcast.network.readers.common.draft import Draft
 from braidcast.network.readers.common.kinds import parse_kind
 from braidcast.network.readers.common.limits import SIDES, LimitTable
 from braidcast.network.readers.common.options import Options
+from braidcast.network.readers.common.repeats import Columns
 from braidcast.network.readers.common.vocabulary import HEADS, TAILS
 from braidcast.network.readers.tables.hosts import network_of_hosts
 from braidcast.network.spelling import quote, suggestion
@@ -20,8 +21,9 @@ FORMAT = 1
 
 _KEYS = ("format", "title", "source", "receivers", "kind", "links", "nodes", "positions")
 _NODE_KEYS = (*SIDES, "address")
-_LINK_KEYS = ("from", "to", "capacity", "kind")
+_LINK_KEYS = ("from", "to", "capacity", "kind", "cost")
 _SYNONYMS = {"edges": "links", "bandwidth": "capacity", "type": "kind", "name": "title"}
+_SYNONYMS |= {"price": "cost"}
 _SYNONYMS |= dict.fromkeys(TAILS, "from") | dict.fromkeys(HEADS, "to")
 
 # Strings and comments are matched only so that a brace inside one is passed over.
@@ -66,7 +68,8 @@ def read_toml(file: TextFile, options: Options) -> Network:
         # A name that only a limit bears is a slip, which `apply` reports.
         linked = {name for entry in draft.entries for name in entry[:2]} if nodes else set()
         slips = (limits.uploads.keys() | limits.downloads.keys()) - linked
-        network = draft.build([name for name in limits.lines if name not in slips], multigraph=True)
+        names = [name for name in limits.lines if name not in slips]
+        network = draft.build(names, multigraph=True, columns=_costs(links))
         limits.apply(network)
     network.title, network.source, network.receivers = title, source, receivers
     for name, position in positions.items():
@@ -86,6 +89,12 @@ def _draft(file: TextFile, links: list[object], kind: Kind | None, options: Opti
             raise draft.error(f"link {place + 1}: {error}", place) from None
         draft.add_link(tail, head, capacity, own_kind or kind, place)
     return draft
+
+
+def _costs(links: list[dict[str, object]]) -> Columns | None:
+    if not any("cost" in link for link in links):
+        return None
+    return Columns("capacity", [("cost", lambda: (str(link.get("cost", "")) for link in links))])
 
 
 def _nodes(nodes: object) -> list[tuple[str, object]]:

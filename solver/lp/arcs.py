@@ -49,6 +49,22 @@ class ArcTable:
         """Each kind of limit: its name, its size by node, and the end of an arc that it counts."""
         return ("upload", self.upload, self.tail), ("download", self.download, self.head)
 
+    def shares(self, there: Floats, back: Floats, counted: Floats) -> Floats:
+        """Shares that fit every link and limit, from those that an LP found within its tolerance.
+
+        `there` and `back` split the shared capacities; what they leave unused goes half each way.
+        `counted` are the shares of the arcs that a limit counts.
+        """
+        capacity, limited = self.shared[self.there], self.limit < np.inf
+        room = self.fixed.copy()
+        room[self.there] += np.clip((capacity + there - back) / 2, 0, capacity)
+        room[self.back] += np.clip((capacity - there + back) / 2, 0, capacity)
+        room[limited] = np.clip(counted, 0, room[limited])
+        for _, limit, end in self.sides():
+            use = np.bincount(end, room, self.nodes)
+            room *= np.divide(limit, use, out=np.ones(self.nodes), where=use > limit)[end]
+        return room
+
     def __len__(self) -> int:
         return len(self.tail)
 

@@ -1,4 +1,4 @@
-"""The primal LP (Section III-B), the dual LP (III-C) and Theorem 1's cheapest multicast.
+"""The primal LP (Section III-B), the dual LP (III-C) and the cheapest multicast.
 
 On a network of shared links the first two are the paper's, variable for variable. Fixed capacity
 F(uv) extends them: (2) becomes f_i(uv) ≤ F(uv) + c(uv), so the dual pays F(uv) for each y_i(uv).
@@ -33,6 +33,12 @@ class Primal(NamedTuple):
     counted: Indices  # the arcs that a limit counts
     s: Indices  # their shares
     limits: list[tuple[Indices, Indices]]  # for uploads and downloads: the nodes, and their rows
+
+
+class Cheapest(NamedTuple):
+    program: Program
+    c: Indices  # by arc: what it carries
+    f: Indices  # [receiver, arc]
 
 
 class _Counted(NamedTuple):
@@ -146,22 +152,47 @@ def dual(multicast: Multicast, arcs: ArcTable) -> Program:
     return lp
 
 
-def cheapest_multicast(multicast: Multicast, arcs: ArcTable, lengths: Floats) -> Program:
-    """Min |f|_x over the multicasts of rate 1: the polytope P of Section IV-B, with χ = 1."""
+def cheapest_multicast(
+    multicast: Multicast, arcs: ArcTable, lengths: Floats, rate: float = 1.0
+) -> Cheapest:
+    """Min |f|_x over the multicasts of one rate: the polytope P of Section IV-B, with χ fixed."""
     check_size(multicast, arcs)
     lp, i = Program(maximize=False), _receivers(multicast)
     c = lp.variables("c", arcs.tail, arcs.head, cost=lengths)
     f = lp.variables("f", i, arcs.tail, arcs.head)
     f_back = lp.variables("fTS", i)
 
-    lp.add(lp.constraints("rate", i, sense=">=", limit=1.0), f_back)  # (1)
+    lp.add(lp.constraints("rate", i, sense="=", limit=rate), f_back)  # (1)
 
     fit = lp.constraints("fit", i, arcs.tail, arcs.head, sense="<=")  # (2)
     lp.add(fit, f)
     lp.subtract(fit, c)
 
     _conserve(lp, multicast, arcs, f, f_back)  # (3)
-    return lp
+    return Cheapest(lp, c, f)
+
+
+def cheapest_within(multicast: Multicast, arcs: ArcTable, costs: Floats, rate: float) -> Cheapest:
+    """The same within the capacities and limits, once its flows are rid of cycles.
+
+    No arc then carries more than the rate, so what allows as much gets no row.
+    """
+    lp, c, _ = cheapest = cheapest_multicast(multicast, arcs, costs, rate)
+    most = arcs.fixed + arcs.shared  # c(uv) ≤ F(uv) + C(uv)
+    narrow = np.flatnonzero(most < rate)
+    ends = arcs.tail[narrow], arcs.head[narrow]
+    lp.add(lp.constraints("link", *ends, sense="<=", limit=most[narrow]), c[narrow])
+
+    together = most[arcs.there] + arcs.fixed[arcs.back]  # (4), with both fixed capacities
+    tight = together < 2 * rate
+    both = np.stack((arcs.there[tight], arcs.back[tight]))
+    lp.add(lp.constraints("split", *arcs.tail[both], sense="<=", limit=together[tight]), c[both])
+
+    for side, limit, end in arcs.sides():
+        degrees = np.bincount(end, minlength=arcs.nodes)
+        nodes = np.flatnonzero(limit < rate * degrees).astype(np.int32)
+        lp.add(*_pairs(nodes, lp.constraints(side, nodes, sense="<=", limit=limit[nodes]), end, c))
+    return cheapest
 
 
 def _conserve(

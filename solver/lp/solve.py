@@ -60,18 +60,8 @@ def _solve(multicast: Multicast, keep_flows: bool) -> Solution:
     if not cuts:
         raise RunError("HiGHS found an optimum, but its dual solution proves no bound")
 
-    # What (4) leaves unused goes half each way.
     there, back = optimum.values[lp.c] * unit
-    capacity = arcs.shared[arcs.there]
-    share = np.clip((capacity + there - back) / 2, 0, capacity)
-    room = arcs.fixed.copy()
-    room[arcs.there] += share
-    room[arcs.back] += capacity - share
-    room[lp.counted] = np.clip(optimum.values[lp.s] * unit, 0, room[lp.counted])
-    for _, limit, end in arcs.sides():  # HiGHS keeps them only to within its tolerance
-        use = np.bincount(end, room, arcs.nodes)
-        room *= np.divide(limit, use, out=np.ones(arcs.nodes), where=use > limit)[end]
-
+    room = arcs.shares(there, back, optimum.values[lp.s] * unit)
     rate, flows = common_flows(multicast, arcs, np.minimum(optimum.values[lp.f] * unit, room))
     backward = arcs.tail != np.asarray(multicast.network.u)[arcs.link]
     loads, arc_shares = np.zeros((2, 2, len(multicast.network.u)))

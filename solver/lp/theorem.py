@@ -54,7 +54,8 @@ def distance_ratio(
     # HiGHS's tolerances are absolute. Measured in `farthest`, the smallest multicast has a size
     # from 1 to k, that of the shortest paths; an arc longer than that is never worth using.
     lengths = np.minimum(lengths, 2 * len(multicast.receivers) * farthest) / farthest
-    return size / farthest / optimize(cheapest_multicast(multicast, arcs, lengths)).objective
+    smallest = optimize(cheapest_multicast(multicast, arcs, lengths).program).objective
+    return size / farthest / smallest
 
 
 def _read(network: Network, arcs: ArcTable, distances: Mapping[Key, float]) -> Floats:

@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Sequence
 from braidcast.network.errors import InputError
 from braidcast.network.model import UNLIMITED, Kind, Network, NetworkBuilder
 from braidcast.network.readers.common.capacities import Capacities
+from braidcast.network.readers.common.costs import Stated, add_costs
 from braidcast.network.readers.common.doubts import odd_names, unread_columns
 from braidcast.network.readers.common.mirrored import Entry, find_mirrored
 from braidcast.network.readers.common.options import Options
@@ -40,8 +41,8 @@ class Draft:
         self._line_of = line_of
         self._capacities = Capacities(options.unit)
 
-    def error(self, problem: object, place: int) -> InputError:
-        return self.file.error(problem, self._line_of(place))
+    def error(self, problem: object, place: int | None) -> InputError:
+        return self.file.error(problem, 0 if place is None else self._line_of(place))
 
     def add_link(
         self, tail: str, head: str, capacity: str, kind: Kind | None, place: int, unit: str = ""
@@ -61,14 +62,16 @@ class Draft:
         multigraph: bool = False,
         are_arcs: bool = False,
         columns: Columns | None = None,
+        decimals: Callable[[list[str]], list[str]] = list,
     ) -> Network:
         """`candidates` are attributes that might hold capacities; None if the format has none.
 
         In a `multigraph`, A,B and B,A are surely two links. Where entries `are_arcs`, they are
-        surely its two directions.
+        surely its two directions. Costs are among the `columns`, and pass through `decimals`.
         """
         if not self.entries:
             raise self.file.error("the file has no links")
+        all_columns = columns
         if columns:
             columns = columns._replace(others=columns.others[:_MAX_COLUMNS])
             self.notes += unread_columns(columns)
@@ -99,6 +102,9 @@ class Draft:
             for column in (network.forward, network.backward, network.shared):
                 column[:] = array("d", (min(value, UNLIMITED) for value in column))
         network.unit = self._capacities.unit
+        if all_columns:
+            usual = self.options.links
+            add_costs(network, builder, Stated(stated, usual, all_columns, self.error, decimals))
         network.notes += [*self.notes, *odd_names(network.names), *self._idle_options()]
         self._fill_survey(default)
         return network

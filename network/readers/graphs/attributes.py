@@ -10,6 +10,7 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import Network
 from braidcast.network.readers.common import vocabulary
 from braidcast.network.readers.common.capacities import NAN, is_rate
+from braidcast.network.readers.common.costs import may_hold_costs
 from braidcast.network.readers.common.draft import Draft
 from braidcast.network.readers.common.kinds import find_kind, parse_kind
 from braidcast.network.readers.common.limits import SIDES, LimitTable, find_side
@@ -21,6 +22,7 @@ from braidcast.network.spelling import quote, suggestion
 from braidcast.network.textfile import TextFile
 
 _SAMPLE_EDGES = 1000
+_VARIES = "changes over time; export one moment of the graph"
 _NOT_TEXT = re.compile(r"[\x00-\x1f\ud800-\udfff]")  # escapes can spell what a file may not hold
 
 
@@ -30,6 +32,9 @@ def network_from(graph: Graph, file: TextFile, options: Options) -> Network:
     draft = Draft(file, options, graph.line_of)
     candidates, columns = _add_links(draft, graph, names)
     network = draft.build(names.values(), candidates, multigraph=graph.multigraph, columns=columns)
+    for key in sorted(graph.varying.intersection(dict(columns.others))):
+        if may_hold_costs(key):
+            network.cost_problem = str(file.error(f"{quote(key)} {_VARIES}"))
     titles = filter(None, map(graph.data.get, ("title", "name", "label")))
     network.title = _one_line(next(titles, ""))
     _add_aliases(network, labels)
@@ -86,9 +91,7 @@ def _add_links(draft: Draft, graph: Graph, names: dict[str, str]) -> tuple[list[
         raise draft.file.error(error) from None
     for key in graph.varying:
         if key == capacity_key or any(find_side([key], side) is not None for side in SIDES):
-            raise draft.file.error(
-                f"{quote(key)} changes over time; export one moment of the graph"
-            )
+            raise draft.file.error(f"{quote(key)} {_VARIES}")
     usual_unit = vocabulary.split_unit(capacity_key)[1]
     unit_key = key_at(vocabulary.find_unit(attributes, capacity_key))
     kind_key = key_at(find_kind(attributes, sample))

@@ -24,7 +24,7 @@ _VALID = {
 
 
 def normalize_column(
-    file: TextFile, cells: list[str], lines: Sequence[int], delimiter: str
+    file: TextFile, cells: list[str], lines: Sequence[int], delimiter: str, noun: str = "capacity"
 ) -> tuple[list[str], list[str]]:
     """The cells with decimal points and no grouping, and notes on what was assumed."""
     if not _NEEDS_A_LOOK.search("\n".join(cells)) and delimiter != ";" and not file.sheet:
@@ -47,8 +47,9 @@ def normalize_column(
     notes = []
     if len(proofs) == 2:
         first, second = sorted(proofs.values())
+        plural = re.sub("y$", "ie", noun) + "s"
         raise file.error(
-            f"capacities {quote(cells[first])} and {quote(cells[second])} disagree on whether the "
+            f"{plural} {quote(cells[first])} and {quote(cells[second])} disagree on whether the "
             "decimal mark is a point or a comma",
             lines[second],
         )
@@ -61,7 +62,7 @@ def normalize_column(
         for separator, place in doubts.items():
             if (separator != mark and delimiter != ",") or file.sheet:
                 raise file.error(
-                    f"capacity {quote(cells[place])} is ambiguous: {separator!r} could mark "
+                    f"{noun} {quote(cells[place])} is ambiguous: {separator!r} could mark "
                     "decimals or thousands; save the numbers without thousands separators, or "
                     "with another number of decimals",
                     lines[place],

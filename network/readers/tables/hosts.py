@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from braidcast.network.errors import InputError
 from braidcast.network.model import Network, NetworkBuilder
 from braidcast.network.readers.common.capacities import MISSING, NO_LIMIT
+from braidcast.network.readers.common.costs import may_hold_costs
 from braidcast.network.readers.common.limits import SIDES, LimitTable, find_side
 from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.common.vocabulary import (
@@ -61,7 +62,12 @@ def lists_hosts(table: Table) -> bool:
 
 
 def read_hosts(table: Table, options: Options) -> Network:
-    return network_of_hosts(read_limit_table(table, options.unit))
+    network = network_of_hosts(read_limit_table(table, options.unit))
+    header = next((row for row in _rows(table, table.sample) if _by_header(table, row)), Row(0, []))
+    if heading := next(filter(may_hold_costs, header.cells), None):
+        problem = f"{quote(heading)} is given for hosts, but costs belong to links; list the links"
+        network.cost_problem = str(table.file.error(problem, header.line))
+    return network
 
 
 def network_of_hosts(limits: LimitTable) -> Network:

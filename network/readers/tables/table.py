@@ -51,6 +51,11 @@ def read_table(
     def column(place: int | None) -> list[str]:
         return [""] * len(links) if place is None else list(map(itemgetter(place), links))
 
+    def decimals(costs: list[str]) -> list[str]:
+        costs, notes = normalize_column(file, costs, lines, delimiter, "cost")
+        draft.notes += [f"among the costs, {note}" for note in notes]
+        return costs
+
     capacities, notes = normalize_column(file, column(layout.capacity), lines, delimiter)
     draft.notes += notes
     kinds = _kinds(file, column(layout.kind), lines, Row(0, layout.header).cell(layout.kind))
@@ -84,7 +89,14 @@ def read_table(
         others.append(("run", partial(map, str, lines)))
     columns = Columns(header.cell(layout.capacity), others)
     candidates = _candidates(layout, links[:SAMPLE_ROWS])
-    return draft.build(nodes, candidates, multigraph=multigraph, are_arcs=are_arcs, columns=columns)
+    return draft.build(
+        nodes,
+        candidates,
+        multigraph=multigraph,
+        are_arcs=are_arcs,
+        columns=columns,
+        decimals=decimals,
+    )
 
 
 def _heed_direction(draft: Draft, table: Table) -> None:
