@@ -1,95 +1,82 @@
 """What many paths gain over one tree, and what coding then gains over many paths. By computation.
 
-Without coding, a multicast is a packing of trees, each from the source to all receivers. The best
-packing comes from an LP that is given ever more trees: the cheapest at the LP's own prices, found
-by a heuristic while that does, and at the end by an integer program, which proves the optimum.
+`gains` compares the three rates, `commands` times whole `solve --trees` commands, and `sizes` grows
+three kinds of network until their packing is no longer proved.
 """
 
 import argparse
-
-import networkx as nx
-import numpy as np
-from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, linprog, milp
+import json
+import subprocess
+import time
+from math import nan
 
 import braidcast
-from benchmarks.common import heading, reference, row
-from tests.reference import lp, seeded
+from benchmarks.common import COMMAND, heading, row
+from braidcast.network.plan import Plan
+from tests.shared_data import SeededCase
 
 SHAPES = "polska", "nobel-eu", "cost266", "germany50"
 NETWORKS = ["butterfly", "combination-3-2", "combination-5-3", *(f"{s}-10-random" for s in SHAPES)]
-TOLERANCE = 1e-5
+COMMANDS = ["germany50-10-random", "germany50-all-random", "germany50-all-random-limited"]
+GROWING = [
+    [f"combination-{size}" for size in ("5-3", "6-3", "7-4", "8-4")],  # coding gains
+    [f"torus{side**2}-{side**2 // 4}-random" for side in (10, 14, 20, 30, 40)],
+    [f"torus{side**2}-all-equal" for side in (10, 14, 20, 30, 40)],  # every link is full
+]
 
 
-def best_single_tree(problem: seeded.Problem) -> float:
-    """The highest capacity whose links, with the wider ones, still reach every receiver."""
-    graph = nx.DiGraph()
-    graph.add_node(problem.source)
-    for u, v, capacity, kind in sorted(problem.links, key=lambda link: -link[2]):
-        graph.add_edges_from([(u, v)] if kind == "oneway" else [(u, v), (v, u)])
-        if nx.descendants(graph, problem.source).issuperset(problem.receivers):
-            return capacity
-    return 0
+def solved(name: str) -> Plan:
+    case = SeededCase(name, "", nan)
+    receivers = case.receivers.split(",")
+    return braidcast.solve(case.path, case.source, receivers, limits=case.limits, trees=True)
 
 
-def best_packing(problem: seeded.Problem, coded: float) -> tuple[float, int]:
-    """The highest rate without coding, and how many trees it uses. It cannot pass `coded`."""
-    arcs, fits, room = lp.capacities(problem)
-    trees = [_cheap_tree(problem, arcs, np.ones(len(arcs)))]
-    while True:
-        packing = linprog(-np.ones(len(trees)), fits @ np.array(trees).T, room)
-        found = -packing.fun, int(np.count_nonzero(packing.x > TOLERANCE))
-        if found[0] >= coded * (1 - TOLERANCE):
-            return found
-        prices = np.maximum(0, -packing.ineqlin.marginals @ fits)
-        for search in (_cheap_tree, _cheapest_tree):
-            tree = search(problem, arcs, prices)
-            if prices @ tree < 1 - TOLERANCE:
-                trees.append(tree)
-                break
-        else:
-            return found
+def gains(names: list[str]) -> None:
+    ratios = "gain from many paths", "gain from coding"
+    heading("network", "best single tree", "best packing", "its trees", "with coding", *ratios)
+    for name in names or NETWORKS:
+        plan = solved(name)
+        single, packed, coded = plan.single_tree_rate, plan.tree_rate, plan.rate
+        rates = f"{single:.4g}", f"{packed:.4g}", len(plan.trees), f"{coded:.4g}"
+        row(name, *rates, f"{packed / single:.2f}×", f"{coded / packed:.3f}×")
 
 
-def _cheap_tree(problem: seeded.Problem, arcs: list, prices: np.ndarray) -> np.ndarray:
-    """Takahashi and Matsuyama's heuristic: join the nearest receiver, again and again."""
-    graph, tree, joined = nx.DiGraph(), np.zeros(len(arcs)), {problem.source}
-    for number, arc in enumerate(arcs):
-        graph.add_edge(*arc, weight=prices[number] + 1e-9, number=number)
-    while missing := [receiver for receiver in problem.receivers if receiver not in joined]:
-        distances, paths = nx.multi_source_dijkstra(graph, sorted(joined))
-        path = paths[min(missing, key=distances.get)]
-        tree[[graph.edges[arc]["number"] for arc in nx.utils.pairwise(path)]] = 1
-        joined.update(path)
-    return tree
+def commands(names: list[str]) -> None:
+    _heading()
+    for name in names or COMMANDS:
+        _command(name)
 
 
-def _cheapest_tree(problem: seeded.Problem, arcs: list, prices: np.ndarray) -> np.ndarray:
-    """The multicast LP at the rate 1, with shares of 0 or 1."""
-    within, conserved = map(sparse.csr_array, lp.flows(problem, arcs))
-    costs, whole, least = np.zeros((3, within.shape[1]))
-    shares = slice(1, 1 + len(arcs))
-    costs[shares], whole[shares], least[0] = prices + 1e-9, 1, 1
-    rows = [LinearConstraint(within, ub=0), LinearConstraint(conserved, 0, 0)]
-    options = {"mip_rel_gap": TOLERANCE}
-    best = milp(
-        costs, integrality=whole, bounds=Bounds(least, 1), constraints=rows, options=options
-    )
-    return best.x[shares].round()
+def sizes(names: list[str]) -> None:
+    _heading()
+    for growing in [names] if names else GROWING:
+        all(map(_command, growing))
+
+
+def _heading() -> None:
+    heading("network", "arcs", "receivers", "seconds", "trees", "part of the coded rate", "proved")
+
+
+def _command(name: str) -> bool:
+    """Returns whether the packing is proved."""
+    command = [*COMMAND, "solve", *SeededCase(name, "", nan).arguments, "--trees", "--no-flows"]
+    started = time.perf_counter()
+    output = subprocess.run([*command, "--json"], stdout=subprocess.PIPE).stdout
+    seconds, plan = time.perf_counter() - started, json.loads(output)
+    part = sum(tree["rate"] for tree in plan["trees"]) / plan["rate"]
+    figures = f"{seconds:.1f}", len(plan["trees"]), f"{part:.2%}"
+    proved = plan["trees_proved"]
+    row(name, len(plan["arcs"]), len(plan["receivers"]), *figures, "yes" if proved else "no")
+    return proved
 
 
 def main() -> None:
+    tables = {table.__name__: table for table in (gains, commands, sizes)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", default=NETWORKS, help="reference cases, by name")
-    gains = "gain from many paths", "gain from coding"
-    cases = reference(*parser.parse_args().only)
-    heading("network", "best single tree", "best packing", "its trees", "with coding", *gains)
-    for case in cases:
-        problem = seeded.problem(case.name)
-        coded = braidcast.solve(case.path, problem.source, problem.receivers).rate
-        single, (packed, trees) = best_single_tree(problem), best_packing(problem, coded)
-        rates = f"{single:.4g}", f"{packed:.4g}", trees, f"{coded:.4g}"
-        row(case.name, *rates, f"{packed / single:.2f}×", f"{coded / packed:.3f}×")
+    parser.add_argument("table", nargs="?", default="gains", choices=tables)
+    parser.add_argument("--only", nargs="+", default=[], help="seeded networks, by name")
+    arguments = parser.parse_args()
+    tables[arguments.table](arguments.only)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import highspy
 
+from braidcast.solver.lp.highs import _run
 from braidcast.solver.trees.room import Room
 
 MAX_SEARCHED_ARCS = 12_000_000  # over all searches for a cheap tree
@@ -25,11 +26,15 @@ class Effort:
         self._searched += len(room)
         return self._searched <= MAX_SEARCHED_ARCS and not self.must_stop()
 
-    def watch(self, highs: highspy.Highs) -> None:
-        """Have HiGHS ask between its iterations. That also lets Python handle a signal."""
+    def run(self, highs: highspy.Highs) -> highspy.HighsModelStatus:
+        """HiGHS asks between its iterations whether to stop."""
 
         def ask(event: highspy.HighsCallbackEvent) -> None:
-            event.interrupt(self.must_stop())
+            if self.must_stop():
+                event.interrupt()
 
-        highs.cbSimplexInterrupt.subscribe(ask)
-        highs.cbMipInterrupt.subscribe(ask)
+        for callback in (highs.cbSimplexInterrupt, highs.cbMipInterrupt):
+            callback.clear()  # type: ignore[no-untyped-call]
+            callback.subscribe(ask)
+        _run(highs)
+        return highs.getModelStatus()

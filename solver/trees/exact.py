@@ -31,9 +31,7 @@ def cheapest_tree(
     highs.changeColsIntegrality(len(room), taken, np.ones(len(room), np.uint8))
     highs.setOptionValue("mip_rel_gap", 0.0)
     highs.setOptionValue("mip_max_nodes", _MAX_BRANCHES)
-    effort.watch(highs)
-    highs.run()
-    if highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+    if effort.run(highs) == highspy.HighsModelStatus.kInfeasible:
         return None, math.inf
     solution = highs.getSolution()
     if not solution.value_valid:

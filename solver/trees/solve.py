@@ -22,7 +22,8 @@ from braidcast.solver.trees.room import Arcs, Room
 from braidcast.solver.trees.single import greedy_tree, improved
 
 MAX_ARCS = 500_000
-MAX_FLOW_VARIABLES = 50_000
+MAX_FLOW_VARIABLES = 10_000  # HiGHS cannot be interrupted in an integer program's first LP
+_PATIENCE = 10  # rounds in a row that find no tree which could raise the rate
 
 
 def with_trees(
@@ -64,7 +65,7 @@ def _pack(
     room: Room, first: Arcs, bound: float, gap: float, effort: Effort, progress: Progress | None
 ) -> tuple[dict[Arcs, float], float]:
     """The trees with their rates, and a bound on every packing."""
-    packing, queues = Packing(room, first, effort), Queues(room)
+    packing, queues, fruitless = Packing(room, first, effort), Queues(room), 0
     for number in count(1):
         solved = packing.solve()
         if progress:
@@ -75,15 +76,17 @@ def _pack(
         trees = [cheap_tree(room, lengths)]
         least = _length(trees[0], lengths) if room.is_broadcast else 0.0
         trees += (queues.next_tree(bound) for _ in range(number) if effort.may_search(room))
-        if not room.is_broadcast and all(_length(tree, lengths) > 1 - gap / 2 for tree in trees):
-            if flow_variables(room) > MAX_FLOW_VARIABLES:
-                break
-            tree, least = cheapest_tree(room, lengths, effort)
-            trees = [tree] if tree else []
+        fruitless = 0 if min(_length(t, lengths) for t in trees) < 1 - gap / 2 else fruitless + 1
+        if fruitless and not room.is_broadcast and flow_variables(room) <= MAX_FLOW_VARIABLES:
+            best, least = cheapest_tree(room, lengths, effort)
+            if best and _length(best, lengths) < 1 - gap / 2:
+                trees, fruitless = [*trees, best], 0
         if least > 0:
             bound = min(bound, worth / least)
-        if packing.rate >= bound * (1 - gap) or not sum(map(packing.add, trees)):
+        if packing.rate >= bound * (1 - gap) or fruitless == _PATIENCE:
             break
+        for tree in trees:
+            packing.add(tree)
     return packing.rates, bound
 
 

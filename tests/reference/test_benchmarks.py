@@ -3,16 +3,14 @@
 import pytest
 
 from benchmarks import scaling, single_tree
-from tests.reference import seeded
 
 
 @pytest.mark.parametrize(
     ("name", "packed", "coded"), [("butterfly", 18.75, 20), ("combination-3-2", 18, 20)]
 )
 def test_tree_packings_have_their_known_rates(name, packed, coded):
-    problem = seeded.problem(name)
-    assert single_tree.best_single_tree(problem) == 10
-    assert single_tree.best_packing(problem, coded)[0] == pytest.approx(packed)
+    plan = single_tree.solved(name)
+    assert (plan.single_tree_rate, plan.tree_rate, plan.rate) == pytest.approx((10, packed, coded))
 
 
 def test_every_link_carries_messages_in_every_round():

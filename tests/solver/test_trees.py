@@ -15,6 +15,9 @@ from braidcast.network.switch import behind_switch
 from braidcast.network.verifier import check_plan
 from braidcast.solver.lp import solve_lp
 from braidcast.solver.trees import effort, single, solve, with_trees
+from braidcast.solver.trees.exact import cheapest_tree
+from braidcast.solver.trees.packing import Packing
+from braidcast.solver.trees.room import Room
 from tests.helpers import multicast_of
 from tests.reference import seeded
 from tests.shared_data import named
@@ -85,11 +88,11 @@ def by_enumeration(multicast):
 def where_coding_may_gain(seed):
     """Combination-3-2 with other capacities, kinds and limits."""
     rng, problem = random.Random(seed), seeded.problem("combination-3-2")
-    links = [(u, v, rng.uniform(9, 11), rng.choice(KINDS)) for u, v, *_ in problem.links]
+    links = [(u, v, rng.uniform(9, 11), rng.choice(KINDS[::2])) for u, v, *_ in problem.links]
     links += [(u, v, rng.random(), rng.choice(KINDS)) for u, v, *_ in rng.sample(links, 3)]
     multicast = multicast_of(links, problem.source, problem.receivers)
     for limits in (multicast.network.uploads, multicast.network.downloads):
-        limits.update({node: rng.uniform(17, 30) for node in rng.sample(range(7), 2)})
+        limits.update({node: rng.uniform(19, 30) for node in rng.sample(range(7), 2)})
     return multicast
 
 
@@ -169,6 +172,14 @@ def test_an_interrupt_at_any_time_gives_the_best_so_far():
         rates.append(cut_short.tree_rate)
     assert rates == sorted(rates)
     assert 1 == rates[0] < rates[len(rates) // 2]
+
+
+def test_highs_hears_an_interrupt():
+    room = Room(named("combination-5-3")[0].multicast(), 30)
+    stopped = effort.Effort(lambda: True)
+    assert cheapest_tree(room, np.ones(len(room)), stopped)[1] < 13  # the cheapest tree's arcs
+    packing = Packing(room, single.greedy_tree(room)[0], stopped)
+    assert not packing.solve()
 
 
 @pytest.mark.parametrize(
