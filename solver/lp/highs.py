@@ -13,6 +13,7 @@ from braidcast.solver.lp.program import Floats, Program, spread
 # few dozen arcs, would use up a gap of 1e-6.
 _TOLERANCE = 1e-9
 _GRACE_SECONDS = 1.0
+_MAX_IPM_ITERATIONS = 300  # it needs a few dozen, or stalls for ever on numbers far apart
 
 
 class Optimum(NamedTuple):
@@ -50,12 +51,16 @@ def load(program: Program) -> highspy.Highs:
 
 
 def optimize(program: Program) -> Optimum:
-    """An optimal vertex: the interior point method, then crossover."""
+    """An optimal vertex: the interior point method, then crossover; or else the simplex method."""
     highs = load(program)
     highs.setOptionValue("solver", "ipm")
+    highs.setOptionValue("ipm_iteration_limit", _MAX_IPM_ITERATIONS)
     highs.setOptionValue("primal_feasibility_tolerance", _TOLERANCE)
     highs.setOptionValue("dual_feasibility_tolerance", _TOLERANCE)
     _run(highs)
+    if highs.getModelStatus() == highspy.HighsModelStatus.kIterationLimit:
+        highs.setOptionValue("solver", "simplex")
+        _run(highs)
     status = highs.getModelStatus()
     if status != highspy.HighsModelStatus.kOptimal:
         raise RunError(f"HiGHS found no optimum; its status: {highs.modelStatusToString(status)}")

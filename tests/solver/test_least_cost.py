@@ -18,7 +18,7 @@ from braidcast.network.terminals import choose_terminals
 from braidcast.network.verifier import check_plan
 from braidcast.protocol.planning.settings import Settings
 from braidcast.solver.answer import answer
-from braidcast.solver.lp import cost
+from braidcast.solver.lp import cost, highs
 from braidcast.solver.lp.cost import cheapest, check_costs
 from tests.helpers import multicast_of
 from tests.reference import lp
@@ -118,6 +118,15 @@ def test_agrees_with_an_independent_lp(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_capacities_and_costs_of_very_different_sizes(seed):
     least(random_priced(seed, decades=10, cost_decades=40))
+
+
+def test_the_simplex_method_takes_over_from_one_that_stalls(monkeypatch):
+    multicast = random_priced(217, decades=20, cost_decades=50)
+    least(multicast)
+    multicast = random_priced(1)
+    expected = least(multicast).cost
+    monkeypatch.setattr(highs, "_MAX_IPM_ITERATIONS", 1)
+    assert least(multicast).cost == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1.0, 1e11])
