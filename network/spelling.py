@@ -1,6 +1,5 @@
 """Putting the user's own words into a one-line message, and guessing what was meant."""
 
-import difflib
 import heapq
 from collections.abc import Callable, Collection, Sequence
 
@@ -51,6 +50,8 @@ def nearest(word: str, choices: Collection[str]) -> list[str]:
     folded = {choice[:_MAX_QUOTED].casefold(): choice for choice in choices}
     if word in folded:
         return [folded[word]]
+    import difflib  # no node needs it
+
     close = difflib.get_close_matches(word, folded, n=3)
     longer = [choice for choice in folded if word and choice.startswith(word)]
     return [folded[choice] for choice in close or longer[:3]]
