@@ -8,7 +8,7 @@ from braidcast.network.model import Network
 from braidcast.network.plan import Plan
 from braidcast.network.units import format_rate
 from braidcast.report import svg
-from braidcast.report.labels import Clutter, Point, around
+from braidcast.report.labels import Clutter, Point, around, short_names
 from braidcast.report.layout import place
 from braidcast.report.marks import ROLES, arrow, legend, mark, stroke
 from braidcast.report.rows import LimitRow, Row, limit_rows_of, roles_of
@@ -16,14 +16,18 @@ from braidcast.report.svg import label, tag, text, text_width
 
 WIDTH, MAX_HEIGHT, MARGIN, LEGEND_HEIGHT = 1000.0, 820.0, 56.0, 40.0
 ALL_NAMES_UP_TO = 80  # nodes; beyond that, only the terminals' show until the page is zoomed
-NUMBERS_UP_TO = 24  # links
-MAX_NAME_LETTERS = 28
-FAINTEST_FLOW = 1e-4  # of the rate: less is rounding, and gets no arrow
+NUMBERS_UP_TO = 24  # links; beyond that, the page shows the amounts when it is zoomed
+OWN_NUMBERS_UP_TO = 150  # arcs of one receiver's flow
 
 
 class Drawing:
-    def __init__(self, network: Network, plan: Plan, rows: list[Row]) -> None:
-        self._network, self._plan, self._rows = network, plan, rows
+    """One `for_page` has no legend, and holds hidden labels and arrows for the script to show."""
+
+    def __init__(
+        self, network: Network, plan: Plan, rows: list[Row], *, for_page: bool = False
+    ) -> None:
+        self._network, self._plan, self._rows, self._for_page = network, plan, rows, for_page
+        self.short_names = short_names(network.names)
         count = len(network.names)
         self.unit = min(1.35, max(0.14, 3.4 / count**0.38))  # marks shrink as they multiply
         self.full_width = 9 * self.unit  # of an arrow that carries the whole rate
@@ -34,6 +38,7 @@ class Drawing:
         self._points: list[Point] = [(x, y) for x, y in points.tolist()]
         self._height = round(float(points[:, 1].max()) + MARGIN)
         self._roles = roles_of(plan)
+        self._sources = {network.numbers[str(name)] for name in plan.senders}
         self._limits: defaultdict[int, list[LimitRow]] = defaultdict(list)
         for limit in limit_rows_of(network, plan):
             self._limits[limit.node].append(limit)
@@ -41,27 +46,25 @@ class Drawing:
         if self._largest:
             self.full_width *= min(2.0, plan.rate / self._largest)
 
-    def svg(self, receiver: Hashable = None, *, for_page: bool = False) -> str:
+    def svg(self, receiver: Hashable = None) -> str:
         """With a receiver, its own flow in place of what the arcs carry."""
         plan, names = self._plan, self._network.names
         flow = plan.flows[receiver] if plan.flows and receiver is not None else None
         clutter = Clutter(WIDTH, self._height)
         for row in self._rows:
-            if self._is_used(row) or len(names) <= ALL_NAMES_UP_TO:
+            if row.used or len(names) <= ALL_NAMES_UP_TO:
                 ends = self._points[row.link.u], self._points[row.link.v]
-                clutter.add_line(*ends, thick=self._is_used(row))
+                clutter.add_line(*ends, thick=row.used)
         for node, point in enumerate(self._points):
             clutter.add_mark(point, *[2 * self._radius(node)] * 2)
         limiting = [self._line(row) for row in self._rows if row.limiting]
-        links = [
-            self._line(row, self._tooltip(row) * for_page, hidden=self._is_used(row))
-            for row in self._rows
-        ]
-        node_names = self._names(clutter, for_page)
+        links = [self._line(row, self._tooltip(row), hidden=row.used) for row in self._rows]
+        node_names = self._names(clutter)
         layers = [
             tag(
                 "g",
                 "".join(limiting),
+                class_="limiting",
                 stroke=svg.LIMIT,
                 stroke_width=max(7.0, 19 * self.unit),
                 stroke_linecap="round",
@@ -79,9 +82,12 @@ class Drawing:
             tag("g", node_names, class_="names", text_anchor="middle", **_HALO),
         ]
         scene = tag("g", "".join(layers), class_="scene")
-        legend = self._legend("flow" if flow is None else f"flow to {str(receiver)[:12]}")
         description = f"The network {self._network.title} with the flows of its plan"
-        return svg.picture(scene + legend, WIDTH, self._height + LEGEND_HEIGHT, description)
+        if self._for_page:
+            return svg.picture(scene, WIDTH, self._height, description)
+        own = "" if flow is None else f" to {self.short_names[names.index(str(receiver))]}"
+        key = legend(self.legend(f"flow{own}"), WIDTH, self._height, LEGEND_HEIGHT)
+        return svg.picture(scene + key, WIDTH, self._height + LEGEND_HEIGHT, description)
 
     def _halos(self) -> str:
         """Around each node whose upload or download limits the rate."""
@@ -91,23 +97,25 @@ class Drawing:
             if any(limit.limiting for limit in self._limits[node])
         )
 
-    def _is_used(self, row: Row) -> bool:
-        return max(row.flows) > FAINTEST_FLOW * self._plan.rate
-
     def _radius(self, node: int) -> float:
         if self._network.names[node] not in self._roles:
             return 6 * self.unit
-        return max(9 * self.unit, 5.5 if len(self._roles) <= 60 or node == self._source else 0.0)
+        return max(9 * self.unit, 5.5 if self._is_among(node, 60) else 0.0)
 
-    @property
-    def _source(self) -> int:
-        return self._network.numbers[str(self._plan.source)]
+    def _is_among(self, node: int, few: int) -> bool:
+        """Whether a terminal is one of so few terminals, or one of so few sources."""
+        return len(self._sources if node in self._sources else self._roles) <= few
 
     def _line(self, row: Row, tooltip: str = "", *, hidden: bool = False) -> str:
         """A line under arrows is hidden, and there for the page to point at."""
         (x1, y1), (x2, y2) = self._points[row.link.u], self._points[row.link.v]
-        title, opacity = tooltip and tag("title", text(tooltip)), 0 if hidden else None
-        return tag("line", title, x1=x1, y1=y1, x2=x2, y2=y2, stroke_opacity=opacity)
+        title, ends = "", None
+        if tooltip and self._for_page:
+            title, ends = tag("title", text(tooltip)), f"{row.link.u} {row.link.v}"
+        opacity = 0 if hidden else None
+        return tag(
+            "line", title, x1=x1, y1=y1, x2=x2, y2=y2, stroke_opacity=opacity, data_ends=ends
+        )
 
     def _tooltip(self, row: Row) -> str:
         u, v = self._network.names[row.link.u], self._network.names[row.link.v]
@@ -119,25 +127,33 @@ class Drawing:
     def _arrows(
         self, flow: Mapping[tuple[Hashable, Hashable], float] | None, clutter: Clutter
     ) -> str:
-        names, rate, arrows = self._network.names, self._plan.rate, []
+        names, arrows = self._network.names, []
+        trees = self._plan.trees if self._for_page else None
+        in_trees = {arc for tree in trees or () for arc in tree.arcs}
+        numbered = len(self._rows) <= NUMBERS_UP_TO or 0 < len(flow or ()) <= OWN_NUMBERS_UP_TO
         for number, row in enumerate(self._rows):
-            ends = (row.link.u, row.link.v), (row.link.v, row.link.u)
-            for back, (tail, head) in enumerate(ends):
-                if row.flows[back] <= FAINTEST_FLOW * rate:
-                    continue
-                amount = (
-                    row.flows[back] if flow is None else flow.get((names[tail], names[head]), 0.0)
-                )
-                if amount > FAINTEST_FLOW * rate:
-                    paired = row.flows[1 - back] > FAINTEST_FLOW * rate
+            arcs = [(names[tail], names[head]) for tail, head in row.ends]
+            drawn = [row.flows[back] > row.faintest or arcs[back] in in_trees for back in (0, 1)]
+            for back, ends in enumerate(row.ends):
+                amount = row.flows[back] if flow is None else flow.get(arcs[back], 0.0)
+                if amount > row.faintest or arcs[back] in in_trees:
+                    inner, length = self._arrow(*ends, amount, all(drawn), clutter, numbered)
                     arrows.append(
-                        self._arrow(2 * number + back, tail, head, amount, paired, clutter)
+                        tag(
+                            "g",
+                            inner,
+                            class_=None if amount > row.faintest else "spare",
+                            data_arc=2 * number + back,
+                            data_length=length,
+                            data_paired=int(all(drawn)),
+                        )
                     )
         return "".join(arrows)
 
     def _arrow(
-        self, arc: int, tail: int, head: int, amount: float, paired: bool, clutter: Clutter
-    ) -> str:
+        self, tail: int, head: int, amount: float, paired: bool, clutter: Clutter, numbered: bool
+    ) -> tuple[str, float]:
+        """The arrow with its amount, and its length."""
         (x, y), (to_x, to_y), unit = self._points[tail], self._points[head], self.unit
         angle, start = math.atan2(to_y - y, to_x - x), self._radius(tail) + 2 * unit
         length = max(unit, math.hypot(to_x - x, to_y - y) - start - self._radius(head) - 2 * unit)
@@ -146,20 +162,25 @@ class Drawing:
         move = (
             f"translate({x:.1f} {y:.1f}) rotate({math.degrees(angle):.1f}) translate({start:.1f})"
         )
-        inner = tag("polygon", points=arrow(length, width, offset, unit), transform=move)
-        if len(self._rows) <= NUMBERS_UP_TO:
-            words, size = f"{amount / self.number_scale:.3g}", 12.0
-            cos, sin, wide = math.cos(angle), math.sin(angle), text_width(words, size)
-            aside = offset + width / 2 + 5 + abs(sin) * wide / 2 + abs(cos) * size / 2
-            places = [
-                (x + along * cos - side * sin, y + along * sin + side * cos)
-                for side in ([aside] if paired else [aside, -aside])
-                for along in (start + part * length for part in (0.45, 0.55, 0.35, 0.65, 0.25))
-            ]
-            inner += label(
-                words, *clutter.choose(places, wide, size), size, text_anchor="middle", **_HALO
-            )
-        return tag("g", inner, data_arc=arc, data_length=length, data_paired=int(paired))
+        shape = tag("polygon", points=arrow(length, width, offset, unit), transform=move)
+        if not (numbered or self._for_page):
+            return shape, length
+        words, size = f"{amount / self.number_scale:.3g}", 12.0
+        cos, sin, wide = math.cos(angle), math.sin(angle), text_width(words, size)
+        aside = offset + width / 2 + min(5, 4 * unit) + abs(sin) * wide / 2 + abs(cos) * size / 2
+        places = {
+            (x + along * cos - side * sin, y + along * sin + side * cos): along
+            for side in ([aside] if paired else [aside, -aside])
+            for along in (start + part * length for part in (0.45, 0.55, 0.35, 0.65, 0.25))
+        }
+        centre = clutter.choose(list(places), wide, size) if numbered else next(iter(places))
+        owner = self._owner((x + places[centre] * cos, y + places[centre] * sin), shown=numbered)
+        return shape + label(words, *centre, size, text_anchor="middle", **_HALO, **owner), length
+
+    def _owner(self, point: Point, *, shown: bool) -> dict[str, object]:
+        """What a label belongs to, beside which the page keeps it at any zoom."""
+        at = f"{point[0]:.1f} {point[1]:.1f}" if self._for_page else None
+        return {"data_at": at, "class_": None if shown else "minor"}
 
     @property
     def number_scale(self) -> float:
@@ -181,60 +202,47 @@ class Drawing:
         title = f"{name}: {'; '.join(limits)}" if limits else name
         return tag("g", shape + tag("title", text(title)), data_node=node)
 
-    def _names(self, clutter: Clutter, for_page: bool) -> str:
+    def _names(self, clutter: Clutter) -> str:
         names, labels = self._network.names, []
-        few = len(names) <= ALL_NAMES_UP_TO
+        size = min(15.0, max(11.0, 14 * self.unit))
         for node in sorted(range(len(names)), key=lambda n: names[n] not in self._roles):
-            terminal = names[node] in self._roles
-            shown = few or node == self._source or (terminal and len(self._roles) <= 25)
-            words = (
-                names[node]
-                if len(names[node]) <= MAX_NAME_LETTERS
-                else names[node][: MAX_NAME_LETTERS - 1] + "…"
-            )
-            x, y = self._points[node]
+            terminal, words = names[node] in self._roles, self.short_names[node]
+            shown = len(names) <= ALL_NAMES_UP_TO or (terminal and self._is_among(node, 25))
+            point, radius = self._points[node], self._radius(node)
             if shown:
-                size = min(15.0, max(11.0, 14 * self.unit))
-                box = text_width(words, size), size
-                centre = clutter.choose(
-                    [
-                        p
-                        for gap in (4, 16)
-                        for p in around((x, y), self._radius(node) + gap * self.unit + 1, *box)
-                    ],
-                    *box,
-                )
-                labels.append(label(words, *centre, size, font_weight="bold" if terminal else None))
-            elif for_page:
-                size = 14 * self.unit
-                labels.append(
-                    label(
-                        words,
-                        x,
-                        y - self._radius(node) - size * 0.7,
-                        size,
-                        class_="minor",
-                        stroke_width=size / 4,
-                    )
-                )
+                box, gaps = (text_width(words, size), size), (4 * self.unit, 16 * self.unit)
+                places = [p for gap in gaps for p in around(point, radius + gap + 1, *box)]
+                centre = clutter.choose(places, *box)
+            elif self._for_page:
+                centre = point[0], point[1] - radius - self.unit - size / 2
+            else:
+                continue
+            more = self._owner(point, shown=shown) | {"data_name": node if self._for_page else None}
+            labels.append(
+                label(words, *centre, size, font_weight="bold" if terminal else None, **more)
+            )
         return "".join(labels)
 
-    def _legend(self, flow: str) -> str:
+    def legend(self, flow: str) -> list[tuple[str, str]]:
+        """Shapes and their words. The page zooms, so there no arrow serves as a scale."""
         plan, roles = self._plan, set(self._roles.values())
         entries = [(mark(role, 26, 0, 7), role) for role in ROLES if role in roles]
-        if plan.rate:
+        if self._largest:
             sample = 10.0 ** math.floor(math.log10(self._largest * 1.001))
             sample *= max(step for step in (1, 2, 5) if step * sample <= self._largest * 1.001)
             outline = arrow(34, self.full_width * sample / plan.rate, 0, max(0.6, self.unit))
             words = f"{flow}: {format_rate(sample, plan.unit)}"
+            if self._for_page:
+                unit = format_rate(self.number_scale, plan.unit).partition(" ")[2]
+                outline, words = arrow(34, 5, 0, 1), f"{flow} in {unit}" if unit else flow
             entries.append((tag("polygon", points=outline, fill=svg.FLOW), words))
             if any(row.limiting for row in self._rows):
                 entries.append((stroke(svg.LIMIT, 12), "limits the rate"))
         if self._halos():
             entries.append((tag("circle", cx=24, r=10, **_ringed(1)), "limiting host"))
-        if not all(map(self._is_used, self._rows)):
+        if not all(row.used for row in self._rows):
             entries.append((stroke(svg.FAINT, 1.5), "idle"))
-        return legend(entries, WIDTH, self._height, LEGEND_HEIGHT)
+        return entries
 
 
 def _ringed(unit: float) -> dict[str, object]:

@@ -1,6 +1,8 @@
-"""Putting each label where it covers least."""
+"""Keeping labels short, and putting each where it covers least."""
 
 import math
+import os
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 
 Point = tuple[float, float]
 
+MAX_LETTERS = 28
 CELL = 3.0
 LINE, MARK = 1.0, 12.0  # what it costs to cover a cell of a link, and one of a node or a label
 
@@ -50,3 +53,19 @@ def around(centre: Point, radius: float, width: float, height: float) -> Iterabl
             centre[0] + dx * (radius + reach * width / 2),
             centre[1] + dy * (radius + reach * height / 2),
         )
+
+
+def short_names(names: Sequence[str]) -> list[str]:
+    """Long names lose their middle, but not the part that tells them apart."""
+    half, alike = MAX_LETTERS // 2, defaultdict(list)
+    for name in names:
+        if len(name) > MAX_LETTERS:
+            alike[name[: half - 1], name[-half:]].append(name)
+    short = {}
+    for (start, end), group in alike.items():
+        fork = len(os.path.commonprefix(group))  # noqa: RUF071 (these are not paths)
+        for name in group:
+            kept = f"{start[:6]}…{name[fork - 4 : fork + 10]}…{end[-6:]}"
+            short[name] = kept if len(group) > 1 else f"{start}…{end}"
+    bearers = Counter(short.get(name, name) for name in names)
+    return [short[name] if name in short and bearers[short[name]] == 1 else name for name in names]

@@ -1,13 +1,14 @@
 """The shapes of a drawing, and its legend."""
 
 from braidcast.report import svg
+from braidcast.report.rows import SOURCE_AND_RECEIVER
 from braidcast.report.svg import label, tag, text_width
 
-ROLES = ("source", "receiver", "unreachable")
+ROLES = ("source", SOURCE_AND_RECEIVER, "receiver", "unreachable")
 
 
 def arrow(length: float, width: float, offset: float, unit: float) -> str:
-    """The outline of an arrow along the x axis. page.js has the same."""
+    """The outline of an arrow along the x axis. views.js has the same."""
     wing, head = width / 2 + 2.6 * unit, min(0.55 * length, 1.1 * width + 7 * unit)
     half = [(0.0, width / 2), (length - head, width / 2), (length - head, wing)]
     outline = [*half, (length, 0.0), *((x, -y) for x, y in reversed(half))]
@@ -15,11 +16,20 @@ def arrow(length: float, width: float, offset: float, unit: float) -> str:
 
 
 def mark(role: str | None, x: float, y: float, radius: float, *, chosen: bool = False) -> str:
-    """The source is a square, so that roles differ by more than colour."""
+    """A source is a square, so that roles differ by more than colour."""
     edge = {"stroke": svg.INK if chosen else "white", "stroke_width": radius / (3 if chosen else 5)}
-    if role == "source":
+    if role in ("source", SOURCE_AND_RECEIVER):
         side = 1.8 * radius
-        return tag(
+        dot = tag(
+            "circle",
+            cx=x,
+            cy=y,
+            r=radius / 2,
+            fill=svg.RECEIVER,
+            stroke="white",
+            stroke_width=radius / 6,
+        )
+        square = tag(
             "rect",
             x=x - side / 2,
             y=y - side / 2,
@@ -29,6 +39,7 @@ def mark(role: str | None, x: float, y: float, radius: float, *, chosen: bool = 
             fill=svg.SOURCE,
             **edge,
         )
+        return square if role == "source" else square + dot
     if role == "receiver":
         return tag("circle", cx=x, cy=y, r=radius, fill=svg.RECEIVER, **edge)
     ring = svg.SOURCE if role == "unreachable" else svg.MUTED
@@ -42,15 +53,14 @@ def stroke(colour: str, width: float) -> str:
 
 
 def legend(entries: list[tuple[str, str]], width: float, top: float, height: float) -> str:
-    """One centred row of (shape, words)."""
+    """One centred row of (shape, words), which shrinks if it must."""
     size = 13.0
     widths = [60 + 0.9 * text_width(words, size) for _, words in entries]
-    x, items = (
-        (width - sum(widths)) / 2,
-        [tag("rect", y=top, width=width, height=height, fill="white")],
-    )
+    scale = min(1.0, width / sum(widths))
+    x, items = (width - scale * sum(widths)) / 2, []
     for (shape, words), wide in zip(entries, widths, strict=True):
         item = shape + label(words, 42, 0, size, fill=svg.MUTED)
-        items.append(tag("g", item, transform=f"translate({x:.0f} {top + height / 2:.0f})"))
-        x += wide
+        move = f"translate({x:.0f} {top + height / 2:.0f}) scale({scale:.3g})"
+        items.append(tag("g", item, transform=move))
+        x += scale * wide
     return tag("g", "".join(items), class_="legend")

@@ -5,10 +5,14 @@ from collections.abc import Hashable
 from typing import NamedTuple
 
 from braidcast.network.model import UNLIMITED, Link, Network
-from braidcast.network.plan import Plan
+from braidcast.network.plan import Distance, Plan
 from braidcast.network.prices import Prices
 from braidcast.protocol.terms import kind_of
 from braidcast.report.summary import bottlenecks
+
+FAINTEST_FLOW = 1e-4  # of the rate, or of a link that is thinner: less is rounding
+FULL = 0.95  # of a capacity. Before the bounds meet, links that have room to spare have prices too
+SOURCE_AND_RECEIVER = "source and receiver"
 
 
 class Row(NamedTuple):
@@ -18,7 +22,9 @@ class Row(NamedTuple):
     shares: tuple[float, float]
     flows: tuple[float, float]
     prices: tuple[float, float]
-    limiting: bool
+    faintest: float  # the largest flow that counts as none
+    priced: bool
+    limiting: bool = False
 
     @property
     def kind(self) -> str:
@@ -28,6 +34,14 @@ class Row(NamedTuple):
     def capacities(self) -> tuple[float, float]:
         """The most that each direction could have."""
         return self.link.forward + self.link.shared, self.link.backward + self.link.shared
+
+    @property
+    def ends(self) -> tuple[tuple[int, int], tuple[int, int]]:
+        return (self.link.u, self.link.v), (self.link.v, self.link.u)
+
+    @property
+    def used(self) -> bool:
+        return max(self.flows) > self.faintest
 
     @property
     def unlimited(self) -> bool:
@@ -56,7 +70,8 @@ class LimitRow(NamedTuple):
     capacity: float
     flow: float  # of all its arcs together
     price: float
-    limiting: bool
+    priced: bool
+    limiting: bool = False
 
     @property
     def use(self) -> float:
@@ -69,18 +84,38 @@ def limit_rows_of(network: Network, plan: Plan) -> list[LimitRow]:
         flows[arc.tail, "upload"] += arc.flow
         flows[arc.head, "download"] += arc.flow
     prices: dict[tuple[Hashable, str], float] = {(x.node, x.side): x.price for x in plan.limits}
-    limiting = {(x.node, x.side) for x in bottlenecks(plan.distances, plan.limits)[1]}
-    return [
-        LimitRow(node, side, limits[node], flows[key], prices.get(key, 0.0), key in limiting)
+    priced = {(x.node, x.side) for x in bottlenecks(plan.distances, plan.limits)[1]}
+    rows = [
+        LimitRow(node, side, limits[node], flows[key], prices.get(key, 0.0), key in priced)
         for node in sorted(network.uploads.keys() | network.downloads.keys())
         for side, limits in (("upload", network.uploads), ("download", network.downloads))
         if node in limits
         for key in [(network.names[node], side)]
     ]
+    return [row._replace(limiting=True) if _is_limiting(row, plan) else row for row in rows]
 
 
 def rows_of(network: Network, plan: Plan) -> list[Row]:
     arcs = {(arc.tail, arc.head): (arc.share, arc.flow) for arc in plan.arcs}
+    distances = distances_of(network, plan)
+    prices: defaultdict[tuple[object, object], float] = defaultdict(float)
+    for d in distances:
+        for arc in [(d.tail, d.head)] + [(d.head, d.tail)] * (d.kind == "shared"):
+            prices[arc] = max(prices[arc], d.distance)
+    priced = {frozenset((d.tail, d.head)) for d in bottlenecks(distances, plan.limits)[0]}
+    rows = []
+    for link in network.links():
+        u, v = network.names[link.u], network.names[link.v]
+        there, back = arcs.get((u, v), (0.0, 0.0)), arcs.get((v, u), (0.0, 0.0))
+        pairs = (there[0], back[0]), (there[1], back[1]), (prices[u, v], prices[v, u])
+        faintest = FAINTEST_FLOW * min(plan.rate, max(link.forward, link.backward) + link.shared)
+        row = Row(link, *pairs, faintest, frozenset((u, v)) in priced)
+        rows.append(row._replace(limiting=True) if _is_limiting(row, plan) else row)
+    return rows
+
+
+def distances_of(network: Network, plan: Plan) -> list[Distance]:
+    """Worked out from the cuts, as the verifier does: a plan need not list them."""
     numbers = network.numbers
     cuts = [
         (cut.weight, [numbers[n] for n in map(str, cut.nodes) if n in numbers]) for cut in plan.cuts
@@ -89,22 +124,21 @@ def rows_of(network: Network, plan: Plan) -> list[Row]:
         {numbers[str(limit.node)]: limit.price for limit in plan.limits if limit.side == side}
         for side in ("upload", "download")
     )
-    distances = list(Prices(network, cuts, uploads, downloads).distances())
-    prices: defaultdict[tuple[object, object], float] = defaultdict(float)
-    for d in distances:
-        for arc in [(d.tail, d.head)] + [(d.head, d.tail)] * (d.kind == "shared"):
-            prices[arc] = max(prices[arc], d.distance)
-    limiting = {frozenset((d.tail, d.head)) for d in bottlenecks(distances, plan.limits)[0]}
-    rows = []
-    for link in network.links():
-        u, v = network.names[link.u], network.names[link.v]
-        there, back = arcs.get((u, v), (0.0, 0.0)), arcs.get((v, u), (0.0, 0.0))
-        pairs = (there[0], back[0]), (there[1], back[1]), (prices[u, v], prices[v, u])
-        rows.append(Row(link, *pairs, frozenset((u, v)) in limiting))
-    return rows
+    return list(Prices(network, cuts, uploads, downloads).distances())
+
+
+def costs_of(network: Network, plan: Plan) -> list[tuple[float, float]]:
+    """By link, the cost of a unit in each direction. Empty unless the plan has a cost."""
+    return [] if plan.cost is None else list(zip(*network.arc_costs(), strict=True))
+
+
+def _is_limiting(row: Row | LimitRow, plan: Plan) -> bool:
+    """Nothing limits a rate that was asked for and lies below the bound."""
+    return row.priced and row.use >= FULL and (plan.converged or not plan.feasible)
 
 
 def roles_of(plan: Plan) -> dict[Hashable, str]:
     """The terminals' roles. Any other node is a relay."""
-    receivers = dict.fromkeys(plan.receivers, "receiver")
-    return receivers | dict.fromkeys(plan.unreachable, "unreachable") | {plan.source: "source"}
+    roles = dict.fromkeys(plan.receivers, "receiver")
+    roles |= {name: SOURCE_AND_RECEIVER if name in roles else "source" for name in plan.senders}
+    return roles | dict.fromkeys(plan.unreachable, "unreachable")

@@ -46,9 +46,12 @@ def describe_sources(plan: Plan) -> str:
     return f"from each of {len(plan.senders):,} sources, {total} in all"
 
 
+def describe_best(proved: bool | None) -> str:
+    return "proved the best" if proved else "the best found, not proved"
+
+
 def describe_trees(plan: Plan) -> str:
-    proof = "proved the best" if plan.trees_proved else "the best found, not proved"
-    return f"{count(len(plan.trees or ()), 'tree')}, {proof}"
+    return f"{count(len(plan.trees or ()), 'tree')}, {describe_best(plan.trees_proved)}"
 
 
 def describe_coding(plan: Plan) -> str:
@@ -114,7 +117,10 @@ def _trees(plan: Plan) -> list[str]:
     packed = format_rate(plan.tree_rate, plan.unit)
     lines = [f"Trees        {packed} by {describe_trees(plan)}; {describe_coding(plan)}"]
     if plan.single_tree_rate is not None:
-        lines.append(f"Single tree  {format_rate(plan.single_tree_rate, plan.unit)} at best")
+        single = format_rate(plan.single_tree_rate, plan.unit)
+        lines.append(
+            f"Single tree  {single}, {describe_best(plan.stats.get('single_tree_proved'))}"
+        )
     return lines
 
 
@@ -151,7 +157,7 @@ def _limited_by(plan: Plan) -> list[str]:
 def _work(plan: Plan) -> str:
     stats = plan.stats
     # A deployed network counts messages over its whole life, not for one plan.
-    nouns = ["round", "sweep"] + ["message"] * (stats.get("method") != "deployed")
+    nouns = ["solve", "round", "sweep"] + ["message"] * (stats.get("method") != "deployed")
     parts = [count(stats[f"{noun}s"], noun) for noun in nouns if stats.get(f"{noun}s")]
     if stats.get("method") == "processes":
         parts.append(count(stats["nodes"], "node process", "node processes"))

@@ -3,16 +3,19 @@
 import csv
 import io
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping
 
 from braidcast.network.model import UNLIMITED, Network
 from braidcast.network.plan import Plan
-from braidcast.report.rows import Row, limit_rows_of, roles_of
+from braidcast.report.rows import Row, costs_of, limit_rows_of, roles_of
 from braidcast.report.svg import tag, text
 
-MAX_FLOW_COLUMNS = 200  # receivers; the plan file holds the flows of more
+MAX_FLOW_COLUMNS = 200  # receivers, and trees; the plan file holds more
 _NUMBERS = ["capacity", "share", "flow", "price"]
 _UPLOAD, _DOWNLOAD = ["upload", "upload_price"], ["download", "download_price"]
+_ANSWERS = ["rate", "upper_bound", "unit", "asked_rate", "feasible", "cost", "ordinary_cost"]
+_ANSWERS += ["tree_rate", "trees_proved", "single_tree_rate"]
+_TYPES: dict[type, str] = {str: "string", bool: "boolean"}
 
 
 def to_csv(network: Network, plan: Plan, rows: list[Row]) -> str:
@@ -33,32 +36,35 @@ def to_graphml(network: Network, plan: Plan, rows: list[Row]) -> str:
     """Nodes have their names as ids too, which is what NetworkX shows."""
     across, up = ("Longitude", "Latitude") if network.geographic else ("x", "y")
     columns, limits = _columns(plan), _limits(network, plan)
+    answers = {key: getattr(plan, key) for key in _ANSWERS if getattr(plan, key) is not None}
     declared = {
-        "graph": {"rate": "double", "upper_bound": "double", "unit": "string"},
+        "graph": {key: _TYPES.get(type(value), "double") for key, value in answers.items()},
         "node": {"label": "string", "role": "string", across: "double", up: "double"}
         | dict.fromkeys(_UPLOAD + _DOWNLOAD if limits else (), "double"),
         "edge": {"link_kind": "string"} | dict.fromkeys(columns, "double"),
     }
-    ids = {
-        name: f"d{i}" for i, name in enumerate(name for keys in declared.values() for name in keys)
-    }
+    named = [(owner, name) for owner, keys in declared.items() for name in keys]
+    ids = {key: f"d{i}" for i, key in enumerate(named)}
 
-    def data(**values: object) -> str:
-        return "".join(tag("data", text(v), key=ids[k]) for k, v in values.items() if v is not None)
+    def data(owner: str, /, **values: object) -> str:
+        return "".join(
+            tag("data", text(str(v).lower() if isinstance(v, bool) else v), key=ids[owner, name])
+            for name, v in values.items()
+            if v is not None
+        )
 
     lines = [
-        tag("key", id=ids[name], for_=owner, **{"attr.name": name, "attr.type": kind})
-        for owner, keys in declared.items()
-        for name, kind in keys.items()
+        tag("key", id=key, for_=owner, **{"attr.name": name, "attr.type": declared[owner][name]})
+        for (owner, name), key in ids.items()
     ]
     roles = roles_of(plan)
-    body = [data(rate=plan.rate, upper_bound=plan.upper_bound, unit=plan.unit)]
+    body = [data("graph", **answers)]
     for node, name in enumerate(network.names):
         position = dict(zip((across, up), network.positions.get(node, ()), strict=False))
-        values = data(label=name, role=roles.get(name, "relay"), **position, **limits[node])
+        values = data("node", label=name, role=roles.get(name, "relay"), **position, **limits[node])
         body.append(tag("node", values, id=name))
     for tail, head, kind, numbers in _arcs(network, plan, rows):
-        values = data(link_kind=kind, **dict(zip(columns, numbers, strict=True)))
+        values = data("edge", link_kind=kind, **dict(zip(columns, numbers, strict=True)))
         body.append(tag("edge", values, source=network.names[tail], target=network.names[head]))
     lines.append(tag("graph", "\n".join(["", *body, ""]), edgedefault="directed"))
     document = tag(
@@ -74,27 +80,41 @@ def _limits(network: Network, plan: Plan) -> defaultdict[int, dict[str, float]]:
     return limits
 
 
-def _receivers(plan: Plan) -> list[str]:
-    return list(map(str, plan.flows)) if plan.flows and len(plan.flows) <= MAX_FLOW_COLUMNS else []
+def _flows(plan: Plan) -> dict[str, Mapping[tuple[Hashable, Hashable], float]]:
+    """By column, what each receiver's flow and each tree put on the arcs."""
+    flows: dict[str, Mapping[tuple[Hashable, Hashable], float]] = {}
+    if plan.flows and len(plan.flows) <= MAX_FLOW_COLUMNS:
+        flows |= {f"flow to {receiver}": flow for receiver, flow in plan.flows.items()}
+    if plan.trees is not None:
+        together: defaultdict[tuple[Hashable, Hashable], float] = defaultdict(float)
+        flows["tree_flow"] = together
+        for number, (rate, arcs) in enumerate(plan.trees, 1):
+            for arc in arcs:
+                together[arc] += rate
+            if len(plan.trees) <= MAX_FLOW_COLUMNS:
+                flows[f"tree {number}"] = dict.fromkeys(arcs, rate)
+    return flows
 
 
 def _columns(plan: Plan) -> list[str]:
-    return [*_NUMBERS, *(f"flow to {receiver}" for receiver in _receivers(plan))]
+    return [*_NUMBERS, *["cost"] * (plan.cost is not None), *_flows(plan)]
 
 
 def _arcs(
     network: Network, plan: Plan, rows: list[Row]
 ) -> Iterator[tuple[int, int, str, list[float | None]]]:
     """What has no limit has no number."""
-    flows = [plan.flows[receiver] for receiver in _receivers(plan)] if plan.flows else []
-    for row in rows:
-        for back, (tail, head) in enumerate([(row.link.u, row.link.v), (row.link.v, row.link.u)]):
+    flows = _flows(plan).values()
+    costs = costs_of(network, plan)
+    for number, row in enumerate(rows):
+        for back, (tail, head) in enumerate(row.ends):
             if row.capacities[back]:
                 arc = network.names[tail], network.names[head]
                 numbers = [
                     pair[back] if pair[back] < UNLIMITED else None
                     for pair in (row.capacities, row.shares, row.flows, row.prices)
                 ]
+                numbers += [costs[number][back]] if costs else []
                 yield tail, head, row.kind, [*numbers, *(flow.get(arc, 0.0) for flow in flows)]
 
 

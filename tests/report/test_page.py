@@ -1,106 +1,257 @@
-"""The report in a real browser."""
+"""The report in a real browser. It is one module, so that one browser serves it all."""
 
-import os
-import shutil
+import itertools
+import json
 
 import networkx as nx
 import pytest
-from selenium import webdriver
-from selenium.webdriver.common.by import By
-from selenium.webdriver.support.select import Select
+from selenium.webdriver import ActionChains, Keys
 
-from tests.helpers import BUTTERFLY, DEMO, ROOT
-from tests.report.test_report import NAMES, hostile  # noqa: F401
+from tests.helpers import BUTTERFLY, CAMPUS, DEMO, ROOT
+from tests.report.browser import Page, chromium, within
+from tests.report.test_report import NAMES, THIN, hostile, links_file  # noqa: F401
 
-QUIET = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-QUIET += " disable-component-update disable-sync window-size=1200,1400"
+HOSTS = [ROOT / "examples" / "hosts.csv", "--source", "studio", "--receivers", "all"]
+SCREEN = {"left": 0, "top": 0, "right": 1200, "bottom": 844}
 
 
 @pytest.fixture(scope="module")
 def browser():
-    binary = shutil.which("chromium") or shutil.which("google-chrome")
-    driver = shutil.which("chromedriver")
-    if not (binary and driver):
-        pytest.skip("chromium and chromedriver are not on the PATH")
-    options = webdriver.ChromeOptions()
-    options.binary_location = binary
-    options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
-    for flag in QUIET.split() + ["no-sandbox"] * (os.geteuid() == 0):
-        options.add_argument(f"--{flag}")
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
-        browser.set_network_conditions(offline=True, latency=0, throughput=0)
+    with chromium() as browser:
         yield browser
 
 
 @pytest.fixture
 def show(browser, cli, tmp_path):
-    def show(*arguments):
-        assert cli("solve", *arguments, "--report", tmp_path / "page.html").returncode == 0
-        browser.get((tmp_path / "page.html").as_uri())
-        return lambda selector: browser.find_elements(By.CSS_SELECTOR, selector)
+    def show(*arguments, status=0, width=1200):
+        result = cli("solve", *arguments, "--json", "--report", tmp_path / "page.html")
+        assert result.returncode == status, result.stderr
+        page = Page(browser, tmp_path / "page.html", width)
+        page.plan = json.loads(result.stdout)
+        return page
 
     yield show
     assert browser.get_log("browser") == []  # no error, and nothing that the page tried to load
 
 
+@pytest.fixture
+def grid(tmp_path):
+    """300 nodes, and one link from corner to corner."""
+    edges = [*nx.convert_node_labels_to_integers(nx.grid_2d_graph(15, 20)).edges, (0, 299)]
+    path = links_file(tmp_path, " ".join(f"n{u},n{v},5" for u, v in edges))
+    return path, "--source", "n150", "--receivers", "n45,n250", "--method", "lp"
+
+
 def test_choosing_a_receiver_shows_its_flow(show):
-    find = show(BUTTERFLY)
-    assert find("dd b")[0].text == "20 Mbit/s"
-    before = sorted(arrow.get_attribute("points") for arrow in find(".arcs polygon"))
-    Select(find("#receiver")[0]).select_by_visible_text("T1")
-    assert (len(find(".arcs > g")), len(find(".arcs > .unused"))) == (9, 3)
-    find(".chosen circle")[0].click()
-    assert not find(".unused")
-    assert sorted(arrow.get_attribute("points") for arrow in find(".arcs polygon")) == before
+    page = show(BUTTERFLY)
+    assert page.answers["Rate"] == "20 Mbit/s"
+    before = sorted(page.each(".arcs polygon", "e.getAttribute('points')"))
+    page.pick("Flow to T1")
+    assert (len(page(".arcs > g")), len(page(".arcs > .unused"))) == (9, 3)
+    page(".chosen circle")[0].click()
+    assert not page(".unused")
+    assert sorted(page.each(".arcs polygon", "e.getAttribute('points')")) == before
 
 
 def test_the_numbers_on_a_receivers_arrows_add_up_to_the_rate(show):
-    find = show(DEMO)
-    Select(find("#receiver")[0]).select_by_visible_text("quarry")
-    leaving_source = find('[data-arc="0"] text, [data-arc="2"] text, [data-arc="4"] text')
-    assert sum(float(number.text or 0) for number in leaving_source) == pytest.approx(
-        14.75, abs=0.2
-    )
+    page = show(DEMO)
+    page.pick("Flow to quarry")
+    leaving = page.texts('[data-arc="0"] text, [data-arc="2"] text, [data-arc="4"] text')
+    assert sum(map(float, leaving)) == pytest.approx(14.75, abs=0.2)
 
 
 def test_the_table_sorts_and_filters(show):
-    find = show(DEMO)
-    assert len(find("tr.limiting")) == 9
+    page = show(DEMO)
+    assert len(page("#links tr.limiting")) == 9
     for descending in (True, False):
-        find("th button")[3].click()
-        capacities = [float(cell.text.split()[0]) for cell in find("td:nth-child(4)")]
+        page("#links th button")[3].click()
+        capacities = page.column("links", "Capacity")
         assert (len(capacities), capacities) == (17, sorted(capacities, reverse=descending))
-    find("#filter")[0].send_keys("STUDIO")
-    assert len(find("tbody tr:not([hidden])")) == 3
+    page("#links input")[0].send_keys("STUDIO")
+    assert len(page.texts("#links tbody tr")) == 3
 
 
 def test_names_stay_text(show, browser, hostile):  # noqa: F811
-    find = show(hostile)
-    assert (browser.title, find("img, h1 b")) == ("<b>&$x · Braidcast", [])
-    assert [option.get_attribute("textContent") for option in find("option")[1:]] == NAMES[:2]
-
-
-def test_a_thousand_nodes_show_their_names_when_zoomed(show, tmp_path):
-    edges = nx.convert_node_labels_to_integers(nx.grid_2d_graph(25, 40)).edges
-    (tmp_path / "net.csv").write_text(
-        "u,v,capacity\n" + "".join(f"n{u},n{v},5\n" for u, v in edges)
-    )
-    find = show(tmp_path / "net.csv", "--source", "n500", "--receivers", "n45,n950")
-    name = find(".minor")[0]
-    assert name.value_of_css_property("display") == "none"
-    find("tbody tr")[0].click()
-    assert len(find(".found")) == 1
-    assert name.value_of_css_property("display") != "none"
+    page = show(hostile)
+    page("option")[-1].click()
+    assert NAMES[1] in page.texts("#caption")[0]
+    assert (browser.title, page("img, h1 b")) == ("<b>&$x · Braidcast", [])
 
 
 def test_limits_have_a_table_of_their_own(show):
-    find = show(ROOT / "examples" / "hosts.csv", "--source", "studio", "--receivers", "all")
-    assert (len(find("#limits tr.limiting")), len(find("#links tr.limiting"))) == (5, 0)
-    find("#limits th button")[0].click()
-    find("#limits tbody tr")[0].click()
-    assert find(".found title")[0].get_attribute("textContent").startswith("annex: upload 20 M")
-    find("#limits input")[0].send_keys("lab")
-    assert [len(find(f"#{table} tbody tr:not([hidden])")) for table in ("limits", "links")] == [
-        2,
-        10,
-    ]
+    page = show(*HOSTS)
+    assert (len(page("#limits tr.limiting")), len(page("#links tr.limiting"))) == (5, 0)
+    page("#limits th button")[0].click()
+    page("#limits tbody tr")[0].click()
+    assert page(".found title")[0].get_attribute("textContent").startswith("annex: upload 20 M")
+    page("#limits input")[0].send_keys("lab")
+    assert [len(page.texts(f"#{table} tbody tr")) for table in ("limits", "links")] == [2, 10]
+
+
+def test_a_thin_link_keeps_its_price_and_its_flow(show, tmp_path):
+    page = show(links_file(tmp_path, THIN.replace("5M", "5k")), "--source", "s", "--receivers", "t")
+    rows = page.each("#links tr.limiting", "[...e.cells].map((cell) => cell.textContent)")
+    assert ["a", "t", "1", "5 kbit/s"] in [row[:4] for row in rows]
+    assert all(row[-2] != "–" for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("rate", "more", "status", "answer"),
+    [(100, [], 0, "Yes"), (300, [], 1, "No"), (229, ["--max-rounds", 1], 1, "Undecided")],
+)
+def test_an_asked_rate_has_its_question_and_answer(show, rate, more, status, answer):
+    page = show(CAMPUS, "--rate", f"{rate}M", *more, status=status)
+    assert page.answers[f"Is {rate} Mbit/s feasible?"] == answer
+    assert "converged" not in page.texts("header")[0]
+    uses = page.each("#links tr.limiting", "Number(e.cells[4].dataset.value)")
+    assert len(page(".limiting line")) == len(uses)
+    assert not uses if answer == "Yes" else min(uses, default=1) > 0.9
+
+
+@pytest.mark.parametrize("question", [[CAMPUS], HOSTS, [CAMPUS, "--sources", "studio,dorms"]])
+def test_the_proof_adds_up_and_each_cut_can_be_seen(show, question):
+    page = show(*question)
+    bound = pytest.approx(page.plan["upper_bound"], rel=1e-5)
+    terms = zip(page.column("proof", "Price"), page.column("proof", "Capacity"), strict=True)
+    assert sum(price * capacity for price, capacity in terms) == bound
+    assert sum(page.column("proof", "Product")) == bound
+    assert page.texts("#proof tfoot td")[-1] == page.answers["Proved at most"]
+    for name, cut in zip(page.offered("Cuts"), page.plan["cuts"], strict=True):
+        page.pick(name)
+        inside = set(cut["nodes"])
+        assert set(page.each(".inside", "e.textContent.split(':')[0]")) == inside
+        marked = page.each(".links .entering", "e.textContent.split(':')[0].split(' – ')")
+        arcs = [(arc["from"], arc["to"]) for arc in page.plan["arcs"]]
+        entering = {frozenset((u, v)) for u, v in arcs if v in inside and u not in inside}
+        assert set(map(frozenset, marked)) == entering
+    page.pick("All flows")
+    assert not page(".inside, .entering")
+
+
+def test_each_tree_can_be_seen(show):
+    page = show(BUTTERFLY, "--trees")
+    rates = [page.answers[key] for key in ("Rate with coding", "Rate without coding")]
+    assert rates == ["20 Mbit/s", "18.75 Mbit/s"]
+    assert page.answers["Best single tree"] == "10 Mbit/s"
+    assert "proved the best" in page.texts("header")[0]
+    links = page.each(".links line", "e.textContent.split(':')[0].split(' – ')")
+    assert len(page.texts(".arcs > g")) == 9  # those that only trees use are hidden
+    for name, tree in zip(page.offered("Trees"), page.plan["trees"], strict=True):
+        page.pick(name)
+        arcs = page.each(".arcs > :not(.unused)", "Number(e.dataset.arc)")
+        assert sorted(links[a // 2][:: -1 if a % 2 else 1] for a in arcs) == sorted(tree["arcs"])
+        assert f"{tree['rate'] / 1e6:.5g} Mbit/s" in name
+
+
+def test_the_links_costs_add_up_to_the_least_cost(show, tmp_path):
+    path = links_file(tmp_path, "s,t,4,9 s,a,4,1 a,t,4,2", "cost")
+    page = show(path, "--source", "s", "--receivers", "t", "--least-cost", "--rate", 5)
+    assert page.answers["Least cost"] == "21"
+    assert "saved against" in page.texts("header")[0]
+    assert sorted(page.column("links", "Cost")) == [1, 2, 9]
+    assert sorted(page.column("links", "Cost of flow")) == pytest.approx([4, 8, 9])
+
+
+def test_every_source_is_marked_and_may_receive(show):
+    page = show(BUTTERFLY, "--sources", "S,T1,T2")
+    assert sorted(page.each(".nodes g:has(rect)", "e.textContent")) == ["S", "T1", "T2"]
+    page(".nodes rect + circle")[0].click()
+    assert "from each of 2 sources" in page.texts("#caption")[0]
+
+
+def test_a_large_network_has_amounts_for_a_receiver_and_names_when_zoomed(show, grid):
+    page = show(*grid)
+    assert (len(page.texts(".names text")), page.texts(".arcs text")) == (3, [])
+    page.pick("Flow to n45")
+    assert len(page.texts(".arcs text")) > 10
+    assert not page.texts(".unused text")
+    page("#zoom-in")[0].click()
+    assert len(page.texts(".names text")) > 30
+
+
+def test_a_row_brings_its_link_into_view_until_the_mark_is_cleared(show, grid):
+    page = show(*grid)
+    page("#links input")[0].send_keys("n299")
+    row = page("#links tr[data-link='565']")[0]  # the long one
+    for clear in (row.click, page("#zoom-reset")[0].click, lambda: page.press(Keys.ESCAPE)):
+        row.click()
+        (link,), (frame,) = page.boxes(".links .found"), page.boxes("#network figure")
+        assert within(link, frame)
+        assert within(frame, SCREEN)
+        assert {"n0", "n299"} <= set(page.texts(".names text"))
+        clear()
+        assert not page(".found")
+
+
+def test_a_long_table_shows_its_first_rows_also_after_sorting(show, tmp_path):
+    pairs = itertools.combinations(range(64), 2)
+    path = links_file(tmp_path, " ".join(f"n{u},n{v},1" for u, v in pairs))
+    page = show(path, "--source", "n0", "--receivers", "n1", "--method", "lp")
+    assert page.each("#links .scroll", "(e.scrollTop = 900, e.scrollTop)") == [900]
+    page.each("#links th:first-child button", "e.click()")
+    assert page.each("#links .scroll", "e.scrollTop") == [0]
+    assert len(page.each("#links tbody tr", "1")) == 2000
+    page.each("#links .more", "e.click()")
+    assert len(page.each("#links tbody tr", "1")) == 2016
+
+
+def test_the_keyboard_chooses_a_row_and_pans(show):
+    page = show(CAMPUS)
+    page("#links th button")[-1].send_keys(Keys.TAB)
+    page.press(Keys.DOWN, Keys.DOWN, Keys.UP, Keys.ENTER)
+    assert page.each("tr.found", "e.sectionRowIndex") == [1]
+    page.press("+++")
+    (before,) = page.boxes(".links .found")
+    page.press(Keys.LEFT, Keys.UP)
+    (after,) = page.boxes(".links .found")
+    assert [after[axis] - before[axis] for axis in "xy"] == pytest.approx([60, 60], abs=1)
+    page.press(Keys.ESCAPE)
+    assert page.each("tr:focus", "e.sectionRowIndex") == [1]
+
+
+def test_a_drag_from_a_receiver_moves_the_picture_and_chooses_nothing(show, browser):
+    page = show(CAMPUS)
+    page("#zoom-in")[0].click()
+    receiver = page(".receiver circle")[0]
+    before = receiver.rect["x"]
+    drag = ActionChains(browser, duration=0).click_and_hold(receiver)
+    drag.move_by_offset(10, 0).move_by_offset(20, 0).release().perform()
+    assert (receiver.rect["x"] - before, page(".chosen")) == (pytest.approx(30, abs=1), [])
+    receiver.click()
+    assert page(".chosen")
+
+
+def test_after_back_the_controls_say_what_is_shown(show, browser):
+    page = show(CAMPUS)
+    page.pick("Flow to dorms")
+    page("#links input")[0].send_keys("tower")
+    browser.get("about:blank")
+    browser.back()
+    view, wanted = page.each("#view, #links input", "e.value")
+    filtered = len(page("#links tbody tr")) < 11
+    assert (bool(view), bool(wanted)) == (bool(page(".chosen")), filtered)
+
+
+def test_a_phone_can_read_it(show):
+    page = show(CAMPUS, width=390)
+    assert page.each("html", "e.scrollWidth <= e.clientWidth") == [True]
+    assert len(page.texts(".names text")) == 8
+    for words in ("#network text", ".legend li", "#bounds text"):
+        assert min(box["height"] for box in page.boxes(words)) >= 11
+    labels, (frame,) = page.boxes("#network text"), page.boxes("#network figure")
+    assert all(within(label, frame) for label in page.boxes(".names text"))
+    for a, b in itertools.combinations(labels, 2):
+        assert a["right"] <= b["left"] or b["right"] <= a["left"] or abs(a["y"] - b["y"]) > 10
+    for table, price in (("links", 2), ("proof", 1)):
+        assert page.texts(f"#{table} th")[price] == "Price"
+        assert page.boxes(f"#{table} th")[price]["right"] < frame["right"]
+
+
+def test_long_names_can_be_told_apart(show, tmp_path):
+    names = [f"{'edge-cache.' * 4}{n}{tail}" for tail in ("", ".example.org" * 3) for n in "12"]
+    path = links_file(tmp_path, " ".join(f"s,{name},1" for name in names))
+    page = show(path, "--source", "s", "--receivers", "all", width=390)
+    assert len(set(page.offered("Receivers"))) == len(set(page.texts(".names text")) - {"s"}) == 4
+    assert max(map(len, page.texts(".names text"))) <= 28
+    assert all(page.each("td.name", "e.scrollWidth <= e.clientWidth"))
+    assert page.boxes("#links th")[2]["right"] < 390

@@ -9,6 +9,13 @@ import pytest
 from tests.helpers import BUTTERFLY, CAMPUS, DEMO, assert_refused
 
 NAMES = ["=cmd|' /C calc'!A0", "</script><img src=x onerror=document.title='x'>", 'a&b "$c"', "-5"]
+THIN = "s,t,10G s,a,1G a,t,5M"
+
+
+def links_file(folder, rows, *columns):
+    path = folder / "net.csv"
+    path.write_text("\n".join([",".join(["u,v,capacity", *columns]), *rows.split()]))
+    return path
 
 
 @pytest.fixture
@@ -95,7 +102,8 @@ def test_degenerate_plans_still_draw(cli, tmp_path, rows, options):
         "solve", tmp_path / "net.csv", *terminals, *options, "--report", tmp_path / "p.html"
     )
     page = (tmp_path / "p.html").read_text(encoding="utf-8")
-    assert (result.returncode, page.count("<tr data-link")) == (0, len(rows.split()))
+    links = page.partition('<section id="links">')[2]
+    assert (result.returncode, links.count("<tr data-link")) == (0, len(rows.split()))
     assert not re.search(r"\b(nan|inf)\b", page)
 
 
@@ -148,3 +156,42 @@ def test_a_stored_plan_for_some_of_many_hosts_is_verified_and_drawn(cli, tmp_pat
     cli("solve", hosts, "--source", "S", "--receivers", "h0,h1,h2", "--out", plan)
     assert cli("verify", hosts, plan).returncode == 0
     assert cli("report", hosts, plan, "--out", tmp_path / "page.html").returncode == 0
+
+
+def test_one_receivers_figure_has_amounts_on_a_large_network(cli, tmp_path):
+    net = links_file(tmp_path, " ".join(f"n{i},n{i + 1},7" for i in range(40)))
+    cli("solve", net, "--source", "n0", "--receivers", "n9,n40", "--out", tmp_path / "plan.json")
+    cli("report", net, tmp_path / "plan.json", "--flow-to", "n9", "--out", tmp_path / "a.svg")
+    assert [arrow[1].text for arrow in arrows(tmp_path / "a.svg")] == ["7"] * 9
+
+
+def test_the_tables_hold_the_trees(cli, tmp_path):
+    result = cli("solve", BUTTERFLY, "--trees", "--json", "--report", tmp_path / "p.graphml")
+    graph, trees = nx.read_graphml(tmp_path / "p.graphml"), json.loads(result.stdout)["trees"]
+    assert (graph.graph["tree_rate"], graph.graph["trees_proved"]) == (pytest.approx(18.75e6), True)
+    for number, tree in enumerate(trees, 1):
+        carried = {(u, v): x for u, v, x in graph.edges(data=f"tree {number}") if x}
+        assert carried == dict.fromkeys(map(tuple, tree["arcs"]), tree["rate"])
+    assert graph.size("tree_flow") == pytest.approx(sum(t["rate"] * len(t["arcs"]) for t in trees))
+
+
+def test_the_tables_hold_the_costs(cli, tmp_path):
+    net = links_file(tmp_path, "s,t,4,9 s,a,4,1 a,t,4,2", "cost")
+    question = ["--source", "s", "--receivers", "t", "--least-cost", "--rate", 5]
+    for suffix in ("csv", "graphml"):
+        cli("solve", net, *question, "--report", tmp_path / f"p.{suffix}")
+    rows = csv.DictReader((tmp_path / "p.csv").read_text().splitlines())
+    assert sum(float(row["cost"]) * float(row["flow"]) for row in rows) == pytest.approx(21)
+    graph = nx.read_graphml(tmp_path / "p.graphml")
+    assert (graph.graph["cost"], graph.edges["s", "t"]["cost"]) == (pytest.approx(21), 9)
+
+
+def test_every_source_has_its_role(cli, tmp_path):
+    cli("solve", BUTTERFLY, "--sources", "S,A,T1", "--report", tmp_path / "p.graphml")
+    roles = nx.read_graphml(tmp_path / "p.graphml").nodes(data="role")
+    assert [roles[n] for n in ("S", "A", "T1", "T2")] == [
+        "source",
+        "source",
+        "source and receiver",
+        "receiver",
+    ]
