@@ -61,7 +61,7 @@ def _command(name: str) -> bool:
     """Returns whether the packing is proved."""
     command = [*COMMAND, "solve", *SeededCase(name, "", nan).arguments, "--trees", "--no-flows"]
     started = time.perf_counter()
-    output = subprocess.run([*command, "--json"], stdout=subprocess.PIPE).stdout
+    output = subprocess.run([*command, "--json"], capture_output=True).stdout
     seconds, plan = time.perf_counter() - started, json.loads(output)
     part = sum(tree["rate"] for tree in plan["trees"]) / plan["rate"]
     figures = f"{seconds:.1f}", len(plan["trees"]), f"{part:.2%}"
