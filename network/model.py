@@ -185,6 +185,7 @@ class NetworkBuilder:
         self._nodes: dict[str, int] = {}
         self._links: dict[int, int] = {}
         self._filled = bytearray()  # the flags above, for each link
+        self.arcs = array("i")  # the `arc` of each link that was added
         self.parallel_links = 0
         self.self_loops = 0
 
@@ -201,6 +202,7 @@ class NetworkBuilder:
             u, v = nodes.setdefault(tail, len(nodes)), nodes.setdefault(head, len(nodes))
             if u == v:
                 self.self_loops += 1
+                self.arcs.append(-1)
                 continue
             link = numbers.setdefault(u << 32 | v if u < v else v << 32 | u, len(filled))
             if link == len(filled):
@@ -211,6 +213,7 @@ class NetworkBuilder:
                 net.shared.append(0.0)
                 filled.append(0)
             in_order = net.u[link] == u
+            self.arcs.append(2 * link if in_order else 2 * link + 1)
             order = _AS_UV if in_order else _AS_VU
             if kind == "shared":
                 given = _SHARED
@@ -231,8 +234,10 @@ class NetworkBuilder:
         return len(self._filled)
 
     def arc(self, tail: str, head: str) -> int:
-        """Twice the number of their link, and 1 more if this is its direction v→u."""
+        """Twice the number of their link, and 1 more for its direction v→u; -1 for a loop."""
         u, v = self._nodes[tail], self._nodes[head]
+        if u == v:
+            return -1
         link = self._links[u << 32 | v if u < v else v << 32 | u]
         return 2 * link + (self._network.u[link] != u)
 

@@ -112,17 +112,19 @@ def _bare_numbers(cells: list[str], fault: Fault) -> list[str]:
 
 
 def _parse(cells: list[str], entries: list[Entry], fault: Fault) -> array[float]:
-    values = array("d")
-    for number, cell in enumerate(cells):
-        try:
-            value = float(cell)
-        except ValueError:
-            value = math.nan
-        usable = (MIN_CAPACITY <= value <= MAX_CAPACITY or value == 0) and "_" not in cell
-        if not usable and entries[number][0] != entries[number][1]:  # a self-loop is dropped
-            raise fault(_what_is_wrong(cell, value), number)
-        values.append(abs(value))  # "-0" is not negative
-    return values
+    values = {cell: _number(cell) for cell in set(cells)}
+    bad = {cell for cell, x in values.items() if x and not MIN_CAPACITY <= x <= MAX_CAPACITY}
+    for number, cell in enumerate(cells if bad else ()):
+        if cell in bad and entries[number][0] != entries[number][1]:  # a self-loop is dropped
+            raise fault(_what_is_wrong(cell, values[cell]), number)
+    return array("d", map(values.__getitem__, cells))
+
+
+def _number(cell: str) -> float:
+    try:
+        return math.nan if "_" in cell else float(cell) or 0.0  # not -0.0
+    except ValueError:
+        return math.nan
 
 
 def _what_is_wrong(cell: str, value: float) -> str:
@@ -132,7 +134,7 @@ def _what_is_wrong(cell: str, value: float) -> str:
         return f"cost {quote(cell)} is negative"
     if value == math.inf:
         return f"cost {quote(cell)} is infinite; leave the link out instead"
-    if math.isnan(value) or "_" in cell:
+    if math.isnan(value):
         return f"cost {quote(cell)} is not a number such as 2 or $0.09"
     return f"cost {quote(cell)} is outside the limits: 0, or {MIN_CAPACITY:g} to {MAX_CAPACITY:g}"
 
@@ -147,19 +149,20 @@ def _by_arc(
     """For u→v and for v→u. A plan has one flow for an arc, so an arc has one cost."""
     if len(entries) == builder.pairs:  # each entry is a link of its own
         return values, values
-    costs = array("d", [-1.0]) * (2 * builder.pairs)
-    for number, (tail, head, capacity, kind, _) in enumerate(entries):
-        if tail == head or capacity == 0:
+    costs, is_set = array("d", [0.0]) * (2 * builder.pairs), bytearray(2 * builder.pairs)
+    arcs = builder.arcs
+    if len(arcs) < len(entries):  # it was given them joined
+        arcs = array("i", (builder.arc(entry[0], entry[1]) for entry in entries))
+    for number, (entry, arc, value) in enumerate(zip(entries, arcs, values, strict=True)):
+        if arc < 0 or entry[2] == 0:
             continue
-        arc, value = builder.arc(tail, head), values[number]
-        for each in (arc,) if (kind or usual) == "oneway" else (arc, arc ^ 1):
-            if 0 <= costs[each] != value:
+        for each in (arc,) if (entry[3] or usual) == "oneway" else (arc, arc ^ 1):
+            if is_set[each] and costs[each] != value:
                 raise fault(
                     f"it costs {value:.12g}, and an earlier one between them {costs[each]:.12g}; "
                     "give both one cost, make each a oneway link of its own direction, or lead "
                     "one through a node of its own",
                     number,
                 )
-            costs[each] = value
-    costs = array("d", (0.0 if cost < 0 else cost for cost in costs))  # these carry nothing
+            costs[each], is_set[each] = value, True
     return costs[0::2], costs[1::2]
