@@ -36,7 +36,10 @@ def conclude(delivery: Delivery, *, quiet: bool, as_json: bool = False) -> int:
             if receipt.written or receipt.identical:
                 lacking = f"{receipt.failed:,} of the files"
             did = "would" if delivery.dry_run else "did"
-            warn(f"braidcast: {name} {did} not get {lacking}: {errors[0]}")
+            what = f"{did} not get {lacking}"
+            if errors[0].startswith("cannot delete"):
+                what = "keeps what --delete should remove"
+            warn(f"braidcast: {name} {what}: {errors[0]}")
         for error in errors[1:ERRORS_SHOWN]:
             warn(f"  {error}")
     for warning in () if quiet else delivery.warnings:
@@ -55,8 +58,8 @@ def _summary(delivery: Delivery) -> Iterator[str]:
     if not served:
         return
     if delivery.sent < delivery.size:
-        rest = f"{count(delivery.sent, 'byte')}; the rest" if delivery.sent else "nothing; all"
-        yield f"Sent         {rest} was there already"
+        part = f"{count(delivery.sent, 'byte')} that some receiver lacked, without holes"
+        yield f"Sent         {part if delivery.sent else 'nothing; all was there already'}"
     if delivery.sent or not delivery.size:
         yield f"Goodput      {_goodput(delivery)}"
     if delivery.finished:
@@ -73,7 +76,7 @@ def _forecast(delivery: Delivery) -> Iterator[str]:
 
 def _what(delivery: Delivery) -> str:
     files = f"{count(delivery.files, 'file')}, " * (delivery.files != 1)
-    return f"{some(delivery.names, 3)} ({files}{count(delivery.size, 'byte')})"
+    return f"{some(delivery.names, 3) or 'nothing'} ({files}{count(delivery.size, 'byte')})"
 
 
 def _deletions(delivery: Delivery) -> str:

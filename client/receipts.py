@@ -44,7 +44,7 @@ class Delivery:
     sent: int  # the part of that which some receiver lacked
     receivers: Mapping[str, Receipt]
     skipped: tuple[str, ...] = ()  # what was left out, and why
-    unreadable: tuple[str, ...] = ()  # what changed or vanished once the transfer had begun
+    unreadable: tuple[str, ...] = ()  # what changed, vanished or could not be followed
     seconds: float = 0.0  # of the whole `copy`; else from the first packet until all were done
     planned_rate: float = 0.0  # in the network's unit
     unit: str | None = None
@@ -126,7 +126,7 @@ def receipt_of(result: Result) -> Receipt:
 
 def undelivered(sender: Sender, reasons: Mapping[str, str]) -> Delivery:
     """The result of a transfer in which no receiver could take part."""
-    names, notes = tuple(sender.names), (tuple(sender.skipped), tuple(sender.withdrawn.values()))
+    names, notes = tuple(sender.names), (tuple(sender.skipped), tuple(sender.unreadable))
     delivery = Delivery(names, sender.files, sender.size, sender.sent(), {}, *notes)
     delivery = replace(delivery, warnings=tuple(sender.warnings), dry_run=sender.choices.dry_run)
     return delivery.with_failures(reasons)

@@ -2,13 +2,14 @@
 
 A file takes its group and its ACL from the folder in which it is made, and cannot be renamed onto
 another disk. So a folder that differs from the one above it in any of these begins an *area*, with
-partial files of its own.
+partial files of its own. So does one whose parent we may not write to.
 """
 
 import errno
 import os
 import stat
 
+from braidcast.files.access import may_write
 from braidcast.files.partials import Partials, tidy
 
 Traits = tuple[int, int | None, bytes]
@@ -35,6 +36,7 @@ class Area:
         self.leftovers = set() if untouched else tidy(folder)  # in any folder of partial files here
         self.ignores_case = False
         self._partials: Partials | OSError = OSError(errno.EROFS, "nothing is to be written")
+        self._untouched, self.is_shut = untouched, not may_write(folder)
         if untouched:
             return
         try:
@@ -51,6 +53,13 @@ class Area:
         except OSError:
             self.close()
             raise
+
+    def check(self) -> None:
+        """Raises if nothing can be written here."""
+        if not self._untouched:
+            self.partials  # noqa: B018
+        elif self.is_shut:
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
 
     @property
     def partials(self) -> Partials:

@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import cast
 
+from braidcast.files.comparing import partial_equals_existing
 from braidcast.files.destination import Destination
 from braidcast.files.hashes import Hashes, is_settled, shows_writes, version_of
 from braidcast.files.listing import TOP, readable
@@ -49,6 +50,7 @@ class Arrivals:
         self.errors: list[str] = []  # the first few
         self.occupied: set[int] = set()  # something has their names
         self.blocked: set[int] = set()  # a folder has, which is deleted last
+        self.forbidden: set[int] = set()  # in a dry run: their folders cannot be written to
         self.dropped_links: list[int] = []  # which folders replace
         self.copies: set[int] = set()  # they replace the same contents, which have another name too
         self._prints: dict[int, bytes] = {}  # of those that wait for their names
@@ -82,7 +84,9 @@ class Arrivals:
 
     def foresee(self, index: int) -> None:
         """A dry run has found that it would be written."""
-        if index not in self.blocked:
+        if index in self.forbidden:
+            self.fail_on(index, PermissionError(errno.EACCES, os.strerror(errno.EACCES)))
+        elif index not in self.blocked:
             self.name(index)
 
     def adopt(self, index: int, compared: os.stat_result | None, prints: bytes = b"") -> bool:
@@ -144,7 +148,9 @@ class Arrivals:
                 self._publish(index, overwrite)
         except FileExistsError:  # another transfer was quicker, or a pipe brought something else
             status = self.disk.existing(index)
-            if self._entries[index].kind == "twin" or not self.disk.partial_equals_existing(index):
+            if self._entries[index].kind == "twin" or not partial_equals_existing(
+                self.disk, index, self._entries[index]
+            ):
                 raise
             if self.adopt(index, status):
                 self.disk.discard_partial(index)
@@ -157,19 +163,15 @@ class Arrivals:
             self.written.append(index)
 
     def warnings(self) -> list[str]:
-        def named(entries: list[int]) -> str:
-            return some(entries, 3, lambda index: self.shown(cast(int, index)))
+        return [
+            f"cannot set the {what} of {count(len(lost), 'entry', 'entries')}: {self._some(lost)}"
+            for what, lost in self.disk.lost.items()
+        ] + self.of_dropped_links()
 
-        warnings = [
-            f"cannot set the {what} of {count(len(entries), 'file')}: {named(entries)}"
-            for what, entries in self.disk.lost.items()
-        ]
-        if links := self.dropped_links:
-            replaces = "would replace" if self.choices.dry_run else "replaced"
-            warnings.append(
-                f"a folder {replaces} the link {named(links)}; -K writes through links to folders"
-            )
-        return warnings
+    def of_dropped_links(self) -> list[str]:
+        replaces = "would replace" if self.choices.dry_run else "replaced"
+        what = f"a folder {replaces} the link {self._some(self.dropped_links)}"
+        return [f"{what}; -K writes through links to folders"] * bool(self.dropped_links)
 
     def shown(self, index: int) -> str:
         return (
@@ -181,10 +183,13 @@ class Arrivals:
     def within(self, path: bytes) -> str:
         return readable(os.fsencode(self._folder).rstrip(b"/") + b"/" + path)
 
+    def _some(self, entries: list[int]) -> str:
+        return some(entries, 3, lambda index: self.shown(cast(int, index)))
+
     def _prepare(self, index: int) -> None:
         is_link = self._entries[index].kind == "link"
         if self.choices.dry_run:
-            if is_link:
+            if is_link or index in self.forbidden:
                 self.foresee(index)
         elif is_link:
             self.disk.make_partial_link(index)
@@ -231,4 +236,6 @@ def _contents_version(status: os.stat_result) -> tuple[int, int, int]:
 def explain(error: OSError, folder: Path) -> str:
     full = error.errno in (errno.ENOSPC, errno.EDQUOT)
     why = "the disk is full" if full else error.strerror or error
+    if isinstance(error, FileExistsError):
+        why = "it is not a folder"
     return f"cannot write in {readable(os.fsencode(folder))}: {why}"

@@ -2,7 +2,6 @@
 
 # ruff: noqa: PTH115 (paths are bytes here)
 
-import errno
 import os
 
 from braidcast.files.listing import PERMISSIONS, Entry, Kind, readable
@@ -44,13 +43,6 @@ def describe(
 def open_original(place: bytes) -> int:
     # Opening a pipe would otherwise wait for its writer.
     return os.dup(0) if place == STANDARD_INPUT else os.open(place, os.O_RDONLY | os.O_NONBLOCK)
-
-
-def is_hole(descriptor: int, offset: int, size: int) -> bool:
-    try:
-        return os.lseek(descriptor, offset, os.SEEK_DATA) >= offset + size
-    except OSError as error:
-        return error.errno == errno.ENXIO  # no data follows
 
 
 def _has_holes(descriptor: int, size: int) -> bool:

@@ -15,8 +15,8 @@ from braidcast.files.areas import Area, traits_of
 from braidcast.files.flushing import Flusher, FlushFailed
 from braidcast.files.handles import Handles
 from braidcast.files.listing import TOP, Listing
-from braidcast.files.naming import are_equal, copy_into, move, remove_copy, status_of
-from braidcast.files.packing import filled_runs
+from braidcast.files.naming import copy_into, move, remove_copy, status_of
+from braidcast.files.packing import filled_runs, read
 from braidcast.files.partials import Partials, tidy
 from braidcast.files.stamps import is_stamped, stamp
 
@@ -35,8 +35,8 @@ class Destination:
         root = os.open(
             self._made_in[-1] if self.is_absent else folder, os.O_RDONLY | os.O_DIRECTORY
         )
-        self._handles = Handles(root, self._entries)
-        self.folder, self.followed = self._handles.folder, self._handles.followed
+        self.handles = Handles(root, self._entries)
+        self.folder, self.followed = self.handles.folder, self.handles.followed
         self._areas: dict[int, Area] = {}  # by folder
         self._named: list[int] = []  # files to flush one by one, for their modes and times
         self._flusher = Flusher()
@@ -44,8 +44,8 @@ class Destination:
         self._disks: dict[int, int] = {}  # by device, a descriptor from before any writing there
         try:
             area = self._begin_area(TOP)
-            if not untouched:
-                area.partials  # noqa: B018 (it raises if nothing can be written)
+            if not (area.is_shut and self._has_sent_folder()):
+                area.check()
         except OSError:
             self.close()
             raise
@@ -55,12 +55,12 @@ class Destination:
         self._flusher.close()
         try:
             self._flusher.wait()
-            self._handles.forget("partial")
+            self.handles.forget("partial")
         except FlushFailed:
             clear = True
         for area in set(self._areas.values()):
             area.close(clear=clear)
-        self._handles.close()
+        self.handles.close()
         for descriptor in self._disks.values():
             with suppress(OSError):
                 os.close(descriptor)
@@ -70,7 +70,9 @@ class Destination:
     def note_folder(self, index: int, *, exists: bool) -> None:
         """Before anything in it is looked at."""
         self._areas[index] = self.area(index)
-        if exists and traits_of(self.folder(index)) != self._areas[index].traits:
+        if exists and (
+            self.area(index).is_shut or traits_of(self.folder(index)) != self.area(index).traits
+        ):
             if not self._untouched:
                 self.make_folder(index)
             self._begin_area(index)
@@ -102,7 +104,7 @@ class Destination:
         return os.readlink(entry.name, dir_fd=self.folder(entry.parent))
 
     def read_existing(self, index: int, offset: int, size: int) -> bytes:
-        return os.pread(self._handles.existing(index), size, offset)
+        return read(self.handles.existing(index), offset, size, self._entries[index])
 
     def partial_size(self, index: int) -> int:
         """What an earlier transfer left."""
@@ -114,26 +116,7 @@ class Destination:
 
     def read_partial(self, index: int, offset: int, size: int) -> bytes:
         """A pipe's empty end has no partial file, and reading it must make none."""
-        return os.pread(self._partial(index), size, offset) if size else b""
-
-    def partial_equals_existing(self, index: int) -> bool:
-        status, entry = self.existing(index), self._entries[index]
-        if not status or entry.kind == "link":
-            is_link = status is not None and stat.S_ISLNK(status.st_mode)
-            return is_link and self.existing_target(index) == entry.target
-        with suppress(PermissionError):
-            os.chmod(self._partial_name(index), 0o600, dir_fd=self.area(index).partials.descriptor)
-        self._handles.forget("existing")
-        return stat.S_ISREG(status.st_mode) and are_equal(
-            self._partial(index), self._handles.existing(index)
-        )
-
-    def are_equal(self, index: int, other: int) -> bool:
-        """Whether two names have regular files with the same contents."""
-        if not ((status := self.existing(index)) and stat.S_ISREG(status.st_mode)):
-            return False
-        with os.fdopen(os.dup(self._handles.existing(index)), "rb", 0) as file:
-            return are_equal(file.fileno(), self._handles.existing(other))
+        return read(self._partial(index), offset, size, self._entries[index]) if size else b""
 
     # Partial files
 
@@ -141,7 +124,9 @@ class Destination:
         descriptor, runs = self._partial(index), [(0, len(data))]
         if self._entries[index].holes:
             is_used = self.partial_size(index) > offset
-            runs = filled_runs(data, os.pread(descriptor, len(data), offset) if is_used else b"")
+            runs = filled_runs(
+                data, self.read_partial(index, offset, len(data)) if is_used else b""
+            )
         for done, end in runs:
             self._flusher.note_write(descriptor, offset + done, end - done)
             while done < end:
@@ -157,7 +142,13 @@ class Destination:
             except OSError:  # it would read as whole from the cache, and never be written again
                 self.discard_partial(index)
                 raise
-        self._handles.forget("partial")
+        self.handles.forget("partial")
+
+    def reopen_partial(self, index: int) -> int:
+        """It may have been given its own mode already."""
+        with suppress(PermissionError):
+            os.chmod(self._partial_name(index), 0o600, dir_fd=self.area(index).partials.descriptor)
+        return self._partial(index)
 
     def make_partial_link(self, index: int) -> None:
         """For a twin, a hard link to its file, which has its name by now."""
@@ -172,7 +163,7 @@ class Destination:
         os.link(first.name, name, src_dir_fd=folder, dst_dir_fd=partials, follow_symlinks=False)
 
     def discard_partial(self, index: int) -> None:
-        self._handles.forget("partial", index)
+        self.handles.forget("partial", index)
         with suppress(OSError):
             partials, name = self.area(index).partials, self._partial_name(index)
             partials.remove(name)
@@ -209,7 +200,7 @@ class Destination:
         partials, old = self.area(index).partials, None
         if overwrite and entry.kind != "twin":
             old = self.existing(index)
-        self._handles.forget("partial", index)
+        self.handles.forget("partial", index)
         folder, status = self.folder(entry.parent), os.lstat(name, dir_fd=partials.descriptor)
         lost = stamp(entry, name, partials.descriptor, old, status)
         try:
@@ -222,7 +213,7 @@ class Destination:
                 move(copy, folder, entry.name, folder, overwrite=overwrite)
             partials.remove(name)
         partials.forget(name)
-        self._handles.forget("existing", index)
+        self.handles.forget("existing", index)
         self._note_named(index, lost)
         return status.st_ino
 
@@ -242,14 +233,14 @@ class Destination:
             if entry.kind == "link":
                 lost = stamp(entry, entry.name, self.folder(entry.parent))
             else:
-                lost = stamp(entry, self._handles.existing(index))
+                lost = stamp(entry, self.handles.existing(index))
         self._note_named(index, lost)
         if self._left(index):
             self.discard_partial(index)
 
     def finish_partials(self) -> None:
         """Before the folders, whose times would change with it. None of this list's stays."""
-        self._handles.forget("partial")
+        self.handles.forget("partial")
         areas = set(self._areas.values())
         if useless := {name for area in areas for name in area.leftovers}:
             useless.intersection_update(map(self._partial_name, range(len(self._entries))))
@@ -273,7 +264,7 @@ class Destination:
             return
         for index in self._named:
             with suppress(PermissionError, FileNotFoundError):  # its user may have taken it away
-                os.fsync(self._handles.existing(index))
+                os.fsync(self.handles.existing(index))
         flushing.flush_folder(self.folder(TOP))
         for path in self._made_in:
             with suppress(PermissionError):
@@ -282,6 +273,11 @@ class Destination:
                     flushing.flush_folder(descriptor)
                 finally:
                     os.close(descriptor)
+
+    def _has_sent_folder(self) -> bool:
+        """Of its own, as /srv/app in a /srv that is root's."""
+        tops = (i for i, e in enumerate(self._entries) if (e.parent, e.kind) == (TOP, "folder"))
+        return not self.is_absent and any(map(self.existing, tops))
 
     def _flush_disks(self) -> None:
         for descriptor in self._disks.values():
@@ -311,7 +307,7 @@ class Destination:
         return Partials.name_for(self._listing.path(index))
 
     def _partial(self, index: int) -> int:
-        return self._handles.get("partial", index, self._open_partial)
+        return self.handles.get("partial", index, self._open_partial)
 
     def _open_partial(self, index: int) -> int:
         return self.area(index).partials.open(self._partial_name(index))

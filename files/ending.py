@@ -2,8 +2,10 @@
 
 import os
 from contextlib import suppress
+from functools import partial
 
 from braidcast.files.arrivals import Arrivals, InTheWay
+from braidcast.files.comparing import existing_are_equal
 from braidcast.files.listing import TOP
 from braidcast.files.manifest import Manifest
 from braidcast.files.mirror import Mirror
@@ -15,7 +17,7 @@ class Ending:
     def __init__(self, arrivals: Arrivals, survey: Survey, manifest: Manifest) -> None:
         self._arrivals, self._disk, self._survey = arrivals, arrivals.disk, survey
         self._listing, self._choices = manifest.listing, manifest.choices
-        self._entries, self._mirror = self._listing.entries, Mirror(manifest, arrivals.step)
+        self._entries, self._manifest = self._listing.entries, manifest
 
     def finish(self) -> Result:
         arrivals, entries = self._arrivals, self._entries
@@ -27,10 +29,20 @@ class Ending:
         for index in late:
             if entries[index].kind != "twin" and index not in arrivals.blocked:
                 raise ValueError(f"it ended without all of {arrivals.shown(index)}")
-        for index in sorted(late, key=self._needs_deleting):
+        for index in late:
+            if not self._needs_deleting(index):
+                arrivals.attempt(index, self._name_late)
+        self._mirror = self._new_mirror(folders, is_dry=self._choices.dry_run)
+        if arrivals.blocked:  # none goes unless all can
+            trial = self._new_mirror(folders, is_dry=True)
+            for index in sorted(arrivals.blocked):
+                arrivals.attempt(index, partial(self._delete_folder, trial))
+        for index in filter(self._needs_deleting, late):
             arrivals.attempt(index, self._name_late)
         if self._choices.delete and not arrivals.failed:
             self._delete_the_rest(folders)
+        elif self._choices.delete:
+            arrivals.note_error("nothing is deleted where something did not arrive")
         for path, error in self._mirror.errors:
             arrivals.note_error(f"cannot delete {arrivals.within(path)}: {error.strerror or error}")
         if not self._choices.dry_run:
@@ -47,6 +59,20 @@ class Ending:
             *(len(self._mirror.deleted), pack_changes(self._changes(folders) if is_listed else ())),
         )
 
+    def _new_mirror(self, folders: list[int], *, is_dry: bool) -> Mirror:
+        mirror = Mirror(self._manifest, self._arrivals.step, is_dry=is_dry)
+
+        def keep(index: int) -> None:
+            mirror.keep(self._disk.folder(index))
+            if index in self._disk.followed:
+                parent, name = self._entries[index][:2]
+                mirror.keep_way(self._disk.folder(parent), name)
+
+        for index in filter(self._is_behind_link, folders if self._choices.delete else ()):
+            if index in self._survey.present or not self._choices.dry_run:
+                self._arrivals.attempt(index, keep)
+        return mirror
+
     def _needs_deleting(self, index: int) -> bool:
         entry, blocked = self._entries[index], self._arrivals.blocked
         return index in blocked or (entry.kind == "twin" and int(entry.target) in blocked)
@@ -62,12 +88,14 @@ class Ending:
                     arrivals.keep(index)
                     return
             if not self._choices.dry_run:
-                is_same = not self._choices.overwrite and self._disk.are_equal(index, first)
+                is_same = not self._choices.overwrite and existing_are_equal(
+                    self._disk, index, first
+                )
                 self._disk.make_partial_link(index)
             elif self._would_be_refused(index, first):
                 raise FileExistsError
         if index in arrivals.blocked:
-            self._delete_folder(index)
+            self._delete_folder(self._mirror, index)
         arrivals.name(index, is_same=is_same)
 
     def _would_be_refused(self, twin: int, first: int) -> bool:
@@ -75,16 +103,16 @@ class Ending:
         occupied = self._arrivals.occupied
         if self._choices.overwrite or twin not in occupied or first not in occupied:
             return False
-        return not self._disk.are_equal(twin, first)
+        return not existing_are_equal(self._disk, twin, first)
 
-    def _delete_folder(self, index: int) -> None:
+    def _delete_folder(self, mirror: Mirror, index: int) -> None:
         parent, name = self._entries[index][:2]
         if self._arrivals.failed or self._is_behind_link(parent):
             raise IsADirectoryError
-        if not self._mirror.remove(self._disk.folder(parent), self._listing.prefix(parent), name):
+        if not mirror.remove(self._disk.folder(parent), self._listing.prefix(parent), name):
             raise InTheWay("is a folder, which holds what may not or cannot be deleted")
         with suppress(ValueError):  # it counts as replaced
-            self._mirror.deleted.remove(self._listing.path(index) + b"/")
+            mirror.deleted.remove(self._listing.path(index) + b"/")
 
     def _delete_the_rest(self, folders: list[int]) -> None:
         for index in [TOP] * (self._choices.name == ".") + folders:

@@ -9,7 +9,6 @@ from braidcast.files.listing import Entry
 from braidcast.files.partials import Partials
 
 READ_FLAGS = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
-COMPARED_BYTES = 1024 * 1024
 _NEW_FLAGS = os.O_WRONLY | os.O_CREAT | os.O_EXCL
 
 
@@ -19,13 +18,6 @@ def status_of(name: bytes, folder: int) -> os.stat_result | None:
         return os.lstat(name, dir_fd=folder)
     except FileNotFoundError:
         return None
-
-
-def are_equal(file: int, other: int) -> bool:
-    return (size := os.fstat(file).st_size) == os.fstat(other).st_size and all(
-        os.pread(file, COMPARED_BYTES, offset) == os.pread(other, COMPARED_BYTES, offset)
-        for offset in range(0, size, COMPARED_BYTES)
-    )
 
 
 def move(old: str, old_folder: int, new: bytes, new_folder: int, *, overwrite: bool) -> None:

@@ -14,7 +14,7 @@ from itertools import islice
 from operator import attrgetter
 
 from braidcast.files.choices import Choices
-from braidcast.files.describing import STANDARD_INPUT, describe, is_hole, open_original
+from braidcast.files.describing import STANDARD_INPUT, describe, open_original
 from braidcast.files.hashes import Hashes, is_settled, version_of
 from braidcast.files.listing import (
     MAX_ENTRIES,
@@ -30,7 +30,7 @@ from braidcast.files.listing import (
     readable,
 )
 from braidcast.files.numbering import seal_of
-from braidcast.files.packing import zeros
+from braidcast.files.packing import read
 from braidcast.files.patterns import Filter
 from braidcast.network.errors import InputError
 
@@ -79,10 +79,7 @@ class Originals:
     def read(self, place: Extent) -> bytes:
         try:
             descriptor = self._descriptor(place.entry)
-            if self.listing.entries[place.entry].holes and is_hole(descriptor, *place[1:]):
-                data = zeros(place.size)[0]
-            else:
-                data = os.pread(descriptor, place.size, place.offset)
+            data = read(descriptor, place.offset, place.size, self.listing.entries[place.entry])
             now = os.fstat(descriptor)
         except OSError as error:
             raise self.unreadable(place.entry, error) from None

@@ -3,6 +3,8 @@
 Its digest is always that of the plain bytes, so that tells which form has come.
 """
 
+import errno
+import os
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -23,6 +25,18 @@ _SMALLEST_BYTES = 64  # that may shrink
 def zeros(size: int) -> tuple[bytes, bytes]:
     """And their digest."""
     return bytes(size), digest(bytes(size))
+
+
+def read(descriptor: int, offset: int, size: int, entry: Entry) -> bytes:
+    """Reading a hole would fill the page cache with zeros."""
+    if entry.holes:
+        try:
+            is_hole = os.lseek(descriptor, offset, os.SEEK_DATA) >= offset + size
+        except OSError as error:  # no data follows
+            is_hole = error.errno == errno.ENXIO and offset + size <= os.fstat(descriptor).st_size
+        if is_hole:
+            return zeros(size)[0]
+    return os.pread(descriptor, size, offset)
 
 
 def digest_of(data: bytes, entry: Entry) -> bytes:

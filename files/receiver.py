@@ -38,6 +38,7 @@ class Receiver:
         self.needed_from = PIPES  # the first piece of a pipe that it has not got
         self.is_complete = False  # it lacks nothing
         self.warnings: list[str] = []  # once it has finished
+        self.notices: list[str] = []  # those of them that an interruption must not hide
         self._folder = folder
         self._arrivals: Arrivals | None = None
         self._small: dict[int, Piece] = {}  # the list and the digests, which stay in memory
@@ -110,6 +111,7 @@ class Receiver:
             self._ending = Ending(self._arrivals, survey, listed)
             self.contents = Contents(self._arrivals, survey, self.stock)
             self.contents.begin()
+            self.notices = self._arrivals.of_dropped_links()
 
     def _step(self) -> None:
         self.steps += 1

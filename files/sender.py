@@ -41,6 +41,9 @@ class Sender:
     def __init__(self, paths: Sequence[PathName], **chosen: Any) -> None:
         """The keywords are those of `Choices`."""
         choices = Choices(**chosen)
+        for keyword, value in choices._asdict().items():
+            if Choices._field_defaults[keyword] is False and not isinstance(value, bool):
+                raise TypeError(f"{keyword} should be True or False, not {value!r}")
         self.choices = choices = choices._replace(overwrite=choices.overwrite or choices.delete)
         self._originals = Originals(paths, choices)
         self.listing = listing = self._originals.listing
@@ -48,9 +51,10 @@ class Sender:
         self.files = sum(entry.kind != "folder" for entry in listing.entries)
         self.skipped = self._originals.skipped
         self.warnings = _of_links(listing)
+        self._undone: list[str] = []
         if choices.delete and not self._originals.is_whole:
             choices = choices._replace(delete=False)
-            self.warnings.append("nothing is deleted, since a link could not be followed")
+            self._undone = ["nothing is deleted, since a link could not be followed"]
         self.withdrawn: dict[int, str] = {}  # why entries that were listed could not be sent
         self.size = listing.size  # of all the files; it grows as pipes are read
         self.stock = Stock()
@@ -69,6 +73,11 @@ class Sender:
         self.stock.hold(LIST, LIST + len(self._list) // LIST_PIECE_BYTES + 1)
         self.stock.hold(*listing.file_pieces)
         self.stock.hold(*digests_for(*listing.file_pieces))
+
+    @property
+    def unreadable(self) -> list[str]:
+        """Why the transfer falls short for every receiver."""
+        return [*self.withdrawn.values(), *self._undone]
 
     @property
     def is_reading(self) -> bool:

@@ -1,4 +1,4 @@
-"""Looking at what a receiver has under each name of the list, before anything is changed."""
+"""Looking at what a receiver has under each name of the list, before anything is written."""
 
 import os
 import stat
@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from braidcast.files.access import could_write, may_write, unlock
 from braidcast.files.arrivals import Arrivals, InTheWay
 from braidcast.files.hashes import version_of
 from braidcast.files.listing import TOP, Entry
@@ -85,12 +86,20 @@ class Survey:
             arrivals.room.reserve_name(index)
         elif entry.kind == "folder" and self._is_folder(index, status):
             self.present.add(index)
+            if not self._choices.dry_run and status.st_mode & 0o500 != 0o500:
+                unlock(entry.name, self._disk.folder(entry.parent), status)
         else:
             self._make_way(index, entry, status)
+        if self._choices.dry_run and index not in self.present and self._is_shut(entry.parent):
+            arrivals.forbidden.add(index)
         if entry.kind == "folder":
             self._disk.note_folder(index, exists=index in self.present)
             self.names[index] = Names(self._disk.area_within(index).ignores_case)
         return old
+
+    def _is_shut(self, folder: int) -> bool:
+        allows = may_write if folder == TOP else could_write
+        return folder in self.present and not allows(self._disk.folder(folder))
 
     def _is_folder(self, index: int, status: os.stat_result) -> bool:
         may_follow = self._choices.keep_dirlinks and stat.S_ISLNK(status.st_mode)

@@ -52,6 +52,8 @@ class PathsParser(Parser):
                 options += spelt
                 if needs_value and (value := next(words, None)) is not None:
                     options.append(value)
+        if paths:  # then, as in rsync, it asks for readable numbers
+            options = [option for option in options if option != "-h"]
         return super().parse_known_args([*options, "--", *paths] if paths else options, namespace)
 
     def _long(self, word: str) -> tuple[list[str], bool]:

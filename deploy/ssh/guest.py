@@ -40,6 +40,8 @@ class Guest(Lodger):
             self._unlink(*content)
 
     def _tick(self) -> None:
+        while self._exchange and self._receiver.notices and not self._finishing:
+            self._line.send("notice", self._receiver.notices.pop())
         self._report()
 
     def _leave(self) -> None:

@@ -45,6 +45,7 @@ def _names(line: str, *, is_first: bool) -> list[str]:
         raise InputError("the line is too long for a list of hosts")
     text = narrow(line).translate(_UNSEEN).partition("#")[0]
     text = "=".join(map(str.strip, text.split("=")))
+    text = re.sub(r"(?<=\s)binding=\S*", "", text)  # MPICH's, which may hold commas
     words = list(filter(None, split_outside_brackets(text, r"\s,;")))
     if is_first and words == ["sep="]:  # Excel's
         return []

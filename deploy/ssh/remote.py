@@ -6,16 +6,18 @@
     link    what `Exchange.link` takes            report     see `Report`; twice a second
     unlink  a neighbour                           result     see `Result`; what it fetched; warnings
 
-It may answer `failed` with a reason instead. After its result it goes on serving the others. The
-process ends when its input does, or falls silent.
+It may give a `notice`, or answer `failed` with a reason. After its result it goes on serving the
+others. The process ends when its input does, or falls silent.
 """
 
 import importlib
 import os
 import sys
+from pathlib import Path
 from typing import NoReturn
 
 from braidcast.deploy.ssh.greeting import greeting
+from braidcast.files.cache import CARRIED
 from braidcast.network.errors import InputError
 from braidcast.node.descriptors import FOR_DATA, PER_ACCEPTED, PER_NODE, require_descriptors
 
@@ -31,6 +33,11 @@ def serve_session(*, coded: bool) -> NoReturn:
     os.write(outgoing, greeting())  # the answer travels while the rest loads
     import uvloop
 
-    uvloop.run(importlib.import_module(GUESTS[coded]).Guest().serve(os.dup(0), outgoing))
+    try:
+        uvloop.run(importlib.import_module(GUESTS[coded]).Guest().serve(os.dup(0), outgoing))
+    except ImportError:
+        if node := os.environ.get(CARRIED):  # a cleaner of old files has been at it
+            Path(node, "run").unlink(missing_ok=True)  # so the next `copy` sends it again
+        raise
     sys.stderr.flush()
     os._exit(0)  # the sender is waiting, and the interpreter has nothing to save

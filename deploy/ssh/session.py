@@ -39,6 +39,7 @@ class Session:
         self.rtt = 0.0  # of its first answer, for which it had to load too
         self.marks: list[str] | None = None  # that others have left in its folder
         self.warnings: list[str] = []
+        self.notices: list[str] = []  # to be told at once
         self.report: Report | None = None
         self.result: list[Any] | None = None  # see `Result`
         self.fetched: list[tuple[int, int]] = []
@@ -94,6 +95,12 @@ class Session:
             elif self._greeted:
                 heard = self.listening or status
                 self.fail(causes.broke_off(status, words) if heard else causes.no_input())
+            elif (
+                self.has_answered
+                and causes.has_dropped(status, words)
+                and not causes.is_busy(words)
+            ):
+                self.fail(causes.broke_off(status, words))
             elif causes.is_busy(words):
                 attempts, passed = attempts * (passed == self._gate.passed) + 1, self._gate.passed
                 if attempts == ATTEMPTS:
@@ -153,6 +160,8 @@ class Session:
             self.report = Report(*content)
         elif kind == "result":
             self.result, self.fetched, self.warnings = content
+        elif kind == "notice":
+            self.notices += content
         elif kind == "marks":
             [self.marks] = content
         elif kind == "failed":

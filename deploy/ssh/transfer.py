@@ -86,6 +86,8 @@ class Copy:
 
     def _follow(self, session: Session, now: float) -> None:
         name, member = session.name, self._members.get(session.name)
+        while session.notices:
+            self._warn(f"{name}: {session.notices.pop()}")
         if session.failure:
             self._mesh.leave(name)
         if name not in self._open:

@@ -142,7 +142,7 @@ def test_what_the_old_file_has_does_not_travel_wherever_it_lies(tmp_path, old, e
     assert [(folder / "data").read_bytes() == new for folder in folders] == [True, True]
 
 
-def test_holes_stay_holes_and_do_not_travel(tmp_path):
+def test_holes_stay_holes_and_neither_travel_nor_are_read(tmp_path, monkeypatch):
     with (file := tmp_path / "disk.img").open("wb") as image:
         for at in (5_000_000, 7_000_001):
             os.pwrite(image.fileno(), OLD[:5000], at)
@@ -152,7 +152,10 @@ def test_holes_stay_holes_and_do_not_travel(tmp_path):
     assert travelled(file, tmp_path / "in") < 50_000
     with file.open("r+b") as image:
         os.pwrite(image.fileno(), b"news", 15_000_000)
+    sizes, pread = [], os.pread
+    monkeypatch.setattr(os, "pread", lambda *how: sizes.append(how[1]) or pread(*how))
     spread(Random(0), Sender([file], overwrite=True), tmp_path / "in", tmp_path / "other")
+    assert 0 < sum(sizes) < 2_000_000
     for copy in (tmp_path / "in/disk.img", tmp_path / "other/disk.img"):
         assert copy.stat().st_blocks < 1000 and copy.read_bytes() == file.read_bytes()
 

@@ -270,7 +270,7 @@ def test_an_owner_that_cannot_be_kept_is_named(tmp_path, tree, inbox, mounts):
     os.chown(old, USER, TEAM)
     results, warnings = send(tree / "top", view, overwrite=True)
     assert results == [Result(1, 0, 0, [])] and old.stat().st_gid == TEAM
-    assert warnings == [f"{view}: cannot set the owner of 1 file: {view}/top"]
+    assert warnings == [f"{view}: cannot set the owner of 1 entry: {view}/top"]
 
 
 @pytest.mark.parametrize("overwrite", [False, True])

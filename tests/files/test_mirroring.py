@@ -1,11 +1,15 @@
 """What --delete must leave alone, and that a dry run touches nothing."""
 
 import os
+import shutil
+import tempfile
+from pathlib import Path
 
 import pytest
 
 from braidcast.files.results import unpack_changes
 from braidcast.files.sender import Sender
+from tests.files.fault_runs import NOBODY
 from tests.files.trees import loop_back, names, picture
 
 
@@ -50,7 +54,9 @@ def test_nothing_is_deleted_where_something_did_not_arrive(tree, tmp_path):
 def test_nothing_is_deleted_if_a_link_could_not_be_followed(tree):
     (tree / "sub/stale").symlink_to("/nowhere")
     result, sender = mirror(tree, copy_links=True)
-    assert (result.written, result.deleted) == (2, 0) and "nothing is deleted" in sender.warnings[0]
+    assert (result.written, result.deleted) == (2, 0) and "nothing is deleted" in sender.unreadable[
+        0
+    ]
 
 
 def test_what_is_excluded_or_cannot_be_sent_is_neither_opened_nor_deleted(
@@ -83,3 +89,56 @@ def test_a_dry_run_foresees_that_a_hard_link_may_not_replace_another_file(tmp_pa
         sender = Sender([tmp_path / "tree"], hard_links=True, dry_run=is_dry)
         [result] = loop_back(sender, tmp_path / "to")
         assert result.errors == [f"{tmp_path}/to/tree/b exists; --overwrite replaces it"]
+
+
+@pytest.mark.parametrize("way", ["store", "latest", "deep/store", "other"])
+def test_what_was_written_through_a_link_is_not_deleted_under_its_other_name(tree, tmp_path, way):
+    (tree / "other").mkdir()
+    there = tmp_path / "in/tree"
+    (there / "deep").mkdir()
+    (there / "sub").rename(there / way.replace("latest", "store"))
+    if way == "latest":
+        (there / "latest").symlink_to("store")
+    (there / "sub").symlink_to(way)
+    assert not mirror(tree, keep_dirlinks=True)[0].errors
+    assert (there / "sub/inner").read_text() == "inner" and not (there / "extra").exists()
+
+
+def test_a_folder_in_the_way_goes_whole_or_not_at_all(tree, tmp_path):
+    for name in ("a.pyc", "b"):
+        (file := tmp_path / "in/tree/kept" / name).parent.mkdir(exist_ok=True)
+        file.touch()
+    result, _ = mirror(tree, rules=((False, b"*.pyc"),))
+    assert (result.failed, result.deleted, names(file.parent)) == (1, 0, ["a.pyc", "b"])
+
+
+@pytest.fixture
+def as_a_user(tree):
+    """`in` stays root's, and all within it is the user's."""
+    if os.geteuid():
+        pytest.skip("needs root, to be two users")
+    with tempfile.TemporaryDirectory() as name:
+        root = Path(shutil.copytree(tree.parent, name, dirs_exist_ok=True))
+        root.chmod(0o755)
+        for path in (root / "in").rglob("*"):
+            os.chown(path, NOBODY, NOBODY)
+        os.seteuid(NOBODY)
+        try:
+            yield root / "tree"
+        finally:
+            os.seteuid(0)
+
+
+def test_a_folder_of_ones_own_is_mirrored_in_one_that_is_not_and_in_spite_of_its_modes(as_a_user):
+    there = as_a_user.parent / "in/tree"
+    for name in ("sub/stale", "sub"):
+        (there / name).chmod(0)
+    assert not mirror(as_a_user)[0].errors
+    assert picture(there) == picture(as_a_user)
+
+
+def test_a_dry_run_foresees_what_may_not_be_written(as_a_user):
+    inbox = as_a_user.parent / "in"
+    for paths in ([as_a_user / "kept"], [as_a_user, as_a_user / "kept"]):
+        foreseen, real = (loop_back(Sender(paths, dry_run=dry), inbox)[0] for dry in (True, False))
+        assert foreseen[:4] == real[:4] and "Permission denied" in real.errors[0]

@@ -17,6 +17,7 @@ begin() {
 }
 
 start() { say starting; exec "$1" $arguments; }
+start_carried() { export BRAIDCAST_CARRIED="$place/$1"; start "$place/$1/run"; }
 
 # Sets $place to the place of that number. Python and the loader would misread some characters.
 at() {
@@ -37,7 +38,7 @@ look() {
     if at $number && is_ours && [ -x "$place/$1/run" ]; then
       touch -c "$place/$1" 2>/dev/null
       [ -z "$claimed" ] || rm -f "$claimed/$mark"
-      start "$place/$1/run"
+      start_carried "$1"
     fi
   done
   say absent
@@ -64,7 +65,7 @@ take() {
   place=$claimed; say waiting
   if reason=$( (umask 077; cd "$place" && clear_old; unpack "$@") 2>&1); then
     rm -rf "${place:?}/$new" "$place/$mark"
-    start "$place/$1/run"
+    start_carried "$1"
   fi
   rm -rf "${place:?}/$new" "$place/$mark"
   say failed "$place ($(printf '%s\n' "$reason" | head -n 1))"
@@ -76,7 +77,7 @@ unpack() {
   head -c "$2" | { cat >"$place/$new/archive" || { cat >/dev/null; false; }; } || return
   cd "$place/$new/$1" && is_whole "$3" && gzip -dc ../archive | tar xf - || return
   cd "$place" || return
-  [ "$4" = yes ] && mv "$1" "$new/damaged" 2>/dev/null
+  if [ -d "$1" ] && { [ "$4" = yes ] || [ ! -x "$1/run" ]; }; then mv "$1" "$new/damaged"; fi
   mv "$new/$1" . 2>/dev/null || [ -x "$1/run" ]
 }
 

@@ -26,7 +26,7 @@ def uploads(shell):
 
 
 def kept(place):
-    return sorted(path.name for path in place.iterdir())
+    return sorted(path.name for path in place.iterdir() if not path.name.startswith("hashes-"))
 
 
 def test_a_node_is_carried_once_and_only_to_the_hosts_that_need_one(shell, file):
@@ -75,6 +75,10 @@ def test_an_upload_that_breaks_off_spoils_nothing_and_a_damaged_node_is_replaced
     library.write_bytes(b"")  # as after a power cut
     assert not shell.copy(file, [host]).failed
     assert library.stat().st_size and uploads(shell) == 2
+    (library.parents[3] / "zstandard" / "__init__.pyc").write_bytes(b"")  # which loads late
+    (text := shell.folder / "text").write_text("the same " * 99)
+    assert "run the command again" in shell.copy(text, [host], compress=True).failed[host]
+    assert not shell.copy(text, [host], compress=True).failed
 
 
 @pytest.mark.parametrize("fault", ["a file", "a link", "no programs", "garbled", "full"])

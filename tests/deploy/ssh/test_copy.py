@@ -61,6 +61,18 @@ def test_it_speaks_before_the_first_login_and_a_hung_one_does_not_hide_the_other
     assert f"still logging in to {hung}; waiting" in line and line.endswith(f": {quick}\n")
 
 
+def test_a_link_that_is_dropped_is_named_before_the_end(shell, tmp_path):
+    host = shell.host()
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "big").write_bytes(bytes(10**6))
+    (tmp_path / host / "data").symlink_to(tmp_path)
+    command = [*COMMAND, "copy", "-a", "--bwlimit=10", tmp_path / "data", f"{host}:"]
+    with subprocess.Popen([*command, "-e", shell.command], stderr=subprocess.PIPE) as copy:
+        assert any(b"a folder replaced the link" in line for line in copy.stderr)
+        assert not (tmp_path / host / "data" / "big").exists()
+        copy.terminate()
+
+
 def test_a_pipe_reaches_a_home_folder_and_the_shell_sees_no_path_or_key(shell):
     host, data = shell.host(), os.urandom(100_000)
     command = [*COMMAND, "copy", "-", "--name=x", f"--to=me@{host}:~/in", "--rsh", shell.command]
