@@ -23,7 +23,7 @@ _RATE = 1024.0
 _DEAREST = 1e9
 _RESOLVED = 1e-2  # a plan that costs less than this part of the last one gets a closer look
 _DUST = 1e-14  # of the rate: round-off, which a dear arc would multiply into the cost
-_SLACK = 2e-10  # of the rate or a capacity: well within what the verifier allows
+_SLACK = 2e-10  # of a rate or a cost: well within what the verifier allows
 
 
 def check_costs(multicast: Multicast) -> None:
@@ -58,7 +58,7 @@ def cheapest(multicast: Multicast, plan: Plan, *, flows: bool) -> Plan:
         unit = least
         lengths = np.minimum(costs * (plan.rate / unit), _DEAREST)
         shares, amounts = _route(multicast, arcs, lengths, plan.rate)
-        if (cost := math.fsum(costs * amounts.max(axis=0))) < least:
+        if (cost := math.fsum(costs * amounts.max(axis=0))) < least * (1 - _SLACK):
             best, least = (shares, amounts), cost
     if best is None:
         return plan

@@ -57,10 +57,10 @@ def optimize(program: Program) -> Optimum:
     highs.setOptionValue("ipm_iteration_limit", _MAX_IPM_ITERATIONS)
     highs.setOptionValue("primal_feasibility_tolerance", _TOLERANCE)
     highs.setOptionValue("dual_feasibility_tolerance", _TOLERANCE)
-    _run(highs)
+    run_interruptibly(highs)
     if highs.getModelStatus() == highspy.HighsModelStatus.kIterationLimit:
         highs.setOptionValue("solver", "simplex")
-        _run(highs)
+        run_interruptibly(highs)
     status = highs.getModelStatus()
     if status != highspy.HighsModelStatus.kOptimal:
         raise RunError(f"HiGHS found no optimum; its status: {highs.modelStatusToString(status)}")
@@ -69,7 +69,7 @@ def optimize(program: Program) -> Optimum:
     return Optimum(objective, np.array(solution.col_value), np.array(solution.row_dual))
 
 
-def _run(highs: highspy.Highs) -> None:
+def run_interruptibly(highs: highspy.Highs) -> None:
     """Python handles signals only between its own instructions, so HiGHS gets another thread.
 
     highspy's `HandleKeyboardInterrupt` would print to standard output and swallow the interrupt.

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import highspy
 
-from braidcast.solver.lp.highs import _run
+from braidcast.solver.lp.highs import run_interruptibly
 from braidcast.solver.trees.room import Room
 
 MAX_SEARCHED_ARCS = 12_000_000  # over all searches for a cheap tree
@@ -36,5 +36,5 @@ class Effort:
         for callback in (highs.cbSimplexInterrupt, highs.cbMipInterrupt):
             callback.clear()  # type: ignore[no-untyped-call]
             callback.subscribe(ask)
-        _run(highs)
+        run_interruptibly(highs)
         return highs.getModelStatus()
