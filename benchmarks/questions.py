@@ -17,7 +17,7 @@ def questions(arguments: list[str], *, is_small: bool) -> dict[str, list[str]]:
     return {
         "ordinary": arguments,
         **({"trees": [*arguments, "--trees"]} if is_small else {}),
-        **({"least cost": [*arguments, "--least-cost"]} if is_small else {}),
+        "least cost": [*arguments, "--least-cost"],
         "three sources": [network, "--sources", three, "--receivers", receivers],
         "ordinary broadcast": [*everyone, "--source", source],
         "all-gather": [*everyone, "--sources", "all"],

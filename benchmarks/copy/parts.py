@@ -108,8 +108,10 @@ def again(table: Table) -> None:
 def small(table: Table) -> None:
     """1 MB to 4 and to 64 hosts at 1 Gbit/s; the first time, a node is packed and carried"""
 
-    def in_turn(bed: Testbed) -> dict[str, Result]:
+    def in_turn(share: bool, bed: Testbed) -> dict[str, Result]:
         results = {}
+        if not share:
+            bed.separate_caches()
         for title, tool in steps.items():
             bed.empty_inboxes()
             results[title] = tool(bed)
@@ -117,10 +119,11 @@ def small(table: Table) -> None:
         return results
 
     steps = {"braidcast, first": braidcast_at_once, "braidcast": braidcast, "rsync": TOOLS["rsync"]}
-    for hosts in (4, 64):
-        runs = table.repeat(f"{hosts} hosts", networks.equal(hosts, 1000), 10**6, in_turn)
+    for hosts, share in ((4, False), (64, False), (64, True)):
+        who = f"{hosts} hosts{' with one home' * share}"
+        runs = table.repeat(who, networks.equal(hosts, 1000), 10**6, partial(in_turn, share))
         for title in steps:
-            table.show(f"{hosts} hosts, {title}", [run[title] for run in runs], 10**6, hosts, inf)
+            table.show(f"{who}, {title}", [run[title] for run in runs], 10**6, hosts, inf)
 
 
 PARTS = {

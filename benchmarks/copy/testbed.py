@@ -40,6 +40,9 @@ class Testbed(Bed):
         (keys.folder / "config").write_text(f"{keys.config.read_text()}Port {SSH_PORT}\n")
         for node in self.layout.names:
             self.inbox(node)
+        self.cache("all").mkdir(parents=True)
+        for node in self.receivers:
+            self.cache(node).symlink_to("all")
         user.give(self.folder)
         for node in self.receivers:
             settings = f'SetEnv "PATH={user.SYSTEM_PATH}" "XDG_CACHE_HOME={self.cache(node)}"'
@@ -49,8 +52,15 @@ class Testbed(Bed):
             keys.wait_until_listening(self.address(node))
 
     def cache(self, node: str) -> Path:
-        """Hosts have nothing installed, and share no cache."""
+        """Hosts have nothing installed. Their caches are links to one, as with a shared home.
+
+        With a copy each, the nodes would crowd each other out of this one processor's caches.
+        """
         return self.folder / "caches" / node
+
+    def separate_caches(self) -> None:
+        for node in self.receivers:
+            self.cache(node).unlink()
 
     def empty_inboxes(self) -> None:
         for node in self.receivers:

@@ -12,7 +12,9 @@ from braidcast.network.planfile import load_plan
 from braidcast.network.spelling import count, some
 from braidcast.network.terminals import choose_sources, choose_terminals
 from braidcast.network.units import format_rate
-from braidcast.network.verifier import TOLERANCE, PlanRejected, check_plan
+from braidcast.network.verifier import PlanRejected, check_plan
+
+CLOSE = 1e-6  # of the bound: trees that come so near meet it, whatever gap the plan allows itself
 
 
 def verify(options: Namespace) -> int:
@@ -45,7 +47,7 @@ def _further_answers(plan: Plan, unit: str | None) -> Iterator[str]:
     if plan.trees is not None and (rate := plan.tree_rate) is not None:
         trees = f"Without coding, {format_rate(rate, unit)} is reached by"
         yield f"{trees} {count(len(plan.trees), 'tree')}, within the capacities."
-        if rate >= plan.upper_bound * (1 - (plan.stats.get("gap") or 0) - TOLERANCE):
+        if rate >= plan.upper_bound * (1 - CLOSE):
             yield "They meet the bound. Not checked: the best single tree."
         else:
             yield "Not checked: that no other trees carry more, and the best single tree."

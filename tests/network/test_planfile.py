@@ -39,7 +39,8 @@ def test_optional_and_unknown_keys():
 @pytest.mark.parametrize(
     ("changes", "reason"),
     [
-        ({"format": 2}, "format 2 is newer"),
+        ({"format": 3}, "format 3 is newer"),
+        ({"format": 2}, "has no 'sources'"),
         ({"format": True}, "format must be a whole number"),
         ({"rate": "1"}, "rate must be a number, not '1'"),
         ({"rate": True}, "rate must be a number"),

@@ -215,8 +215,7 @@ def test_a_receiver_that_dies_is_named_and_the_other_is_served(cluster, under_wa
 def endless(cluster):
     """A sender whose file is too large for the transfer to finish without it."""
     file = cluster.folder / "large.bin"
-    file.touch()
-    os.truncate(file, 2 * MAX_WINDOW_BYTES)
+    file.write_bytes(bytes(2 * MAX_WINDOW_BYTES))  # a hole would not travel
     with sending(cluster, file, received=0) as sender:
         yield sender
 
