@@ -10,8 +10,9 @@ demo: .venv/installed
 	$(BIN)/braidcast demo --out plan.json
 	$(BIN)/braidcast verify cli/demo.toml plan.json
 
+# Many tests wait for timers, so three workers fill two cores better than two.
 test: setup
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 # The tests on the lowest version of each dependency that pyproject.toml allows. TESTS picks some.
 lowest: $(BIN)/pip
