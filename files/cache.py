@@ -1,6 +1,8 @@
 """Where Braidcast keeps what it could make again."""
 
 import os
+import time
+from contextlib import suppress
 from pathlib import Path
 
 CARRIED = "BRAIDCAST_CARRIED"  # the folder of a node that was carried here
@@ -12,3 +14,11 @@ def cache_folder() -> Path:
         return Path(node).parent
     base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     return Path(base, "braidcast")
+
+
+def clear_unused(folder: Path, pattern: str, seconds: float) -> None:
+    """Whoever uses a file there sets its time."""
+    for old in folder.glob(pattern):
+        with suppress(OSError):
+            if old.stat().st_mtime < time.time() - seconds:
+                old.unlink()

@@ -266,13 +266,7 @@ class Destination:
             with suppress(PermissionError, FileNotFoundError):  # its user may have taken it away
                 os.fsync(self.handles.existing(index))
         flushing.flush_folder(self.folder(TOP))
-        for path in self._made_in:
-            with suppress(PermissionError):
-                descriptor = os.open(path, os.O_RDONLY)
-                try:
-                    flushing.flush_folder(descriptor)
-                finally:
-                    os.close(descriptor)
+        flushing.flush_folders(self._made_in)
 
     def _has_sent_folder(self) -> bool:
         """Of its own, as /srv/app in a /srv that is root's."""

@@ -4,7 +4,7 @@ import ctypes
 import errno
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -79,6 +79,17 @@ def flush_folder(descriptor: int) -> None:
     except OSError as error:
         if error.errno != errno.EINVAL:  # which says that this file system has no need
             raise
+
+
+def flush_folders(paths: Iterable[Path]) -> None:
+    """One that may not be read is passed over."""
+    for path in paths:
+        with suppress(PermissionError):
+            descriptor = os.open(path, os.O_RDONLY)
+            try:
+                flush_folder(descriptor)
+            finally:
+                os.close(descriptor)
 
 
 def _flush_and_close(descriptor: int, stale_bytes: int) -> None:

@@ -6,11 +6,10 @@ Whatever goes wrong here costs only time.
 import hashlib
 import marshal
 import os
-import time
 import zlib
 from contextlib import suppress
 
-from braidcast.files.cache import cache_folder
+from braidcast.files.cache import cache_folder, clear_unused
 
 KEPT_SECONDS = 30 * 24 * 3600  # unused
 OTHERS_BYTES = 16 * 1024 * 1024  # kept of files that the last transfer did not have
@@ -81,16 +80,10 @@ class Hashes:
         with suppress(OSError):
             self._file.parent.mkdir(0o700, parents=True, exist_ok=True)
             if not self._file.exists():
-                self._clear_old()
+                clear_unused(self._file.parent, "hashes-*", KEPT_SECONDS)
             try:
                 draft.touch(0o600)
                 draft.write_bytes(zlib.crc32(data).to_bytes(4) + data)
                 draft.replace(self._file)
             finally:
                 draft.unlink(missing_ok=True)
-
-    def _clear_old(self) -> None:
-        for old in self._file.parent.glob("hashes-*"):
-            with suppress(OSError):
-                if old.stat().st_mtime < time.time() - KEPT_SECONDS:
-                    old.unlink()

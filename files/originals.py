@@ -29,6 +29,7 @@ from braidcast.files.listing import (
     is_reserved,
     readable,
 )
+from braidcast.files.mirror import Identity, identity
 from braidcast.files.numbering import seal_of
 from braidcast.files.packing import read
 from braidcast.files.patterns import Filter
@@ -49,7 +50,7 @@ class Originals:
         self._filter = Filter(choices.rules) if choices.rules else None
         self._versions = array("q")  # of each entry, as it was listed
         self._unsettled: set[int] = set()  # which could change without a new version
-        self._above: dict[int, frozenset[tuple[int, int]]] = {TOP: frozenset()}  # with `copy_links`
+        self._above: dict[int, frozenset[Identity]] = {TOP: frozenset()}  # with `copy_links`
         self.listing = Listing()
         self.skipped: list[str] = []  # each a path and the reason
         self.spared: list[bytes] = []  # the same, as paths of the list
@@ -151,7 +152,7 @@ class Originals:
         self._at, prefix, follow = self._places[folder], self._prefixes[folder], self._copy_links
         above = self._above[parent if follow else TOP]
         if follow:
-            above = self._above[folder] = above | {_identity(os.stat(self._at))}
+            above = self._above[folder] = above | {identity(os.stat(self._at))}
         with os.scandir(self._at) as scan:
             children = scan if not self._filter else filter(partial(self._is_chosen, prefix), scan)
             chosen = list(islice(children, MAX_ENTRIES + 1))
@@ -185,7 +186,7 @@ class Originals:
         self.spared.append(path)
 
     def _describe_all(self) -> None:
-        firsts: dict[tuple[int, int], int] = {}  # of the files that have several names
+        firsts: dict[Identity, int] = {}  # of the files that have several names
         now, named = time.time_ns(), self._choices.name != "."
         for index, (parent, name, kind) in enumerate(self._found):
             place = self._at = self._place(index, parent, name)
@@ -197,7 +198,7 @@ class Originals:
             seal = seal_of(self._hashes.recall(version)) if kind == "file" else b""
             entry = describe(parent, name, kind, place, status, seal)
             is_shared = self._choices.hard_links and status.st_nlink > 1 and entry.kind == "file"
-            if is_shared and (first := firsts.setdefault(_identity(status), index)) != index:
+            if is_shared and (first := firsts.setdefault(identity(status), index)) != index:
                 entry = Entry(parent, name, "twin", target=b"%d" % first)
             self.listing.add(entry)
 
@@ -233,13 +234,9 @@ def _names(places: list[bytes], name: str | None) -> dict[bytes, bytes]:
     return names
 
 
-def _identity(status: os.stat_result) -> tuple[int, int]:
-    return status.st_dev, status.st_ino
-
-
-def _why_not_followed(child: os.DirEntry[bytes], above: frozenset[tuple[int, int]]) -> str | None:
+def _why_not_followed(child: os.DirEntry[bytes], above: frozenset[Identity]) -> str | None:
     try:
-        return "it leads back to a folder above it" if _identity(child.stat()) in above else None
+        return "it leads back to a folder above it" if identity(child.stat()) in above else None
     except OSError as error:
         if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP):
             raise

@@ -2,9 +2,7 @@
 
 import asyncio
 import gc
-import os
 from abc import ABC, abstractmethod
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +10,7 @@ from braidcast.deploy.ssh import reach
 from braidcast.deploy.ssh.line import SILENCE_SECONDS, Line, Listening
 from braidcast.files import sharing
 from braidcast.files.arrivals import explain
-from braidcast.files.flushing import flush_folder
+from braidcast.files.flushing import flush_folders
 from braidcast.network.errors import InputError
 from braidcast.protocol.delivery.pieces import Refusal
 
@@ -78,13 +76,7 @@ def move_in(folder: Path, mark: str) -> list[str]:
     try:
         made_in = [path.parent for path in (folder, *folder.parents) if not path.exists()]
         folder.mkdir(parents=True, exist_ok=True)
-        for path in made_in:
-            with suppress(PermissionError):
-                descriptor = os.open(path, os.O_RDONLY)
-                try:
-                    flush_folder(descriptor)
-                finally:
-                    os.close(descriptor)
+        flush_folders(made_in)
     except OSError as error:
         raise Refusal(explain(error, folder)) from None
     return sharing.leave_mark(folder, mark)

@@ -31,6 +31,14 @@ def open_port(ports: Sequence[int] | None) -> socket.socket:
     raise InputError(f"{used} in use; give --port another, or a range such as 7650-7659")
 
 
+def source_port(ports: Sequence[int] | None) -> socket.socket:
+    """Any will do if none of these can be had: the source can still dial the hosts."""
+    try:
+        return open_port(ports)
+    except InputError:
+        return open_port(None)
+
+
 def own_addresses() -> list[str]:
     """Those of this machine's interfaces that others might reach, IPv4 first."""
     import psutil

@@ -18,7 +18,6 @@ from braidcast.files.numbering import END
 from braidcast.files.results import Result
 from braidcast.files.sender import Sender
 from braidcast.files.sharing import mark_for
-from braidcast.network.errors import InputError
 from braidcast.network.spelling import some
 from braidcast.node.exchange import Exchange
 from braidcast.protocol.delivery.members import Member
@@ -48,10 +47,7 @@ class Copy:
         self._heard_at: dict[str, float] = {}
         self._told_of_logins: set[bool] = set()
         self._bug: Exception | None = None
-        try:
-            port = reach.open_port(request.ports)
-        except InputError:  # it can still dial the hosts
-            port = reach.open_port(None)
+        port = reach.source_port(request.ports)
         number = port.getsockname()[1]
         self._exchange = Exchange(
             *(SOURCE, port, len(hosts.sessions), sender, caps.limits_of(SOURCE)),

@@ -5,14 +5,13 @@ import hashlib
 import io
 import json
 import os
-import time
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from braidcast.files.cache import cache_folder
+from braidcast.files.cache import cache_folder, clear_unused
 from braidcast.network.atomic import replacing
 from braidcast.network.errors import InputError
 
@@ -53,9 +52,7 @@ def packed(key: object, collect: Callable[[], Contents]) -> Bundle:
         with replacing(file, 0o600) as draft:
             head = json.dumps([_versions(contents.origins), bundle.sha256]).encode()
             draft.write_bytes(b"\n".join([head, bundle.archive]))
-        for old in file.parent.glob("packed-*"):
-            if old.stat().st_mtime < time.time() - KEPT_SECONDS:
-                old.unlink()
+        clear_unused(file.parent, "packed-*", KEPT_SECONDS)
     return bundle
 
 

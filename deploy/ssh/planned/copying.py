@@ -26,7 +26,6 @@ from braidcast.deploy.ssh.planned.watch import Watch
 from braidcast.deploy.ssh.turns import Turns
 from braidcast.files.sender import Sender
 from braidcast.files.sharing import mark_for
-from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan
 from braidcast.network.spelling import count, some
@@ -53,7 +52,10 @@ async def copy_through(
     _check_descriptors(roles)
     async with Hosts(roles.request, roles.caps, note) as hosts:
         note(f"logging in to {count(len(hosts.sessions), 'host')}")
-        with closing(await aside(open_sender)) as sender, _own_port(roles) as port:
+        with (
+            closing(await aside(open_sender)) as sender,
+            reach.source_port(roles.request.ports) as port,
+        ):
             await aside(load_data_path)
             return await _Copy(roles, hosts, sender, port, progress, warn).run()
 
@@ -65,13 +67,6 @@ def _check_descriptors(roles: Roles) -> None:
     descriptors.require_descriptors(
         needed + PER_SESSION * hosts, f"a copy through {count(hosts, 'host')}"
     )
-
-
-def _own_port(roles: Roles) -> socket.socket:
-    try:
-        return reach.open_port(roles.request.ports)
-    except InputError:  # it can still dial the hosts
-        return reach.open_port(None)
 
 
 class _Copy:
