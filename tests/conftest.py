@@ -1,6 +1,7 @@
 import os
 import signal
 import subprocess
+import threading
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -31,6 +32,17 @@ def _own_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(base / "cache"))
         yield
+
+
+@pytest.fixture(autouse=True)
+def _no_thread_left():
+    """One that went on into the next test would meet that test's patches of `os`, and its user."""
+    before = set(threading.enumerate())
+    yield
+    for thread in set(threading.enumerate()) - before:
+        if not type(thread).__module__.startswith("zmq."):  # it has one for the process's life
+            thread.join(60)
+            assert not thread.is_alive(), f"{thread.name} outlives the test"
 
 
 @pytest.fixture

@@ -146,8 +146,9 @@ def test_a_receiver_needs_a_pipe_from_its_first_gap(tmp_path, sending):
         assert receiver.read(PIPES + 2) == sender.read(PIPES + 2)
 
 
-def test_a_pipe_with_two_ends_is_refused(tmp_path, sending):
-    with Swarm(Random(0), sending(p=b""), tmp_path) as swarm:
+def test_a_pipe_with_two_ends_is_refused(tmp_path):
+    os.mkfifo(tmp_path / "p")
+    with Swarm(Random(0), Sender([tmp_path / "p"]), tmp_path / "in") as swarm:
         swarm.drain(swarm.sender, receiver := swarm.receivers[0])
         receiver.write(Piece(PIPES + 1, digest(b"end"), b"end"))
         with pytest.raises(Refusal, match="after its end"):
