@@ -58,7 +58,8 @@ class Partials:
             self.found = self._take_stock()
             self._root = os.dup(root)
         except OSError:
-            self.remove(self._mark)
+            if self._mark:  # which may have kept the folder's user from removing it
+                self._leave(root)
             os.close(self.descriptor)
             raise
         self._made = set(self.found)
@@ -102,12 +103,15 @@ class Partials:
             self.remove(name)
 
     def close(self) -> None:
-        self.remove(self._mark)
-        with suppress(OSError):  # it stays if it holds anything
-            os.rmdir(self.name, dir_fd=self._root)
+        self._leave(self._root)
         for descriptor in (self.descriptor, self._root):
             with suppress(OSError):
                 os.close(descriptor)
+
+    def _leave(self, root: int) -> None:
+        self.remove(self._mark)
+        with suppress(OSError):  # it stays if it holds anything
+            os.rmdir(self.name, dir_fd=root)
 
     def _take(self, root: int) -> None:
         status = os.fstat(self.descriptor)
