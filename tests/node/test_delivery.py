@@ -19,7 +19,9 @@ from braidcast.deploy.launch import launch_and_send
 from braidcast.files.sender import Sender
 from braidcast.network.errors import InputError
 from braidcast.protocol.delivery.coded.messages import MAX_WINDOW_BYTES
+from braidcast.protocol.delivery.coded.outlets import EARLY_SECONDS
 from braidcast.protocol.planning.settings import Settings
+from braidcast.protocol.rate.bucket import BURST_SECONDS
 from tests.helpers import (
     BUTTERFLY,
     COMMAND,
@@ -49,8 +51,9 @@ async def deliver(multicast, folder, size):
     per_unit = 1 / 8 if plan.unit else 1e6 / 8
     flows = Counter({(arc.tail, arc.head): arc.flow * per_unit for arc in plan.arcs})
     feedback = 0.02 * size + 2000 * delivered.seconds
+    seconds = delivered.seconds + BURST_SECONDS + EARLY_SECONDS  # a bucket starts full
     for arc, sent in delivered.link_bytes.items():
-        assert sent <= flows[arc] * delivered.seconds + feedback
+        assert sent <= flows[arc] * seconds + feedback
     assert sum(n for (u, _), n in delivered.link_bytes.items() if u == plan.source) > size
     return plan
 
