@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
-NEAR_SECONDS, FAR_SECONDS = 0.002, 0.1  # a round trip within one site, and on a long line
+NEAR_SECONDS = 0.002  # a round trip within one site
 MIN_RTO_MICROSECONDS = 60_000
 
 _CONGESTION, _THIN_LINEAR_TIMEOUTS, _RTO_MIN_US, _MAX_PACING_RATE = 13, 16, 45, 47  # Linux's
@@ -27,6 +27,11 @@ class Info(NamedTuple):
     least_rtt: int = 0
     busy: int = 0
     rwnd_limited: int = 0
+
+    def lets_reno_reach(self, rate: float) -> bool:
+        """At the loss seen so far, by the formula of Mathis, Semke, Mahdavi and Ott (1997)."""
+        segments = rate * self.least_rtt / 1e6 / max(1, self.mss)
+        return self.resent * self.mss * segments**2 <= 1.5 * self.acknowledged
 
 
 class Tcp:
@@ -62,14 +67,14 @@ class Tcp:
         """Where the system has BBR, ask for Reno while that does better. Any user may choose it.
 
         Within a site, dozens of BBR's flows overflow a switch's queue, and a tenth of all is sent
-        twice. On a long line BBR pauses every ten seconds, which a paced flow cannot make up for.
-        But there Reno takes minutes to recover from a loss.
+        twice. On a planned link BBR keeps the queue full, where control messages are then lost,
+        and it pauses every ten seconds. But on a long line one loss costs Reno minutes.
         """
         with suppress(OSError), self._borrowed() as connection:
             now, info = connection.getsockopt(socket.IPPROTO_TCP, _CONGESTION, 16), self.info()
             self._usual = self._usual or now
-            is_paced_afar = info.least_rtt > 1e6 * FAR_SECONDS and self._rate < math.inf
-            is_safe = info.least_rtt < 1e6 * NEAR_SECONDS or (is_paced_afar and not info.resent)
+            keeps_pace = self._rate < math.inf and info.lets_reno_reach(self._rate)
+            is_safe = keeps_pace or info.least_rtt < 1e6 * NEAR_SECONDS
             best = _RENO if is_safe and self._usual.startswith(b"bbr") else self._usual
             if best != now:
                 connection.setsockopt(socket.IPPROTO_TCP, _CONGESTION, best)
