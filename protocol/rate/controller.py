@@ -12,9 +12,7 @@ from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire, payload_par
 from braidcast.protocol.rate.ports import Carried, Connections
 
 FASTEST = 1e10  # a rate that nothing bounds is taken to be this
-# The system spreads the bucket's bursts out. Its timers ring late, so it may go a little faster,
-# but less so on a long line, where a queue that overflows costs much.
-PACE_HEADROOM, HEADROOM_SECONDS = 0.1, 0.01
+PACE_HEADROOM = 0.02  # the system spreads the bucket's bursts out, but its timers ring late
 SLOWEST_PACE = 1000.0  # at less, one segment would hold a connection up long after a replan
 BACKLOG_SECONDS, MAX_BACKLOG_BYTES = 0.4, 16 * 1024 * 1024  # beyond two round trips
 READING_SECONDS, READING_TRIPS = 1.0, 8  # the least time over which a rate is taken
@@ -56,8 +54,7 @@ class Controller:
         self.pace(self.bucket.rate)
 
     def pace(self, rate: float) -> None:
-        headroom = min(PACE_HEADROOM, HEADROOM_SECONDS / (self.rtt or 1e-6))
-        payload = (1 + headroom) * rate * payload_part(self.mss)
+        payload = (1 + PACE_HEADROOM) * rate * payload_part(self.mss)
         self._connections.pace(self._neighbour, max(SLOWEST_PACE, payload))
 
     def send(self, data: bytes, now: float, *, is_header: bool) -> bool:

@@ -19,6 +19,7 @@ from braidcast.protocol.rate.controller import FASTEST, Controllers
 from braidcast.protocol.rate.ports import Connections
 
 CATCH_UP = 1.15  # an arc goes no faster than this times its load, whatever its allowance
+WHILE_PLANNING = 0.95  # of an allowance. Queues then drain, and planning goes at thrice the pace
 FEEDBACK_BYTES = 256 * 1024  # of replies in one message
 REPEATS = 3  # one in so many goes of the packets that are news only if others were lost
 MOST_RAISE = 4  # times a level, at one go
@@ -51,6 +52,7 @@ class Transfer:
         self._held: dict[int, tuple[m.Shape, Packets]] = {}  # by generation
         self._base, self._moved_at = 0, now
         self._plan: InForce | None = None
+        self._usable = 1.0  # the part of its allowances
         self._forwarder: Forwarder | None = None
         self._controllers = controllers
         self._outlets: Outlets | None = None
@@ -99,9 +101,10 @@ class Transfer:
         if number and not (self._plan and self._plan.number >= number):
             self._planning.changeover.enact(number)
         plan, old = self._planning.changeover.in_force, self._plan
-        if plan is old:
+        usable = 1.0 if self._planning.part else WHILE_PLANNING
+        if plan is old and usable == self._usable:
             return self._forwarder
-        self._plan = plan
+        self._plan, self._usable = plan, usable
         if not (plan and old and plan.number == old.number):
             name = self._host.machine.name
             self._forwarder = Forwarder(name, plan.part) if plan and plan.part.rate else None
@@ -122,7 +125,8 @@ class Transfer:
         part, per_unit, arcs = plan.part, self._host.bytes_per_unit, {}
         for link in part.links:
             useful = CATCH_UP * link.load + MAX_ROOM / 1000 * part.rate
-            if link.load and (rate := min(plan.allowances.get(link.neighbour, 0.0), useful)):
+            allowed = self._usable * plan.allowances.get(link.neighbour, 0.0)
+            if link.load and (rate := min(allowed, useful)):
                 arcs[link.neighbour] = rate * per_unit, min(rate, link.load) * per_unit
         upload = self._host.machine.usable_limits().upload or math.inf
         self._controllers.follow(arcs, upload * per_unit, now)
