@@ -24,12 +24,12 @@ def usual_shape(total: int | None, rate: float) -> Shape:
     Larger packets dilute the headers and the work for each message, but take longer to fill the
     pipeline. The sum of those two losses is least at the root below. A generation of more packets
     loses less to rounding and to cycles, but costs more to code. Its bound in bytes leaves a fast
-    stream fewer.
+    stream fewer, and then whole dozens, which two, three or four equal arcs share without rounding.
     """
     seconds = UNKNOWN_SECONDS if total is None else max(total, 1) / rate
     best = math.sqrt((PACKETS + rate * MESSAGE_SECONDS) * rate * seconds / PIPELINE_PACKETS)
     packet_bytes = 64 * round(max(256, min(best, rate / 20, MAX_PACKET_BYTES)) / 64)
-    packets = min(PACKETS, MAX_GENERATION_BYTES // packet_bytes)
+    packets = min(PACKETS, MAX_GENERATION_BYTES // packet_bytes // 12 * 12)
     batch_bytes = min(rate * min(max(seconds / 1000, 0.005), 0.05), MAX_BATCH_BYTES)
     return Shape(packets * packet_bytes, packet_bytes, 0, math.ceil(batch_bytes / packet_bytes))
 

@@ -10,6 +10,7 @@ from braidcast.coding.generation import Generation
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.network.errors import RunError
 from braidcast.protocol.delivery.coded import messages as m
+from braidcast.protocol.delivery.coded.shapes import usual_shape
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.terms import LinkChange
 from tests.helpers import multicast_of
@@ -72,6 +73,21 @@ def test_data_starts_before_the_proof():
     net.send(30)
     net.run_until(lambda: net.progress[-1][1])
     assert not net.source.planning.outcome
+
+
+def test_data_leaves_room_until_the_plan_is_proved():
+    net = world([("S", "X", 8, "duplex")], "X")
+    net.send(400)
+    net.wait(3)
+    proved, part = net.rate_over(15), net.source.planning.part
+    net.source.planning.part, net.source.planning._advance = None, lambda: None
+    assert part and net.rate_over(15) == pytest.approx(0.95 * proved, rel=0.02)
+
+
+@pytest.mark.parametrize("megabits", [100, 400, 1000, 10_000])
+def test_two_equal_arcs_share_a_fast_streams_generation_without_rounding(megabits):
+    rate = megabits * 1e6 / 8
+    assert {usual_shape(int(rate * seconds), rate).packets % 2 for seconds in range(1, 99)} == {0}
 
 
 def test_a_long_line_is_filled():
