@@ -37,7 +37,7 @@ class Arrivals:
         """`step` is called for each bit of work, as a sign that the disk is not stuck."""
         self._folder, self.step = folder, step
         self.listing, self.choices = manifest.listing, manifest.choices
-        self._entries, self._began_at = self.listing.entries, time.time_ns()
+        self._entries, self.began_at = self.listing.entries, time.time_ns()
         self.disk = Destination(folder, self.listing, untouched=self.choices.dry_run)
         self.hashes = Hashes(
             b"to " + os.fsencode(folder.absolute()), distrust=self.choices.checksum
@@ -94,7 +94,7 @@ class Arrivals:
         status, entry = self.disk.existing(index), self._entries[index]
         if not (status and compared) or _contents_version(status) != _contents_version(compared):
             return False
-        is_known = version_of(status) == version_of(compared) and is_settled(status, self._began_at)
+        is_known = version_of(status) == version_of(compared) and is_settled(status, self.began_at)
         if status.st_nlink > 1 and not is_stamped(entry, status):  # its other name must not change
             self.copies.add(index)
         if not self.choices.dry_run:

@@ -11,6 +11,7 @@ from functools import partial
 
 from braidcast.files.arrivals import Arrivals
 from braidcast.files.hashes import version_of
+from braidcast.files.keeping import Kept, copy_kept
 from braidcast.files.listing import Extent
 from braidcast.files.numbering import (
     DIGEST_BYTES,
@@ -247,19 +248,15 @@ class Contents:
                 self._arrivals.foresee(index)
                 return
             self._arrivals.hashes.forget(version_of(old.status))
-            for span in self._kept.within(start, end):
-                for number in range(*span):
-                    self._copy_kept(number)
+            numbers = (number for span in self._kept.within(start, end) for number in range(*span))
+            kept = [self._kept_piece(number) for number in numbers]
+            copy_kept(self._arrivals, index, old, kept)
             self._kept.remove(start, end)
         self._arrivals.end(index, size, prints)
 
-    def _copy_kept(self, number: int) -> None:
-        self._arrivals.step()
-        index, offset, size = self._listing.place(number)
-        data = self._disk.read_existing(index, self._moved.pop(number, offset), size)
-        if not self._prints[number].startswith(digest_of(data, self._entries[index])):
-            raise OSError("it changed during the transfer")
-        self._disk.write(index, offset, data)
+    def _kept_piece(self, number: int) -> Kept:
+        _, offset, size = self._listing.place(number)
+        return Kept(self._moved.pop(number, offset), offset, size, self._prints[number])
 
     def _matching(
         self, read: Callable[[int, int, int], bytes], place: Extent, sha256: bytes

@@ -132,6 +132,14 @@ class Destination:
             while done < end:
                 done += os.pwrite(descriptor, data[done:end], offset + done)
 
+    def copy_existing(self, index: int, at: int, offset: int, size: int) -> bool:
+        """Within the kernel. False if that cannot be done, or not for all of it."""
+        old, new = self.handles.existing(index), self._partial(index)
+        self._flusher.note_write(new, offset, size)
+        with suppress(OSError, AttributeError):
+            return os.copy_file_range(old, new, size, at, offset) == size
+        return False
+
     def end_partial(self, index: int, size: int) -> None:
         if not size or self._entries[index].holes or self.partial_size(index) > size:
             os.ftruncate(self._partial(index), size)

@@ -13,7 +13,16 @@ from braidcast.files import flushing
 
 LOOKS = ["stat", "lstat", "fstat", "fstatvfs", "listdir", "readlink", "pread", "getxattr"]
 NAMINGS = ["rename", "link"]
-CHANGES = [*NAMINGS, "unlink", "mkdir", "rmdir", "symlink", "pwrite", "ftruncate"]
+CHANGES = [
+    *NAMINGS,
+    "unlink",
+    "mkdir",
+    "rmdir",
+    "symlink",
+    "pwrite",
+    "ftruncate",
+    "copy_file_range",
+]
 OTHERS = ["open", "dup", "close", "fsync", "chmod", "fchmod", "chown", "utime"]
 REAL = {name: getattr(os, name) for name in LOOKS + CHANGES + OTHERS if hasattr(os, name)}
 
@@ -123,8 +132,8 @@ class FaultyDisk:
             made = os.fstat(result) if makes else os.lstat(arguments[1], **options)
             self._lost.discard(made.st_ino)
             self._unflushed.discard(made.st_ino)
-        if name in ("pwrite", "ftruncate"):
-            self._unflushed.add(os.fstat(first).st_ino)
+        if name in ("pwrite", "ftruncate", "copy_file_range"):
+            self._unflushed.add(os.fstat(arguments[name == "copy_file_range"]).st_ino)
         if makes or name in CHANGES:
             self._check()
         return result

@@ -6,9 +6,10 @@ from random import Random
 
 import pytest
 
-from braidcast.files import hashes
+from braidcast.files import hashes, keeping
 from braidcast.files.destination import Destination
 from braidcast.files.originals import Originals
+from braidcast.files.packing import digest_of
 from braidcast.files.results import Result
 from braidcast.files.sender import Sender
 from braidcast.files.stream import Outgoing
@@ -140,6 +141,46 @@ def test_what_the_old_file_has_does_not_travel_wherever_it_lies(tmp_path, old, e
     (tmp_path / "in/data").write_bytes(old)
     spread(Random(2), Sender([file], overwrite=True), *folders)  # it supplies what it keeps
     assert [(folder / "data").read_bytes() == new for folder in folders] == [True, True]
+
+
+@pytest.fixture
+def edit(tmp_path):
+    """A file that a host remembers, and in which bytes have since been inserted and changed."""
+    (file := tmp_path / "data").write_bytes(OLD)
+    os.utime(file, (0, 0))
+    travelled(file, tmp_path / "in")
+    file.write_bytes(edited(OLD, (9, 1, 1), (299 * PIECE - 5, 0, 3)))
+    return file
+
+
+@pytest.mark.parametrize("how", ["in the kernel", "refused", "short", "checksum"])
+def test_kept_pieces_are_copied_unread_where_that_can_be_done(edit, tmp_path, monkeypatch, how):
+    sizes, copy = [], os.copy_file_range
+    stand_ins = {
+        "refused": lambda *_: copy(-1, -1, 1),
+        "short": lambda old, new, size, *offsets: copy(old, new, size - 1, *offsets),
+    }
+    monkeypatch.setattr(os, "copy_file_range", stand_ins.get(how, copy))
+    monkeypatch.setattr(keeping, "digest_of", lambda *a: sizes.append(len(a[0])) or digest_of(*a))
+    travelled(edit, tmp_path / "in", overwrite=True, checksum=how == "checksum")
+    assert (tmp_path / "in/data").read_bytes() == edit.read_bytes()
+    assert sum(sizes) == 0 if how == "in the kernel" else sum(sizes) >= 297 * PIECE
+
+
+@pytest.mark.parametrize("is_spoiled", [False, True])
+def test_an_old_file_that_is_touched_during_the_copy_is_checked(
+    edit, tmp_path, monkeypatch, is_spoiled
+):
+    def touch_and_copy(*arguments, copy=os.copy_file_range):
+        with old.open("r+b") as file:
+            os.pwrite(file.fileno(), b"spoiled" if is_spoiled else OLD[PIECE:][:7], PIECE)
+        return copy(*arguments)
+
+    old = tmp_path / "in/data"
+    monkeypatch.setattr(os, "copy_file_range", touch_and_copy)
+    [result] = loop_back(Sender([edit], overwrite=True), old.parent)
+    assert result.errors == [f"cannot write {old}: it changed during the transfer"] * is_spoiled
+    assert old.stat().st_size == len(OLD) if is_spoiled else old.read_bytes() == edit.read_bytes()
 
 
 def test_holes_stay_holes_and_neither_travel_nor_are_read(tmp_path, monkeypatch):
