@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
+from operator import index
 from typing import Any, NamedTuple, get_args
 
 import msgpack
@@ -22,11 +23,12 @@ class Manifest(NamedTuple):
     listing: Listing
     choices: Choices
     spared: Sequence[bytes] = ()  # paths that the source has and cannot send
+    named: Sequence[int] = ()  # the versions of what the user named, to know it on a shared disk
 
 
 def pack(manifest: Manifest) -> bytes:
     """Entries go in batches, column by column, which is quicker to check and compresses better."""
-    listing, choices, spared = manifest
+    listing, choices, spared, named = manifest
     entries = listing.entries
     values = chain(
         [
@@ -38,6 +40,8 @@ def pack(manifest: Manifest) -> bytes:
         choices.rules,
         [len(spared)],
         spared,
+        [len(named)],
+        named,
         (list(zip(*entries[i : i + _BATCH], strict=True)) for i in range(0, len(entries), _BATCH)),
     )
     return zlib.compress(b"".join(map(msgpack.Packer().pack, values)), 1)
@@ -50,6 +54,7 @@ def unpack(packed: bytes) -> Manifest:
         (name, *flags, _), count = next(values)
         rules = tuple((include, pattern) for include, pattern in islice(values, count))
         spared = list(islice(values, next(values)))
+        named = list(map(index, islice(values, next(values))))
         choices = Choices._make([name, *flags, rules])
     except (TypeError, StopIteration):
         raise ValueError("the list is malformed") from None
@@ -59,7 +64,7 @@ def unpack(packed: bytes) -> Manifest:
     for value in values:
         for entry in _entries(value):
             listing.add(entry)
-    return Manifest(listing, choices, spared)
+    return Manifest(listing, choices, spared, named)
 
 
 def _values(packed: bytes) -> Iterator[Any]:

@@ -10,10 +10,13 @@ from posixpath import dirname, join
 
 from braidcast.files.access import could_write, unlock
 from braidcast.files.cache import cache_folder
+from braidcast.files.hashes import version_of
 from braidcast.files.listing import is_reserved
 from braidcast.files.manifest import Manifest
+from braidcast.files.naming import status_of
 from braidcast.files.partials import FOLDER_FLAGS
 from braidcast.files.patterns import Filter
+from braidcast.files.sharing import MARKS
 
 Identity = tuple[int, int]
 
@@ -27,7 +30,7 @@ class Mirror:
         self.deleted: list[bytes] = []  # a folder's path ends in a slash
         self.errors: list[tuple[bytes, OSError]] = []
         self._filter, self._spared = Filter(manifest.choices.rules), set(manifest.spared)
-        self._is_dry, self._step = is_dry, step
+        self._named, self._is_dry, self._step = set(manifest.named), is_dry, step
         self._kept: set[Identity] = set()  # folders in which nothing is deleted
         self._on_the_way: set[Identity] = set()  # to those that links lead to
         with suppress(OSError):  # this very node may be running from there
@@ -62,6 +65,8 @@ class Mirror:
             is_folder = stat.S_ISDIR(status.st_mode)
             if is_reserved(name) or path in self._spared or self._filter.excludes(path, is_folder):
                 return False
+            if version_of(status) in self._named:
+                raise OSError("it is the source of this transfer")
             if is_folder and not self._empty(folder, path, name, status):
                 return False
             if identity(status) in self._on_the_way:
@@ -86,14 +91,17 @@ class Mirror:
         if not self._is_dry and status.st_mode & 0o500 != 0o500:
             unlock(name, folder, status)
         inner, mode = os.open(name, FOLDER_FLAGS, dir_fd=folder), stat.S_IMODE(status.st_mode)
+        is_shut, is_empty = mode & 0o700 != 0o700 and not self._is_dry, False
         try:
-            if is_shut := mode & 0o700 != 0o700 and not self._is_dry:
+            if is_shut:
                 with suppress(PermissionError):
                     os.fchmod(inner, mode | 0o700)
+            if status_of(MARKS.encode(), inner):
+                raise OSError(f"another copy writes there, or was killed and left {MARKS}")
             is_empty = self.clear(inner, path + b"/", ())
+            return is_empty
+        finally:
             if is_shut and not is_empty:
                 with suppress(PermissionError):
                     os.fchmod(inner, mode)
-            return is_empty
-        finally:
             os.close(inner)

@@ -54,6 +54,7 @@ class Originals:
         self.listing = Listing()
         self.skipped: list[str] = []  # each a path and the reason
         self.spared: list[bytes] = []  # the same, as paths of the list
+        self.named: list[int] = []  # the versions of the paths that were named
         self.is_whole = True  # no link that had to be followed led nowhere
         self._found: list[tuple[int, bytes, Kind]] = []
         self._places: dict[int, bytes] = {}  # where the folders and the named paths are
@@ -120,6 +121,7 @@ class Originals:
             if len(places) > 1 or not stat.S_ISDIR(_stat_named(places[0]).st_mode):
                 raise InputError("--name . is for the contents of a single folder")
             self._places[TOP] = places[0]
+            self.named.append(version_of(_stat_named(places[0])))
             self._find_within(TOP, TOP)
         else:
             for name, place in _names(places, self._choices.name).items():
@@ -131,7 +133,8 @@ class Originals:
 
     def _find_named(self, name: bytes, place: bytes) -> None:
         self._at = place
-        mode = _stat_named(place).st_mode
+        mode = (status := _stat_named(place)).st_mode
+        self.named.append(version_of(status))
         check_name(name)
         if self._filter and self._filter.excludes(name, stat.S_ISDIR(mode)):
             return

@@ -58,7 +58,8 @@ class Sender:
         self.withdrawn: dict[int, str] = {}  # why entries that were listed could not be sent
         self.size = listing.size  # of all the files; it grows as pipes are read
         self.stock = Stock()
-        self._list = manifest.pack(manifest.Manifest(listing, choices, self._originals.spared))
+        spared, named = self._originals.spared, self._originals.named * choices.delete
+        self._list = manifest.pack(manifest.Manifest(listing, choices, spared, named))
         self._prints, self._packer = Prints(), Packer()
         self._hashed: set[int] = set()  # the files of which this transfer learnt a fingerprint
         self._supplied, self._holes = Spans(), Spans()

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from braidcast.files.listing import PARTIAL_FOLDER
 
-_MARKS = PARTIAL_FOLDER.decode() + "-hosts"
+MARKS = PARTIAL_FOLDER.decode() + "-hosts"
 
 
 def mark_for(run: bytes, host: str) -> str:
@@ -20,18 +20,18 @@ def leave_mark(folder: Path, mark: str) -> list[str]:
     """Returns the other marks there. Of any two hosts, at least one sees the other's."""
     with suppress(OSError):
         with suppress(FileExistsError):
-            (folder / _MARKS).mkdir(0o700)
-        if not (folder / _MARKS).is_symlink():
-            (folder / _MARKS / mark).mkdir()
-            return [path.name for path in (folder / _MARKS).iterdir() if path.name != mark]
+            (folder / MARKS).mkdir(0o700)
+        if not (folder / MARKS).is_symlink():
+            (folder / MARKS / mark).mkdir()
+            return [path.name for path in (folder / MARKS).iterdir() if path.name != mark]
     return []
 
 
 def remove_marks(folder: Path, own: str) -> None:
     """Those of a run that was killed too. A host that has left none touches nothing."""
     with suppress(OSError):
-        if own and not (folder / _MARKS).is_symlink():
-            for path in (folder / _MARKS).iterdir():
+        if own and not (folder / MARKS).is_symlink():
+            for path in (folder / MARKS).iterdir():
                 with suppress(OSError):
                     path.rmdir()
-            (folder / _MARKS).rmdir()
+            (folder / MARKS).rmdir()

@@ -17,7 +17,7 @@ from tests.files.trees import names
 
 FILE = Entry(TOP, b"\xff", "file", 0o644, -5, 7)
 CHOICES = Choices(name=".", overwrite=True, rules=((False, b"*.o"),))
-HEAD = [CHOICES._replace(rules=()), 1], *CHOICES.rules, 1, b"fifo"
+HEAD = [CHOICES._replace(rules=()), 1], *CHOICES.rules, 1, b"fifo", 1, -7
 
 
 def plain(*values):
@@ -37,7 +37,7 @@ def test_a_list_that_is_unpacked_in_several_steps_stays_the_same():
     listed = manifest.unpack(
         manifest.pack(manifest.unpack(packed(*HEAD, *map(batch, [FILE, *links]))))
     )
-    assert (listed.listing.entries, *listed[1:]) == ([FILE, *links], CHOICES, [b"fifo"])
+    assert (listed.listing.entries, *listed[1:]) == ([FILE, *links], CHOICES, [b"fifo"], [-7])
 
 
 MALFORMED = [
@@ -45,8 +45,9 @@ MALFORMED = [
     b"not zlib",
     packed(),
     packed(1, batch(FILE)),
-    packed([CHOICES._replace(delete=1, rules=()), 0], 0),
-    packed(HEAD[0], (False, "text"), 0),
+    packed([CHOICES._replace(delete=1, rules=()), 0], 0, 0),
+    packed(HEAD[0], (False, "text"), 0, 0),
+    packed(*HEAD[:-3], "text", 0),
     packed(*HEAD[:-1], "text"),
     packed(*HEAD, batch(FILE))[:-1],
     zlib.compress(plain(*HEAD, batch(FILE))[:-1]),

@@ -9,6 +9,7 @@ import pytest
 
 from braidcast.files.results import unpack_changes
 from braidcast.files.sender import Sender
+from braidcast.files.sharing import leave_mark, remove_marks
 from tests.files.fault_runs import NOBODY
 from tests.files.trees import loop_back, names, picture
 
@@ -69,6 +70,25 @@ def test_what_is_excluded_or_cannot_be_sent_is_neither_opened_nor_deleted(
     result, _ = mirror(tree, rules=((False, b"lost+found"), (False, b"deep")))
     assert (result.errors, result.deleted) == ([], 0)
     assert opened == [bytes(tree), bytes(tree / "sub")]
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+@pytest.mark.parametrize("name", [".", "in"])
+def test_the_source_is_not_deleted_where_the_mirror_holds_it(tree, tmp_path, name, dry_run):
+    (tmp_path / "in/build").mkdir()
+    source = tree.rename(tmp_path / "in/build/out")
+    before, folder = picture(source), tmp_path / "in" if name == "." else tmp_path
+    [result] = loop_back(Sender([source], name=name, delete=True, dry_run=dry_run), folder)
+    assert result.errors == [f"cannot delete {source}: it is the source of this transfer"]
+    assert (result.written, result.deleted) == (2, 5) and picture(source) == before
+
+
+def test_a_folder_that_another_copy_writes_to_is_not_deleted(tree, tmp_path):
+    leave_mark(other := tmp_path / "in/tree/sub/stale", "mark")
+    result, _ = mirror(tree)
+    assert "another copy writes there" in result.errors[0] and (other / "deep").exists()
+    remove_marks(other, "mark")
+    assert not mirror(tree)[0].errors and not other.exists()
 
 
 def test_nothing_is_deleted_through_a_link(tree, tmp_path):
