@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from braidcast.files.cache import cache_folder
 from braidcast.files.results import unpack_changes
 from braidcast.files.sender import Sender
 from braidcast.files.sharing import leave_mark, remove_marks
@@ -69,7 +70,7 @@ def test_what_is_excluded_or_cannot_be_sent_is_neither_opened_nor_deleted(
     monkeypatch.setattr(os, "scandir", lambda path: opened.append(path) or scandir(path))
     result, _ = mirror(tree, rules=((False, b"lost+found"), (False, b"deep")))
     assert (result.errors, result.deleted) == ([], 0)
-    assert opened == [bytes(tree), bytes(tree / "sub")]
+    assert [path for path in opened if path != cache_folder()] == [bytes(tree), bytes(tree / "sub")]
 
 
 @pytest.mark.parametrize("dry_run", [False, True])

@@ -141,7 +141,7 @@ def test_a_file_that_changes_is_withdrawn_and_the_rest_arrives(tmp_path, held):
         path.write_text("old")
     if held:
         loop_back(Sender(paths), tmp_path / "a")
-    sender = Sender(paths)
+    sender = Sender(paths, checksum=held)  # or files over a tick old would not be read again
     paths[1].write_text("longer")
     [result] = loop_back(sender, tmp_path / "a", stream=(stream := Outgoing(sender)))
     reason = f"{paths[1]} changed while it was being sent"
