@@ -1,7 +1,7 @@
 """All the sessions of one `copy`, which log in side by side."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from types import TracebackType
 from typing import Self
@@ -15,7 +15,11 @@ from braidcast.deploy.ssh.request import Request, Target
 from braidcast.deploy.ssh.session import Session
 from braidcast.network.spelling import count
 from braidcast.node import descriptors
+from braidcast.protocol.delivery.members import Member
 
+REVIEW_SECONDS = 0.2
+PAUSE_SECONDS = 3.0  # between two reviews, beyond which it was this process that stood still
+LOGIN_NOTE_SECONDS = 2.0  # after the last login, before those that are missing are named
 LOOKUP_SECONDS = 0.5  # after a login
 CONFIGS_AT_A_TIME = 4
 OWN_DESCRIPTORS = 20  # for ZeroMQ, the port and the files being read
@@ -30,7 +34,7 @@ class Hosts:
         self.addresses: dict[str, list[str]] = {}  # what each name stands for, once that is known
         self._request, self._caps = request, caps
         self._loop = asyncio.get_running_loop()
-        self.last_login = self._loop.time()
+        self._last_login = self._reviewed_at = self._loop.time()
         self._gates, self._depot = Gates(request), Depot(request, note)
         self._asking = asyncio.Semaphore(CONFIGS_AT_A_TIME)
         self._changed: dict[Session, None] = {}
@@ -64,13 +68,26 @@ class Hosts:
     @property
     def seconds_left(self) -> float:
         """For those that have not logged in. A login renews it, and so does carrying a node."""
-        since = max(self.last_login, self._depot.moved_at)
+        since = max(self._last_login, self._depot.moved_at)
         return since + self._request.login_timeout - self._loop.time()
 
-    async def changes(self, seconds: float) -> list[Session]:
-        """The sessions that have news, for which it waits so long at most."""
+    @property
+    def logins_have_ceased(self) -> bool:
+        return self._loop.time() > self._last_login + LOGIN_NOTE_SECONDS
+
+    def is_review_due(self, members: Iterable[Member], now: float) -> bool:
+        """If it is long overdue, the members are excused: that pause was this process's own."""
+        waited = self._loop.time() - self._reviewed_at
+        if waited >= REVIEW_SECONDS:
+            self._reviewed_at += waited
+            for member in members if waited > PAUSE_SECONDS else ():
+                member.moved_at = min(member.moved_at + waited - PAUSE_SECONDS, now)
+        return waited >= REVIEW_SECONDS
+
+    async def changes(self) -> list[Session]:
+        """The sessions that have news, for which it waits a moment."""
         with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
+            async with asyncio.timeout(REVIEW_SECONDS):
                 await self._news.wait()
         self._news.clear()
         changed, self._changed = list(self._changed), {}
@@ -93,7 +110,7 @@ class Hosts:
         """A slow name server holds up no host that has logged in, unless its address is stated."""
         if session := self.sessions.get(name):
             await session.logged_in.wait()
-            self.last_login = self._loop.time()
+            self._last_login = self._loop.time()
         lookup = self._lookups[name]
         await asyncio.wait(
             [lookup], timeout=None if name in self._caps.addresses else LOOKUP_SECONDS

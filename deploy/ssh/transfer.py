@@ -22,12 +22,10 @@ from braidcast.network.spelling import some
 from braidcast.node.exchange import Exchange
 from braidcast.protocol.delivery.members import Member
 
-REVIEW_SECONDS = 0.2
 PIPE_SECONDS = 0.01  # before looking again at a pipe that had nothing
 STUCK_SECONDS = 3.0  # of a disk's or a host's silence, from which on it is taken for the cause
 # A host gets nothing for so long, and so many of its session's round trips, before ssh stands in.
 DIRECT_SECONDS, DIRECT_TRIPS = 1.4, 8
-LOGIN_NOTE_SECONDS = 2.0  # after the last login, before those that are missing are named
 
 
 class Copy:
@@ -58,17 +56,14 @@ class Copy:
         self._pipe_timer = asyncio.get_running_loop().call_later(0, self._read_pipe)
 
     async def run(self, progress: TransferProgress | None) -> Delivery:
-        reviewed_at = time.monotonic()
         while self._open:
-            changed, now = await self._hosts.changes(REVIEW_SECONDS), time.monotonic()
+            changed, now = await self._hosts.changes(), time.monotonic()
             if self._bug:
                 raise self._bug
             for session in changed:
                 self._follow(session, now)
-            if now >= reviewed_at + REVIEW_SECONDS or not self._open:
-                # A pause of this process is nobody else's fault.
-                self._review(max(0.0, now - reviewed_at - STUCK_SECONDS), now)
-                reviewed_at = now
+            if self._hosts.is_review_due(self._members.values(), now) or not self._open:
+                self._review(now)
                 if progress and self._members:
                     total = None if self._sender.is_reading else self._sender.size
                     progress(
@@ -118,11 +113,10 @@ class Copy:
             self._members[name].moved_at = now
             self._mesh.join(self._hosts.sessions[name])
 
-    def _review(self, paused_seconds: float, now: float) -> None:
+    def _review(self, now: float) -> None:
         starved, timeout = [], self._request.timeout
         for session in self._open.values():
             if member := self._members.get(session.name):
-                member.moved_at = min(member.moved_at + paused_seconds, now)
                 writer = self._turns.awaited_by(session.name)
                 member.note = f"{writer} writes for all that share its folder" if writer else ""
                 wait = min(DIRECT_SECONDS + DIRECT_TRIPS * session.rtt, timeout / 2)
@@ -135,8 +129,7 @@ class Copy:
                     starved.append(session)
         for session in self._mesh.mend(starved, self._warn):
             self._members[session.name].moved_at = now
-        is_time = asyncio.get_running_loop().time() > self._hosts.last_login + LOGIN_NOTE_SECONDS
-        if self._members and is_time:
+        if self._members and self._hosts.logins_have_ceased:
             self._tell_of_logins()
 
     def _tell_of_logins(self) -> None:

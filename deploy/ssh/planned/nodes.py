@@ -32,7 +32,7 @@ def without(multicast: Multicast, gone: Container[str]) -> Multicast:
         for name in ("u", "v", "forward", "backward", "shared")
         for column in [getattr(network, name)]
     }
-    rest: Network = replace(network, **columns)  # type: ignore[arg-type]
+    rest: Network = replace(network, costs=None, **columns)  # type: ignore[arg-type]
     reached = rest.reachable(multicast.source)
     return Multicast(rest, multicast.source, tuple(t for t in multicast.receivers if t in reached))
 

@@ -1,6 +1,5 @@
 """Following the hosts through their sessions: who is ready, and who has failed or is stuck."""
 
-import asyncio
 import time
 from collections.abc import Callable
 
@@ -10,17 +9,12 @@ from braidcast.deploy.ssh.session import Session
 from braidcast.network.spelling import some
 from braidcast.protocol.delivery.members import Member
 
-REVIEW_SECONDS = 0.2
-PAUSE_SECONDS = 3.0  # between two reviews, beyond which it was this process that stood still
-LOGIN_NOTE_SECONDS = 2.0  # after the last login, before those that are missing are named
-
 
 class Watch:
     def __init__(self, roles: Roles, hosts: Hosts, warn: Callable[[str], None]) -> None:
         self.failures: dict[str, str] = {}
         self._roles, self._hosts, self._warn = roles, hosts, warn
         self._members: dict[str, Member] = {}  # those that have logged in
-        self._reviewed_at = time.monotonic()
 
     async def gather(self) -> None:
         """Wait until each host is ready or has failed. A plan is for all of them."""
@@ -29,23 +23,20 @@ class Watch:
             if self.failures.keys() >= set(self._roles.receivers):
                 return
             await self.review()
-            waited = asyncio.get_running_loop().time() - self._hosts.last_login
-            if self._members and not has_told and waited > LOGIN_NOTE_SECONDS:
+            if self._members and not has_told and self._hosts.logins_have_ceased:
                 late = [n for n, s in sessions.items() if not (s.listening or s.failure)]
                 if has_told := bool(late):
                     self._warn(f"still logging in to {some(late)}; the plan waits for that")
 
     async def review(self) -> None:
         """Wait a moment for news, and give up the hosts that have been stuck for too long."""
-        changed, now = await self._hosts.changes(REVIEW_SECONDS), time.monotonic()
+        changed, now = await self._hosts.changes(), time.monotonic()
         for session in changed:
             self._follow(session, now)
-        if now < self._reviewed_at + REVIEW_SECONDS:
+        if not self._hosts.is_review_due(self._members.values(), now):
             return
-        paused, self._reviewed_at = max(0.0, now - self._reviewed_at - PAUSE_SECONDS), now
         for name, member in self._members.items():
             session = self._hosts.sessions[name]
-            member.moved_at = min(member.moved_at + paused, now)
             is_disk = session.report and not session.report.is_idle
             cause = "its disk does not answer" if is_disk else "it does not answer"
             if warning := member.check(cause, self._roles.request.timeout, now):

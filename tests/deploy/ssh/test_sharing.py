@@ -12,7 +12,6 @@ import pytest
 
 from braidcast.cli.sending import conclude
 from braidcast.client import receipts
-from braidcast.deploy.ssh import transfer
 from braidcast.files.numbering import PIPE_PIECE_BYTES
 from braidcast.files.sender import WINDOW_PIECES
 from braidcast.protocol.delivery import members
@@ -32,7 +31,7 @@ def test_a_late_host_joins_the_running_transfer(shell, caplog, monkeypatch):
         if received.get(early):
             (shell.folder / "gate").touch()
 
-    monkeypatch.setattr(transfer, "LOGIN_NOTE_SECONDS", 0.0)
+    monkeypatch.setattr("braidcast.deploy.ssh.hosts.LOGIN_NOTE_SECONDS", 0.0)
     late, early, file, seen = shell.host(AT_THE_GATE), shell.host(), shell.file(4 * MB), []
     delivery = shell.copy(file, [late, early], limits={"source": (16, None)}, progress=progress)
     assert (list(delivery.receivers), delivery.failed) == ([late, early], {})
