@@ -60,7 +60,7 @@ def solve(
     """
     if method not in ("subgradient", "lp"):
         raise InputError(f"method should be 'subgradient' or 'lp', not {method!r}")
-    asked = {"trees": trees, "least_cost": least_cost, "sources": sources, "rate": rate}
+    asked = {"trees": bool(trees), "least_cost": bool(least_cost), "sources": sources, "rate": rate}
     check_question(asked | {"source": source}, "{}=".format)
     given, multicast, settings = _prepare(network, source, receivers, options, Options, sources)
     plan = answer(

@@ -147,10 +147,13 @@ class Multicast:
     receivers: tuple[int, ...]
     sources: tuple[int, ...] = ()  # several, with `source` the first. They may be receivers too
 
-    def check_bounded(self) -> None:
-        """Refuse a question whose answer would be `UNLIMITED`, which stands for no number."""
+    def check_bounded(self, *, always: bool = False) -> None:
+        """Refuse a question whose answer would be `UNLIMITED`, which stands for no number.
+
+        Unless `always`, a network without limits is let through: its links may really state 1e30.
+        """
         network = self.network
-        if network.limited or network.switched:
+        if always or network.limited or network.switched:
             width, senders = math.nextafter(UNLIMITED, 0), self.sources or (self.source,)
             if all(network._search(s, width).issuperset(self.receivers) for s in senders):
                 raise InputError(

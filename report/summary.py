@@ -7,6 +7,7 @@ from braidcast.network.spelling import count, some, table
 from braidcast.network.units import format_rate
 
 BOTTLENECKS_SHOWN = 6
+LOOSE_GAP = 5e-4  # from which on it would show in a percentage
 NEGLIGIBLE_PART = 1e-3  # of the largest price and term: the trace of a weight not quite 0
 
 
@@ -51,25 +52,42 @@ def describe_best(proved: bool | None) -> str:
 
 
 def describe_trees(plan: Plan) -> str:
-    return f"{count(len(plan.trees or ()), 'tree')}, {describe_best(plan.trees_proved)}"
+    best = describe_best(plan.trees_proved)
+    if plan.trees_proved and (gap := _loose_gap(plan)):
+        best = f"proved within {gap:.1%} of the best"
+    return f"{count(len(plan.trees or ()), 'tree')}, {best}"
 
 
 def describe_coding(plan: Plan) -> str:
     """An unproved packing may be short of the best, so coding may gain less than it seems to."""
     if not plan.tree_rate:
         return "no tree carries anything"
+    if _loose_gap(plan):
+        return f"coding gains at most {plan.upper_bound / plan.tree_rate - 1:.1%}"
     gain = f"{max(0.0, plan.rate / plan.tree_rate - 1):.1%}"
     if gain == "0.0%":
         return "coding gains nothing" if plan.converged else "coding has gained nothing so far"
     return f"coding gains {gain}" if plan.trees_proved else f"coding gains at most {gain}"
 
 
+def _loose_gap(plan: Plan) -> float:
+    """By how much proved trees may still be short of the best, if that is enough to see."""
+    short = 1 - (plan.tree_rate or 0.0) / plan.upper_bound if plan.upper_bound else 0.0
+    gap: float = min(short, plan.stats.get("gap", 0.0))
+    return gap if gap >= LOOSE_GAP else 0.0
+
+
+def unit_cost(plan: Plan, cost: float) -> float:
+    """Of bringing one unit to all receivers, in the prices' own terms, such as dollars a GB."""
+    return cost / plan.rate if plan.rate else 0.0
+
+
 def describe_saving(plan: Plan) -> str:
     if plan.cost is None or not plan.ordinary_cost:
-        return "nothing saved"
+        return "for each unit sent; nothing saved"
     saved = f"{max(0.0, 1 - plan.cost / plan.ordinary_cost):.1%}"
-    ordinary = format_rate(plan.ordinary_cost, plan.unit)
-    return f"{'nothing' if saved == '0.0%' else saved} saved against the ordinary plan's {ordinary}"
+    against = f"saved against the ordinary plan's {unit_cost(plan, plan.ordinary_cost):.5g}"
+    return f"for each unit sent; {'nothing' if saved == '0.0%' else saved} {against}"
 
 
 def describe_gap(plan: Plan) -> str:
@@ -127,8 +145,7 @@ def _trees(plan: Plan) -> list[str]:
 def _cost(plan: Plan) -> list[str]:
     if plan.cost is None:
         return []
-    cost = format_rate(plan.cost, plan.unit)
-    return [f"Cost         {cost}, the sum of cost times flow; {describe_saving(plan)}"]
+    return [f"Cost         {unit_cost(plan, plan.cost):.5g} {describe_saving(plan)}"]
 
 
 def _limited_by(plan: Plan) -> list[str]:

@@ -36,7 +36,7 @@ def answer(
     interrupted: Callable[[], bool] = lambda: False,
 ) -> Plan:
     """With a `rate`, stop as soon as either bound decides it."""
-    multicast.check_bounded()
+    multicast.check_bounded(always=trees or least_cost or bool(multicast.sources))
     if least_cost:
         from braidcast.solver.lp.cost import cheapest, check_costs
 

@@ -28,6 +28,8 @@ def solve(options: Namespace) -> int:
     check_outputs(options, network)
     _export(multicast, options)
     show_notes(network)
+    if options.least_cost and not (network.costs or network.cost_problem):
+        warn("note: the file has no `cost` column or attribute, so every link costs 1")
     show_round = RoundProgress(network.unit, after_seconds=1.0)
     with _gentle_interrupt() as (arm, interrupted), _explaining(options.method) as explanation:
 

@@ -13,6 +13,7 @@ from braidcast.network.spelling import count, some
 from braidcast.network.terminals import choose_sources, choose_terminals
 from braidcast.network.units import format_rate
 from braidcast.network.verifier import PlanRejected, check_plan
+from braidcast.report.summary import unit_cost
 
 CLOSE = 1e-6  # of the bound: trees that come so near meet it, whatever gap the plan allows itself
 
@@ -27,10 +28,11 @@ def verify(options: Namespace) -> int:
         return 1
     show_notes(network)
     rate, bound = (format_rate(value, network.unit) for value in (plan.rate, plan.upper_bound))
-    served = [str(name) for name in plan.receivers if not (plan.rate and name in plan.unreachable)]
+    served = [str(name) for name in plan.receivers if name not in plan.unreachable]
     who = f"each of {some(plan.sources)}" if plan.sources[1:] else plan.source
+    claim = f"{who} reaches {some(served)} at {rate}" if plan.rate else f"its rate is {rate}"
     say(
-        f"{options.plan} is valid: {who} reaches {some(served)} at {rate}.",
+        f"{options.plan} is valid: {claim}.",
         f"No rate above {bound} is possible, by {count(len(plan.cuts), 'cut')} "
         f"(gap {plan.gap:.1e}).",
     )
@@ -42,7 +44,8 @@ def verify(options: Namespace) -> int:
 
 def _further_answers(plan: Plan, unit: str | None) -> Iterator[str]:
     if plan.cost is not None:
-        yield f"The arcs' flows cost {plan.cost:.7g}."
+        each = unit_cost(plan, plan.cost)
+        yield f"The arcs' flows cost {plan.cost:.7g}, which is {each:.5g} for each unit sent."
         yield "Not checked: that no plan is cheaper, and what the ordinary plan costs."
     if plan.trees is not None and (rate := plan.tree_rate) is not None:
         trees = f"Without coding, {format_rate(rate, unit)} is reached by"

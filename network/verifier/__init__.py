@@ -52,6 +52,10 @@ def _check_claims(network: Network, plan: Plan) -> None:
     for name, value in (("rate", plan.rate), ("upper bound", plan.upper_bound)):
         if not 0 <= value < math.inf:
             raise PlanRejected(f"the {name} is {value:.12g}")
+    if plan.trees is None and (plan.trees_proved or plan.single_tree_rate is not None):
+        raise PlanRejected("the plan makes claims about trees, but has none")
+    if plan.cost is None and plan.ordinary_cost is not None:
+        raise PlanRejected("the plan has an ordinary cost, but no cost")
 
 
 def _check_terminals(graph: Graph, plan: Plan) -> list[Hashable]:

@@ -43,8 +43,8 @@ def _answers(plan: Plan) -> Iterator[tuple[str, str, str]]:
         note = summary.describe_best(plan.stats.get("single_tree_proved"))
         yield "Best single tree", rate(plan.single_tree_rate), note
     if plan.cost is not None:
-        note = f"the sum of cost times flow; {summary.describe_saving(plan)}"
-        yield "Least cost", rate(plan.cost), note
+        cost = summary.unit_cost(plan, plan.cost)
+        yield "Least cost", f"{cost:.5g}", summary.describe_saving(plan)
     if plan.balanced_rate and plan.asked_rate is None:
         gain = f"{plan.rate / plan.balanced_rate - 1:+z.1%}"
         yield "Gain", gain, f"over a balanced split's {rate(plan.balanced_rate)}"

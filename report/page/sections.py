@@ -18,6 +18,7 @@ from braidcast.report.rows import (
     distances_of,
     limit_rows_of,
 )
+from braidcast.report.summary import unit_cost
 from braidcast.report.svg import tag, text
 
 BRIEF_ROWS = 2000  # as in page.css. A browser takes many seconds to lay out ten times as many
@@ -89,12 +90,21 @@ def links_section(network: Network, plan: Plan, rows: list[Row]) -> str:
         cells.append(_number("–", 0.0) if row.unlimited else _number(f"{row.use:.0%}", row.use))
         if costs:
             spent = sum(cost * flow for cost, flow in zip(costs[number], row.flows, strict=True))
-            cells += _both(row, costs[number], "{:.5g}".format), _rate(plan, spent * row.used)
+            spent = unit_cost(plan, spent * row.used)
+            cells.append(_both(row, costs[number], "{:.5g}".format))
+            cells.append(_number(f"{spent:.5g}" if spent else "–", spent))
         cells.append(tag("td", row.kind))
         cells += (_rate(plan, value, row.faintest) for value in (*row.shares, *row.flows))
         style = "limiting" if row.limiting else None
         lines.append(tag("tr", "".join(cells), data_link=number, class_=style))
-    headings = ["From", "To", "Price", "Capacity", "Use", *["Cost", "Cost of flow"] * bool(costs)]
+    headings = [
+        "From",
+        "To",
+        "Price",
+        "Capacity",
+        "Use",
+        *["Cost", "Part of cost"] * bool(costs),
+    ]
     headings += ["Kind", "Share →", "Share ←", "Flow →", "Flow ←"]
     note = f"{_worth(plan)} Click a heading to sort, and a row to find the link."
     return _section("links", "Links", _table(headings, "Price", lines), note)

@@ -146,10 +146,10 @@ def test_each_tree_can_be_seen(show):
 def test_the_links_costs_add_up_to_the_least_cost(show, tmp_path):
     path = links_file(tmp_path, "s,t,4,9 s,a,4,1 a,t,4,2", "cost")
     page = show(path, "--source", "s", "--receivers", "t", "--least-cost", "--rate", 5)
-    assert page.answers["Least cost"] == "21"
+    assert page.answers["Least cost"] == "4.2"
     assert "saved against" in page.texts("header")[0]
     assert sorted(page.column("links", "Cost")) == [1, 2, 9]
-    assert sorted(page.column("links", "Cost of flow")) == pytest.approx([4, 8, 9])
+    assert sorted(page.column("links", "Part of cost")) == pytest.approx([0.8, 1.6, 1.8])
 
 
 def test_every_source_is_marked_and_may_receive(show):

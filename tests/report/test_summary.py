@@ -29,9 +29,16 @@ def test_only_what_is_small_in_price_and_in_product_is_left_out():
         (TREES | {"trees_proved": True}, "1.6 by 2 trees, proved the best; coding gains 25.0%"),
         (TREES | {"trees_proved": False}, "not proved; coding gains at most 25.0%"),
         (TREES | {"rate": 1.6}, "coding gains nothing\nSingle tree  1, the best found"),
+        (
+            TREES | {"trees_proved": True, "rate": 1.6, "stats": {"gap": 0.3}},
+            "proved within 20.0% of the best; coding gains at most 25.0%",
+        ),
         ({"trees": ()}, "no tree carries anything"),
-        (COST, "25.0% saved against the ordinary plan's 40"),
-        (COST | {"asked_rate": 2.0, "feasible": True}, "at that rate\nCost         30,"),
+        (
+            COST | {"unit": "bit/s"},
+            "15 for each unit sent; 25.0% saved against the ordinary plan's 20",
+        ),
+        (COST | {"asked_rate": 2.0, "feasible": True}, "at that rate\nCost         15 for"),
         ({"cost": 0.0, "ordinary_cost": 0.0}, "nothing saved"),
         ({"sources": ("S", "A")}, "from S, A to A, B\nRate         2 from each of 2 sources, 4 in"),
         ({"sources": ("B", "A")}, "from B, A to each other"),
