@@ -19,6 +19,7 @@ from tests.helpers import COMMAND
 
 MB = 1_000_000
 AT_THE_GATE = "until [ -e ../gate ]; do sleep 0.02; done"
+UNTIL_JOINED = """exec("while not os.path.exists('../joined'): time.sleep(0.02)")"""
 
 
 def sent_by(delivery, node):
@@ -30,9 +31,12 @@ def test_a_late_host_joins_the_running_transfer(shell, caplog, monkeypatch):
         seen.append(dict(received))
         if received.get(early):
             (shell.folder / "gate").touch()
+        if received.get(late):
+            (shell.folder / "joined").touch()
 
     monkeypatch.setattr("braidcast.deploy.ssh.hosts.LOGIN_NOTE_SECONDS", 0.0)
-    late, early, file, seen = shell.host(AT_THE_GATE), shell.host(), shell.file(4 * MB), []
+    late, file, seen = shell.host(AT_THE_GATE), shell.file(4 * MB), []
+    early = shell.faulty_host(UNTIL_JOINED, 4 * MB - 40_000)  # however long the other takes
     delivery = shell.copy(file, [late, early], limits={"source": (16, None)}, progress=progress)
     assert (list(delivery.receivers), delivery.failed) == ([late, early], {})
     shell.assert_delivered(file, [late, early])
