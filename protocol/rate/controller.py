@@ -12,7 +12,9 @@ from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire, payload_par
 from braidcast.protocol.rate.ports import Carried, Connections
 
 FASTEST = 1e10  # a rate that nothing bounds is taken to be this
-PACE_HEADROOM = 0.02  # the system spreads the bucket's bursts out, but its timers ring late
+# The system spreads the bucket's bursts out. To catch up after a busy moment it may go a little
+# faster, but less so on a long line, where a queue that overflows costs much.
+PACE_HEADROOM, HEADROOM_SECONDS = 0.1, 0.01
 SLOWEST_PACE = 1000.0  # at less, one segment would hold a connection up long after a replan
 BACKLOG_SECONDS, MAX_BACKLOG_BYTES = 0.4, 16 * 1024 * 1024  # beyond two round trips
 READING_SECONDS, READING_TRIPS = 1.0, 8  # the least time over which a rate is taken
@@ -30,6 +32,7 @@ class Controller:
     def __init__(self, connections: Connections, neighbour: str, now: float) -> None:
         self.bucket = TokenBucket(FASTEST, now)
         self.load = 0.0  # what the plan needs of it
+        self.may_catch_up = True  # at the price of a full queue on its link
         self.overhead = 0  # bytes of control messages on its link, so far
         self._connections, self._neighbour = connections, neighbour
         self._samples: deque[tuple[float, float, float]] = deque()
@@ -54,7 +57,8 @@ class Controller:
         self.pace(self.bucket.rate)
 
     def pace(self, rate: float) -> None:
-        payload = (1 + PACE_HEADROOM) * rate * payload_part(self.mss)
+        headroom = min(PACE_HEADROOM, HEADROOM_SECONDS / (self.rtt or 1e-6)) * self.may_catch_up
+        payload = (1 + headroom) * rate * payload_part(self.mss)
         self._connections.pace(self._neighbour, max(SLOWEST_PACE, payload))
 
     def send(self, data: bytes, now: float, *, is_header: bool) -> bool:
@@ -104,10 +108,13 @@ class Controllers:
         self.arrived: Counter[str] = Counter()  # bytes of data from each neighbour, so far
         self._connections = connections
 
-    def follow(self, arcs: dict[str, tuple[float, float]], upload: float, now: float) -> None:
+    def follow(
+        self, arcs: dict[str, tuple[float, float]], upload: float, now: float, *, eager: bool = True
+    ) -> None:
         """`arcs` has the rate that each may use, and its load."""
         self.arcs = {n: self.arcs.get(n) or Controller(self._connections, n, now) for n in arcs}
         for neighbour, (rate, load) in arcs.items():
+            self.arcs[neighbour].may_catch_up = eager
             self.arcs[neighbour].follow(rate, load, now)
         self.upload.set_rate(upload or math.inf, now)
 

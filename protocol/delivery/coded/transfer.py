@@ -19,7 +19,7 @@ from braidcast.protocol.rate.controller import FASTEST, Controllers
 from braidcast.protocol.rate.ports import Connections
 
 CATCH_UP = 1.15  # an arc goes no faster than this times its load, whatever its allowance
-WHILE_PLANNING = 0.95  # of an allowance. Queues then drain, and planning goes at thrice the pace
+WHILE_PLANNING = 0.96  # of an allowance. Queues then drain, and planning goes at thrice the pace
 FEEDBACK_BYTES = 256 * 1024  # of replies in one message
 REPEATS = 3  # one in so many goes of the packets that are news only if others were lost
 MOST_RAISE = 4  # times a level, at one go
@@ -129,7 +129,7 @@ class Transfer:
             if link.load and (rate := min(allowed, useful)):
                 arcs[link.neighbour] = rate * per_unit, min(rate, link.load) * per_unit
         upload = self._host.machine.usable_limits().upload or math.inf
-        self._controllers.follow(arcs, upload * per_unit, now)
+        self._controllers.follow(arcs, upload * per_unit, now, eager=self._usable == 1)
         self.rate = min(part.rate * per_unit, FASTEST)
         self.shared = {link.neighbour for link in part.links if link.terms.shared}
 

@@ -81,7 +81,7 @@ def test_data_leaves_room_until_the_plan_is_proved():
     net.wait(3)
     proved, part = net.rate_over(15), net.source.planning.part
     net.source.planning.part, net.source.planning._advance = None, lambda: None
-    assert part and net.rate_over(15) == pytest.approx(0.95 * proved, rel=0.02)
+    assert part and net.rate_over(15) == pytest.approx(0.96 * proved, rel=0.02)
 
 
 @pytest.mark.parametrize("megabits", [100, 400, 1000, 10_000])
