@@ -32,10 +32,12 @@ from braidcast.files.listing import (
 from braidcast.files.mirror import Identity, identity
 from braidcast.files.numbering import seal_of
 from braidcast.files.packing import read
-from braidcast.files.patterns import Filter
+from braidcast.files.patterns import Filter, is_anchored_elsewhere
 from braidcast.network.errors import InputError
+from braidcast.network.spelling import quote
 
 PathName = str | os.PathLike[str]
+NOT_FOLLOWED = _LOOPS, _DANGLES = "it leads back to a folder above it", "it is a link to nothing"
 
 
 class Unreadable(Exception):
@@ -124,8 +126,9 @@ class Originals:
             self.named.append(version_of(_stat_named(places[0])))
             self._find_within(TOP, TOP)
         else:
-            for name, place in _names(places, self._choices.name).items():
+            for name, place in (names := _names(places, self._choices.name)).items():
                 self._find_named(name, place)
+            self._check_patterns(names)
         for index, (parent, name, kind) in enumerate(self._found):
             if kind == "folder":
                 self._prefixes[index] = self._prefixes[parent] + name + b"/"
@@ -150,6 +153,27 @@ class Originals:
             return
         self._places[len(self._found)] = place
         self._found.append((TOP, name, kind))
+
+    def _check_patterns(self, names: dict[bytes, bytes]) -> None:
+        """One that is meant for another root would neither hold back nor spare what it names."""
+        rules = self._choices.rules
+        idle = [pattern for _, pattern in rules if is_anchored_elsewhere(pattern, names)]
+        for name, place in names.items():
+            own = place.rpartition(b"/")[2]
+            is_contents = own in (b"", b".", b"..")  # to rsync
+            arrival = f"{_spoken(place)} arrives as {readable(name)}"
+            other_way = ", or give --name . to send its contents" * is_contents
+            for pattern in idle:
+                if is_contents or pattern.startswith(b"/%s/" % own):
+                    meant = readable(
+                        b"/" + name + (pattern if is_contents else pattern[1 + len(own) :])
+                    )
+                    raise InputError(
+                        f"the pattern {quote(readable(pattern))} can match nothing, "
+                        f"since {arrival}; write {quote(meant)}{other_way}"
+                    )
+            if is_contents and not self._found:
+                raise InputError(f"{arrival}, which is excluded; --include that first{other_way}")
 
     def _find_within(self, folder: int, parent: int) -> None:
         self._at, prefix, follow = self._places[folder], self._prefixes[folder], self._copy_links
@@ -239,11 +263,11 @@ def _names(places: list[bytes], name: str | None) -> dict[bytes, bytes]:
 
 def _why_not_followed(child: os.DirEntry[bytes], above: frozenset[Identity]) -> str | None:
     try:
-        return "it leads back to a folder above it" if identity(child.stat()) in above else None
+        return _LOOPS if identity(child.stat()) in above else None
     except OSError as error:
         if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP):
             raise
-        return "it is a link to nothing"
+        return _DANGLES
 
 
 def _is_same(place: bytes, other: bytes) -> bool:

@@ -11,6 +11,7 @@ import re
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import groupby
 from operator import methodcaller
 from pathlib import Path
@@ -62,6 +63,16 @@ class Filter:
             for includes, subject, matches in tests:
                 if matches(subjects[subject]):
                     return not includes
+        return False
+
+
+def is_anchored_elsewhere(pattern: bytes, names: Iterable[bytes]) -> bool:
+    """Whether it can match none of these names at the transfer's root, nor anything in them."""
+    if not (start := re.match(rb"/[^/\\]+(?=/|\Z)", pattern)) or b"**" in start[0]:
+        return False
+    try:
+        return not any(map(partial(Filter([(False, start[0])]).excludes, is_folder=True), names))
+    except ValueError:  # the slash was in brackets
         return False
 
 

@@ -87,7 +87,9 @@ def run_rsync(source, home, choices, differences):
 
 
 def run_braidcast(rng, source, home, choices, **more):
-    sender = Sender([f"{source}{rng.choice(['', '/'])}"], **choices, **more)
+    # With a slash, patterns that rsync would anchor inside the folder are refused.
+    slash = rng.choice(["", "/"]) * bool(choices["name"] or not choices["rules"])
+    sender = Sender([f"{source}{slash}"], **choices, **more)
     [result], _ = spread(rng, sender, folder_in(home, choices))
     return result
 

@@ -11,6 +11,7 @@ from braidcast.files.cache import cache_folder
 from braidcast.files.results import unpack_changes
 from braidcast.files.sender import Sender
 from braidcast.files.sharing import leave_mark, remove_marks
+from braidcast.network.errors import InputError
 from tests.files.fault_runs import NOBODY
 from tests.files.trees import loop_back, names, picture
 
@@ -163,3 +164,29 @@ def test_a_dry_run_foresees_what_may_not_be_written(as_a_user):
     for paths in ([as_a_user / "kept"], [as_a_user, as_a_user / "kept"]):
         foreseen, real = (loop_back(Sender(paths, dry_run=dry), inbox)[0] for dry in (True, False))
         assert foreseen[:4] == real[:4] and "Permission denied" in real.errors[0]
+
+
+@pytest.mark.parametrize(
+    ("path", "name", "pattern", "cure"),
+    [
+        ("../tree/", None, b"/sub", "write '/tree/sub', or give --name . "),
+        (".", None, b"/[Ss]ub/", "write '/tree/[Ss]ub/', or give --name . "),
+        ("../tree/.", "v2", b"/sub/***", "write '/v2/sub/***'"),
+        ("../tree", "v2", b"/tree/sub", "write '/v2/sub'"),
+        ("../tree/", None, b"*", "../tree/ arrives as tree, which is excluded"),
+    ],
+)
+def test_a_pattern_for_another_root_is_refused(tree, monkeypatch, path, name, pattern, cure):
+    monkeypatch.chdir(tree)
+    with pytest.raises(InputError) as refusal:
+        Sender([path], name=name, delete=True, rules=((False, pattern),))
+    assert cure in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "pattern", [b"sub", b"/tree/sub", b"/*/sub", b"/**b", b"/[^/]ree/sub", rb"/\tree/s*"]
+)
+def test_a_pattern_that_fits_spares_with_a_slash_too(tree, tmp_path, pattern):
+    sender = Sender([f"{tree}/"], delete=True, rules=((False, pattern),))
+    assert loop_back(sender, tmp_path / "in")[0].deleted == 1
+    assert names(tmp_path / "in/tree/sub") == ["stale"]
