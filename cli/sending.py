@@ -6,6 +6,7 @@ from typing import Any
 from braidcast.cli.changes import list_changes, tally
 from braidcast.cli.terminal import say, warn
 from braidcast.client.receipts import Delivery
+from braidcast.files.originals import NOT_FOLLOWED
 from braidcast.files.sender import Sender
 from braidcast.network.model import UNLIMITED
 from braidcast.network.spelling import count, some
@@ -19,8 +20,9 @@ ERRORS_SHOWN = 3  # for each receiver
 def open_sender(paths: Sequence[str], choices: Mapping[str, Any], *, quiet: bool) -> Sender:
     keep_freed_memory()
     sender = Sender(paths, **choices)
-    for note in () if quiet else sender.skipped:
-        warn(f"skipped {note}")
+    for note in sender.skipped:
+        if not quiet or note.endswith(NOT_FOLLOWED):  # -L asked for those, so they are failures
+            warn(f"skipped {note}")
     return sender
 
 

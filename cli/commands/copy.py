@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 from argparse import Namespace
 from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import replace
@@ -12,6 +13,7 @@ from braidcast._choices import bytes_a_second, chosen
 from braidcast.cli.signals import tidy_on_termination
 from braidcast.cli.terminal import warn
 from braidcast.network.errors import InputError
+from braidcast.network.spelling import quote
 
 if TYPE_CHECKING:
     from braidcast.client.receipts import Delivery
@@ -52,6 +54,11 @@ def _paths_and_hosts(options: Namespace) -> tuple[list[str], "Sequence[str | Tar
         return options.paths, options.to
     *paths, last = options.paths
     if paths and looks_remote(last):
+        if len(paths) > 1 and looks_remote(paths[-1]) and not os.path.lexists(paths[-1]):
+            raise InputError(
+                f"{quote(paths[-1])} is not a file here, and copy takes no remote source; for "
+                "several hosts write HOST,HOST:DIR, or a --to each (see `braidcast copy --help`)"
+            )
         return paths, parse_destination(last, "the destination")
     check_paths([path for path in options.paths if looks_remote(path)])
     raise InputError(

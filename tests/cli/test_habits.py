@@ -1,13 +1,14 @@
 """Command lines as users of rsync type them, and what is printed in answer."""
 
 import math
+import os
 from dataclasses import replace
 
 import pytest
 
 from braidcast._choices import bytes_a_second
 from braidcast.cli.parser import build_parser
-from braidcast.cli.sending import conclude
+from braidcast.cli.sending import conclude, open_sender
 from braidcast.client.receipts import Delivery, Receipt
 from tests.helpers import BUTTERFLY, assert_refused
 
@@ -52,6 +53,7 @@ def test_a_file_that_argparse_never_took_for_an_option_is_still_a_path(tmp_path,
         ("me@h:f", "no remote source"),
         ("h:f h:", "no remote source"),
         ("f h:f --to h:", "no remote source"),
+        ("f g:d h:d", "for several hosts write HOST,HOST:DIR"),
         ("f ./h:d", "no hosts"),
         ("f", "no hosts"),
         ("f h::module", "daemon"),
@@ -132,3 +134,12 @@ def test_the_summary_counts_deletions(capsys):
 def test_quiet_prints_only_failures(capsys):
     assert conclude(DELIVERY, quiet=True) == 1
     assert capsys.readouterr() == ("", "braidcast: gpu4 did not get the files: it is down\n")
+
+
+def test_quiet_still_names_the_links_that_could_not_be_followed(tmp_path, capsys):
+    (tmp_path / "loop").symlink_to(".")
+    (tmp_path / "model").symlink_to("lost blob")
+    os.mkfifo(tmp_path / "pipe")
+    open_sender([str(tmp_path)], {"copy_links": True}, quiet=True).close()
+    named = [line.partition(": ")[0] for line in capsys.readouterr().err.splitlines()]
+    assert named == [f"skipped {tmp_path}/{name}" for name in ("loop", "model")]
