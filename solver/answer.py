@@ -1,5 +1,6 @@
 """One entry to both methods, for every question that `solve` answers."""
 
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -74,13 +75,17 @@ def answer(
         solution = solve(multicast, gap, flows, after_round)
     plan = make_plan(multicast, solution, settings.gap)
     plan = plan if rate is None else _decide(plan, rate, settings.gap)
+    started = time.perf_counter()
     if trees:
         from braidcast.solver.trees import with_trees
 
-        return with_trees(multicast, plan, settings.gap, progress=progress, interrupted=interrupted)
-    if least_cost and (rate is None or plan.feasible):
-        return cheapest(multicast, plan, flows=flows)
-    return plan
+        plan = with_trees(multicast, plan, settings.gap, progress=progress, interrupted=interrupted)
+    elif least_cost and (rate is None or plan.feasible):
+        plan = cheapest(multicast, plan, flows=flows)
+    else:
+        return plan
+    seconds = plan.stats.get("seconds", 0.0) + time.perf_counter() - started
+    return replace(plan, stats=plan.stats | {"seconds": seconds})
 
 
 def check_question(asked: Mapping[str, object], spell: Callable[[str], str]) -> None:

@@ -16,6 +16,8 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast
 from braidcast.solver.answer import answer, check_question
 
+QUIET_SECONDS = 3.0
+
 
 def solve(options: Namespace) -> int:
     check_question(vars(options), lambda name: f"--{name.replace('_', '-')}")
@@ -31,11 +33,11 @@ def solve(options: Namespace) -> int:
     if options.least_cost and not (network.costs or network.cost_problem):
         warn("note: the file has no `cost` column or attribute, so every link costs 1")
     show_round = RoundProgress(network.unit, after_seconds=1.0)
-    with _gentle_interrupt() as (arm, interrupted), _explaining(options.method) as explanation:
+    with _gentle_interrupt() as (arm, interrupted), _explaining(options) as explanation:
 
         def progress(number: int, lower: float, upper: float) -> None:
-            explanation.cancel()
             if not options.least_cost:  # which has no answer before its end
+                explanation.cancel()
                 arm.set()  # from the first round on, there is a plan worth keeping
             show_round(number, lower, upper)
 
@@ -62,16 +64,18 @@ def _export(multicast: Multicast, options: Namespace) -> None:
 
 
 @contextmanager
-def _explaining(method: str) -> Iterator[threading.Timer]:
+def _explaining(options: Namespace) -> Iterator[threading.Timer]:
     """Say why nothing is happening, if nothing has for a while."""
 
     def explain() -> None:
-        if method == "lp":
+        if options.least_cost:
+            warn("finding the rate and then the cheapest plan, which can take minutes")
+        elif options.method == "lp":
             warn("HiGHS is running")
         elif "numba" in sys.modules:
             warn("starting; the first large solve after an install compiles for about 20 s")
 
-    timer = threading.Timer(3, explain)
+    timer = threading.Timer(QUIET_SECONDS, explain)
     timer.start()
     try:
         yield timer

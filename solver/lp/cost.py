@@ -24,6 +24,7 @@ _DEAREST = 1e9
 _RESOLVED = 1e-2  # a plan that costs less than this part of the last one gets a closer look
 _DUST = 1e-14  # of the rate: round-off, which a dear arc would multiply into the cost
 _SLACK = 2e-10  # of a rate or a cost: well within what the verifier allows
+_AT_FLOOR = 1e-8  # of a cost: what the gap of a rate leaves on the arcs
 
 
 def check_costs(multicast: Multicast) -> None:
@@ -53,8 +54,12 @@ def cheapest(multicast: Multicast, plan: Plan, *, flows: bool) -> Plan:
     least = math.fsum(costs[order] * [arc.flow for arc in plan.arcs])
     plan = replace(plan, cost=least, ordinary_cost=least, flows=plan.flows if flows else None)
 
+    # Each receiver takes in the whole rate, at no less than the cost of its cheapest arc.
+    entering = np.full(arcs.nodes, np.inf)
+    np.minimum.at(entering, arcs.head, costs)
+    floor = plan.rate and plan.rate * math.fsum(entering[list(multicast.receivers)])
     best, unit = None, math.inf
-    while 0 < least < _RESOLVED * unit:
+    while floor * (1 + _AT_FLOOR) < least < _RESOLVED * unit:
         unit = least
         lengths = np.minimum(costs * (plan.rate / unit), _DEAREST)
         shares, amounts = _route(multicast, arcs, lengths, plan.rate)

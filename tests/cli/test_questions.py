@@ -1,8 +1,12 @@
 """What `solve` and `verify` say of the further questions, where an answer could mislead."""
 
 import json
+import threading
 
 import pytest
+
+from braidcast.cli.commands import solve
+from braidcast.cli.main import main
 
 ENDS = "--source", "s", "--receivers", "t"
 
@@ -60,3 +64,17 @@ def test_every_node_can_be_asked_for_beside_one_called_all(cli, table):
     for word, receivers in [("all", ["all"]), ("ALL", ["all", "t"])]:
         result = cli("solve", network, "--source", "s", "--receivers", word, "--json")
         assert json.loads(result.stdout)["receivers"] == receivers
+
+
+def test_a_slow_least_cost_says_what_it_is_doing(table, monkeypatch):
+    explained, answer = threading.Event(), solve.answer
+
+    def slow(*arguments, **options):
+        plan = answer(*arguments, **options)
+        assert explained.wait(30)
+        return plan
+
+    monkeypatch.setattr(solve, "answer", slow)
+    monkeypatch.setattr(solve, "QUIET_SECONDS", 0.3)
+    monkeypatch.setattr(solve, "warn", lambda line: "cheapest plan" in line and explained.set())
+    assert main(["solve", str(table("s,t,5")), *ENDS, "--least-cost"]) == 0

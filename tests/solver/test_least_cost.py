@@ -4,6 +4,8 @@ import csv
 import random
 from array import array
 from dataclasses import replace
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -154,6 +156,22 @@ def test_behind_a_switch_helpers_are_used_only_when_needed():
     multicast = Multicast(network, 0, (1, 2))
     assert least(multicast, 1e9).cost == pytest.approx(2e9)
     assert least(multicast, 1.5e9).cost == pytest.approx(4e9)  # 1e9 goes by helpers, in 3 hops
+
+
+def test_a_broadcast_that_fills_the_uploads_needs_no_program(monkeypatch):
+    monkeypatch.delattr(cost, "optimize")
+    uploads = {host: 1e7 + 1e6 * host for host in range(30)} | {0: 5e8}
+    network = behind_switch([f"h{host}" for host in uploads], uploads)
+    plan = answer(Multicast(network, 0, tuple(range(1, 30))), Settings(), least_cost=True)
+    assert plan.cost == pytest.approx(29 * plan.rate)
+
+
+@pytest.mark.parametrize("question", ["least_cost", "trees"])
+def test_the_seconds_take_in_the_further_question(monkeypatch, question):
+    clock = SimpleNamespace(perf_counter=count(step=1e6).__next__)
+    monkeypatch.setattr("braidcast.solver.answer.time", clock)
+    plan = answer(priced([("s", "t", 1, 1)], "s", ["t"]), Settings(), **{question: True})
+    assert plan.stats["seconds"] > 1e6
 
 
 def test_a_rate_of_0_costs_nothing():
