@@ -73,7 +73,7 @@ def describe_coding(plan: Plan) -> str:
 def _loose_gap(plan: Plan) -> float:
     """By how much proved trees may still be short of the best, if that is enough to see."""
     short = 1 - (plan.tree_rate or 0.0) / plan.upper_bound if plan.upper_bound else 0.0
-    gap: float = min(short, plan.stats.get("gap", 0.0))
+    gap: float = min(short, plan.stats.get("gap") or 0.0)
     return gap if gap >= LOOSE_GAP else 0.0
 
 

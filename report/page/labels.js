@@ -29,7 +29,8 @@ function candidates(scale) {
   const rank = (label) => (label.wanted ? 0 : label.minor ? 2 : 1);
   const ranked = (labels, level) => labels.filter((label) => rank(label) === level);
   const main = [nameLabels, amounts].flatMap((labels) => [...ranked(labels, 0), ...ranked(labels, 1)]);
-  return scale * data.unit > CLOSE ? [...main, ...ranked(nameLabels, 2), ...ranked(amounts, 2)] : main;
+  const isClose = camera.zoom > 1 && scale * data.unit > CLOSE;
+  return isClose ? [...main, ...ranked(nameLabels, 2), ...ranked(amounts, 2)] : main;
 }
 
 // Boxes have a middle, half a width and half a height.

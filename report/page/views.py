@@ -90,6 +90,7 @@ class Views:
                 f"nodes: {some(nodes, 5)}. {self._demand(inside)} must enter it over "
                 f"{count(len(entering), 'purple link')}"
                 + (f" of {self._rate(capacity)} in all." if capacity < UNLIMITED else ".")
+                + " The amounts are this plan's flows."
             )
             flows = {
                 2 * n + back: float(f"{self._rows[n].flows[back]:.4g}") for n, back in entering

@@ -169,6 +169,13 @@ def test_a_large_network_has_amounts_for_a_receiver_and_names_when_zoomed(show, 
     assert len(page.texts(".names text")) > 30
 
 
+def test_a_dense_network_has_amounts_only_when_zoomed(show):
+    page = show(ROOT / "examples" / "gpus.toml")
+    assert (len(page.texts(".names text")), page.texts(".arcs text")) == (16, [])
+    page("#zoom-in")[0].click()
+    assert page.texts(".arcs text")
+
+
 def test_a_row_brings_its_link_into_view_until_the_mark_is_cleared(show, grid):
     page = show(*grid)
     page("#links input")[0].send_keys("n299")

@@ -33,6 +33,7 @@ def test_only_what_is_small_in_price_and_in_product_is_left_out():
             TREES | {"trees_proved": True, "rate": 1.6, "stats": {"gap": 0.3}},
             "proved within 20.0% of the best; coding gains at most 25.0%",
         ),
+        (TREES | {"stats": {"gap": None}}, "coding gains at most 25.0%"),
         ({"trees": ()}, "no tree carries anything"),
         (
             COST | {"unit": "bit/s"},
