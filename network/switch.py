@@ -69,7 +69,8 @@ def for_sources(network: Network) -> Network:
     if (hosts := len(network.names)) > MAX_HOSTS_FOR_SOURCES:
         raise InputError(
             f"several sources take at most {MAX_HOSTS_FOR_SOURCES} hosts behind a switch, not "
-            f"{hosts:,}; describe the switch as a node with a link to each host"
+            f"{hosts:,}; a switch that copies data can be a node with a link to each host, "
+            "and its rate bounds that of one which only forwards"
         )
     return with_links(network, combinations(range(hosts), 2))
 

@@ -27,6 +27,7 @@ _CODES = "usd|eur|gbp|chf|jpy|cny|inr|cad|aud"
 _VOLUME = r"(?:[kmgtp]i?)?(?:bit|byte|b)|unit"
 _HEADING = re.compile(rf"(?:link|unit)?(cost|price)s?(in)?({_CODES})?((per)?({_VOLUME}))?")
 _HINTS = "cost price kosten preis coût prix coste costo custo precio"
+_SIGNS = "$€£¥₹"
 _CURRENCY = rf"(?:[a-z]{{0,2}}\$|[€£¥₹]|{_CODES})"
 _PRICE = re.compile(
     rf"([+-]?)(?:({_CURRENCY})\s*+)?([+-]?[\d.,][\d.,'’\s]*+(?:e[+-]?\d++)?)\s*+({_CURRENCY})?"
@@ -67,7 +68,8 @@ def add_costs(network: Network, builder: NetworkBuilder, stated: Stated) -> None
 
 
 def may_hold_costs(heading: str) -> bool:
-    return bool(_cost_word(heading)) or has_word(heading, _HINTS)
+    has_sign = any(sign in heading for sign in _SIGNS)
+    return has_sign or bool(_cost_word(heading)) or has_word(heading, _HINTS)
 
 
 def _cost_word(heading: str) -> str:

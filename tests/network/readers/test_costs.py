@@ -135,6 +135,7 @@ def test_a_bad_cost_is_named_only_when_asked_for(read, cell, words):
         ("u,v,cost\na,b,5\n", {"capacity_attribute": "cost"}, "'cost' is read as the capacity"),
         ("u,v,bw,cost_usd,cost_eur\na,b,5,1,1\n", {}, "any of 'cost_usd', 'cost_eur'"),
         ("u,v,bw,monthly cost\na,b,5,1\n", {}, "'monthly cost' may hold costs"),
+        ("u,v,bw,egress $/GB\na,b,5,1\n", {}, "may hold costs"),
         ("u;v;bw;cost\na;b;5;1.250\n", {}, "cost '1.250' is ambiguous"),
         ("host,upload,cost\na,5,1\nb,5,2\n", {}, "costs belong to links"),
         ("links = [{from='a', to='b', capacity=5, cost=true}]", {}, "is not a number"),
