@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import subprocess
+import sys
 from itertools import product
 
 import networkx as nx
@@ -188,6 +189,12 @@ def test_a_host_loads_all_that_it_needs_at_its_start_and_no_more(shell, file):
     early, late = json.loads(listed.read_text())
     assert not late
     assert not {"numba", "rich", "tomli_w", "braidcast.network.readers"} & set(early)
+
+
+def test_the_logins_need_nothing_of_the_running_protocol():
+    loading = "import sys, braidcast.deploy.ssh.planned.copying; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-P", "-c", loading], text=True).split()
+    assert not {"numpy", "braidcast.node.actor", "braidcast.client.operator"} & set(loaded)
 
 
 def test_through_real_sshds_a_link_that_cannot_connect_is_named_and_a_relay_serves(tmp_path):
