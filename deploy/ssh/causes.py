@@ -14,13 +14,15 @@ _FAREWELL = re.compile(r"^(Shared c|C)onnection to \S+ closed\.\s*\Z", re.MULTIL
 
 _HUNG_UP = r"(kex|ssh)_exchange_identification|MaxStartups|^Connection (closed|reset) by \S+ port"
 _UNKNOWN_HOST, _DENIED = "Host key verification failed", "Permission denied|Too many authentication"
+_UNKNOWN_NAME = "Could not resolve|Name or service not known"
+_DOWN = "refused|timed out|No route|unreachable|open failed"
 
 # In order: a jump host's words on the real cause come before ssh's own "Connection closed".
 _SSH_CURES = {
-    r"Could not resolve|Name or service not known": "check the name, or add it to your ssh config",
+    _UNKNOWN_NAME: "check the name, or add it to your ssh config",
     _UNKNOWN_HOST: "run `{ssh}` once, to check its host key",
     _DENIED: "see that `{ssh}` logs in, with a key or agent",
-    r"refused|timed out|No route|unreachable|open failed": "check that it is up and runs sshd",
+    _DOWN: "check that it is up and runs sshd",
 }
 
 
@@ -47,12 +49,16 @@ def keeps_hanging_up(words: str) -> str:
 
 
 def turned_away(words: str, jump: list[str] | None) -> str | None:
-    """If the key or the host key is the cause, which would be the same for the next login."""
-    for pattern in (_UNKNOWN_HOST, _DENIED):
-        if lines := [line for line in words.splitlines() if re.search(pattern, line)]:
+    """If the cause would be the same for the next login.
+
+    Behind a jump host, that is the only one that this machine dials, so "ssh: " speaks of it.
+    """
+    for pattern, cure in _SSH_CURES.items():
+        wanted = pattern if pattern in (_UNKNOWN_HOST, _DENIED) else f"^ssh: .*({pattern})"
+        if lines := [line for line in words.splitlines() if re.search(wanted, line)]:
             if not jump:
                 return f"cannot log in ({last_line(lines[-1])}), as for its other folder"
-            cure = _SSH_CURES[pattern].format(ssh=shlex.join(jump))
+            cure = cure.format(ssh=shlex.join(jump))
             return f"cannot log in to its jump host ({last_line(lines[-1])}); {cure}"
     return None
 

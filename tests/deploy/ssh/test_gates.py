@@ -26,18 +26,30 @@ def logins(shell):
     return len((shell.folder / "logins").read_text())
 
 
-def test_a_key_that_the_jump_host_refuses_is_tried_once_and_named_for_all(shell, file):
-    refusal = f"{COUNT}; echo 'me@gate: Permission denied (publickey).' >&2; {HUNG_UP}"
-    hosts = [shell.host(refusal) for _ in range(8)]
+@pytest.mark.parametrize(
+    "words",
+    [
+        "me@gate: Permission denied (publickey)",
+        "ssh: connect to host gate port 22: Connection refused",
+        "ssh: Could not resolve hostname gate: Name or service not known",
+    ],
+)
+def test_a_jump_host_that_cannot_be_passed_is_tried_once_and_named_for_all(shell, file, words):
+    hosts = [shell.host(f"{COUNT}; echo '{words}' >&2; {HUNG_UP}") for _ in range(8)]
     failed = behind_a_gate(shell, file, hosts).failed
     assert logins(shell) == 1 and list(failed) == hosts
-    assert all(
-        "cannot log in to its jump host (me@gate: Permission" in why for why in failed.values()
-    )
+    assert all(f"cannot log in to its jump host ({words})" in why for why in failed.values())
 
 
-def test_a_key_that_the_first_host_refuses_stops_no_other(shell, file):
-    hosts = [shell.host("echo 'me@x: Permission denied (publickey).' >&2; exit 255"), shell.host()]
+@pytest.mark.parametrize(
+    "script",
+    [
+        "echo 'me@x: Permission denied (publickey).' >&2; exit 255",
+        f"echo 'channel 0: open failed: connect failed: Connection refused' >&2; {HUNG_UP}",
+    ],
+)
+def test_a_first_host_that_refuses_the_key_or_is_down_stops_no_other(shell, file, script):
+    hosts = [shell.host(script), shell.host()]
     assert list(behind_a_gate(shell, file, hosts).failed) == hosts[:1]
 
 
