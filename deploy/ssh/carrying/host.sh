@@ -44,6 +44,15 @@ look() {
   say absent
 }
 
+# What an upload needs. Without `head -c`, the shell would take the archive for commands.
+lacking() {
+  head -c1 </dev/null >/dev/null 2>&1 && tools= || tools=' head'
+  for tool in cat chmod gzip mkdir mv rm tar; do
+    command -v $tool >/dev/null || tools="$tools $tool"
+  done
+  say lacking$tools
+}
+
 # claim NUMBER RUN HOST. Of the hosts of one run that share a place, the first names itself there.
 claim() {
   mark=run-$2 new=new-$2-$3

@@ -27,7 +27,8 @@ def suits(system: list[str]) -> bool:
 
 
 def own_bundle(*, coded: bool) -> Bundle:
-    return packed((sys.executable, __file__, coded), partial(_collect, coded))
+    key = sys.prefix, Path(sys.executable).resolve(), __file__, coded  # `python3` is `python`
+    return packed(key, partial(_collect, coded))
 
 
 def _collect(coded: bool) -> Contents:

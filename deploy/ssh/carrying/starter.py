@@ -17,6 +17,7 @@ from braidcast.network.errors import RunError
 
 PLACES = 4  # in host.sh
 STALLED_SECONDS = 10.0  # of an upload, after which those that share its place stop waiting for it
+PACKING_SECONDS = 1.5  # after which the user is told what takes so long
 _CHUNK_BYTES = 256 * 1024
 
 
@@ -40,11 +41,14 @@ class Depot:
     async def bundle(self, key: object, pack: Callable[..., Bundle]) -> Bundle:
         if key not in self._bundles:
             self._bundles[key] = aside(partial(pack, coded=self.request.coded))
+        words = "packing a node for the hosts that lack one; it is kept for the next time"
+        telling = self._loop.call_later(PACKING_SECONDS, self.note, words)
         try:
             return await asyncio.shield(self._bundles[key])
         except OSError as error:
             raise RunError(f"cannot pack a node for it: {error}") from None
         finally:
+            telling.cancel()
             self._packed_at = self._loop.time()
 
 
@@ -113,6 +117,12 @@ class Starter:
         self._tried.add(bundle.name)
         if not is_damaged and await self._finds(bundle):
             return
+        if tools := (await self._ask("lacking"))[1].split():
+            names = ", ".join(f"`{tool}{' -c' * (tool == 'head')}`" for tool in tools)
+            raise RunError(
+                f"it lacks {names}, without which no node can be unpacked; install that there, "
+                "with its package manager"
+            )
         for place in range(1, PLACES + 1):
             answer, words = await self._ask(
                 "claim", place, self._depot.request.run.hex(), self._name

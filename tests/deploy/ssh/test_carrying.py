@@ -1,21 +1,26 @@
 """Hosts that have no Braidcast, or the wrong one, behind the stand-in for ssh."""
 
+import asyncio
 import os
 import platform
+import shutil
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import Mock
 
 import pytest
 
-from braidcast.deploy.ssh.carrying import bundle, interpreter, wheels
+from braidcast.deploy.ssh.carrying import bundle, interpreter, starter, wheels
 from braidcast.protocol.errors import VERSION
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux's Python is carried")
 
 # Each upload is read by one `head -c`.
 COUNTING = 'if [ "$1" = -c ]; then echo >>"${HOME%/*}/uploads"; fi; exec /usr/bin/head "$@"'
+GARBLING = '/usr/bin/head "$@" | tr a b'
 ONE_CACHE = 'export XDG_CACHE_HOME="${PWD%/*}/common"'
 FOREIGN = "echo Linux riscv64"
 NO_PYTHON = {f"python3{minor}": "exit 1" for minor in ("", ".11", ".12", ".13", ".14")}
@@ -86,7 +91,7 @@ def test_a_place_that_does_not_serve_is_passed_over(shell, file, fault):
     once = 'if [ ! -e "$HOME.done" ]; then : >"$HOME.done"; {}; else exec /usr/bin/{} "$@"; fi'
     programs = {
         "no programs": {"chmod": 'case $PWD in *.cache/*) ;; *) exec /bin/chmod "$@";; esac'},
-        "garbled": {"head": once.format('/usr/bin/head "$@" | tr a b', "head")},
+        "garbled": {"head": '[ "$1" = -c1 ] || ' + once.format(GARBLING, "head")},
         "full": {"tar": once.format("echo No space left >&2; exit 2", "tar")},
     }
     host = shell.bare_host(**programs.get(fault, {}))
@@ -99,6 +104,23 @@ def test_a_place_that_does_not_serve_is_passed_over(shell, file, fault):
     shell.assert_delivered(file, [host])
     assert len(list(shell.folder.glob(f"{host}.tmp/braidcast-*/node-*/run"))) == 1
     assert not list(cache.glob("braidcast/n*"))
+
+
+def test_a_host_without_the_tools_to_unpack_is_told_which_and_is_sent_nothing(shell, file):
+    tools = {name: f'exec {shutil.which(name)} "$@"' for name in ("sh", "id", "uname", "cat", "rm")}
+    poor = shell.bare_host('PATH="$PWD.bin"', head=COUNTING, **tools)
+    odd = shell.bare_host(head="echo 'head: unknown option -- c' >&2; exit 1")
+    failed = shell.copy(file, [poor, odd]).failed
+    assert failed[poor].startswith("it lacks `chmod`, `gzip`, `mkdir`, `mv`, `tar`, without")
+    assert failed[odd].startswith("it lacks `head -c`, without") and not uploads(shell)
+
+
+async def test_the_user_is_told_once_that_it_is_packing_that_takes_long(monkeypatch):
+    monkeypatch.setattr(starter, "PACKING_SECONDS", 0)
+    notes, told = [], threading.Event()
+    depot = starter.Depot(Mock(), lambda note: (notes.append(note), told.set()))
+    assert all(await asyncio.gather(*(depot.bundle(1, lambda coded: told.wait(30)) for _ in "ab")))
+    assert len(notes) == 1 and notes[0].startswith("packing a node")
 
 
 def test_old_nodes_and_what_uploads_left_are_cleared_away(shell, file):
