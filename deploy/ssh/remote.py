@@ -10,6 +10,7 @@ It may give a `notice`, or answer `failed` with a reason. After its result it go
 others. The process ends when its input does, or falls silent.
 """
 
+import gc
 import importlib
 import os
 import sys
@@ -18,7 +19,7 @@ from typing import NoReturn
 
 from braidcast.deploy.ssh.greeting import greeting
 from braidcast.files.cache import CARRIED
-from braidcast.network.errors import InputError
+from braidcast.network.errors import InputError, RunError
 from braidcast.node.descriptors import FOR_DATA, PER_ACCEPTED, PER_NODE, require_descriptors
 
 GUESTS = {False: "braidcast.deploy.ssh.guest", True: "braidcast.deploy.ssh.planned.guest"}
@@ -41,3 +42,12 @@ def serve_session(*, coded: bool) -> NoReturn:
         raise
     sys.stderr.flush()
     os._exit(0)  # the sender is waiting, and the interpreter has nothing to save
+
+
+if __name__ == "__main__":  # a carried node, which has no other command to tell this one from
+    gc.set_threshold(100_000)  # these settings are explained in `cli/main.py`
+    os.environ.update(PYDANTIC_DISABLE_PLUGINS="__all__", OPENBLAS_NUM_THREADS="1")
+    try:
+        serve_session(coded="--coded" in sys.argv)
+    except (InputError, RunError) as error:
+        sys.exit(f"braidcast: {error}")

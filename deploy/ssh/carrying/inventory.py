@@ -25,22 +25,13 @@ Inventory = dict[str, tuple[str, bytes | None]]
 
 # What a node imports only on the way: to start, for names, for addresses, and to tell of a bug.
 LATE = (
-    *("braidcast.cli.main", "braidcast.cli.terminal", "braidcast.cli.commands.copy_node", "runpy"),
-    *(
-        "uvloop",
-        "psutil",
-        "zstandard",
-        "encodings.idna",
-        "concurrent.futures.thread",
-        "traceback",
-        "ast",
-    ),
+    *("runpy", "uvloop", "psutil", "zstandard"),
+    *("encodings.idna", "concurrent.futures.thread", "traceback", "ast"),
 )
 UNUSED = {"tests", "testing", "f2py", "distutils", "v1"}  # folders within packages
 
 
 def load_node(*, coded: bool) -> None:
-    importlib.import_module("braidcast.cli.parser").build_parser()
     for name in (*LATE, GUESTS[coded]):
         importlib.import_module(name)
     if coded:
@@ -77,9 +68,7 @@ def _files_of(name: str, file: Path) -> Iterator[tuple[str, Path]]:
     folders, stem = name.split("."), file.name.partition(".")[0]
     if file.is_file() and (stem == "__init__" or stem == folders.pop()):
         yield "/".join(["modules", *folders, file.name]), file
-        if name == "braidcast":
-            yield "modules/braidcast/__main__.py", file.with_name("__main__.py")
-        elif folders == [name]:
+        if folders == [name] and name != "braidcast":
             for each in sorted(file.parent.rglob("*.py")):
                 if UNUSED.isdisjoint((within := each.relative_to(file.parent)).parts):
                     yield f"modules/{name}/{within}", each

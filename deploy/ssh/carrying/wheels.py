@@ -19,7 +19,9 @@ FETCH_SECONDS = 300
 _FOR_ASKING = ("cryptography", "msgpack", "psutil", "pyzmq", "uvloop", "zstandard")
 _FOR_CODING = ("numpy", "pydantic")
 _OLDEST_GLIBC = 17
-_RUN = '#!/bin/sh\nPYTHONPATH=${{0%/*}}/modules exec {python} -S -P -m braidcast "$@"\n'
+_RUN = """#!/bin/sh
+PYTHONPATH=${{0%/*}}/modules exec {python} -S -P -m braidcast.deploy.ssh.remote "$@"
+"""
 
 
 class Python(NamedTuple):

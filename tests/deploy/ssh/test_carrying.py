@@ -51,6 +51,13 @@ def test_a_node_is_carried_once_and_only_to_the_hosts_that_need_one(shell, file)
         assert place.stat().st_mode & 0o777 == 0o700
     assert not list(shell.folder.glob(f"{equipped}.cache/*/node-*"))
     assert len(node.archive) < 25_000_000
+    assert not (place / node.name / "modules" / "braidcast" / "cli").exists()
+
+
+def test_a_carried_node_that_cannot_serve_says_why_and_is_not_sent_again(shell, file):
+    host = shell.bare_host("ulimit -n 20", head=COUNTING)
+    failure = shell.copy(file, [host]).failed[host]
+    assert failure.startswith("the limit on open files is 20") and uploads(shell) == 1
 
 
 def test_a_key_that_is_tied_to_the_command_of_a_node_still_serves(shell, file):
