@@ -17,7 +17,7 @@ _RUN = """#!/bin/sh
 here=${{0%/*}}
 unset LD_PRELOAD LD_AUDIT
 export LC_ALL=C OPENSSL_CONF=/dev/null
-exec {loader}"$here/python" -X utf8 -m braidcast.deploy.ssh.remote "$@"
+exec {loader}"$here/bin/python" -X utf8 -m braidcast.deploy.ssh.remote "$@"
 """
 
 
@@ -35,8 +35,9 @@ def _collect(coded: bool) -> Contents:
     python = Path(sys.executable).resolve()
     if not (program := python.read_bytes()).startswith(elf.MAGIC):
         raise RunError(f"{python} is not a program that can be carried")
-    inventory = _inventory(coded) | {"python": (str(python), None)}
-    files = {"python._pth": b"modules\n", "run": _RUN.format(loader="").encode()}
+    # Some builds, such as uv's older ones, name their library as $ORIGIN/../lib/libpython.
+    inventory = _inventory(coded) | {"bin/python": (str(python), None)}
+    files = {"bin/python._pth": b"../modules\n", "run": _RUN.format(loader="").encode()}
     if loader := elf.loader_of(program):
         inventory[place := f"lib/{Path(loader).name}"] = loader, None
         files["run"] = _RUN.format(loader=f'"$here/{place}" --library-path "$here/lib" ').encode()

@@ -60,6 +60,25 @@ def test_a_carried_node_that_cannot_serve_says_why_and_is_not_sent_again(shell, 
     assert failure.startswith("the limit on open files is 20") and uploads(shell) == 1
 
 
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_a_python_that_names_its_library_by_where_it_lies_can_be_carried(tmp_path, monkeypatch):
+    python, library = tmp_path / "python", tmp_path / "libpython.so"
+    for source, *words in [
+        ("int f(void) { return 7; }", library, "-shared", "-Wl,-h,$ORIGIN/../lib/libpython.so"),
+        ("int f(void); int main(void) { return f(); }", python, "-xnone", library),
+    ]:
+        subprocess.run(["cc", "-fPIC", "-xc", "-", "-o", *words], input=source.encode(), check=True)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr(sys, "executable", str(python))
+    monkeypatch.setattr(
+        interpreter, "_inventory", lambda _: {"lib/libpython.so": (str(library), None)}
+    )
+    archive = interpreter.own_bundle(coded=False).archive
+    (node := tmp_path / "node").mkdir()
+    subprocess.run(["tar", "xzf", "-"], input=archive, cwd=node, check=True)
+    assert subprocess.call([node / "run"]) == 7
+
+
 def test_a_key_that_is_tied_to_the_command_of_a_node_still_serves(shell, file):
     host = shell.host("set -- braidcast copy-node")
     assert not shell.copy(file, [host]).failed
