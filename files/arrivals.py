@@ -8,7 +8,6 @@ import errno
 import os
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import cast
 
@@ -216,17 +215,15 @@ class Arrivals:
                 self.attempt(index, self.name)
 
     def _publish(self, index: int, overwrite: bool) -> None:
-        inode, entry = self.disk.publish(index, overwrite=overwrite), self._entries[index]
-        if prints := self._prints.pop(index, b""):
-            with suppress(OSError):
-                status = self.disk.existing(index)
-                is_ours = status and _contents_version(status) == (
-                    inode,
-                    entry.size,
-                    entry.mtime_ns,
-                )
-                if status and is_ours and shows_writes(status):
-                    self.hashes.remember(version_of(status), prints)
+        entry, inherit = self._entries[index], index in self.occupied or index in self.copies
+        inode = self.disk.publish(index, overwrite=overwrite, inherit=inherit)
+        try:
+            status = (prints := self._prints.pop(index, b"")) and self.disk.existing(index)
+        except OSError:  # which costs only the memory of its hashes
+            return
+        ours = inode, entry.size, entry.mtime_ns
+        if status and _contents_version(status) == ours and shows_writes(status):
+            self.hashes.remember(version_of(status), prints)
 
 
 def _contents_version(status: os.stat_result) -> tuple[int, int, int]:

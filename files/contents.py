@@ -28,7 +28,7 @@ from braidcast.files.numbering import (
 from braidcast.files.packing import Packer, digest_of
 from braidcast.files.shifts import OldFile
 from braidcast.files.survey import Old, Survey
-from braidcast.protocol.delivery.pieces import Piece, Stock
+from braidcast.protocol.delivery.pieces import Buffer, Piece, Stock
 from braidcast.protocol.delivery.spans import Spans, joined
 
 SEARCHED_PART = 16  # an old file smaller than this part of the new one is not worth a search
@@ -92,16 +92,25 @@ class Contents:
         ):
             self._compare_page(page)
 
-    def write(self, piece: Piece, place: Extent) -> None:
-        if piece.sha256 == WITHDRAWN:
-            self._withdrawn[place.entry] = reason = bytes(piece.data)
-            self._arrivals.fail(place.entry, reason.decode(errors="replace"))
-            self._drop(place.entry)
-            self._stock.hold(piece.number, piece.number + 1)
-        elif (size := len(piece.data)) > place.size or (size < place.size and piece.number < PIPES):
+    def write(self, number: int, sha256: bytes, data: Buffer, place: Extent) -> None:
+        index, offset, size = place
+        if sha256 == WITHDRAWN:
+            self._withdrawn[index] = reason = bytes(data)
+            self._arrivals.fail(index, reason.decode(errors="replace"))
+            self._drop(index)
+            self._stock.hold(number, number + 1)
+            return
+        if len(data) > size or (len(data) < size and number < PIPES):
             raise ValueError("a piece has the wrong length")
-        else:
-            self._attempt(place.entry, partial(self._write, piece, place.offset, place.size))
+        try:
+            if data:
+                self._disk.write(index, offset, data)
+                self._room.release(index, len(data))
+            self.fetched.add(number, number + 1)
+            self._settle(number, place, len(data), fingerprint(sha256, data, offset))
+        except OSError as error:
+            self._arrivals.fail_on(index, error)
+            self._drop(index)
 
     def read(self, number: int) -> Piece | None:
         index, offset, size = self._listing.place(number)
@@ -209,14 +218,6 @@ class Contents:
             self._moved[number] = at
         self._settle(number, place, size, sent)
 
-    def _write(self, piece: Piece, offset: int, size: int, index: int) -> None:
-        if piece.data:
-            self._disk.write(index, offset, piece.data)
-            self._room.release(index, len(piece.data))
-        self.fetched.add(piece.number, piece.number + 1)
-        known = fingerprint(piece.sha256, piece.data, offset)
-        self._settle(piece.number, Extent(index, offset, size), len(piece.data), known)
-
     def _settle(self, number: int, place: Extent, size: int, known: bytes) -> None:
         self._prints[number] = known
         self._stock.hold(number, number + 1)
@@ -231,7 +232,7 @@ class Contents:
 
     def _end_if_whole(self, index: int) -> None:
         start, end = self._listing.span(index)
-        for waiting in (self._stock.lacking, self.unchecked):
+        for waiting in (self._stock.lacking, self.unchecked) if end - start > 1 else ():
             if (waiting.lowest(start) or end) < end:
                 return
         size = self._pipe_sizes.get(index, self._entries[index].size)

@@ -202,11 +202,14 @@ class Destination:
         with suppress(FileExistsError):
             os.mkdir(entry.name, 0o700, dir_fd=self.folder(entry.parent))
 
-    def publish(self, index: int, *, overwrite: bool) -> int:
-        """Give a partial file its name, or raise FileExistsError. Returns its inode."""
+    def publish(self, index: int, *, overwrite: bool, inherit: bool) -> int:
+        """Give a partial file its name, or raise FileExistsError. Returns its inode.
+
+        With `inherit`, it takes over the owner of the file that it replaces.
+        """
         entry, name = self._entries[index], self._partial_name(index)
         partials, old = self.area(index).partials, None
-        if overwrite and entry.kind != "twin":
+        if overwrite and inherit and entry.kind != "twin":
             old = self.existing(index)
         self.handles.forget("partial", index)
         folder, status = self.folder(entry.parent), os.lstat(name, dir_fd=partials.descriptor)

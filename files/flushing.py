@@ -34,8 +34,9 @@ class Flusher:
 
     def note_write(self, descriptor: int, offset: int, size: int) -> None:
         self._unflushed += size
-        is_busy = self._last is not None and not self._last.done()
-        if self._unflushed >= (MAX_UNFLUSHED_BYTES if is_busy else FLUSH_BYTES):
+        if self._unflushed < FLUSH_BYTES:
+            return
+        if self._unflushed >= MAX_UNFLUSHED_BYTES or not self._last or self._last.done():
             self.wait()
             self.start(partial(_flush_and_close, os.dup(descriptor), offset - CACHED_BYTES))
 

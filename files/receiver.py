@@ -55,7 +55,7 @@ class Receiver:
         number = piece.number
         if number not in self.stock.lacking:
             return
-        self._step()
+        self.steps += 1
         place = self._listing.place(number) if number >= FILES else None
         data: Buffer | None = piece.data
         if not place or piece.sha256 != WITHDRAWN:
@@ -68,15 +68,16 @@ class Receiver:
             return
         try:
             if self.contents and place:
-                self.contents.write(Piece(number, piece.sha256, data), place)
+                self.contents.write(number, piece.sha256, data, place)
             else:
                 self._take(piece)
         except (FlushFailed, OSError, ValueError):
             with self._refusing():
                 raise
         if self.contents:
-            waiting = self.stock.lacking, self.contents.unchecked
-            self.needed_from = min(spans.lowest(PIPES) or END for spans in waiting)
+            if not FILES <= number < PIPES:
+                waiting = self.stock.lacking, self.contents.unchecked
+                self.needed_from = min(spans.lowest(PIPES) or END for spans in waiting)
             self.is_complete = not self.stock.lacking
 
     def finish(self) -> Result:

@@ -32,7 +32,7 @@ class Room:
         """So much of a file is written, or none of it needs room any more."""
         if reserved := self._growth.pop(index, 0):
             size = reserved if size is None else min(size, reserved)
-            self._bytes[self._device(index)] -= size
+            self._bytes[self._disk.area(index).device] -= size
             if size < reserved:
                 self._growth[index] = reserved - size
 

@@ -4,6 +4,8 @@ import errno
 import os
 import stat
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 from braidcast.files.listing import PERMISSIONS, Entry
 
@@ -26,30 +28,23 @@ def stamp(
 
     `file` is a descriptor, a link, or a name that only this transfer can reach.
     """
-    follow = folder is None
-
-    def look() -> os.stat_result:
-        return os.stat(file, dir_fd=folder, follow_symlinks=follow)
-
-    def chown(user: int, group: int) -> None:
-        os.chown(file, user, group, dir_fd=folder, follow_symlinks=follow)
-
+    at: dict[str, Any] = {"dir_fd": folder, "follow_symlinks": folder is None}
+    look = partial(os.stat, file, **at)
     status, lost = status or look(), []
     if replaced and stat.S_IFMT(replaced.st_mode) == stat.S_IFMT(status.st_mode):
-        if replaced.st_uid != status.st_uid and not _works(chown, replaced.st_uid, -1):
+        user, group = replaced.st_uid, replaced.st_gid
+        if user != status.st_uid and not _works(os.chown, file, user, -1, **at):
             lost.append("owner")
-        if replaced.st_gid != status.st_gid and not _works(chown, -1, replaced.st_gid):
+        if group != status.st_gid and not _works(os.chown, file, -1, group, **at):
             lost.append("group")
         if entry.mode is None:
             entry = entry._replace(mode=replaced.st_mode)
     mode = _mode_for(entry, status)
     if mode is not None and mode != stat.S_IMODE(status.st_mode):
-        _works(lambda: os.chmod(file, mode, dir_fd=folder))
+        _works(os.chmod, file, mode, dir_fd=folder)
         if stat.S_IMODE(look().st_mode) != mode:  # some file systems only pretend
             lost.append("permissions")
-    if (time := entry.mtime_ns) is not None and not _works(
-        lambda: os.utime(file, ns=(time, time), dir_fd=folder, follow_symlinks=follow)
-    ):
+    if (time := entry.mtime_ns) is not None and not _works(os.utime, file, ns=(time, time), **at):
         lost.append("time")
     return lost
 
@@ -61,9 +56,9 @@ def _mode_for(entry: Entry, status: os.stat_result) -> int | None:
     return entry.mode & PERMISSIONS | status.st_mode & stat.S_ISGID * (entry.kind == "folder")
 
 
-def _works(call: Callable[..., None], *arguments: int) -> bool:
+def _works(call: Callable[..., None], *arguments: object, **options: object) -> bool:
     try:
-        call(*arguments)
+        call(*arguments, **options)
     except OSError as error:
         if error.errno not in _REFUSALS:
             raise

@@ -6,7 +6,6 @@ more. Lower numbers are the more urgent. `files/` has the two stores that give p
 
 import struct
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from braidcast.protocol.delivery.spans import Span, Spans
@@ -33,43 +32,37 @@ class Refusal(Exception):
     """Why a receiver gives up a transfer, for the sender to show."""
 
 
-@dataclass
-class News:
-    """How a store has changed."""
+class News(NamedTuple):
+    """How the pieces stand whose state has changed."""
 
-    held: Spans = field(default_factory=Spans)
-    lacking: Spans = field(default_factory=Spans)
-    settled: Spans = field(default_factory=Spans)  # no longer lacking: held, or of no use
-
-    def __bool__(self) -> bool:
-        return bool(self.held or self.lacking or self.settled)
+    held: Spans
+    lacking: Spans
+    settled: Spans  # no longer lacking: held, or of no use
 
 
 class Stock:
     """A store's account of its pieces."""
 
     def __init__(self) -> None:
-        self.held, self.lacking = Spans(), Spans()
-        self._news = News()
+        self.held, self.lacking, self._changed = Spans(), Spans(), Spans()
 
     def want(self, start: int, end: int) -> None:
         self.lacking.add(start, end)
-        self._news.lacking.add(start, end)
-        self._news.settled.remove(start, end)
+        self._changed.add(start, end)
 
     def settle(self, start: int, end: int) -> None:
         self.lacking.remove(start, end)
-        self._news.lacking.remove(start, end)
-        self._news.settled.add(start, end)
+        self._changed.add(start, end)
 
     def hold(self, start: int, end: int) -> None:
         self.held.add(start, end)
-        self._news.held.add(start, end)
         self.settle(start, end)
 
     def take_news(self) -> News:
-        news, self._news = self._news, News()
-        return news
+        changed, self._changed = self._changed, Spans()
+        held, lacking = Spans(self.held.among(changed)), Spans(self.lacking.among(changed))
+        changed.subtract(lacking)
+        return News(held, lacking, changed)
 
 
 class Store(Protocol):

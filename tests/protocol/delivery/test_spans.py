@@ -60,7 +60,7 @@ def test_the_news_is_enough_to_follow_a_stock(rounds):
         lacking.update(news.lacking)
         lacking.subtract(news.settled)
         assert (list(held), list(lacking)) == (list(stock.held), list(stock.lacking))
-        assert not stock.take_news()
+        assert not any(stock.take_news())
 
 
 @given(st.lists(PIECES, max_size=4))
