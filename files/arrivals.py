@@ -36,6 +36,7 @@ class Arrivals:
         """`step` is called for each bit of work, as a sign that the disk is not stuck."""
         self._folder, self.step = folder, step
         self.listing, self.choices = manifest.listing, manifest.choices
+        self.sources = set(manifest.named)  # their versions, by which a shared disk shows them
         self._entries, self.began_at = self.listing.entries, time.time_ns()
         self.disk = Destination(folder, self.listing, untouched=self.choices.dry_run)
         self.hashes = Hashes(

@@ -85,6 +85,9 @@ class Survey:
         if not status:
             arrivals.room.reserve_name(index)
         elif entry.kind == "folder" and self._is_folder(index, status):
+            is_within = entry.parent != TOP or self._choices.name == "."
+            if is_within and version_of(status) in arrivals.sources:
+                raise InTheWay("is the source of this transfer")
             self.present.add(index)
             if not self._choices.dry_run and status.st_mode & 0o500 != 0o500:
                 unlock(entry.name, self._disk.folder(entry.parent), status)

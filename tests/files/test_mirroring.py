@@ -85,6 +85,16 @@ def test_the_source_is_not_deleted_where_the_mirror_holds_it(tree, tmp_path, nam
     assert (result.written, result.deleted) == (2, 5) and picture(source) == before
 
 
+def test_the_source_is_not_mirrored_from_a_folder_of_its_name_within_it(tmp_path):
+    (inner := tmp_path / "x/s/s").mkdir(parents=True)
+    (inner / "a").write_text("inner")
+    (inner.parent / "a").write_text("outer")
+    before = picture(inner.parent)
+    [result] = loop_back(Sender([inner.parent], name=".", delete=True), tmp_path / "x")
+    assert result.errors[0] == f"{inner.parent} is the source of this transfer"
+    assert picture(inner.parent) == before
+
+
 def test_a_folder_that_another_copy_writes_to_is_not_deleted(tree, tmp_path):
     leave_mark(other := tmp_path / "in/tree/sub/stale", "mark")
     result, _ = mirror(tree)
