@@ -56,6 +56,8 @@ def _names(line: str, *, is_first: bool) -> list[str]:
             f"{quote(line.strip())} looks like a title or a remark; "
             "put # before that, or give each host a line"
         )
+    if words[1:] and words[1].startswith("np=") and not _is_about_jobs(words[-1]):  # Torque's
+        raise InputError(f"{quote(words[-1])} may be a property, not a host; put # before those")
     while len(words) > 1 and _is_about_jobs(words[-1]):
         words.pop()
     if words and "=" in words[0]:

@@ -104,6 +104,7 @@ def test_a_file_may_have_addresses_with_or_without_brackets(tmp_path):
         ("10.0.0.1 a", "line 2: .* may be one host"),
         ("a 4 all.q@a UNDEFINED", "line 2: '4' is not HOST"),
         ("slots=4", "line 2: .* no host"),
+        ("n1 np=4 gpu bigmem", "line 2: .*bigmem.* may be a property"),
         ("-oProxyCommand", "line 2: .* for an option"),
         ("a[1-2", "line 2: .* is not HOST"),
         ("a[1-400]\nb[1-400]", "line 3: .* the limit is 500"),
