@@ -15,6 +15,7 @@ A receiver has the digest of a piece before that piece passes, so none has to be
 import struct
 import time
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cache
 from itertools import accumulate, pairwise
@@ -60,9 +61,29 @@ class Warned(NamedTuple):
     warnings: list[str]
 
 
+class _Records:
+    """Cuts a stream into its records, and copies each only once."""
+
+    def __init__(self) -> None:
+        self._parts: list[memoryview] = []
+        self._missing, self._is_length = _LENGTH.size, True
+
+    def completed_by(self, data: memoryview) -> Iterator[bytes]:
+        while len(data) >= self._missing:
+            whole, data = b"".join([*self._parts, data[: self._missing]]), data[self._missing :]
+            self._parts, self._is_length = [], not self._is_length
+            self._missing = _LENGTH.size if self._is_length else _LENGTH.unpack(whole)[0]
+            if self._missing > MAX_RECORD_BYTES:
+                raise ValueError("it is too long")
+            if self._is_length:
+                yield whole
+        self._parts.append(data)
+        self._missing -= len(data)
+
+
 @dataclass
 class _Peer:
-    heard: bytearray = field(default_factory=bytearray)
+    heard: _Records = field(default_factory=_Records)
     lacking: Spans = field(default_factory=Spans)
     unchecked: int = LIST
     result: Result | None = None
@@ -85,14 +106,14 @@ class Outgoing:
     def start(self, receivers: list[str]) -> None:
         self._peers = {name: _Peer() for name in receivers}
 
-    def read(self, limit: int) -> bytes | None:
+    def read(self, limit: int) -> memoryview | None:
         if not self._record:
             if (record := self._next_record(limit)) is None:
                 self._sender.close()
                 self.expected = self.position
                 return None
             self._record = memoryview(record)
-        data, self._record = bytes(self._record[:limit]), self._record[limit:]
+        data, self._record = self._record[:limit], self._record[limit:]
         self.position += len(data)
         left = self.remaining()
         self.expected = None if left is None else self.position + left
@@ -106,9 +127,8 @@ class Outgoing:
 
     def hear(self, receiver: str, reply: bytes) -> None:
         peer = self._peers[receiver]
-        peer.heard += reply
         try:
-            while not peer.lost and (record := _take_record(peer.heard)) is not None:
+            for record in () if peer.lost else peer.heard.completed_by(memoryview(reply)):
                 if isinstance(message := _decode_reply(record), Result):
                     unpack_changes(message.changes)
                     peer.result = message
@@ -186,13 +206,12 @@ class Incoming:
     def __init__(self, folder: Path, reply: Reply) -> None:
         self._receiver, self._reply = Receiver(folder), reply
         self._receiver.stock.take_news()
-        self._heard, self._unchecked = bytearray(), LIST
+        self._heard, self._unchecked = _Records(), LIST
 
     def write(self, data: memoryview) -> None:
         receiver = self._receiver
-        self._heard += data
         try:
-            while (record := _take_record(self._heard)) is not None:
+            for record in self._heard.completed_by(data):
                 for piece in _decode_parcel(record):
                     receiver.write(piece)
                     if piece.number in receiver.stock.lacking:
@@ -257,16 +276,3 @@ def _decode_reply(record: bytes) -> Needs | Result | Warned:
 @cache
 def _replies() -> TypeAdapter[Any]:
     return TypeAdapter(Needs | Result | Warned)
-
-
-def _take_record(heard: bytearray) -> bytes | None:
-    """Remove the first record, if all of it is there."""
-    if len(heard) < _LENGTH.size:
-        return None
-    if (end := _LENGTH.size + _LENGTH.unpack_from(heard)[0]) > MAX_RECORD_BYTES:
-        raise ValueError("it is too long")
-    if len(heard) < end:
-        return None
-    record = bytes(memoryview(heard)[_LENGTH.size : end])
-    del heard[:end]
-    return record

@@ -14,7 +14,7 @@ class Producer(Protocol):
     def start(self, receivers: list[str]) -> None:
         """Called first."""
 
-    def read(self, limit: int) -> bytes | None:
+    def read(self, limit: int) -> bytes | memoryview | None:
         """The next bytes, or None at the end.
 
         Empty bytes mean that there are none just now. What was read before then goes out at once,

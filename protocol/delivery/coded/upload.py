@@ -11,6 +11,7 @@ from typing import NamedTuple
 from braidcast.protocol.control.sending import Send, Sending
 from braidcast.protocol.delivery.coded import messages as m
 from braidcast.protocol.delivery.coded.stream import Producer
+from braidcast.protocol.delivery.pieces import Buffer
 from braidcast.protocol.errors import ProtocolError
 
 MIN_CHUNK_BYTES = 64 * 1024
@@ -22,14 +23,14 @@ PROBE_SECONDS = 1.0  # without progress, before an empty chunk asks whether the 
 class Reading(NamedTuple):
     """What goes into one chunk."""
 
-    pieces: list[bytes]
+    pieces: list[Buffer]
     size: int
     remaining: int | None
     last: bool
 
 
 def read_from(producer: Producer, wanted: int) -> Reading:
-    pieces: list[bytes] = []
+    pieces: list[Buffer] = []
     size, piece = 0, None
     while size < wanted // 2 and (piece := producer.read(wanted)):
         pieces.append(piece)
