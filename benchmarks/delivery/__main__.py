@@ -39,7 +39,8 @@ def hosts(table: Table) -> None:
 def backbones(table: Table) -> None:
     """backbones at 10 ms a hop, beside libtorrent among the same neighbours"""
     table.begin()
-    for scenario in map(scenarios.backbone, table.options.backbones):
+    for shape in table.options.backbones:
+        scenario = scenarios.backbone(shape, table.options.rate)
         megabits = table.megabits(scenario, 30)
         table.add(scenario, "send, planned", runs.planned, megabits)
         table.add(scenario, "send, an idle link changes", runs.idle_link_changes, megabits)
@@ -53,7 +54,7 @@ def bad_lines(table: Table) -> None:
     table.begin()
     line = scenarios.long_line()
     table.add(line, "send", runs.planned, table.megabits(line, 60))
-    lossy = replace(scenarios.backbone(table.options.backbones[0]), loss=0.001)
+    lossy = replace(scenarios.backbone(table.options.backbones[0], table.options.rate), loss=0.001)
     table.add(lossy, "send, with 0.1% loss", runs.planned, table.megabits(lossy, 30))
 
 
@@ -77,7 +78,7 @@ def crowded(table: Table) -> None:
 def weak_link(table: Table) -> None:
     """a backbone whose busiest link has a fifth of its stated capacity, and its recovery"""
     table.begin()
-    stated = scenarios.backbone(table.options.backbones[0])
+    stated = scenarios.backbone(table.options.backbones[0], table.options.rate)
     true = runs.weakened(stated)
     megabits = table.megabits(true, 60)
     table.add(true, "send, one link weak", partial(runs.overstated, stated), megabits)
@@ -100,6 +101,7 @@ def parse() -> argparse.Namespace:
     add("--rows", default="", metavar="REGEX", help="only rows whose network or run matches")
     add("--seconds", type=float, help="that the file needs at the optimum (default: 16 to 60)")
     add("--mtu", type=int, default=9000, help="1500 costs the processors more (default: 9000)")
+    add("--rate", type=float, default=25, help="a backbone's optimum in Mbit/s (default: 25)")
     add("--repeats", type=int, default=1, help="runs for each row")
     add("--no-peers", action="store_true", help="leave out libtorrent, scp and the chain")
     add("--backbones", nargs="+", default=BACKBONES, metavar="SHAPE", help="of TopoHub's SNDlib")

@@ -13,7 +13,6 @@ from tests.reference.seeded import Problem, behind_a_switch, problem
 from tests.wan import Wan
 from tests.wan.lan import Lan
 
-BACKBONE_RATE = 25
 ETHERNET = 1514 / 1500  # the kernel's queues count that header too
 
 
@@ -96,7 +95,7 @@ def unequal_hosts() -> Scenario:
     return Scenario("ten unequal hosts", limited, delay=hosts.delay)
 
 
-def backbone(shape: str, rate: float = BACKBONE_RATE) -> Scenario:
+def backbone(shape: str, rate: float) -> Scenario:
     """A shape from TopoHub with seeded shared links and ten receivers."""
     drawn = problem(f"{shape}-10-random")
     scenario = Scenario(f"{shape}, {len(drawn.nodes)} nodes", drawn, delay=0.01)
