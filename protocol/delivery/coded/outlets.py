@@ -28,14 +28,14 @@ class _Outlet:
     skippable: int | None = None  # its generation, if its packets may be left out
     is_skipped: bool = False
     due_at: float = 0.0  # of the next message, had the connection kept up with the load
-    resting_until: float = 0.0  # after a short batch: a message costs far more than a packet
+    retry_at: float = 0.0
 
 
 class Outlets:
-    """Under one plan, of this `rate` in bytes a second."""
+    """Under one plan."""
 
-    def __init__(self, controllers: Controllers, forwarder: Forwarder, rate: float) -> None:
-        self._controllers, self._forwarder, self._rate = controllers, forwarder, rate
+    def __init__(self, controllers: Controllers, forwarder: Forwarder) -> None:
+        self._controllers, self._forwarder = controllers, forwarder
         self._outlets: defaultdict[str, _Outlet] = defaultdict(_Outlet)
 
     def send(
@@ -59,8 +59,8 @@ class Outlets:
             if due > now + EARLY_SECONDS or controllers.upload.free_at > now:
                 return min(deadline, max(due, controllers.upload.free_at))
             outlet, quota = self._outlets[neighbour], forwarder.outputs[neighbour]
-            if outlet.resting_until > now:
-                deadline = min(deadline, outlet.resting_until)
+            if outlet.retry_at > now:
+                deadline = min(deadline, outlet.retry_at)
                 continue
             if outlet.blocked is None:
                 if not isinstance(batch := forwarder.ready(neighbour, now), Batch):
@@ -68,9 +68,6 @@ class Outlets:
                     continue
                 shape = shape_of(batch.generation)
                 full = max(1, math.ceil(shape.batch * quota.part - 1e-6))
-                if batch.packets < full:
-                    size = shape.batch * shape.packet_bytes * batch.packets / full
-                    outlet.resting_until = now + size / self._rate
                 outlet.blocked = message_for(neighbour, batch.generation, min(full, batch.packets))
                 seconds = len(outlet.blocked) / controllers.arcs[neighbour].load
                 outlet.due_at = max(outlet.due_at, now - LAG_SECONDS) + seconds
@@ -89,6 +86,6 @@ class Outlets:
                     True,
                 )
                 outlet.skippable = None
-            outlet.resting_until = now + RETRY_SECONDS
-            deadline = min(deadline, outlet.resting_until)
+            outlet.retry_at = now + RETRY_SECONDS
+            deadline = min(deadline, outlet.retry_at)
         return now

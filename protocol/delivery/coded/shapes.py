@@ -15,7 +15,7 @@ MOST_EXCESS = 0.1  # more tells of a fault, which need not come again
 SPARE_SECONDS = 0.03  # of data, added to a generation that nothing follows yet
 PACKETS = 64  # in a generation, where so many fit
 MESSAGE_SECONDS = 6e-4  # that a message costs, besides its bytes
-PIPELINE_PACKETS = 60  # that it takes, about, to fill and to drain a network
+PIPELINE_PACKETS = 100  # that it takes, about, to fill and to drain a network
 
 
 def usual_shape(total: int | None, rate: float) -> Shape:

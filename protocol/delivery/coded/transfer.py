@@ -115,7 +115,7 @@ class Transfer:
         if plan and self._forwarder:
             self._forwarder.keep_only(plan.allowances)
             self._set_rates(plan, now)
-            self._outlets = self._outlets or Outlets(self._controllers, self._forwarder, self.rate)
+            self._outlets = self._outlets or Outlets(self._controllers, self._forwarder)
             self._touched.update(self._held)
         if plan and plan.part.receiver is not None and not self.receiving:
             self.receiving = Receiving(plan.part.receiver, self._host.random.getrandbits(32))

@@ -186,11 +186,13 @@ def test_a_new_generation_may_leave_the_source_without_waiting_for_a_window():
 
 
 def test_a_change_to_an_idle_link_costs_nothing():
-    net = world([*RELAYS, ("S", "Q", 5)], "X")
-    net.send(60)
-    net.wait(3)
-    net.change(LinkChange(tail="S", head="Q", capacity=4))
-    assert net.rate_over(5) > 0.9 * 4
+    changed, spared = nets = [world([*RELAYS, ("S", "Q", 5)], "X") for _ in range(2)]
+    for net in nets:
+        net.send(60)
+        net.wait(3)
+    changed.change(LinkChange(tail="S", head="Q", capacity=4))
+    goodput = changed.finish().goodput
+    assert goodput > 0.9 * 4 and goodput == pytest.approx(spared.finish().goodput, rel=0.001)
 
 
 @pytest.mark.parametrize("capacity", [1e-30, 1e-6, 1e-3])
