@@ -55,7 +55,7 @@ class Receiver:
         number = piece.number
         if number not in self.stock.lacking:
             return
-        self.steps += 1
+        self._step()
         place = self._listing.place(number) if number >= FILES else None
         data: Buffer | None = piece.data
         if not place or piece.sha256 != WITHDRAWN:

@@ -28,7 +28,7 @@ _VOLUME = r"(?:[kmgtp]i?)?(?:bit|byte|b)|unit"
 _HEADING = re.compile(rf"(?:link|unit)?(cost|price)s?(in)?({_CODES})?((per)?({_VOLUME}))?")
 _HINTS = "cost price kosten preis coût prix coste costo custo precio"
 _SIGNS = "$€£¥₹"
-_CURRENCY = rf"(?:[a-z]{{0,2}}\$|[€£¥₹]|{_CODES})"
+_CURRENCY = rf"(?:[a-z]{{0,2}}\$|[{_SIGNS}]|{_CODES})"
 _PRICE = re.compile(
     rf"([+-]?)(?:({_CURRENCY})\s*+)?([+-]?[\d.,][\d.,'’\s]*+(?:e[+-]?\d++)?)\s*+({_CURRENCY})?"
     rf"\s*+(?:(?:/|per)\s*+({_VOLUME}))?",

@@ -7,6 +7,8 @@ Delivery knows nothing of files. These are the two ends that give the bytes thei
 from collections.abc import Callable
 from typing import Protocol
 
+from braidcast.protocol.delivery.pieces import Buffer
+
 
 class Producer(Protocol):
     """The sender's end. Calls never overlap, and may block on a disk for a moment."""
@@ -14,7 +16,7 @@ class Producer(Protocol):
     def start(self, receivers: list[str]) -> None:
         """Called first."""
 
-    def read(self, limit: int) -> bytes | memoryview | None:
+    def read(self, limit: int) -> Buffer | None:
         """The next bytes, or None at the end.
 
         Empty bytes mean that there are none just now. What was read before then goes out at once,
