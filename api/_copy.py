@@ -15,7 +15,7 @@ from braidcast.client.receipts import Delivery
 from braidcast.deploy.ssh.copying import copy_to_hosts
 from braidcast.deploy.ssh.hostfile import read_hosts
 from braidcast.deploy.ssh.request import LOGIN_SECONDS, Target, make_request
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.network.errors import InputError
 from braidcast.network.model import Kind
 from braidcast.network.readers.common.options import Repeats

@@ -8,8 +8,8 @@ from braidcast._choices import Words, bytes_a_second, chosen_in_python, listed
 from braidcast.client.operator import Operator
 from braidcast.client.receipts import Delivery, TransferProgress
 from braidcast.client.sending import SILENCE_SECONDS, send_files
-from braidcast.files.originals import PathName
-from braidcast.files.sender import Sender
+from braidcast.files.send.scanner import PathName
+from braidcast.files.send.sender import Sender
 from braidcast.node.config import OperatorConfig
 from braidcast.node.configfile import load_config
 

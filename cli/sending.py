@@ -6,8 +6,8 @@ from typing import Any
 from braidcast.cli.changes import list_changes, tally
 from braidcast.cli.terminal import say, warn
 from braidcast.client.receipts import Delivery
-from braidcast.files.originals import NOT_FOLLOWED
-from braidcast.files.sender import Sender
+from braidcast.files.send.scanner import NOT_FOLLOWED
+from braidcast.files.send.sender import Sender
 from braidcast.network.model import UNLIMITED
 from braidcast.network.spelling import count, some
 from braidcast.network.units import bits_per_unit, format_rate

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Self
 
 from braidcast.files.results import Result, unpack_changes
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.network.units import bits_per_unit
 from braidcast.protocol.delivery.members import Standing
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from braidcast.client.operator import Operator
 from braidcast.client.receipts import Delivery, TransferProgress, receipt_of, undelivered
 from braidcast.client.stream import Progress, StreamResult, carry, link_bytes
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.files.stream import Outgoing
 from braidcast.protocol.delivery.members import Standing
 

@@ -12,7 +12,7 @@ from braidcast.deploy.filenames import file_name
 from braidcast.deploy.local.processes import local_network
 from braidcast.deploy.simulator.operator import carry
 from braidcast.deploy.simulator.simulation import new_simulator, simulate
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.files.stream import Incoming, Outgoing
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast

@@ -27,7 +27,7 @@ _PLAIN_NAME = re.compile(rb"[^./\0][^/\0]{0,%d}" % (MAX_NAME_BYTES - 1)).fullmat
 TOP = -1  # the parent of what the user named
 
 # A pipe is whatever has no size until it ends. A twin is a hard link to an earlier file.
-Kind = Literal["file", "folder", "link", "pipe", "twin"]
+Kind = Literal["file", "folder", "link", "pipe", "hard link"]
 
 
 class Entry(NamedTuple):
@@ -134,7 +134,7 @@ class Listing:
         return sum(self._bytes_before(end) - self._bytes_before(start) for start, end in spans)
 
     def _is_proper(self, kind: Kind, target: bytes) -> bool:
-        if kind == "twin":
+        if kind == "hard link":
             is_earlier = target.isdigit() and int(target) < len(self.entries)
             return is_earlier and self.entries[int(target)].kind == "file"
         return kind != "link" or (0 < len(target) <= MAX_PATH_BYTES and b"\0" not in target)

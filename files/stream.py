@@ -35,9 +35,9 @@ from braidcast.files.numbering import (
     PIPES,
     digest,
 )
-from braidcast.files.receiver import Receiver
+from braidcast.files.receive.receiver import Receiver
 from braidcast.files.results import Result, unpack_changes
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.protocol.delivery import pieces
 from braidcast.protocol.delivery.coded.stream import Reply
 from braidcast.protocol.delivery.pieces import MAX_PARCEL_BYTES, Piece, Refusal

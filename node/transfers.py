@@ -10,7 +10,7 @@ from pathlib import Path
 from random import Random
 from typing import TYPE_CHECKING, Protocol
 
-from braidcast.files.partials import remove_expired
+from braidcast.files.receive.partials import remove_expired
 from braidcast.network.units import bits_per_unit
 from braidcast.node.alarm import Alarm
 from braidcast.node.config import NodeConfig

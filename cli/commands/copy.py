@@ -18,7 +18,7 @@ from braidcast.network.spelling import quote
 if TYPE_CHECKING:
     from braidcast.client.receipts import Delivery
     from braidcast.deploy.ssh.request import Request, Target
-    from braidcast.files.sender import Sender
+    from braidcast.files.send.sender import Sender
 
 READING = "links all_links repeats default_capacity unit capacity_attribute columns format table"
 

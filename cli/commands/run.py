@@ -16,7 +16,7 @@ from braidcast.cli.sending import conclude, open_sender
 from braidcast.cli.signals import tidy_on_termination
 from braidcast.cli.terminal import RoundProgress
 from braidcast.deploy.launch import delay_seconds, launch, launch_and_send
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan

@@ -21,7 +21,7 @@ from braidcast.network.spelling import count, quote
 
 if TYPE_CHECKING:
     from braidcast.client.receipts import Delivery, TransferProgress
-    from braidcast.files.sender import Sender
+    from braidcast.files.send.sender import Sender
     from braidcast.network.readers import LimitTable
 
 

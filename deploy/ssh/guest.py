@@ -10,7 +10,7 @@ from braidcast.deploy.ssh.line import Report
 from braidcast.deploy.ssh.lodger import Lodger, expanded, move_in
 from braidcast.deploy.ssh.tunnel import Tunnel
 from braidcast.files import sharing
-from braidcast.files.receiver import Receiver
+from braidcast.files.receive.receiver import Receiver
 from braidcast.files.results import Result
 from braidcast.network.spelling import count
 from braidcast.node import descriptors

@@ -9,8 +9,8 @@ from typing import Any
 from braidcast.deploy.ssh import reach
 from braidcast.deploy.ssh.line import SILENCE_SECONDS, Line, Listening
 from braidcast.files import sharing
-from braidcast.files.arrivals import explain
-from braidcast.files.flushing import flush_folders
+from braidcast.files.receive.flushing import flush_folders
+from braidcast.files.receive.writer import explain
 from braidcast.network.errors import InputError
 from braidcast.protocol.delivery.pieces import Refusal
 

@@ -16,7 +16,7 @@ from braidcast.deploy.ssh.session import Session
 from braidcast.deploy.ssh.turns import Turns
 from braidcast.files.numbering import END
 from braidcast.files.results import Result
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.files.sharing import mark_for
 from braidcast.network.spelling import some
 from braidcast.node.exchange import Exchange

@@ -15,9 +15,9 @@ from pathlib import Path
 from random import Random
 from unittest.mock import patch
 
-from braidcast.files import arrivals, destination, flushing, partials
 from braidcast.files.listing import PARTIAL_FOLDER
-from braidcast.files.receiver import Receiver
+from braidcast.files.receive import destination, flushing, partials, writer
+from braidcast.files.receive.receiver import Receiver
 from braidcast.protocol.delivery.pieces import Refusal
 from tests.files.faulty_disk import Fault, FaultyDisk
 from tests.files.scenes import FOLDER, draw_tree, furnish, pieces_of, thing_at, things_in
@@ -138,7 +138,7 @@ def scratch(rng):
         for module, name, values in [
             (destination, "FEW_ENTRIES", [0, 32]),
             (partials, "MAX_TRANSFERS", [4]),  # or most calls would look for those folders
-            (arrivals, "BATCH_FILES", [1, 2, 1000]),
+            (writer, "BATCH_FILES", [1, 2, 1000]),
             (flushing, "FLUSH_BYTES", [1, 50_000, 2**23]),
         ]:
             stack.enter_context(patch.object(module, name, rng.choice(values)))

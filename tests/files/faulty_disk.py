@@ -9,7 +9,7 @@ from functools import partial
 from typing import NamedTuple
 from unittest.mock import patch
 
-from braidcast.files import flushing
+from braidcast.files.receive import flushing
 
 LOOKS = ["stat", "lstat", "fstat", "fstatvfs", "listdir", "readlink", "pread", "getxattr"]
 NAMINGS = ["rename", "link"]

@@ -28,7 +28,7 @@ TOP = PurePosixPath("src")
 
 
 class Thing(NamedTuple):
-    kind: str  # "file", "folder", "link" or "twin", which is a further name of a file
+    kind: str  # "file", "folder", "link" or "hard link", which is a further name of a file
     content: object = None  # bytes, a link's target, or the path of a twin's file
     mode: int = 0
     time: int = 0
@@ -65,7 +65,7 @@ def add_things(rng, tree, count, below=TOP):
             to = rng.choice([*files, *files, *folders, path, TOP / "nothing"])
             tree[path] = draw_link(rng, path, to)
         elif draw < 0.5 and files:
-            tree[path] = Thing("twin", rng.choice(files))
+            tree[path] = Thing("hard link", rng.choice(files))
         else:
             tree[path] = draw_file(rng)
 
@@ -93,7 +93,7 @@ def draw_older(rng, release):
         path = moved[source.parent] / source.name
         fate = rng.choice(["gone", "swapped", "stamped", "changed", "changed"])
         fate = fate if rng.random() < rate and source != TOP else "same"
-        if thing.kind == "twin":
+        if thing.kind == "hard link":
             is_kept = fate == "same" and old.get(thing.content, thing).kind == "file"
             thing = thing if is_kept else release[thing.content]
         if fate == "swapped":
@@ -127,14 +127,14 @@ def plant(tree, root):
             path.mkdir(parents=True)
         elif thing.kind == "link":
             path.symlink_to(thing.content)
-        elif thing.kind == "twin":
+        elif thing.kind == "hard link":
             path.hardlink_to(root / thing.content)
         else:
             _write_with_holes(path, thing.content)
     for name, thing in tree.items():
         if thing.kind in ("file", "folder"):
             (root / name).chmod(thing.mode)
-        if thing.kind != "twin":
+        if thing.kind != "hard link":
             os.utime(root / name, ns=(0, thing.time), follow_symlinks=False)
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from braidcast.files.listing import MIN_PIECE_BYTES, PARTIAL_FOLDER
 from braidcast.files.numbering import END, PIPE_PIECE_BYTES
-from braidcast.files.partials import Partials
-from braidcast.files.sender import Sender
+from braidcast.files.receive.partials import Partials
+from braidcast.files.send.sender import Sender
 from tests.files.trees import piped
 
 FOLDER = "folder"

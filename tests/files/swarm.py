@@ -3,7 +3,7 @@
 from contextlib import ExitStack, closing
 
 from braidcast.files.numbering import END, WITHDRAWN
-from braidcast.files.receiver import Receiver
+from braidcast.files.receive.receiver import Receiver
 
 
 class Swarm(ExitStack):

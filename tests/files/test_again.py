@@ -6,12 +6,13 @@ from random import Random
 
 import pytest
 
-from braidcast.files import hashes, keeping
-from braidcast.files.destination import Destination
-from braidcast.files.originals import Originals
+from braidcast.files import hash_cache
 from braidcast.files.packing import digest_of
+from braidcast.files.receive import reuse
+from braidcast.files.receive.destination import Destination
 from braidcast.files.results import Result
-from braidcast.files.sender import Sender
+from braidcast.files.send.scanner import Scanner
+from braidcast.files.send.sender import Sender
 from braidcast.files.stream import Outgoing
 from tests.files.swarm import Swarm, spread
 from tests.files.trees import grow, loop_back, picture, piped
@@ -32,7 +33,7 @@ def cache(tmp_path, monkeypatch):
 def reads(monkeypatch):
     """The ends that have read a file's contents."""
     seen = set()
-    for end, kind, name in [("sender", Originals, "read"), ("host", Destination, "read_existing")]:
+    for end, kind, name in [("sender", Scanner, "read"), ("host", Destination, "read_existing")]:
 
         def read(*arguments, end=end, real=getattr(kind, name)):  # noqa: B008
             seen.add(end)
@@ -44,7 +45,7 @@ def reads(monkeypatch):
 
 def settle(*paths):
     """Until the clock's tick is over."""
-    wait_for(lambda: all(hashes.is_settled(path.lstat(), time.time_ns()) for path in paths))
+    wait_for(lambda: all(hash_cache.is_settled(path.lstat(), time.time_ns()) for path in paths))
 
 
 def travelled(path, inbox, **choices):
@@ -83,7 +84,7 @@ def test_a_change_is_found_though_size_and_time_were_put_back(sent_tree, tmp_pat
 
 
 def test_a_file_that_was_written_within_the_tick_is_read_again(tmp_path, reads, monkeypatch):
-    monkeypatch.setattr(hashes, "_FINE_TICK_NS", 3600 * 10**9)
+    monkeypatch.setattr(hash_cache, "_FINE_TICK_NS", 3600 * 10**9)
     (file := tmp_path / "fresh").write_text("so far")
     for _ in range(3):
         reads.clear()
@@ -161,7 +162,7 @@ def test_kept_pieces_are_copied_unread_where_that_can_be_done(edit, tmp_path, mo
         "short": lambda old, new, size, *offsets: copy(old, new, size - 1, *offsets),
     }
     monkeypatch.setattr(os, "copy_file_range", stand_ins.get(how, copy))
-    monkeypatch.setattr(keeping, "digest_of", lambda *a: sizes.append(len(a[0])) or digest_of(*a))
+    monkeypatch.setattr(reuse, "digest_of", lambda *a: sizes.append(len(a[0])) or digest_of(*a))
     travelled(edit, tmp_path / "in", overwrite=True, checksum=how == "checksum")
     assert (tmp_path / "in/data").read_bytes() == edit.read_bytes()
     assert sum(sizes) == 0 if how == "in the kernel" else sum(sizes) >= 297 * PIECE

@@ -9,10 +9,10 @@ from random import Random
 
 import pytest
 
-from braidcast.files import flushing
 from braidcast.files.numbering import FILES
+from braidcast.files.receive import flushing
 from braidcast.files.results import Result
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.files.stream import Outgoing
 from tests.files.mounts import Mounts, needs_root
 from tests.files.swarm import Swarm
@@ -182,7 +182,7 @@ def test_a_name_that_cannot_be_looked_at_is_not_replaced(
     assert (inbox / "top").read_text() == "precious"
 
 
-# Room
+# Space
 
 
 @pytest.mark.parametrize(("files", "free"), [(1000, -1), (1000, 2**64 - 1), (0, 0)])

@@ -11,14 +11,15 @@ from types import SimpleNamespace
 import msgpack
 import pytest
 
-from braidcast.files import arrivals, destination, flushing, listing, manifest
+from braidcast.files import listing, manifest
 from braidcast.files.choices import Choices
-from braidcast.files.destination import Destination
 from braidcast.files.listing import TOP, Entry
 from braidcast.files.numbering import END, FILES, LIST, digest
-from braidcast.files.partials import EXPIRY_SECONDS, remove_expired
+from braidcast.files.receive import destination, flushing, writer
+from braidcast.files.receive.destination import Destination
+from braidcast.files.receive.partials import EXPIRY_SECONDS, remove_expired
 from braidcast.files.results import Result
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.files.stream import Incoming, Needs, Outgoing, encode_parcel, encode_reply
 from braidcast.network.errors import InputError
 from braidcast.protocol.delivery.pieces import Piece, Refusal
@@ -268,7 +269,7 @@ def test_a_file_is_named_only_after_a_flush_that_began_when_it_was_whole(tree, i
         time.sleep(0.01)
         flushed.update(waiting)
 
-    monkeypatch.setattr(arrivals, "BATCH_FILES", 7)
+    monkeypatch.setattr(writer, "BATCH_FILES", 7)
     monkeypatch.setattr(flushing, "_syncfs", flush)
     monkeypatch.setattr(os, "link", lambda *a, **k: (named.append(a[0] in flushed), link(*a, **k)))
     loop_back(Sender([tree]), inbox)

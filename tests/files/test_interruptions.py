@@ -8,7 +8,7 @@ import pytest
 
 import braidcast
 from braidcast.deploy.simulator.operator import SimulatedOperator
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.files.stream import Incoming, Outgoing
 from braidcast.protocol.planning.settings import Settings
 from tests.files.trees import grow, names, picture

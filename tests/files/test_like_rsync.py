@@ -20,7 +20,7 @@ import pytest
 from braidcast.files.listing import readable
 from braidcast.files.patterns import make_rules
 from braidcast.files.results import unpack_changes
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from tests.files import releases
 from tests.files.differences import Differences
 from tests.files.releases import TOP, statuses, things_in

@@ -11,7 +11,7 @@ from braidcast.files import manifest
 from braidcast.files.choices import Choices
 from braidcast.files.listing import TOP, Entry
 from braidcast.files.numbering import LIST, digest
-from braidcast.files.receiver import Receiver
+from braidcast.files.receive.receiver import Receiver
 from braidcast.protocol.delivery.pieces import Piece, Refusal
 from tests.files.trees import names
 
@@ -66,8 +66,8 @@ MALFORMED = [
     packed(*HEAD, batch(FILE._replace(kind="pipe"))),
     packed(*HEAD, batch(Entry(TOP, b"l", "link"))),
     packed(*HEAD, batch(FILE._replace(holes=8))),
-    packed(*HEAD, batch(FILE, Entry(TOP, b"t", "twin", target=b"1"))),
-    packed(*HEAD, batch(Entry(TOP, b"d", "folder"), Entry(TOP, b"t", "twin", target=b"0"))),
+    packed(*HEAD, batch(FILE, Entry(TOP, b"t", "hard link", target=b"1"))),
+    packed(*HEAD, batch(Entry(TOP, b"d", "folder"), Entry(TOP, b"t", "hard link", target=b"0"))),
 ]
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from braidcast.files.cache import cache_folder
 from braidcast.files.results import unpack_changes
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.files.sharing import leave_mark, remove_marks
 from braidcast.network.errors import InputError
 from tests.files.fault_runs import NOBODY

@@ -5,9 +5,9 @@ import os
 
 import pytest
 
-from braidcast.files import partials
 from braidcast.files.listing import PARTIAL_FOLDER
-from braidcast.files.partials import Partials
+from braidcast.files.receive import partials
+from braidcast.files.receive.partials import Partials
 from tests.files.trees import names
 
 

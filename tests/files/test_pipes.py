@@ -7,12 +7,12 @@ from random import Random
 
 import pytest
 
-from braidcast.files import sender as sender_module
 from braidcast.files.numbering import END, PIPE_DIGESTS, PIPES, digest
 from braidcast.files.numbering import PIPE_PIECE_BYTES as PIECE
-from braidcast.files.pipes import Pipe
 from braidcast.files.results import Result
-from braidcast.files.sender import Sender
+from braidcast.files.send import sender as sender_module
+from braidcast.files.send.pipes import Pipe
+from braidcast.files.send.sender import Sender
 from braidcast.protocol.delivery.pieces import Piece, Refusal
 from tests.files.swarm import Swarm, spread
 from tests.files.trees import loop_back, names, piped

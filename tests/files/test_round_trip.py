@@ -8,7 +8,7 @@ import pytest
 
 from braidcast.files.numbering import PIPE_PIECE_BYTES
 from braidcast.files.results import Result
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.files.stream import Outgoing
 from tests.files.trees import grow, loop_back, names, picture, piped
 

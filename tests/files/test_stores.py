@@ -5,12 +5,12 @@ from random import Random
 
 import pytest
 
-from braidcast.files.destination import Destination
 from braidcast.files.listing import MIN_PIECE_BYTES as PIECE
 from braidcast.files.numbering import FILE_DIGESTS, FILES, PAGE, WITHDRAWN, digest
-from braidcast.files.receiver import MAX_SPOILED
+from braidcast.files.receive.destination import Destination
+from braidcast.files.receive.receiver import MAX_SPOILED
 from braidcast.files.results import Result
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.protocol.delivery.pieces import Piece, Refusal
 from tests.files.swarm import Swarm, spread
 from tests.files.trees import grow, names, picture

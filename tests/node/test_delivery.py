@@ -16,7 +16,7 @@ import pytest
 
 from braidcast.coding import field
 from braidcast.deploy.launch import launch_and_send
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.network.errors import InputError
 from braidcast.protocol.delivery.coded.messages import MAX_WINDOW_BYTES
 from braidcast.protocol.delivery.coded.outlets import EARLY_SECONDS

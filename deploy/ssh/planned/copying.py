@@ -16,7 +16,7 @@ from braidcast.node import descriptors
 if TYPE_CHECKING:
     from braidcast.client.receipts import Delivery, TransferProgress
     from braidcast.deploy.ssh.planned.transfer import Copy
-    from braidcast.files.sender import Sender
+    from braidcast.files.send.sender import Sender
 
 PER_SESSION = 3  # descriptors: the pipes to its ssh
 

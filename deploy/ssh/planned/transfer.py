@@ -20,7 +20,7 @@ from braidcast.deploy.ssh.planned.proof import proved_plan
 from braidcast.deploy.ssh.planned.roles import Roles
 from braidcast.deploy.ssh.planned.watch import Watch
 from braidcast.deploy.ssh.turns import Turns
-from braidcast.files.sender import Sender
+from braidcast.files.send.sender import Sender
 from braidcast.files.sharing import mark_for
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan

@@ -14,7 +14,7 @@ BARE = "PATH=/usr/bin:/bin; unset PYTHONPATH"  # the login script of a host with
 FAULTY_NODE = """
 import os, signal, sys, time
 from braidcast.cli.main import main
-from braidcast.files.receiver import Receiver
+from braidcast.files.receive.receiver import Receiver
 from braidcast.protocol.delivery.pieces import Refusal
 
 def write(self, piece, write=Receiver.write, sizes=[]):

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from braidcast.files import sender
+from braidcast.files.send import sender
 from braidcast.protocol.delivery import members
 from braidcast.protocol.delivery.members import Member
 from tests.helpers import COMMAND, wait_for

@@ -13,7 +13,7 @@ import pytest
 import braidcast
 from braidcast.deploy.ssh.planned.roles import assign_roles
 from braidcast.deploy.ssh.request import make_request
-from braidcast.files import sender
+from braidcast.files.send import sender
 from tests.deploy.ssh.test_sshd import PORT, Site
 from tests.helpers import COMMAND, assert_refused, multicast_of, wait_for
 from tests.helpers import braidcast as command

@@ -12,7 +12,7 @@ import pytest
 import braidcast
 from braidcast.deploy.ssh.guest import move_in
 from braidcast.deploy.ssh.turns import Turns
-from braidcast.files import sender
+from braidcast.files.send import sender
 from tests.files.mounts import Mounts
 from tests.files.trees import names, picture, piped
 from tests.helpers import wait_for

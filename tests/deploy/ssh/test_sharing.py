@@ -13,7 +13,7 @@ import pytest
 from braidcast.cli.sending import conclude
 from braidcast.client import receipts
 from braidcast.files.numbering import PIPE_PIECE_BYTES
-from braidcast.files.sender import WINDOW_PIECES
+from braidcast.files.send.sender import WINDOW_PIECES
 from braidcast.protocol.delivery import members
 from tests.helpers import COMMAND
 

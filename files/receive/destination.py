@@ -10,15 +10,15 @@ import stat
 from contextlib import suppress
 from pathlib import Path
 
-from braidcast.files import flushing
-from braidcast.files.areas import Area, traits_of
-from braidcast.files.flushing import Flusher, FlushFailed
-from braidcast.files.handles import Handles
 from braidcast.files.listing import TOP, Listing
-from braidcast.files.naming import copy_into, move, remove_copy, status_of
 from braidcast.files.packing import filled_runs, read
-from braidcast.files.partials import Partials, tidy
-from braidcast.files.stamps import is_stamped, stamp
+from braidcast.files.receive import flushing
+from braidcast.files.receive.attributes import is_stamped, stamp
+from braidcast.files.receive.descriptors import Descriptors
+from braidcast.files.receive.flushing import Flusher, FlushFailed
+from braidcast.files.receive.partials import Partials, tidy
+from braidcast.files.receive.rename import copy_into, move, remove_copy, status_of
+from braidcast.files.receive.staging import StagingArea, traits_of
 
 FEW_ENTRIES = 32  # up to so many are flushed one by one, which waits for nobody else's data
 
@@ -35,9 +35,9 @@ class Destination:
         root = os.open(
             self._made_in[-1] if self.is_absent else folder, os.O_RDONLY | os.O_DIRECTORY
         )
-        self.handles = Handles(root, self._entries)
-        self.folder, self.followed = self.handles.folder, self.handles.followed
-        self._areas: dict[int, Area] = {}  # by folder
+        self.descriptors = Descriptors(root, self._entries)
+        self.folder, self.followed = self.descriptors.folder, self.descriptors.followed
+        self._areas: dict[int, StagingArea] = {}  # by folder
         self._named: list[int] = []  # files to flush one by one, for their modes and times
         self._flusher = Flusher()
         self._one_by_one = len(self._entries) <= FEW_ENTRIES
@@ -55,12 +55,12 @@ class Destination:
         self._flusher.close()
         try:
             self._flusher.wait()
-            self.handles.forget("partial")
+            self.descriptors.forget("partial")
         except FlushFailed:
             clear = True
         for area in set(self._areas.values()):
             area.close(clear=clear)
-        self.handles.close()
+        self.descriptors.close()
         for descriptor in self._disks.values():
             with suppress(OSError):
                 os.close(descriptor)
@@ -86,13 +86,13 @@ class Destination:
             self.followed.remove(index)
         return index in self.followed
 
-    def area(self, index: int) -> Area:
+    def area(self, index: int) -> StagingArea:
         return self._areas[self._entries[index].parent]
 
-    def area_within(self, folder: int) -> Area:
+    def area_within(self, folder: int) -> StagingArea:
         return self._areas[folder]
 
-    def room(self, area: Area) -> os.statvfs_result:
+    def room(self, area: StagingArea) -> os.statvfs_result:
         return os.fstatvfs(self._disks[area.device])
 
     def existing(self, index: int) -> os.stat_result | None:
@@ -104,7 +104,7 @@ class Destination:
         return os.readlink(entry.name, dir_fd=self.folder(entry.parent))
 
     def read_existing(self, index: int, offset: int, size: int) -> bytes:
-        return read(self.handles.existing(index), offset, size, self._entries[index])
+        return read(self.descriptors.existing(index), offset, size, self._entries[index])
 
     def partial_size(self, index: int) -> int:
         """What an earlier transfer left."""
@@ -134,7 +134,7 @@ class Destination:
 
     def copy_existing(self, index: int, at: int, offset: int, size: int) -> bool:
         """Within the kernel. False if that cannot be done, or not for all of it."""
-        old, new = self.handles.existing(index), self._partial(index)
+        old, new = self.descriptors.existing(index), self._partial(index)
         self._flusher.note_write(new, offset, size)
         with suppress(OSError, AttributeError):
             return os.copy_file_range(old, new, size, at, offset) == size
@@ -150,7 +150,7 @@ class Destination:
             except OSError:  # it would read as whole from the cache, and never be written again
                 self.discard_partial(index)
                 raise
-        self.handles.forget("partial")
+        self.descriptors.forget("partial")
 
     def reopen_partial(self, index: int) -> int:
         """It may have been given its own mode already."""
@@ -171,7 +171,7 @@ class Destination:
         os.link(first.name, name, src_dir_fd=folder, dst_dir_fd=partials, follow_symlinks=False)
 
     def discard_partial(self, index: int) -> None:
-        self.handles.forget("partial", index)
+        self.descriptors.forget("partial", index)
         with suppress(OSError):
             partials, name = self.area(index).partials, self._partial_name(index)
             partials.remove(name)
@@ -209,22 +209,22 @@ class Destination:
         """
         entry, name = self._entries[index], self._partial_name(index)
         partials, old = self.area(index).partials, None
-        if overwrite and inherit and entry.kind != "twin":
+        if overwrite and inherit and entry.kind != "hard link":
             old = self.existing(index)
-        self.handles.forget("partial", index)
+        self.descriptors.forget("partial", index)
         folder, status = self.folder(entry.parent), os.lstat(name, dir_fd=partials.descriptor)
         lost = stamp(entry, name, partials.descriptor, old, status)
         try:
             move(name, partials.descriptor, entry.name, folder, overwrite=overwrite)
         except OSError as error:
-            if error.errno != errno.EXDEV or entry.kind == "twin":
+            if error.errno != errno.EXDEV or entry.kind == "hard link":
                 raise
             with copy_into(folder, entry, name, partials) as copy:
                 lost = stamp(entry, copy, folder, old)
                 move(copy, folder, entry.name, folder, overwrite=overwrite)
             partials.remove(name)
         partials.forget(name)
-        self.handles.forget("existing", index)
+        self.descriptors.forget("existing", index)
         self._note_named(index, lost)
         return status.st_ino
 
@@ -244,14 +244,14 @@ class Destination:
             if entry.kind == "link":
                 lost = stamp(entry, entry.name, self.folder(entry.parent))
             else:
-                lost = stamp(entry, self.handles.existing(index))
+                lost = stamp(entry, self.descriptors.existing(index))
         self._note_named(index, lost)
         if self._left(index):
             self.discard_partial(index)
 
     def finish_partials(self) -> None:
         """Before the folders, whose times would change with it. None of this list's stays."""
-        self.handles.forget("partial")
+        self.descriptors.forget("partial")
         areas = set(self._areas.values())
         if useless := {name for area in areas for name in area.leftovers}:
             useless.intersection_update(map(self._partial_name, range(len(self._entries))))
@@ -275,7 +275,7 @@ class Destination:
             return
         for index in self._named:
             with suppress(PermissionError, FileNotFoundError):  # its user may have taken it away
-                os.fsync(self.handles.existing(index))
+                os.fsync(self.descriptors.existing(index))
         flushing.flush_folder(self.folder(TOP))
         flushing.flush_folders(self._made_in)
 
@@ -288,8 +288,10 @@ class Destination:
         for descriptor in self._disks.values():
             flushing.flush_disk(descriptor)
 
-    def _begin_area(self, index: int) -> Area:
-        area = self._areas[index] = Area(index, self.folder(index), untouched=self._untouched)
+    def _begin_area(self, index: int) -> StagingArea:
+        area = self._areas[index] = StagingArea(
+            index, self.folder(index), untouched=self._untouched
+        )
         if area.device not in self._disks:
             self._disks[area.device] = os.dup(self.folder(index))
             self._one_by_one = self._one_by_one or not flushing.flushes_whole(area.device)
@@ -312,7 +314,7 @@ class Destination:
         return Partials.name_for(self._listing.path(index))
 
     def _partial(self, index: int) -> int:
-        return self.handles.get("partial", index, self._open_partial)
+        return self.descriptors.get("partial", index, self._open_partial)
 
     def _open_partial(self, index: int) -> int:
         return self.area(index).partials.open(self._partial_name(index))

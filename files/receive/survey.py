@@ -6,11 +6,11 @@ import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from braidcast.files.access import could_write, may_write, unlock
-from braidcast.files.arrivals import Arrivals, InTheWay
-from braidcast.files.hashes import version_of
+from braidcast.files.hash_cache import version_of
 from braidcast.files.listing import TOP, Entry
 from braidcast.files.numbering import seal_of
+from braidcast.files.receive.access import could_write, may_write, unlock
+from braidcast.files.receive.writer import InTheWay, Writer
 
 
 class Old(NamedTuple):
@@ -44,49 +44,47 @@ class Names:
 
 
 class Survey:
-    def __init__(self, arrivals: Arrivals) -> None:
+    def __init__(self, writer: Writer) -> None:
         self.same: dict[int, bytes] = {}  # the fingerprints of files that need nothing at all
-        self.names = {TOP: Names(arrivals.disk.area_within(TOP).ignores_case)}  # by folder
-        self.present = set() if arrivals.disk.is_absent else {TOP}  # the folders that are there
-        self._arrivals, self._disk, self._choices = arrivals, arrivals.disk, arrivals.choices
+        self.names = {TOP: Names(writer.disk.area_within(TOP).ignores_case)}  # by folder
+        self.present = set() if writer.disk.is_absent else {TOP}  # the folders that are there
+        self._writer, self._disk, self._choices = writer, writer.disk, writer.choices
 
     def files(self) -> Iterator[tuple[int, Old | None]]:
         """The files and pipes that may have to be written."""
-        arrivals, is_open = self._arrivals, self._arrivals.open
-        for index, entry in enumerate(arrivals.listing.entries):
-            arrivals.step()
+        writer, is_open = self._writer, self._writer.open
+        for index, entry in enumerate(writer.listing.entries):
+            writer.step()
             parent, old = entry.parent, None
             if parent != TOP and not is_open[parent]:
                 is_open[index] = False
-                arrivals.failed.add(index)
+                writer.failed.add(index)
             elif not self.names[parent].add(entry.name):
-                arrivals.fail(
-                    index, f"{arrivals.shown(index)} and another name sent are one name here"
-                )
+                writer.fail(index, f"{writer.shown(index)} and another name sent are one name here")
             else:
                 try:
                     old = self._look(index, entry)
                 except OSError as error:
-                    arrivals.fail_on(index, error)
+                    writer.fail_on(index, error)
             if is_open[index] and entry.kind in ("file", "pipe"):
                 yield index, old
 
     def _look(self, index: int, entry: Entry) -> Old | None:
-        arrivals, old = self._arrivals, None
+        writer, old = self._writer, None
         status = self._disk.existing(index) if entry.parent in self.present else None
         if status and stat.S_ISREG(status.st_mode):
-            prints = arrivals.hashes.recall(version_of(status))
+            prints = writer.hashes.recall(version_of(status))
             there = stat.S_IMODE(status.st_mode), status.st_mtime_ns, status.st_size
             if prints and there == entry[3:6] and entry.seal == seal_of(prints):
                 self.same[index] = prints
-                arrivals.keep(index)
+                writer.keep(index)
                 return None
             old = Old(status, prints)
         if not status:
-            arrivals.room.reserve_name(index)
+            writer.space.reserve_name(index)
         elif entry.kind == "folder" and self._is_folder(index, status):
             is_within = entry.parent != TOP or self._choices.name == "."
-            if is_within and version_of(status) in arrivals.sources:
+            if is_within and version_of(status) in writer.sources:
                 raise InTheWay("is the source of this transfer")
             self.present.add(index)
             if not self._choices.dry_run and status.st_mode & 0o500 != 0o500:
@@ -94,7 +92,7 @@ class Survey:
         else:
             self._make_way(index, entry, status)
         if self._choices.dry_run and index not in self.present and self._is_shut(entry.parent):
-            arrivals.forbidden.add(index)
+            writer.forbidden.add(index)
         if entry.kind == "folder":
             self._disk.note_folder(index, exists=index in self.present)
             self.names[index] = Names(self._disk.area_within(index).ignores_case)
@@ -110,21 +108,21 @@ class Survey:
 
     def _make_way(self, index: int, entry: Entry, status: os.stat_result) -> None:
         """Raises unless what is there may be the same, or may be replaced."""
-        arrivals, mode = self._arrivals, status.st_mode
-        file = arrivals.listing.entries[int(entry.target)] if entry.kind == "twin" else entry
+        writer, mode = self._writer, status.st_mode
+        file = writer.listing.entries[int(entry.target)] if entry.kind == "hard link" else entry
         fits = file.kind == "pipe" or (file.kind, file.size) == ("file", status.st_size)
-        arrivals.occupied.add(index)
+        writer.occupied.add(index)
         if stat.S_ISDIR(mode):
             if not self._choices.delete:
                 raise IsADirectoryError
-            arrivals.blocked.add(index)
+            writer.blocked.add(index)
         elif not stat.S_ISLNK(mode):
             if not (self._choices.overwrite or (stat.S_ISREG(mode) and fits)):
                 raise FileExistsError
         elif entry.kind == "link" and self._disk.existing_target(index) == entry.target:
-            arrivals.adopt(index, status)
+            writer.adopt(index, status)
         elif not self._choices.overwrite:
             through = "-K writes through a link to a folder, and " * (entry.kind == "folder")
             raise InTheWay(f"is a link; {through}--overwrite replaces it")
         elif entry.kind == "folder":
-            arrivals.dropped_links.append(index)
+            writer.dropped_links.append(index)

@@ -3,11 +3,11 @@
 import os
 from typing import NamedTuple
 
-from braidcast.files.arrivals import Arrivals
-from braidcast.files.flushing import FLUSH_BYTES
-from braidcast.files.hashes import is_settled, version_of
+from braidcast.files.hash_cache import is_settled, version_of
 from braidcast.files.packing import digest_of
-from braidcast.files.survey import Old
+from braidcast.files.receive.flushing import FLUSH_BYTES
+from braidcast.files.receive.survey import Old
+from braidcast.files.receive.writer import Writer
 
 
 class Kept(NamedTuple):
@@ -17,28 +17,28 @@ class Kept(NamedTuple):
     fingerprint: bytes
 
 
-def copy_kept(arrivals: Arrivals, index: int, old: Old, pieces: list[Kept]) -> None:
+def copy_kept(writer: Writer, index: int, old: Old, pieces: list[Kept]) -> None:
     """They are checked again on the way, unless the old file is known to have stayed as it was."""
-    disk, entry = arrivals.disk, arrivals.listing.entries[index]
-    shows_changes = old.prints or is_settled(old.status, arrivals.began_at)
-    may_go_unread = shows_changes and not (entry.holes or arrivals.choices.checksum)
-    if not pieces or (may_go_unread and _copy_unread(arrivals, index, old, pieces)):
+    disk, entry = writer.disk, writer.listing.entries[index]
+    shows_changes = old.prints or is_settled(old.status, writer.began_at)
+    may_go_unread = shows_changes and not (entry.holes or writer.choices.checksum)
+    if not pieces or (may_go_unread and _copy_unread(writer, index, old, pieces)):
         return
     for at, offset, size, fingerprint in pieces:
-        arrivals.step()
+        writer.step()
         data = disk.read_existing(index, at, size)
         if not fingerprint.startswith(digest_of(data, entry)):
             raise OSError("it changed during the transfer")
         disk.write(index, offset, data)
 
 
-def _copy_unread(arrivals: Arrivals, index: int, old: Old, pieces: list[Kept]) -> bool:
+def _copy_unread(writer: Writer, index: int, old: Old, pieces: list[Kept]) -> bool:
     """XFS and Btrfs then share the blocks between the two files, and NFS 4.2 sends none."""
     for at, offset, size in _runs(pieces):
-        arrivals.step()
-        if not arrivals.disk.copy_existing(index, at, offset, size):
+        writer.step()
+        if not writer.disk.copy_existing(index, at, offset, size):
             return False
-    return version_of(os.fstat(arrivals.disk.handles.existing(index))) == version_of(old.status)
+    return version_of(os.fstat(writer.disk.descriptors.existing(index))) == version_of(old.status)
 
 
 def _runs(pieces: list[Kept]) -> list[tuple[int, int, int]]:

@@ -9,8 +9,8 @@ import errno
 import os
 import stat
 
-from braidcast.files.access import may_write
-from braidcast.files.partials import Partials, tidy
+from braidcast.files.receive.access import may_write
+from braidcast.files.receive.partials import Partials, tidy
 
 Traits = tuple[int, int | None, bytes]
 
@@ -27,7 +27,7 @@ def traits_of(folder: int) -> Traits:
     return status.st_dev, status.st_gid if status.st_mode & stat.S_ISGID else None, acl
 
 
-class Area:
+class StagingArea:
     def __init__(self, index: int, folder: int, *, untouched: bool) -> None:
         """One that cannot be written to may still hold the right files."""
         self.index, self.traits = index, traits_of(folder)

@@ -11,13 +11,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import cast
 
-from braidcast.files.comparing import partial_equals_existing
-from braidcast.files.destination import Destination
-from braidcast.files.hashes import Hashes, is_settled, shows_writes, version_of
+from braidcast.files.hash_cache import HashCache, is_settled, shows_writes, version_of
 from braidcast.files.listing import TOP, readable
 from braidcast.files.manifest import Manifest
-from braidcast.files.room import Room
-from braidcast.files.stamps import is_stamped
+from braidcast.files.receive.attributes import is_stamped
+from braidcast.files.receive.compare import partial_equals_existing
+from braidcast.files.receive.destination import Destination
+from braidcast.files.receive.space import Space
 from braidcast.network.spelling import count, some
 from braidcast.protocol.delivery.pieces import Refusal
 
@@ -31,7 +31,7 @@ class InTheWay(OSError):
     """It says what the name is."""
 
 
-class Arrivals:
+class Writer:
     def __init__(self, folder: Path, manifest: Manifest, step: Callable[[], None]) -> None:
         """`step` is called for each bit of work, as a sign that the disk is not stuck."""
         self._folder, self.step = folder, step
@@ -39,10 +39,10 @@ class Arrivals:
         self.sources = set(manifest.named)  # their versions, by which a shared disk shows them
         self._entries, self.began_at = self.listing.entries, time.time_ns()
         self.disk = Destination(folder, self.listing, untouched=self.choices.dry_run)
-        self.hashes = Hashes(
+        self.hashes = HashCache(
             b"to " + os.fsencode(folder.absolute()), distrust=self.choices.checksum
         )
-        self.room = Room(self.disk, self.shown)
+        self.space = Space(self.disk, self.shown)
         self.open = bytearray([True]) * len(self._entries)  # neither delivered nor failed yet
         self.written: list[int] = []
         self.identical = 0
@@ -148,7 +148,7 @@ class Arrivals:
                 self._publish(index, overwrite)
         except FileExistsError:  # another transfer was quicker, or a pipe brought something else
             status = self.disk.existing(index)
-            if self._entries[index].kind == "twin" or not partial_equals_existing(
+            if self._entries[index].kind == "hard link" or not partial_equals_existing(
                 self.disk, index, self._entries[index]
             ):
                 raise

@@ -9,9 +9,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 
-from braidcast.files.arrivals import Arrivals
-from braidcast.files.hashes import version_of
-from braidcast.files.keeping import Kept, copy_kept
+from braidcast.files.hash_cache import version_of
 from braidcast.files.listing import Extent
 from braidcast.files.numbering import (
     DIGEST_BYTES,
@@ -26,22 +24,24 @@ from braidcast.files.numbering import (
     print_at,
 )
 from braidcast.files.packing import Packer, digest_of
-from braidcast.files.shifts import OldFile
-from braidcast.files.survey import Old, Survey
+from braidcast.files.receive.moved_pieces import OldFile
+from braidcast.files.receive.reuse import Kept, copy_kept
+from braidcast.files.receive.survey import Old, Survey
+from braidcast.files.receive.writer import Writer
 from braidcast.protocol.delivery.pieces import Buffer, Piece, Stock
 from braidcast.protocol.delivery.spans import Spans, joined
 
 SEARCHED_PART = 16  # an old file smaller than this part of the new one is not worth a search
 
 
-class Contents:
-    def __init__(self, arrivals: Arrivals, survey: Survey, stock: Stock) -> None:
+class Assembler:
+    def __init__(self, writer: Writer, survey: Survey, stock: Stock) -> None:
         self.unchecked = Spans()  # something is on the disk for these, and their digests are wanted
         self.fetched = Spans()
         self.size = 0  # of the pieces that it holds
-        self._arrivals, self._survey, self._stock = arrivals, survey, stock
-        self._disk, self._room, self._listing = arrivals.disk, arrivals.room, arrivals.listing
-        self._entries, self._choices = self._listing.entries, arrivals.choices
+        self._writer, self._survey, self._stock = writer, survey, stock
+        self._disk, self._space, self._listing = writer.disk, writer.space, writer.listing
+        self._entries, self._choices = self._listing.entries, writer.choices
         self._prints, self._packer = Prints(), Packer()
         self._old: dict[int, Old] = {}  # by entry, while it is being filled
         self._searched: tuple[int, OldFile] | None = None
@@ -77,8 +77,8 @@ class Contents:
         for span in joined(map(self._listing.span, self._survey.same)):
             self._stock.hold(*span)
             self.size += self._listing.bytes_in([span])
-        self._room.check()
-        self._arrivals.prepare()
+        self._space.check()
+        self._writer.prepare()
         for index in empty:
             self._attempt(index, self._end_if_whole)
 
@@ -96,7 +96,7 @@ class Contents:
         index, offset, size = place
         if sha256 == WITHDRAWN:
             self._withdrawn[index] = reason = bytes(data)
-            self._arrivals.fail(index, reason.decode(errors="replace"))
+            self._writer.fail(index, reason.decode(errors="replace"))
             self._drop(index)
             self._stock.hold(number, number + 1)
             return
@@ -105,18 +105,18 @@ class Contents:
         try:
             if data:
                 self._disk.write(index, offset, data)
-                self._room.release(index, len(data))
+                self._space.release(index, len(data))
             self.fetched.add(number, number + 1)
             self._settle(number, place, len(data), fingerprint(sha256, data, offset))
         except OSError as error:
-            self._arrivals.fail_on(index, error)
+            self._writer.fail_on(index, error)
             self._drop(index)
 
     def read(self, number: int) -> Piece | None:
         index, offset, size = self._listing.place(number)
         if index in self._withdrawn:
             return Piece(number, WITHDRAWN, self._withdrawn[index])
-        if index in self._arrivals.failed:  # what has its name is something else
+        if index in self._writer.failed:  # what has its name is something else
             return None
         if index in self._pipe_sizes:
             size = min(size, self._pipe_sizes[index] - offset)
@@ -124,7 +124,7 @@ class Contents:
         if prints := self._survey.same.get(index):
             known = print_at(prints, number - self._listing.span(index)[0])
         with suppress(OSError):
-            if self._arrivals.open[index] and number not in self._kept:
+            if self._writer.open[index] and number not in self._kept:
                 data = self._disk.read_partial(index, offset, size).ljust(size * has_holes, b"\0")
             else:
                 data = self._disk.read_existing(index, self._moved.get(number, offset), size)
@@ -136,18 +136,18 @@ class Contents:
     def _expect(self, index: int) -> bool:
         """It is to be written. False in a dry run, which needs no more of it."""
         entry = self._entries[index]
-        self._room.reserve(index, entry.size - entry.holes)
+        self._space.reserve(index, entry.size - entry.holes)
         if self._choices.dry_run:
-            self._arrivals.foresee(index)
+            self._writer.foresee(index)
         return not self._choices.dry_run
 
     def _attempt(self, index: int, work: Callable[[int], None]) -> None:
-        self._arrivals.attempt(index, work)
-        if index in self._arrivals.failed:
+        self._writer.attempt(index, work)
+        if index in self._writer.failed:
             self._drop(index)
 
     def _drop(self, index: int) -> None:
-        self._room.release(index)
+        self._space.release(index)
         self._give_up(*self._listing.span(index))
 
     def _give_up(self, start: int, end: int) -> None:
@@ -200,7 +200,7 @@ class Contents:
             raise FileExistsError
         if not (is_needed := self._expect(index)):
             self._give_up(*self._listing.span(index))
-        self._room.check()
+        self._space.check()
         return is_needed
 
     def _search(self, place: Extent, old: Old, sent: bytes) -> int | None:
@@ -238,22 +238,22 @@ class Contents:
         size = self._pipe_sizes.get(index, self._entries[index].size)
         prints = self._prints.of_all(start, end) if FILES <= start < PIPES else b""
         self._alike.discard(index)
-        self._room.release(index)
+        self._space.release(index)
         if start >= PIPES:
             self._give_up(start, end)
         if old := self._old.pop(index, None):
             is_same = old.status.st_size == self._kept_bytes.pop(index, 0) == size
-            if is_same and self._arrivals.adopt(index, old.status, prints):
+            if is_same and self._writer.adopt(index, old.status, prints):
                 return
             if self._choices.dry_run:
-                self._arrivals.foresee(index)
+                self._writer.foresee(index)
                 return
-            self._arrivals.hashes.forget(version_of(old.status))
+            self._writer.hashes.forget(version_of(old.status))
             numbers = (number for span in self._kept.within(start, end) for number in range(*span))
             kept = [self._kept_piece(number) for number in numbers]
-            copy_kept(self._arrivals, index, old, kept)
+            copy_kept(self._writer, index, old, kept)
             self._kept.remove(start, end)
-        self._arrivals.end(index, size, prints)
+        self._writer.end(index, size, prints)
 
     def _kept_piece(self, number: int) -> Kept:
         _, offset, size = self._listing.place(number)

@@ -3,8 +3,8 @@
 import os
 import stat
 
-from braidcast.files.destination import Destination
 from braidcast.files.listing import Entry
+from braidcast.files.receive.destination import Destination
 
 COMPARED_BYTES = 1024 * 1024
 
@@ -14,17 +14,17 @@ def partial_equals_existing(disk: Destination, index: int, entry: Entry) -> bool
         return False
     if entry.kind == "link":
         return stat.S_ISLNK(status.st_mode) and disk.existing_target(index) == entry.target
-    disk.handles.forget("existing")
+    disk.descriptors.forget("existing")
     return stat.S_ISREG(status.st_mode) and _are_equal(
-        disk.reopen_partial(index), disk.handles.existing(index)
+        disk.reopen_partial(index), disk.descriptors.existing(index)
     )
 
 
 def existing_are_equal(disk: Destination, index: int, other: int) -> bool:
     if not ((status := disk.existing(index)) and stat.S_ISREG(status.st_mode)):
         return False
-    with os.fdopen(os.dup(disk.handles.existing(index)), "rb", 0) as file:
-        return _are_equal(file.fileno(), disk.handles.existing(other))
+    with os.fdopen(os.dup(disk.descriptors.existing(index)), "rb", 0) as file:
+        return _are_equal(file.fileno(), disk.descriptors.existing(other))
 
 
 def _are_equal(file: int, other: int) -> bool:

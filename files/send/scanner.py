@@ -14,8 +14,8 @@ from itertools import islice
 from operator import attrgetter
 
 from braidcast.files.choices import Choices
-from braidcast.files.describing import STANDARD_INPUT, describe, open_original
-from braidcast.files.hashes import Hashes, is_settled, version_of
+from braidcast.files.filesystems import Identity, identity
+from braidcast.files.hash_cache import HashCache, is_settled, version_of
 from braidcast.files.listing import (
     MAX_ENTRIES,
     PARTIAL_FOLDER,
@@ -29,10 +29,10 @@ from braidcast.files.listing import (
     is_reserved,
     readable,
 )
-from braidcast.files.mirror import Identity, identity
 from braidcast.files.numbering import seal_of
 from braidcast.files.packing import read
 from braidcast.files.patterns import Filter, is_anchored_elsewhere
+from braidcast.files.send.entries import STANDARD_INPUT, describe, open_original
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import quote
 
@@ -44,7 +44,7 @@ class Unreadable(Exception):
     """A file that was listed cannot be sent as it was listed."""
 
 
-class Originals:
+class Scanner:
     """Paths that are named are followed. Links inside folders are too, with `copy_links`."""
 
     def __init__(self, paths: Sequence[PathName], choices: Choices) -> None:
@@ -68,7 +68,9 @@ class Originals:
         try:
             self._find_all([os.fsencode(path) for path in paths])
             first = os.path.realpath(os.fsencode(paths[0]))
-            self._hashes = Hashes(b"from " + first.rpartition(b"/")[0], distrust=choices.checksum)
+            self._hashes = HashCache(
+                b"from " + first.rpartition(b"/")[0], distrust=choices.checksum
+            )
             self._describe_all()
         except InputError:
             raise
@@ -226,7 +228,7 @@ class Originals:
             entry = describe(parent, name, kind, place, status, seal)
             is_shared = self._choices.hard_links and status.st_nlink > 1 and entry.kind == "file"
             if is_shared and (first := firsts.setdefault(identity(status), index)) != index:
-                entry = Entry(parent, name, "twin", target=b"%d" % first)
+                entry = Entry(parent, name, "hard link", target=b"%d" % first)
             self.listing.add(entry)
 
     def _place(self, index: int, parent: int, name: bytes) -> bytes:

@@ -4,13 +4,13 @@ import os
 from collections.abc import Callable
 from contextlib import suppress
 
-from braidcast.files.flushing import FlushFailed
 from braidcast.files.listing import TOP, Entry
-from braidcast.files.naming import READ_FLAGS
-from braidcast.files.partials import FOLDER_FLAGS
+from braidcast.files.receive.flushing import FlushFailed
+from braidcast.files.receive.partials import FOLDER_FLAGS
+from braidcast.files.receive.rename import READ_FLAGS
 
 
-class Handles:
+class Descriptors:
     def __init__(self, root: int, entries: list[Entry]) -> None:
         self.followed: set[int] = set()  # the folders that are links here, and may be entered
         self._root, self._entries = root, entries

@@ -6,10 +6,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from braidcast.files import manifest
-from braidcast.files.arrivals import Arrivals, explain
-from braidcast.files.contents import Contents
-from braidcast.files.ending import Ending
-from braidcast.files.flushing import FlushFailed
 from braidcast.files.numbering import (
     END,
     FILE_DIGESTS,
@@ -20,8 +16,12 @@ from braidcast.files.numbering import (
     WITHDRAWN,
 )
 from braidcast.files.packing import unpack
+from braidcast.files.receive.assembler import Assembler
+from braidcast.files.receive.finalize import Finalizer
+from braidcast.files.receive.flushing import FlushFailed
+from braidcast.files.receive.survey import Survey
+from braidcast.files.receive.writer import Writer, explain
 from braidcast.files.results import Result
-from braidcast.files.survey import Survey
 from braidcast.protocol.delivery.pieces import Buffer, Piece, Refusal, Stock
 
 MAX_SPOILED = 32  # copies of one piece, which is more than a node has neighbours
@@ -32,7 +32,7 @@ class Receiver:
 
     def __init__(self, folder: Path) -> None:
         self.stock = Stock()
-        self.contents: Contents | None = None  # once it has the list
+        self.contents: Assembler | None = None  # once it has the list
         # Another thread may watch these three:
         self.steps = 0  # of work, which show that the disk is not stuck
         self.needed_from = PIPES  # the first piece of a pipe that it has not got
@@ -40,13 +40,13 @@ class Receiver:
         self.warnings: list[str] = []  # once it has finished
         self.notices: list[str] = []  # those of them that an interruption must not hide
         self._folder = folder
-        self._arrivals: Arrivals | None = None
+        self._writer: Writer | None = None
         self._small: dict[int, Piece] = {}  # the list and the digests, which stay in memory
         self._spoiled: Counter[int] = Counter()
         self.stock.want(LIST, LIST + manifest.MAX_PACKED_BYTES // LIST_PIECE_BYTES)
 
     def read(self, number: int) -> Piece | None:
-        if self._arrivals and self.contents and number >= FILES and number in self.stock.held:
+        if self._writer and self.contents and number >= FILES and number in self.stock.held:
             with self._refusing():
                 return self.contents.read(number)
         return self._small.get(number)
@@ -83,16 +83,16 @@ class Receiver:
     def finish(self) -> Result:
         """Afterwards all that is reported as delivered is on the disk. It can still be read."""
         with self._refusing():
-            if not self._arrivals:
+            if not self._writer:
                 raise ValueError("it ended before the files began")
-            result, self.warnings = self._ending.finish(), self._arrivals.warnings()
+            result, self.warnings = self._finalizer.finish(), self._writer.warnings()
             return result
 
     def close(self, *, clear: bool = False) -> None:
-        if self._arrivals:
-            self._arrivals.hashes.save()
-            self._arrivals.disk.close(clear=clear)
-            self._arrivals = None
+        if self._writer:
+            self._writer.hashes.save()
+            self._writer.disk.close(clear=clear)
+            self._writer = None
 
     def _take(self, piece: Piece) -> None:
         self._small[piece.number] = piece._replace(data=bytes(piece.data))
@@ -107,12 +107,12 @@ class Receiver:
             self.stock.settle(piece.number + 1, FILE_DIGESTS)
         if not self.stock.lacking:
             listed = manifest.unpack(b"".join(self._small[n].data for n in sorted(self._small)))
-            self._arrivals = Arrivals(self._folder, listed, self._step)
-            survey, self._listing = Survey(self._arrivals), listed.listing
-            self._ending = Ending(self._arrivals, survey, listed)
-            self.contents = Contents(self._arrivals, survey, self.stock)
+            self._writer = Writer(self._folder, listed, self._step)
+            survey, self._listing = Survey(self._writer), listed.listing
+            self._finalizer = Finalizer(self._writer, survey, listed)
+            self.contents = Assembler(self._writer, survey, self.stock)
             self.contents.begin()
-            self.notices = self._arrivals.of_dropped_links()
+            self.notices = self._writer.of_dropped_links()
 
     def _step(self) -> None:
         self.steps += 1

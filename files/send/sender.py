@@ -24,9 +24,9 @@ from braidcast.files.numbering import (
     fingerprint,
     print_at,
 )
-from braidcast.files.originals import Originals, PathName, Unreadable
 from braidcast.files.packing import Packer, digest_of
-from braidcast.files.pipes import Pipe
+from braidcast.files.send.pipes import Pipe
+from braidcast.files.send.scanner import PathName, Scanner, Unreadable
 from braidcast.network.spelling import count, some
 from braidcast.protocol.delivery.pieces import Piece, Stock
 from braidcast.protocol.delivery.spans import Span, Spans
@@ -45,20 +45,20 @@ class Sender:
             if Choices._field_defaults[keyword] is False and not isinstance(value, bool):
                 raise TypeError(f"{keyword} should be True or False, not {value!r}")
         self.choices = choices = choices._replace(overwrite=choices.overwrite or choices.delete)
-        self._originals = Originals(paths, choices)
-        self.listing = listing = self._originals.listing
+        self._scanner = Scanner(paths, choices)
+        self.listing = listing = self._scanner.listing
         self.names = [readable(entry.name) for entry in listing.entries if entry.parent == TOP]
         self.files = sum(entry.kind != "folder" for entry in listing.entries)
-        self.skipped = self._originals.skipped
+        self.skipped = self._scanner.skipped
         self.warnings = _of_links(listing)
         self._undone: list[str] = []
-        if choices.delete and not self._originals.is_whole:
+        if choices.delete and not self._scanner.is_whole:
             choices = choices._replace(delete=False)
             self._undone = ["nothing is deleted, since a link could not be followed"]
         self.withdrawn: dict[int, str] = {}  # why entries that were listed could not be sent
         self.size = listing.size  # of all the files; it grows as pipes are read
         self.stock = Stock()
-        spared, named = self._originals.spared, self._originals.named * choices.delete
+        spared, named = self._scanner.spared, self._scanner.named * choices.delete
         self._list = manifest.pack(manifest.Manifest(listing, choices, spared, named))
         self._prints, self._packer = Prints(), Packer()
         self._hashed: set[int] = set()  # the files of which this transfer learnt a fingerprint
@@ -130,9 +130,9 @@ class Sender:
 
     def close(self) -> None:
         self._close_pipe()
-        self._originals.close()
+        self._scanner.close()
         hashed, self._hashed = self._hashed, set()
-        self._originals.remember((i, self._prints.of_all(*self.listing.span(i))) for i in hashed)
+        self._scanner.remember((i, self._prints.of_all(*self.listing.span(i))) for i in hashed)
 
     def _close_pipe(self) -> None:
         if self._pipe:
@@ -150,7 +150,7 @@ class Sender:
         return piece
 
     def _known(self, number: int, index: int) -> bytes:
-        if prints := self._originals.recall(index):
+        if prints := self._scanner.recall(index):
             return print_at(prints, number - self.listing.span(index)[0])
         return self._prints[number]
 
@@ -165,12 +165,12 @@ class Sender:
         index = place.entry
         try:
             if index not in self.withdrawn:
-                sha256 = digest_of(data := self._originals.read(place), self.listing.entries[index])
+                sha256 = digest_of(data := self._scanner.read(place), self.listing.entries[index])
                 if (known := self._known(number, index)) == UNKNOWN:
                     self._prints[number] = fingerprint(sha256, data, place.offset)
                     self._hashed.add(index)
                 elif not known.startswith(sha256):
-                    raise self._originals.changed(index)
+                    raise self._scanner.changed(index)
                 return Piece(number, sha256, data)
         except Unreadable as error:
             self.withdrawn[index] = str(error)
@@ -186,11 +186,11 @@ class Sender:
         number = self._unread[0]
         index = self.listing.place(number).entry
         try:
-            self._pipe = self._pipe or Pipe(self._originals.open(index))
+            self._pipe = self._pipe or Pipe(self._scanner.open(index))
             if (data := self._pipe.read()) is None:
                 return None
         except OSError as error:
-            self.withdrawn[index] = str(self._originals.unreadable(index, error))
+            self.withdrawn[index] = str(self._scanner.unreadable(index, error))
             return Piece(number, WITHDRAWN, self.withdrawn[index].encode())
         self.size += len(data)
         return Piece(number, digest(data), data)

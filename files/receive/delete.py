@@ -8,24 +8,19 @@ from contextlib import suppress
 from itertools import accumulate
 from posixpath import dirname, join
 
-from braidcast.files.access import could_write, unlock
 from braidcast.files.cache import cache_folder
-from braidcast.files.hashes import version_of
+from braidcast.files.filesystems import Identity, identity
+from braidcast.files.hash_cache import version_of
 from braidcast.files.listing import is_reserved
 from braidcast.files.manifest import Manifest
-from braidcast.files.naming import status_of
-from braidcast.files.partials import FOLDER_FLAGS
 from braidcast.files.patterns import Filter
+from braidcast.files.receive.access import could_write, unlock
+from braidcast.files.receive.partials import FOLDER_FLAGS
+from braidcast.files.receive.rename import status_of
 from braidcast.files.sharing import MARKS
 
-Identity = tuple[int, int]
 
-
-def identity(status: os.stat_result) -> Identity:
-    return status.st_dev, status.st_ino
-
-
-class Mirror:
+class Deleter:
     def __init__(self, manifest: Manifest, step: Callable[[], None], *, is_dry: bool) -> None:
         self.deleted: list[bytes] = []  # a folder's path ends in a slash
         self.errors: list[tuple[bytes, OSError]] = []

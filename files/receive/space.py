@@ -4,15 +4,15 @@ import os
 from collections import Counter
 from collections.abc import Callable
 
-from braidcast.files.areas import Area
-from braidcast.files.destination import Destination
+from braidcast.files.receive.destination import Destination
+from braidcast.files.receive.staging import StagingArea
 from braidcast.protocol.delivery.pieces import Refusal
 
 
-class Room:
+class Space:
     def __init__(self, disk: Destination, shown: Callable[[int], str]) -> None:
         self._disk, self._shown = disk, shown
-        self._areas: dict[int, Area] = {}  # one on each device
+        self._areas: dict[int, StagingArea] = {}  # one on each device
         self._units: dict[int, int] = {}
         self._growth: dict[int, int] = {}  # the bytes for which each file still needs room
         self._bytes: Counter[int] = Counter()  # by device, as are

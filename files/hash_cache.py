@@ -35,7 +35,7 @@ def shows_writes(status: os.stat_result) -> bool:
     return bool(changed % 10**9) and abs(changed - status.st_mtime_ns) > _FINE_TICK_NS
 
 
-class Hashes:
+class HashCache:
     """Each file's fingerprints, by its version, for what is sent from or to one folder."""
 
     def __init__(self, folder: bytes, *, distrust: bool) -> None:

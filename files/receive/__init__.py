@@ -1,0 +1,1 @@
+"""A receiver's side: from numbered pieces to files on its disk."""

@@ -1,0 +1,1 @@
+"""The source's side: from the paths that a user names to numbered pieces."""
