@@ -1,5 +1,7 @@
 """Writes a release's folder from its `networks/`. The keys in it are made for it and guard nothing.
 
+Only what the release's manual shows is promised. Delete the rest from `surface.json` afterwards.
+
 Only the release itself may run this. Give it a program in `releases/__init__.py`, and then:
 
 git worktree add ../release COMMIT && make -C ../release setup
@@ -75,7 +77,7 @@ def surface():
     commands = re.findall(r"^    ([\w-]+)", program.run("--help")[1], re.M)
     public = {name: getattr(braidcast, name) for name in braidcast.__all__}
     return {
-        "commands": {name: flags(name) for name in commands},
+        "commands": {name: flags(name) for name in commands if name != "copy-node"},
         "functions": {n: keywords(f) for n, f in public.items() if inspect.isfunction(f)},
         "classes": {n: attributes(c) for n, c in public.items() if inspect.isclass(c)},
         "signatures": signatures(public),

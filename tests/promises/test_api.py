@@ -31,6 +31,7 @@ TERMINALS = {"source": "S", "receivers": ["T1", "T2"]}
 PAPER = {"rule": "paper", "step_a": "50M", "step_b": 1, "step_c": 9, "projection": "5.4"}
 COMPUTING = {**TERMINALS, **PAPER, "gap": 1e-3, "max_rounds": 900, "flows": False}
 ACCELERATED = dict.fromkeys(PAPER) | {"rule": "accelerated"}  # the paper's rule is slow with limits
+SWITCHES = "delete verbose checksum copy_links keep_dirlinks hard_links compress".split()  # noqa: SIM905
 RATE = pytest.approx(9e6, rel=1e-3)
 
 
@@ -67,12 +68,23 @@ def test_arguments_keep_their_places_and_no_more_are_required(release):
 def test_solve():
     rounds = []
     options = {"method": "subgradient", "rate": None, "progress": lambda *r: rounds.append(r)}
+    options |= {"trees": False, "least_cost": False, "sources": None}
     for plan in on_each_file("solve", last=ACCELERATED, **COMPUTING, **options):
         assert (plan.rate, plan.flows) == (RATE, None)
     assert rounds[-1][1:] == (RATE, RATE)
     assert braidcast.solve("three.toml", method="lp").rate == pytest.approx(13.5e6)
     refused = braidcast.solve("three.toml", rate="14M")
     assert (refused.asked_rate, refused.feasible) == (14e6, False)
+
+
+def test_the_further_questions():
+    packed = braidcast.solve("priced.csv", "S", "all", trees=True)
+    assert packed.tree_rate == pytest.approx(13.5e6, rel=2e-6)
+    assert_whole(packed.trees[0], "Tree")
+    cheapest = braidcast.solve("priced.csv", "S", "all", least_cost=True, rate="6M")
+    assert cheapest.cost == pytest.approx(12e6)
+    gathered = braidcast.solve("priced.csv", receivers="all", sources="all")
+    assert gathered.sources == gathered.senders == ("S", "T1", "T2")
 
 
 @pytest.mark.parametrize("name", ["run", "run_async"])
@@ -127,16 +139,15 @@ def test_limits_as_a_mapping_and_as_attributes():
 
 
 def assert_whole(value, name):
-    """It has every attribute that its class has had, and can be built from them by position."""
+    """It has every attribute that its class has had. A tuple has them in their old places."""
     kind = getattr(braidcast, name)
     assert isinstance(value, kind)
     for surface in (surface for surface in SURFACES if name in surface["classes"]):
         values = {key: getattr(value, key) for key in surface["classes"][name]}
-        given = {key: values[key] for key in surface["signatures"][name]["positional"]}
-        built = kind(*given.values())
-        assert {key: getattr(built, key) for key in given} == given
-        if name in ("Arc", "Cut", "Distance", "Limit"):
-            assert tuple(value) == tuple(given.values())
+        if signature := surface["signatures"].get(name):
+            given = tuple(values[key] for key in signature["positional"])
+            assert tuple(value) == given
+            assert kind(*given) == value
 
 
 def test_classes():
@@ -149,26 +160,30 @@ def test_classes():
         assert_whole(items[0], name)
 
 
-def assert_delivers(name, receiver, **options):
+def assert_delivers(name, receiver, *other_calls, **options):
     """One file into `inbox`, where it replaces another."""
     Path("inbox").mkdir(exist_ok=True)
     Path("inbox/renamed").write_text("old")
     data, seen = Path("odd.csv").read_bytes(), []
     options |= {"paths": "odd.csv", "name": "renamed", "overwrite": True}
     options |= {"progress": lambda received, total: seen.append((received, total))}
-    assert_every_keyword(name, options)
+    options |= {"include": "renamed", "include_from": "included.txt", "bwlimit": "200Mbit/s"}
+    options |= {"exclude": ["*.o"], "exclude_from": [Path("excluded.txt")], "dry_run": False}
+    options |= dict.fromkeys(SWITCHES, True)
+    assert_every_keyword(name, options, *other_calls)
     delivery = getattr(braidcast, name)(**options)
 
     assert Path("inbox/renamed").read_bytes() == data
     assert seen[-1][0] == {receiver: seen[-1][1]}
     assert_whole(delivery, "Delivery")
     assert (delivery.files, delivery.size, delivery.sent) == (1, len(data), len(data))
-    assert (delivery.names, delivery.failed) == (("renamed",), {})
-    assert (delivery.skipped, delivery.unreadable) == ((), ())
+    assert (delivery.failed, list(delivery.finished)) == ({}, [receiver])
+    assert (delivery.skipped, delivery.unreadable, delivery.warnings) == ((), (), ())
     assert delivery.goodput == pytest.approx(8 * delivery.sent / delivery.seconds)
     assert_whole(receipt := delivery.receivers[receiver], "Receipt")
     assert (receipt.written, receipt.identical, receipt.failed) == (1, 0, 0)
     assert (receipt.delivered, receipt.errors) == (True, ())
+    assert (receipt.deleted, receipt.changes) == (0, (("replace", "renamed"),))
 
 
 def test_send():
@@ -186,7 +201,12 @@ def test_send():
 def test_copy():
     reaching = {"rsh": ["sh", "rsh"], "remote_command": "python -P -m braidcast"}
     reaching |= {"port": "20000-29999", "login_timeout": 120, "limits": Path("caps.csv")}
-    assert_delivers("copy", HOST, to=f"{HOST}:inbox", **reaching)
+    coded = {"hosts": "hostfile", "into": "coded", "rsh": "sh rsh", "network": "stated.json"}
+    coded |= {"format": "json", "table": "edges", "capacity": "width", "columns": None}
+    coded |= {"repeats": "mean", "all_links": "shared", **READING}
+    assert_delivers("copy", HOST, coded, to=f"{HOST}:inbox", timeout=120, **reaching)
+    delivery = braidcast.copy("odd.csv", **coded)
+    assert (delivery.failed, delivery.plan.rate) == ({}, pytest.approx(90e6))
 
 
 def test_a_host_that_fails_raises_nothing():

@@ -30,7 +30,7 @@ def test_the_programs_use_every_command_and_flag(release):
     used = [line.split() for earlier in RELEASES for line in earlier.lines]
     for command, flags in release.recorded("surface")["commands"].items():
         words = {word for line in used if line[0] == command for word in line}
-        assert {command, *flags} <= words or command == "copy-node"  # which `copy` starts
+        assert {command, *flags} <= words
 
 
 def test_every_choice_is_still_accepted(release):

@@ -41,6 +41,7 @@ def test_a_plan_opens_whole_and_is_still_proved(release, name):
     network = release.plans[name][0]
     assert holds(braidcast.load_plan(path).to_dict(), json.loads(Path(path).read_text()))
     assert call(f"verify {network} {path}")[0] == 0
+    network = network.replace("--sources all", "")  # `report` takes those from the plan
     assert call(f"report {network} {path} --out page.html")[0] == 0
 
 

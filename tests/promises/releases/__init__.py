@@ -150,4 +150,47 @@ SECOND = Release(
     resumed=("copy", "send"),
 )
 
-RELEASES = [FIRST, SECOND]
+PRICED = "priced.csv --source S --receivers all"
+GATHER = "priced.csv --sources all --receivers all"
+CHOOSING = (
+    "--include note --include-from included.txt --exclude '*.o' --exclude-from excluded.txt"
+    " --delete --archive --checksum --copy-links --keep-dirlinks --hard-links --compress"
+    " --recursive --partial --progress --verbose"
+)
+SHORT_OPTIONS = "-azcLKHrPv -n -q"
+
+THIRD = Release(
+    "cf7fa71",
+    plans={
+        "trees": (PRICED, "solve {} --trees"),
+        "cheapest": (PRICED, "solve {} --least-cost --rate 6M"),
+        "all-gather": (GATHER, "solve {}"),
+        "mirrored": ("pair.toml", f"run {{}} --send folder --into got {CHOOSING}"),
+    },
+    others=[
+        f"verify {GATHER} all-gather.json",
+        f"report {PRICED} trees.json --out trees.html",
+        f"deploy {SWITCH} --out lan",
+        f"copy folder --hosts hostfile --into mirror {REACHING} {CHOOSING} --json"
+        " --timeout 120 --bwlimit 200Mbit/s",
+        f"copy {SHORT_OPTIONS} --dry-run --quiet folder {HOST}:mirror {REACHING} --json",
+        f"copy folder {HOST}:coded -e 'sh rsh' --json --network stated.csv --format csv"
+        " --columns a,b,width --default-capacity 90 --unit Mbit/s --links duplex",
+        f"copy folder {HOST}:coded -e 'sh rsh' --json --network stated.json --table edges"
+        " --capacity-attribute width --repeats mean --all-links shared",
+    ],
+    deploy=SECOND.deploy,
+    servers=SECOND.servers,
+    inboxes=SECOND.inboxes,
+    saved=SECOND.saved,
+    saved_rate=SECOND.saved_rate,
+    changes={
+        "link net/operator.toml S T1 500M": 320e6,
+        f"send net/operator.toml folder {CHOOSING} --bwlimit 10M": 320e6,
+        f"send net/operator.toml {SHORT_OPTIONS} folder": 320e6,
+        "limit net/operator.toml S --upload '8 Mbit/s' --download none": 8e6,
+    },
+    resumed=("copy", "send"),
+)
+
+RELEASES = [FIRST, SECOND, THIRD]
