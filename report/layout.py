@@ -1,6 +1,7 @@
 """Where the nodes go: on the file's coordinates where it has them, else by their hop distances."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,13 +10,31 @@ from braidcast.network.model import Network
 
 Points = NDArray[np.float64]
 
+WIDTH, MAX_HEIGHT, MARGIN = 1000.0, 820.0, 56.0
 PIVOTS = 40
 ALL_PAIRS_UP_TO = 1200  # nodes; beyond that, the steps that compare every pair are left out
 STRESS_STEPS = 60
 MAX_STRETCH = 1.4  # to fill the width, where the coordinates are not the file's
 
 
-def place(network: Network, width: float, height: float, spacing: float) -> Points:
+class Layout(NamedTuple):
+    unit: float  # the size of marks, which shrink as they multiply
+    points: list[tuple[float, float]]
+    height: int
+
+
+def lay_out(network: Network) -> Layout:
+    count = len(network.names)
+    unit = min(1.35, max(0.14, 3.4 / count**0.38))
+    height = min(MAX_HEIGHT, 380 + 14.0 * count)
+    spacing = min(52 * unit, 0.55 * math.sqrt(WIDTH * height / count))
+    points = _place(network, WIDTH - 3 * MARGIN, height - 2 * MARGIN, spacing)
+    points += [(WIDTH - points[:, 0].max()) / 2, MARGIN]
+    bottom = round(float(points[:, 1].max()) + MARGIN)
+    return Layout(unit, [(x, y) for x, y in points.tolist()], bottom)
+
+
+def _place(network: Network, width: float, height: float, spacing: float) -> Points:
     """Points within the box, with y downwards, about `spacing` apart or more. Always the same."""
     count, random = len(network.names), np.random.default_rng(0)
     known = np.array(list(network.positions.values())).reshape(-1, 2)

@@ -1,14 +1,14 @@
-"""The shapes of a drawing, and its legend."""
+"""The shapes of a drawing."""
 
 from braidcast.report import svg
 from braidcast.report.rows import SOURCE_AND_RECEIVER
-from braidcast.report.svg import label, tag, text_width
+from braidcast.report.svg import tag
 
 ROLES = ("source", SOURCE_AND_RECEIVER, "receiver", "unreachable")
 
 
 def arrow(length: float, width: float, offset: float, unit: float) -> str:
-    """The outline of an arrow along the x axis. views.js has the same."""
+    """The outline of an arrow along the x axis. arrows.js has the same."""
     wing, head = width / 2 + 2.6 * unit, min(0.55 * length, 1.1 * width + 7 * unit)
     half = [(0.0, width / 2), (length - head, width / 2), (length - head, wing)]
     outline = [*half, (length, 0.0), *((x, -y) for x, y in reversed(half))]
@@ -50,17 +50,3 @@ def mark(role: str | None, x: float, y: float, radius: float, *, chosen: bool = 
 
 def stroke(colour: str, width: float) -> str:
     return tag("line", x1=6, x2=30, stroke=colour, stroke_width=width, stroke_linecap="round")
-
-
-def legend(entries: list[tuple[str, str]], width: float, top: float, height: float) -> str:
-    """One centred row of (shape, words), which shrinks if it must."""
-    size = 13.0
-    widths = [60 + 0.9 * text_width(words, size) for _, words in entries]
-    scale = min(1.0, width / sum(widths))
-    x, items = (width - scale * sum(widths)) / 2, []
-    for (shape, words), wide in zip(entries, widths, strict=True):
-        item = shape + label(words, 42, 0, size, fill=svg.MUTED)
-        move = f"translate({x:.0f} {top + height / 2:.0f}) scale({scale:.3g})"
-        items.append(tag("g", item, transform=move))
-        x += scale * wide
-    return tag("g", "".join(items), class_="legend")

@@ -133,7 +133,9 @@ def costs_of(network: Network, plan: Plan) -> list[tuple[float, float]]:
 
 
 def _is_limiting(row: Row | LimitRow, plan: Plan) -> bool:
-    """Nothing limits a rate that was asked for and lies below the bound."""
+    if plan.feasible is False:  # the proof alone says no, however little the plan's flows carry
+        return row.priced
+    # Nothing limits a rate that was asked for and lies below the bound.
     return row.priced and row.use >= FULL and (plan.converged or not plan.feasible)
 
 

@@ -11,8 +11,12 @@ function labelOf(element) {
   return { element, x, y: y - 0.35 * size, size, atX, atY, minor, shown: !minor };
 }
 
-const nameLabels = all(".names text").map(labelOf);
-const amountLabels = all(".arcs text").map(labelOf);
+let nameLabels, amountLabels;
+
+function loadLabels() {
+  nameLabels = all(".names text").map(labelOf);
+  amountLabels = all(".arcs text").map(labelOf);
+}
 
 function widthOf(label) {
   if (label.words !== label.element.textContent) {
@@ -36,6 +40,25 @@ function candidates(scale) {
 // Boxes have a middle, half a width and half a height.
 const overlap = (a, b) => Math.abs(a.x - b.x) < a.w + b.w && Math.abs(a.y - b.y) < a.h + b.h;
 
+// Where a name may stand, from its node. The gap between the two zooms, and the label does not.
+function placesOfName(label, w, h, scale) {
+  const apart = (distance, half) => {
+    const own = clamp(distance, -half, half);
+    return own + (distance - own) * scale;
+  };
+  const [dx, dy] = [apart(label.x - label.atX, w), apart(label.y - label.atY, h)];
+  const gap = Math.hypot(dx - clamp(dx, -w, w), dy - clamp(dy, -h, h));
+  return [[dx, dy], [0, -h - gap], [0, h + gap], [w + gap, 0], [-w - gap, 0]];
+}
+
+// An amount stands beside its arrow, and on the other side only if no opposite arrow is there.
+function placesOfAmount(label, w, h, scale) {
+  const length = Math.hypot(label.x - label.atX, label.y - label.atY);
+  const [x, y] = [(label.x - label.atX) / length, (label.y - label.atY) / length];
+  const aside = label.reach * scale + 2 + Math.abs(x) * w + Math.abs(y) * h;
+  return (label.paired ? [aside] : [aside, -aside]).map((distance) => [x * distance, y * distance]);
+}
+
 // The picture's part from (left, top) fills the frame, at `scale` pixels for each of its units.
 function placeLabels(left, top, scale) {
   const [frameWidth, frameHeight] = [picture.clientWidth, picture.clientHeight];
@@ -45,18 +68,8 @@ function placeLabels(left, top, scale) {
     const [atX, atY] = [(label.atX - left) * scale, (label.atY - top) * scale];
     if (atX < 0 || atX > frameWidth || atY < 0 || atY > frameHeight) continue;
     const [w, h] = [widthOf(label) / 2 + 1, label.size / 2];
-    // The gap between a label and its owner zooms, and the label does not.
-    const apart = (distance, half) => {
-      const own = clamp(distance, -half, half);
-      return own + (distance - own) * scale;
-    };
-    const [dx, dy] = [apart(label.x - label.atX, w), apart(label.y - label.atY, h)];
-    const places = [[dx, dy]];
-    if ("name" in label.element.dataset) {
-      const gap = Math.hypot(dx - clamp(dx, -w, w), dy - clamp(dy, -h, h));
-      places.push([0, -h - gap], [0, h + gap], [w + gap, 0], [-w - gap, 0]);
-    }
-    const box = places
+    const placesOf = "name" in label.element.dataset ? placesOfName : placesOfAmount;
+    const box = placesOf(label, w, h, scale)
       .map(([x, y]) => ({ x: clamp(atX + x, w, frameWidth - w), y: clamp(atY + y, h, frameHeight - h), w, h }))
       .find((place) => !overlap(place, { x: atX, y: atY, w: 0, h: 0 }) && !boxes.some((b) => overlap(place, b)));
     if (!box) continue;

@@ -1,6 +1,6 @@
-"""The page's tables: the terms of the proof, the limits and the links.
+"""The page's sections: the bounds, and tables of the proof, the limits and the links.
 
-Each has the names first and the price next, so that a phone shows them together.
+Each table has the names first and the price next, so that a phone shows them together.
 """
 
 import math
@@ -10,6 +10,7 @@ from braidcast.network.model import Network
 from braidcast.network.plan import Plan
 from braidcast.network.spelling import count
 from braidcast.network.units import format_rate
+from braidcast.report.chart import chart, step_of
 from braidcast.report.rows import (
     FAINTEST_FLOW,
     LimitRow,
@@ -21,9 +22,22 @@ from braidcast.report.rows import (
 from braidcast.report.summary import unit_cost
 from braidcast.report.svg import tag, text
 
-BRIEF_ROWS = 2000  # as in page.css. A browser takes many seconds to lay out ten times as many
 _FILTER = '<label>Node <input type="search" autocomplete="off"></label>'
 _WORDS = {"From", "To", "Kind", "Node", "Limit", "Link or limit"}  # the other columns hold numbers
+
+
+def bounds_section(plan: Plan) -> str:
+    if not plan.history:
+        return ""
+    heading = f"The bounds, {step_of(plan)} by {step_of(plan)}"
+    return chart_section("bounds", heading, lambda narrow: chart(plan, narrow=narrow))
+
+
+def chart_section(key: str, heading: str, draw: Callable[[bool], str]) -> str:
+    """`draw` is asked for a wide chart, and for a narrow one that phones get."""
+    wide = tag("figure", draw(False), class_="wide")
+    narrow = tag("figure", draw(True), class_="narrow")
+    return tag("section", tag("h2", heading) + wide + narrow, id=key)
 
 
 def proof_section(network: Network, plan: Plan) -> str:
@@ -47,7 +61,10 @@ def proof_section(network: Network, plan: Plan) -> str:
         cells += _rate(plan, capacity, -1.0), _rate(plan, capacity * price, -1.0)
         lines.append(tag("tr", "".join(cells), **mark))
     total = math.fsum(capacity * price for _, capacity, price, _ in terms)
-    foot = tag("td", "No rate is above the sum", colspan=3) + _rate(plan, total, -1.0)
+    subtotal = tag("td", colspan=3) + _number("", 0.0)  # the script fills these in
+    foot = "".join(tag("tr", subtotal, class_=key, hidden="") for key in ("rest", "filtered"))
+    the_sum = tag("td", "No rate is above the sum", colspan=3) + _rate(plan, total, -1.0)
+    foot += tag("tr", the_sum, class_="sum")
     weights = (
         "The weights, each times the number of sources outside its cut, add up to 1"
         if len(plan.senders) > 1
@@ -131,9 +148,9 @@ def _table(headings: Sequence[str], order: str, lines: Sequence[str], foot: str 
         for words in headings
     )
     parts = tag("thead", tag("tr", head)) + tag("tbody", "\n".join(lines))
-    table = tag("table", parts + (foot and tag("tfoot", tag("tr", foot))), class_="brief")
-    more = tag("button", f"Show more than the first {BRIEF_ROWS:,} rows", class_="more")
-    return tag("div", table, class_="scroll") + more * (len(lines) > BRIEF_ROWS)
+    table = tag("table", parts + (foot and tag("tfoot", foot)), class_="brief")
+    none, more = tag("div", class_="none", role="status"), tag("button", class_="more", hidden="")
+    return tag("div", table, class_="scroll") + none + more
 
 
 def _name(words: str) -> str:

@@ -71,6 +71,15 @@ class Page:
     def press(self, *keys):
         webdriver.ActionChains(self.browser, duration=0).send_keys(*keys).perform()
 
+    def touch(self, *moments):
+        """Each moment has the places of all the fingers."""
+        kinds = ["touchStart", *["touchMove"] * (len(moments) - 1), "touchEnd"]
+        for kind, fingers in zip(kinds, [*moments, []], strict=True):
+            points = [{"x": x, "y": y, "id": i} for i, (x, y) in enumerate(fingers)]
+            event = {"type": kind, "touchPoints": points}
+            self.browser.execute_cdp_cmd("Input.dispatchTouchEvent", event)
+        self.browser.execute_async_script("requestAnimationFrame(() => setTimeout(arguments[0]))")
+
 
 def within(inner, outer):
     return all(inner[side] >= outer[side] - 1 for side in ("left", "top")) and all(

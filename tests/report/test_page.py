@@ -47,9 +47,11 @@ def test_choosing_a_receiver_shows_its_flow(show):
     assert page.answers["Rate"] == "20 Mbit/s"
     before = sorted(page.each(".arcs polygon", "e.getAttribute('points')"))
     page.pick("Flow to T1")
-    assert (len(page(".arcs > g")), len(page(".arcs > .unused"))) == (9, 3)
+    assert (len(page.texts(".arcs > g")), len(page.texts(".arcs > .unused"))) == (9, 3)
+    assert {"its flow in Mbit/s", "other flows"} <= set(page.texts(".legend li"))
     page(".chosen circle")[0].click()
-    assert not page(".unused")
+    assert not page.texts(".unused")
+    assert "other flows" not in page.texts(".legend li")
     assert sorted(page.each(".arcs polygon", "e.getAttribute('points')")) == before
 
 
@@ -67,8 +69,10 @@ def test_the_table_sorts_and_filters(show):
         page("#links th button")[3].click()
         capacities = page.column("links", "Capacity")
         assert (len(capacities), capacities) == (17, sorted(capacities, reverse=descending))
-    page("#links input")[0].send_keys("STUDIO")
-    assert len(page.texts("#links tbody tr")) == 3
+    page("#links input")[0].send_keys(" STUDIO ")
+    assert (len(page.texts("#links tbody tr")), page.texts("#links .none")) == (3, [""])
+    page("#links input")[0].send_keys("x")
+    assert page.texts("#links .none") == ["No row has a node named “STUDIO x”."]
 
 
 def test_names_stay_text(show, browser, hostile):  # noqa: F811
@@ -105,7 +109,35 @@ def test_an_asked_rate_has_its_question_and_answer(show, rate, more, status, ans
     assert "converged" not in page.texts("header")[0]
     uses = page.each("#links tr.limiting", "Number(e.cells[4].dataset.value)")
     assert len(page(".limiting line")) == len(uses)
-    assert not uses if answer == "Yes" else min(uses, default=1) > 0.9
+    if answer == "No":
+        assert len(uses) == len(page("#proof tbody tr")) == 3
+    else:
+        assert not uses if answer == "Yes" else min(uses, default=1) > 0.9
+
+
+def test_a_host_that_rules_a_rate_out_is_marked(show):
+    page = show(*HOSTS, "--rate", "60M", status=1)
+    assert (len(page(".halos circle")), page.texts("#limits .limiting .name")) == (1, ["dorm"])
+    assert "host that rules the rate out" in page.texts(".legend li")
+
+
+def test_the_rows_in_sight_add_up_to_the_bound_also_on_paper(show, browser, tmp_path):
+    path = links_file(tmp_path, " ".join(f"s,r{i},{i + 1}M r{i},t,1G" for i in range(60)))
+    page = show(path, "--source", "s", "--receivers", "t", width=700)
+
+    def products():
+        return page.each("#proof :is(tbody, tfoot) tr:not(.sum)", "+e.lastChild.dataset.value")
+
+    assert (len(products()), sum(products())) == (41, pytest.approx(1830e6))
+    assert page.texts("#proof .rest td") == ["20 more", "210 Mbit/s"]
+    assert page.each("#proof .scroll", "e.scrollHeight - e.clientHeight") == [0]
+    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+    printed, links, edges = products(), page.boxes("#links tbody tr"), page.boxes("#links")
+    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
+    assert (len(printed), sum(printed), len(links)) == (60, pytest.approx(1830e6), 120)
+    assert all(within(row, edges[0]) for row in links)
+    page("#proof input")[0].send_keys("r1")
+    assert (len(products()), sum(products())) == (12, pytest.approx(1830e6))
 
 
 @pytest.mark.parametrize("question", [[CAMPUS], HOSTS, [CAMPUS, "--sources", "studio,dorms"]])
@@ -117,6 +149,7 @@ def test_the_proof_adds_up_and_each_cut_can_be_seen(show, question):
     assert sum(page.column("proof", "Product")) == bound
     assert page.texts("#proof tfoot td")[-1] == page.answers["Proved at most"]
     for name, cut in zip(page.offered("Cuts"), page.plan["cuts"], strict=True):
+        page("#network figure")[0].send_keys("+++", Keys.LEFT * 9)
         page.pick(name)
         inside = set(cut["nodes"])
         assert set(page.each(".inside", "e.textContent.split(':')[0]")) == inside
@@ -124,6 +157,10 @@ def test_the_proof_adds_up_and_each_cut_can_be_seen(show, question):
         arcs = [(arc["from"], arc["to"]) for arc in page.plan["arcs"]]
         entering = {frozenset((u, v)) for u, v in arcs if v in inside and u not in inside}
         assert set(map(frozenset, marked)) == entering
+        (frame,) = page.boxes("#network figure")
+        assert all(within(link, frame) for link in page.boxes(".links .entering"))
+        assert "bit/s" not in page.texts("#caption")[0]  # nothing invites a sum over the cuts
+        assert {"in the cut", "limits the rate"} & {*page.texts(".legend li")} == {"in the cut"}
     page.pick("All flows")
     assert not page(".inside, .entering")
 
@@ -191,15 +228,14 @@ def test_a_row_brings_its_link_into_view_until_the_mark_is_cleared(show, grid):
 
 
 def test_a_long_table_shows_its_first_rows_also_after_sorting(show, tmp_path):
-    pairs = itertools.combinations(range(64), 2)
+    pairs = itertools.combinations(range(65), 2)
     path = links_file(tmp_path, " ".join(f"n{u},n{v},1" for u, v in pairs))
     page = show(path, "--source", "n0", "--receivers", "n1", "--method", "lp")
-    assert page.each("#links .scroll", "(e.scrollTop = 900, e.scrollTop)") == [900]
     page.each("#links th:first-child button", "e.click()")
-    assert page.each("#links .scroll", "e.scrollTop") == [0]
-    assert len(page.each("#links tbody tr", "1")) == 2000
+    assert len(page.each("#links tbody tr", "1")) == 40
     page.each("#links .more", "e.click()")
-    assert len(page.each("#links tbody tr", "1")) == 2016
+    assert len(page.each("#links tbody tr", "1")) == 2040
+    assert page.texts("#links .more") == ["Show 40 more"]
 
 
 def test_the_keyboard_chooses_a_row_and_pans(show):
@@ -236,7 +272,7 @@ def test_after_back_the_controls_say_what_is_shown(show, browser):
     browser.back()
     view, wanted = page.each("#view, #links input", "e.value")
     filtered = len(page("#links tbody tr")) < 11
-    assert (bool(view), bool(wanted)) == (bool(page(".chosen")), filtered)
+    assert (view != "all", bool(wanted)) == (bool(page(".chosen")), filtered)
 
 
 def test_a_phone_can_read_it(show):
@@ -252,6 +288,23 @@ def test_a_phone_can_read_it(show):
     for table, price in (("links", 2), ("proof", 1)):
         assert page.texts(f"#{table} th")[price] == "Price"
         assert page.boxes(f"#{table} th")[price]["right"] < frame["right"]
+
+
+def test_a_finger_can_use_it(show):
+    page = show(CAMPUS, width=390)
+    page.each("#network figure", "e.scrollIntoView()")
+    receiver = page.boxes(".receiver")[0]
+    page.touch([(receiver["right"] + 12, receiver["top"])])
+    assert page(".chosen")
+    (frame,), (before,) = page.boxes("#network figure"), page.boxes(".nodes")
+    y = frame["top"] + 150
+    page.touch(*([(195 - gap, y), (195 + gap, y)] for gap in (40, 60, 80)))
+    assert page.boxes(".nodes")[0]["width"] == pytest.approx(2 * before["width"], rel=0.05)
+    page("#links tbody tr")[-1].click()
+    assert not within(page.boxes("#links tbody tr")[-1], SCREEN)
+    assert within(page.boxes("#back")[0], SCREEN)
+    page("#back")[0].click()
+    assert 0 < page.boxes("#links tbody tr:last-child:focus")[0]["top"] < SCREEN["bottom"]
 
 
 def test_long_names_can_be_told_apart(show, tmp_path):
