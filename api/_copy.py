@@ -5,11 +5,12 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 from braidcast._blocking import wait_for
 from braidcast._choices import Words, bytes_a_second, chosen_in_python, listed
 from braidcast._given import Given, NetworkLike, ReadOptions, limits_of
+from braidcast._options import RuleOptions, refuse_unknown
 from braidcast._send import Received, reporting
 from braidcast.client.receipts import Delivery
 from braidcast.deploy.ssh.copying import copy_to_hosts
@@ -60,13 +61,16 @@ def copy(
     format: str | None = None,
     columns: str | Sequence[str] | None = None,
     table: str | int | None = None,
+    **algorithm: Unpack[RuleOptions],
 ) -> Delivery:
     """Copy files and folders to many hosts over ssh. `to` is `[USER@]HOST[,HOST…]:DIR`, or several.
 
     `hosts` is a file that names hosts, and `into` the folder on those.
     A host that fails raises nothing: it is in the result's `failed`. With a `network`, which the
     keywords after it help to read, the hosts run the paper's protocol, and the result has a `plan`.
+    The keywords that choose its algorithm are those of `run`.
     """
+    refuse_unknown(algorithm, RuleOptions)
     choices, sources = chosen_in_python(locals()), listed(paths)
     targets: list[str | Target] = [to] if isinstance(to, str) else list(to)
     if (hosts is None) != (into is None):
@@ -91,17 +95,18 @@ def copy(
         table=table,
     )
     if network is None:
-        for keyword, value in reading.items():
+        for keyword, value in {**reading, **algorithm}.items():
             if value is not None:
                 raise InputError(f"{keyword}= applies only with network=")
         caps = limits_of(limits)
         return wait_for(
             copy_to_hosts(request, sources, sender, limits=caps, progress=report, warn=warn)
         )
+    from braidcast._settings import make_settings
     from braidcast.deploy.ssh.planned.copying import copy_through
     from braidcast.deploy.ssh.planned.roles import assign_roles
 
     given = Given(network, reading | {"limits": limits})
-    roles = assign_roles(given.network, request)
+    roles = assign_roles(given.network, request, make_settings(given.network.unit, algorithm))
     delivery = wait_for(copy_through(roles, sources, sender, progress=report, warn=warn))
     return replace(delivery, plan=delivery.plan and given.with_own_nodes(delivery.plan))

@@ -3,30 +3,21 @@
 import os
 from collections.abc import Hashable, Mapping
 from pathlib import Path
-from typing import Any, Literal, TypedDict, Unpack
+from typing import Any, Literal, Unpack
 
 from braidcast._given import Given, NetworkLike, ReadOptions, Receivers
+from braidcast._options import RuleOptions, refuse_unknown
 from braidcast._settings import make_settings, rate_of
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan, Progress
 from braidcast.network.planfile import load_plan
 from braidcast.network.verifier import check_plan
-from braidcast.protocol.planning.settings import Projection, Rule, Settings
+from braidcast.protocol.planning.settings import Settings
 from braidcast.solver.answer import answer, check_question
 
 
-class _RuleOptions(TypedDict, total=False):
-    gap: float
-    rule: Rule
-    max_rounds: int
-    step_a: float | str
-    step_b: float
-    step_c: float
-    projection: Projection
-
-
-class Options(ReadOptions, _RuleOptions, total=False):
+class Options(ReadOptions, RuleOptions, total=False):
     flows: bool
     progress: Progress | None
 
@@ -113,7 +104,7 @@ def verify(
     network: NetworkLike, plan: Plan | str | os.PathLike[str], **options: Unpack[ReadOptions]
 ) -> Plan:
     """Return the plan if it proves both its bounds on this network, else raise `PlanRejected`."""
-    _refuse_unknown(options, ReadOptions)
+    refuse_unknown(options, ReadOptions)
     given, loaded = Given(network, options), plan if isinstance(plan, Plan) else load_plan(plan)
     check_plan(given.network, given.with_names(loaded))
     return loaded
@@ -174,13 +165,8 @@ def _prepare(
     allowed: type,
     sources: Receivers = None,
 ) -> tuple[Given, Multicast, Settings]:
-    _refuse_unknown(options, allowed)
+    refuse_unknown(options, allowed)
     given = Given(network, options)
-    choices = {name: options.get(name) for name in _RuleOptions.__annotations__}
+    choices = {name: options.get(name) for name in RuleOptions.__annotations__}
     multicast = given.multicast(source, receivers, sources)
     return given, multicast, make_settings(given.network.unit, choices)
-
-
-def _refuse_unknown(options: Mapping[str, object], allowed: type) -> None:
-    if unknown := sorted(options.keys() - allowed.__annotations__.keys()):
-        raise TypeError(f"unexpected keyword argument {unknown[0]!r}")

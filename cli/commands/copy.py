@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from braidcast.files.send.sender import Sender
 
 READING = "links all_links repeats default_capacity unit capacity_attribute columns format table"
+ALGORITHM = "gap rule max_rounds step_a step_b step_c projection"
 
 
 def copy(options: Namespace) -> int:
@@ -69,7 +70,7 @@ def _paths_and_hosts(options: Namespace) -> tuple[list[str], "Sequence[str | Tar
 def _plainly(request: "Request", options: Namespace) -> "Delivery":
     from braidcast.deploy.ssh.copying import copy_to_hosts
 
-    for name in READING.split():
+    for name in (*READING.split(), *ALGORITHM.split()):
         if getattr(options, name) is not None:
             raise InputError(f"--{name.replace('_', '-')} applies only to --network")
     limits = None
@@ -81,12 +82,13 @@ def _plainly(request: "Request", options: Namespace) -> "Delivery":
 
 
 def _through_network(request: "Request", options: Namespace) -> "Delivery":
-    from braidcast.cli.inputs import network_of, show_notes
+    from braidcast.cli.inputs import network_of, settings_of, show_notes
     from braidcast.cli.outputs import present
     from braidcast.deploy.ssh.planned.copying import copy_through
     from braidcast.deploy.ssh.planned.roles import assign_roles
 
-    roles = assign_roles(network_of(options), request)
+    network = network_of(options)
+    roles = assign_roles(network, request, settings_of(options, network))
     delivery = _run(partial(copy_through, roles), options, partial(show_notes, roles.network))
     if delivery.plan:
         present(delivery.plan, roles.multicast(roles.receivers), options, quiet=options.quiet)

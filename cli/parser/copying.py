@@ -6,6 +6,7 @@ from braidcast.cli.parser.base import Commands
 from braidcast.cli.parser.files import PATH, bwlimit_option, file_options
 from braidcast.cli.parser.habits import PathsParser
 from braidcast.cli.parser.reading import reading_options
+from braidcast.cli.parser.solving import rule_options
 
 USAGE = """%(prog)s [OPTION…] PATH… [USER@]HOST[,HOST…]:DIR
        %(prog)s [OPTION…] PATH… --to [USER@]HOST[,HOST…]:DIR
@@ -69,6 +70,7 @@ def add_commands(commands: Commands) -> None:
         help="a network file: nodes are named as ssh knows them, and this machine is `source`",
     )
     reading_options(add)
+    rule_options(copy)
     copy.set_defaults(out=None, report=None)
 
     node = commands.add("copy-node", "copy_node:copy_node", "what `copy` starts on each host")

@@ -18,7 +18,6 @@ from braidcast.node.config import NodeConfig, OperatorConfig, Timing
 from braidcast.node.source import Source
 from braidcast.node.state import State
 from braidcast.protocol.delivery.machine import ORPHAN_TIMEOUTS
-from braidcast.protocol.planning.settings import Settings
 
 MAX_SILENCE_SECONDS = 3600.0
 
@@ -47,7 +46,7 @@ def start_nodes(
     place = Place(f"{LOOPBACK}:{here.port}", f"{LOOPBACK}:{here.port}")
     files = {name: f"nodes/{name}" for name in names}
     configs = make_configs(
-        *(multicast, Settings(), dict.fromkeys(names, place), files),
+        *(multicast, roles.settings, dict.fromkeys(names, place), files),
         coordinator=False,
         timing=_timing(roles.request.timeout),
     )

@@ -11,6 +11,7 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast, Network
 from braidcast.network.spelling import listing, quote, suggestion
 from braidcast.network.terminals import choose_terminals, find_node
+from braidcast.protocol.planning.settings import Settings
 
 # A name comes from a file, and ssh may hand it to a shell, so it has no signs that one would read.
 _LOGIN = re.compile(r"(\w[\w.@-]*@)?(?:\[([\w:.%]+)\]|([\w:][\w:.%-]*))")
@@ -23,12 +24,13 @@ class Roles:
     receivers: list[str]
     request: Request  # with a target for each node but the source, under that node's name
     caps: Caps  # only addresses, since the plan keeps the limits
+    settings: Settings
 
     def multicast(self, receivers: Iterable[str]) -> Multicast:
         return choose_terminals(self.network, self.source, list(receivers))
 
 
-def assign_roles(network: Network, request: Request) -> Roles:
+def assign_roles(network: Network, request: Request, settings: Settings) -> Roles:
     """InputError says why this network cannot serve the request."""
     source = _source(network)
     targets = _receivers(network, source, request.targets)
@@ -55,7 +57,7 @@ def assign_roles(network: Network, request: Request) -> Roles:
         if node in network.addresses
     }
     request = replace(request, targets=list(targets.values()), coded=True)
-    return Roles(network, source, receivers, request, Caps(addresses=addresses))
+    return Roles(network, source, receivers, request, Caps(addresses=addresses), settings)
 
 
 def _source(network: Network) -> str:

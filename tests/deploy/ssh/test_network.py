@@ -14,6 +14,7 @@ import braidcast
 from braidcast.deploy.ssh.planned.roles import assign_roles
 from braidcast.deploy.ssh.request import make_request
 from braidcast.files.send import sender
+from braidcast.protocol.planning.settings import Settings
 from tests.deploy.ssh.test_sshd import PORT, Site
 from tests.helpers import COMMAND, assert_refused, multicast_of, wait_for
 from tests.helpers import braidcast as command
@@ -57,6 +58,19 @@ def test_the_butterfly_is_planned_proved_and_delivered_and_relays_store_nothing(
     assert 0.5 * MB < carried[c, d] < 1.7 * MB  # without coding, both halves would cross it
     (saved := shell.folder / "plan.json").write_text(result.stdout)
     assert braidcast.verify(net, saved, links="oneway", default_capacity="10M").converged
+
+
+def test_a_plan_of_the_papers_rule_delivers_though_it_has_not_converged(shell, file):
+    a, b = shell.host(), shell.host()
+    net = network(shell.folder, ("source", a), ("source", b), (a, b))
+    options = f"--to={a},{b}:", "--rsh", shell.command, "--rule", "paper", "--max-rounds", "3"
+    result = command("copy", file, *options, "--network", net, "--json")
+    assert result.returncode == 0, result.stderr
+    shell.assert_delivered(file, [a, b])
+    plan = json.loads(result.stdout)
+    assert (plan["stats"]["rule"], plan["stats"]["rounds"]) == ("paper", 3)
+    assert not plan["converged"]
+    assert_refused(command("copy", file, *options), "--rule applies only to --network")
 
 
 def test_hosts_that_cannot_log_in_are_named_and_the_others_go_on(shell, file, caplog):
@@ -127,7 +141,7 @@ def test_ctrl_c_leaves_no_process(shell):
 
 def roles_of(links, *to):
     graph = multicast_of([(u, v, 1.0, "oneway") for u, v in links], links[0][0], [links[0][1]])
-    return assign_roles(graph.network, make_request(to, "sh", None, None, 30))
+    return assign_roles(graph.network, make_request(to, "sh", None, None, 30), Settings())
 
 
 @pytest.mark.parametrize(
