@@ -53,7 +53,7 @@ def status(options: Namespace) -> int:
     if not plan:
         missing = "no plan" if found.brief.rate_in_force is None else "no proof"
         warn(f"braidcast: there is {missing} yet: source {config.source.name} is still planning")
-    return 0 if plan and plan.converged else 1
+    return 0 if plan else 1
 
 
 def link(options: Namespace) -> int:
@@ -161,7 +161,7 @@ def _measured(found: Status, unit: str | None) -> list[str]:
 def _describe(found: Status) -> list[str]:
     coordinator = {
         "up": "the coordinator is up",
-        "down": "the coordinator is down, so the source paces",
+        "down": "the coordinator is down, so the source sets the step sizes",
         "none": "there is no coordinator",
     }[found.brief.coordinator]
     lines = [f"Nodes        {len(found.gathered.reports):,} up; {coordinator}"]

@@ -86,8 +86,7 @@ def _deliver(multicast: Multicast, options: Namespace, sender: Sender, into: Pat
         present(plan, multicast, options, quiet=options.quiet)
     elif options.out:
         plan.save(options.out)
-    status = conclude(delivery, quiet=options.quiet, as_json=options.json)
-    return status or int(not plan.converged)
+    return conclude(delivery, quiet=options.quiet, as_json=options.json)
 
 
 def _launching(multicast: Multicast, options: Namespace) -> dict[str, Any]:
