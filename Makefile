@@ -23,8 +23,8 @@ lowest: $(BIN)/pip
 
 faults: setup
 	$(BIN)/python -m tests.protocol.fault_runs --seeds 10000
-	$(BIN)/python -m tests.protocol.delivery.fault_runs --seeds 2000
-	$(BIN)/python -m tests.protocol.delivery.asking.fault_runs --seeds 2000
+	$(BIN)/python -m tests.protocol.transfer.fault_runs --seeds 2000
+	$(BIN)/python -m tests.protocol.transfer.pull.fault_runs --seeds 2000
 	$(BIN)/python -m tests.files.fault_runs --seeds 10000
 	$(BIN)/python -m tests.files.test_like_rsync --seeds 1000
 

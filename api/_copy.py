@@ -20,7 +20,7 @@ from braidcast.files.send.sender import Sender
 from braidcast.network.errors import InputError
 from braidcast.network.model import Kind
 from braidcast.network.readers.common.options import Repeats
-from braidcast.protocol.delivery.members import TIMEOUT_SECONDS
+from braidcast.protocol.transfer.members import TIMEOUT_SECONDS
 
 
 def copy(

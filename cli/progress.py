@@ -13,7 +13,7 @@ from braidcast.cli.terminal import warn
 
 if TYPE_CHECKING:  # `copy` starts its logins before it loads these
     from braidcast.client.receipts import TransferProgress
-    from braidcast.protocol.delivery.members import Standing
+    from braidcast.protocol.transfer.members import Standing
 
 RECEIVERS_A_LINE = 12
 

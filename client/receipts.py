@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 from braidcast.files.results import Result, unpack_changes
 from braidcast.files.send.sender import Sender
 from braidcast.network.units import bits_per_unit
-from braidcast.protocol.delivery.members import Standing
+from braidcast.protocol.transfer.members import Standing
 
 if TYPE_CHECKING:
     from braidcast.network.plan import Plan

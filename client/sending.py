@@ -10,7 +10,7 @@ from braidcast.client.receipts import Delivery, TransferProgress, receipt_of, un
 from braidcast.client.stream import Progress, StreamResult, carry, link_bytes
 from braidcast.files.send.sender import Sender
 from braidcast.files.stream import Outgoing
-from braidcast.protocol.delivery.members import Standing
+from braidcast.protocol.transfer.members import Standing
 
 SILENCE_SECONDS = 10.0  # of the source, before an operator that sends gives up
 

@@ -13,11 +13,11 @@ from braidcast.client.operator import Operator
 from braidcast.network.errors import RunError
 from braidcast.network.units import bits_per_unit
 from braidcast.protocol.control.sending import Sending
-from braidcast.protocol.delivery.coded.stream import Producer
-from braidcast.protocol.delivery.coded.upload import Upload, read_from
-from braidcast.protocol.delivery.members import Standing
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire
+from braidcast.protocol.transfer.coded.stream import Producer
+from braidcast.protocol.transfer.coded.upload import Upload, read_from
+from braidcast.protocol.transfer.members import Standing
 
 T = TypeVar("T")
 Progress = Callable[[int, list[Standing]], None]  # the bytes read so far, and each receiver

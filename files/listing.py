@@ -12,8 +12,8 @@ from typing import Literal, NamedTuple
 
 from braidcast.files.numbering import FILES, PIPE_PIECE_BYTES, PIPE_ROOM, PIPES
 from braidcast.network.spelling import quote
-from braidcast.protocol.delivery.pieces import MAX_PIECE_BYTES
-from braidcast.protocol.delivery.spans import Span
+from braidcast.protocol.transfer.pieces import MAX_PIECE_BYTES
+from braidcast.protocol.transfer.spans import Span
 
 MAX_ENTRIES = 2**20
 MAX_TOTAL_BYTES = 10**14

@@ -13,7 +13,7 @@ length that is known beforehand: each ends with a piece that is not full, and ma
 
 import hashlib
 
-from braidcast.protocol.delivery.pieces import Buffer
+from braidcast.protocol.transfer.pieces import Buffer
 
 LIST, FILE_DIGESTS, PIPE_DIGESTS, FILES, PIPES, END = (part << 56 for part in range(6))
 

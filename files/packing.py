@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 from braidcast.files.listing import Entry
 from braidcast.files.numbering import digest
-from braidcast.protocol.delivery.pieces import Buffer, Piece
-from braidcast.protocol.delivery.spans import Span, Spans
+from braidcast.protocol.transfer.pieces import Buffer, Piece
+from braidcast.protocol.transfer.spans import Span, Spans
 
 if TYPE_CHECKING:
     import zstandard

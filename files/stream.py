@@ -38,12 +38,12 @@ from braidcast.files.numbering import (
 from braidcast.files.receive.receiver import Receiver
 from braidcast.files.results import Result, unpack_changes
 from braidcast.files.send.sender import Sender
-from braidcast.protocol.delivery import pieces
-from braidcast.protocol.delivery.coded.stream import Reply
-from braidcast.protocol.delivery.pieces import MAX_PARCEL_BYTES, Piece, Refusal
-from braidcast.protocol.delivery.spans import Span, Spans, spans_of
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.schema import Count
+from braidcast.protocol.transfer import pieces
+from braidcast.protocol.transfer.coded.stream import Reply
+from braidcast.protocol.transfer.pieces import MAX_PARCEL_BYTES, Piece, Refusal
+from braidcast.protocol.transfer.spans import Span, Spans, spans_of
 
 MAX_RECORD_BYTES = 64 * 1024 * 1024
 HASHING_SECONDS = 0.2  # after which the digests so far go out, so that receivers work alongside

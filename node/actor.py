@@ -16,12 +16,12 @@ from braidcast.node.log import EventLog, log, who
 from braidcast.node.state import State
 from braidcast.node.transfers import Transfers
 from braidcast.protocol import events, wire
-from braidcast.protocol.delivery.coded import messages as transfer
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.frames import Frame
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.rate.ports import Carried
 from braidcast.protocol.terms import Limits, LinkTerms
+from braidcast.protocol.transfer.coded import messages as transfer
 
 FRAMES: wire.Decoder[Frame] = wire.Decoder(Frame)
 

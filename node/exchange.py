@@ -13,10 +13,10 @@ from braidcast.node.links.connection import CONTROL, DATA, Connection
 from braidcast.node.links.links import Links
 from braidcast.node.memory import keep_freed_memory
 from braidcast.node.worker import Worker
-from braidcast.protocol.delivery.asking.machine import Asking
-from braidcast.protocol.delivery.pieces import News, Piece, Store, gather
-from braidcast.protocol.delivery.spans import Span
 from braidcast.protocol.errors import ProtocolError
+from braidcast.protocol.transfer.pieces import News, Piece, Store, gather
+from braidcast.protocol.transfer.pull.scheduler import Asking
+from braidcast.protocol.transfer.spans import Span
 
 T = TypeVar("T")
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from braidcast.files.stream import Incoming
 from braidcast.node.log import log
 from braidcast.node.worker import Worker
-from braidcast.protocol.delivery.coded.packets import Packets
-from braidcast.protocol.delivery.coded.receiving import Receiving
-from braidcast.protocol.delivery.pieces import Refusal
+from braidcast.protocol.transfer.coded.packets import Packets
+from braidcast.protocol.transfer.coded.receiving import Receiving
+from braidcast.protocol.transfer.pieces import Refusal
 
 
 class Inbox:

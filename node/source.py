@@ -13,12 +13,12 @@ from braidcast.protocol import events, wire
 from braidcast.protocol.control.questions import MAX_WAVES, Ask
 from braidcast.protocol.control.requests import OPERATOR, Brief, Peek, Request
 from braidcast.protocol.control.sending import Send
-from braidcast.protocol.delivery.coded.messages import MARK
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning.events import EpochStarted, PlanInForce, Planned
 from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.source import SourceMachine
 from braidcast.protocol.terms import Limits, LinkTerms
+from braidcast.protocol.transfer.coded.messages import MARK
 
 REQUESTS: wire.Decoder[Request] = wire.Decoder(Request)
 

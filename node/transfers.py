@@ -18,14 +18,14 @@ from braidcast.node.log import log
 from braidcast.node.memory import keep_freed_memory
 from braidcast.node.worker import Worker
 from braidcast.protocol.control.sending import Send, Sending
-from braidcast.protocol.delivery.coded import messages
-from braidcast.protocol.delivery.coded.packets import Arithmetic, Packets
-from braidcast.protocol.delivery.coded.source import SourceTransfer
-from braidcast.protocol.delivery.coded.transfer import Setting, Transfer
-from braidcast.protocol.delivery.machine import SourceDeliveryMachine, new_delivery
-from braidcast.protocol.delivery.pieces import Buffer
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.rate.ports import Connections
+from braidcast.protocol.transfer.coded import messages
+from braidcast.protocol.transfer.coded.packets import Arithmetic, Packets
+from braidcast.protocol.transfer.coded.source import SourceTransfer
+from braidcast.protocol.transfer.coded.transfer import Setting, Transfer
+from braidcast.protocol.transfer.machine import SourceDeliveryMachine, new_delivery
+from braidcast.protocol.transfer.pieces import Buffer
 
 if TYPE_CHECKING:
     from braidcast.node.inbox import Inbox

@@ -1,6 +1,6 @@
 """What is wrong with a message, and the version that all nodes of a network must share."""
 
-VERSION = 4
+VERSION = 5
 
 
 class ProtocolError(Exception):

@@ -7,13 +7,13 @@ from random import Random
 from typing import Any, Protocol
 
 from braidcast.deploy.simulator.lines import DataLane, Lines
-from braidcast.protocol.delivery.coded.receiving import Receiving
-from braidcast.protocol.delivery.coded.stream import Consumer, Reply
-from braidcast.protocol.delivery.coded.transfer import Setting
-from braidcast.protocol.delivery.machine import new_delivery
-from braidcast.protocol.delivery.pieces import Refusal
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.rate.ports import Carried
+from braidcast.protocol.transfer.coded.receiving import Receiving
+from braidcast.protocol.transfer.coded.stream import Consumer, Reply
+from braidcast.protocol.transfer.coded.transfer import Setting
+from braidcast.protocol.transfer.machine import new_delivery
+from braidcast.protocol.transfer.pieces import Refusal
 
 ConsumerFor = Callable[[str, Reply], Consumer]  # given a receiver's name
 

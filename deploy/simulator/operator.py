@@ -6,9 +6,9 @@ from braidcast.client.stream import Progress, StreamResult, check_answer, feed
 from braidcast.deploy.simulator.hosts import ConsumerFor
 from braidcast.deploy.simulator.simulation import Simulator
 from braidcast.protocol.control.sending import Sending
-from braidcast.protocol.delivery.coded.stream import Producer
-from braidcast.protocol.delivery.coded.upload import Upload, read_from
-from braidcast.protocol.delivery.machine import SourceDeliveryMachine
+from braidcast.protocol.transfer.coded.stream import Producer
+from braidcast.protocol.transfer.coded.upload import Upload, read_from
+from braidcast.protocol.transfer.machine import SourceDeliveryMachine
 
 STEP_SECONDS = 0.002
 RETRY_SECONDS = 1.0

@@ -15,7 +15,7 @@ from braidcast.deploy.ssh.request import Request, Target
 from braidcast.deploy.ssh.session import Session
 from braidcast.network.spelling import count
 from braidcast.node import descriptors
-from braidcast.protocol.delivery.members import Member
+from braidcast.protocol.transfer.members import Member
 
 REVIEW_SECONDS = 0.2
 PAUSE_SECONDS = 3.0  # between two reviews, beyond which it was this process that stood still

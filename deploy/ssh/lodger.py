@@ -12,7 +12,7 @@ from braidcast.files import sharing
 from braidcast.files.receive.flushing import flush_folders
 from braidcast.files.receive.writer import explain
 from braidcast.network.errors import InputError
-from braidcast.protocol.delivery.pieces import Refusal
+from braidcast.protocol.transfer.pieces import Refusal
 
 REPORT_SECONDS = 0.5
 

@@ -16,7 +16,7 @@ from braidcast.deploy.lan.addresses import parse_port
 from braidcast.deploy.ssh.ranges import expand, split_outside_brackets
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import quote
-from braidcast.protocol.delivery.members import TIMEOUT_SECONDS
+from braidcast.protocol.transfer.members import TIMEOUT_SECONDS
 
 SOURCE = "source"  # this machine's name
 MAX_HOSTS = 500

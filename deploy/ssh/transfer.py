@@ -20,7 +20,7 @@ from braidcast.files.send.sender import Sender
 from braidcast.files.sharing import mark_for
 from braidcast.network.spelling import some
 from braidcast.node.exchange import Exchange
-from braidcast.protocol.delivery.members import Member
+from braidcast.protocol.transfer.members import Member
 
 PIPE_SECONDS = 0.01  # before looking again at a pipe that had nothing
 STUCK_SECONDS = 3.0  # of a disk's or a host's silence, from which on it is taken for the cause

@@ -28,8 +28,8 @@ from braidcast.files.receive.moved_pieces import OldFile
 from braidcast.files.receive.reuse import Kept, copy_kept
 from braidcast.files.receive.survey import Old, Survey
 from braidcast.files.receive.writer import Writer
-from braidcast.protocol.delivery.pieces import Buffer, Piece, Stock
-from braidcast.protocol.delivery.spans import Spans, joined
+from braidcast.protocol.transfer.pieces import Buffer, Piece, Stock
+from braidcast.protocol.transfer.spans import Spans, joined
 
 SEARCHED_PART = 16  # an old file smaller than this part of the new one is not worth a search
 

@@ -22,7 +22,7 @@ from braidcast.files.receive.flushing import FlushFailed
 from braidcast.files.receive.survey import Survey
 from braidcast.files.receive.writer import Writer, explain
 from braidcast.files.results import Result
-from braidcast.protocol.delivery.pieces import Buffer, Piece, Refusal, Stock
+from braidcast.protocol.transfer.pieces import Buffer, Piece, Refusal, Stock
 
 MAX_SPOILED = 32  # copies of one piece, which is more than a node has neighbours
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from braidcast.files.receive.destination import Destination
 from braidcast.files.receive.staging import StagingArea
-from braidcast.protocol.delivery.pieces import Refusal
+from braidcast.protocol.transfer.pieces import Refusal
 
 
 class Space:

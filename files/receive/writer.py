@@ -19,7 +19,7 @@ from braidcast.files.receive.compare import partial_equals_existing
 from braidcast.files.receive.destination import Destination
 from braidcast.files.receive.space import Space
 from braidcast.network.spelling import count, some
-from braidcast.protocol.delivery.pieces import Refusal
+from braidcast.protocol.transfer.pieces import Refusal
 
 ERRORS_TOLD = 10
 # Whole files get their names in batches. The disk takes one while the next is written.

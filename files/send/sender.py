@@ -28,8 +28,8 @@ from braidcast.files.packing import Packer, digest_of
 from braidcast.files.send.pipes import Pipe
 from braidcast.files.send.scanner import PathName, Scanner, Unreadable
 from braidcast.network.spelling import count, some
-from braidcast.protocol.delivery.pieces import Piece, Stock
-from braidcast.protocol.delivery.spans import Span, Spans
+from braidcast.protocol.transfer.pieces import Piece, Stock
+from braidcast.protocol.transfer.spans import Span, Spans
 
 WINDOW_PIECES = 512  # of pipes, kept until every receiver has them
 PIECES_AT_A_TIME = 8

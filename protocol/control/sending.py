@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from braidcast.protocol.delivery.members import Standing
 from braidcast.protocol.schema import Amount, Count, Model
+from braidcast.protocol.transfer.members import Standing
 
 
 class Send(Model):

@@ -12,7 +12,7 @@ from braidcast.cli import progress
 from braidcast.cli.sending import conclude
 from braidcast.client.receipts import Delivery, Receipt
 from braidcast.network.model import UNLIMITED
-from braidcast.protocol.delivery.members import Standing
+from braidcast.protocol.transfer.members import Standing
 from tests.files.trees import grow, picture
 from tests.helpers import BUTTERFLY, assert_refused, braidcast
 

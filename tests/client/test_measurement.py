@@ -7,7 +7,7 @@ from braidcast.client.measurement import SECONDS, Measurement
 from braidcast.network.readers import read_network
 from braidcast.protocol.control.questions import Ask
 from tests.helpers import COMMAND, assert_refused, braidcast, multicast_of
-from tests.protocol.delivery.worlds import World, limited, switch
+from tests.protocol.transfer.worlds import World, limited, switch
 from tests.wan import Wan, unavailable
 
 

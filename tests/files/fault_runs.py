@@ -18,7 +18,7 @@ from unittest.mock import patch
 from braidcast.files.listing import PARTIAL_FOLDER
 from braidcast.files.receive import destination, flushing, partials, writer
 from braidcast.files.receive.receiver import Receiver
-from braidcast.protocol.delivery.pieces import Refusal
+from braidcast.protocol.transfer.pieces import Refusal
 from tests.files.faulty_disk import Fault, FaultyDisk
 from tests.files.scenes import FOLDER, draw_tree, furnish, pieces_of, thing_at, things_in
 from tests.protocol import seeds

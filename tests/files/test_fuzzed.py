@@ -4,8 +4,8 @@ import math
 
 import pytest
 
-from braidcast.protocol.delivery.asking.messages import Parcel, decode, encode
 from braidcast.protocol.errors import ProtocolError
+from braidcast.protocol.transfer.pull.messages import Parcel, decode, encode
 
 
 @pytest.mark.parametrize("clock", [1.7e308, -1.7e308, math.inf, math.nan])

@@ -22,7 +22,7 @@ from braidcast.files.results import Result
 from braidcast.files.send.sender import Sender
 from braidcast.files.stream import Incoming, Needs, Outgoing, encode_parcel, encode_reply
 from braidcast.network.errors import InputError
-from braidcast.protocol.delivery.pieces import Piece, Refusal
+from braidcast.protocol.transfer.pieces import Piece, Refusal
 from tests.files.trees import loop_back, names, picture
 
 

@@ -12,7 +12,7 @@ from braidcast.files.choices import Choices
 from braidcast.files.listing import TOP, Entry
 from braidcast.files.numbering import LIST, digest
 from braidcast.files.receive.receiver import Receiver
-from braidcast.protocol.delivery.pieces import Piece, Refusal
+from braidcast.protocol.transfer.pieces import Piece, Refusal
 from tests.files.trees import names
 
 FILE = Entry(TOP, b"\xff", "file", 0o644, -5, 7)

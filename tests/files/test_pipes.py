@@ -13,7 +13,7 @@ from braidcast.files.results import Result
 from braidcast.files.send import sender as sender_module
 from braidcast.files.send.pipes import Pipe
 from braidcast.files.send.sender import Sender
-from braidcast.protocol.delivery.pieces import Piece, Refusal
+from braidcast.protocol.transfer.pieces import Piece, Refusal
 from tests.files.swarm import Swarm, spread
 from tests.files.trees import loop_back, names, piped
 

@@ -11,7 +11,7 @@ from braidcast.files.receive.destination import Destination
 from braidcast.files.receive.receiver import MAX_SPOILED
 from braidcast.files.results import Result
 from braidcast.files.send.sender import Sender
-from braidcast.protocol.delivery.pieces import Piece, Refusal
+from braidcast.protocol.transfer.pieces import Piece, Refusal
 from tests.files.swarm import Swarm, spread
 from tests.files.trees import grow, names, picture
 

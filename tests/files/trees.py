@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from braidcast.files.stream import Incoming, Outgoing
-from braidcast.protocol.delivery.pieces import Refusal
+from braidcast.protocol.transfer.pieces import Refusal
 
 NAMES = [b"a", b"A", b"-rf", b"with space", b"\xff\xfe", "é".encode(), b"new\nline", b"x" * 250]
 

@@ -18,10 +18,10 @@ from braidcast.coding import field
 from braidcast.deploy.launch import launch_and_send
 from braidcast.files.send.sender import Sender
 from braidcast.network.errors import InputError
-from braidcast.protocol.delivery.coded.messages import MAX_WINDOW_BYTES
-from braidcast.protocol.delivery.coded.outlets import EARLY_SECONDS
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.rate.bucket import BURST_SECONDS
+from braidcast.protocol.transfer.coded.messages import MAX_WINDOW_BYTES
+from braidcast.protocol.transfer.coded.outlets import EARLY_SECONDS
 from tests.helpers import (
     BUTTERFLY,
     COMMAND,

@@ -17,7 +17,7 @@ from braidcast.node.actor import Resources
 from braidcast.node.config import NodeConfig, OperatorConfig, Timing
 from braidcast.node.source import Source
 from braidcast.node.state import State
-from braidcast.protocol.delivery.machine import ORPHAN_TIMEOUTS
+from braidcast.protocol.transfer.machine import ORPHAN_TIMEOUTS
 
 MAX_SILENCE_SECONDS = 3600.0
 

@@ -26,7 +26,7 @@ from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan
 from braidcast.network.spelling import some
 from braidcast.node.source import Source
-from braidcast.protocol.delivery.members import Standing
+from braidcast.protocol.transfer.members import Standing
 
 NO_PIPE = "the host that wrote for its folder failed, and a pipe cannot be read again"
 

@@ -7,7 +7,7 @@ from braidcast.deploy.ssh.hosts import Hosts
 from braidcast.deploy.ssh.planned.roles import Roles
 from braidcast.deploy.ssh.session import Session
 from braidcast.network.spelling import some
-from braidcast.protocol.delivery.members import Member
+from braidcast.protocol.transfer.members import Member
 
 
 class Watch:

@@ -15,7 +15,7 @@ FAULTY_NODE = """
 import os, signal, sys, time
 from braidcast.cli.main import main
 from braidcast.files.receive.receiver import Receiver
-from braidcast.protocol.delivery.pieces import Refusal
+from braidcast.protocol.transfer.pieces import Refusal
 
 def write(self, piece, write=Receiver.write, sizes=[]):
     if sum(sizes) >= {after}:

@@ -7,8 +7,8 @@ import subprocess
 import pytest
 
 from braidcast.files.send import sender
-from braidcast.protocol.delivery import members
-from braidcast.protocol.delivery.members import Member
+from braidcast.protocol.transfer import members
+from braidcast.protocol.transfer.members import Member
 from tests.helpers import COMMAND, wait_for
 
 MB = 1_000_000

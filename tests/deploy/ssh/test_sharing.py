@@ -14,7 +14,7 @@ from braidcast.cli.sending import conclude
 from braidcast.client import receipts
 from braidcast.files.numbering import PIPE_PIECE_BYTES
 from braidcast.files.send.sender import WINDOW_PIECES
-from braidcast.protocol.delivery import members
+from braidcast.protocol.transfer import members
 from tests.helpers import COMMAND
 
 MB = 1_000_000

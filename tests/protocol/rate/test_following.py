@@ -2,9 +2,9 @@
 
 from pytest import approx
 
-from braidcast.protocol.delivery import machine
+from braidcast.protocol.transfer import machine
 from tests.helpers import multicast_of
-from tests.protocol.delivery.worlds import World, limited, switch
+from tests.protocol.transfer.worlds import World, limited, switch
 
 UPLOADS = {"S": 8, "X": 4, "Y": 2, "Z": 2}
 

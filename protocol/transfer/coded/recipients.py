@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from braidcast.protocol.delivery.coded.messages import Report
-from braidcast.protocol.delivery.members import Member
+from braidcast.protocol.transfer.coded.messages import Report
+from braidcast.protocol.transfer.members import Member
 
 
 @dataclass

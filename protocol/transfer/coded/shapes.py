@@ -2,7 +2,7 @@
 
 import math
 
-from braidcast.protocol.delivery.coded.messages import (
+from braidcast.protocol.transfer.coded.messages import (
     MAX_GENERATION_BYTES,
     MAX_PACKET_BYTES,
     Shape,

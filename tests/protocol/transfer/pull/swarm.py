@@ -10,8 +10,8 @@ from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 from random import Random
 
-from braidcast.protocol.delivery.asking.machine import Asking
-from braidcast.protocol.delivery.pieces import Piece, Stock, gather
+from braidcast.protocol.transfer.pieces import Piece, Stock, gather
+from braidcast.protocol.transfer.pull.scheduler import Asking
 
 SOURCE = "source"
 PIECE_BYTES = 32 * 1024

@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from braidcast.protocol.delivery.pieces import (
+from braidcast.protocol.errors import ProtocolError
+from braidcast.protocol.transfer.pieces import (
     MAX_PARCEL_BYTES,
     MAX_PARCEL_PIECES,
     Piece,
@@ -13,8 +14,7 @@ from braidcast.protocol.delivery.pieces import (
     pack_parcel,
     unpack_parcel,
 )
-from braidcast.protocol.delivery.spans import Spans, first_of, spans_of
-from braidcast.protocol.errors import ProtocolError
+from braidcast.protocol.transfer.spans import Spans, first_of, spans_of
 
 NUMBERS = st.integers(0, 20)
 SPANS = st.tuples(NUMBERS, NUMBERS)

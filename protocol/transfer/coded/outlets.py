@@ -11,9 +11,9 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from braidcast.protocol.delivery.coded.forwarding import Batch, Forwarder
-from braidcast.protocol.delivery.coded.messages import Shape
 from braidcast.protocol.rate.controller import Controllers
+from braidcast.protocol.transfer.coded.forwarding import Batch, Forwarder
+from braidcast.protocol.transfer.coded.messages import Shape
 
 EARLY_SECONDS = 0.07  # by which a node that is awake anyway may send, to save a timer
 RETRY_SECONDS = 0.02  # under back-pressure

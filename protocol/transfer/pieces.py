@@ -8,8 +8,8 @@ import struct
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, Protocol
 
-from braidcast.protocol.delivery.spans import Span, Spans
 from braidcast.protocol.errors import ProtocolError
+from braidcast.protocol.transfer.spans import Span, Spans
 
 MAX_PIECE_BYTES = 1024 * 1024
 MAX_PARCEL_BYTES = 1024 * 1024  # of the pieces that travel together

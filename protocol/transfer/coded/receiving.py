@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Literal
 
-from braidcast.protocol.delivery.coded.messages import Report, Shape, Window
-from braidcast.protocol.delivery.coded.packets import Packets
+from braidcast.protocol.transfer.coded.messages import Report, Shape, Window
+from braidcast.protocol.transfer.coded.packets import Packets
 
 REPLY_BYTES = 32 * 1024  # in one report
 REPLY_WINDOW_BYTES = 128 * 1024  # on their way at once

@@ -9,8 +9,8 @@ from braidcast.network.model import UNLIMITED, Multicast
 from braidcast.protocol import events
 from braidcast.protocol.planning.settings import Settings
 from tests.helpers import multicast_of
-from tests.protocol.delivery.streams import Noise
 from tests.protocol.faults import FaultySimulator
+from tests.protocol.transfer.streams import Noise
 
 
 class World(FaultySimulator):

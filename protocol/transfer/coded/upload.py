@@ -9,10 +9,10 @@ from collections import deque
 from typing import NamedTuple
 
 from braidcast.protocol.control.sending import Send, Sending
-from braidcast.protocol.delivery.coded import messages as m
-from braidcast.protocol.delivery.coded.stream import Producer
-from braidcast.protocol.delivery.pieces import Buffer
 from braidcast.protocol.errors import ProtocolError
+from braidcast.protocol.transfer.coded import messages as m
+from braidcast.protocol.transfer.coded.stream import Producer
+from braidcast.protocol.transfer.pieces import Buffer
 
 MIN_CHUNK_BYTES = 64 * 1024
 MAX_CHUNK_BYTES = 1024 * 1024

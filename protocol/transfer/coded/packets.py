@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from braidcast.protocol.delivery.pieces import Buffer
+from braidcast.protocol.transfer.pieces import Buffer
 
 
 class Packets(Protocol):

@@ -5,13 +5,13 @@ from collections import deque
 from statistics import median_high
 
 from braidcast.protocol.control.sending import Replies, Send, Sending
-from braidcast.protocol.delivery.coded import messages as m
-from braidcast.protocol.delivery.coded import shapes
-from braidcast.protocol.delivery.coded.forwarding import Forwarder
-from braidcast.protocol.delivery.coded.recipients import Recipient
-from braidcast.protocol.delivery.coded.transfer import CATCH_UP, Setting, Transfer
 from braidcast.protocol.planning.source import SourcePlanning
 from braidcast.protocol.rate.controller import Controllers
+from braidcast.protocol.transfer.coded import messages as m
+from braidcast.protocol.transfer.coded import shapes
+from braidcast.protocol.transfer.coded.forwarding import Forwarder
+from braidcast.protocol.transfer.coded.recipients import Recipient
+from braidcast.protocol.transfer.coded.transfer import CATCH_UP, Setting, Transfer
 
 WINDOW_SECONDS = 6.0  # of data in flight, where memory allows
 MAX_UPLOAD_BYTES = 32 * 1024 * 1024  # that wait at the source for their generation

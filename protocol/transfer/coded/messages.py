@@ -12,8 +12,8 @@ import msgpack
 from pydantic import Field, StrictBool, StrictBytes, StrictStr, TypeAdapter
 
 from braidcast.protocol import wire
-from braidcast.protocol.delivery.pieces import Buffer
 from braidcast.protocol.errors import ProtocolError
+from braidcast.protocol.transfer.pieces import Buffer
 
 MAX_PACKETS = 128  # in a generation
 MAX_PACKET_BYTES = 192 * 1024

@@ -9,9 +9,6 @@ from collections.abc import Callable, Mapping
 from typing import Literal
 
 from braidcast.protocol.control.sending import Send, Sending
-from braidcast.protocol.delivery.coded import messages as m
-from braidcast.protocol.delivery.coded.source import SourceTransfer
-from braidcast.protocol.delivery.coded.transfer import Setting, Transfer
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning.epochs import epoch_count
 from braidcast.protocol.planning.source import SourcePlanning
@@ -20,6 +17,9 @@ from braidcast.protocol.rate.controller import Controllers
 from braidcast.protocol.rate.estimator import UPLOAD, Estimator
 from braidcast.protocol.rate.padding import Filling
 from braidcast.protocol.terms import Estimates, Experiment, Limits
+from braidcast.protocol.transfer.coded import messages as m
+from braidcast.protocol.transfer.coded.source import SourceTransfer
+from braidcast.protocol.transfer.coded.transfer import Setting, Transfer
 
 ORPHAN_TIMEOUTS = 12  # a transfer or a receiver of which nothing is heard for so long is lost
 UNREACHABLE_TIMEOUTS = 2

@@ -19,8 +19,8 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from braidcast.protocol.delivery.coded.messages import Data, Shape
 from braidcast.protocol.planning.parts import Part
+from braidcast.protocol.transfer.coded.messages import Data, Shape
 
 THINNEST_QUOTA = 0.1  # packets a generation; less is not worth waiting for
 LEAD_SECONDS = 0.1  # that an arc waits for its inputs before it runs ahead of them

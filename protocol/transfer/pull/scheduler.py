@@ -8,13 +8,13 @@ import math
 from collections.abc import Sequence
 from random import Random
 
-from braidcast.protocol.delivery.asking import messages as m
-from braidcast.protocol.delivery.asking.asker import Asker
-from braidcast.protocol.delivery.asking.ports import Ports
-from braidcast.protocol.delivery.asking.supplier import Supplier
-from braidcast.protocol.delivery.pieces import News, Piece
-from braidcast.protocol.delivery.spans import Span, Spans
 from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire
+from braidcast.protocol.transfer.pieces import News, Piece
+from braidcast.protocol.transfer.pull import messages as m
+from braidcast.protocol.transfer.pull.downloader import Asker
+from braidcast.protocol.transfer.pull.ports import Ports
+from braidcast.protocol.transfer.pull.uploader import Supplier
+from braidcast.protocol.transfer.spans import Span, Spans
 
 TELLING_BYTES = 4 * 1024 * 1024  # neighbours are told of so much at once, or of a parcel's time
 OPINION_SECONDS = 2.0  # for which it counts whether a neighbour found this node slow

@@ -8,12 +8,12 @@ import math
 from collections import OrderedDict, deque
 from dataclasses import dataclass, field
 
-from braidcast.protocol.delivery.asking.messages import Parcel, Want, encode
-from braidcast.protocol.delivery.asking.ports import Ports
-from braidcast.protocol.delivery.pieces import LABEL_BYTES, Piece, gather
-from braidcast.protocol.delivery.spans import Span, Spans, first_of, spans_of
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire
+from braidcast.protocol.transfer.pieces import LABEL_BYTES, Piece, gather
+from braidcast.protocol.transfer.pull.messages import Parcel, Want, encode
+from braidcast.protocol.transfer.pull.ports import Ports
+from braidcast.protocol.transfer.spans import Span, Spans, first_of, spans_of
 
 RECENT_BYTES = 32 * 1024 * 1024
 RETRY_SECONDS = 0.02  # before trying a connection again that is full, or down

@@ -3,8 +3,8 @@
 Every node that lives must end with every piece, whoever stays hung, frozen or cut off. No piece
 may be written twice, and none may be read that was not offered.
 
-python -m tests.protocol.delivery.asking.fault_runs --seeds 2000
-python -m tests.protocol.delivery.asking.fault_runs --replay 471
+python -m tests.protocol.transfer.pull.fault_runs --seeds 2000
+python -m tests.protocol.transfer.pull.fault_runs --replay 471
 """
 
 import math
@@ -12,9 +12,9 @@ from collections import Counter
 from random import Random
 
 from tests.protocol import seeds
-from tests.protocol.delivery.asking.swarm import SOURCE, Swarm
+from tests.protocol.transfer.pull.swarm import SOURCE, Swarm
 
-MODULE = "tests.protocol.delivery.asking.fault_runs"
+MODULE = "tests.protocol.transfer.pull.fault_runs"
 ENDING_SECONDS = 120  # simulated, from when the faults stop
 FAULTS = "join", "reconnect", "sever", "kill", "vanish", "freeze", "hang", "thaw", "rot", "lose"
 

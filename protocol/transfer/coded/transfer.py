@@ -5,18 +5,18 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 from random import Random
 
-from braidcast.protocol.delivery.coded import messages as m
-from braidcast.protocol.delivery.coded.forwarding import MAX_ROOM, Forwarder
-from braidcast.protocol.delivery.coded.outlets import Outlets
-from braidcast.protocol.delivery.coded.packets import Arithmetic, Packets
-from braidcast.protocol.delivery.coded.receiving import Receiving
-from braidcast.protocol.delivery.pieces import Buffer
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.planning.changeover import InForce
 from braidcast.protocol.rate.bucket import FRAMING_BYTES
 from braidcast.protocol.rate.controller import FASTEST, Controllers
 from braidcast.protocol.rate.ports import Connections
+from braidcast.protocol.transfer.coded import messages as m
+from braidcast.protocol.transfer.coded.forwarding import MAX_ROOM, Forwarder
+from braidcast.protocol.transfer.coded.outlets import Outlets
+from braidcast.protocol.transfer.coded.packets import Arithmetic, Packets
+from braidcast.protocol.transfer.coded.receiving import Receiving
+from braidcast.protocol.transfer.pieces import Buffer
 
 CATCH_UP = 1.15  # an arc goes no faster than this times its load, whatever its allowance
 WHILE_PLANNING = 0.96  # of an allowance. Queues then drain, and planning goes at thrice the pace

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple
 
-from braidcast.protocol.delivery.pieces import Piece, pack_parcel, unpack_parcel
-from braidcast.protocol.delivery.spans import Span
 from braidcast.protocol.errors import ProtocolError
+from braidcast.protocol.transfer.pieces import Piece, pack_parcel, unpack_parcel
+from braidcast.protocol.transfer.spans import Span
 
 MAX_SPANS = 4096  # in one message
 MAX_CLOCK = 2.0**53  # seconds, so that sums and differences of times stay finite

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from braidcast.protocol.delivery.pieces import Piece
-from braidcast.protocol.delivery.spans import Span
+from braidcast.protocol.transfer.pieces import Piece
+from braidcast.protocol.transfer.spans import Span
 
 
 class Ports(Protocol):

@@ -7,7 +7,7 @@ Delivery knows nothing of files. These are the two ends that give the bytes thei
 from collections.abc import Callable
 from typing import Protocol
 
-from braidcast.protocol.delivery.pieces import Buffer
+from braidcast.protocol.transfer.pieces import Buffer
 
 
 class Producer(Protocol):

@@ -17,12 +17,12 @@ from dataclasses import dataclass, field
 from itertools import chain, islice
 from random import Random
 
-from braidcast.protocol.delivery.asking.messages import Coming, Parcel, Want, encode
-from braidcast.protocol.delivery.asking.ports import Ports
-from braidcast.protocol.delivery.pieces import MAX_PARCEL_BYTES, MAX_PARCEL_PIECES, News, Piece
-from braidcast.protocol.delivery.spans import Span, Spans, first_of, spans_of
 from braidcast.protocol.rate.bucket import BURST_SECONDS, TokenBucket, on_the_wire
 from braidcast.protocol.rate.window import MIN_BYTES, RequestWindow
+from braidcast.protocol.transfer.pieces import MAX_PARCEL_BYTES, MAX_PARCEL_PIECES, News, Piece
+from braidcast.protocol.transfer.pull.messages import Coming, Parcel, Want, encode
+from braidcast.protocol.transfer.pull.ports import Ports
+from braidcast.protocol.transfer.spans import Span, Spans, first_of, spans_of
 
 MAX_UNWRITTEN_BYTES = 32 * 1024 * 1024  # asked for, or waiting for the disk
 # Large parcels save work, but each hop delays by one. So one takes a part of the time that is left.

@@ -9,14 +9,14 @@ from braidcast.coding.echelon import Echelon
 from braidcast.coding.generation import Generation
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.network.errors import RunError
-from braidcast.protocol.delivery.coded import messages as m
-from braidcast.protocol.delivery.coded.shapes import usual_shape
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.terms import LinkChange
+from braidcast.protocol.transfer.coded import messages as m
+from braidcast.protocol.transfer.coded.shapes import usual_shape
 from tests.helpers import multicast_of
-from tests.protocol.delivery import fault_runs
-from tests.protocol.delivery.streams import Noise
-from tests.protocol.delivery.worlds import World, limited, switch
+from tests.protocol.transfer import fault_runs
+from tests.protocol.transfer.streams import Noise
+from tests.protocol.transfer.worlds import World, limited, switch
 
 BUTTERFLY = [(u, v, 2, "oneway") for u, v in ["SA", "SB", "AC", "BC", "CD", "AX", "BY", "DX", "DY"]]
 TRIANGLE = [(u, v, 2) for u, v in ["SX", "SY", "XY"]]  # its flows cross XY in both directions

@@ -5,11 +5,11 @@ from random import Random
 
 import pytest
 
-from braidcast.protocol.delivery.asking import messages as m
-from braidcast.protocol.delivery.pieces import Piece
 from braidcast.protocol.errors import ProtocolError
-from tests.protocol.delivery.asking import fault_runs
-from tests.protocol.delivery.asking.swarm import PIECE_BYTES, SOURCE, Swarm
+from braidcast.protocol.transfer.pieces import Piece
+from braidcast.protocol.transfer.pull import messages as m
+from tests.protocol.transfer.pull import fault_runs
+from tests.protocol.transfer.pull.swarm import PIECE_BYTES, SOURCE, Swarm
 
 PIECES = 600
 

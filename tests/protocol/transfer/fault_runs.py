@@ -4,8 +4,8 @@ Every receiver that stays reachable must end with the whole stream, and no recei
 handed a wrong byte. The plans and change-overs are checked as in the runs without a transfer.
 In every fourth run links carry less than is stated, and the nodes measure.
 
-python -m tests.protocol.delivery.fault_runs --seeds 2000
-python -m tests.protocol.delivery.fault_runs --replay 471
+python -m tests.protocol.transfer.fault_runs --seeds 2000
+python -m tests.protocol.transfer.fault_runs --replay 471
 """
 
 from collections import Counter
@@ -19,9 +19,9 @@ from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.terms import LimitChange, LinkChange
 from tests.protocol import fault_runs as planning
 from tests.protocol import seeds
-from tests.protocol.delivery.streams import Noise
+from tests.protocol.transfer.streams import Noise
 
-MODULE = "tests.protocol.delivery.fault_runs"
+MODULE = "tests.protocol.transfer.fault_runs"
 ENDING_SECONDS = 120  # simulated, from when the faults stop
 BYTES_PER_UNIT = 20_000  # a second: small, so that seconds of transfer take few packets
 
