@@ -39,7 +39,7 @@ def read_network(
 ) -> Network:
     """Read a network file of any format in `formats.py`, or raise `InputError`.
 
-    The keywords are the command line's options, which docs/formats.md describes. An `inventory` is
+    The keywords are the command line's options, which docs/networks.md describes. An `inventory` is
     filled in.
     """
     check_format(format)
