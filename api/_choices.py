@@ -18,14 +18,16 @@ MIN_BYTES_A_SECOND = 512  # as in rsync
 _RSYNC_RATE = re.compile(r"(\d+\.?\d*|\.\d+) ?(?:(b)|([kmgtp])(ib|b)?)?([+-]1)?", re.IGNORECASE)
 
 
-def listed(words: Words | None) -> list[Word]:
+def as_list(words: Words | None) -> list[Word]:
     if words is None:
         return []
     return [words] if isinstance(words, str | bytes | os.PathLike) else list(words)
 
 
-def chosen(given: Mapping[str, Any], patterns: Sequence[tuple[str, Word]]) -> dict[str, Any]:
-    """A Sender's keywords. Each pattern, or file of them, follows the name of its option."""
+def sender_keywords(
+    given: Mapping[str, Any], patterns: Sequence[tuple[str, Word]]
+) -> dict[str, Any]:
+    """The keywords for a Sender. `patterns` pairs each option's name with its pattern or file."""
     keywords = {name: given[name] for name in Choices._fields if name in given}
     if patterns:
         from braidcast.files.patterns import make_rules
@@ -34,16 +36,16 @@ def chosen(given: Mapping[str, Any], patterns: Sequence[tuple[str, Word]]) -> di
     return keywords
 
 
-def chosen_in_python(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Keywords have no order, so what is included comes first."""
+def sender_keywords_from_python(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The same for a Python call. Its keywords have no order, so includes come before excludes."""
     options = ("include", "include-from", "exclude", "exclude-from")
-    return chosen(
-        given, [(o, word) for o in options for word in listed(given[o.replace("-", "_")])]
+    return sender_keywords(
+        given, [(o, word) for o in options for word in as_list(given[o.replace("-", "_")])]
     )
 
 
-def bytes_a_second(bwlimit: float | str | None) -> float:
-    """What rsync can read has rsync's meaning. No limit is infinity."""
+def parse_bwlimit(bwlimit: float | str | None) -> float:
+    """The limit in bytes a second, or infinity. A rate that rsync can read has rsync's meaning."""
     text = "0" if bwlimit is None else str(bwlimit).strip()
     if words := _RSYNC_RATE.fullmatch(text.lower()):
         number, in_bytes, prefix, ending, offset = words.groups()

@@ -8,7 +8,8 @@ from functools import partial
 from typing import Any, Unpack
 
 from braidcast._blocking import wait_for
-from braidcast._choices import Words, bytes_a_second, chosen_in_python, listed
+from braidcast._choices import Words, as_list, parse_bwlimit, sender_keywords_from_python
+from braidcast._destinations import check_destinations
 from braidcast._given import Given, NetworkLike, ReadOptions, limits_of
 from braidcast._options import RuleOptions, refuse_unknown
 from braidcast._send import Received, reporting
@@ -71,7 +72,7 @@ def copy(
     The keywords that choose its algorithm are those of `run`.
     """
     refuse_unknown(algorithm, RuleOptions)
-    choices, sources = chosen_in_python(locals()), listed(paths)
+    choices, sources = sender_keywords_from_python(locals()), as_list(paths)
     targets: list[str | Target] = [to] if isinstance(to, str) else list(to)
     if (hosts is None) != (into is None):
         raise InputError("hosts= and into= go together")
@@ -80,7 +81,8 @@ def copy(
             raise InputError("hosts= is the path of a file; give names as to='HOST,HOST:DIR'")
         targets += read_hosts(hosts, os.fspath(into))
     request = make_request(targets, rsh, remote_command, port, login_timeout, timeout)
-    request = replace(request, dry_run=dry_run, bwlimit=bytes_a_second(bwlimit))
+    request = replace(request, dry_run=dry_run, bwlimit=parse_bwlimit(bwlimit))
+    request = check_destinations(request, sources, name=name, delete=delete, like_rsync=False)
     sender = partial(Sender, sources, **choices)
     report, warn = reporting(progress), partial(logging.getLogger("braidcast").warning, "%s")
     reading = ReadOptions(

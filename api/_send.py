@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from braidcast._blocking import wait_for
-from braidcast._choices import Words, bytes_a_second, chosen_in_python, listed
+from braidcast._choices import Words, as_list, parse_bwlimit, sender_keywords_from_python
 from braidcast.client.operator import Operator
 from braidcast.client.receipts import Delivery, TransferProgress
 from braidcast.client.sending import SILENCE_SECONDS, send_files
@@ -42,9 +42,9 @@ def send(
     `progress` is called with the bytes that each receiver has taken, and their total if known.
     A receiver that fails raises nothing: it is in the result's `failed`.
     """
-    choices, rate = chosen_in_python(locals()), bytes_a_second(bwlimit)
+    choices, rate = sender_keywords_from_python(locals()), parse_bwlimit(bwlimit)
     config = load_config(Path(operator), OperatorConfig)
-    sender = Sender(listed(paths), **choices)
+    sender = Sender(as_list(paths), **choices)
 
     async def deliver() -> Delivery:
         async with Operator(config, SILENCE_SECONDS) as connected:

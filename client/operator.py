@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Self
 from braidcast.network.errors import RunError
 from braidcast.node.config import OperatorConfig
 from braidcast.node.links.connection import CONTROL, DATA, Connection
+from braidcast.node.links.handshake import link_secret
 from braidcast.node.links.links import OPENING_TRIPS, Links
-from braidcast.node.links.seal import link_secret
 from braidcast.protocol import wire
 from braidcast.protocol.control.questions import Answer, Ask
 from braidcast.protocol.control.requests import OPERATOR, Brief, Peek, Response

@@ -8,8 +8,8 @@ from braidcast.node.actor import FRAMES
 from braidcast.node.config import CoordinatorConfig
 from braidcast.node.configfile import load_config
 from braidcast.node.links.connection import CONTROL, Connection
+from braidcast.node.links.handshake import link_secret
 from braidcast.node.links.links import OPENING_TRIPS, Links
-from braidcast.node.links.seal import link_secret
 from braidcast.node.log import EventLog, log
 from braidcast.node.process import Upkeep, serve
 from braidcast.protocol import wire

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from braidcast.network.errors import InputError
 from braidcast.node.config import NodeConfig
 from braidcast.node.links.connection import CONTROL, DATA, Connection
+from braidcast.node.links.handshake import link_secret
 from braidcast.node.links.links import OPENING_TRIPS, Links
-from braidcast.node.links.seal import link_secret
 from braidcast.node.log import EventLog, log, who
 from braidcast.node.state import State
 from braidcast.node.transfers import Transfers

@@ -7,7 +7,7 @@ from random import Random
 from braidcast.node.actor import Node, Resources
 from braidcast.node.config import NodeConfig, SourceConfig
 from braidcast.node.links.connection import Connection
-from braidcast.node.links.seal import link_secret
+from braidcast.node.links.handshake import link_secret
 from braidcast.node.transfers import SourceTransfers
 from braidcast.protocol import events, wire
 from braidcast.protocol.control.questions import MAX_WAVES, Ask

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from braidcast._choices import bytes_a_second, chosen
+from braidcast._choices import parse_bwlimit, sender_keywords
 from braidcast.cli.signals import tidy_on_termination
 from braidcast.cli.terminal import warn
 from braidcast.network.errors import InputError
@@ -25,12 +25,17 @@ ALGORITHM = "gap rule max_rounds step_a step_b step_c projection"
 
 
 def copy(options: Namespace) -> int:
+    from braidcast._destinations import check_destinations
     from braidcast.deploy.ssh.request import make_request
 
     options.paths, to = _paths_and_hosts(options)
     timeouts = options.login_timeout, options.timeout
     request = make_request(to, options.rsh, options.remote_command, options.port, *timeouts)
-    request = replace(request, dry_run=options.dry_run, bwlimit=bytes_a_second(options.bwlimit))
+    request = replace(request, dry_run=options.dry_run, bwlimit=parse_bwlimit(options.bwlimit))
+    like_rsync = options.archive or options.recursive or not (options.to or options.hosts)
+    request = check_destinations(
+        request, options.paths, name=options.name, delete=options.delete, like_rsync=like_rsync
+    )
     delivery = _through_network(request, options) if options.network else _plainly(request, options)
     from braidcast.cli.sending import conclude
 
@@ -45,7 +50,7 @@ def _paths_and_hosts(options: Namespace) -> tuple[list[str], "Sequence[str | Tar
     from braidcast.deploy.ssh.request import looks_remote, parse_destination
 
     if bool(options.hosts) != (options.into is not None):
-        raise InputError("--hosts FILE and --into DIR go together; --into . is the home folder")
+        raise InputError("--hosts FILE and --into DIR go together; --into '~' is the home folder")
     if options.hosts:
         from braidcast.deploy.ssh.hostfile import read_hosts
 
@@ -102,7 +107,7 @@ def _run(
 ) -> "Delivery":
     from braidcast.cli.progress import showing_progress
 
-    choices = chosen(vars(options), options.patterns)
+    choices = sender_keywords(vars(options), options.patterns)
     tell = (lambda _: None) if options.quiet else warn
     if not options.quiet:
         show_notes()

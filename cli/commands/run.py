@@ -8,7 +8,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from braidcast._choices import chosen
+from braidcast._choices import sender_keywords
 from braidcast.cli.inputs import multicast_of, settings_of, show_notes
 from braidcast.cli.outputs import check_outputs, present
 from braidcast.cli.progress import showing_progress
@@ -39,7 +39,7 @@ def run(options: Namespace) -> int:
         return _plan(multicast, options)
     if options.into.exists() and not options.into.is_dir():
         raise InputError(f"--into {options.into}: it is not a folder")
-    choices = chosen(vars(options), options.patterns)
+    choices = sender_keywords(vars(options), options.patterns)
     sender = open_sender(options.paths, choices, quiet=options.quiet)
     return _deliver(multicast, options, sender, options.into)
 

@@ -6,7 +6,7 @@ import sys
 from argparse import Namespace
 from dataclasses import replace
 
-from braidcast._choices import bytes_a_second, chosen
+from braidcast._choices import parse_bwlimit, sender_keywords
 from braidcast.cli.progress import showing_progress
 from braidcast.cli.sending import conclude, open_sender
 from braidcast.cli.signals import tidy_on_termination
@@ -21,7 +21,10 @@ PLAN_WAIT_SECONDS = 60.0
 
 
 def send(options: Namespace) -> int:
-    choices, bwlimit = chosen(vars(options), options.patterns), bytes_a_second(options.bwlimit)
+    choices, bwlimit = (
+        sender_keywords(vars(options), options.patterns),
+        parse_bwlimit(options.bwlimit),
+    )
     config = load_config(options.operator, OperatorConfig)
     sender = open_sender(options.paths, choices, quiet=options.quiet)
 

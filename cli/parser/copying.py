@@ -4,8 +4,8 @@ from pathlib import Path
 
 from braidcast.cli.parser.base import Commands
 from braidcast.cli.parser.files import PATH, bwlimit_option, file_options
-from braidcast.cli.parser.habits import PathsParser
 from braidcast.cli.parser.reading import reading_options
+from braidcast.cli.parser.rsync_options import PathsParser
 from braidcast.cli.parser.solving import rule_options
 
 USAGE = """%(prog)s [OPTION…] PATH… [USER@]HOST[,HOST…]:DIR

@@ -18,6 +18,14 @@ class _Pattern(Action):
         options.patterns = [*options.patterns, (self.option_strings[0].removeprefix("--"), value)]
 
 
+class _Archive(Action):
+    """-a is --overwrite, and also shows that the command is written as for rsync."""
+
+    def __call__(self, *arguments: Any, **_: Any) -> None:
+        options = arguments[1]
+        options.archive = options.overwrite = True
+
+
 def file_options(parser: Parser) -> None:
     group = parser.add_argument_group("what is sent; the first pattern that matches decides")
     pattern = partial(group.add_argument, action=_Pattern, dest="patterns", default=())
@@ -34,7 +42,8 @@ def file_options(parser: Parser) -> None:
     )
     flag = partial(group.add_argument, action="store_true")
     flag("--overwrite", help="replace files that differ at the receivers")
-    flag("-a", "--archive", dest="overwrite", help="the same; modes, times and links always travel")
+    text = "the same; modes, times and links always travel"
+    group.add_argument("-a", "--archive", action=_Archive, nargs=0, default=False, help=text)
     flag("--delete", help="make each folder an exact mirror: overwrite, and delete what is extra")
     flag("-c", "--checksum", help="read every file, and trust no remembered hash")
     flag("-L", "--copy-links", help="send what links in folders point to")

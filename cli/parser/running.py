@@ -4,9 +4,9 @@ from pathlib import Path
 
 from braidcast.cli.parser.base import Commands, Parser
 from braidcast.cli.parser.files import PATH, bwlimit_option, file_options
-from braidcast.cli.parser.habits import PathsParser
 from braidcast.cli.parser.operating import operator_options
 from braidcast.cli.parser.reading import network_options
+from braidcast.cli.parser.rsync_options import PathsParser
 from braidcast.cli.parser.solving import computing_options
 
 

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from braidcast.deploy.ssh.caps import Caps, match_limits
 from braidcast.deploy.ssh.hosts import Hosts
-from braidcast.deploy.ssh.lookup import aside
+from braidcast.deploy.ssh.lookup import in_daemon_thread
 from braidcast.deploy.ssh.request import Request, looks_remote
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import count, quote
@@ -40,7 +40,7 @@ async def copy_to_hosts(
     check_paths(paths)
     async with Hosts(request, caps, note) as hosts:
         note(f"logging in to {count(len(hosts.sessions), 'host')}")
-        sender = await aside(open_sender)
+        sender = await in_daemon_thread(open_sender)
         from braidcast.deploy.ssh.transfer import Copy
 
         with closing(Copy(request, caps, hosts, sender, warn)) as transfer:

@@ -53,7 +53,13 @@ class Guest(Lodger):
         super()._fail(error)
 
     def _listen(
-        self, name: str, ports: list[int] | None, folder: bytes, mark: str, *limits: float
+        self,
+        name: str,
+        ports: list[int] | None,
+        folder: bytes,
+        mark: str,
+        error_if_missing: str,
+        *limits: float,
     ) -> None:
         self._folder, (upload, download) = expanded(os.fsdecode(folder)), limits
         self._mark = mark
@@ -65,7 +71,7 @@ class Guest(Lodger):
             on_error=self._fail,
         )
         self._announce(number)
-        marking = partial(move_in, self._folder, mark)
+        marking = partial(move_in, self._folder, mark, error_if_missing)
         self._exchange.worker.submit(marking, partial(self._line.send, "marks"))
 
     def _link(

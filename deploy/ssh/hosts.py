@@ -7,12 +7,13 @@ from types import TracebackType
 from typing import Self
 
 from braidcast.deploy.ssh import causes
+from braidcast.deploy.ssh.bootstrap.store import BundleStore
 from braidcast.deploy.ssh.caps import Caps
-from braidcast.deploy.ssh.carrying.starter import Depot
-from braidcast.deploy.ssh.gates import Gate, Gates
-from braidcast.deploy.ssh.lookup import resolve, settings_of
+from braidcast.deploy.ssh.lookup import resolve
+from braidcast.deploy.ssh.openssh import read_config
 from braidcast.deploy.ssh.request import Request, Target
 from braidcast.deploy.ssh.session import Session
+from braidcast.deploy.ssh.throttle import LoginThrottle, LoginThrottles
 from braidcast.network.spelling import count
 from braidcast.node import descriptors
 from braidcast.protocol.transfer.members import Member
@@ -35,7 +36,7 @@ class Hosts:
         self._request, self._caps = request, caps
         self._loop = asyncio.get_running_loop()
         self._last_login = self._reviewed_at = self._loop.time()
-        self._gates, self._depot = Gates(request), Depot(request, note)
+        self._throttles, self._bundles = LoginThrottles(request), BundleStore(request, note)
         self._asking = asyncio.Semaphore(CONFIGS_AT_A_TIME)
         self._changed: dict[Session, None] = {}
         self._news = asyncio.Event()
@@ -49,10 +50,10 @@ class Hosts:
         descriptors.require_descriptors(needed, f"a copy to {count(hosts, 'host')}")
         self._lookups = {name: asyncio.create_task(resolve(at)) for name, at in stated.items()}
         for target in request.targets:
-            self._tasks.append(gate := asyncio.create_task(self._read_config(target)))
+            self._tasks.append(throttle := asyncio.create_task(self._read_config(target)))
             limits = self._caps.limits_of(target.name)
             self.sessions[target.name] = Session(
-                request, target, limits, gate, self._depot, self._note
+                request, target, limits, throttle, self._bundles, self._note
             )
         self._tasks += [asyncio.create_task(self._keep_time())]
         self._tasks += [asyncio.create_task(self._locate(name)) for name in self.sessions | stated]
@@ -68,7 +69,7 @@ class Hosts:
     @property
     def seconds_left(self) -> float:
         """For those that have not logged in. A login renews it, and so does carrying a node."""
-        since = max(self._last_login, self._depot.moved_at)
+        since = max(self._last_login, self._bundles.progress_at)
         return since + self._request.login_timeout - self._loop.time()
 
     @property
@@ -97,14 +98,14 @@ class Hosts:
         self._changed[session] = None
         self._news.set()
 
-    async def _read_config(self, target: Target) -> Gate:
+    async def _read_config(self, target: Target) -> LoginThrottle:
         async with self._asking:
-            settings = await settings_of([*self._request.rsh, target.login])
+            settings = await read_config([*self._request.rsh, target.login])
         if target.name not in self._lookups:
             # Behind a cloud's NAT, the address that ssh dials is one that the host never sees.
             lookup = resolve(settings.get("hostname", target.host))
             self._lookups[target.name] = asyncio.create_task(lookup)
-        return self._gates.of(target, settings)
+        return self._throttles.for_login(target, settings)
 
     async def _locate(self, name: str) -> None:
         """A slow name server holds up no host that has logged in, unless its address is stated."""
@@ -124,4 +125,6 @@ class Hosts:
             await asyncio.sleep(left)
         for session in self.sessions.values():
             if not session.listening:
-                session.fail(causes.too_slow(self._request, session.target, session.has_answered))
+                session.fail(
+                    causes.login_timed_out(self._request, session.target, session.has_answered)
+                )

@@ -1,7 +1,7 @@
 """Messages over the standard input and output of an ssh session.
 
 A node speaks first, with its greeting. Whatever comes before that is a login script's, but for
-what `carrying/host.sh` says. All that follows is msgpack arrays, `[kind, …]`.
+what `bootstrap/host.sh` says. All that follows is msgpack arrays, `[kind, …]`.
 """
 
 import asyncio

@@ -66,11 +66,13 @@ class Lodger(ABC):
         self._line.send("listening", *Listening(port, reach.own_addresses(), *reach.ssh_ends()))
 
 
-def move_in(folder: Path, mark: str) -> list[str]:
+def move_in(folder: Path, mark: str, error_if_missing: str = "") -> list[str]:
     """Make the folder, for good, and leave a mark in it. Returns those of other hosts.
 
     Without a mark, as in a dry run, nothing is made.
     """
+    if error_if_missing and not folder.is_dir():
+        raise Refusal(error_if_missing)
     if not mark:
         return []
     try:

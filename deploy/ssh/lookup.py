@@ -1,15 +1,11 @@
-"""What a host's name stands for on this machine, where it may be an alias of the ssh config."""
+"""Resolving host names, and other blocking calls, without holding up the event loop or the exit."""
 
 import asyncio
-import os
-import re
 import socket
-import subprocess
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
-from pathlib import Path
 from typing import TypeVar
 
 from braidcast.deploy.lan.addresses import parse_address
@@ -17,11 +13,9 @@ from braidcast.deploy.ssh.reach import shortlist
 
 T = TypeVar("T")
 
-CONFIG_SECONDS = 10.0
 
-
-def aside(work: Callable[[], T]) -> "asyncio.Future[T]":
-    """On a thread that the exit does not wait for, as it would for one of asyncio's."""
+def in_daemon_thread(work: Callable[[], T]) -> "asyncio.Future[T]":
+    """Like `asyncio.to_thread`, except that the process can exit while the work still blocks."""
     result: Future[T] = Future()
 
     def run() -> None:
@@ -36,22 +30,12 @@ def aside(work: Callable[[], T]) -> "asyncio.Future[T]":
 
 
 async def resolve(name: str) -> list[str]:
+    """The IP addresses of a host name or address. A name that is unknown has none."""
     with suppress(OSError, ValueError):
         if not shortlist([name]):
             host = parse_address(name)[0]
-            found = await aside(lambda: socket.getaddrinfo(host, None, type=socket.SOCK_STREAM))
-            return [str(place[0]) for *_, place in found]
+            found = await in_daemon_thread(
+                lambda: socket.getaddrinfo(host, None, type=socket.SOCK_STREAM)
+            )
+            return [str(address[0]) for *_, address in found]
     return shortlist([name])
-
-
-async def settings_of(command: list[str]) -> dict[str, str]:
-    """What the ssh config makes of this login. Nothing, for another remote shell."""
-
-    def ask() -> bytes:
-        words, nothing = [command[0], "-G", *command[1:]], subprocess.DEVNULL
-        return subprocess.check_output(words, stdin=nothing, stderr=nothing, timeout=CONFIG_SECONDS)
-
-    if Path(command[0]).name == "ssh":
-        with suppress(OSError, subprocess.SubprocessError):
-            return dict(re.findall(r"(?m)^(\S+) (.+)$", os.fsdecode(await aside(ask))))
-    return {}

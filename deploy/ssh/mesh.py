@@ -11,7 +11,7 @@ from braidcast.deploy.ssh.request import SOURCE
 from braidcast.deploy.ssh.session import Session
 from braidcast.network.spelling import some
 from braidcast.node.exchange import Exchange
-from braidcast.node.links.seal import KEY_BYTES
+from braidcast.node.links.handshake import KEY_BYTES
 
 
 class Mesh:

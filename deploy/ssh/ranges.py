@@ -10,18 +10,18 @@ from braidcast.network.spelling import quote
 
 _BRACKETS = re.compile(r"\[([^\[\]]*)\]")
 _RUN = re.compile(r"([0-9]{1,18})(?:-([0-9]{1,18})(?:/([0-9]{1,18}))?)?")
-_LAST_NUMBER = re.compile(r"([\w.-]*?)([0-9]{1,18})([A-Za-z_.-]*)")
+_LAST_NUMBER = re.compile(r"([\w.@\\-]*?)([0-9]{1,18})([A-Za-z_.-]*)")
 
 Run = tuple[range, int]  # the numbers, and the width to which they are padded
 
 
 def split_outside_brackets(text: str, separators: str) -> list[str]:
-    """`separators` are the inside of a regular expression's class."""
+    """Split at the characters of `separators`, which is the inside of a regex's class."""
     return re.split(rf"[{separators}](?![^\[\]]*\])", text)
 
 
 def expand(pattern: str, limit: int) -> list[str]:
-    """The names are counted first, so too many cost nothing."""
+    """The names that a pattern stands for. They are counted first, so too many cost nothing."""
     parts = _BRACKETS.split(pattern)
     texts, brackets = parts[::2], [list(map(_run, inside.split(","))) for inside in parts[1::2]]
     if any(sign in text for text in texts for sign in "[]"):
@@ -50,10 +50,10 @@ def _run(text: str) -> Run:
 
 
 def fold(names: Iterable[str]) -> str:
-    """Names that differ only in their last number become one range."""
+    """Join names with commas. Those that differ only in their last number become one range."""
     families: dict[tuple[str, ...], list[str]] = {}  # by what stands around the number
     for name in names:
-        if (words := _LAST_NUMBER.fullmatch(name)) and (words[1] or words[3]):
+        if (words := _LAST_NUMBER.fullmatch(name)) and (words[1].rpartition("@")[2] or words[3]):
             families.setdefault((words[1], words[3]), []).append(words[2])
         else:
             families[name,] = []

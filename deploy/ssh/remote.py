@@ -1,8 +1,8 @@
 """`braidcast copy-node`: what `copy` starts on each host.
 
     told                                          answers
-    listen  name, ports, folder, mark, limits     listening  see `Listening`
-                                                  marks      those that it found in the folder
+    listen  name, ports, folder, mark,            listening  see `Listening`
+            error_if_missing, limits              marks      those that it found in the folder
     link    what `Exchange.link` takes            report     see `Report`; twice a second
     unlink  a neighbour                           result     see `Result`; what it fetched; warnings
 

@@ -36,9 +36,12 @@ _MAX_NAME = 200
 
 @dataclass(frozen=True)
 class Target:
-    name: str  # of its node, and in messages: the host, unless that has several folders
-    login: str  # [USER@]HOST, as ssh takes it
+    """One host, and the folder on it that receives the files."""
+
+    name: str  # in messages and results: [USER@]HOST as it was given, with :DIR if it has several
+    login: str  # [USER@]HOST as ssh takes it, so an IPv6 address has no brackets
     folder: str
+    error_if_missing: str = ""  # if set, the host fails with this rather than create the folder
 
     @property
     def host(self) -> str:
@@ -47,16 +50,18 @@ class Target:
 
 @dataclass(frozen=True)
 class Request:
+    """The hosts of one `copy`, and how to reach them."""
+
     targets: list[Target]
     rsh: list[str]
-    remote_command: str | None  # for the remote shell; without one, a node is found or carried
+    remote_command: str | None  # for the remote shell; without one, a node is bootstrapped
     ports: tuple[int, int] | None  # the first and the last
     login_timeout: float
-    timeout: float  # without progress, after which a host is given up
+    timeout: float  # a host that makes no progress for so long is given up
     coded: bool = False  # the hosts run the paper's protocol, and do not ask
     dry_run: bool = False  # nothing may be made in the folders, nor they themselves
     bwlimit: float = math.inf  # of each host, in bytes a second
-    run: bytes = field(default_factory=partial(os.urandom, 16))  # tells it from any other
+    run: bytes = field(default_factory=partial(os.urandom, 16))  # a random id of this run
     made_at: float = field(default_factory=time.monotonic)
 
 
@@ -84,19 +89,19 @@ def make_request(
 
 
 def parse_targets(to: Iterable[str | Target]) -> list[Target]:
-    """A host and folder that are given twice count once."""
+    """The targets, each with a name of its own. A host and folder given twice count once."""
     parsed = ([one] if isinstance(one, Target) else parse_destination(one) for one in to)
     targets = list(dict.fromkeys(target for some in parsed for target in some))
     if not targets:
         raise InputError(f"no hosts: name them as {_FORM}")
     if len(targets) > MAX_HOSTS:
         raise InputError(f"{len(targets):,} hosts are too many for copy; the limit is {MAX_HOSTS}")
-    uses = Counter([SOURCE, *(target.host for target in targets)])
+    uses = Counter([SOURCE, *(target.name for target in targets)])
     named: dict[str, Target] = {}
     for number, target in enumerate(targets, 1):
-        name = target.host
+        name = target.name
         if uses[name] > 1:
-            name = f"{target.login}:{os.fsencode(target.folder).decode(errors='replace')}"
+            name = f"{name}:{os.fsencode(target.folder).decode(errors='replace')}"
         if name in named or len(name) > _MAX_NAME:
             name = f"{name[:_MAX_NAME]} ({number})"
         named[name] = replace(target, name=name)
@@ -104,7 +109,7 @@ def parse_targets(to: Iterable[str | Target]) -> list[Target]:
 
 
 def looks_remote(path: str) -> bool:
-    """As for rsync and scp, a colon comes before any slash."""
+    """Whether rsync and scp would take the path for HOST:PATH: a colon comes before any slash."""
     return bool(_REMOTE.match(path))
 
 
@@ -137,13 +142,15 @@ def parse_destination(text: str, what: str = "--to") -> list[Target]:
 
 
 def targets_of(entry: str, folder: str) -> list[Target]:
-    """Of one [USER@]HOST, which may have ranges."""
+    """The targets that one [USER@]HOST stands for, once its ranges are expanded."""
     if not (words := _LOGIN.fullmatch(entry)) or not entry.isprintable():
         raise InputError(f"{quote(entry)} is not HOST or USER@HOST")
     user, hosts = words[1] or "", [words[2]] if words[2] else expand(words[3], MAX_HOSTS)
     if user.startswith("-") or hosts[0].startswith("-"):
         raise InputError(f"ssh would take {quote(entry)} for an option")
-    return [Target(host, user + host, folder) for host in hosts]
+    if ":" in hosts[0]:
+        return [Target(f"{user}[{host}]", user + host, folder) for host in hosts]
+    return [Target(user + host, user + host, folder) for host in hosts]
 
 
 def _starts_with_ipv6(text: str) -> bool:

@@ -7,12 +7,14 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 from braidcast.deploy.ssh import causes
-from braidcast.deploy.ssh.carrying.starter import Depot, Starter
-from braidcast.deploy.ssh.gates import Gate
+from braidcast.deploy.ssh.bootstrap.host import HostBootstrap
+from braidcast.deploy.ssh.bootstrap.store import BundleStore
 from braidcast.deploy.ssh.greeting import COMMAND
 from braidcast.deploy.ssh.line import Listening, Report
 from braidcast.deploy.ssh.login import ENDING_SECONDS, Login
+from braidcast.deploy.ssh.openssh import login_command
 from braidcast.deploy.ssh.request import Request, Target
+from braidcast.deploy.ssh.throttle import LoginThrottle
 from braidcast.deploy.ssh.tunnel import Tunnel
 from braidcast.network.errors import RunError
 from braidcast.protocol.errors import VERSION
@@ -28,8 +30,8 @@ class Session:
         request: Request,
         target: Target,
         limits: tuple[float, float],
-        gate: Awaitable[Gate],
-        depot: Depot,
+        throttle: Awaitable[LoginThrottle],
+        bundles: BundleStore,
         on_change: Callable[["Session"], None],
     ) -> None:
         self.name, self.target, self._limits = target.name, target, limits
@@ -48,11 +50,11 @@ class Session:
         self._request, self._on_change = request, on_change
         self._arguments = [COMMAND, *["--coded"] * request.coded]
         self._command = request.remote_command
-        self._starter = Starter(depot, target, self._arguments)
+        self._bootstrap = HostBootstrap(bundles, target, self._arguments)
         self._loop = asyncio.get_running_loop()
         self._greeted = self._closing = False
         self._login: Login | None = None
-        self._following = asyncio.create_task(self._follow(gate))
+        self._following = asyncio.create_task(self._follow(throttle))
 
     def send(self, *message: Any) -> None:
         if self._login and self._greeted:
@@ -82,9 +84,9 @@ class Session:
         if self._login:
             self._login.line.hang_up() if self._greeted else self._login.close()
 
-    async def _follow(self, gate: Awaitable[Gate]) -> None:
-        self._gate = await gate
-        if refusal := await self._gate.wait_turn():
+    async def _follow(self, throttle: Awaitable[LoginThrottle]) -> None:
+        self._throttle = await throttle
+        if refusal := await self._throttle.wait_turn():
             self.fail(refusal)
         attempts, passed, words = 0, 0, ""
         while not (self.failure or self._closing):
@@ -94,28 +96,31 @@ class Session:
                 self._greeted = False
             elif self._greeted:
                 heard = self.listening or status
-                self.fail(causes.broke_off(status, words) if heard else causes.no_input())
+                self.fail(causes.session_lost(status, words) if heard else causes.no_input())
             elif (
                 self.has_answered
                 and causes.has_dropped(status, words)
                 and not causes.is_busy(words)
             ):
-                self.fail(causes.broke_off(status, words))
+                self.fail(causes.session_lost(status, words))
             elif causes.is_busy(words):
-                attempts, passed = attempts * (passed == self._gate.passed) + 1, self._gate.passed
+                attempts, passed = (
+                    attempts * (passed == self._throttle.logins) + 1,
+                    self._throttle.logins,
+                )
                 if attempts == ATTEMPTS:
-                    self._gate.note_failure(words)
+                    self._throttle.record_failure(words)
                     self.fail(causes.keeps_hanging_up(words))
                 await asyncio.sleep(random.uniform(0.1, 0.4) * attempts)
             else:
                 cause = causes.never_started(self._request, self.target, status, words, output)
-                self.fail(self._gate.note_failure(words) or cause)
+                self.fail(self._throttle.record_failure(words) or cause)
 
     async def _log_in(self, last_failure: str) -> tuple[int, str, str]:
         """Until that login ends. Returns its status, its standard error and its output."""
         # Neither the folder nor a key is among these words: both go through the pipe.
         words = [self._command, *self._arguments] if self._command else ["sh"]
-        command = [*self._request.rsh, self.target.login, *words]
+        command = [*login_command(self._request.rsh, self.target.login), *words]
         try:
             login = self._login = Login(command, self._receive, self.fail)
         except OSError as error:
@@ -123,20 +128,20 @@ class Session:
             return 0, "", ""
         starting = None if self._command else asyncio.create_task(self._start(login, last_failure))
         try:
-            return await login.end(lambda: self.send("alive"))
+            return await login.wait(lambda: self.send("alive"))
         finally:
             if starting:
                 starting.cancel()
 
     async def _start(self, login: Login, last_failure: str) -> None:
         try:
-            await self._starter.start(login.line, self._note_answer, last_failure)
+            await self._bootstrap.start(login.line, self._note_answer, last_failure)
         except RunError as error:
             self.fail(str(error))
 
     def _note_answer(self) -> None:
         if not self.has_answered:
-            self._gate.note_login()
+            self._throttle.record_login()
         self.has_answered = True
 
     def _has_another_way(self, status: int, words: str) -> bool:
@@ -144,7 +149,9 @@ class Session:
         if self._command or self.listening or not (self._login and self._login.line.has_started):
             return False
         gave_reason = causes.last_line(words).startswith("braidcast: ")
-        return not (self._starter.is_carried and (gave_reason or causes.has_dropped(status, words)))
+        return not (
+            self._bootstrap.runs_bundle and (gave_reason or causes.has_dropped(status, words))
+        )
 
     def _receive(self, kind: str, *content: Any) -> None:
         if kind == "tunnel":
@@ -178,13 +185,14 @@ class Session:
             self._command = "braidcast"
             self._login.close()
         elif version == VERSION:
-            self._login.forget_words()  # a banner explains nothing from here on
+            self._login.clear_stderr()  # a banner explains nothing from here on
             self._greeted, self._asked_at = True, self._loop.time()
             from braidcast.files.sharing import mark_for
 
             folder, mark = os.fsencode(self.target.folder), mark_for(self._request.run, self.name)
             mark *= not self._request.dry_run
-            self.send("listen", self.name, self._request.ports, folder, mark, *self._limits)
+            ports, error = self._request.ports, self.target.error_if_missing
+            self.send("listen", self.name, ports, folder, mark, error, *self._limits)
         elif self._command:
             self.fail(causes.other_version(version, VERSION))
         else:

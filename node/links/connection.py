@@ -6,7 +6,7 @@ from typing import Protocol
 
 import zmq
 
-from braidcast.node.links.seal import Seal
+from braidcast.node.links.handshake import Cipher
 from braidcast.node.links.sockets import MORE, NOBLOCK, Watched
 from braidcast.node.links.tcp import Tcp
 from braidcast.protocol.errors import VERSION
@@ -30,7 +30,7 @@ OLD_VERSION = (
 class Connection:
     peer: str
     lane: int
-    seal: Seal
+    cipher: Cipher
     tcp: Tcp
     socket: zmq.Socket[bytes]
     watched: Watched
@@ -50,7 +50,7 @@ class Connection:
                 self.socket.send(self.route, MORE)
             elif not self.watched.has_room():
                 return False
-            frame = self.seal.close(data)
+            frame = self.cipher.encrypt(data)
             self.socket.send(frame, NOBLOCK, copy=len(data) < COPIED_BYTES)
         except zmq.ZMQError as error:
             if not (self.route and error.errno == zmq.EAGAIN):

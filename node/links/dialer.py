@@ -17,7 +17,7 @@ from braidcast.node.links.connection import (
     Owner,
     prepared,
 )
-from braidcast.node.links.seal import Call
+from braidcast.node.links.handshake import Call
 from braidcast.node.links.sockets import NOBLOCK, SRCFD, Context, Watched, next_event
 from braidcast.node.links.tcp import Tcp
 from braidcast.protocol.errors import ProtocolError
@@ -174,7 +174,7 @@ class Attempt:
             if not connection:
                 self._confirm(frame.bytes, Tcp(int(frame.get(SRCFD))))
                 return
-            data = connection.seal.open(frame.buffer)
+            data = connection.cipher.decrypt(frame.buffer)
         except ProtocolError as error:
             self._end(str(error))
         else:

@@ -16,8 +16,8 @@ from functools import partial
 from braidcast.node.links.addresses import Destination
 from braidcast.node.links.connection import CONTROL, DATA, LANES, Connection
 from braidcast.node.links.dialer import CLOSED_PORT, FIRST_PAUSE_SECONDS, Attempt, Dialer
+from braidcast.node.links.handshake import label
 from braidcast.node.links.listener import Listener
-from braidcast.node.links.seal import label
 from braidcast.node.links.sockets import new_context
 from braidcast.protocol.rate.bucket import FRAMING_BYTES, MSS
 from braidcast.protocol.rate.ports import Carried
@@ -160,7 +160,7 @@ class Link:
     def probe(self, timeout: float) -> None:
         """Silence counts in probes, so that a pause of this process is held against nobody."""
         for connection in (*self.lanes[CONTROL], *self.lanes[DATA]):
-            arrivals = connection.tcp.info().received + connection.seal.opened
+            arrivals = connection.tcp.info().received + connection.cipher.received
             silent = connection.silent_probes + 1 if arrivals == connection.arrivals else 0
             connection.arrivals, connection.silent_probes = arrivals, silent
             # Control must be back before the peer is taken to be down.

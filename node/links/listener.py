@@ -8,7 +8,7 @@ from functools import partial
 
 import zmq
 
-from braidcast.node.links import seal
+from braidcast.node.links import handshake
 from braidcast.node.links.connection import (
     LANES,
     MISMATCH,
@@ -80,10 +80,10 @@ class Listener:
     def _authenticate(self) -> None:
         version, request, _, address, _, _, said, proof = self._zap.recv_multipart()
         self._watching.drain()  # the end of the last connection that had this one's descriptor
-        greeting = seal.Greeting.parse(said)
+        greeting = handshake.Greeting.parse(said)
         owner = self._callers.get(greeting.label) if greeting else None
         status = b"400"
-        if not (owner and hmac.compare_digest(proof, seal.proof(owner.secret, said))):
+        if not (owner and hmac.compare_digest(proof, handshake.proof(owner.secret, said))):
             cause = "its key is not one that is admitted, or it has the wrong key for this node"
             self._on_refusal(f"refused {address.decode()}: {cause}")
         elif said in self._greetings:
@@ -110,12 +110,12 @@ class Listener:
             return
         connection, owner = entry
         try:
-            data = connection.seal.open(frame.buffer)
+            data = connection.cipher.decrypt(frame.buffer)
         except ProtocolError as error:
             self._on_refusal(f"hung up on {frame.get('Peer-Address')!s}: {error}")
             self._drop(route)
             return
-        if connection.seal.opened > 1:
+        if connection.cipher.received > 1:
             owner.received(connection, data)
         else:
             connection.given = connection.delivered = connection.tcp.info().acknowledged
@@ -123,7 +123,7 @@ class Listener:
 
     def _answer(self, route: bytes, first: zmq.Frame) -> None:
         said = bytes.fromhex(str(first.get("User-Id")))
-        greeting = seal.Greeting.parse(said)
+        greeting = handshake.Greeting.parse(said)
         owner = self._callers.get(greeting.label) if greeting else None
         if self._greetings.get(said, True) or not (greeting and owner):
             raise ProtocolError("a frame on a connection that was given up")
@@ -132,7 +132,7 @@ class Listener:
             self._router.send_multipart([route, bytes([VERSION])], NOBLOCK)
             check_version(greeting.version)
             raise ProtocolError("malformed message: no such lane")
-        keys, reply = seal.accept(owner.secret, greeting)
+        keys, reply = handshake.accept(owner.secret, greeting)
         self._router.send_multipart([route, reply], NOBLOCK)
         tcp = Tcp(int(first.get(SRCFD)))
         ends = tcp, self._router, self._reading, route, partial(self._drop, route)

@@ -14,8 +14,8 @@ from braidcast.network.planfile import plan_from_dict
 from braidcast.network.verifier import check_plan
 from braidcast.node.config import Timing
 from braidcast.node.links.connection import CONTROL
+from braidcast.node.links.handshake import link_secret
 from braidcast.node.links.links import Links
-from braidcast.node.links.seal import link_secret
 from tests.helpers import BUTTERFLY, assert_refused, example, multicast_of, wait_for
 from tests.node.cluster import CURVE_GREETING, Cluster
 

@@ -3,12 +3,13 @@
 import os
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from braidcast.deploy.ssh import reach
 from braidcast.deploy.ssh.copying import check_paths
 from braidcast.deploy.ssh.hosts import Hosts
-from braidcast.deploy.ssh.lookup import aside
+from braidcast.deploy.ssh.lookup import in_daemon_thread
 from braidcast.deploy.ssh.planned.roles import Roles
 from braidcast.network.spelling import count
 from braidcast.node import descriptors
@@ -35,11 +36,17 @@ async def copy_through(
     async with Hosts(roles.request, roles.caps, note) as hosts:
         note(f"logging in to {count(len(hosts.sessions), 'host')}")
         with (
-            closing(await aside(open_sender)) as sender,
+            closing(await in_daemon_thread(open_sender)) as sender,
             reach.source_port(roles.request.ports) as port,
         ):
-            copy = await aside(_load_protocol)
-            return await copy(roles, hosts, sender, port, progress, warn).run()
+            copy = await in_daemon_thread(_load_protocol)
+            delivery = await copy(roles, hosts, sender, port, progress, warn).run()
+    given = roles.given_names  # so that a failed host can be given again as it is
+    return replace(
+        delivery,
+        receivers={given[node]: receipt for node, receipt in delivery.receivers.items()},
+        finished={given[node]: seconds for node, seconds in delivery.finished.items()},
+    )
 
 
 def _load_protocol() -> type["Copy"]:

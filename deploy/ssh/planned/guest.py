@@ -42,15 +42,15 @@ class Guest(Lodger):
             self._listen(*content)
         elif kind == "move in":
             self._folder = expanded(self._folder_name)
-            marking = partial(move_in, self._folder, self._mark)
+            marking = partial(move_in, self._folder, self._mark, self._error_if_missing)
             self._disk.submit(marking, partial(self._line.send, "marks"))
         elif kind == "start":
             self._start(*content)
 
     def _listen(
-        self, _: str, ports: list[int] | None, folder: bytes, mark: str, *__: float
+        self, _: str, ports: list[int] | None, folder: bytes, mark: str, error: str, *__: float
     ) -> None:
-        self._folder_name, self._mark = os.fsdecode(folder), mark
+        self._folder_name, self._mark, self._error_if_missing = os.fsdecode(folder), mark, error
         self._port, self._disk = reach.open_port(ports), Worker(self._fail)
         self._announce(self._port.getsockname()[1])
 

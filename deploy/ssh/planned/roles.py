@@ -25,6 +25,7 @@ class Roles:
     request: Request  # with a target for each node but the source, under that node's name
     caps: Caps  # only addresses, since the plan keeps the limits
     settings: Settings
+    given_names: dict[str, str]  # for each receiver's node, the host as the user wrote it
 
     def multicast(self, receivers: Iterable[str]) -> Multicast:
         return choose_terminals(self.network, self.source, list(receivers))
@@ -33,7 +34,7 @@ class Roles:
 def assign_roles(network: Network, request: Request, settings: Settings) -> Roles:
     """InputError says why this network cannot serve the request."""
     source = _source(network)
-    targets = _receivers(network, source, request.targets)
+    targets, given_names = _receivers(network, source, request.targets)
     receivers = list(targets)
     multicast = choose_terminals(network, source, receivers)
     reached = multicast.network.reachable(multicast.source)
@@ -57,7 +58,9 @@ def assign_roles(network: Network, request: Request, settings: Settings) -> Role
         if node in network.addresses
     }
     request = replace(request, targets=list(targets.values()), coded=True)
-    return Roles(network, source, receivers, request, Caps(addresses=addresses), settings)
+    return Roles(
+        network, source, receivers, request, Caps(addresses=addresses), settings, given_names
+    )
 
 
 def _source(network: Network) -> str:
@@ -71,12 +74,16 @@ def _source(network: Network) -> str:
     return network.names[find_node(network, network.source, role="source")]
 
 
-def _receivers(network: Network, source: str, asked: list[Target]) -> dict[str, Target]:
+def _receivers(
+    network: Network, source: str, asked: list[Target]
+) -> tuple[dict[str, Target], dict[str, str]]:
+    """By node name: the receivers, and their names as the user wrote them."""
     users: dict[str, dict[str, str]] = {}  # by host, and then by the name of its node
     for name in network.names:
         if login := _login(name):
             users.setdefault(login[1], {})[name] = login[0]
     targets: dict[str, Target] = {}
+    given_names: dict[str, str] = {}
     for target in asked:
         user, nodes = target.login.removesuffix(target.host), users.get(target.host, {})
         found = [name for name in nodes if nodes[name] == user]
@@ -89,12 +96,13 @@ def _receivers(network: Network, source: str, asked: list[Target]) -> dict[str, 
             raise InputError(f"--to: {quote(target.login)} could be any of {listing(found)}")
         if (name := found[0]) == source:
             raise InputError(f"--to: {quote(name)} is the network's source, which is this machine")
-        target = Target(name, (user or nodes[name]) + target.host, target.folder)
+        given_names.setdefault(name, target.name)
+        target = replace(target, name=name, login=(user or nodes[name]) + target.host)
         if targets.setdefault(name, target) != target:
             raise InputError(
                 f"--to: {quote(name)} is one node of the network, so it has one user and one folder"
             )
-    return targets
+    return targets, given_names
 
 
 def _relay(name: str, usual_user: str) -> Target:

@@ -188,7 +188,7 @@ def test_a_host_loads_all_that_it_needs_at_its_start_and_no_more(shell, file):
         "import json, os, sys, uvloop\n"
         "from braidcast.deploy.ssh import remote\n"
         "from braidcast.deploy.ssh.planned import guest\n"
-        "from braidcast.deploy.ssh.carrying.inventory import load_node\n"
+        "from braidcast.deploy.ssh.bootstrap.inventory import load_node\n"
         "load_node(coded=True)\n"
         "early, leave = set(sys.modules), guest.Guest._leave\n"
         "def note(self):\n"

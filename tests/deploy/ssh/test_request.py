@@ -12,13 +12,17 @@ from tests.helpers import assert_refused
 @pytest.mark.parametrize(
     ("to", "expected"),
     [
-        (["a, me@b:x"], [("a", "a", "x"), ("b", "me@b", "x")]),
+        (["a, me@b:x"], [("a", "a", "x"), ("me@b", "me@b", "x")]),
         (["a:"], [("a", "a", "")]),
-        (["me@[::1],[fe80::1%e]:/x"], [("::1", "me@::1", "/x"), ("fe80::1%e", "fe80::1%e", "/x")]),
-        (["me@corp@a:-x y:'z'@[1]"], [("a", "me@corp@a", "-x y:'z'@[1]")]),
+        (
+            ["me@[::1],[fe80::1%e]:/x"],
+            [("me@[::1]", "me@::1", "/x"), ("[fe80::1%e]", "fe80::1%e", "/x")],
+        ),
+        (["me@corp@a:-x y:'z'@[1]"], [("me@corp@a", "me@corp@a", "-x y:'z'@[1]")]),
         (["it's here:x"], [("it's here", "it's here", "x")]),
         (["a,a:x", "a:x"], [("a", "a", "x")]),
         (["a:x", "a,b:y"], [("a:x", "a", "x"), ("a:y", "a", "y"), ("b", "b", "y")]),
+        (["me@a,you@a:x"], [("me@a", "me@a", "x"), ("you@a", "you@a", "x")]),
         (["source:x"], [("source:x", "source", "x")]),
         (["a:\udcfe", "a:\udcff"], [("a:�", "a", "\udcfe"), ("a:� (2)", "a", "\udcff")]),
     ],

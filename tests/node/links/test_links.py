@@ -13,7 +13,7 @@ import zmq
 import zmq.asyncio
 
 from braidcast.network.errors import InputError
-from braidcast.node.links import dialer, seal
+from braidcast.node.links import dialer, handshake
 from braidcast.node.links.connection import CONTROL, DATA, LANES
 from braidcast.protocol.errors import VERSION, WrongVersion
 from braidcast.protocol.wire import MAX_MESSAGE_BYTES
@@ -72,14 +72,14 @@ async def test_messages_arrive_whole_and_in_order_and_nothing_is_in_the_clear(no
 @pytest.mark.parametrize("who", ["no greeting", "nonsense", "stranger", "wrong proof", "replay"])
 async def test_a_caller_without_the_secret_is_turned_away_unread(pair, who, monkeypatch):
     a, b, proxy = pair
-    calls, new_call = [], seal.Call
+    calls, new_call = [], handshake.Call
     monkeypatch.setattr(dialer, "Call", lambda *given: calls.append(new_call(*given)) or calls[-1])
     await link(a, b, proxy.address)
     stranger, fresh = new_call(OTHER_SECRET, "a", 0), new_call(SECRET, "a", 0)
     said = {
         "nonsense": (b"a", b"b"),
         "stranger": (stranger.greeting, stranger.proof),
-        "wrong proof": (fresh.greeting, seal.proof(OTHER_SECRET, fresh.greeting)),
+        "wrong proof": (fresh.greeting, handshake.proof(OTHER_SECRET, fresh.greeting)),
         "replay": (calls[0].greeting, calls[0].proof),
     }.get(who)
     with zmq.asyncio.Context() as context, context.socket(zmq.DEALER) as caller:
@@ -191,9 +191,13 @@ async def test_more_silent_addresses_than_sockets_only_delay_a_link(pair, monkey
 
 def test_two_configs_keys_give_one_secret():
     (a, own_a), (b, own_b), (c, _) = ([k.decode() for k in zmq.curve_keypair()] for _ in range(3))
-    assert seal.link_secret(own_a, b) == seal.link_secret(own_b, a) != seal.link_secret(own_a, c)
+    assert (
+        handshake.link_secret(own_a, b)
+        == handshake.link_secret(own_b, a)
+        != handshake.link_secret(own_a, c)
+    )
     with pytest.raises(InputError, match="not anybody's public key"):
-        seal.link_secret(own_a, "0" * 40)
+        handshake.link_secret(own_a, "0" * 40)
 
 
 async def test_a_link_says_why_it_is_not_up(node, monkeypatch):
@@ -218,16 +222,16 @@ async def test_a_link_says_why_it_is_not_up(node, monkeypatch):
 
 async def test_both_ends_name_a_later_version(pair, monkeypatch):
     a, b, _ = pair
-    new_call, later = seal.Call, VERSION + 1
+    new_call, later = handshake.Call, VERSION + 1
 
     def call(secret, *given):
         made = new_call(secret, *given)
         made.greeting = bytes([later]) + made.greeting[1:] + b"and more"
-        made.proof = seal.proof(secret, made.greeting)
+        made.proof = handshake.proof(secret, made.greeting)
         return made
 
     monkeypatch.setattr(dialer, "Call", call)
-    monkeypatch.setattr(seal, "check_version", partial(_check_version, later))
+    monkeypatch.setattr(handshake, "check_version", partial(_check_version, later))
     b.links.add("a", SECRET, [], first=False)
     added = a.links.add("b", SECRET, [b.address], first=True)
     await until(lambda: added.has_wrong_version and b.refusals)

@@ -58,20 +58,20 @@ def proof(secret: bytes, greeting: bytes) -> bytes:
     return hmac.digest(secret, b"proof " + greeting, "sha256")
 
 
-class Seal:
+class Cipher:
     def __init__(self, sending: bytes, receiving: bytes) -> None:
         self._encrypt, self._decrypt = AESGCM(sending).encrypt, AESGCM(receiving).decrypt
-        self._sent = self.opened = 0
+        self._sent = self.received = 0
 
-    def close(self, data: bytes) -> bytes:
+    def encrypt(self, data: bytes) -> bytes:
         """The frame must be the next that is sent."""
         self._sent += 1
         return self._encrypt(self._sent.to_bytes(12), data, None)
 
-    def open(self, frame: bytes | memoryview) -> bytes:
-        self.opened += 1
+    def decrypt(self, frame: bytes | memoryview) -> bytes:
+        self.received += 1
         try:
-            return self._decrypt(self.opened.to_bytes(12), frame, None)
+            return self._decrypt(self.received.to_bytes(12), frame, None)
         except InvalidTag:
             raise ProtocolError("a frame was changed, repeated or left out on its way") from None
 
@@ -85,22 +85,22 @@ class Call:
         self.greeting = _GREETING.pack(VERSION, lane, label(secret, caller), key)
         self.proof = proof(secret, self.greeting)
 
-    def conclude(self, reply: bytes) -> Seal:
+    def conclude(self, reply: bytes) -> Cipher:
         if not reply:
             raise ProtocolError("it has withdrawn this link")
         check_version(reply[0])
         theirs = reply[1 : 1 + KEY_BYTES]
-        seal = Seal(*_keys(self._secret, self._own, theirs, self.greeting + theirs))
-        seal.open(reply[1 + KEY_BYTES :])
+        seal = Cipher(*_keys(self._secret, self._own, theirs, self.greeting + theirs))
+        seal.decrypt(reply[1 + KEY_BYTES :])
         return seal
 
 
-def accept(secret: bytes, greeting: Greeting) -> tuple[Seal, bytes]:
+def accept(secret: bytes, greeting: Greeting) -> tuple[Cipher, bytes]:
     """The listener's side, and its reply."""
     own = X25519PrivateKey.generate()
     ours = own.public_key().public_bytes_raw()
-    seal = Seal(*reversed(_keys(secret, own, greeting.key, _GREETING.pack(*greeting) + ours)))
-    return seal, bytes([VERSION]) + ours + seal.close(b"")
+    seal = Cipher(*reversed(_keys(secret, own, greeting.key, _GREETING.pack(*greeting) + ours)))
+    return seal, bytes([VERSION]) + ours + seal.encrypt(b"")
 
 
 def _keys(secret: bytes, own: X25519PrivateKey, theirs: bytes, said: bytes) -> tuple[bytes, bytes]:

@@ -1,4 +1,4 @@
-"""What must be known of Linux's programs and libraries, in order to carry them."""
+"""Reading and stripping Linux's programs and libraries, in order to bundle them."""
 
 import ctypes
 import os
@@ -16,7 +16,7 @@ class _Mapped(ctypes.Structure):
 
 
 def mapped_libraries() -> list[str]:
-    """Of this process, under the names by which they were asked for."""
+    """The shared libraries of this process, under the names by which they were asked for."""
     names = []
 
     def note(mapped: Any, *_: object) -> int:
@@ -29,7 +29,7 @@ def mapped_libraries() -> list[str]:
 
 
 def loader_of(program: bytes) -> str | None:
-    """None for a static program."""
+    """The path of a program's dynamic loader, or None for a static program."""
     for kind, start, end in _segments(program):
         if kind == _INTERPRETER:
             return os.fsdecode(program[start:end].rstrip(b"\0"))
@@ -37,7 +37,7 @@ def loader_of(program: bytes) -> str | None:
 
 
 def stripped(program: bytes) -> bytes:
-    """Only what the loader reads. Symbols for debugging can be four fifths of a file."""
+    """The program with only what the loader reads. Debug symbols can be four fifths of a file."""
     table, size, count = _HEADER.unpack_from(program)
     parts = [(0, _HEADER.size), (table, table + size * count)]
     parts += [(start, end) for _, start, end in _segments(program)]
@@ -50,6 +50,6 @@ def stripped(program: bytes) -> bytes:
 
 def _segments(program: bytes) -> Iterator[tuple[int, int, int]]:
     table, size, count = _HEADER.unpack_from(program)
-    for place in range(table, table + size * count, size):
-        kind, start, length = _SEGMENT.unpack_from(program, place)
+    for offset in range(table, table + size * count, size):
+        kind, start, length = _SEGMENT.unpack_from(program, offset)
         yield kind, start, start + length

@@ -1,6 +1,6 @@
-"""What a node loads. This runs in a fresh interpreter, loads the same, and writes it all out.
+"""Listing the files that a node loads, by loading the same in a fresh interpreter.
 
-Its output is marshalled: for each place in the bundle, the file that it comes from, and for a
+Its output is marshalled: for each member of the bundle, the file that it comes from, and for a
 module also its bytecode.
 """
 
@@ -18,12 +18,12 @@ from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
-from braidcast.deploy.ssh.carrying.elf import mapped_libraries
+from braidcast.deploy.ssh.bootstrap.elf import mapped_libraries
 from braidcast.deploy.ssh.remote import GUESTS
 
 Inventory = dict[str, tuple[str, bytes | None]]
 
-# What a node imports only on the way: to start, for names, for addresses, and to tell of a bug.
+# What a node imports late: to start, to resolve names, to list addresses, and to report a bug.
 LATE = (
     *("runpy", "uvloop", "psutil", "zstandard"),
     *("encodings.idna", "concurrent.futures.thread", "traceback", "ast"),
@@ -45,12 +45,12 @@ def load_node(*, coded: bool) -> None:
 def take_inventory() -> Inventory:
     found: Inventory = {}
     for name, module in list(sys.modules.items()):
-        for place, file in _files_of(name, Path(getattr(module, "__file__", None) or "")):
+        for member, file in _files_of(name, Path(getattr(module, "__file__", None) or "")):
             if file.suffix != ".py":
-                found[place] = str(file), None
-            elif place + "c" not in found:
+                found[member] = str(file), None
+            elif member + "c" not in found:
                 code = SourceFileLoader(name, str(file)).get_code(name)
-                found[place + "c"] = str(file), MAGIC_NUMBER + bytes(12) + marshal.dumps(code)
+                found[member + "c"] = str(file), MAGIC_NUMBER + bytes(12) + marshal.dumps(code)
     modules = {Path(file).resolve() for file, _ in found.values()}
     for library in map(Path, mapped_libraries()):
         if library.resolve() not in modules:
@@ -61,9 +61,9 @@ def take_inventory() -> Inventory:
 
 
 def _files_of(name: str, file: Path) -> Iterator[tuple[str, Path]]:
-    """Nothing for a module that is built in, or that is another's second name.
+    """The bundle's members for a module, each with its file. A built-in or an alias has none.
 
-    Other people's packages go whole, since any of them may import more of itself late.
+    Third-party packages go whole, since any of them may import more of itself late.
     """
     folders, stem = name.split("."), file.name.partition(".")[0]
     if file.is_file() and (stem == "__init__" or stem == folders.pop()):

@@ -11,12 +11,12 @@ from importlib import metadata, util
 from pathlib import Path
 from typing import NamedTuple
 
-from braidcast.deploy.ssh.carrying.bundle import Bundle, Contents, packed
+from braidcast.deploy.ssh.bootstrap.bundle import Bundle, Contents, load_or_pack
 from braidcast.deploy.ssh.causes import last_line
 from braidcast.network.errors import RunError
 
 FETCH_SECONDS = 300
-_FOR_ASKING = ("cryptography", "msgpack", "psutil", "pyzmq", "uvloop", "zstandard")
+_FOR_EVERY_NODE = ("cryptography", "msgpack", "psutil", "pyzmq", "uvloop", "zstandard")
 _FOR_CODING = ("numpy", "pydantic")
 _OLDEST_GLIBC = 17
 _RUN = """#!/bin/sh
@@ -25,7 +25,7 @@ PYTHONPATH=${{0%/*}}/modules exec {python} -S -P -m braidcast.deploy.ssh.remote 
 
 
 class Python(NamedTuple):
-    """As host.sh describes it."""
+    """A host's own Python, as `describe_python` in host.sh reports it."""
 
     version: str
     system: str
@@ -35,10 +35,10 @@ class Python(NamedTuple):
 
     @property
     def platforms(self) -> list[str]:
-        """The tags of the wheels that it takes."""
+        """The platform tags of the wheels that this Python can load."""
         major, minor = [*map(int, re.findall(r"\d+", self.release)), 0, 0][:2]
         if self.system == "darwin":
-            return [f"macosx_{major}_{minor * (major == 10)}_{self.machine}"]
+            return [f"macosx_{major}_{minor if major == 10 else 0}_{self.machine}"]
         if self.system != "linux":
             return [f"{self.system}_{self.machine}"]
         if not major:
@@ -48,12 +48,16 @@ class Python(NamedTuple):
 
 
 def bundle_for(python: Python, *, coded: bool) -> Bundle:
-    return packed((__file__, python, coded), partial(_collect, python, coded))
+    return load_or_pack((__file__, python, coded), partial(_collect, python, coded))
 
 
 def _collect(python: Python, coded: bool) -> Contents:
     has_isal = python.system == "linux" and python.machine in ("x86_64", "aarch64")
-    names = [*_FOR_ASKING, *_FOR_CODING * coded, *["pyeclib"] * (coded and has_isal)]
+    names = list(_FOR_EVERY_NODE)
+    if coded:
+        names += _FOR_CODING
+    if coded and has_isal:
+        names.append("pyeclib")
     declared = (line.partition(";")[0] for line in metadata.requires("braidcast") or ())
     wanted = [line for line in declared if re.split(r"[^\w-]", line)[0] in names]
     with tempfile.TemporaryDirectory(prefix="braidcast-") as folder:
@@ -99,8 +103,8 @@ def _fetch(python: Python, wanted: list[str], folder: str) -> None:
     except subprocess.TimeoutExpired:
         raise RunError(f"pip fetched no wheels within {FETCH_SECONDS} s") from None
     if done.returncode:
-        words = last_line(done.stderr.decode(errors="replace")).removeprefix("ERROR: ")
-        raise RunError(f"pip cannot fetch wheels for its Python {python.version} ({words})")
+        reason = last_line(done.stderr.decode(errors="replace")).removeprefix("ERROR: ")
+        raise RunError(f"pip cannot fetch wheels for its Python {python.version} ({reason})")
 
 
 def _pip() -> list[str]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from braidcast._choices import bytes_a_second
+from braidcast._choices import parse_bwlimit
 from braidcast.cli.parser import build_parser
 from braidcast.cli.sending import conclude, open_sender
 from braidcast.client.receipts import Delivery, Receipt
@@ -97,7 +97,7 @@ def test_run_takes_options_of_sending_only_with_send(cli, option):
     ],
 )
 def test_bwlimit_is_read_as_by_rsync(text, rate):
-    assert bytes_a_second(text) == rate
+    assert parse_bwlimit(text) == rate
 
 
 CHANGES = (("send", "r/new"), ("delete", "r/old/"), ("replace", "r/a\x1b"))

@@ -1,4 +1,4 @@
-"""A node as one archive, whose `run` starts it. The sender keeps those that it has packed."""
+"""A bundle is a node as one archive, whose `run` starts it. The sender caches what it packs."""
 
 import gzip
 import hashlib
@@ -15,14 +15,16 @@ from braidcast.files.cache import cache_folder, clear_unused
 from braidcast.network.atomic import replacing
 from braidcast.network.errors import InputError
 
-KEPT_SECONDS = 7 * 24 * 3600  # unused, as in host.sh
-_PART_BYTES = 4 * 1024 * 1024  # that one thread compresses
-_TIME = 10**9  # of all files, so that the same contents have the same hash
+KEPT_SECONDS = 7 * 24 * 3600  # a bundle unused for so long is removed, as in host.sh
+_PART_BYTES = 4 * 1024 * 1024  # each part is compressed by one thread
+_TIME = 10**9  # every file gets this mtime, so that equal contents give an equal hash
 
 
 class Contents(NamedTuple):
+    """What goes into a bundle."""
+
     files: dict[str, bytes]
-    origins: list[str]  # it is out of date once one of these files changes
+    origins: list[str]  # the bundle is out of date once one of these files changes
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,8 @@ class Bundle:
         return f"node-{self.sha256[:32]}"
 
 
-def packed(key: object, collect: Callable[[], Contents]) -> Bundle:
-    """The bundle that is kept under this key, or a new one. Failing to keep it costs only time."""
+def load_or_pack(key: object, collect: Callable[[], Contents]) -> Bundle:
+    """The bundle cached under this key, or a new one. Failing to cache it costs only time."""
     file = cache_folder() / f"packed-{hashlib.sha256(repr(key).encode()).hexdigest()[:32]}"
     with suppress(OSError, ValueError, TypeError):
         data = file.read_bytes()

@@ -13,7 +13,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from braidcast.deploy.ssh.carrying import bundle, interpreter, starter, wheels
+from braidcast.deploy.ssh.bootstrap import bundle, interpreter, store, wheels
 from braidcast.protocol.errors import VERSION
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux's Python is carried")
@@ -142,10 +142,12 @@ def test_a_host_without_the_tools_to_unpack_is_told_which_and_is_sent_nothing(sh
 
 
 async def test_the_user_is_told_once_that_it_is_packing_that_takes_long(monkeypatch):
-    monkeypatch.setattr(starter, "PACKING_SECONDS", 0)
+    monkeypatch.setattr(store, "PACKING_SECONDS", 0)
     notes, told = [], threading.Event()
-    depot = starter.Depot(Mock(), lambda note: (notes.append(note), told.set()))
-    assert all(await asyncio.gather(*(depot.bundle(1, lambda coded: told.wait(30)) for _ in "ab")))
+    bundles = store.BundleStore(Mock(), lambda note: (notes.append(note), told.set()))
+    assert all(
+        await asyncio.gather(*(bundles.bundle(1, lambda coded: told.wait(30)) for _ in "ab"))
+    )
     assert len(notes) == 1 and notes[0].startswith("packing a node")
 
 
@@ -217,7 +219,7 @@ def test_the_sender_packs_again_only_if_a_source_changed_or_its_copy_is_damaged(
             packings.append(origin.read_text())
             return bundle.Contents({"run": origin.read_bytes()}, [str(origin)])
 
-        return bundle.packed(platform.node(), collect).name
+        return bundle.load_or_pack(platform.node(), collect).name
 
     first = pack()
     assert pack() == first and packings == ["one"]

@@ -1,0 +1,5 @@
+"""Starting a node on a host that has no Braidcast.
+
+The sender packs a *bundle*: its own interpreter, or else wheels for the host's. `host.py` then
+drives the host's shell through the functions of `host.sh`, which cache the bundle and run it.
+"""
