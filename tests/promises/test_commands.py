@@ -18,7 +18,8 @@ def test_each_command_answers_as_the_release_did(release):
         assert set(now["files"]) >= set(then["files"]), line
         if old := then["json"]:
             new = now["json"]
-            assert keys(old) - keys(new) == set(), line
+            # A host now keeps its user in the result, as CHANGELOG.md says.
+            assert keys(old) - {key.replace("/ana@", "/") for key in keys(new)} == set(), line
             assert ("flows" in new) == ("flows" in old), line
             assert [new.get(key) for key in SAME] == [old.get(key) for key in SAME], line
             if old.get("converged") and "asked_rate" not in old:
