@@ -11,6 +11,9 @@ COORDINATOR_UNIT = "systemd/braidcast-coordinator.service"
 _NODE = """\
 LoadCredential=config.toml:/etc/braidcast/nodes/%i.toml
 StateDirectory=braidcast/%i
+# The temporary user has no home, and so no ~/.cache for the checksums of what it holds.
+CacheDirectory=braidcast/%i
+Environment=XDG_CACHE_HOME=%C/braidcast/%i
 ExecStart=/usr/bin/env braidcast node ${CREDENTIALS_DIRECTORY}/config.toml \\
   --state ${STATE_DIRECTORY}/state --inbox ${STATE_DIRECTORY}/inbox"""
 

@@ -29,8 +29,8 @@ def listen(address: str) -> socket.socket:
     host, port = split_address(address)
     try:
         if host != "*":
-            family, *_, place = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
-            return socket.create_server(place, family=family, backlog=1024)
+            family, *_, sockaddr = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
+            return socket.create_server(sockaddr, family=family, backlog=1024)
         both = socket.has_dualstack_ipv6()
         family = socket.AF_INET6 if both else socket.AF_INET
         return socket.create_server(("", port), family=family, backlog=1024, dualstack_ipv6=both)
@@ -41,36 +41,39 @@ def listen(address: str) -> socket.socket:
 
 
 def resolve(host: str) -> list[str]:
-    """IPv4 first. A link-local IPv6 address keeps its zone, without which it leads nowhere."""
+    """A host's addresses, IPv4 first. A link-local one keeps its zone, which it needs."""
     found = set()
-    for *_, place in socket.getaddrinfo(host, None, type=socket.SOCK_STREAM):
-        address, zone = str(place[0]), place[3] if len(place) == 4 else 0
+    for *_, sockaddr in socket.getaddrinfo(host, None, type=socket.SOCK_STREAM):
+        address, zone = str(sockaddr[0]), sockaddr[3] if len(sockaddr) == 4 else 0
         found.add(f"{address}%{zone}" if zone and "%" not in address else address)
     return sorted(found, key=lambda address: (":" in address, address))
 
 
 class Destination:
-    """ZeroMQ would look a name up on the thread that serves every socket, so it gets none."""
+    """A HOST:PORT to dial, with the IP addresses that it last resolved to.
+
+    ZeroMQ is never given a name: it would resolve that on the thread that serves every socket.
+    """
 
     def __init__(self, address: str) -> None:
         self._host, self._port = split_address(address)
         self.problem = f"looking up {self._host} takes too long"  # while it has no address
         try:
             ipaddress.ip_address(self._host)
-            self._known, self._may_look = [address], False
+            self._known, self._may_resolve = [address], False
         except ValueError:
-            self._known, self._may_look = [], True
+            self._known, self._may_resolve = [], True
 
     def addresses(self) -> list[str]:
-        """As last found. A name is looked up again meanwhile, on a thread that no exit awaits."""
-        if self._may_look:
-            self._may_look = False
-            threading.Thread(target=self._look_up, daemon=True).start()
+        """The addresses as last found. A name is resolved again meanwhile, on a daemon thread."""
+        if self._may_resolve:
+            self._may_resolve = False
+            threading.Thread(target=self._resolve, daemon=True).start()
         return self._known
 
-    def _look_up(self) -> None:
+    def _resolve(self) -> None:
         try:
             self._known = [join_address(found, self._port) for found in resolve(self._host)]
         except (OSError, UnicodeError) as error:
             self.problem = f"cannot resolve {self._host}: {getattr(error, 'strerror', error)}"
-        self._may_look = True
+        self._may_resolve = True

@@ -9,47 +9,42 @@ from contextlib import suppress
 import zmq
 
 from braidcast.node.links.addresses import Destination
-from braidcast.node.links.connection import (
-    HANDSHAKE_SECONDS,
-    MISMATCH,
-    OLD_VERSION,
-    Connection,
-    Owner,
-    prepared,
-)
-from braidcast.node.links.handshake import Call
-from braidcast.node.links.sockets import NOBLOCK, SRCFD, Context, Watched, next_event
+from braidcast.node.links.connection import HANDSHAKE_SECONDS, Connection, Owner, configure
+from braidcast.node.links.handshake import Caller
+from braidcast.node.links.sockets import NOBLOCK, SRCFD, Context, Reader, next_event
 from braidcast.node.links.tcp import Tcp
 from braidcast.protocol.errors import ProtocolError
 
 CONNECT_SECONDS = 2.5  # a round trip of a second, and one lost packet
-HEAD_START_SECONDS = 0.2  # of each address over the next
-FIRST_PAUSE_SECONDS = 0.02  # between rounds; it doubles
+HEAD_START_SECONDS = 0.2  # each address gets so long before the next is tried beside it
+FIRST_PAUSE_SECONDS = 0.02  # between rounds of dialling; it doubles with each
 
 CLOSED_PORT = "its port is closed, or there is no route to it"
-_ENDINGS: dict[int, str] = {
+_FAILURES: dict[int, str] = {
     zmq.EVENT_CLOSED: CLOSED_PORT,
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "it does not admit this key, or its own is another",
-    # Whichever end first sees that the mechanisms differ hangs up, often before naming its own.
-    zmq.EVENT_DISCONNECTED: "it hangs up, so it speaks version 2 or earlier, or is not Braidcast",
+    zmq.EVENT_DISCONNECTED: "it hangs up during the handshake, so it may not be Braidcast",
 }
-_EVENTS = sum(_ENDINGS) | zmq.EVENT_CONNECTED | MISMATCH[0]
+_EVENTS = sum(_FAILURES) | zmq.EVENT_CONNECTED
 _serials = itertools.count()
 
 
 class Dialer:
-    """For one lane. ZeroMQ's own reconnecting is off, since each handshake needs a new greeting."""
+    """Dials one lane of a link in rounds, each of which tries every address.
+
+    ZeroMQ's own reconnecting is off, since each handshake needs a new greeting.
+    """
 
     def __init__(
         self,
         destinations: Sequence[Destination],
         start: Callable[[str, Callable[["Attempt"], None]], "Attempt"],
-        last_pause: float,
+        max_pause: float,
         on_failure: Callable[[], None],
     ) -> None:
-        self.failure: str | None = None  # of the last round, until the lane opens
+        self.failure: str | None = None  # why the last round failed, until the lane opens
         self._destinations, self._start = destinations, start
-        self._pause, self._last_pause = FIRST_PAUSE_SECONDS, last_pause
+        self._pause, self._max_pause = FIRST_PAUSE_SECONDS, max_pause
         self._on_failure = on_failure
         self._untried: list[str] = []
         self._attempts: list[Attempt] = []
@@ -58,15 +53,16 @@ class Dialer:
 
     @property
     def problem(self) -> str | None:
+        """Why the last round failed, or else how far the current attempt has come."""
         return self.failure or next((attempt.problem for attempt in self._attempts), None)
 
     def dial(self, after_seconds: float) -> None:
-        self.rest()
+        self.stop()
         if self._destinations:
             self._timer = asyncio.get_running_loop().call_later(after_seconds, self._begin_round)
 
-    def rest(self) -> None:
-        """The lane is open. A connection that this end has confirmed must stay."""
+    def stop(self) -> None:
+        """Stop dialling. The attempts that have become connections stay."""
         if self._timer:
             self._timer.cancel()
         self._timer, self._untried, self._failed, self.failure = None, [], [], None
@@ -75,7 +71,7 @@ class Dialer:
             attempt.close()
 
     def close(self) -> None:
-        self.rest()
+        self.stop()
         while self._attempts:
             self._attempts.pop().close()
 
@@ -105,11 +101,13 @@ class Dialer:
 
     def _fail(self, problem: str) -> None:
         self.dial(self._pause)
-        self.failure, self._pause = problem, min(2 * self._pause, self._last_pause)
+        self.failure, self._pause = problem, min(2 * self._pause, self._max_pause)
         self._on_failure()
 
 
 class Attempt:
+    """One call to one address. If its handshake succeeds, it goes on reading the connection."""
+
     def __init__(
         self,
         context: Context,
@@ -123,18 +121,18 @@ class Attempt:
         self.connection: Connection | None = None
         self.problem, self.was_connected = f"nothing answers at {address}", False
         self._lane, self._owner, self._on_end = lane, owner, on_end
-        self._call, self._dialled_at = Call(owner.secret, caller, lane), time.monotonic()
-        dealer = self._socket = prepared(context.socket(zmq.DEALER))
-        dealer.plain_username, dealer.plain_password = self._call.greeting, self._call.proof
+        self._handshake, self._dialled_at = Caller(owner.secret, caller, lane), time.monotonic()
+        dealer = self._socket = configure(context.socket(zmq.DEALER))
+        dealer.plain_username, dealer.plain_password = self._handshake.greeting, self._handshake.mac
         dealer.reconnect_ivl, dealer.ipv6 = -1, address.startswith("[")
         try:
             self._monitor = dealer.get_monitor_socket(_EVENTS, f"inproc://call-{next(_serials)}")
         except zmq.ZMQError:
             dealer.close()
             raise
-        self._watched = [
-            Watched(dealer, self._read, on_batch),
-            Watched(self._monitor, self._note_event, on_batch),
+        self._readers = [
+            Reader(dealer, self._read_frame, on_batch),
+            Reader(self._monitor, self._read_event, on_batch),
         ]
         self._timer = asyncio.get_running_loop().call_later(CONNECT_SECONDS, self._end)
         with suppress(zmq.ZMQError):  # the monitor or the timer ends it then
@@ -143,32 +141,31 @@ class Attempt:
 
     def close(self) -> None:
         self._timer.cancel()
-        if self._watched:
+        if self._readers:
             self._socket.disable_monitor()
-        while self._watched:
-            self._watched.pop().close()
+        while self._readers:
+            self._readers.pop().close()
 
     def _end(self, problem: str | None = None) -> None:
-        if self._watched:
+        if self._readers:
             self.problem = problem or self.problem
             self.close()
             self._on_end(self)
             if self.connection:
                 self._owner.closed(self.connection)
 
-    def _note_event(self) -> None:
-        event, value = next_event(self._monitor)
+    def _read_event(self) -> None:
+        event, _ = next_event(self._monitor)
         if event != zmq.EVENT_CONNECTED:
-            self._watched[0].drain()
-            problem = _ENDINGS.get(event, _ENDINGS[zmq.EVENT_DISCONNECTED])
-            self._end(OLD_VERSION if (event, value) == MISMATCH else problem)
+            self._readers[0].drain()
+            self._end(_FAILURES[event])
         elif not self.connection:
             self.problem, self.was_connected = "it connects, but is frozen or says nothing", True
             self._timer.cancel()
             self._timer = asyncio.get_running_loop().call_later(HANDSHAKE_SECONDS, self._end)
-            self._owner.expect(time.monotonic() - self._dialled_at)
+            self._owner.assume_rtt(time.monotonic() - self._dialled_at)
 
-    def _read(self) -> None:
+    def _read_frame(self) -> None:
         frame, connection = self._socket.recv(NOBLOCK, copy=False), self.connection
         try:
             if not connection:
@@ -181,9 +178,10 @@ class Attempt:
             self._owner.received(connection, data)
 
     def _confirm(self, reply: bytes, tcp: Tcp) -> None:
-        ends = tcp, self._socket, self._watched[0], None, self._end
-        connection = Connection(self._owner.peer, self._lane, self._call.conclude(reply), *ends)
-        connection.given = connection.delivered = tcp.info().acknowledged
+        """Check the listener's reply, and send the confirmation."""
+        ends = tcp, self._socket, self._readers[0], None, self._end
+        connection = Connection(self._owner.peer, self._lane, self._handshake.finish(reply), *ends)
+        connection.start_counting()
         if connection.send(b""):
             self.connection = connection
             self._timer.cancel()

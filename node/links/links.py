@@ -22,20 +22,29 @@ from braidcast.node.links.sockets import new_context
 from braidcast.protocol.rate.bucket import FRAMING_BYTES, MSS
 from braidcast.protocol.rate.ports import Carried
 
-PROBE_SECONDS = 1.0  # at most; it is also the longest pause between rounds of dialling
-UNPROBED_PAUSE_SECONDS, EAGER_PAUSE_SECONDS = 5.0, 0.2  # without probes, and without a port
+PROBE_SECONDS = 1.0  # the longest interval between probes, and between rounds of dialling
+UNPROBED_PAUSE_SECONDS = 5.0  # the longest pause between rounds where there are no probes
+EAGER_PAUSE_SECONDS = 0.2  # the same for a process that has no port, and so cannot be called
 OPENING_TRIPS = 10  # round trips, from dialling until a channel is up at both ends
-MAX_RTT = 3.0  # a later echo tells of a stall, not of distance
+MAX_RTT = 3.0  # seconds; an echo that takes longer shows a stall, not distance
 
-_PROBE, _ECHO, _TIME = b"\xffprobe", b"\xffecho.", struct.Struct(">6sd")  # no message starts so
+_PROBE, _ECHO = b"\xffprobe", b"\xffecho."  # no other message starts like these
+_TIME = struct.Struct(">6sd")  # one of those, and the time at which the probe was sent
 
 
 class Links:
+    """All the links of one process, and its listener if it has a port.
+
+    Without a `timeout` there are no probes, and only TCP gives a connection up.
+    `on_change` is called for each connection that opens or closes, `on_failure` for each round of
+    dialling that fails, and `on_batch` after each batch of messages and changes.
+    """
+
     def __init__(
         self,
         name: str,
         port: socket.socket | None,
-        most: int,
+        max_peers: int,
         timeout: float | None = None,
         *,
         on_message: Callable[[Connection, memoryview], None],
@@ -44,24 +53,22 @@ class Links:
         on_failure: Callable[[str], None] = lambda _: None,
         on_refusal: Callable[[str], None] = lambda _: None,
     ) -> None:
-        """`most` is of peers. Without a `timeout` there are no probes, and only TCP gives up.
-
-        `on_change` is told of each connection that opens or closes, and `on_failure` of each round
-        of dialling that fails. `on_batch` follows some messages and changes.
-        """
-        self.name, self.timeout, self.context = name, timeout, new_context(most)
+        self.name, self.timeout, self.context = name, timeout, new_context(max_peers)
         self.on_message, self.on_change = on_message, on_change
         self.on_batch, self.on_failure = on_batch, on_failure
         self.received_bytes: Counter[str] = Counter()
         self.period = min(timeout / 5, PROBE_SECONDS) if timeout else UNPROBED_PAUSE_SECONDS
-        self.last_pause = self.period if port else EAGER_PAUSE_SECONDS
+        self.max_pause = self.period if port else EAGER_PAUSE_SECONDS
         self.peers: dict[str, Link] = {}
         self._callers: dict[bytes, Link] = {}
         self._listener = port and Listener(self.context, port, self._callers, on_batch, on_refusal)
         self._timer = asyncio.get_running_loop().call_soon(self._probe)
 
     def add(self, peer: str, secret: bytes, addresses: Sequence[str], *, first: bool) -> "Link":
-        """Addresses are HOST:PORT. The end that is not `first` dials only if no call comes."""
+        """Start a link, in place of any earlier one. Each address is HOST:PORT.
+
+        The end that is not `first` waits a moment, and dials only if no call has come.
+        """
         self.remove(peer)
         link = Link(self, peer, secret, addresses, 0.0 if first else self.period / 10)
         self.peers[peer] = self._callers[label(secret, peer)] = link
@@ -76,12 +83,13 @@ class Links:
         return peer in self.peers and all(self.peers[peer].lanes)
 
     def arriving_bytes(self) -> int:
-        """It changes with each segment of data, also where a whole frame takes minutes."""
+        """The bytes that TCP has received on data lanes. It grows even within a long frame."""
         return sum(c.tcp.info().received for link in self.peers.values() for c in link.lanes[DATA])
 
     def drain(self) -> None:
-        for watched in {c.watched for link in self.peers.values() for c in link.lanes[CONTROL]}:
-            watched.drain()
+        """Read the control messages that are waiting, without returning to the event loop."""
+        for reader in {c.reader for link in self.peers.values() for c in link.lanes[CONTROL]}:
+            reader.drain()
 
     def close(self) -> None:
         self._timer.cancel()
@@ -99,13 +107,15 @@ class Links:
 
 
 class Link:
+    """The connections to one peer, by lane, and the dialers that replace those that break."""
+
     def __init__(
         self, links: Links, peer: str, secret: bytes, addresses: Sequence[str], wait: float
     ) -> None:
         self.peer, self.secret = peer, secret
         self.lanes: list[list[Connection]] = [[], []]
         self.rtt, self.mss = 0.0, MSS
-        self.heard_at = -math.inf  # on the data lane, by `time.monotonic`
+        self.heard_at = -math.inf  # when the data lane last brought a frame, by `time.monotonic`
         self._links, self._wait, self._rate, self._carried = links, wait, math.inf, Carried()
         self._is_measured = self._was_hung_up = False
         destinations = [Destination(address) for address in addresses]
@@ -113,7 +123,7 @@ class Link:
         for lane in LANES:
             start = partial(Attempt, links.context, self, links.name, lane, links.on_batch)
             failed = partial(links.on_failure, peer)
-            self.dialers.append(Dialer(destinations, start, links.last_pause, failed))
+            self.dialers.append(Dialer(destinations, start, links.max_pause, failed))
             self.dialers[lane].dial(wait)
 
     @property
@@ -136,29 +146,34 @@ class Link:
         return self._was_hung_up and self.problem == CLOSED_PORT
 
     def send(self, lane: int, data: bytes) -> bool:
-        """False if the lane is full or down. What is on its way when it breaks is lost."""
+        """Returns False if the lane is full or down. What is in flight when it breaks is lost."""
         return bool(self.lanes[lane]) and self.lanes[lane][-1].send(data)
 
     def pace(self, rate: float) -> None:
+        """Have TCP pace the data lane at so many bytes a second, also after a reconnect."""
         self._rate = rate
         if self.lanes[DATA]:
             self.lanes[DATA][-1].tcp.pace(rate)
 
     def carried(self) -> Carried:
+        """What the data lane has queued now, and has delivered over all its connections."""
         if not (self.lanes[DATA] and (info := self.lanes[DATA][-1].tcp.info()).acknowledged):
             return self._carried._replace(waiting=0)
         connection, last = self.lanes[DATA][-1], self._carried
-        busy = max(connection.busy, info.busy - info.rwnd_limited)
+        busy = max(connection.busy_microseconds, info.busy - info.rwnd_limited)
         self._carried = Carried(
-            max(0, connection.given - info.acknowledged),
-            last.delivered + info.acknowledged - connection.delivered,
-            last.busy_seconds + (busy - connection.busy) / 1e6,
+            max(0, connection.sent_bytes - info.acknowledged),
+            last.delivered + info.acknowledged - connection.acknowledged_bytes,
+            last.busy_seconds + (busy - connection.busy_microseconds) / 1e6,
         )
-        connection.delivered, connection.busy = info.acknowledged, busy
+        connection.acknowledged_bytes, connection.busy_microseconds = info.acknowledged, busy
         return self._carried
 
     def probe(self, timeout: float) -> None:
-        """Silence counts in probes, so that a pause of this process is held against nobody."""
+        """Probe each connection, and hang up on one that has brought nothing for too long.
+
+        Silence is counted in probes, so that a pause of this process is held against nobody.
+        """
         for connection in (*self.lanes[CONTROL], *self.lanes[DATA]):
             arrivals = connection.tcp.info().received + connection.cipher.received
             silent = connection.silent_probes + 1 if arrivals == connection.arrivals else 0
@@ -166,7 +181,7 @@ class Link:
             # Control must be back before the peer is taken to be down.
             allowed = (timeout if connection.lane == DATA else timeout / 3) + 4 * self.rtt
             if silent * self._links.period > allowed:
-                connection.on_broken()
+                connection.hang_up()
                 self._was_hung_up = False
             else:
                 connection.send(_TIME.pack(_PROBE, time.monotonic()))
@@ -176,32 +191,32 @@ class Link:
         for dialer in self.dialers:
             dialer.close()
         for connection in connections:
-            connection.on_broken()
+            connection.hang_up()
 
-    def expect(self, rtt: float) -> None:
+    def assume_rtt(self, rtt: float) -> None:
         self.rtt = self.rtt or min(rtt, MAX_RTT)
 
     def opened(self, connection: Connection) -> None:
         if self._links.peers.get(self.peer) is not self:
-            connection.on_broken()
+            connection.hang_up()
             return
         tcp, info = connection.tcp, connection.tcp.info()
         tcp.avoid_bbr()
         self.lanes[connection.lane].append(connection)
-        self.dialers[connection.lane].rest()
+        self.dialers[connection.lane].stop()
         self.mss = info.mss or self.mss
-        if not self._is_measured and info.least_rtt:
-            self.rtt = min(self.rtt, info.least_rtt / 1e6)
+        if not self._is_measured and info.min_rtt:
+            self.rtt = min(self.rtt, info.min_rtt / 1e6)
         self.pace(self._rate)
         if connection.lane == CONTROL:
-            tcp.retry_soon()
-            self.dialers[DATA].failure = None  # it dates from before the peer was there
+            tcp.retransmit_sooner()
+            self.dialers[DATA].failure = None  # that failure dates from before the peer was there
             if self._links.timeout:
                 connection.send(_TIME.pack(_PROBE, time.monotonic()))
         self._links.on_change(self.peer)
 
     def closed(self, connection: Connection) -> None:
-        """It dials even if another is open: only a new one tells the other end of the loss."""
+        """Dial again, even if the lane has another connection: only that tells the peer."""
         if connection in (others := self.lanes[connection.lane]):
             others.remove(connection)
             self._was_hung_up |= connection.lane == CONTROL

@@ -1,6 +1,6 @@
 """ZeroMQ's sockets under asyncio.
 
-They are plain ones, watched through their descriptors: `zmq.asyncio` makes a future for each
+They are plain ones, reader through their descriptors: `zmq.asyncio` makes a future for each
 message, and the number of messages is what sets the run time.
 """
 
@@ -16,7 +16,7 @@ from braidcast.node.descriptors import allow_descriptors, open_descriptors, requ
 Context = zmq.Context[zmq.Socket[bytes]]
 
 BATCH_MESSAGES = 128  # read at one go, so that a busy socket cannot starve the timers
-LEAST_DESCRIPTORS = 22  # for ZeroMQ's threads, one peer and a file to send
+MIN_DESCRIPTORS = 22  # for ZeroMQ's threads, one peer and a file to send
 
 # Plain integers: pyzmq's enums cost more to combine than the calls cost to make.
 POLLIN, POLLOUT = int(zmq.POLLIN), int(zmq.POLLOUT)
@@ -25,9 +25,10 @@ MORE = int(zmq.NOBLOCK | zmq.SNDMORE)
 
 
 def new_context(peers: int) -> Context:
+    """A context with enough sockets, and open files, for so many peers."""
     wanted = 16 * peers + 256  # two monitored connections to each, and those still closing
     allow_descriptors(2 * wanted)
-    require_descriptors(open_descriptors() + LEAST_DESCRIPTORS, "this command")
+    require_descriptors(open_descriptors() + MIN_DESCRIPTORS, "this command")
     context: Context = zmq.Context()
     context.set(zmq.MAX_SOCKETS, wanted)
     context.setsockopt(zmq.LINGER, 0)
@@ -35,12 +36,12 @@ def new_context(peers: int) -> Context:
 
 
 def next_event(monitor: zmq.Socket[bytes]) -> tuple[int, int]:
-    """With its value. pyzmq's own reader would load `zmq.asyncio`."""
+    """A monitor's next event and its value. pyzmq's own reader would load `zmq.asyncio`."""
     return struct.unpack("=HI", monitor.recv_multipart()[0])
 
 
-class Watched:
-    """Calls `read` while a socket has messages, then `done`."""
+class Reader:
+    """Watches a socket: calls `read` for each waiting message, and `done` after a batch."""
 
     def __init__(
         self, sock: zmq.Socket[bytes], read: Callable[[], None], done: Callable[[], None] | None
@@ -51,13 +52,13 @@ class Watched:
         self._descriptor = int(sock.getsockopt(zmq.FD))
         self._loop.add_reader(self._descriptor, self.drain)
         self._soon: asyncio.Handle | None = None
-        self.look_again()
+        self.drain_soon()
 
     def drain(self) -> None:
         count = 0
         while self._polled and zmq_poll(self._polled, 0):
             if count == BATCH_MESSAGES:
-                self.look_again()
+                self.drain_soon()
                 break
             self._read()
             count += 1
@@ -67,10 +68,10 @@ class Watched:
     def has_room(self) -> bool:
         return bool(zmq_poll([(self._socket, POLLOUT)], 0))
 
-    def look_again(self) -> None:
-        """The descriptor signals only edges, and a send can swallow one."""
+    def drain_soon(self) -> None:
+        """Call this with each send: the descriptor signals only edges, and a send swallows one."""
         if self._soon is None:
-            self._soon = self._loop.call_soon(self._look)
+            self._soon = self._loop.call_soon(self._drain_scheduled)
 
     def close(self) -> None:
         if self._polled:
@@ -78,6 +79,6 @@ class Watched:
             self._loop.remove_reader(self._descriptor)
             self._socket.close()
 
-    def _look(self) -> None:
+    def _drain_scheduled(self) -> None:
         self._soon = None
         self.drain()

@@ -1,4 +1,4 @@
-"""What ZeroMQ does not tell of a TCP connection, or set. A system that lacks it goes without."""
+"""TCP's statistics and options that ZeroMQ does not expose. Other systems than Linux go without."""
 
 import math
 import os
@@ -18,28 +18,31 @@ _INFO = struct.Struct("=16xI80xI16xQQ12xI16xQQ")
 
 
 class Info(NamedTuple):
-    """Of Linux's `struct tcp_info`. Sizes are in bytes, and the last three in microseconds."""
+    """Part of Linux's `struct tcp_info`, in bytes. The last three are in microseconds."""
 
     mss: int = 0
-    resent: int = 0  # segments
+    retransmits: int = 0  # segments
     acknowledged: int = 0
     received: int = 0
-    least_rtt: int = 0
+    min_rtt: int = 0
     busy: int = 0
     rwnd_limited: int = 0
 
     def lets_reno_reach(self, rate: float) -> bool:
-        """At the loss seen so far, by the formula of Mathis, Semke, Mahdavi and Ott (1997)."""
-        segments = rate * self.least_rtt / 1e6 / max(1, self.mss)
-        return self.resent * self.mss * segments**2 <= 1.5 * self.acknowledged
+        """Whether Reno reaches this rate at the loss seen so far (Mathis et al., 1997)."""
+        segments = rate * self.min_rtt / 1e6 / max(1, self.mss)
+        return self.retransmits * self.mss * segments**2 <= 1.5 * self.acknowledged
 
 
 class Tcp:
-    """ZeroMQ owns the descriptor, and may have closed it or used it again at any time."""
+    """The TCP connection under a ZeroMQ socket.
+
+    ZeroMQ owns the descriptor, and may close or reuse it at any time, so each use checks the inode.
+    """
 
     def __init__(self, descriptor: int) -> None:
         self.descriptor, self._inode, self._rate = descriptor, 0, math.inf
-        self._usual = b""  # the system's congestion control
+        self._system_default = b""  # the system's congestion control
         with suppress(OSError):
             self._inode = os.fstat(descriptor).st_ino
 
@@ -49,6 +52,15 @@ class Tcp:
             return Info._make(_INFO.unpack(raw.ljust(_INFO.size, b"\0")))
         return Info()
 
+    def shut_down(self) -> None:
+        """End the connection at once. ZeroMQ then closes it, as if the peer had hung up."""
+        # A duplicate cannot turn into another connection between the check and the shutdown.
+        with suppress(OSError):
+            duplicate = socket.fromfd(self.descriptor, socket.AF_INET, socket.SOCK_STREAM)
+            with duplicate:
+                if os.fstat(duplicate.fileno()).st_ino == self._inode:
+                    duplicate.shutdown(socket.SHUT_RDWR)
+
     def pace(self, rate: float) -> None:
         if rate != self._rate:
             with suppress(OSError), self._borrowed() as connection:
@@ -57,8 +69,8 @@ class Tcp:
                 self._rate = rate
                 self.avoid_bbr()
 
-    def retry_soon(self) -> None:
-        """With few segments in flight only a timer finds a loss, and that is long, and doubles."""
+    def retransmit_sooner(self) -> None:
+        """Shorten the retransmission timer, which alone finds a loss among few segments."""
         with suppress(OSError), self._borrowed() as connection:
             connection.setsockopt(socket.IPPROTO_TCP, _THIN_LINEAR_TIMEOUTS, 1)
             connection.setsockopt(socket.IPPROTO_TCP, _RTO_MIN_US, MIN_RTO_MICROSECONDS)
@@ -72,10 +84,14 @@ class Tcp:
         """
         with suppress(OSError), self._borrowed() as connection:
             now, info = connection.getsockopt(socket.IPPROTO_TCP, _CONGESTION, 16), self.info()
-            self._usual = self._usual or now
+            self._system_default = self._system_default or now
             keeps_pace = self._rate < math.inf and info.lets_reno_reach(self._rate)
-            is_safe = keeps_pace or info.least_rtt < 1e6 * NEAR_SECONDS
-            best = _RENO if is_safe and self._usual.startswith(b"bbr") else self._usual
+            is_safe = keeps_pace or info.min_rtt < 1e6 * NEAR_SECONDS
+            best = (
+                _RENO
+                if is_safe and self._system_default.startswith(b"bbr")
+                else self._system_default
+            )
             if best != now:
                 connection.setsockopt(socket.IPPROTO_TCP, _CONGESTION, best)
 

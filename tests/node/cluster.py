@@ -12,8 +12,6 @@ from braidcast.node.config import Timing
 from braidcast.protocol.planning.settings import Settings
 from tests.helpers import COMMAND, wait_for
 
-CURVE_GREETING = (b"\xff" + bytes(8) + b"\x7f\3\1CURVE").ljust(64, b"\0")  # of wire version 2
-
 
 class Cluster:
     def __init__(self, folder, multicast, *, coordinator=True, timing=None):

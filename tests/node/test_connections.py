@@ -1,9 +1,8 @@
-"""Real nodes on links that are long, break, or lead to another version."""
+"""Real nodes on links that are long, or that break."""
 
 import asyncio
 import json
 import socket
-import socketserver
 import subprocess
 import threading
 import time
@@ -20,7 +19,7 @@ from braidcast.node.config import Timing
 from braidcast.node.links import addresses
 from braidcast.node.links.connection import CONTROL, DATA
 from tests.helpers import COMMAND, multicast_of, wait_for
-from tests.node.cluster import CURVE_GREETING, Cluster
+from tests.node.cluster import Cluster
 from tests.wan import Wan, unavailable
 
 PAIR = multicast_of([("S", "T", 50)], "S", ["T"])
@@ -160,29 +159,6 @@ async def test_an_operator_that_was_suspended_does_not_blame_the_source(tmp_path
             await asyncio.wait([question], timeout=1.2 * RETRY_SECONDS)
             pair.start("S")
             assert (await question).kind == "brief"
-
-
-def test_a_release_that_speaks_curve_is_named(cli, pair):
-    words = "has the wrong version: the peer speaks 2 or earlier (CURVE), this is 4"
-
-    class Old(socketserver.StreamRequestHandler):
-        def handle(self):
-            with suppress(OSError):
-                self.wfile.write(CURVE_GREETING)
-                self.rfile.read()
-
-    with socketserver.TCPServer(("127.0.0.1", 0), Old) as old:
-        threading.Thread(target=old.serve_forever).start()
-        try:
-            for path, node in ((pair.folder / "nodes/S.toml", "T"), (pair.folder / "other", "S")):
-                text = (path if node == "T" else pair.operator).read_text()
-                path.write_text(text.replace(f':{pair.ports[node]}"', f':{old.server_address[1]}"'))
-            assert f"source S {words}" in cli("status", pair.folder / "other").stderr
-            pair.start("S")
-            wait_for(lambda: f"neighbour T {words}" in pair.log("S"))
-            assert f"neighbour T {words}" in cli("status", pair.operator, "--wait").stdout
-        finally:
-            old.shutdown()
 
 
 def test_a_name_is_tried_at_each_address_and_a_slow_resolver_holds_nothing_up(

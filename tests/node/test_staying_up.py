@@ -17,7 +17,7 @@ from braidcast.node.links.connection import CONTROL
 from braidcast.node.links.handshake import link_secret
 from braidcast.node.links.links import Links
 from tests.helpers import BUTTERFLY, assert_refused, example, multicast_of, wait_for
-from tests.node.cluster import CURVE_GREETING, Cluster
+from tests.node.cluster import Cluster
 
 QUICK = Timing(tick=0.2, timeout=2.0, grace=1.0)
 
@@ -170,9 +170,6 @@ def test_strangers_and_bad_messages_are_dropped_and_logged(idle, proved):
     expect("from neighbour A: malformed message: bad transfer data", b"\xc1")
     expect("from neighbour A: wrong version", msgpack.packb([9, {}]))
     expect("from neighbour A: oversize message", bytes(2 * 2**20 + 1))
-    with socket.create_connection(("127.0.0.1", cluster.ports["C"])) as old:
-        old.sendall(CURVE_GREETING)
-        wait_for(lambda: "refused a caller: wrong version: the peer speaks 2" in cluster.log("C"))
     with socket.create_connection(("127.0.0.1", cluster.ports["C"])) as plain:
         plain.sendall(b"GET / HTTP/1.0\r\n\r\n")
     found = proved("A")

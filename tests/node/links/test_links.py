@@ -72,15 +72,17 @@ async def test_messages_arrive_whole_and_in_order_and_nothing_is_in_the_clear(no
 @pytest.mark.parametrize("who", ["no greeting", "nonsense", "stranger", "wrong proof", "replay"])
 async def test_a_caller_without_the_secret_is_turned_away_unread(pair, who, monkeypatch):
     a, b, proxy = pair
-    calls, new_call = [], handshake.Call
-    monkeypatch.setattr(dialer, "Call", lambda *given: calls.append(new_call(*given)) or calls[-1])
+    calls, new_call = [], handshake.Caller
+    monkeypatch.setattr(
+        dialer, "Caller", lambda *given: calls.append(new_call(*given)) or calls[-1]
+    )
     await link(a, b, proxy.address)
     stranger, fresh = new_call(OTHER_SECRET, "a", 0), new_call(SECRET, "a", 0)
     said = {
         "nonsense": (b"a", b"b"),
-        "stranger": (stranger.greeting, stranger.proof),
-        "wrong proof": (fresh.greeting, handshake.proof(OTHER_SECRET, fresh.greeting)),
-        "replay": (calls[0].greeting, calls[0].proof),
+        "stranger": (stranger.greeting, stranger.mac),
+        "wrong proof": (fresh.greeting, handshake.greeting_mac(OTHER_SECRET, fresh.greeting)),
+        "replay": (calls[0].greeting, calls[0].mac),
     }.get(who)
     with zmq.asyncio.Context() as context, context.socket(zmq.DEALER) as caller:
         caller.linger = 0
@@ -222,15 +224,15 @@ async def test_a_link_says_why_it_is_not_up(node, monkeypatch):
 
 async def test_both_ends_name_a_later_version(pair, monkeypatch):
     a, b, _ = pair
-    new_call, later = handshake.Call, VERSION + 1
+    new_call, later = handshake.Caller, VERSION + 1
 
     def call(secret, *given):
         made = new_call(secret, *given)
         made.greeting = bytes([later]) + made.greeting[1:] + b"and more"
-        made.proof = handshake.proof(secret, made.greeting)
+        made.mac = handshake.greeting_mac(secret, made.greeting)
         return made
 
-    monkeypatch.setattr(dialer, "Call", call)
+    monkeypatch.setattr(dialer, "Caller", call)
     monkeypatch.setattr(handshake, "check_version", partial(_check_version, later))
     b.links.add("a", SECRET, [], first=False)
     added = a.links.add("b", SECRET, [b.address], first=True)
@@ -250,7 +252,7 @@ async def test_a_dead_peer_is_noticed_whichever_end_dialled(pair, caller_dies):
     a, b, _ = pair
     b.links.add("a", SECRET, [a.address], first=False)
     for resting in b.links.peers["a"].dialers:
-        resting.rest()
+        resting.stop()
     a.links.add("b", SECRET, [b.address], first=True)
     await talk(a, b)
     dead, other = (a, b) if caller_dies else (b, a)

@@ -21,7 +21,7 @@ MBIT = 1e6 / 8
     ],
 )
 def test_bbr_stays_only_where_reno_might_be_slower(monkeypatch, rtt, rate, loss, chosen):
-    seen = Info(1448, round(loss * 10**6), 1448 * 10**6, least_rtt=round(rtt * 1e6))
+    seen = Info(1448, round(loss * 10**6), 1448 * 10**6, min_rtt=round(rtt * 1e6))
     monkeypatch.setattr(Tcp, "info", lambda _: seen)
     with socket.socket() as connection:
         try:
