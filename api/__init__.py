@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from braidcast._send import send
     from braidcast.client.receipts import Delivery, Receipt
     from braidcast.network.errors import InputError, RunError
-    from braidcast.network.plan import Arc, Cut, Distance, Limit, Plan, Tree
+    from braidcast.network.plan import Arc, Cut, Distance, Limit, Plan, Round, Tree
     from braidcast.network.planfile import load_plan
     from braidcast.network.verifier import PlanRejected
 
@@ -32,6 +32,7 @@ __all__ = [
     "Plan",
     "PlanRejected",
     "Receipt",
+    "Round",
     "RunError",
     "Tree",
     "copy",
@@ -51,7 +52,7 @@ _HOMES = {
     "_send": ("send",),
     "client.receipts": ("Delivery", "Receipt"),
     "network.errors": ("InputError", "RunError"),
-    "network.plan": ("Arc", "Cut", "Distance", "Limit", "Plan", "Tree"),
+    "network.plan": ("Arc", "Cut", "Distance", "Limit", "Plan", "Round", "Tree"),
     "network.planfile": ("load_plan",),
     "network.verifier": ("PlanRejected",),
 }

@@ -19,6 +19,7 @@ from braidcast.solver.answer import answer, check_question
 
 class Options(ReadOptions, RuleOptions, total=False):
     flows: bool
+    trace: bool
     progress: Progress | None
 
 
@@ -38,6 +39,7 @@ def solve(
     trees: bool = False,
     least_cost: bool = False,
     sources: Receivers = None,
+    initial: Mapping[Any, float] | None = None,
     **options: Unpack[Options],
 ) -> Plan:
     """Find and prove the highest rate from `source` to `receivers`, in this process.
@@ -48,10 +50,17 @@ def solve(
 
     `trees` adds the best packing without coding, `least_cost` makes the plan the cheapest of its
     rate, and `sources`, in place of `source`, gives each of several nodes data of its own.
+    `initial` maps arcs (u, v) to their shares in the first round; other links start balanced.
     """
     if method not in ("subgradient", "lp"):
         raise InputError(f"method should be 'subgradient' or 'lp', not {method!r}")
-    asked = {"trees": bool(trees), "least_cost": bool(least_cost), "sources": sources, "rate": rate}
+    asked: dict[str, object] = {
+        "trees": bool(trees),
+        "least_cost": bool(least_cost),
+        "sources": sources,
+        "rate": rate,
+    }
+    asked |= {"method": method, "trace": bool(options.get("trace")), "initial": initial}
     check_question(asked | {"source": source}, "{}=".format)
     given, multicast, settings = _prepare(network, source, receivers, options, Options, sources)
     plan = answer(
@@ -62,6 +71,8 @@ def solve(
         trees=trees,
         least_cost=least_cost,
         flows=options.get("flows", True),
+        trace=bool(options.get("trace")),
+        initial=None if initial is None else _numbered_shares(given, initial),
         progress=options.get("progress"),
     )
     return given.with_own_nodes(plan)
@@ -83,6 +94,7 @@ async def run_async(
         coordinator=options.get("coordinator", True),
         seed=options.get("seed", 0) if options.get("simulate") else None,
         flows=options.get("flows", True),
+        trace=bool(options.get("trace")),
         progress=options.get("progress"),
     )
     return given.with_own_nodes(plan)
@@ -155,6 +167,20 @@ def export_lp(
 
     _, multicast, _ = _prepare(network, source, receivers, options, ReadOptions)
     lp.export_lp(multicast, Path(path), dual=dual)
+
+
+def _numbered_shares(given: Given, initial: Mapping[Any, float]) -> dict[tuple[int, int], float]:
+    if not isinstance(initial, Mapping):
+        raise InputError(
+            f"initial should map arcs (u, v) to shares, not be a {type(initial).__name__}"
+        )
+    numbered = {}
+    for arc, share in initial.items():
+        if not isinstance(arc, tuple) or len(arc) != 2:
+            raise InputError(f"initial is keyed by arcs (u, v), not {arc!r}")
+        rate = rate_of(share, f"initial[{arc!r}]", given.network.unit)
+        numbered[given.number(arc[0]), given.number(arc[1])] = rate
+    return numbered
 
 
 def _prepare(

@@ -1,6 +1,6 @@
 """The keywords that choose the algorithm. A plain `copy` names them without loading planning."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Literal, TypedDict
 
 
@@ -11,7 +11,8 @@ class RuleOptions(TypedDict, total=False):
     step_a: float | str
     step_b: float
     step_c: float
-    projection: Literal["5.3", "5.4"]
+    step: Callable[[int], float] | Iterable[float]
+    projection: Literal["5.3", "5.4"] | float
 
 
 def refuse_unknown(options: Mapping[str, object], allowed: type) -> None:

@@ -41,5 +41,5 @@ def show_notes(network: Network) -> None:
 
 
 def settings_of(options: Namespace, network: Network) -> Settings:
-    choices = {name: getattr(options, name) for name in Settings.model_fields}
+    choices = {name: getattr(options, name) for name in Settings.model_fields if name != "steps"}
     return make_settings(network.unit, choices, flags=True)

@@ -1,10 +1,10 @@
 """The nodes' reports, put together as a network and its plan."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, Self
 
 from braidcast.network.model import Multicast, Network, NetworkBuilder
-from braidcast.network.plan import Plan
+from braidcast.network.plan import Plan, Round
 from braidcast.network.solution import Solution, cut_off, make_plan
 from braidcast.protocol import wire
 from braidcast.protocol.control.reports import NodeReport
@@ -39,6 +39,28 @@ class Gathered:
         agreed = all(terms.get((v, u)) == ours.mirrored() for (u, v), ours in terms.items())
         return outcome if agreed else None
 
+    def rounds(self) -> list[Round]:
+        """The rounds that were asked for, as far as every node of the epoch has reported them."""
+        traces = {n: r.trace for n, r in self.reports.items() if r.trace and r.epoch == self.epoch}
+        own = traces.get(self.source)
+        if not (own and own.flows and own.nodes == len(traces)):
+            return []
+        rounds = []
+        for found, *rows in zip(
+            own.flows.rows, *(x.shares.rows for x in traces.values()), strict=False
+        ):
+            sides: dict[int, list[str]] = {cut: [] for cut in found.cuts}
+            shares: dict[tuple[Hashable, Hashable], float] = {}
+            for (name, trace), row in zip(traces.items(), rows, strict=True):
+                for cut in row.cuts:
+                    sides[cut].append(name)
+                for head, share in zip(trace.shares.columns, row.values, strict=True):
+                    shares[name, head] = share
+            flows: dict[Hashable, float] = dict(zip(own.flows.columns, found.values, strict=True))
+            cuts = tuple(tuple(sorted(nodes)) for nodes in sides.values())
+            rounds.append(Round(min(found.values), flows, cuts, found.step, shares))
+        return rounds
+
     def total(self, counter: str) -> int:
         return sum(report.counters.get(counter, 0) for report in self.reports.values())
 
@@ -69,6 +91,7 @@ class Gathered:
         multicast = Multicast(network, network.numbers[self.source], receivers)
         nobody_served = cut_off(multicast) if outcome.unreachable == outcome.receivers else None
         solution = nobody_served or _solution(network, self.parts, outcome, receivers)
+        solution.arc_shares = _orientation(network, self.parts, self.source) or solution.arc_shares
         if not flows:
             solution.flows = None
         solution.stats = {
@@ -77,11 +100,28 @@ class Gathered:
             "messages": self.total("messages"),
             "bytes": self.total("bytes"),
             "rule": outcome.rule,
-            "paced_by": outcome.paced_by,
+            "paced_by": outcome.scheduled_by,
             "nodes": outcome.nodes,
             **stats,
         }
         return make_plan(multicast, solution, outcome.gap)
+
+
+def _orientation(
+    network: Network, parts: dict[str, Part], source: str
+) -> tuple[list[float], list[float]] | None:
+    """By link, the whole shares of the round that found the rate, if every node stands by them."""
+    known = {name: part.orientation for name, part in parts.items() if part.orientation is not None}
+    if len(known) < len(parts):
+        return None
+
+    def share(tail: str, head: str) -> float:
+        if head == source and parts[source].limits.download is not None:
+            return 0.0  # the rounds ignore this limit, since the source is sent nothing
+        return known.get(tail, {}).get(head, 0.0)
+
+    ends = [(network.names[link.u], network.names[link.v]) for link in network.links()]
+    return [share(u, v) for u, v in ends], [share(v, u) for u, v in ends]
 
 
 def _solution(

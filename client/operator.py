@@ -14,6 +14,7 @@ from braidcast.protocol import wire
 from braidcast.protocol.control.questions import Answer, Ask
 from braidcast.protocol.control.requests import OPERATOR, Brief, Peek, Response
 from braidcast.protocol.errors import ProtocolError
+from braidcast.protocol.planning.trace import Span
 from braidcast.protocol.schema import Model
 from braidcast.protocol.terms import Experiment, LimitChange, LinkChange
 
@@ -85,7 +86,11 @@ class Operator:
         return response
 
     async def inspect(
-        self, *, flows: bool = False, change: LinkChange | LimitChange | Experiment | None = None
+        self,
+        *,
+        flows: bool = False,
+        trace: Span | None = None,
+        change: LinkChange | LimitChange | Experiment | None = None,
     ) -> "Gathered":
         """Ask every node that the source can reach for its report.
 
@@ -104,7 +109,7 @@ class Operator:
         try:
             while loop.time() < deadline:
                 if loop.time() >= ask_at or numbers[-1] not in self._pieces:
-                    ask = Ask(number=secrets.randbits(62), flows=flows, change=change)
+                    ask = Ask(number=secrets.randbits(62), flows=flows, trace=trace, change=change)
                     numbers.append(ask.number)
                     self._awaited[ask.number], self._pieces[ask.number] = (b"", answered), []
                     self._link.send(CONTROL, wire.encode(ask))

@@ -1,4 +1,4 @@
-"""`braidcast coordinator CONFIG`. It talks to the source alone, which relays down the tree."""
+"""`braidcast coordinator CONFIG`. It tells the source each step size, and when to stop."""
 
 from pathlib import Path
 from random import Random
@@ -16,6 +16,7 @@ from braidcast.protocol import wire
 from braidcast.protocol.coordinator import CoordinatorMachine
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning.epochs import epoch_count
+from braidcast.protocol.planning.schedule import Bounds, StepSize, Stop
 from braidcast.protocol.schema import COORDINATOR
 
 
@@ -23,7 +24,7 @@ class Coordinator:
     def __init__(self, config: CoordinatorConfig) -> None:
         self._config = config
         self._event_log = EventLog("the coordinator", config.unit)
-        self._machine = CoordinatorMachine(config.timing.patience, Random())
+        self._machine = CoordinatorMachine(config.timing.patience, Random(), self._log_round)
         source = config.source
         secret = link_secret(config.secret_key, source.public_key)
         self._links = Links(
@@ -38,7 +39,7 @@ class Coordinator:
         )
         self._link = self._links.add(source.name, secret, [source.address], first=True)
         self._was_up = False
-        self._ticks = self._logged_epoch = 0
+        self._ticks = 0
         log.info("waiting for source %s at %s", config.source.name, config.source.address)
         self._flush()
 
@@ -73,18 +74,25 @@ class Coordinator:
         self._was_up = machine.channel.up
         if frame := machine.flush():
             self._link.send(CONTROL, wire.encode(frame))
-            finished = any(message.kind == "finish" for message in frame.messages)
-            if machine.pacer and finished and machine.epoch != self._logged_epoch:
-                self._logged_epoch = machine.epoch  # the frame may be sent again
-                pacer, unit = machine.pacer, self._config.unit
-                log.info(
-                    "epoch %d %s in round %d: lower bound %s, upper bound %s",
-                    epoch_count(machine.epoch),
-                    "converged" if pacer.converged else "stopped",
-                    pacer.rounds,
-                    format_rate(pacer.lower * pacer.quantum, unit),
-                    format_rate(pacer.upper * pacer.quantum, unit),
-                )
+
+    def _log_round(self, bounds: Bounds, answer: StepSize | Stop) -> None:
+        schedule, epoch, unit = (
+            self._machine.schedule,
+            epoch_count(self._machine.epoch),
+            self._config.unit,
+        )
+        lower, upper = format_rate(bounds.lower, unit), format_rate(bounds.upper, unit)
+        found = f"lower bound {lower}, upper bound {upper}"
+        if isinstance(answer, Stop):
+            ending = "converged" if answer.converged else "stopped"
+            log.info("epoch %d %s in round %d: %s", epoch, ending, bounds.round, found)
+            return
+        if schedule and schedule.settings.rule == "paper":
+            size = format_rate(answer.size, unit)
+        else:
+            size = f"{answer.size:.3g} times each link's own step size"
+        k = bounds.round - 1
+        log.info("epoch %d, round %d: %s; k = %d, θ = %s", epoch, bounds.round, found, k, size)
 
 
 def run_coordinator(path: Path, upkeep: Upkeep) -> None:

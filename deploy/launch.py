@@ -34,18 +34,19 @@ async def launch(
     seed: int | None = None,
     delay: float | None = None,
     flows: bool = True,
+    trace: bool = False,
     progress: Progress | None = None,
 ) -> Plan:
     """With a `seed`, use the simulator."""
-    if nothing := _nothing(multicast, settings, flows):
+    if nothing := _nothing(multicast, settings, flows, trace):
         return nothing
     if seed is not None:
         simulator = new_simulator(
             multicast, settings, seed=seed, coordinator=coordinator, delay=delay
         )
-        return await simulate(simulator, flows=flows, progress=progress)
+        return await simulate(simulator, flows=flows, trace=trace, progress=progress)
     async with local_network(multicast, settings, coordinator=coordinator) as network:
-        return await network.plan(flows=flows, progress=progress)
+        return await network.plan(flows=flows, trace=trace, progress=progress)
 
 
 async def launch_and_send(
@@ -58,12 +59,13 @@ async def launch_and_send(
     seed: int | None = None,
     delay: float | None = None,
     flows: bool = True,
+    trace: bool = False,
     progress: Progress | None = None,
     planned: Callable[[Plan], None] = lambda plan: None,
     sending: TransferProgress | None = None,
 ) -> tuple[Plan, Delivery]:
     """As `launch`, and then carry the sender's files to `into`/RECEIVER/."""
-    if nothing := _nothing(multicast, settings, flows):
+    if nothing := _nothing(multicast, settings, flows, trace):
         planned(nothing)
         reasons = (
             "the rate is 0, since another receiver is unreachable",
@@ -75,7 +77,7 @@ async def launch_and_send(
         simulator = new_simulator(
             multicast, settings, seed=seed, coordinator=coordinator, delay=delay
         )
-        planned(plan := await simulate(simulator, flows=flows, progress=progress))
+        planned(plan := await simulate(simulator, flows=flows, trace=trace, progress=progress))
         stream = Outgoing(sender)
         with closing(sender):
             carried = await carry(
@@ -89,7 +91,7 @@ async def launch_and_send(
         return plan, delivery_of(sender, stream, carried, links)
     source = multicast.network.names[multicast.source]
     async with local_network(multicast, settings, coordinator=coordinator, into=into) as network:
-        planned(plan := await network.plan(flows=flows, progress=progress))
+        planned(plan := await network.plan(flows=flows, trace=trace, progress=progress))
         # From here on the network plans around any node that dies, unless that is the source.
         transfer = send_files(network.operator, sender, sending, links=True)
         return plan, await network.watching(transfer, needed=lambda name: name == source)
@@ -105,7 +107,7 @@ def delay_seconds(delay: float | str) -> float:
     return seconds
 
 
-def _nothing(multicast: Multicast, settings: Settings, flows: bool) -> Plan | None:
+def _nothing(multicast: Multicast, settings: Settings, flows: bool, trace: bool) -> Plan | None:
     """The plan of rate 0, if a receiver is unreachable.
 
     A running network serves the receivers that it can reach. Here the question is the rate to all
@@ -114,4 +116,6 @@ def _nothing(multicast: Multicast, settings: Settings, flows: bool) -> Plan | No
     check_names(multicast.network.names)
     multicast.check_bounded()
     solution = cut_off(multicast, flows=flows)
+    if solution and trace:
+        solution.trace = []
     return make_plan(multicast, solution, settings.gap) if solution else None

@@ -64,6 +64,35 @@ class Tree(NamedTuple):
     arcs: tuple[tuple[Hashable, Hashable], ...]
 
 
+class Round(NamedTuple):
+    """One round of max-flows, and the step that followed it."""
+
+    rate: float  # the smallest of `flows`
+    flows: dict[Hashable, float]  # each receiver's max-flow, as far as the round ran it
+    cuts: tuple[tuple[Hashable, ...], ...]  # each as its receiver's side, the least in value first
+    step: float | None  # θ, if the paper's rule took a step along `cuts[0]`
+    shares: dict[tuple[Hashable, Hashable], float]  # by arc, as in `Arc`
+
+    def relabel(self, label: Callable[[Hashable], Hashable]) -> Round:
+        return self._replace(
+            flows={label(receiver): value for receiver, value in self.flows.items()},
+            cuts=tuple(tuple(map(label, nodes)) for nodes in self.cuts),
+            shares={(label(u), label(v)): share for (u, v), share in self.shares.items()},
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "rate": self.rate,
+            "flows": {str(receiver): value for receiver, value in self.flows.items()},
+            "cuts": [list(map(str, nodes)) for nodes in self.cuts],
+            "step": self.step,
+            "shares": [
+                {"from": str(u), "to": str(v), "share": share}
+                for (u, v), share in self.shares.items()
+            ],
+        }
+
+
 @dataclass(frozen=True, repr=False)
 class Plan:
     """An answer with its proof: `rate` is reached, and no rate above `upper_bound` can be."""
@@ -91,6 +120,7 @@ class Plan:
     single_tree_rate: float | None = None
     cost: float | None = None  # of the arcs' flows, if the least was asked for
     ordinary_cost: float | None = None  # of the plan of that rate which pays no heed to costs
+    trace: tuple[Round, ...] | None = None  # every round, if that was asked for
 
     def __repr__(self) -> str:
         return (
@@ -126,6 +156,7 @@ class Plan:
             self,
             sources=tuple(map(label, self.sources)),
             trees=trees,
+            trace=self.trace and tuple(each.relabel(label) for each in self.trace),
             source=label(self.source),
             receivers=tuple(map(label, self.receivers)),
             unreachable=tuple(map(label, self.unreachable)),
@@ -192,6 +223,8 @@ class Plan:
             for node, side, capacity, price in self.limits
         ]
         content["history"] = [list(bounds) for bounds in self.history]
+        if self.trace is not None:
+            content["trace"] = [each.to_dict() for each in self.trace]
         content["stats"] = self.stats
         return content
 

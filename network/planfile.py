@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from braidcast.network.errors import InputError
-from braidcast.network.plan import SOURCES_FORMAT, Arc, Cut, Distance, Limit, Plan, Tree
+from braidcast.network.plan import SOURCES_FORMAT, Arc, Cut, Distance, Limit, Plan, Round, Tree
 from braidcast.network.spelling import quote
 from braidcast.network.textfile import read_text
 
@@ -47,7 +47,7 @@ def plan_from_dict(content: dict[str, Any]) -> Plan:
             upper_bound=_field(content, "upper_bound", _number),
             converged=_field(content, "converged", _boolean),
             arcs=_field(content, "arcs", _list_of(_arc)),
-            flows=_field(content, "flows", _flows, None),
+            flows=_field(content, "flows", _by_name(_by_arc("flow")), None),
             cuts=_field(content, "cuts", _list_of(_cut)),
             distances=_field(content, "distances", _list_of(_distance), ()),
             unit=_field(content, "unit", _text, None),
@@ -62,6 +62,7 @@ def plan_from_dict(content: dict[str, Any]) -> Plan:
             single_tree_rate=_field(content, "single_tree_rate", _number, None),
             cost=_field(content, "cost", _number, None),
             ordinary_cost=_field(content, "ordinary_cost", _number, None),
+            trace=_field(content, "trace", _list_of(_round), None),
         )
     except _Malformed as error:
         raise InputError(f"{error.where.lstrip('.') or 'the plan'} {error}") from None
@@ -201,19 +202,37 @@ def _bounds(item: object) -> tuple[float, float]:
     return bounds[0], bounds[1]
 
 
-def _flows(table: object) -> dict[Hashable, dict[tuple[Hashable, Hashable], float]]:
-    if not isinstance(table, dict):
-        raise _expected("an object", table)
-    return {receiver: _field(table, receiver, _flow) for receiver in table}
+def _by_name(read: Callable[[Any], T]) -> Callable[[Any], dict[Hashable, T]]:
+    def read_table(table: object) -> dict[Hashable, T]:
+        if not isinstance(table, dict):
+            raise _expected("an object", table)
+        return {name: _field(table, name, read) for name in table}
+
+    return read_table
 
 
-def _flow(items: object) -> dict[tuple[Hashable, Hashable], float]:
-    flow: dict[tuple[Hashable, Hashable], float] = {}
-    for ends, amount in _list_of(lambda item: (_ends(item), _field(item, "flow", _number)))(items):
-        if ends in flow:
-            raise _Malformed(f"repeats the arc {quote(ends[0])} → {quote(ends[1])}")
-        flow[ends] = amount
-    return flow
+def _by_arc(key: str) -> Callable[[Any], dict[tuple[Hashable, Hashable], float]]:
+    read_items = _list_of(lambda item: (_ends(item), _field(item, key, _number)))
+
+    def read_table(items: object) -> dict[tuple[Hashable, Hashable], float]:
+        amounts: dict[tuple[Hashable, Hashable], float] = {}
+        for ends, amount in read_items(items):
+            if ends in amounts:
+                raise _Malformed(f"repeats the arc {quote(ends[0])} → {quote(ends[1])}")
+            amounts[ends] = amount
+        return amounts
+
+    return read_table
+
+
+def _round(item: object) -> Round:
+    return Round(
+        rate=_field(item, "rate", _number),
+        flows=_field(item, "flows", _by_name(_number)),
+        cuts=_field(item, "cuts", _list_of(_names)),
+        step=_field(item, "step", _number, None),
+        shares=_field(item, "shares", _by_arc("share")),
+    )
 
 
 def _stats(table: object) -> dict[str, Any]:

@@ -7,11 +7,20 @@ and the user's own capacities, never taken on trust from the algorithm.
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from braidcast.network.model import Multicast, Network
-from braidcast.network.plan import Arc, Cut, Distance, Limit, Plan
+from braidcast.network.plan import Arc, Cut, Distance, Limit, Plan, Round
 from braidcast.network.prices import Prices, WeightedCuts
+
+
+class NumberedRound(NamedTuple):
+    """A `Round`, in node and link numbers."""
+
+    flows: Sequence[float]  # in the order of the receivers
+    cuts: list[Sequence[int]]
+    step: float | None
+    arc_shares: tuple[Sequence[float], Sequence[float]]  # as in `Solution`
 
 
 @dataclass
@@ -31,6 +40,7 @@ class Solution:
     # and by node, the prices, on the scale of the cuts' weights. `make_plan` repairs them.
     upload_prices: dict[int, float] = field(default_factory=dict)
     download_prices: dict[int, float] = field(default_factory=dict)
+    trace: list[NumberedRound] | None = None
 
 
 def make_plan(multicast: Multicast, solution: Solution, gap: float) -> Plan:
@@ -60,6 +70,7 @@ def make_plan(multicast: Multicast, solution: Solution, gap: float) -> Plan:
         history=tuple(solution.history),
         stats={**counts, "gap": gap, **solution.stats},
         limits=limits,
+        trace=None if solution.trace is None else _named_trace(multicast, solution.trace),
     )
 
 
@@ -135,6 +146,27 @@ def _arcs(network: Network, solution: Solution) -> Iterable[Arc]:
             yield Arc(names[link.u], names[link.v], share, there)
         if link.backward > 0 or link.shared > 0:
             yield Arc(names[link.v], names[link.u], share_back, back)
+
+
+def _named_trace(multicast: Multicast, trace: list[NumberedRound]) -> tuple[Round, ...]:
+    network, names = multicast.network, multicast.network.names
+    receivers = [names[receiver] for receiver in multicast.receivers]
+    arcs: dict[tuple[Hashable, Hashable], tuple[int, int]] = {}  # → its direction and link
+    for number, link in enumerate(network.links()):
+        if link.forward > 0 or link.shared > 0:
+            arcs[names[link.u], names[link.v]] = 0, number
+        if link.backward > 0 or link.shared > 0:
+            arcs[names[link.v], names[link.u]] = 1, number
+    return tuple(
+        Round(
+            rate=min(flows),
+            flows=dict(zip(receivers, flows, strict=True)),
+            cuts=tuple(tuple(names[node] for node in nodes) for nodes in cuts),
+            step=step,
+            shares={arc: shares[direction][link] for arc, (direction, link) in arcs.items()},
+        )
+        for flows, cuts, step, shares in trace
+    )
 
 
 def _named_flow(

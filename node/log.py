@@ -7,7 +7,7 @@ from braidcast.network.model import UNLIMITED
 from braidcast.network.units import format_rate
 from braidcast.protocol import events as e
 from braidcast.protocol.planning.epochs import epoch_count
-from braidcast.protocol.planning.events import EpochStarted, Planned
+from braidcast.protocol.planning.events import EpochStarted, Planned, RoundMeasured
 from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.terms import LinkTerms
 
@@ -79,15 +79,21 @@ class EventLog:
                 self.complain(f"{culprit} broke the protocol, which ends the epoch: {reason}")
             case EpochStarted(epoch):
                 log.debug("epoch %d: planning", epoch_count(epoch))
+            case RoundMeasured(epoch, number, shares) if log.isEnabledFor(logging.DEBUG):
+                arcs = ", ".join(f"to {head} {format_rate(x, unit)}" for head, x in shares.items())
+                log.debug(
+                    "epoch %d, round %d: shares %s", epoch_count(epoch), number, arcs or "none"
+                )
             case Planned(epoch, outcome):
                 log.info(
-                    "epoch %d: rate %s, proved at most %s (nodes: %d, rounds: %d, paced by the %s)",
+                    "epoch %d: rate %s, proved at most %s "
+                    "(nodes: %d, rounds: %d, step sizes from the %s)",
                     epoch_count(epoch),
                     format_rate(outcome.rate, unit),
                     format_rate(outcome.upper, unit),
                     outcome.nodes,
                     len(outcome.history),
-                    outcome.paced_by,
+                    outcome.scheduled_by,
                 )
                 if outcome.unreachable:
                     log.warning("unreachable: %s", ", ".join(outcome.unreachable))

@@ -3,11 +3,13 @@
 With Table I of the paper open, start at `planning/algorithm.py`, which holds its steps in order.
 
     planning/     steps 1 to 3: the shares, the max-flows and the proof
-      algorithm, pacer            what the source asks for, and when to stop
-      subgradient, accelerated    the arithmetic of the two rules
-      phases                      one node's part in one computation, made of
-        tree, termination           broadcasts, sums, and knowing that a phase has ended
+      algorithm, refinement       Table I, as the source leads the network through it
+      schedule                    the step sizes, and when to stop: all that a coordinator does
+      subgradient, accelerated    the arithmetic of the two rules; `weights` leads the second
+      local/                      one node's part in one computation
+        tree, phases, termination   broadcasts, sums, and knowing that a phase has ended
         shares, maxflow, routing    the three steps
+      trace                       what nodes remember of the rounds
       epochs, changeover          planning again after a change; the plan that data follows
     delivery/     pieces to every receiver: by asking, or by the plan and coding, which is step 4
     rate/         what an arc may send now, and what it has been seen to carry

@@ -1,22 +1,27 @@
-"""The coordinator's machine: a pacer at the far end of a channel from the source."""
+"""The coordinator's machine: a step-size schedule at the far end of a channel from the source."""
 
+from collections.abc import Callable
 from random import Random
 
 from braidcast.protocol.channel import Channel
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.frames import Frame, Message
 from braidcast.protocol.machine import IMPOSSIBLE
-from braidcast.protocol.planning.instructions import Begin, Finish, Instruction, Reply
-from braidcast.protocol.planning.pacer import Instructions, Pacer, new_pacer
+from braidcast.protocol.planning.schedule import Begin, Bounds, Schedule, StepSize, Stop
 from braidcast.protocol.schema import Patience
 
 
 class CoordinatorMachine:
-    def __init__(self, patience: Patience, random: Random) -> None:
+    def __init__(
+        self,
+        patience: Patience,
+        random: Random,
+        on_answer: Callable[[Bounds, StepSize | Stop], None] = lambda *_: None,
+    ) -> None:
         self.channel = Channel(random, patience.timeout)
         self.epoch = 0
-        self.pacer: Pacer | None = None
-        self._pacing: Instructions | None = None
+        self.schedule: Schedule | None = None
+        self._on_answer = on_answer
         self._outbox: list[Message] = []
 
     def receive(self, frame: Frame) -> None:
@@ -25,7 +30,7 @@ class CoordinatorMachine:
             return
         try:
             for message in frame.messages:
-                self._outbox = [self._pace(frame.epoch, message)]
+                self._take(frame.epoch, message)
         except IMPOSSIBLE as error:
             self.channel.reset("it broke the protocol")
             raise ProtocolError(str(error)) from None
@@ -40,15 +45,12 @@ class CoordinatorMachine:
             return channel.frame(messages, self.epoch)
         return None
 
-    def _pace(self, epoch: int, message: Message) -> Instruction:
+    def _take(self, epoch: int, message: Message) -> None:
         if isinstance(message, Begin):
-            self.epoch, self.pacer = epoch, new_pacer(message)
-            self._pacing = self.pacer.run()
-            instruction = next(self._pacing)
-        elif self._pacing and epoch == self.epoch and isinstance(message, Reply):
-            instruction = self._pacing.send(message)
+            self.epoch, self.schedule = epoch, Schedule(message)
+        elif self.schedule and epoch == self.epoch and isinstance(message, Bounds):
+            answer = self.schedule.answer(message)
+            self._outbox = [answer]
+            self._on_answer(message, answer)
         else:
             raise ProtocolError(f"{message.kind} out of turn")
-        if isinstance(instruction, Finish):
-            self._pacing = None
-        return instruction

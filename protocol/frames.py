@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from braidcast.protocol.control.questions import Answer, Ask
-from braidcast.protocol.planning.messages import PacerMessage, PlanningMessage
+from braidcast.protocol.planning.messages import PlanningMessage
+from braidcast.protocol.planning.schedule import ScheduleMessage
 from braidcast.protocol.schema import Count, Model
 from braidcast.protocol.terms import Capacity, LinkTerms
 
@@ -18,7 +19,7 @@ class Hello(Model):
     estimate: Capacity | None = None  # of what the sender can send to you
 
 
-Message = PlanningMessage | PacerMessage | Hello | Ask | Answer
+Message = PlanningMessage | ScheduleMessage | Hello | Ask | Answer
 
 
 class Frame(Model):

@@ -181,7 +181,7 @@ class NodeMachine:
                 self._questions.ask(sender, message, self._their_terms)
             elif message.kind == "answer":
                 self._questions.answer(sender, message)
-            elif message.kind in ("begin", "measured", "summed", "measure", "finish"):
+            elif message.kind in ("begin", "bounds", "step size", "stop"):
                 raise ProtocolError(f"{message.kind} from a node")
             elif self._held is None:
                 self.planning.receive(sender, frame.epoch, frame.phase, message)
@@ -280,6 +280,7 @@ class NodeMachine:
             epoch=self.planning.epoch,
             part=part,
             outcome=self.planning.outcome,
+            trace=self.planning.trace(ask.trace) if ask.trace else None,
             links=[self._link_report(neighbour, usable.get(neighbour)) for neighbour in self.terms],
             limits=self.limits,
             measured_limits=None if limits == self.limits else limits,

@@ -20,7 +20,7 @@ _EXPORTS = "export_primal", "export_dual"  # which are the paper's programs alon
 APART = {
     "trees": ("least_cost", "sources", "rate", *_EXPORTS),
     "least_cost": ("sources", *_EXPORTS),
-    "sources": ("source", *_EXPORTS),
+    "sources": ("source", "trace", "initial", *_EXPORTS),
 }
 
 
@@ -33,6 +33,8 @@ def answer(
     trees: bool = False,
     least_cost: bool = False,
     flows: bool = True,
+    trace: bool = False,
+    initial: Mapping[tuple[int, int], float] | None = None,
     progress: Progress | None = None,
     interrupted: Callable[[], bool] = lambda: False,
 ) -> Plan:
@@ -59,7 +61,9 @@ def answer(
         from braidcast.solver.solve import solve_by_rounds
 
         chosen = settings.model_copy(update={"gap": gap})
-        return solve_by_rounds(question, chosen, flows=flows, after_round=after)
+        return solve_by_rounds(
+            question, chosen, flows=flows, trace=trace, initial=initial, after_round=after
+        )
 
     # A rate close to the optimum is decided only by bounds that are as close, and the last
     # millionth of a rate can be the dearest.
@@ -90,11 +94,13 @@ def answer(
 
 def check_question(asked: Mapping[str, object], spell: Callable[[str], str]) -> None:
     """Refuse what does not go together. `spell` gives an option's name as the caller writes it."""
+    given = {name for name, value in asked.items() if value is not None and value is not False}
+    for name in ("trace", "initial"):
+        if name in given and asked.get("method") == "lp":
+            raise InputError(f"{spell(name)} is about rounds, and the method lp has none")
     for first, others in APART.items():
         for other in others:
-            if all(
-                asked.get(name) is not None and asked[name] is not False for name in (first, other)
-            ):
+            if first in given and other in given:
                 raise InputError(f"{spell(first)} and {spell(other)} cannot be combined")
 
 

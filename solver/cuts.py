@@ -52,6 +52,27 @@ def arc_capacities(arcs: Adjacency, capacities: Capacities, shares: Floats) -> Q
 
 
 @kernel
+def flow_values(
+    arcs: Adjacency, capacity: Quanta, source: int, receivers: Indices, target: int, each: bool
+) -> Quanta:
+    """Each receiver's max-flow, stopped at the target.
+
+    Without `each`, only the first of the smallest values is wanted, and only that one is exact.
+    The same shortcut as in `find_cuts` then finds it in the same place.
+    """
+    search, arcs = new_search(arcs, capacity), unboxed_arcs(arcs)
+    add_source(arcs, search, source)
+    values = np.empty(len(receivers), np.int64)
+    for i, receiver in enumerate(unboxed(receivers)):
+        value = values[i] = max_flow(arcs, search, receiver, target, False)[0]
+        clear_flow(arcs, search)
+        if not each:
+            target = value
+            add_source(arcs, search, receiver)
+    return values
+
+
+@kernel
 def find_cuts(
     arcs: Adjacency,
     capacities: Capacities,
@@ -59,6 +80,7 @@ def find_cuts(
     source: int,
     receivers: Indices,
     target: int,
+    smallest_cuts: bool,
 ) -> Cuts:
     """Cuts whose value is below the target; among them the smallest of all, if any is below.
 
@@ -74,7 +96,7 @@ def find_cuts(
     loads = np.zeros(len(capacity), np.int64)
     count = node_count = crossing_count = 0
     for receiver in unboxed(receivers):
-        value, size = max_flow(arcs, search, receiver, target)
+        value, size = max_flow(arcs, search, receiver, target, smallest_cuts)
         if size:
             side = search.near_receiver[:size] if size > 0 else search.near_sources[:-size]
             stamp, fingerprint, base, ceiling = search.counts[STAMP], 0, 0, 0

@@ -77,10 +77,13 @@ def _most(links: Links, upload: Floats, download: Floats, link: int) -> float:
 
 
 @kernel
-def terminal_bound(
+def terminal_bounds(
     links: Links, arcs: Adjacency, upload: Floats, download: Floats, source: int, receivers: Indices
-) -> float:
-    """An upper bound from the terminals' links and limits; 0 if a receiver cannot be reached."""
+) -> tuple[float, float]:
+    """The least and the most that a receiver's links and limits, and the source's, can carry.
+
+    The least is an upper bound on the rate, and is 0 if a receiver cannot be reached.
+    """
     seen: Flags = np.zeros(links.nodes, np.bool_)
     queue = np.empty(links.nodes, np.int32)
     seen[source], queue[0] = True, source
@@ -91,12 +94,15 @@ def terminal_bound(
                 seen[arcs.head[arc]], queue[found] = True, arcs.head[arc]
                 found += 1
         done += 1
-    bound = 0.0
+    sending = 0.0
     for arc in range(arcs.first[source], arcs.first[source + 1]):
-        bound += _most(links, upload, download, arcs.link[arc])
+        sending += _most(links, upload, download, arcs.link[arc])
+    sending = min(sending, upload[source])
+    least, most = sending, 0.0
     for receiver in receivers:
         entering = 0.0
         for arc in range(arcs.first[receiver], arcs.first[receiver + 1]):
             entering += _most(links, upload, download, ~arcs.link[arc])
-        bound = min(bound, download[receiver], entering if seen[receiver] else 0.0)
-    return float(min(bound, upload[source]))
+        entering = min(sending, download[receiver], entering if seen[receiver] else 0.0)
+        least, most = min(least, entering), max(most, entering)
+    return float(least), float(most)

@@ -88,11 +88,14 @@ def clear_flow(arcs: Adjacency, search: Search) -> None:
 
 
 @subroutine
-def max_flow(arcs: Adjacency, search: Search, receiver: int, target: int) -> tuple[int, int]:
+def max_flow(
+    arcs: Adjacency, search: Search, receiver: int, target: int, smallest_cut: bool
+) -> tuple[int, int]:
     """Returns the flow's value and, if that falls short of the target, a minimum cut.
 
     The cut is given by the side that was searched to its end: +n for the first n nodes of
-    `near_receiver`, and −n for all but the first n of `near_sources`.
+    `near_receiver`, and −n for all but the first n of `near_sources`. With `smallest_cut`, the
+    search from the receiver goes on alone, so that the cut is always its side.
     """
     first, head, twin = arcs.first, arcs.head, arcs.twin
     residual, both, mark, depth = search.residual, search.both, search.mark, search.depth
@@ -110,9 +113,9 @@ def max_flow(arcs: Adjacency, search: Search, receiver: int, target: int) -> tup
         while not found:
             if back_start == back_end:
                 return value, back_end
-            if start == end:
+            if start == end and not smallest_cut:
                 return value, -end
-            if back_cost <= cost:
+            if back_cost <= cost or start == end:
                 layer, back_start, back_cost = range(back_start, back_end), back_end, 0
                 for place in layer:
                     node = near_receiver[place]

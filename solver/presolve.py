@@ -5,6 +5,7 @@ a chain of such relays becomes one link. `Reduction` takes an answer back to the
 A limited link is never part of a longer chain, since its price holds for it alone.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -137,6 +138,17 @@ def _is_relay(links: Links, arcs: Adjacency, alive: Flags, degree: Indices, node
         any_shared |= alive[e] and links.shared[e] > 0
         any_fixed |= alive[e] and links.forward[e] + links.backward[e] > 0
     return not (any_shared and any_fixed)
+
+
+def renumber_shares(
+    reduction: Reduction, links: Links, shares: Mapping[int, float]
+) -> dict[int, float]:
+    """Some old links' shares by new link. Presolve must not have been enabled."""
+    renumbered = {}
+    for c, entry in enumerate(reduction.members.tolist() if shares else ()):
+        if (e := max(entry, ~entry)) in shares:
+            renumbered[c] = shares[e] if entry >= 0 else links.shared[e] - shares[e]
+    return renumbered
 
 
 @kernel

@@ -40,7 +40,7 @@ def route(
     smallest, count = rate, 0
     walk = unboxed(np.full((3, len(arcs.first) - 1), -1, np.int32))
     for i, receiver in enumerate(unboxed(receivers)):
-        smallest = min(smallest, max_flow(arcs, search, receiver, rate)[0])
+        smallest = min(smallest, max_flow(arcs, search, receiver, rate, False)[0])
         changed = search.changed[: search.counts[CHANGED]]
         if flows:
             _cancel_cycles(arcs, search, walk)

@@ -111,7 +111,7 @@ def sweep(
     upper: float,
     gap: float,
 ) -> Swept:
-    """The nodes' and the pacer's halves of a round's sweeps. Updates `now` and the weights."""
+    """The nodes' and the source's halves of a round's sweeps. Updates `now` and the weights."""
     ends, columns, signs = unboxed(cuts.ends), unboxed(cuts.columns), unboxed(cuts.signs)
     sizes, capacity = unboxed(cuts.step_sizes), unboxed(cuts.capacity)
     table, weights, crossing = (

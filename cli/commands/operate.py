@@ -11,9 +11,11 @@ from braidcast.cli.outputs import check_outputs
 from braidcast.cli.terminal import say, warn
 from braidcast.client.operator import Operator
 from braidcast.client.status import Status, change_limits, change_link, read_status
+from braidcast.client.trace import with_trace
 from braidcast.deploy.configs import check_names
 from braidcast.network.errors import InputError, RunError
 from braidcast.network.model import check_capacity
+from braidcast.network.plan import Plan
 from braidcast.network.spelling import count, some, table
 from braidcast.network.units import format_rate
 from braidcast.node.config import OperatorConfig
@@ -37,8 +39,7 @@ def status(options: Namespace) -> int:
         raise InputError(f"--timeout should be a positive number of seconds, not {options.timeout}")
     check_outputs(options)
     flows = bool(options.json or options.out) and not options.no_flows
-    found = asyncio.run(_read(config, options, flows))
-    plan = found.plan(config.unit, flows=flows) if found.settled else None
+    found, plan = asyncio.run(_read(config, options, flows))
     if plan and options.out:
         plan.save(options.out)
     if options.json:
@@ -102,14 +103,18 @@ async def _change(
     return 0
 
 
-async def _read(config: OperatorConfig, options: Namespace, flows: bool) -> Status:
+async def _read(
+    config: OperatorConfig, options: Namespace, flows: bool
+) -> tuple[Status, Plan | None]:
     timeout: float | None = options.timeout
     silence = timeout or (WAITING_SILENCE_SECONDS if options.wait else SILENCE_SECONDS)
     wait = (timeout or WAIT_SECONDS) if options.wait else min(GLANCE_SECONDS, silence)
     async with Operator(config, silence) as operator:
         try:
             async with asyncio.timeout(timeout and timeout + LAST_QUESTION_SECONDS):
-                return await read_status(operator, wait_seconds=wait, flows=flows)
+                found = await read_status(operator, wait_seconds=wait, flows=flows)
+                plan = found.plan(config.unit, flows=flows) if found.settled else None
+                return found, await with_trace(operator, plan) if plan and options.trace else plan
         except TimeoutError:
             if not operator.connected:
                 raise operator.silent() from None

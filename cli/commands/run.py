@@ -98,6 +98,7 @@ def _launching(multicast: Multicast, options: Namespace) -> dict[str, Any]:
         "seed": (options.seed or 0) if options.simulate else None,
         "delay": None if options.delay is None else delay_seconds(options.delay),
         "flows": not options.no_flows,
+        "trace": options.trace,
         "progress": None if options.quiet else RoundProgress(multicast.network.unit),
     }
 

@@ -49,6 +49,7 @@ def solve(options: Namespace) -> int:
             trees=options.trees,
             least_cost=options.least_cost,
             flows=not options.no_flows,
+            trace=options.trace,
             progress=progress,
             interrupted=interrupted.is_set,
         )

@@ -63,6 +63,7 @@ def output_options(parser: Parser, *, report: bool = False) -> None:
         add("--report", metavar="FILE", type=Path, help=f"also write {REPORT}")
     add("--json", action="store_true", help="print the plan, and nothing else, on standard output")
     add("--no-flows", action="store_true", help="leave each receiver's own flow out of the plan")
+    add("--trace", action="store_true", help="put every round's flows, cuts and shares in the plan")
 
 
 def computing_options(parser: Parser) -> None:

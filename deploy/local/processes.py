@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from braidcast.client.operator import Operator
+from braidcast.client.trace import with_trace
 from braidcast.deploy.configs import (
     COORDINATOR_FILE,
     OPERATOR_FILE,
@@ -63,8 +64,11 @@ class LocalNetwork:
         self._forkserver = forkserver
         self._started = time.perf_counter()
 
-    async def plan(self, *, flows: bool = True, progress: Progress | None = None) -> Plan:
-        return await self.watching(self._plan(flows, progress), needed=lambda name: True)
+    async def plan(
+        self, *, flows: bool = True, trace: bool = False, progress: Progress | None = None
+    ) -> Plan:
+        plan = await self.watching(self._plan(flows, progress), needed=lambda name: True)
+        return await with_trace(self.operator, plan) if trace else plan
 
     async def watching(self, work: Awaitable[T], needed: Callable[[str | None], bool]) -> T:
         """Await `work`, but raise RunError as soon as a needed process ends (None: coordinator)."""

@@ -14,6 +14,7 @@ from random import Random
 from typing import Any
 
 from braidcast.client.gather import Gathered
+from braidcast.client.trace import traced
 from braidcast.deploy.configs import own_limits, own_links
 from braidcast.deploy.simulator.hosts import ConsumerFor, SimulatedHost
 from braidcast.deploy.simulator.lines import Lines
@@ -28,6 +29,7 @@ from braidcast.protocol.frames import Frame
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.planning.events import PlanInForce
 from braidcast.protocol.planning.settings import Settings
+from braidcast.protocol.planning.trace import Span
 from braidcast.protocol.schema import COORDINATOR, Patience
 from braidcast.protocol.source import SourceMachine
 from braidcast.protocol.terms import Limits, LinkTerms
@@ -124,11 +126,10 @@ class Simulator:
             action(*arguments)
         return False
 
-    def gather(self) -> Gathered:
+    def gather(self, *, trace: bool = False) -> Gathered:
         """Every node's report, read directly instead of asked for."""
-        return Gathered(
-            self.source_name, [n.report(Ask(number=0, flows=True)) for n in self.nodes.values()]
-        )
+        ask = Ask(number=0, flows=True, trace=Span(first=0, count=2**62) if trace else None)
+        return Gathered(self.source_name, [node.report(ask) for node in self.nodes.values()])
 
     def wake(self, name: str) -> None:
         if name not in self._waking:
@@ -215,7 +216,11 @@ def new_simulator(
 
 
 async def simulate(
-    simulator: Simulator, *, flows: bool = True, progress: Progress | None = None
+    simulator: Simulator,
+    *,
+    flows: bool = True,
+    trace: bool = False,
+    progress: Progress | None = None,
 ) -> Plan:
     """Run until there is a proved plan."""
     started, planning, rounds = time.perf_counter(), simulator.source.planning, 0
@@ -226,7 +231,8 @@ async def simulate(
             if progress:
                 progress(rounds, lower, upper)
         await asyncio.sleep(0)  # lets Ctrl-C and other tasks in
-    return simulator.gather().plan(
+    gathered = simulator.gather(trace=trace)
+    plan = gathered.plan(
         simulator.multicast.network,
         flows=flows,
         messages=simulator.messages,
@@ -235,3 +241,4 @@ async def simulate(
         timeline=simulator.timeline.copy(),
         method="simulator",
     )
+    return traced(plan, gathered.rounds()) if trace else plan

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Literal
 
+from braidcast.protocol.planning.trace import Span
 from braidcast.protocol.schema import Count, Model
 from braidcast.protocol.terms import Experiment, LimitChange, LinkChange
 
@@ -22,6 +23,7 @@ class Ask(Model):
     kind: Literal["ask"] = "ask"
     number: Count
     flows: bool = False
+    trace: Span | None = None
     change: LinkChange | LimitChange | Experiment | None = None
 
 

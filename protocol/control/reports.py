@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from braidcast.protocol.planning.parts import Outcome, Part
+from braidcast.protocol.planning.trace import NodeTrace
 from braidcast.protocol.schema import Count, Model, Name
 from braidcast.protocol.terms import Capacity, Limits, LinkTerms
 
@@ -25,6 +26,7 @@ class NodeReport(Model):
     part: Part | None  # of that epoch's plan, while the plan holds
     outcome: Outcome | None  # from the source only
     receivers: list[Name] = Field(default_factory=list)  # likewise
+    trace: NodeTrace | None = None  # if rounds were asked for
     links: list[LinkReport]
     limits: Limits  # as stated
     measured_limits: Limits | None

@@ -8,7 +8,7 @@ at once, each with a weight that rises while its value is below the rate χ. Tha
 and the method is restarted, reflected Halpern PDHG (Lu and Yang, arXiv:2407.16144).
 
 Cuts share most of their links, so raising one weight moves the values of many. `step_weights`
-allows for that by small steps, which are cheap. Where each sweep crosses the network, the pacer
+allows for that by small steps, which are cheap. Where each sweep crosses the network, the source
 instead asks for the cuts' *overlaps* M_jk = Σ_links τ · sign_j · sign_k + τ_χ, and `step_together`
 takes the whole step. That is PDHG with a full preconditioner, or ADMM, and needs far fewer sweeps.
 
@@ -26,12 +26,12 @@ PROGRESS = 0.1
 
 STALL_ROUNDS = 4
 
-MAX_OVERLAPPING_CUTS = 120  # the overlaps of more would fill frames, and the pacer's time
+MAX_OVERLAPPING_CUTS = 120  # the overlaps of more would fill frames, and the source's time
 RIDGE = 0.02  # on the overlaps' diagonal, since cuts may be linearly dependent
 ACCURACY = 0.003  # of `step_together`: a rougher minimum can make the sweeps diverge
 MAX_DESCENTS = 300
 
-# The columns of the pacer's `table`, which has one row for each cut.
+# The columns of the source's `table`, which has one row for each cut.
 BASE, SIGMA, VALUE, FIRST_VALUE, WEIGHT, FIRST_WEIGHT = range(6)
 
 
@@ -109,7 +109,7 @@ def step_weights(
     rate_step_size: float,
     sweep: int,
 ) -> tuple[float, float]:
-    """The pacer's half of a sweep, given each cut's Σ sign·a⁺ in `crossing`.
+    """The source's half of a sweep, given each cut's Σ sign·a⁺ in `crossing`.
 
     Writes w⁺ to `weights` and mixes the table. Returns χ⁺ and the smallest cut value under a⁺.
     """

@@ -16,6 +16,8 @@ from braidcast.protocol.planning import messages as m
 from braidcast.protocol.planning.changeover import Changeover
 from braidcast.protocol.planning.local.computation import Computation
 from braidcast.protocol.planning.parts import Outcome, Part
+from braidcast.protocol.planning.schedule import ScheduleMessage
+from braidcast.protocol.planning.trace import NodeTrace, Span
 from braidcast.protocol.terms import Limits, LinkTerms
 
 # An epoch is a count followed by random bits, so that a source that has restarted and forgotten
@@ -45,12 +47,19 @@ class Planning:
         self._computation: Computation | None = None
         self._has_tree = False
         self._passed_on = 0  # the latest plan whose enactment the children have been told of
-        self._outbox: defaultdict[str, list[m.PlanningMessage | m.PacerMessage]] = defaultdict(list)
+        self._outbox: defaultdict[str, list[m.PlanningMessage | ScheduleMessage]] = defaultdict(
+            list
+        )
         self._notices: list[tuple[str, m.Enact | m.Grant]] = []  # these outlast an epoch
 
     @property
     def phase(self) -> int:
         return self._computation.rounds.phase if self._computation else 0
+
+    def trace(self, span: Span) -> NodeTrace | None:
+        """This node's part of those rounds of the epoch, unless the epoch is void."""
+        computation = self._computation
+        return NodeTrace(shares=computation.rounds.trace.rows(span)) if computation else None
 
     def describe(self, links: Mapping[str, LinkTerms], limits: Limits) -> None:
         """The links that are usable now, and the node's limits."""
@@ -85,7 +94,7 @@ class Planning:
             if self.epoch <= epoch:
                 self._leave_epoch()
 
-    def flush(self) -> Mapping[str, list[m.PlanningMessage | m.PacerMessage]]:
+    def flush(self) -> Mapping[str, list[m.PlanningMessage | ScheduleMessage]]:
         """Act on all that has been received. Returns what to send, by peer."""
         self._advance()
         outbox, self._outbox = self._outbox, defaultdict(list)
@@ -121,10 +130,18 @@ class Planning:
         self._leave_epoch()
         self.epoch = epoch
         self._computation = Computation(
-            self.name, self._links, self._limits, self.changeover, is_source=is_source
+            self.name,
+            self._links,
+            self._limits,
+            self.changeover,
+            self._tell_round,
+            is_source=is_source,
         )
         self._counters["epochs"] += 1
         self._tell(e.EpochStarted(epoch))
+
+    def _tell_round(self, number: int, shares: dict[str, float]) -> None:
+        self._tell(e.RoundMeasured(self.epoch, number, shares))
 
     def _leave_epoch(self) -> None:
         if self._computation:

@@ -16,6 +16,15 @@ class EpochVoided:
 
 
 @dataclass(frozen=True)
+class RoundMeasured:
+    """A round's max-flows have been found, under these shares of the node's own arcs."""
+
+    epoch: int
+    round: int
+    shares: dict[str, float]  # by the arc's head
+
+
+@dataclass(frozen=True)
 class PartCommitted:
     epoch: int
     part: Part
@@ -37,4 +46,4 @@ class PlanInForce:
     rate: float
 
 
-PlanningEvent = EpochStarted | EpochVoided | PartCommitted | Planned | PlanInForce
+PlanningEvent = EpochStarted | EpochVoided | RoundMeasured | PartCommitted | Planned | PlanInForce

@@ -7,16 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from braidcast.protocol.planning.instructions import (
-    Begin,
-    Finish,
-    Measure,
-    Measured,
-    Prepare,
-    Step,
-    Summed,
-    Sweep,
-)
+from braidcast.protocol.planning.updates import Prepare, Step, Sweep
 from braidcast.protocol.schema import Amount, Count, Integer, Model, Name
 from braidcast.protocol.terms import Limits
 
@@ -55,7 +46,7 @@ class Orient(Model):
     target: Count
     receivers: list[Count]
     rise: Count  # as in Pass
-    growth: Amount  # as in Measure
+    growth: Amount  # above 1: first make room for the last flows to grow by this factor
     afresh: bool  # drop the last round's flows
 
 
@@ -84,7 +75,8 @@ class Prove(Model):
     kind: Literal["prove"] = "prove"
     plan: Count
     weights: dict[Count, Amount]  # by cut
-    priced_at: Count  # as in Finish
+    priced_at: Count  # with the prices of this sweep or step, counted from 1; 0 for none
+    oriented: bool  # the plan's shares are those of the best round
 
 
 class Route(Model):
@@ -223,5 +215,3 @@ class Enact(Model):
 
 
 PlanningMessage = PhaseMessage | Aside | Enact
-
-PacerMessage = Begin | Measured | Summed | Measure | Prepare | Sweep | Step | Finish

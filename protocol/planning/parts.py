@@ -29,6 +29,8 @@ class Part(Model):
     limits: Limits = Limits()
     upload_price: Amount = 0.0  # in the proof, on the scale of its cuts' weights
     download_price: Amount = 0.0
+    # Under the paper's rule: by neighbour, the arc's whole share in the round that found the rate.
+    orientation: dict[Name, Amount] | None = None
 
 
 class Outcome(Model):
@@ -45,4 +47,4 @@ class Outcome(Model):
     sweeps: Count
     rule: str
     gap: Amount
-    paced_by: Literal["source", "coordinator"]
+    scheduled_by: Literal["source", "coordinator"]

@@ -10,11 +10,12 @@ from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning import events as e
 from braidcast.protocol.planning.algorithm import Algorithm, Best, Steps
 from braidcast.protocol.planning.epochs import EPOCH_RANDOM_BITS, Planning, epoch_count
-from braidcast.protocol.planning.instructions import Begin, Instruction, Reply
 from braidcast.protocol.planning.messages import Order, Prove
-from braidcast.protocol.planning.pacer import Instructions, new_pacer
 from braidcast.protocol.planning.parts import Outcome
+from braidcast.protocol.planning.refinement import PaperRefinement
+from braidcast.protocol.planning.schedule import Begin, Bounds, Schedule, StepSize, Stop
 from braidcast.protocol.planning.settings import Settings
+from braidcast.protocol.planning.trace import NodeTrace, Span
 from braidcast.protocol.schema import COORDINATOR, Model
 
 # A fault that voids every epoch at once must not become a busy loop.
@@ -36,7 +37,7 @@ class _Leading:
     """The source's state in one epoch."""
 
     steps: Steps[Outcome]
-    pacing: Instructions | None = None
+    schedule: Schedule | None = None  # it lies idle while a coordinator runs its own
     awaits_coordinator: bool = False
     routing: Steps[None] | None = None  # of the latest plan, until that is in force
     plans: int = 0
@@ -84,19 +85,25 @@ class SourcePlanning(Planning):
         algorithm = self.algorithm
         return not (algorithm and algorithm.nodes and receiver in algorithm.unreachable)
 
+    def trace(self, span: Span) -> NodeTrace | None:
+        own, algorithm = super().trace(span), self.algorithm
+        if not (own and algorithm):
+            return None
+        return NodeTrace(shares=own.shares, flows=algorithm.trace.rows(span), nodes=algorithm.nodes)
+
     def tick(self) -> None:
         self._epochs_this_tick = 0
 
     def note_coordinator(self, *, up: bool) -> None:
         self._has_coordinator = up
-        relies_on_it = self.algorithm and self.algorithm.paced_by == "coordinator"
+        relies_on_it = self.algorithm and self.algorithm.scheduled_by == "coordinator"
         if not up and relies_on_it and self._leading and not self._leading.proved_number:
             self.declare_void(self.epoch)
 
     def instruct(self, epoch: int, message: Model) -> None:
         """Take a message from the coordinator."""
         if epoch == self.epoch and self._leading:
-            if not (self._leading.awaits_coordinator and isinstance(message, Instruction)):
+            if not (self._leading.awaits_coordinator and isinstance(message, StepSize | Stop)):
                 raise ProtocolError("a message from the coordinator out of turn")
             self._leading.awaits_coordinator = False
             self._step(self._leading, message)
@@ -142,20 +149,25 @@ class SourcePlanning(Planning):
             self.receivers,
             self._settings,
             min(capacity, self._limits.upload or capacity),
-            paced_by="coordinator" if self._has_coordinator else "source",
+            scheduled_by="coordinator" if self._has_coordinator else "source",
         )
         self._leading = _Leading(self._prove(self.algorithm))
 
     def _prove(self, algorithm: Algorithm) -> Steps[Outcome]:
-        finish = yield from algorithm.run(self.changeover.in_force, self.unreachable)
-        leading, outcome = self._leading, algorithm.outcome(finish)
+        refinement = yield from algorithm.run(self.changeover.in_force, self.unreachable)
+        leading, outcome = self._leading, algorithm.outcome(refinement)
         assert leading
         last = (self.epoch + 1) * PLANS_PER_EPOCH - 1
         leading.proved_number = leading.number if leading.rate == outcome.rate else last
-        yield Prove(plan=leading.proved_number, weights=outcome.proof, priced_at=finish.priced_at)
+        yield Prove(
+            plan=leading.proved_number,
+            weights=outcome.proof,
+            priced_at=refinement.priced_at if refinement else 0,
+            oriented=isinstance(refinement, PaperRefinement),
+        )
         return outcome
 
-    def _step(self, leading: _Leading, value: list[int] | Instruction | None) -> None:
+    def _step(self, leading: _Leading, value: list[int] | StepSize | Stop | None) -> None:
         """Run the algorithm until it waits for the network or for the coordinator."""
         assert self._computation and self.algorithm
         while True:
@@ -164,21 +176,20 @@ class SourcePlanning(Planning):
             except StopIteration as end:
                 leading.outcome = end.value
                 return
-            if not isinstance(request, Begin | Reply):
+            if not isinstance(request, Bounds):
                 self._computation.rounds.command(request)
                 return
-            if self.algorithm.paced_by == "coordinator":
+            has_coordinator = self.algorithm.scheduled_by == "coordinator"
+            if not leading.schedule:
+                begin = Begin(settings=self._settings, limited=self.algorithm.limited)
+                leading.schedule = Schedule(begin)
+                if has_coordinator:
+                    self._outbox[COORDINATOR].append(begin)
+            if has_coordinator:
                 self._outbox[COORDINATOR].append(request)
                 leading.awaits_coordinator = True
                 return
-            value = self._pace(leading, request)
-
-    def _pace(self, leading: _Leading, report: Begin | Reply) -> Instruction:
-        if isinstance(report, Begin):
-            leading.pacing = new_pacer(report).run()
-            return next(leading.pacing)
-        assert leading.pacing
-        return leading.pacing.send(report)
+            value = leading.schedule.answer(request)
 
     def _worth_a_plan(self, leading: _Leading) -> Best | None:
         """The round and the rate to route next, if any."""

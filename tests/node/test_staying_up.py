@@ -116,7 +116,7 @@ def test_a_link_changes_while_one_end_is_down(cluster, proved, cli):
     proved(changes={("C", "D"): 0.0})
 
 
-def test_the_source_paces_without_the_coordinator(cluster, proved, cli):
+def test_the_source_sets_the_step_sizes_without_the_coordinator(cluster, proved, cli):
     cluster.kill("coordinator")
     cli("link", cluster.operator, "S", "A", "5M")
     found = proved(changes={("S", "A"): 5e6})

@@ -76,7 +76,7 @@ def test_the_source_takes_over_from_a_coordinator_that_dies_in_mid_round():
     )
     simulator.crash(COORDINATOR)
     outcome = simulator.settle()
-    assert (outcome.paced_by, outcome.rate) == ("source", pytest.approx(14.75e6))
+    assert (outcome.scheduled_by, outcome.rate) == ("source", pytest.approx(14.75e6))
 
 
 def test_replanning_starts_from_the_shares_that_it_has():

@@ -35,10 +35,14 @@ def test_messages_pass_between_neighbours_only():
 
 
 @pytest.mark.parametrize("rule", ["accelerated", "paper"])
-def test_the_coordinator_hears_sums_and_no_names(rule):
+def test_the_coordinator_hears_only_each_rounds_bounds(rule):
     multicast = example(DEMO)
-    told = Eavesdropper(multicast, Settings(rule=rule, max_rounds=20)).told_to_coordinator()
-    assert {message.kind for message in told} == {"begin", "measured", "summed"}
+    run = Eavesdropper(multicast, Settings(rule=rule, max_rounds=20))
+    told, rounds = run.told_to_coordinator(), len(run.source.planning.history)
+    answers = [m.kind for by, _, frame in run.heard if by == COORDINATOR for m in frame.messages]
+    assert [message.kind for message in told] == ["begin"] + ["bounds"] * len(answers)
+    assert answers == ["step size"] * (len(answers) - 1) + ["stop"]
+    assert len(answers) in (rounds, rounds + 1)
     data = b"".join(map(wire.encode, told))
     assert not [name for name in multicast.network.names if name.encode() in data]
 
@@ -53,13 +57,13 @@ def test_the_coordinator_cannot_tell_networks_with_different_links_apart():
         Eavesdropper(multicast_of(some, "S", "TU"), Settings()).told_to_coordinator()
         for some in (links, links + hidden)
     )
-    assert len(plain) > 3
+    assert len(plain) > 2
     assert plain == extended
 
 
 def test_the_protocol_does_no_io():
     allowed = {"braidcast.protocol", "collections", "dataclasses", "functools", "hashlib", "math"}
-    allowed |= {"bisect", "heapq", "itertools", "statistics"}
+    allowed |= {"array", "bisect", "heapq", "itertools", "statistics"}
     allowed |= {"msgpack", "operator", "pydantic", "random.Random", "struct", "typing", "zlib"}
     for path in (ROOT / "protocol").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):

@@ -1,7 +1,7 @@
 """One node's side of one epoch: a tree, and on it the phases of the rounds and of the routing."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 from braidcast.protocol.planning import allowances
 from braidcast.protocol.planning import messages as m
@@ -20,12 +20,14 @@ class Computation:
         links: Mapping[str, LinkTerms],
         limits: Limits,
         changeover: Changeover,
+        on_round: Callable[[int, dict[str, float]], None],
         *,
         is_source: bool,
     ) -> None:
         self.tree = Tree(name, links, limits, is_source=is_source)
+        self._planned_for = dict(links), limits
         self.numbers = {neighbour: number for number, neighbour in enumerate(links)}
-        self.rounds = Rounds(self.tree, self._post, changeover)
+        self.rounds = Rounds(self.tree, self._post, changeover, on_round)
         self.routing = Routing(self.rounds, self._post_aside, changeover, limits)
         # One queue keeps the orders of both in the same sequence at every node.
         self._outbox: defaultdict[str, list[m.PlanningMessage]] = defaultdict(list)
@@ -68,7 +70,9 @@ class Computation:
             return None
         prices = {"upload_price": proof.prices.upload, "download_price": proof.prices.download}
         part = allowances.restated(committed[1], links, limits)
-        return part.model_copy(update={"cuts": proof.cuts, **prices})
+        # The rounds' shares may not fit a link or a limit that has changed since.
+        orientation = proof.orientation if (links, limits) == self._planned_for else None
+        return part.model_copy(update={"cuts": proof.cuts, "orientation": orientation, **prices})
 
     def _post(self, link: int, message: m.PlanningMessage) -> None:
         self._outbox[self.tree.neighbours[link]].append(message)

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from braidcast.protocol.planning import accelerated, pricing, subgradient
-from braidcast.protocol.planning.instructions import Prepare, Step
 from braidcast.protocol.planning.local.arcs import ArcShare, ArcShares
 from braidcast.protocol.planning.local.phases import Exchange
 from braidcast.protocol.planning.local.shares import add_reach, no_reach
 from braidcast.protocol.planning.local.tree import Tree
 from braidcast.protocol.planning.messages import Prices
+from braidcast.protocol.planning.updates import Prepare, Step
 
 _FREE = Prices(upload=0.0, download=0.0)
 

@@ -16,6 +16,7 @@ class Proof(NamedTuple):
     # By link: whether more capacity there, and back, would raise the bound. Of a link that no limit
     # counts only the owner knows, but one end that objects to a change is enough.
     priced: dict[int, tuple[bool, bool]]
+    orientation: dict[str, float] | None  # as in Part
 
     def survives(self, tree: Tree, links: Mapping[str, LinkTerms], limits: Limits) -> bool:
         """Whether nothing that the bound rests on is higher now than when `tree` was built."""

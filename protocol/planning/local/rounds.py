@@ -10,7 +10,6 @@ from typing import Any
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning import messages as m
 from braidcast.protocol.planning.changeover import Changeover
-from braidcast.protocol.planning.instructions import Prepare
 from braidcast.protocol.planning.local.arcs import ArcShares
 from braidcast.protocol.planning.local.maxflow import FAR, MaxFlow
 from braidcast.protocol.planning.local.phases import Obeying, Phases
@@ -19,12 +18,19 @@ from braidcast.protocol.planning.local.proof import Proof
 from braidcast.protocol.planning.local.shares import Shares
 from braidcast.protocol.planning.local.tree import Tree
 from braidcast.protocol.planning.quantum import Scale
+from braidcast.protocol.planning.trace import Table
+from braidcast.protocol.planning.updates import Prepare
 
 
 class Rounds(Phases):
     def __init__(
-        self, tree: Tree, post: Callable[[int, m.PhaseMessage], None], changeover: Changeover
+        self,
+        tree: Tree,
+        post: Callable[[int, m.PhaseMessage], None],
+        changeover: Changeover,
+        on_round: Callable[[int, dict[str, float]], None],
     ) -> None:
+        """`on_round` gets each round's number, and the shares of this node's arcs by head."""
         super().__init__(tree, post)
         self.receiver: int | None = None
         self.scale = Scale(1.0, 0)
@@ -32,7 +38,9 @@ class Rounds(Phases):
         self.best: list[tuple[int, int]] = []  # each link's capacities in the best round
         self.best_maxflow = self.maxflow  # its flows, until a later round goes on from them
         self.proof: Proof | None = None
-        self._changeover = changeover
+        self.trace = Table([])
+        self._best_shares: dict[str, float] = {}
+        self._changeover, self._on_round = changeover, on_round
         self._shares = Shares(tree, (), self.scale)
         self._arcs = ArcShares(tree, self.scale)
         self._pricing = Pricing(tree, self._arcs)
@@ -110,6 +118,22 @@ class Rounds(Phases):
     def _capacities(self) -> list[tuple[int, int]]:
         return [self._kind_of(link).capacities(link) for link in self.tree.links]
 
+    def _whole_shares(self) -> dict[str, float]:
+        """By head, each arc's fixed capacity and its share of the rest, in the network's unit."""
+        shares, quantum = {}, self.scale.quantum
+        for link, (head, terms) in enumerate(
+            zip(self.tree.neighbours, self.tree.terms, strict=True)
+        ):
+            if link in self._arcs.links:
+                share = self._arcs.links[link].there.share * quantum
+            elif self._shares.is_clipped(link):
+                share = terms.outgoing + terms.shared / 2
+            else:
+                share = terms.outgoing + self._shares.links[link].share * quantum
+            if terms.outgoing or terms.shared:
+                shares[head] = share
+        return shares
+
     def _census(self, order: m.Census) -> list[int]:
         tree, changeover = self.tree, self._changeover
         entering, lost = [0] * len(order.receivers), [0] * len(order.receivers)
@@ -134,6 +158,7 @@ class Rounds(Phases):
         self._shares = Shares(
             tree, (n for n in tree.links if n not in self._arcs.links), self.scale
         )
+        self.trace = Table(list(self._whole_shares()))
         if old := self._changeover.links_of(start.resume):
             loads = {
                 n: (old[name].load / start.quantum, old[name].load_in / start.quantum)
@@ -158,8 +183,10 @@ class Rounds(Phases):
         self.maxflow.begin_pass(order.receivers, order.rise)
 
     def _survey(self, order: m.Survey) -> list[int]:
+        shares = self._whole_shares()
         if order.best:
             self.best, self.best_maxflow = self._capacities(), self.maxflow
+            self._best_shares = shares
         digest = hashlib.blake2b(self.tree.name.encode(), digest_size=6).digest()
         needed = [n in self._arcs.links or not self.tree.owns(n) for n in self.tree.links]
         sums, untold = [], defaultdict(list)
@@ -175,6 +202,8 @@ class Rounds(Phases):
                 self._cuts.add(cut)
             sums += [int.from_bytes(digest) >> 2 if inside else 0, base, ceiling]
         self._sides = {link: [m.Sides(cuts=cuts)] for link, cuts in untold.items()}
+        self.trace.add(shares.values(), (cut for cut in order.cuts if cut in self._cuts))
+        self._on_round(self.trace.rounds, shares)
         return sums
 
     def _correct_survey(self, link: int, order: m.Survey, sides: m.Sides) -> list[int]:
@@ -207,4 +236,6 @@ class Rounds(Phases):
         prices, priced = yield from self._pricing.prove(order.weights, order.priced_at)
         priced |= {link: self._shares.priced(link, order.weights) for link in self._shares.links}
         cuts = [cut for cut in order.weights if cut in self._cuts]
-        self.proof = Proof(order.plan, cuts, prices, priced)
+        self.proof = Proof(
+            order.plan, cuts, prices, priced, self._best_shares if order.oriented else None
+        )

@@ -10,11 +10,11 @@ from dataclasses import dataclass, field
 
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning import accelerated, subgradient
-from braidcast.protocol.planning.instructions import Prepare, Step
 from braidcast.protocol.planning.local.phases import Exchange, Obeying
 from braidcast.protocol.planning.local.tree import Tree
 from braidcast.protocol.planning.messages import Share
 from braidcast.protocol.planning.quantum import Scale
+from braidcast.protocol.planning.updates import Prepare, Step
 
 
 @dataclass(slots=True)
@@ -97,6 +97,9 @@ class Shares:
     def capacities(self, number: int) -> tuple[int, int]:
         link = self.links[number]
         return link.outgoing + link.share, link.incoming + link.shared - link.share
+
+    def is_clipped(self, number: int) -> bool:
+        return self.links[number].shared > 0 and number not in self._movable
 
     def cross(self, number: int, cut: int, inside: bool, other: bool) -> tuple[int, int]:
         """Note which ends of a link a cut holds. Returns what it adds to the base and ceiling."""
