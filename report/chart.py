@@ -1,16 +1,35 @@
-"""The two bounds closing round by round, and their gap on a logarithmic scale."""
+"""Rates by round: the two bounds as they close, and each round's own (the paper's Figure 2)."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import NamedTuple
 
 from braidcast.network.plan import Plan
-from braidcast.network.units import format_rate
 from braidcast.report import svg
-from braidcast.report.svg import label, tag
+from braidcast.report.axes import (
+    LEFT,
+    NARROW,
+    WIDTH,
+    Axes,
+    Scale,
+    Ticks,
+    key,
+    rate_ticks,
+    round_numbers,
+)
+from braidcast.report.svg import tag
 
-WIDTH, NARROW, HEIGHT, TOP, BOTTOM = 1000.0, 350.0, 320.0, 48.0, 270.0
-MAX_POINTS, DOTS_UP_TO = 500, 40
-Series = list[tuple[int, float]]
+PLOT_HEIGHT, BELOW_KEY, BELOW_PLOT = 210.0, 16.0, 48.0
+OWN = "#d24fc0"
+History = Sequence[tuple[float, float]]
+
+
+class Line(NamedTuple):
+    name: str
+    colour: str
+    values: Sequence[float]  # one for each round
+    width: float = 2.2
 
 
 def step_of(plan: Plan) -> str:
@@ -19,92 +38,83 @@ def step_of(plan: Plan) -> str:
 
 
 def chart(plan: Plan, *, narrow: bool = False) -> str:
-    """A `narrow` one is for a phone, and has one panel above the other."""
-    rounds, noun = len(plan.history), step_of(plan)
-    shown = sorted({*range(0, rounds, -(-rounds // MAX_POINTS)), rounds - 1})
-    lower, upper = ([(i + 1, plan.history[i][side]) for i in shown] for side in (0, 1))
-    least, most = min(y for _, y in lower), max(y for _, y in upper)
-    rates = _ticks(min(least, 0.9 * most), most or 1.0)
-    bounds = _panel(
-        100.0,
-        NARROW - 15 if narrow else 600.0,
-        rounds,
-        noun,
-        [(tick, format_rate(tick, plan.unit)) for tick in rates],
-        [(upper, svg.BOUND), (lower, svg.FLOW)],
+    """The bounds, and their gap. A `narrow` one is for a phone, and has one above the other."""
+    noun, width = step_of(plan), NARROW if narrow else WIDTH
+    bounds, height = _bounds(plan, NARROW if narrow else 615.0)
+    gap, gap_height = _gap(plan.history, noun, NARROW if narrow else 390.0)
+    place = f"0 {height:.0f}" if narrow else f"600 {height - gap_height:.0f}"
+    both = bounds + tag("g", gap, transform=f"translate({place})")
+    return svg.picture(both, width, height + gap_height if narrow else height, _describe(plan))
+
+
+def bounds_chart(plan: Plan, width: float) -> str:
+    """The bounds alone."""
+    bounds, height = _bounds(plan, width)
+    return svg.picture(bounds, width, height, _describe(plan))
+
+
+def rates_chart(plans: Mapping[str, Plan]) -> str:
+    """Each round's own rate, for traced plans of one network by name, under their best bound."""
+    colours = cycle((svg.FLOW, svg.RECEIVER, svg.CUT, svg.SOURCE, svg.INK))
+    lines = [
+        Line(name, next(colours), [step.rate for step in plan.trace or ()])
+        for name, plan in plans.items()
+    ]
+    best = min(plans.values(), key=lambda plan: plan.upper_bound)
+    rounds = max(len(line.values) for line in lines)
+    lines.insert(0, Line("upper bound", svg.BOUND, [best.upper_bound] * rounds))
+    panel, height = _rates(lines, "round", best.unit, WIDTH)
+    return svg.picture(panel, WIDTH, height, "The rate of each round")
+
+
+def _describe(plan: Plan) -> str:
+    return f"The lower and the upper bound after each {step_of(plan)}"
+
+
+def _bounds(plan: Plan, width: float) -> tuple[str, float]:
+    lower, upper = zip(*plan.history, strict=True)
+    lines = [
+        Line("upper bound, from cuts", svg.BOUND, upper),
+        Line("lower bound, from flows", svg.FLOW, lower, 3.4),  # the own rate often lies on it
+    ]
+    if plan.trace:
+        lines.append(Line("the round's own rate", OWN, [step.rate for step in plan.trace], 1.6))
+    return _rates(lines, step_of(plan), plan.unit, width)
+
+
+def _rates(lines: list[Line], noun: str, unit: str | None, width: float) -> tuple[str, float]:
+    values = [value for line in lines for value in line.values]
+    return _panel(lines, noun, rate_ticks(min(values), max(values), unit), width)
+
+
+def _gap(history: History, noun: str, width: float) -> tuple[str, float]:
+    """On a logarithmic scale, whose lowest tick stands for 0 if the bounds meet."""
+    gaps = [1 - lower / upper if upper else 0.0 for lower, upper in history]
+    floor = math.floor(math.log10(max(1e-12, min([0.1, *(gap for gap in gaps if gap > 0)]))))
+    step = 2 if floor < -7 else 1
+    ticks = [(p, f"1e{p}" if p else "1") for p in reversed(range(0, floor - step, -step))]
+    if min(gaps) <= 0:
+        ticks.insert(0, (ticks[0][0] - step, "0"))
+    lowest = ticks[0][0]
+    logs = [max(lowest, math.log10(gap)) if gap > 0 else lowest for gap in gaps]
+    return _panel([Line("relative gap", svg.INK, logs)], noun, ticks, width)
+
+
+def _panel(lines: list[Line], noun: str, ticks: Ticks, width: float) -> tuple[str, float]:
+    """The markup and its height."""
+    rounds = max(len(line.values) for line in lines)
+    names, top = key([line[:2] for line in lines], LEFT, width)
+    top += BELOW_KEY
+    axes = Axes(
+        Scale(0.7 if rounds < 30 else 0, rounds + 0.3, LEFT, width - 15),
+        Scale(ticks[0][0], ticks[-1][0], top + PLOT_HEIGHT, top),
     )
-    bold, second = {"font_weight": "bold"}, (100.0, 28.0) if narrow else (320.0, 22.0)
-    first = 100.0, 10.0 if narrow else 22.0
-    bounds += label("upper bound, from cuts", *first, 14.0, fill=svg.BOUND, **bold)
-    bounds += label("lower bound, from flows", *second, 14.0, fill=svg.FLOW, **bold)
-
-    gaps = [
-        (n, 1 - low / high if high else 0.0)
-        for (n, low), (_, high) in zip(lower, upper, strict=True)
-    ]
-    floor = math.floor(math.log10(max(1e-12, min([0.1, *(gap for _, gap in gaps if gap > 0)]))))
-    closed = any(gap <= 0 for _, gap in gaps)
-    step = 1 + (floor < -7)
-    powers = list(range(0, floor - step - closed * step, -step))[::-1]
-    names = ["0" if closed and p == powers[0] else f"1e{p}" if p else "1" for p in powers]
-    logs = [(n, max(powers[0], math.log10(gap)) if gap > 0 else powers[0]) for n, gap in gaps]
-    left, right = (100.0, NARROW - 15) if narrow else (690.0, 975.0)
-    ticks = list(zip(powers, names, strict=True))
-    gap = _panel(left, right, rounds, noun, ticks, [(logs, svg.INK)])
-    gap += label("relative gap", left, 22.0, 14.0, **bold)
-    description = f"The lower and the upper bound after each {noun}"
-    if narrow:
-        below = tag("g", gap, transform=f"translate(0 {HEIGHT:.0f})")
-        return svg.picture(bounds + below, NARROW, 2 * HEIGHT, description)
-    return svg.picture(bounds + gap, WIDTH, HEIGHT, description)
-
-
-def _panel(
-    left: float,
-    right: float,
-    rounds: int,
-    noun: str,
-    ticks: Sequence[tuple[float, str]],
-    lines: list[tuple[Series, str]],
-) -> str:
-    x = _scale(0.7 if rounds < 30 else 0, rounds + 0.3, left, right)
-    y = _scale(ticks[0][0], ticks[-1][0], BOTTOM, TOP)
-    parts = [
-        label(noun, (left + right) / 2, BOTTOM + 36, 13.0, text_anchor="middle", fill=svg.MUTED)
-    ]
-    for value, words in ticks:
-        parts.append(tag("line", x1=left, x2=right, y1=y(value), y2=y(value), stroke="#e6eaee"))
-        parts.append(label(words, left - 8, y(value), 12.0, text_anchor="end", fill=svg.MUTED))
-    for number in range(1, rounds + 1) if rounds <= 12 else map(round, _ticks(0, rounds)):
-        if 1 <= number <= rounds:
-            parts.append(
-                label(number, x(number), BOTTOM + 16, 12.0, text_anchor="middle", fill=svg.MUTED)
-            )
-    for series, colour in lines:
-        points = " ".join(f"{x(number):.1f},{y(value):.1f}" for number, value in series)
-        parts.append(
-            tag(
-                "polyline",
-                points=points,
-                fill="none",
-                stroke=colour,
-                stroke_width=2.2,
-                stroke_linejoin="round",
-            )
-        )
-        if rounds <= DOTS_UP_TO:
-            parts += (
-                tag("circle", cx=x(n), cy=y(value), r=3.4, fill=colour) for n, value in series
-            )
-    return "".join(parts)
-
-
-def _scale(low: float, high: float, start: float, end: float) -> Callable[[float], float]:
-    return lambda value: start + (end - start) * (value - low) / (high - low)
-
-
-def _ticks(low: float, high: float) -> list[float]:
-    """Round numbers, about five, that enclose both."""
-    power = 10.0 ** math.floor(math.log10((high - low) / 5))
-    step = next(power * factor for factor in (1, 2, 5, 10) if (high - low) / (power * factor) <= 6)
-    return [step * i for i in range(math.floor(low / step), math.ceil(high / step) + 1)]
+    numbers = range(1, rounds + 1) if rounds <= 12 else round_numbers(0, rounds)
+    parts = [names, axes.grid(noun, [(n, f"{n:.0f}") for n in numbers if 1 <= n <= rounds], ticks)]
+    # The page's slider shows this line, and moves it to its round.
+    step = f"{axes.x(2) - axes.x(1):.5g}"
+    cursor = {"class_": "cursor", "visibility": "hidden", "data_step": step}
+    parts.append(axes.upright(1, "#d7bdf0", stroke_width=6, **cursor))
+    for _, colour, values, line_width in lines:
+        parts.append(axes.line(list(enumerate(values, 1)), colour, line_width, dots=True))
+    return "".join(parts), top + PLOT_HEIGHT + BELOW_PLOT

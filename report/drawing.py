@@ -8,6 +8,7 @@ from braidcast.network.model import Network
 from braidcast.network.plan import Plan
 from braidcast.network.units import format_rate
 from braidcast.report import svg
+from braidcast.report.faults import Faults
 from braidcast.report.labels import Clutter, Point, around, short_names
 from braidcast.report.layout import WIDTH, Layout, lay_out
 from braidcast.report.legend import Entry, legend_row
@@ -33,10 +34,12 @@ class Drawing:
         *,
         for_page: bool = False,
         layout: Layout | None = None,
+        faults: Faults | None = None,
     ) -> None:
         self.network, self.plan, self.rows, self._for_page = network, plan, rows, for_page
         self.short_names = short_names(network.names)
         self.unit, self._points, self._height = layout or lay_out(network)
+        self._faults = faults or Faults()
         self._roles = roles_of(plan)
         self._sources = {network.numbers[str(name)] for name in plan.senders}
         self._limits: defaultdict[int, list[LimitRow]] = defaultdict(list)
@@ -58,7 +61,7 @@ class Drawing:
         for node, point in enumerate(self._points):
             clutter.add_mark(point, *[2 * self._radius(node)] * 2)
         limiting = [self._line(row) for row in self.rows if row.limiting]
-        links = [self._line(row, self._tooltip(row), hidden=row.used) for row in self.rows]
+        links = [self._line(row, self._tooltip(row)) for row in self.rows]
         node_names = self._names(clutter)
         layers = [
             tag(
@@ -73,12 +76,14 @@ class Drawing:
             tag(
                 "g", "".join(links), class_="links", stroke=svg.FAINT, stroke_width=1.4 * self.unit
             ),
+            self._faults.under_nodes(self._points, self.unit),
             tag("g", self._arrows(flow, clutter), class_="arcs", fill=svg.FLOW),
             tag(
                 "g",
                 "".join(self._node(node, receiver) for node in range(len(names))),
                 class_="nodes",
             ),
+            self._faults.over_nodes(self._points, self.unit),
             tag("g", node_names, class_="names", text_anchor="middle", **_HALO),
         ]
         scene = tag("g", "".join(layers), class_="scene")
@@ -108,13 +113,13 @@ class Drawing:
         """Whether a terminal is one of so few terminals, or one of so few sources."""
         return len(self._sources if node in self._sources else self._roles) <= few
 
-    def _line(self, row: Row, tooltip: str = "", *, hidden: bool = False) -> str:
+    def _line(self, row: Row, tooltip: str = "") -> str:
         """A line under arrows is hidden, and there for the page to point at."""
         (x1, y1), (x2, y2) = self._points[row.link.u], self._points[row.link.v]
         title, ends = "", None
         if tooltip and self._for_page:
             title, ends = tag("title", text(tooltip)), f"{row.link.u} {row.link.v}"
-        opacity = 0 if hidden else None
+        opacity = 0 if tooltip and row.used else None
         return tag(
             "line", title, x1=x1, y1=y1, x2=x2, y2=y2, stroke_opacity=opacity, data_ends=ends
         )
@@ -234,7 +239,7 @@ class Drawing:
             entries.append(Entry(halo, f"host that {effect}", WITH_LIMITS))
         if not all(row.used for row in self.rows):
             entries.append(Entry(stroke(svg.FAINT, 1.5), "idle", "all receiver tree cut"))
-        return entries
+        return entries + self._faults.legend()
 
     def _scale_entry(self, words: str) -> list[Entry]:
         """An arrow of a round amount, unless nothing flows."""

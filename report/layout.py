@@ -46,6 +46,8 @@ def _place(network: Network, width: float, height: float, spacing: float) -> Poi
     else:
         points = _from_distances(network, random)
         across, up = np.ptp(points, axis=0)
+        if network.source in network.numbers and points[network.numbers[network.source], 0] > 0:
+            points[:, 0] *= -1  # data flows from left to right
         points[:, 0] *= min(max(width / height * up / across, 1), MAX_STRETCH)
     points = _fit(points * [1, -1], width, height)
     if count <= ALL_PAIRS_UP_TO:

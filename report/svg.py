@@ -11,7 +11,7 @@ FONTS = "Inter, 'Helvetica Neue', Helvetica, Arial, 'Liberation Sans', 'DejaVu S
 INK, MUTED, FAINT = "#1c2733", "#5b6876", "#c9d1d9"
 FLOW, LIMIT, BOUND = "#2166ac", "#ffd9a0", "#d9730d"
 SOURCE, RECEIVER = "#b2182b", "#14866d"
-SHARE, CUT = "#4d5f73", "#7b3fb8"
+SHARE, CUT, DOWN = "#4d5f73", "#7b3fb8", "#e5484d"
 
 _NOT_XML = dict.fromkeys([*range(0xD800, 0xE000), 0xFFFE, 0xFFFF], "\ufffd")
 

@@ -1,4 +1,4 @@
-"""The plan's arcs for other tools: CSV for spreadsheets, GraphML for graph programs."""
+"""The plan for other tools: CSV for spreadsheets, GraphML for graph programs."""
 
 import csv
 import io
@@ -29,6 +29,22 @@ def to_csv(network: Network, plan: Plan, rows: list[Row]) -> str:
             limits[head].get(key) for key in into
         ]
         writer.writerow([_inert(network.names[tail]), _inert(network.names[head]), kind, *numbers])
+    return out.getvalue()
+
+
+def rounds_to_csv(plan: Plan) -> str:
+    """A row for each round. Only a trace has a round's own rate, its step and its max-flows."""
+    out = io.StringIO()
+    writer = csv.writer(out)
+    receivers = plan.receivers if len(plan.receivers) <= MAX_FLOW_COLUMNS else ()
+    traced = ["rate", "step", *(f"flow to {t}" for t in receivers)] if plan.trace else []
+    writer.writerow(["round", "lower", "upper", *traced])
+    for number, bounds in enumerate(plan.history, 1):
+        own: list[float | None] = [None] * len(traced)
+        if plan.trace and number <= len(plan.trace):  # nodes keep only so many rounds
+            this = plan.trace[number - 1]
+            own = [this.rate, this.step, *map(this.flows.get, receivers)]
+        writer.writerow([number, *bounds, *own])
     return out.getvalue()
 
 

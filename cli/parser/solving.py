@@ -35,13 +35,15 @@ def add_commands(commands: Commands) -> None:
     verify.add_argument("--sources", metavar="A,B|all", help="the sources that it must have")
     verify.add_argument("plan", metavar="PLAN", type=Path, help="the plan file")
 
-    report = commands.add("report", "report:report", "draw a plan, or export it for other tools")
+    report = commands.add("report", "report:report", "draw a plan or a timeline, or export a plan")
     network_options(report)
-    report.add_argument("plan", metavar="PLAN", type=Path, help="the plan file")
+    plan = "the plan file. To draw a timeline (.csv), give that alone, in place of NET"
+    # With nargs="?", argparse would not find a PLAN that comes after an option.
+    report.add_argument("plan", metavar="[PLAN]", type=Path, help=plan).required = False
     report.add_argument("--out", metavar="FILE", type=Path, required=True, help=REPORT)
     add = report.add_mutually_exclusive_group().add_argument
     add("--flow-to", metavar="NAME", help="as the figure: this receiver's own flow")
-    add("--bounds", action="store_true", help="as the figure: the two bounds, round by round")
+    add("--bounds", action="store_true", help="the rounds and their bounds, as a figure or as .csv")
 
 
 def rule_options(parser: Parser) -> None:

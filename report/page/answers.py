@@ -1,6 +1,6 @@
 """The figures at the top of the page."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from braidcast.network.plan import Plan
 from braidcast.network.spelling import count, some
@@ -12,9 +12,14 @@ _VERDICTS = {True: "Yes", False: "No", None: "Undecided"}
 
 
 def answers(plan: Plan) -> str:
+    return cards(_answers(plan))
+
+
+def cards(figures: Iterable[tuple[str, str, str]]) -> str:
+    """Each figure has a name, a value and a note."""
     return "".join(
         tag("div", tag("dt", text(name)) + tag("dd", tag("b", text(value)) + text(note)))
-        for name, value, note in _answers(plan)
+        for name, value, note in figures
     )
 
 

@@ -40,7 +40,7 @@ function showAmounts(amounts, part) {
     label.reach = offset + width / 2;
     const state = `${amount} ${width} ${offset}`;
     if (!amount || state === arrow.state) continue;
-    arrow.state = state;
+    Object.assign(arrow, { state, width, offset });
     group.firstChild.setAttribute("points", outline(arrow.length, width, offset));
     label.element.textContent = amount >= UNLIMITED ? "∞" : Number((amount / data.numberScale).toPrecision(3));
     if (label.wanted) group.parentNode.append(group); // above the grey ones

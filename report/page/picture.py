@@ -9,6 +9,7 @@ from braidcast.report.drawing import Drawing
 from braidcast.report.legend import Entry, legend_items
 from braidcast.report.marks import arrow, stroke
 from braidcast.report.page.document import HERE, fill
+from braidcast.report.page.rounds import round_views
 from braidcast.report.page.views import Named, Views
 from braidcast.report.svg import tag
 
@@ -28,7 +29,9 @@ def picture_of(
     drawing: Drawing, more_views: Iterable[Named] = (), more_entries: Iterable[Entry] = ()
 ) -> Picture:
     views = Views(drawing.network, drawing.plan, drawing.rows, drawing.short_names)
-    rounds: list[object] = []
+    rounds = list(round_views(views))
+    if rounds:
+        more_views = [*more_views, ("round", "Round by round", {})]  # the slider says which
     options, by_key = views.menu(more_views)
     data: dict[str, object] = {
         "rateUnit": drawing.plan.unit,
@@ -37,6 +40,7 @@ def picture_of(
         "numberScale": drawing.number_scale,
         "views": by_key,
         "rounds": rounds,
+        "names": drawing.short_names if rounds else [],
     }
     entries = [*drawing.legend(_arrow_entries(drawing)), *more_entries]
     return Picture(drawing.svg(), options, legend_items(entries), data)

@@ -11,6 +11,7 @@ from braidcast.network.plan import Plan
 from braidcast.network.spelling import count
 from braidcast.network.units import format_rate
 from braidcast.report.chart import chart, step_of
+from braidcast.report.faults import Faults
 from braidcast.report.rows import (
     FAINTEST_FLOW,
     LimitRow,
@@ -30,14 +31,13 @@ def bounds_section(plan: Plan) -> str:
     if not plan.history:
         return ""
     heading = f"The bounds, {step_of(plan)} by {step_of(plan)}"
-    return chart_section("bounds", heading, lambda narrow: chart(plan, narrow=narrow))
+    figures = chart_figures(lambda narrow: chart(plan, narrow=narrow))
+    return tag("section", tag("h2", heading) + figures, id="bounds")
 
 
-def chart_section(key: str, heading: str, draw: Callable[[bool], str]) -> str:
+def chart_figures(draw: Callable[[bool], str]) -> str:
     """`draw` is asked for a wide chart, and for a narrow one that phones get."""
-    wide = tag("figure", draw(False), class_="wide")
-    narrow = tag("figure", draw(True), class_="narrow")
-    return tag("section", tag("h2", heading) + wide + narrow, id=key)
+    return tag("figure", draw(False), class_="wide") + tag("figure", draw(True), class_="narrow")
 
 
 def proof_section(network: Network, plan: Plan) -> str:
@@ -96,8 +96,12 @@ def limits_section(network: Network, plan: Plan) -> str:
     return _section("limits", "Uploads and downloads", table, note) if lines else ""
 
 
-def links_section(network: Network, plan: Plan, rows: list[Row]) -> str:
+def links_section(
+    network: Network, plan: Plan, rows: list[Row], *, faults: Faults | None = None
+) -> str:
+    """A running network has `faults`, and two more columns, where the script puts the traffic."""
     lines, costs = [], costs_of(network, plan)
+    down = set(map(frozenset, faults.down_links if faults else ()))
     for number, row in sorted(
         enumerate(rows),
         key=lambda r: (-round(r[1].price, 4), -round(r[1].use, 2), -max(r[1].capacities)),
@@ -110,19 +114,19 @@ def links_section(network: Network, plan: Plan, rows: list[Row]) -> str:
             spent = unit_cost(plan, spent * row.used)
             cells.append(_both(row, costs[number], "{:.5g}".format))
             cells.append(_number(f"{spent:.5g}" if spent else "–", spent))
-        cells.append(tag("td", row.kind))
+        is_down = frozenset(row.ends[0]) in down
+        cells.append(tag("td", "down" if is_down else row.kind))
         cells += (_rate(plan, value, row.faintest) for value in (*row.shares, *row.flows))
-        style = "limiting" if row.limiting else None
+        if faults is not None:
+            cells += (tag("td", "–", data_value=0, data_traffic=2 * number + b) for b in (0, 1))
+        style = "down" if is_down else "limiting" if row.limiting else None
         lines.append(tag("tr", "".join(cells), data_link=number, class_=style))
-    headings = [
-        "From",
-        "To",
-        "Price",
-        "Capacity",
-        "Use",
-        *["Cost", "Part of cost"] * bool(costs),
-    ]
+    headings = ["From", "To", "Price", "Capacity", "Use"]
+    if costs:
+        headings += ["Cost", "Part of cost"]
     headings += ["Kind", "Share →", "Share ←", "Flow →", "Flow ←"]
+    if faults is not None:
+        headings += ["Traffic →", "Traffic ←"]
     note = f"{_worth(plan)} Click a heading to sort, and a row to find the link."
     return _section("links", "Links", _table(headings, "Price", lines), note)
 

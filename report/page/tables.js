@@ -44,6 +44,7 @@ document.addEventListener("keydown", (event) => {
 
 class Table {
   limit = FIRST_ROWS;
+  sorted = false; // by the reader
   stop = null; // Tab stops at one row, and the arrow keys lead to the others
 
   constructor(section) {
@@ -61,6 +62,22 @@ class Table {
     this.body.addEventListener("keydown", (event) => this.press(event));
     this.list();
     section.querySelector("table").classList.remove("brief");
+  }
+
+  // Takes a newer section's rows, and keeps the reader's order, filter, mark and focus.
+  take(section) {
+    const twinOf = (old) => this.rows.find((row) => markOf(row) === markOf(old));
+    const focused = this.body.contains(document.activeElement) && document.activeElement;
+    const wasFound = this.rows.includes(foundRow);
+    this.rows = [...section.querySelector("tbody").rows];
+    for (const part of ["tfoot", "p"]) this.section.querySelector(part)?.replaceWith(section.querySelector(part));
+    if (this.sorted) this.sort();
+    this.list();
+    if (wasFound) foundRow = twinOf(foundRow);
+    if (focused && twinOf(focused)) {
+      this.stopAt(twinOf(focused));
+      this.stop.focus({ preventScroll: true });
+    }
   }
 
   // Lists the rows that pass the filter, and accounts for those that cannot be seen.

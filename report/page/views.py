@@ -16,6 +16,8 @@ from braidcast.report.svg import tag, text
 View = dict[str, object]
 Named = tuple[str, str, View]  # a key that stays the same from plan to plan, a name, and the view
 
+MAX_FLOW_AMOUNTS = 1_000_000  # in all receivers' flows, which then take about 15 MB
+
 _ALL = "With network coding, an arc carries the largest of the receivers' flows and not their sum."
 _SHARES = (
     "The capacity that each direction has. The two directions of a shared link split it, and the "
@@ -68,7 +70,7 @@ class Views:
 
     def amounts(self, by_ends: Mapping[tuple[Hashable, Hashable], float]) -> dict[int, float]:
         """By the arcs' numbers, and without what is only rounding."""
-        numbered = ((self._arcs[ends], amount) for ends, amount in by_ends.items())
+        numbered = ((self._arcs[ends], x) for ends, x in by_ends.items() if ends in self._arcs)
         return {arc: rounded(x) for arc, x in numbered if x > self.rows[arc // 2].faintest}
 
     def cut(self, names: Iterable[Hashable]) -> tuple[View, list[int]]:
@@ -92,8 +94,10 @@ class Views:
         return {"nodes": sorted(side), "inside": is_smaller, "links": links}, entering
 
     def _flows(self) -> Iterator[Named]:
-        plan = self.plan
+        plan, room = self.plan, MAX_FLOW_AMOUNTS
         for receiver, flow in (plan.flows or {}).items():
+            if (room := room - len(flow)) < 0:
+                return
             node, others = self.network.numbers[str(receiver)], len({*plan.senders} - {receiver})
             each = f" from each of {others:,} sources" if others > 1 else ""
             caption = f"The flow to {receiver}: {self.rate(plan.rate)}{each}."

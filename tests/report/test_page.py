@@ -165,6 +165,29 @@ def test_the_proof_adds_up_and_each_cut_can_be_seen(show, question):
     assert not page(".inside, .entering")
 
 
+@pytest.mark.parametrize(("rule", "width"), [("paper", 1200), ("accelerated", 390)])
+def test_the_slider_shows_each_rounds_shares_cut_and_flows(show, rule, width):
+    page = show(DEMO, "--rule", rule, "--max-rounds", 4, "--trace", status=1, width=width)
+    ends = page.each(".links line", "e.textContent.split(':')[0].split(' – ')")
+    page("#round")[0].send_keys(Keys.END, Keys.HOME)
+    for number, traced in enumerate(page.plan["trace"], 1):
+        assert page.texts("#round-name") == [f"Round {number} of 4"]
+        arrows = page.each(".arcs > g", "[+e.dataset.arc, e.textContent * 1e6]")
+        shown = {tuple(ends[a // 2][:: -1 if a % 2 else 1]): share for a, share in arrows}
+        shares = {(x["from"], x["to"]): x["share"] for x in traced["shares"] if x["share"] > 2e3}
+        assert shown == pytest.approx(shares, rel=0.01)
+        assert set(page.texts(".inside")) == set(traced["cuts"][0])
+        assert f"carry {traced['rate'] / 1e6:.5g} Mbit/s" in page.texts("#caption")[0]
+        flows = dict(
+            page.each("#max-flows li", "[e.firstChild.textContent, e.lastChild.textContent]")
+        )
+        assert flows == {t: f"{flow / 1e6:.4g} Mbit/s" for t, flow in traced["flows"].items()}
+        page.press(Keys.RIGHT)
+    assert page.each("html", "e.scrollWidth <= e.clientWidth") == [True]
+    page.pick("All flows")
+    assert page.texts(".inside, #max-flows li") == []
+
+
 def test_each_tree_can_be_seen(show):
     page = show(BUTTERFLY, "--trees")
     rates = [page.answers[key] for key in ("Rate with coding", "Rate without coding")]

@@ -49,6 +49,22 @@ def test_the_figures(cli, tmp_path):
     assert [len(line.get("points").split()) for line in lines] == [rounds] * 3
 
 
+def test_each_rounds_own_rate_is_drawn_and_tabled(cli, tmp_path):
+    net, plan = links_file(tmp_path, "s,a,9 s,b,9 a,b,9"), tmp_path / "plan.json"
+    steps = ["--rule", "paper", "--step-a", 10, "--step-c", 1, "--max-rounds", 4, "--trace"]
+    cli("solve", net, "--source", "s", "--receivers", "a,b", *steps, "--out", plan)
+    for suffix in ("csv", "svg"):
+        cli("report", net, "--bounds", plan, "--out", tmp_path / f"rounds.{suffix}")
+    rows = list(csv.DictReader((tmp_path / "rounds.csv").read_text().splitlines()))
+    assert [float(row["rate"]) for row in rows] == pytest.approx([9, 4.5, 9.5, 12.83], abs=0.01)
+    assert [float(row["lower"]) for row in rows] == pytest.approx([9, 9, 9.5, 12.83], abs=0.01)
+    assert [float(row["step"]) for row in rows[:2]] == pytest.approx([10, 5])
+    assert all(min(float(r["flow to a"]), float(r["flow to b"])) == float(r["rate"]) for r in rows)
+    own = ET.parse(tmp_path / "rounds.svg").findall(".//{*}polyline")[2].get("points")
+    first, fallen, third, _ = (float(point.split(",")[1]) for point in own.split())
+    assert (fallen - first) / (fallen - third) == pytest.approx(4.5 / 5, abs=0.01)
+
+
 def test_a_png(cli, tmp_path):
     result = cli("solve", DEMO, "--report", tmp_path / "a.png")
     if "needs a font" in result.stderr:
