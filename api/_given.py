@@ -216,7 +216,9 @@ def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) 
     add_costs(network, builder, stated)
     network.title = str(getattr(graph, "name", ""))
     limits = LimitTable(unit, lambda problem, _: InputError(str(problem)))
-    limits.take_attributes({names[node]: data for node, data in graph.nodes(data=True)})
+    nodes = {names[node]: data for node, data in graph.nodes(data=True)}
+    if problem := limits.take_attributes(nodes, has_other_limits=options.get("limits") is not None):
+        raise InputError(f"{problem} (in Python limits=, or limits={{}} for none)")
     limits.apply(network)
     return network
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from braidcast.network.model import Kind, Network
+from braidcast.network.readers.common.doubts import SHARED_PORTS
 from braidcast.network.readers.common.inventory import Inventory
 from braidcast.network.readers.common.limits import LimitTable
 from braidcast.network.readers.common.options import Options, Repeats, check_unit, make_options
@@ -48,6 +49,7 @@ def read_network(
         capacity_attribute=capacity_attribute,
         format=format,
         table=None if table is None else str(table),
+        has_limits=limits is not None,
         inventory=inventory,
     )
     with _collector_paused():
@@ -63,6 +65,8 @@ def read_network(
         (limits if isinstance(limits, LimitTable) else read_limits(limits, unit=unit)).apply(
             network
         )
+    if SHARED_PORTS in network.notes and (network.uploads or network.downloads):
+        network.notes.remove(SHARED_PORTS)
     return with_drawn_links(network) if network.switched else network
 
 

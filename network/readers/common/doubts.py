@@ -4,11 +4,17 @@ import re
 from collections.abc import Iterator, Sequence
 from unicodedata import normalize
 
+from braidcast.network.model import Network
 from braidcast.network.readers.common.kinds import is_kind
 from braidcast.network.readers.common.quantities import has_word, names_a_rate
 from braidcast.network.readers.common.repeats import Columns
 from braidcast.network.readers.common.vocabulary import plain, split_unit
 from braidcast.network.spelling import quote
+
+SHARED_PORTS = (
+    "every pair was read as a link of its own; if a node's pairs share one port, the rate is too "
+    "high: give each node's upload and download with --limits"
+)
 
 _STATES = "status state enabled active up operational online connected"
 _OUT_OF_USE = re.compile(
@@ -43,6 +49,13 @@ def unread_columns(columns: Columns) -> Iterator[str]:
 def _is_count(heading: str) -> bool:
     """Such as "links" and "link count", but not "link" and "circuit id"."""
     return bool(re.fullmatch(r".*(count|quantity|qty|multiplicity|[^s]s)", plain(heading[:80])))
+
+
+def note_shared_ports(network: Network) -> None:
+    """Pairs are measured one at a time, which hides that they all leave a node through one port."""
+    nodes = len(network.names)
+    if nodes > 2 and len(network.u) == nodes * (nodes - 1) // 2:
+        network.notes.append(SHARED_PORTS)
 
 
 def odd_names(names: Sequence[str]) -> Iterator[str]:

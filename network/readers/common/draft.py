@@ -10,10 +10,10 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import UNLIMITED, Kind, Network, NetworkBuilder
 from braidcast.network.readers.common.capacities import Capacities
 from braidcast.network.readers.common.costs import Stated, add_costs
-from braidcast.network.readers.common.doubts import odd_names, unread_columns
+from braidcast.network.readers.common.doubts import note_shared_ports, odd_names, unread_columns
 from braidcast.network.readers.common.mirrored import Entry, find_mirrored
 from braidcast.network.readers.common.options import Options
-from braidcast.network.readers.common.quantities import names_something_else
+from braidcast.network.readers.common.quantities import is_measured, names_something_else
 from braidcast.network.readers.common.repeats import (
     Columns,
     combine,
@@ -96,7 +96,7 @@ class Draft:
                 stated, self.options.links, columns, by_direction=were_mirrored
             )
             if found:
-                self._needs_option(*found)
+                self.needs_option(*found)
         network = builder.build()
         if network.notes and UNLIMITED in self._capacities.values():  # parallel ones were added up
             for column in (network.forward, network.backward, network.shared):
@@ -106,6 +106,8 @@ class Draft:
             usual = self.options.links
             add_costs(network, builder, Stated(stated, usual, all_columns, self.error, decimals))
         network.notes += [*self.notes, *odd_names(network.names), *self._idle_options()]
+        if columns and is_measured(columns.capacity):
+            note_shared_ports(network)
         self._fill_survey(default)
         return network
 
@@ -125,7 +127,7 @@ class Draft:
     def _drop_mirrored(self, entries: list[Entry], builder: NetworkBuilder, are_arcs: bool) -> bool:
         found = find_mirrored(entries, self.options, *builder.two_way_pairs(), are_arcs=are_arcs)
         if found.problem:
-            self._needs_option(found.problem, found.place)
+            self.needs_option(found.problem, found.place)
         if found.note:
             self.notes.append(found.note)
         self.entries = found.kept or self.entries
@@ -138,7 +140,7 @@ class Draft:
         default = self.options.default_capacity
         if default is None:
             tail, head, _, _, place = lacking[0]
-            self._needs_option(
+            self.needs_option(
                 f"no capacity on {len(lacking):,} of {len(self.entries):,} links, first on "
                 f"{quote(tail)} to {quote(head)}; {_advice(candidates)}",
                 place,
@@ -153,7 +155,8 @@ class Draft:
         self.notes.append(f"links given the default capacity of {rate}: {len(lacking)}")
         return default
 
-    def _needs_option(self, problem: str, place: int) -> None:
+    def needs_option(self, problem: str, place: int | None) -> None:
+        """Refuse the file, or in an inventory record why it would be refused."""
         if self.options.inventory is None:
             raise self.error(problem, place)
         self.options.inventory.problems.append(str(self.error(problem, place)))

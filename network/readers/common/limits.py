@@ -1,5 +1,6 @@
 """Each node's upload and download, wherever they are stated, and how they join a network."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from itertools import chain
 from typing import Any, Literal
@@ -7,6 +8,7 @@ from typing import Any, Literal
 from braidcast.network.errors import InputError
 from braidcast.network.model import UNLIMITED, Network
 from braidcast.network.readers.common.capacities import NAN, Capacities
+from braidcast.network.readers.common.node_attributes import nested_attributes, possible_limits
 from braidcast.network.readers.common.vocabulary import split_unit
 from braidcast.network.spelling import listing, quote
 from braidcast.network.terminals import find_node
@@ -20,6 +22,8 @@ _WORDS = {
     "upload": "upload up uplink upstream egress tx out outbound outgoing send ul",
     "download": "download down downlink downstream ingress rx in inbound incoming receive dl",
 }
+_LIMIT_NOUN = "limits?|speed|capacity|cap|bandwidth|bw"
+_QUALIFIERS = f"(?:{_LIMIT_NOUN}|host|node|nic|network|net|maximum|max)*+"
 
 
 def find_side(headings: Sequence[str], side: str, *, loosely: bool = False) -> int | None:
@@ -27,13 +31,31 @@ def find_side(headings: Sequence[str], side: str, *, loosely: bool = False) -> i
     words = [split_unit(heading)[0] for heading in headings]
     for stem in _WORDS[side].split() if loosely else (side,):
         known = {stem + noun for noun in _NOUNS} | {noun + stem for noun in _NOUNS}
-        found = [place for place, word in enumerate(words) if word in known]
-        if len(found) > 1:
-            choices = listing([headings[place] for place in found])
-            raise InputError(f"the {side} could be any of {choices}; rename all but one")
-        if found:
-            return found[0]
-    return None
+        if found := [place for place, word in enumerate(words) if word in known]:
+            break
+    else:
+        found = [place for place, word in enumerate(words) if _spells_out(word, side)]
+    if len(found) > 1:
+        choices = listing([headings[place] for place in found])
+        raise InputError(f"the {side} could be any of {choices}; rename all but one")
+    return found[0] if found else None
+
+
+def _spells_out(word: str, side: str) -> bool:
+    """Whether it names both a direction and a limit, as "host_bandwidth_up" does.
+
+    A switch's "uplink_speed" is that of one cable, so it does not.
+    """
+    stems = "|".join(stem for stem in _WORDS[side].split() if not stem.endswith("link"))
+    match = re.fullmatch(f"{_QUALIFIERS}({stems}){_QUALIFIERS}", word)
+    return bool(match and (match[1] == side or re.search(_LIMIT_NOUN, word)))
+
+
+def _with_nested(data: Mapping[Any, Any]) -> Mapping[Any, Any]:
+    if not any(isinstance(value, dict) for value in data.values()):
+        return data
+    flat = {key: value for key, value in data.items() if not isinstance(value, dict)}
+    return nested_attributes(data) | flat
 
 
 class LimitTable:
@@ -68,9 +90,17 @@ class LimitTable:
         limits = self.uploads if side == "upload" else self.downloads
         limits[name] = None if value == UNLIMITED else value
 
-    def take_attributes(self, nodes: Mapping[str, Mapping[Any, Any]]) -> None:
-        """From the attributes of a graph's nodes, such as `upload` or `download_mbps`."""
+    def take_attributes(
+        self, nodes: Mapping[str, Mapping[Any, Any]], *, has_other_limits: bool
+    ) -> str | None:
+        """Take limits from the attributes of a graph's nodes, such as `upload` or `download_mbps`.
+
+        Returns the reason to refuse the graph, if another attribute may be a limit too. The user
+        settles that by stating both sides, or by giving other limits.
+        """
+        nodes = {name: _with_nested(data) for name, data in nodes.items()}
         keys = [key for key in dict.fromkeys(chain(*nodes.values())) if isinstance(key, str)]
+        unread = list(keys)
         for side in SIDES:
             try:
                 place = find_side(keys, side)
@@ -79,10 +109,23 @@ class LimitTable:
             if place is None:
                 continue
             key = keys[place]
+            unread.remove(key)
             for name, data in nodes.items():
                 if key in data and str(data[key]) not in NAN:
                     self.lines.setdefault(name, 0)
                     self.set(name, side, str(data[key]), split_unit(key)[1])
+        if len(keys) - len(unread) == len(SIDES):
+            return None
+        attribute = next(possible_limits(nodes, unread), None)
+        if attribute is None:
+            return None
+        if has_other_limits:
+            self.notes.append(f"{attribute} was not read as a limit")
+            return None
+        return (
+            f"{attribute} may limit what a node sends or receives; call it upload or download, or "
+            "state the limits with --limits, where an empty cell is no limit"
+        )
 
     def apply(self, network: Network) -> None:
         """What is stated here takes the place of what the network had."""

@@ -26,6 +26,7 @@ class Options:
     capacity_attribute: str | None = None
     format: str | None = None
     table: str | None = None
+    has_limits: bool = False  # the user gives uploads and downloads apart from the file
     inventory: Inventory | None = None
 
     @property

@@ -125,7 +125,9 @@ def _candidates(graph: Graph, *used: str) -> list[str]:
 
 def _limits(graph: Graph, names: dict[str, str], draft: Draft) -> LimitTable:
     limits = LimitTable(draft.options.unit, draft.file.error)
-    limits.take_attributes({names[node_id]: data for node_id, data in graph.nodes.items()})
+    nodes = {names[node_id]: data for node_id, data in graph.nodes.items()}
+    if problem := limits.take_attributes(nodes, has_other_limits=draft.options.has_limits):
+        draft.needs_option(problem, None)
     return limits
 
 

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from braidcast.network.errors import InputError
+from braidcast.network.readers.common.node_attributes import nested_attributes
 from braidcast.network.readers.graphs.graph import Attributes
 
 # Numbers stay as they are spelt: 7 names the same node as "7", and no integer is too long.
@@ -31,6 +32,18 @@ def flatten(item: Any) -> Attributes:
         elif key in ("position", "pos"):  # Cytoscape's, on a screen
             data |= {f"screen {axis}": as_text(value.get(axis)) for axis in ("x", "y")}
     return data
+
+
+def flatten_node(item: dict[str, Any]) -> Attributes:
+    """Also with what inner objects hold, which may be limits: {"bandwidth": {"up": 5}}."""
+    data = flatten(item)
+    if data is item:
+        return data
+    nested: dict[str, Any] = {}
+    for key, value in item.items():
+        if isinstance(value, dict):
+            nested |= nested_attributes(value if key in _WRAPPERS else {key: value})
+    return {key: as_text(value) for key, value in nested.items()} | data
 
 
 def as_text(value: Any) -> str:

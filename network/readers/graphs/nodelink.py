@@ -12,7 +12,7 @@ from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.common.vocabulary import HEADS, TAILS, find_end
 from braidcast.network.readers.graphs.attributes import network_from
 from braidcast.network.readers.graphs.graph import Attributes, Edge, Graph, is_true
-from braidcast.network.readers.graphs.json_values import DECODER, as_text, flatten
+from braidcast.network.readers.graphs.json_values import DECODER, as_text, flatten, flatten_node
 from braidcast.network.spelling import listing, quote
 from braidcast.network.textfile import TextFile
 
@@ -176,7 +176,7 @@ def _add_nodes(file: TextFile, graph: Graph, nodes: Any) -> None:
     if not isinstance(nodes, list):
         raise file.error('"nodes" must be a list')
     for place, node in enumerate(nodes):
-        data = flatten(node) if isinstance(node, dict) else {"id": as_text(node)}
+        data = flatten_node(node) if isinstance(node, dict) else {"id": as_text(node)}
         node_id = data.get("id", data.get("key", str(place)))
         if graph.nodes.setdefault(node_id, data) is not data:
             line = _line_of_item(file, "nodes", place)

@@ -7,9 +7,10 @@ from braidcast.network.model import Network
 from braidcast.network.readers.common.limits import LimitTable
 from braidcast.network.readers.common.options import Options
 from braidcast.network.readers.tables.edgelist import has_stray_tabs, spaced_table, spaces_fit
+from braidcast.network.readers.tables.find_matrix import find_matrices
 from braidcast.network.readers.tables.hosts import lists_hosts, read_hosts, read_limit_table
 from braidcast.network.readers.tables.layout import find_header
-from braidcast.network.readers.tables.matrix import find_matrices, read_matrices
+from braidcast.network.readers.tables.matrix import read_matrices
 from braidcast.network.readers.tables.rows import OPENING, Table
 from braidcast.network.readers.tables.sections import (
     links_only,

@@ -17,8 +17,8 @@ def test_rate(cli, tmp_path, case):
     question = [INPUTS / case["file"], *case["options"].split()]
     question += ["--source", case["source"], "--receivers", case["receivers"]]
     result = cli("solve", *question, "--out", plan)
-    if case["right"].startswith("--"):
-        assert_refused(result, case["file"], case["right"])
+    if case["right"].startswith("refused: "):
+        assert_refused(result, case["file"], case["right"].removeprefix("refused: "))
     else:
         assert result.returncode == 0, result.stderr
         assert json.loads(plan.read_text())["rate"] == pytest.approx(float(case["right"]), rel=2e-6)

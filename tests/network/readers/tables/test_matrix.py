@@ -41,7 +41,8 @@ def test_past_the_first_hundred_rows(read):
 def test_one_of_a_tools_matrices(links, refusal):
     assert "2 'Unidirectional P2P=Enabled Bandwidth Matrix (GB/s)', 3 'Bidi" in refusal(GPUS)
     assert links(GPUS, table=2) == {("0", "1"): (160e9, 200e9, 0)}
-    assert links(GPUS, table=3) == {("0", "1"): (0, 0, 240e9)}
+    assert "--links shared --repeats mean" in refusal(GPUS, table=3)
+    assert links(GPUS, table=3, links="shared", repeats="mean") == {("0", "1"): (0, 0, 240e9)}
 
 
 @pytest.mark.parametrize(
