@@ -16,10 +16,13 @@ class Parser(argparse.ArgumentParser):
 
 
 def _of_kind(kind: type[Parser] = Parser, **options: Any) -> Parser:
+    """A stand-in for argparse's one `parser_class`, so that each command can choose its own."""
     return kind(**options)
 
 
 class Commands:
+    """The subcommands of a parser."""
+
     def __init__(self, parser: Parser) -> None:
         self._parsers: Any = parser.add_subparsers(  # type: ignore[call-overload]
             title="commands", metavar="COMMAND", required=True, parser_class=_of_kind

@@ -12,8 +12,9 @@ USAGE = """%(prog)s [OPTION…] PATH… [USER@]HOST[,HOST…]:DIR
        %(prog)s [OPTION…] PATH… --to [USER@]HOST[,HOST…]:DIR
        %(prog)s [OPTION…] PATH… --hosts FILE --into DIR"""
 EPILOG = (
-    "A HOST may have ranges, as in 'gpu[01-08,12]'. Each PATH is on this machine. Unlike with "
-    "rsync, src/ arrives as DIR/src; `--name .` puts its contents straight into DIR."
+    "A HOST may have ranges, as in 'gpu[01-08,12]'. Each PATH is on this machine. A folder src "
+    "arrives as DIR/src, and `--name .` puts its contents straight into DIR. Where rsync would "
+    "read src/ as the contents, it is refused as ambiguous."
 )
 
 
@@ -38,7 +39,7 @@ def add_commands(commands: Commands) -> None:
     add(
         "--remote-command",
         metavar="COMMAND",
-        help="what runs Braidcast on the hosts (default: theirs, or one that is carried there)",
+        help="what runs Braidcast on the hosts (default: theirs, or a bundle that is uploaded)",
     )
     add("--port", metavar="PORT[-PORT]", help="the TCP port of every node, or a range to take from")
     add(

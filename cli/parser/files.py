@@ -6,12 +6,13 @@ from functools import partial
 from typing import Any
 
 from braidcast.cli.parser.base import Parser
+from braidcast.cli.parser.rsync_options import add_accepted_options
 
 PATH = "a file, a folder, or - for standard input"
 
 
 class _Pattern(Action):
-    """All go into one list, since their order matters."""
+    """An option that includes or excludes. All go into one list, since their order matters."""
 
     def __call__(self, *arguments: Any, **_: Any) -> None:
         options, value = arguments[1:3]
@@ -45,18 +46,17 @@ def file_options(parser: Parser) -> None:
     text = "the same; modes, times and links always travel"
     group.add_argument("-a", "--archive", action=_Archive, nargs=0, default=False, help=text)
     flag("--delete", help="make each folder an exact mirror: overwrite, and delete what is extra")
-    flag("-c", "--checksum", help="read every file, and trust no remembered hash")
+    flag("-c", "--checksum", help="read every file, and ignore the checksum cache")
     flag("-L", "--copy-links", help="send what links in folders point to")
     flag("-K", "--keep-dirlinks", help="write through a receiver's link to a folder")
     flag("-H", "--hard-links", help="keep hard links")
     flag("-z", "--compress", help="compress what travels")
-    flag("-r", "--recursive", help="accepted: folders always travel whole")
-    flag("-P", "--partial", "--progress", help="accepted: copies always resume and show progress")
 
     flag = partial(parser.add_argument_group("what is shown").add_argument, action="store_true")
     flag("-n", "--dry-run", help="list what would be sent, replaced and deleted; change nothing")
     flag("-v", "--verbose", help="list what was sent, replaced and deleted")
     flag("-q", "--quiet", help="print only failures")
+    add_accepted_options(parser)
 
 
 def bwlimit_option(add: Callable[..., object], whose: str) -> None:

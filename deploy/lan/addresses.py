@@ -1,4 +1,4 @@
-"""Checking a host and a port as a person wrote them. No name is looked up."""
+"""Hosts and ports as people write them, in any file of hosts. No name is looked up."""
 
 import ipaddress
 import re
@@ -11,10 +11,29 @@ MAX_PORT = 65535
 _BRACKETED = re.compile(r"\[([^\]]*:[^\]]*)\](?::(.*))?")
 _LABEL = re.compile(r"(?!-)[a-z0-9_-]{1,63}(?<!-)")
 _NUMBER = re.compile(r"\d+|0x[0-9a-f]*")
+_HEADINGS = {
+    **dict.fromkeys(("node", "nodes", "nodelist", "name", "nodename", "id"), "node"),
+    **dict.fromkeys(("host", "hosts", "hostname", "hostnames", "machine"), "host"),
+    **dict.fromkeys(("address", "ip", "ipaddress"), "host"),
+    "port": "port",
+}
+
+
+def heading_of(cell: str) -> str | None:
+    """The column that this word would head in a file of hosts: "node", "host" or "port"."""
+    return _HEADINGS.get(re.sub(r"[\W_]", "", cell.casefold()))
+
+
+def is_ip_address(text: str) -> bool:
+    try:
+        ipaddress.ip_address(text)
+    except ValueError:
+        return False
+    return True
 
 
 def parse_address(text: str) -> tuple[str, int | None]:
-    """HOST, HOST:PORT, IPv6, [IPv6] or [IPv6]:PORT. Each host has one spelling in the result."""
+    """Read HOST, HOST:PORT, IPv6, [IPv6] or [IPv6]:PORT. The host comes in its canonical form."""
     if "/" in text:
         raise InputError(f"{quote(text)} is not HOST or HOST:PORT; leave out any scheme or mask")
     if bracketed := _BRACKETED.fullmatch(text):

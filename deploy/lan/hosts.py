@@ -1,4 +1,4 @@
-"""The hosts file: which machine each node runs on.
+"""The file of `deploy --hosts`, which says on which machine each node runs.
 
 It is read a line at a time whatever its form, so that every error has a line number.
 """
@@ -11,24 +11,21 @@ from collections.abc import Collection, Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
-from braidcast.deploy.lan.addresses import parse_address, parse_port
+from braidcast.deploy.lan.addresses import heading_of, parse_address, parse_port
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import listing, quote, suggestion
 from braidcast.network.textfile import TextFile
 
 # These two only dial out, so their hosts are of no use, but people will list them.
 _OTHER_PROCESSES = ("coordinator", "operator")
-_HEADINGS = {
-    **dict.fromkeys(("node", "nodes", "name", "nodename", "id"), "node"),
-    **dict.fromkeys(("host", "hosts", "hostname", "address", "ip", "ipaddress", "machine"), "host"),
-    "port": "port",
-}
 _IGNORED = re.compile(r"""[\s,;"]*(#.*)?|\[\s*(hosts|nodes)\s*\]\s*(#.*)?|sep=.""", re.IGNORECASE)
 _SEPARATOR = re.compile(r":?[\s,;=]+")
 _QUOTED = re.compile(r""""((?:[^"]|"")*)"|'([^']*)'""")
 
 
 class Host(NamedTuple):
+    """The machine of one node, and its port if one was given."""
+
     host: str
     port: int | None
     line: int  # 0 if it comes from the network, not from a hosts file
@@ -43,9 +40,9 @@ class _Header(NamedTuple):
 def read_hosts(file: TextFile, names: Collection[str]) -> dict[str, Host]:
     """Each node's host, in the order of the file."""
     hosts: dict[str, Host] = {}
-    spellings = {_as_seen(name): name for name in names}
+    spellings = {_normalized(name): name for name in names}
     for line, written, fields in _entries(file, names):
-        name = written if written in names else spellings.get(_as_seen(written), written)
+        name = written if written in names else spellings.get(_normalized(written), written)
         try:
             if name not in names:
                 if name.casefold() in _OTHER_PROCESSES:
@@ -61,7 +58,7 @@ def read_hosts(file: TextFile, names: Collection[str]) -> dict[str, Host]:
     return hosts
 
 
-def _as_seen(name: str) -> str:
+def _normalized(name: str) -> str:
     """Two editors may store an accent or a blank differently, and nobody can see that."""
     return " ".join(unicodedata.normalize("NFC", name).split())
 
@@ -82,7 +79,7 @@ def _address(name: str, fields: list[str]) -> tuple[str, int | None]:
 def _entries(file: TextFile, names: Collection[str]) -> Iterator[tuple[int, str, list[str]]]:
     """Each entry's line, its node, and what follows: the address and perhaps a port."""
     numbered = enumerate(file.text.split("\n"), 1)
-    lines = [(line, text) for line, text in numbered if _says_something(text.strip(), names)]
+    lines = [(line, text) for line, text in numbered if _is_entry(text.strip(), names)]
     header = _find_header(lines, names)
     for line, text in lines:
         if header and line <= header.line:  # what stands above a header is a title
@@ -98,7 +95,7 @@ def _entries(file: TextFile, names: Collection[str]) -> Iterator[tuple[int, str,
             yield line, cells.get("node", ""), address
 
 
-def _says_something(text: str, names: Collection[str]) -> bool:
+def _is_entry(text: str, names: Collection[str]) -> bool:
     # A spreadsheet puts quotes round a comment, as a person does round the name "#1".
     return not _IGNORED.fullmatch(text) or (text[:1] == '"' and _split(text, names)[0] in names)
 
@@ -109,8 +106,7 @@ def _find_header(lines: list[tuple[int, str]], names: Collection[str]) -> _Heade
             break
         for delimiter in ",;\t| ":
             with suppress(csv.Error):
-                words = (re.sub(r"[\W_]", "", cell.casefold()) for cell in _cells(text, delimiter))
-                columns = list(map(_HEADINGS.get, words))
+                columns = list(map(heading_of, _cells(text, delimiter)))
                 if columns.count("node") == columns.count("host") == 1:
                     return _Header(line, delimiter, columns)
     return None

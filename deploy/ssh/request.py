@@ -1,6 +1,5 @@
 """What the user asks of `copy`, checked before any host is called."""
 
-import ipaddress
 import math
 import os
 import re
@@ -12,7 +11,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-from braidcast.deploy.lan.addresses import parse_port
+from braidcast.deploy.lan.addresses import is_ip_address, parse_port
 from braidcast.deploy.ssh.ranges import expand, split_outside_brackets
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import quote
@@ -155,13 +154,7 @@ def targets_of(entry: str, folder: str) -> list[Target]:
 
 def _starts_with_ipv6(text: str) -> bool:
     pieces = text.split(":", 8)
-    for length in range(3, len(pieces) + 1):
-        try:
-            ipaddress.IPv6Address(":".join(pieces[:length]))
-        except ValueError:
-            continue
-        return True
-    return False
+    return any(is_ip_address(":".join(pieces[:end])) for end in range(3, len(pieces) + 1))
 
 
 def _parse_rsh(rsh: str | Sequence[str]) -> list[str]:

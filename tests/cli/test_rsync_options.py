@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from braidcast._choices import parse_bwlimit
+from braidcast._choices import parse_bwlimit, sender_keywords
 from braidcast.cli.parser import build_parser
 from braidcast.cli.sending import conclude, open_sender
 from braidcast.client.receipts import Delivery, Receipt
@@ -25,6 +25,23 @@ def test_bundles_and_options_between_paths():
     assert parse("copy", "-ressh -p 2", "a", "h:").rsh == "ssh -p 2"
     options = parse("send", "-c", "operator.toml", "a", "--name=x", "b")
     assert (options.operator.name, options.paths) == ("operator.toml", ["a", "b"])
+
+
+@pytest.mark.parametrize("command", [["copy"], ["send", "operator.toml"]])
+@pytest.mark.parametrize(
+    ("options", "meaning"),
+    [
+        ("-lt -S --sparse --mkpath --stats --numeric-ids --human-readable", ""),
+        ("--info=progress2 --info FLIST0,stats2,name0,backup0", ""),
+        ("--delete-after", "--delete"),
+        ("--delete-delay", "--delete"),
+        ("--info=progress2,name1", "-v"),
+    ],
+)
+def test_options_that_ask_for_what_is_done_anyway(command, options, meaning):
+    given, meant = (parse(*command, *line.split(), "a", "h:") for line in (options, meaning))
+    assert given.paths == ["a", "h:"]
+    assert sender_keywords(vars(given), ()) == sender_keywords(vars(meant), ())
 
 
 def test_patterns_keep_their_order():
@@ -47,7 +64,8 @@ def test_a_file_that_argparse_never_took_for_an_option_is_still_a_path(tmp_path,
             "-u is an option of rsync's that Braidcast lacks (see `braidcast copy --help",
         ),
         ("--chmod=644 f h:", "--chmod is an option of rsync's"),
-        ("--delete-after f h:", "use --delete"),
+        ("--delete-before f h:", "use --delete"),
+        ("--info=progress2,backup f h:", "'backup' is not progress"),
         ("--exlcude x f h:", "unrecognized arguments: --exlcude"),
         ("h:f .", "no remote source"),
         ("me@h:f", "no remote source"),

@@ -10,7 +10,8 @@ import pytest
 
 from braidcast.deploy.compose import testbed
 from braidcast.deploy.labels import short_labels, stable_label
-from braidcast.deploy.lan.systemd import instance
+from braidcast.deploy.lan.systemd import NODE_UNIT, instance, unit_files
+from braidcast.files.cache import cache_folder
 from braidcast.protocol.planning.settings import Settings
 from tests.helpers import CAMPUS, COMMAND, ROOT, assert_refused, example, wait_for
 
@@ -156,6 +157,14 @@ def test_the_testbeds_configs_have_the_links_of_a_deployment(cli, out, tmp_path)
     cli("deploy", CAMPUS, "--out", out)
     for name in described.nodes:
         assert terms(volumes / name / "node.toml") == terms(out / "nodes" / f"{name}.toml")
+
+
+def test_a_node_under_systemd_caches_in_the_folder_that_its_unit_makes(monkeypatch):
+    unit = unit_files(coordinator=False)[NODE_UNIT].decode().replace("%C", "/var/cache")
+    settings = [line.partition("=")[::2] for line in unit.splitlines()]
+    for name, value in (text.split("=") for key, text in settings if key == "Environment"):
+        monkeypatch.setenv(name, value)
+    assert cache_folder().is_relative_to(f"/var/cache/{dict(settings)['CacheDirectory']}")
 
 
 @pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")

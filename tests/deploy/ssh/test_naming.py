@@ -57,6 +57,12 @@ def test_names_fold_into_ranges():
     assert fold(names) == "gpu[08-10,12],head,n[1-2].lab,a1:x,a2:x,m7"
 
 
+def test_names_fold_with_their_user_and_can_be_given_again():
+    names = ["svc@gpu05", "svc@gpu06", "gpu07", "u1@a", "u2@a", "me@1", "me@2", "me@[::1]", "[::2]"]
+    assert fold(names).startswith("svc@gpu[05-06],gpu07,")
+    assert [target.name for target in parse_targets([f"{fold(names)}:x"])] == names
+
+
 def test_folded_names_expand_to_themselves():
     numbers = ["0", "1", "8", "9", "00", "08", "09", "10", "11", "99", "009", "010", "099", "100"]
     every = list(map("".join, product(["", "a"], numbers, ["", ".c"])))
@@ -76,8 +82,9 @@ def test_folded_names_expand_to_themselves():
         b"gpu1:4\ngpu2:4 ifhn=gpu2-ib\nme@gpu3:2\n",
         b"gpu1\ngpu1\ngpu2\ngpu2\nme@gpu3\n" * 200,
         b"gpu[1,2] me@gpu[3]\n",
+        b"gpu1:128 gpu2:128\ngpu1:22, me@gpu3\n",
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_files_of_hosts(tmp_path, content):
     (file := tmp_path / "hosts").write_bytes(content)
@@ -99,6 +106,13 @@ def test_a_file_may_have_addresses_with_or_without_brackets(tmp_path):
         ("gpu1,Ana's desk", "line 2: .* a remark"),
         ("[web]", "line 2: .* heading"),
         ("a:2222", "line 2: .* port"),
+        ("a 2222", "line 2: .* port"),
+        ("me@a:222", "line 2: .* port"),
+        ("web1:222 deploy", "line 2: .* port"),
+        ("web1:22 deploy", "line 2: .* pssh"),
+        ("[fd00::1]:830\tdeploy", "line 2: .* pssh"),
+        ("web1 deploy\nweb2 deploy", "line 3: 'deploy' .* may be a user"),
+        ("node,upload,download", "line 2: .* heading"),
         ("a:/data", "line 2: .* --into"),
         ("a username=me", "line 2: .* USER@HOST"),
         ("10.0.0.1 a", "line 2: .* may be one host"),
