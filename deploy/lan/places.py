@@ -22,12 +22,13 @@ LOOPBACK_PORTS = range(10000, 32768)
 
 
 def on_hosts(path: Path, names: Collection[str], base_port: int | None) -> dict[str, Place]:
+    """Each node's place, on the host that a hosts file gives it."""
     file = read_text(path)
     return _with_ports(read_hosts(file, names), base_port, file.error)
 
 
 def at_addresses(network: Network, base_port: int | None) -> dict[str, Place]:
-    """At the addresses that the network's own file gives."""
+    """Each node's place, at the address that the network's own file gives it."""
     if missing := [name for n, name in enumerate(network.names) if n not in network.addresses]:
         raise InputError(f"no address for {listing(missing)}; give every node one, or use --hosts")
     hosts = {}
@@ -69,7 +70,7 @@ def _with_ports(
 def on_loopback(
     names: Collection[str], base_port: int | None, listening: Mapping[str, str]
 ) -> dict[str, Place]:
-    """`listening` tells where each node listened before, and perhaps still does."""
+    """Each node's place on this machine. A node keeps the port that it has in `listening`."""
     if base_port is not None:
         if base_port + len(names) - 1 > MAX_PORT:
             raise InputError(f"--base-port {base_port} leaves too few ports for {len(names)} nodes")
