@@ -95,9 +95,9 @@ services:
       - |
         trap 'exit 0' TERM
         {
-          python -m braidcast.deploy.compose.testbed settle
+          python -m braidcast.testbed.compose settle
           until braidcast status operator.toml --wait; do sleep 5; done
-          python -m braidcast.deploy.compose.testbed sample
+          python -m braidcast.testbed.compose sample
           braidcast send operator.toml /tmp/sample.bin --overwrite
           touch /tmp/ready
           sleep infinity

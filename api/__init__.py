@@ -14,13 +14,15 @@ imports this package and needs none of them.
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from braidcast._copy import copy
-    from braidcast._functions import distance_ratio, export_lp, run, run_async, solve, verify
+    from braidcast._functions import distance_ratio, export_lp, solve, verify
+    from braidcast._running import connect, run, run_async, start
     from braidcast._send import send
     from braidcast.client.receipts import Delivery, Receipt
     from braidcast.network.errors import InputError, RunError
     from braidcast.network.plan import Arc, Cut, Distance, Limit, Plan, Round, Tree
     from braidcast.network.planfile import load_plan
     from braidcast.network.verifier import PlanRejected
+    from braidcast.testbed.handle import RunningNetwork
 
 __all__ = [
     "Arc",
@@ -34,7 +36,9 @@ __all__ = [
     "Receipt",
     "Round",
     "RunError",
+    "RunningNetwork",
     "Tree",
+    "connect",
     "copy",
     "distance_ratio",
     "export_lp",
@@ -43,18 +47,21 @@ __all__ = [
     "run_async",
     "send",
     "solve",
+    "start",
     "verify",
 ]
 
 _HOMES = {
     "_copy": ("copy",),
-    "_functions": ("distance_ratio", "export_lp", "run", "run_async", "solve", "verify"),
+    "_functions": ("distance_ratio", "export_lp", "solve", "verify"),
+    "_running": ("connect", "run", "run_async", "start"),
     "_send": ("send",),
     "client.receipts": ("Delivery", "Receipt"),
     "network.errors": ("InputError", "RunError"),
     "network.plan": ("Arc", "Cut", "Distance", "Limit", "Plan", "Round", "Tree"),
     "network.planfile": ("load_plan",),
     "network.verifier": ("PlanRejected",),
+    "testbed.handle": ("RunningNetwork",),
 }
 
 if not TYPE_CHECKING:  # so that type checkers still catch a mistyped name

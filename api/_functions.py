@@ -23,12 +23,6 @@ class Options(ReadOptions, RuleOptions, total=False):
     progress: Progress | None
 
 
-class RunOptions(Options, total=False):
-    coordinator: bool
-    simulate: bool
-    seed: int
-
-
 def solve(
     network: NetworkLike,
     source: Hashable = None,
@@ -62,7 +56,7 @@ def solve(
     }
     asked |= {"method": method, "trace": bool(options.get("trace")), "initial": initial}
     check_question(asked | {"source": source}, "{}=".format)
-    given, multicast, settings = _prepare(network, source, receivers, options, Options, sources)
+    given, multicast, settings = prepare(network, source, receivers, options, Options, sources)
     plan = answer(
         multicast,
         settings,
@@ -76,40 +70,6 @@ def solve(
         progress=options.get("progress"),
     )
     return given.with_own_nodes(plan)
-
-
-async def run_async(
-    network: NetworkLike,
-    source: Hashable = None,
-    receivers: Receivers = None,
-    **options: Unpack[RunOptions],
-) -> Plan:
-    """`run`, to be awaited. Cancelling it ends every process that it started."""
-    from braidcast.deploy.launch import launch
-
-    given, multicast, settings = _prepare(network, source, receivers, options, RunOptions)
-    plan = await launch(
-        multicast,
-        settings,
-        coordinator=options.get("coordinator", True),
-        seed=options.get("seed", 0) if options.get("simulate") else None,
-        flows=options.get("flows", True),
-        trace=bool(options.get("trace")),
-        progress=options.get("progress"),
-    )
-    return given.with_own_nodes(plan)
-
-
-def run(
-    network: NetworkLike,
-    source: Hashable = None,
-    receivers: Receivers = None,
-    **options: Unpack[RunOptions],
-) -> Plan:
-    """Find and prove the same rate as `solve`, with one process for each node."""
-    from braidcast._blocking import wait_for
-
-    return wait_for(run_async(network, source, receivers, **options))
 
 
 def verify(
@@ -139,7 +99,7 @@ def distance_ratio(
     """
     from braidcast.solver import lp
 
-    given, multicast, _ = _prepare(network, source, receivers, options, ReadOptions)
+    given, multicast, _ = prepare(network, source, receivers, options, ReadOptions)
     numbered: dict[Any, float] = {}
     for link, distance in distances.items():
         if not isinstance(link, tuple) or len(link) not in (2, 3):
@@ -165,7 +125,7 @@ def export_lp(
     """Write the paper's primal or dual linear program to a `.lp` or `.mps` file."""
     from braidcast.solver import lp
 
-    _, multicast, _ = _prepare(network, source, receivers, options, ReadOptions)
+    _, multicast, _ = prepare(network, source, receivers, options, ReadOptions)
     lp.export_lp(multicast, Path(path), dual=dual)
 
 
@@ -183,7 +143,7 @@ def _numbered_shares(given: Given, initial: Mapping[Any, float]) -> dict[tuple[i
     return numbered
 
 
-def _prepare(
+def prepare(
     network: NetworkLike,
     source: Hashable,
     receivers: Receivers,

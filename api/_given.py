@@ -83,6 +83,10 @@ class Given:
         else:
             raise TypeError(f"expected a NetworkX graph or a path, not {type(network).__name__}")
 
+    @property
+    def names(self) -> Mapping[Hashable, str] | None:
+        return self._names
+
     def multicast(self, source: Hashable, receivers: Any, sources: Any = None) -> Multicast:
         sender = None if source is None else self._name(source, "source")
         names = None if receivers is None else self._some(receivers, "receiver")

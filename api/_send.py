@@ -1,7 +1,9 @@
 """`braidcast.send`. docs/api.md describes its options."""
 
-from collections.abc import Callable, Iterable
+import inspect
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from braidcast._blocking import wait_for
 from braidcast._choices import Words, as_list, parse_bwlimit, sender_keywords_from_python
@@ -51,6 +53,14 @@ def send(
             return await send_files(connected, sender, reporting(progress), bwlimit=rate)
 
     return wait_for(deliver())
+
+
+def prepare_sending(paths: Words, options: Mapping[str, Any]) -> tuple[Sender, dict[str, Any]]:
+    """From `send`'s keywords: the files to send, and the keywords of `send_files`."""
+    call = inspect.signature(send).bind("", paths, **options)
+    call.apply_defaults()
+    how = {"bwlimit": parse_bwlimit(call.arguments["bwlimit"])}
+    return Sender(as_list(paths), **sender_keywords_from_python(call.arguments)), how
 
 
 def reporting(progress: Received | None) -> TransferProgress | None:

@@ -4,13 +4,13 @@ import asyncio
 from statistics import median
 
 from benchmarks.common import heading, power_law, row
-from braidcast.deploy.simulator.simulation import Simulator, simulate
 from braidcast.protocol.planning.settings import Settings
+from braidcast.testbed.launch import Setup, launch
 
 
 def counts(nodes: int, seed: int) -> tuple[float, ...]:
     multicast = power_law(nodes, receivers=10, seed=seed)
-    stats = asyncio.run(simulate(Simulator(multicast, Settings(), seed=seed))).stats
+    stats = asyncio.run(launch(multicast, Settings(), Setup(simulate=True, seed=seed))).stats
     links = len(multicast.network.u)
     each = stats["messages"] / links
     return links, stats["rounds"], stats["sweeps"], each, each / stats["rounds"]

@@ -13,8 +13,8 @@ from braidcast.network.spelling import some
 from braidcast.report.files import check_report, write_report
 from braidcast.report.summary import summarise, verdict
 
-_INPUTS = ("network", "limits", "plan", "operator", "send")
-_OUTPUTS = ("out", "report", "export_primal", "export_dual")
+_INPUTS = ("network", "limits", "plan", "operator", "send", "scenario")
+_OUTPUTS = ("out", "report", "export_primal", "export_dual", "timeline", "network_out")
 
 
 def check_outputs(options: Namespace, network: Network | None = None) -> None:
@@ -33,6 +33,13 @@ def check_outputs(options: Namespace, network: Network | None = None) -> None:
             taken[path.resolve()] = "another output of this command"
     if network and options.report:
         check_report(options.report, network)
+
+
+def check_network_output(option: str, path: Path) -> None:
+    if path.suffix.lower() != ".toml":
+        raise InputError(
+            f"{option} {path}: the network is written as TOML, so its name ends in .toml"
+        )
 
 
 def present(plan: Plan, multicast: Multicast, options: Namespace, *, quiet: bool = False) -> int:

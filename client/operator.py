@@ -35,8 +35,16 @@ class SourceSilent(RunError):
 class Operator:
     """Use it with `async with`. Every question is answered, or raises RunError in bounded time."""
 
-    def __init__(self, config: OperatorConfig, patience: float = 5.0) -> None:
-        """`patience` is how many seconds the source may stay silent. A long link adds to it."""
+    def __init__(
+        self, config: OperatorConfig, patience: float = 5.0, *, of_emulator: bool = False
+    ) -> None:
+        """`patience` is how many seconds the source may stay silent. A long link adds to it.
+
+        With `of_emulator`, the requests go to the emulator of the network's lines instead.
+        """
+        self._peer, self._who = config.source, f"source {config.source.name}"
+        if of_emulator and config.emulator:
+            self._peer, self._who = config.emulator, "the emulator"
         self.config = config
         self.patience = patience
         self._awaited: dict[int, tuple[bytes, asyncio.Future[Response]]] = {}
@@ -45,8 +53,7 @@ class Operator:
         self._control: list[Connection] = []  # on which the open questions were put
 
     async def __aenter__(self) -> Self:
-        source = self.config.source
-        secret = link_secret(self.config.secret_key, source.public_key)
+        secret = link_secret(self.config.secret_key, self._peer.public_key)
         self._links = Links(
             OPERATOR,
             None,
@@ -56,7 +63,7 @@ class Operator:
             on_change=self._changed,
             on_failure=self._failed,
         )
-        self._link = self._links.add(source.name, secret, [source.address], first=True)
+        self._link = self._links.add(self._peer.name, secret, [self._peer.address], first=True)
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -146,9 +153,8 @@ class Operator:
         raise self.silent()
 
     def silent(self) -> SourceSilent:
-        source = self.config.source
         cause = self._unreadable or self._link.problem or "it is frozen, or out of reach"
-        return SourceSilent(f"source {source.name} does not answer at {source.address}: {cause}")
+        return SourceSilent(f"{self._who} does not answer at {self._peer.address}: {cause}")
 
     def _time_left(self, started: float) -> float:
         patience = self.patience + OPENING_TRIPS * self.rtt
@@ -163,10 +169,10 @@ class Operator:
                 if data:
                     self._link.send(CONTROL, data)
 
-    def _failed(self, source: str) -> None:
+    def _failed(self, peer: str) -> None:
         for _, awaited in self._awaited.values():
             if self._link.has_wrong_version and not awaited.done():
-                awaited.set_exception(RunError(f"source {source} has the {self._link.problem}"))
+                awaited.set_exception(RunError(f"{self._who} has the {self._link.problem}"))
 
     def _receive(self, _: Connection, data: memoryview) -> None:
         try:

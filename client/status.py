@@ -2,7 +2,7 @@
 
 import asyncio
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from braidcast.client.gather import Gathered
 from braidcast.client.operator import Operator
@@ -12,10 +12,23 @@ from braidcast.network.plan import Plan
 from braidcast.network.spelling import listing, quote, suggestion
 from braidcast.protocol.control.requests import Brief
 from braidcast.protocol.planning.epochs import epoch_count
-from braidcast.protocol.terms import LimitChange, LinkChange
+from braidcast.protocol.planning.trace import Span
+from braidcast.protocol.terms import Experiment, LimitChange, LinkChange
 
 POLL_SECONDS = 0.1
 COUNTERS = ("messages", "bytes", "rounds", "epochs", "dropped")
+
+Change = LinkChange | LimitChange | Experiment
+
+
+class Informant(Protocol):
+    """Whoever puts an operator's questions to a network: an `Operator`, or the simulator."""
+
+    async def peek(self, known_rounds: int = 0) -> Brief: ...
+
+    async def inspect(
+        self, *, flows: bool = False, trace: Span | None = None, change: Change | None = None
+    ) -> Gathered: ...
 
 
 @dataclass(frozen=True)
@@ -34,9 +47,10 @@ class Status:
         return epoch_count(self.brief.epoch)
 
     def plan(self, unit: str | None, *, flows: bool) -> Plan:
-        network = self.gathered.network(unit)
-        stats = {"seconds": self.brief.seconds, "method": "deployed", "measured": self.measured()}
-        return self.gathered.plan(network, flows=flows, **stats)
+        return self.gathered.plan(self.gathered.network(unit), flows=flows, **self.stats())
+
+    def stats(self) -> dict[str, Any]:
+        return {"seconds": self.brief.seconds, "method": "deployed", "measured": self.measured()}
 
     def measured(self) -> list[dict[str, Any]]:
         """The capacities that the plan takes as measured. `stated` is None for no limit."""
@@ -97,14 +111,14 @@ async def read_status(operator: Operator, *, wait_seconds: float, flows: bool = 
         await asyncio.sleep(POLL_SECONDS)
 
 
-async def change_link(operator: Operator, change: LinkChange) -> None:
+async def change_link(operator: Informant, change: LinkChange) -> Gathered:
     """Returns once one end has applied and saved the change. The other learns it from that one."""
     reports = (await operator.inspect()).reports
     at_tail = change.tail in reports
     end, other = (change.tail, change.head) if at_tail else (change.head, change.tail)
     if end not in reports:
         known = {link.neighbour for report in reports.values() for link in report.links}
-        if hint := suggestion(end, known) * (end not in known):
+        if end not in known and (hint := suggestion(end, known)):
             raise InputError(f"unknown node {quote(end)}{hint}")
         ends = f"neither {quote(change.tail)} nor {quote(change.head)}"
         if not known & {end, other}:
@@ -122,9 +136,10 @@ async def change_link(operator: Operator, change: LinkChange) -> None:
         )
     if not (report and report.changed):
         raise RunError(f"{end} stopped answering, so the change may not have been made; try again")
+    return gathered
 
 
-async def change_limits(operator: Operator, change: LimitChange) -> None:
+async def change_limits(operator: Informant, change: LimitChange) -> Gathered:
     """Returns once the node has applied and saved the change."""
     status = Status(await operator.inspect(change=change), await operator.peek())
     reports, node = status.gathered.reports, change.node
@@ -133,3 +148,4 @@ async def change_limits(operator: Operator, change: LimitChange) -> None:
     if node not in reports:
         hint = suggestion(node, [*reports, *status.down()])
         raise InputError(f"{quote(node)} is not a node that the source can reach{hint}")
+    return status.gathered

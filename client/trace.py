@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from braidcast.client.operator import Operator
+from braidcast.client.status import Informant
 from braidcast.network.errors import RunError
 from braidcast.network.plan import Plan, Round
 from braidcast.protocol.planning.trace import Span
@@ -12,7 +12,7 @@ VALUES_PER_QUESTION = 50_000
 ROW_VALUES = 4  # what a node's row for a round takes besides, in those
 
 
-async def read_trace(operator: Operator, first: int = 0) -> tuple[int, list[Round]]:
+async def read_trace(operator: Informant, first: int = 0) -> tuple[int, list[Round]]:
     """The current epoch, and its rounds so far from `first` on, counted from 0.
 
     While the epoch is still planning, the last of them may yet get its step.
@@ -32,7 +32,7 @@ async def read_trace(operator: Operator, first: int = 0) -> tuple[int, list[Roun
         count = max(1, VALUES_PER_QUESTION // values)
 
 
-async def with_trace(operator: Operator, plan: Plan) -> Plan:
+async def with_trace(operator: Informant, plan: Plan) -> Plan:
     """The plan with its rounds. It must be the one that the network has just given."""
     before = await operator.peek()
     epoch, rounds = await read_trace(operator)

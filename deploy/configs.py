@@ -7,6 +7,7 @@ from pathlib import Path
 import tomli_w
 import zmq
 
+from braidcast.deploy.emulator.config import EmulatorConfig, Entrance
 from braidcast.network.atomic import write_text
 from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast, Network
@@ -20,11 +21,13 @@ from braidcast.node.config import (
     SourceConfig,
     Timing,
 )
+from braidcast.protocol.control.lines import Line
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import MAX_NAME_LENGTH
 from braidcast.protocol.terms import Limits, LinkTerms
 
 COORDINATOR_FILE = "coordinator.toml"
+EMULATOR_FILE = "emulator.toml"
 OPERATOR_FILE = "operator.toml"
 
 
@@ -32,6 +35,15 @@ OPERATOR_FILE = "operator.toml"
 class Place:
     address: str  # where others reach a node
     listen: str  # where it listens
+
+
+@dataclass(frozen=True)
+class Emulation:
+    """Where the emulator stands between the nodes."""
+
+    place: Place  # for the operator
+    entrances: Mapping[tuple[str, str], Place]  # by the node that calls, and the one that it calls
+    lines: list[Line]
 
 
 def own_links(network: Network, node: int) -> dict[str, LinkTerms]:
@@ -66,9 +78,10 @@ def make_configs(
     coordinator: bool,
     timing: Timing,
     measure: bool = True,
+    emulation: Emulation | None = None,
     old: Mapping[str, Config] | None = None,
 ) -> dict[str, Config]:
-    """The configs of the nodes in `places`, the operator and the coordinator, by file.
+    """The configs of the nodes in `places`, the operator, the coordinator and the emulator.
 
     `files` names each node's file. One that is in `old` keeps its key, and its timing, which is
     for people to tune.
@@ -77,7 +90,7 @@ def make_configs(
     old = old or {}
     network = multicast.network
     source, unit = network.names[multicast.source], network.unit
-    keyed = [*files.values(), OPERATOR_FILE, COORDINATOR_FILE]
+    keyed = [*files.values(), OPERATOR_FILE, COORDINATOR_FILE, EMULATOR_FILE]
     secret = {file: old[file].secret_key if file in old else _new_key() for file in keyed}
     public = {file: zmq.curve_public(key.encode()).decode() for file, key in secret.items()}
     role = SourceConfig(
@@ -91,7 +104,9 @@ def make_configs(
         links = [
             LinkConfig(
                 name=neighbour,
-                address=places[neighbour].address,
+                address=(
+                    emulation.entrances[name, neighbour] if emulation else places[neighbour]
+                ).address,
                 public_key=public[files[neighbour]],
                 **terms.model_dump(exclude={"revision"}),
             )
@@ -105,12 +120,29 @@ def make_configs(
             secret_key=secret[files[name]],
             timing=getattr(old.get(files[name]), "timing", timing),
             measure=measure,
+            emulated=bool(emulation),
             links=links,
             source=role if name == source else None,
         )
     remote = Remote(name=source, address=places[source].address, public_key=public[files[source]])
+    emulator = None
+    if emulation:
+        address = emulation.place.address
+        emulator = Remote(name="emulator", address=address, public_key=public[EMULATOR_FILE])
+        configs[EMULATOR_FILE] = EmulatorConfig(
+            secret_key=secret[EMULATOR_FILE],
+            unit=unit,
+            listen=emulation.place.listen,
+            operator_key=public[OPERATOR_FILE],
+            lines=emulation.lines,
+            limits={name: own_limits(network, network.numbers[name]) for name in places},
+            entrances=[
+                Entrance(caller=u, callee=v, listen=place.listen, address=places[v].address)
+                for (u, v), place in emulation.entrances.items()
+            ],
+        )
     configs[OPERATOR_FILE] = OperatorConfig(
-        secret_key=secret[OPERATOR_FILE], unit=unit, source=remote
+        secret_key=secret[OPERATOR_FILE], unit=unit, source=remote, emulator=emulator
     )
     if coordinator:
         configs[COORDINATOR_FILE] = CoordinatorConfig(

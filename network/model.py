@@ -58,6 +58,8 @@ class Network:
     notes: list[str] = field(default_factory=list)  # what reading merged, dropped or assumed
     costs: tuple[array[float], array[float]] | None = None  # as stated; see `arc_costs`
     cost_problem: str = ""  # why the stated ones cannot be used
+    delays: array[float] | None = None  # as stated; see `link_delays`
+    delay_problem: str = ""  # likewise
 
     def __repr__(self) -> str:
         return f"<Network {self.title!r}: {len(self.names)} nodes, {len(self.u)} links>"
@@ -83,6 +85,12 @@ class Network:
         if self.cost_problem:
             raise InputError(self.cost_problem)
         return self.costs or (array("d", [1.0]) * len(self.u), array("d", [1.0]) * len(self.u))
+
+    def link_delays(self) -> array[float]:
+        """By link, its delay one way, in seconds: 0 unless stated. Or `InputError`."""
+        if self.delay_problem:
+            raise InputError(self.delay_problem)
+        return self.delays or array("d", [0.0]) * len(self.u)
 
     @cached_property
     def numbers(self) -> dict[str, int]:
@@ -146,6 +154,11 @@ class Multicast:
     source: int
     receivers: tuple[int, ...]
     sources: tuple[int, ...] = ()  # several, with `source` the first. They may be receivers too
+
+    def joined_names(self) -> list[str]:
+        """The nodes that links join to the source. Only these take part in the protocol."""
+        joined = self.network.reachable(self.source, by_any_link=True)
+        return [self.network.names[node] for node in sorted(joined)]
 
     def check_bounded(self, *, always: bool = False) -> None:
         """Refuse a question whose answer would be `UNLIMITED`, which stands for no number.

@@ -1,4 +1,4 @@
-"""Rates as people write them and as they like to read them."""
+"""Rates and times as people write them and as they like to read them."""
 
 import math
 import re
@@ -20,6 +20,16 @@ _UNIT = re.compile(
     re.IGNORECASE,
 )
 _ETHERNET = re.compile(r"g(?:b|ig)?e", re.IGNORECASE)  # 10GE, 10GbE, 1GigE
+_TIME_POWERS = {
+    word: power
+    for power, words in (
+        (0, "s sec secs second seconds"),
+        (-3, "ms msec msecs millis millisecond milliseconds"),
+        (-6, "us µs μs usec usecs microsecond microseconds"),
+        (-9, "ns nsec nanosecond nanoseconds"),
+    )
+    for word in words.split()
+}
 _NOT_FINITE = {"nan": "not a number (NaN)", "inf": "infinite", "infinity": "infinite"}
 _NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {ord("−"): ord("-")}
 
@@ -72,6 +82,28 @@ def unit_scale(unit: str) -> int | None:
     if word.lower().startswith("byte") or (word == "B" and per != "PS"):
         return 8 * scale if per else None  # a bare "10 GB" is a size, or a slip for 10 Gb
     return scale
+
+
+def parse_seconds(text: str, usual_unit: str = "") -> float:
+    """A time such as "10ms". A bare number, unless it is 0, needs a `usual_unit`."""
+    match = _RATE.fullmatch(narrow(text.strip())) if len(text) < 1000 else None
+    if match and not (match[2] or usual_unit) and float(match[1]):
+        raise InputError(f"{quote(text)} has no unit; write it as in 10ms")
+    if not match or not is_time_unit(unit := match[2] or usual_unit or "s"):
+        raise InputError(f"{quote(text)} is not a time such as 10ms or 0.01s")
+    seconds = float(Decimal(match[1]).scaleb(_TIME_POWERS[unit.lower()]))
+    if not 0 <= seconds < math.inf:
+        raise InputError(f"{quote(text)} is {'negative' if seconds < 0 else 'too large'}")
+    return abs(seconds)
+
+
+def is_time_unit(word: str) -> bool:
+    return word.lower() in _TIME_POWERS
+
+
+def exact_time(seconds: float) -> str:
+    """In milliseconds, with all the digits that it takes to read the same value back."""
+    return f"{_digits(Decimal(repr(float(seconds))).scaleb(3))}ms"
 
 
 def format_rate(value: float, unit: str | None) -> str:

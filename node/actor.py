@@ -54,6 +54,7 @@ class Node:
             on_batch=self._flush_batch,
             on_failure=self._failed,
             on_refusal=self._drop,
+            relayed=config.emulated,
         )
         for link, secret in zip(config.links, secrets, strict=True):
             addresses = resources.addresses.get(link.name, [link.address])

@@ -88,6 +88,7 @@ class NodeConfig(Config):
     upload: Capacity | None = None
     download: Capacity | None = None
     measure: bool = True  # follow what links and hosts really carry
+    emulated: bool = False  # its links' addresses are those of the emulator's relay
     timing: Timing = Timing()
     links: list[LinkConfig] = Field(default_factory=list)
     source: SourceConfig | None = None
@@ -121,3 +122,4 @@ class CoordinatorConfig(Config):
 class OperatorConfig(Config):
     role: Literal["operator"] = "operator"
     source: Remote
+    emulator: Remote | None = None

@@ -11,12 +11,12 @@ import numpy as np
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
-from braidcast.deploy.launch import launch
 from braidcast.network.model import KINDS, NetworkBuilder
 from braidcast.network.readers import read_network
 from braidcast.network.terminals import choose_terminals
 from braidcast.network.verifier import check_plan
 from braidcast.protocol.planning.settings import Settings
+from braidcast.testbed.launch import Setup, launch
 
 ROOT = Path(__file__).resolve().parents[1]
 BUTTERFLY = ROOT / "examples" / "butterfly.toml"
@@ -41,7 +41,8 @@ def example(path):
 
 def simulated(multicast, seed=0, coordinator=True, **settings):
     """A plan from the simulator, which the verifier has accepted."""
-    plan = asyncio.run(launch(multicast, Settings(**settings), seed=seed, coordinator=coordinator))
+    setup = Setup(simulate=True, seed=seed, coordinator=coordinator)
+    plan = asyncio.run(launch(multicast, Settings(**settings), setup))
     check_plan(multicast.network, plan)
     return plan
 

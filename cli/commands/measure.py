@@ -4,6 +4,7 @@ import asyncio
 import os
 from argparse import Namespace
 
+from braidcast.cli.outputs import check_network_output
 from braidcast.cli.terminal import say, warn
 from braidcast.client.measurement import Measurement, conduct, prepare
 from braidcast.client.operator import Operator
@@ -18,8 +19,7 @@ SILENCE_SECONDS = 15.0
 
 def measure(options: Namespace) -> int:
     config, out = load_config(options.operator, OperatorConfig), options.out
-    if out.suffix.lower() != ".toml":
-        raise InputError(f"--out {out}: the network is written as TOML, so its name ends in .toml")
+    check_network_output("--out", out)
     if out.is_dir() or not os.access(out.parent, os.W_OK | os.X_OK):
         raise InputError(f"--out {out}: cannot write there")
     measurement = asyncio.run(_measure(config))

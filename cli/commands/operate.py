@@ -6,23 +6,23 @@ from argparse import Namespace
 from collections.abc import Awaitable, Callable
 from typing import Any, get_args
 
-from braidcast._settings import rate_of
-from braidcast.cli.outputs import check_outputs
+from braidcast.cli.outputs import check_network_output, check_outputs
 from braidcast.cli.terminal import say, warn
 from braidcast.client.operator import Operator
-from braidcast.client.status import Status, change_limits, change_link, read_status
-from braidcast.client.trace import with_trace
-from braidcast.deploy.configs import check_names
+from braidcast.client.status import Status
 from braidcast.network.errors import InputError, RunError
-from braidcast.network.model import check_capacity
 from braidcast.network.plan import Plan
 from braidcast.network.spelling import count, some, table
 from braidcast.network.units import format_rate
 from braidcast.node.config import OperatorConfig
 from braidcast.node.configfile import load_config
 from braidcast.node.log import describe_rate
-from braidcast.protocol.terms import LimitChange, LinkChange, Side
+from braidcast.protocol.control.lines import Line
+from braidcast.protocol.terms import Side
 from braidcast.report.summary import summarise
+from braidcast.testbed.changes import limit_of, link_change
+from braidcast.testbed.connecting import connected
+from braidcast.testbed.handle import RunningNetwork
 
 SILENCE_SECONDS = 5.0
 WAITING_SILENCE_SECONDS = 15.0  # long enough for a source that is still starting
@@ -30,7 +30,6 @@ WAIT_SECONDS = 300.0
 GLANCE_SECONDS = 1.0  # replanning is usually over so soon that even a plain `status` waits for it
 LAST_QUESTION_SECONDS = 2.0  # past --timeout, to ask how things stand by then
 MEASURED_SHOWN = 12
-NO_LIMIT = ("none", "unlimited")
 
 
 def status(options: Namespace) -> int:
@@ -38,8 +37,10 @@ def status(options: Namespace) -> int:
     if options.timeout is not None and not 0 < options.timeout < 1e9:
         raise InputError(f"--timeout should be a positive number of seconds, not {options.timeout}")
     check_outputs(options)
+    if options.network_out:
+        check_network_output("--network-out", options.network_out)
     flows = bool(options.json or options.out) and not options.no_flows
-    found, plan = asyncio.run(_read(config, options, flows))
+    found, plan, lines = asyncio.run(_read(config, options, flows))
     if plan and options.out:
         plan.save(options.out)
     if options.json:
@@ -50,6 +51,7 @@ def status(options: Namespace) -> int:
             _in_force(found, config.unit),
             *_measured(found, config.unit),
             *_describe(found),
+            *_altered(lines, config.unit),
         )
     if not plan:
         missing = "no plan" if found.brief.rate_in_force is None else "no proof"
@@ -59,67 +61,62 @@ def status(options: Namespace) -> int:
 
 def link(options: Namespace) -> int:
     config = load_config(options.operator, OperatorConfig)
-    check_names([options.u, options.v])
-    capacity = check_capacity(rate_of(options.capacity, "CAPACITY", config.unit))
-    change = LinkChange(tail=options.u, head=options.v, capacity=capacity, kind=options.kind)
-    done = f"The link from {options.u} to {options.v} now has {format_rate(capacity, config.unit)}."
-    return asyncio.run(_change(config, lambda operator: change_link(operator, change), done))
+    u, v, kind = options.u, options.v, options.kind
+    capacity = link_change(u, v, options.capacity, kind, config.unit).capacity
+    done = f"The link from {u} to {v} now has {format_rate(capacity, config.unit)}."
+    return asyncio.run(_change(config, lambda net: net.link(u, v, capacity, kind=kind), done))
 
 
 def limit(options: Namespace) -> int:
     config = load_config(options.operator, OperatorConfig)
-    check_names([options.node])
     sides = {
-        side: _limit_of(text, f"--{side}", config.unit)
+        side: limit_of(text, f"--{side}", config.unit)
         for side in get_args(Side)
         if (text := getattr(options, side)) is not None
     }
     if not sides:
         raise InputError("give --upload, --download or both")
-    change = LimitChange(node=options.node, sides=sides)
     said = ", ".join(f"{side} {describe_rate(rate, config.unit)}" for side, rate in sides.items())
     done = f"{options.node} now has: {said}."
-    return asyncio.run(_change(config, lambda operator: change_limits(operator, change), done))
-
-
-def _limit_of(text: str, option: str, unit: str | None) -> float | None:
-    if text.strip().lower() in NO_LIMIT:
-        return None
-    rate = rate_of(text, option, unit)
-    try:
-        return check_capacity(rate)
-    except InputError as error:
-        raise InputError(f"{option}: {error}") from None
+    return asyncio.run(_change(config, lambda net: net.limit(options.node, **sides), done))
 
 
 async def _change(
-    config: OperatorConfig, apply: Callable[[Operator], Awaitable[None]], done: str
+    config: OperatorConfig, apply: Callable[[RunningNetwork], Awaitable[None]], done: str
 ) -> int:
-    async with Operator(config, SILENCE_SECONDS) as operator:
-        await apply(operator)
+    async with connected(config, SILENCE_SECONDS, record=False) as net:
+        await apply(net)
         say(done)
-        for problem in Status(await operator.inspect(), await operator.peek()).problems():
+        for problem in (await net.status()).problems():
             warn(f"warning: {problem}")
     return 0
 
 
 async def _read(
     config: OperatorConfig, options: Namespace, flows: bool
-) -> tuple[Status, Plan | None]:
+) -> tuple[Status, Plan | None, list[Line]]:
     timeout: float | None = options.timeout
     silence = timeout or (WAITING_SILENCE_SECONDS if options.wait else SILENCE_SECONDS)
     wait = (timeout or WAIT_SECONDS) if options.wait else min(GLANCE_SECONDS, silence)
-    async with Operator(config, silence) as operator:
+    async with connected(config, silence, record=False) as net:
+        try:
+            lines = await net.lines()
+        except RunError as error:
+            lines = []
+            warn(f"warning: {error}")
         try:
             async with asyncio.timeout(timeout and timeout + LAST_QUESTION_SECONDS):
-                found = await read_status(operator, wait_seconds=wait, flows=flows)
-                plan = found.plan(config.unit, flows=flows) if found.settled else None
-                return found, await with_trace(operator, plan) if plan and options.trace else plan
+                found, plan = await net.settled(flows=flows, wait_seconds=wait), None
+                if found.settled:
+                    plan = await net.read_plan(found, flows=flows, trace=options.trace)
         except TimeoutError:
-            if not operator.connected:
+            if isinstance(operator := net.engine.operator, Operator) and not operator.connected:
                 raise operator.silent() from None
             late = f"source {config.source.name} or one of its nodes"
             raise RunError(f"{late} has not answered within {timeout:g} s") from None
+        if options.network_out:
+            net.save_network(options.network_out)
+        return found, plan, lines
 
 
 def _facts(found: Status) -> dict[str, Any]:
@@ -181,3 +178,14 @@ def _describe(found: Status) -> list[str]:
     totals = [count(counters[f"{noun}s"], noun) for noun in ("epoch", "round", "message", "byte")]
     lines.append(f"Counters     {', '.join(totals)}, {counters['dropped']:,} dropped")
     return lines
+
+
+def _altered(lines: list[Line], unit: str | None) -> list[str]:
+    """The emulated lines that do not carry what their ends were told."""
+    told = []
+    if cut := [f"{line.u} -- {line.v}" for line in lines if line.is_cut]:
+        told.append(f"Lines cut    {some(cut, 20)}")
+    for line in (line for line in lines if line.is_shaped):
+        rate = format_rate(line.terms.shared + max(line.terms.outgoing, line.terms.incoming), unit)
+        told.append(f"Shaped       {line.u} -- {line.v} carries {rate}")
+    return told

@@ -35,6 +35,7 @@ def add_commands(commands: Commands) -> None:
     add = status.add_argument
     add("--wait", action="store_true", help="until the plan allows for all known changes")
     add("--timeout", metavar="SECONDS", type=float, help="how long to wait, for the source too")
+    add("--network-out", metavar="NET", type=Path, help="write the network as it now is, as .toml")
     output_options(status)
 
     link = commands.add("link", "operate:link", "change the capacity of a running link")

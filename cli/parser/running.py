@@ -1,5 +1,6 @@
 """Running a network on this machine, and sending files."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from braidcast.cli.parser.base import Commands, Parser
@@ -14,12 +15,13 @@ def add_commands(commands: Commands) -> None:
     demo = commands.add("demo", "run:demo", "plan a built-in network and deliver a file through it")
     computing_options(demo)
     _launching(demo)
-    demo.set_defaults(quiet=False)
+    demo.set_defaults(quiet=False, scenario=None)
 
     run = commands.add("run", "run:run", "compute a plan with one process for each node")
     network_options(run)
     computing_options(run)
-    _launching(run)
+    add = _launching(run)
+    add("--scenario", metavar="FILE", type=Path, help="play its timed events")
     add = run.add_argument_group("delivering files").add_argument
     add(
         "--send",
@@ -40,9 +42,12 @@ def add_commands(commands: Commands) -> None:
     send.add_argument("--json", action="store_true", help="print the plan, with the results")
 
 
-def _launching(parser: Parser) -> None:
+def _launching(parser: Parser) -> Callable[..., object]:
     add = parser.add_argument_group("running").add_argument
     add("--no-coordinator", action="store_true", help="let the source set the step sizes")
     add("--simulate", action="store_true", help="run the nodes in one process, with random delays")
     add("--seed", type=int, help="of the simulator's delays (default: 0)")
-    add("--delay", metavar="TIME", help="of every simulated link instead, one way, such as 10ms")
+    add("--emulate", action="store_true", help="give each link its real capacity and delay")
+    add("--delay", metavar="TIME", help="of every simulated or emulated link, such as 10ms")
+    add("--timeline", metavar="FILE", type=Path, help="write rates and goodput over time, as CSV")
+    return add

@@ -2,21 +2,15 @@
 
 `setup` sees every container's volume, and writes into each the one config that belongs there. So
 keys are made where they are used, and are neither in an image nor in a file that git could see.
-`settle` holds the operator back until the last container has joined, and `sample` makes a file
-that takes a few seconds to deliver.
 """
 
-import asyncio
 import os
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import Literal, Self
 
 from pydantic import Field
 
-from braidcast.client.operator import Operator
-from braidcast.client.status import read_status
 from braidcast.deploy.configs import (
     COORDINATOR_FILE,
     OPERATOR_FILE,
@@ -28,7 +22,6 @@ from braidcast.deploy.labels import short_labels, stable_label
 from braidcast.deploy.lan.places import DEFAULT_PORT
 from braidcast.network.errors import InputError, RunError
 from braidcast.network.model import Multicast, NetworkBuilder
-from braidcast.network.units import bits_per_unit
 from braidcast.node.config import Config, CoordinatorConfig, NodeConfig, OperatorConfig, Timing
 from braidcast.node.configfile import load_config
 from braidcast.protocol.planning.settings import Settings
@@ -37,10 +30,6 @@ from braidcast.protocol.schema import Model
 VARIABLE = "BRAIDCAST_TESTBED"
 VOLUMES = "/volumes"
 NODE_FILE = "node.toml"
-SETTLE_SECONDS = 60
-SAMPLE = Path("/tmp/sample.bin")
-SAMPLE_SECONDS = 5
-MAX_SAMPLE_BYTES = 50_000_000
 
 
 class Testbed(Model):
@@ -120,34 +109,9 @@ def set_up(testbed: Testbed, volumes: Path) -> None:
     print(f"{len(configs)} configs are ready: {len(configs) - kept} new keys, {kept} kept")
 
 
-async def settle(config: OperatorConfig) -> None:
-    """Wait, but not for ever, until every link is up: a plan before that would be a part's."""
-    with suppress(TimeoutError):
-        async with (
-            asyncio.timeout(SETTLE_SECONDS),
-            Operator(config, 2 * SETTLE_SECONDS) as operator,
-        ):
-            while True:
-                reports = (await operator.inspect()).reports.values()
-                if all(link.state == "up" for report in reports for link in report.links):
-                    return
-                await asyncio.sleep(0.5)
-
-
-async def write_sample(config: OperatorConfig) -> None:
-    async with Operator(config, SETTLE_SECONDS) as operator:
-        outcome = (await read_status(operator, wait_seconds=SETTLE_SECONDS)).gathered.outcome
-    size = SAMPLE_SECONDS * (outcome.rate if outcome else 0) * bits_per_unit(config.unit) / 8
-    SAMPLE.write_bytes(os.urandom(int(min(size, MAX_SAMPLE_BYTES))))
-
-
 def main(step: str) -> None:
     try:
-        if step == "setup":
-            set_up(Testbed.model_validate_json(os.environ[VARIABLE]), Path(VOLUMES))
-        else:
-            work = settle if step == "settle" else write_sample
-            asyncio.run(work(load_config(Path(OPERATOR_FILE), OperatorConfig)))
+        set_up(Testbed.model_validate_json(os.environ[VARIABLE]), Path(VOLUMES))
     except (InputError, RunError) as error:
         sys.exit(f"braidcast: {error}")
 

@@ -24,11 +24,12 @@ class Simulation(Protocol):
     now: float
     lines: Lines
     random: Random
-    delay: tuple[float, float]
     timeout: float
     measures: bool
 
     def after(self, seconds: float, action: Callable[..., None], *arguments: Any) -> None: ...
+
+    def rtt(self, u: str, v: str) -> float: ...
 
     def wake(self, name: str) -> None: ...
 
@@ -70,7 +71,7 @@ class SimulatedHost:
         return self._lanes[neighbour].carried(self._simulator.now)
 
     def rtt(self, neighbour: str) -> float:
-        return sum(self._simulator.delay)
+        return self._simulator.rtt(self._name, neighbour)
 
     def mss(self, neighbour: str) -> int:
         return self._simulator.lines.mss

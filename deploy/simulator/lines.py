@@ -8,6 +8,7 @@ from braidcast.network.model import Network
 from braidcast.network.units import bits_per_unit
 from braidcast.protocol.rate.bucket import MSS, on_the_wire
 from braidcast.protocol.rate.ports import Carried
+from braidcast.protocol.terms import Limits
 
 
 @dataclass(slots=True)
@@ -49,7 +50,7 @@ class DataLane:
 
 
 class Lines:
-    """The true capacities. They start as the stated ones, and a test may make them differ."""
+    """The true capacities. They start as the stated ones, and `shape` makes them differ."""
 
     def __init__(self, network: Network, mss: int = MSS) -> None:
         self.mss = mss
@@ -65,6 +66,13 @@ class Lines:
         """A link with both fixed and shared capacity lets each direction have all that it could."""
         self.arcs[u, v] = Bottleneck(forward + shared)
         self.arcs[v, u] = Bottleneck(backward + shared) if forward or backward else self.arcs[u, v]
+
+    def set_limits(self, node: str, limits: Limits) -> None:
+        for lines, rate in ((self.uploads, limits.upload), (self.downloads, limits.download)):
+            if rate is None:
+                lines.pop(node, None)
+            else:
+                lines.setdefault(node, Bottleneck(rate)).capacity = rate
 
     def load(self, tail: str, head: str, size: int, now: float) -> float:
         """Take a message's bytes, and its acknowledgements', from the lines that they cross."""

@@ -8,20 +8,18 @@ Data also waits its turn on the lines that it crosses; other messages use them w
 import asyncio
 import heapq
 import itertools
-import time
 from collections.abc import Callable
 from random import Random
 from typing import Any
 
 from braidcast.client.gather import Gathered
-from braidcast.client.trace import traced
 from braidcast.deploy.configs import own_limits, own_links
 from braidcast.deploy.simulator.hosts import ConsumerFor, SimulatedHost
 from braidcast.deploy.simulator.lines import Lines
 from braidcast.network.errors import RunError
 from braidcast.network.model import Multicast
-from braidcast.network.plan import Plan, Progress
 from braidcast.protocol import events, wire
+from braidcast.protocol.control.lines import Line
 from braidcast.protocol.control.questions import Ask
 from braidcast.protocol.coordinator import CoordinatorMachine
 from braidcast.protocol.errors import ProtocolError
@@ -40,6 +38,8 @@ Message = Frame | bytes  # those of delivery travel as bytes
 TICK = 0.5
 DELAY = (0.0001, 0.001)
 WAKING = 0.0003
+
+STEPS_AT_A_TIME = 2000  # between which Ctrl-C and other tasks are let in
 
 
 class Simulator:
@@ -62,7 +62,9 @@ class Simulator:
         self.coordinator: CoordinatorMachine | None = None
         self.patience = Patience()
         self.timeout = self.patience.timeout * TICK
-        self.delay = delay
+        self.delay = delay  # the least and the most, where a link has none of its own
+        self.crashed: dict[str, tuple[dict[str, LinkTerms], Limits]] = {}  # with what each saved
+        self.severed: set[frozenset[str]] = set()  # links that nothing passes
         self.lines = Lines(network)
         self.measures = False  # if set before anything is carried, nodes follow the true lines
         self.hosts: dict[str, SimulatedHost] = {}  # once something is to be carried
@@ -74,6 +76,8 @@ class Simulator:
         self._serial = itertools.count()
         self._last_arrival: dict[tuple[str, str, bool], float] = {}
         self._waking: set[str] = set()
+        self._delays: dict[tuple[str, str], float] = {}
+        self._awaited: list[Callable[[], object]] = []
         for node in sorted(network.reachable(multicast.source, by_any_link=True)):
             self.start(network.names[node], own_links(network, node), own_limits(network, node))
         if coordinator:
@@ -107,6 +111,47 @@ class Simulator:
         self.after(self.random.uniform(0, TICK), self._tick, name, machine)
         self.wake(name)
 
+    def crash(self, name: str) -> None:
+        """As when its host loses power: the neighbours notice only the silence."""
+        if host := self.hosts.pop(name, None):
+            host.close()
+        if node := self.nodes.pop(name, None):
+            self.crashed[name] = node.terms, node.limits
+        elif name == COORDINATOR and self.coordinator:
+            self.coordinator, self.crashed[name] = None, ({}, Limits())
+
+    def kill(self, name: str) -> None:
+        """As when its process ends: a neighbour sees the connection close, and a new call fail."""
+        node = self.nodes.get(name)
+        self.crash(name)
+        for neighbour in node.terms if node else ():
+            self.after(1.5 * self.rtt(name, neighbour), self._find_gone, neighbour, name)
+
+    def restart(self, name: str) -> None:
+        self.crash(name)
+        self.start(name, *self.crashed.pop(name))
+
+    def set_line(self, line: Line) -> None:
+        u, v, terms = line.u, line.v, line.terms
+        self.lines.set_link(u, v, terms.outgoing, terms.incoming, terms.shared)
+        self._delays[u, v] = self._delays[v, u] = line.delay
+        self.severed = self.severed | {line.ends} if line.is_cut else self.severed - {line.ends}
+
+    def rtt(self, u: str, v: str) -> float:
+        return 2 * self._delays.get((u, v), 0.0) or sum(self.delay)
+
+    def within_reach(self) -> list[str]:
+        """The nodes that an operator's question would reach now, the source first."""
+        found = [self.source_name]
+        seen = set(found)
+        for name in found:
+            for neighbour in self.nodes[name].terms:
+                is_open = self.is_running(neighbour) and {name, neighbour} not in self.severed
+                if is_open and neighbour not in seen and self.nodes[name].channels[neighbour].up:
+                    seen.add(neighbour)
+                    found.append(neighbour)
+        return found
+
     def equip(self, consumer_for: ConsumerFor) -> None:
         """Let the nodes carry data, from now on."""
         if self._consumer_for is None:
@@ -126,6 +171,26 @@ class Simulator:
             action(*arguments)
         return False
 
+    def alarm(self, seconds: float) -> Callable[[], bool]:
+        """A condition that comes true after so many seconds."""
+        rung: list[bool] = []
+        self.after(seconds, rung.append, True)
+        return lambda: bool(rung)
+
+    async def wait(self, done: Callable[[], object]) -> None:
+        """Run until `done`. Of several tasks that wait, each wakes at its own simulated moment."""
+        awaited = self._awaited
+        awaited.append(done)
+        try:
+            while not done():
+                await asyncio.sleep(0)
+                if len(awaited) == 1:
+                    self.run_until(done, STEPS_AT_A_TIME)
+                else:
+                    self.run_until(lambda: any(each() for each in awaited), STEPS_AT_A_TIME)
+        finally:
+            awaited.remove(done)
+
     def gather(self, *, trace: bool = False) -> Gathered:
         """Every node's report, read directly instead of asked for."""
         ask = Ask(number=0, flows=True, trace=Span(first=0, count=2**62) if trace else None)
@@ -144,6 +209,8 @@ class Simulator:
         self._travel(sender, addressee, data, left_at, data=True)
 
     def deliver(self, sender: str, addressee: str, message: Message) -> None:
+        if addressee in self.crashed or (self.severed and {sender, addressee} in self.severed):
+            return
         if isinstance(message, bytes):
             self.nodes[addressee].channels[sender].hear()
             try:
@@ -157,11 +224,17 @@ class Simulator:
         self.wake(addressee)
 
     def is_running(self, name: str) -> bool:
-        return True
+        return name not in self.crashed
 
     def observe(self, name: str, event: events.Event) -> None:
         if isinstance(event, events.Violation):
             raise RunError(f"node {name} saw the protocol broken: {event.reason}")
+
+    def _find_gone(self, name: str, neighbour: str) -> None:
+        is_noticed = neighbour in self.crashed and {name, neighbour} not in self.severed
+        if is_noticed and self.is_running(name):
+            self.nodes[name].give_up(neighbour, "it closed its connection and its port")
+            self.wake(name)
 
     def _equip(self, name: str) -> None:
         if self._consumer_for and name in self.nodes:
@@ -171,8 +244,8 @@ class Simulator:
         self, sender: str, addressee: str, message: Message, left_at: float, *, data: bool
     ) -> None:
         connection = sender, addressee, data
-        arrival = left_at + self.random.uniform(*self.delay)
-        arrival = max(arrival, self._last_arrival.get(connection, 0.0))
+        delay = self._delays.get((sender, addressee)) or self.random.uniform(*self.delay)
+        arrival = max(left_at + delay, self._last_arrival.get(connection, 0.0))
         self._last_arrival[connection] = arrival
         entry = (arrival, next(self._serial), self.deliver, (sender, addressee, message))
         heapq.heappush(self._queue, entry)
@@ -205,40 +278,3 @@ class Simulator:
                 host.flush()
         elif name == COORDINATOR and self.coordinator and (reply := self.coordinator.flush()):
             self.transmit(name, self.source_name, reply)
-
-
-def new_simulator(
-    multicast: Multicast, settings: Settings, *, seed: int, coordinator: bool, delay: float | None
-) -> Simulator:
-    """`delay` is that of every link, one way. Without it, each message takes a random moment."""
-    delays = DELAY if delay is None else (delay, delay)
-    return Simulator(multicast, settings, seed=seed, coordinator=coordinator, delay=delays)
-
-
-async def simulate(
-    simulator: Simulator,
-    *,
-    flows: bool = True,
-    trace: bool = False,
-    progress: Progress | None = None,
-) -> Plan:
-    """Run until there is a proved plan."""
-    started, planning, rounds = time.perf_counter(), simulator.source.planning, 0
-    while not planning.outcome:
-        simulator.run_until(lambda: planning.outcome, steps=2000)
-        for lower, upper in planning.history[rounds:]:
-            rounds += 1
-            if progress:
-                progress(rounds, lower, upper)
-        await asyncio.sleep(0)  # lets Ctrl-C and other tasks in
-    gathered = simulator.gather(trace=trace)
-    plan = gathered.plan(
-        simulator.multicast.network,
-        flows=flows,
-        messages=simulator.messages,
-        bytes=simulator.bytes,
-        seconds=time.perf_counter() - started,
-        timeline=simulator.timeline.copy(),
-        method="simulator",
-    )
-    return traced(plan, gathered.rounds()) if trace else plan

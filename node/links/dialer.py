@@ -20,10 +20,11 @@ HEAD_START_SECONDS = 0.2  # each address gets so long before the next is tried b
 FIRST_PAUSE_SECONDS = 0.02  # between rounds of dialling; it doubles with each
 
 CLOSED_PORT = "its port is closed, or there is no route to it"
+HANGS_UP = "it hangs up during the handshake, so it may not be Braidcast"
 _FAILURES: dict[int, str] = {
     zmq.EVENT_CLOSED: CLOSED_PORT,
     zmq.EVENT_HANDSHAKE_FAILED_AUTH: "it does not admit this key, or its own is another",
-    zmq.EVENT_DISCONNECTED: "it hangs up during the handshake, so it may not be Braidcast",
+    zmq.EVENT_DISCONNECTED: HANGS_UP,
 }
 _EVENTS = sum(_FAILURES) | zmq.EVENT_CONNECTED
 _serials = itertools.count()

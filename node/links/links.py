@@ -15,7 +15,7 @@ from functools import partial
 
 from braidcast.node.links.addresses import Destination
 from braidcast.node.links.connection import CONTROL, DATA, LANES, Connection
-from braidcast.node.links.dialer import CLOSED_PORT, FIRST_PAUSE_SECONDS, Attempt, Dialer
+from braidcast.node.links.dialer import CLOSED_PORT, FIRST_PAUSE_SECONDS, HANGS_UP, Attempt, Dialer
 from braidcast.node.links.handshake import label
 from braidcast.node.links.listener import Listener
 from braidcast.node.links.sockets import new_context
@@ -26,6 +26,7 @@ PROBE_SECONDS = 1.0  # the longest interval between probes, and between rounds o
 UNPROBED_PAUSE_SECONDS = 5.0  # the longest pause between rounds where there are no probes
 EAGER_PAUSE_SECONDS = 0.2  # the same for a process that has no port, and so cannot be called
 OPENING_TRIPS = 10  # round trips, from dialling until a channel is up at both ends
+RELAYED_MSS = 65483  # the emulator counts no headers, which comes nearest to loopback's segments
 MAX_RTT = 3.0  # seconds; an echo that takes longer shows a stall, not distance
 
 _PROBE, _ECHO = b"\xffprobe", b"\xffecho."  # no other message starts like these
@@ -52,8 +53,10 @@ class Links:
         on_batch: Callable[[], None] = lambda: None,
         on_failure: Callable[[str], None] = lambda _: None,
         on_refusal: Callable[[str], None] = lambda _: None,
+        relayed: bool = False,
     ) -> None:
         self.name, self.timeout, self.context = name, timeout, new_context(max_peers)
+        self.relayed = relayed  # each TCP connection ends at the emulator of lines, not at the peer
         self.on_message, self.on_change = on_message, on_change
         self.on_batch, self.on_failure = on_batch, on_failure
         self.received_bytes: Counter[str] = Counter()
@@ -114,7 +117,7 @@ class Link:
     ) -> None:
         self.peer, self.secret = peer, secret
         self.lanes: list[list[Connection]] = [[], []]
-        self.rtt, self.mss = 0.0, MSS
+        self.rtt, self._mss = 0.0, MSS
         self.heard_at = -math.inf  # when the data lane last brought a frame, by `time.monotonic`
         self._links, self._wait, self._rate, self._carried = links, wait, math.inf, Carried()
         self._is_measured = self._was_hung_up = False
@@ -127,9 +130,14 @@ class Link:
             self.dialers[lane].dial(wait)
 
     @property
+    def mss(self) -> int:
+        return RELAYED_MSS if self._links.relayed else self._mss
+
+    @property
     def problem(self) -> str | None:
         """Why there is no connection for control, if that is known."""
-        return None if self.lanes[CONTROL] else self.dialers[CONTROL].problem
+        problem = None if self.lanes[CONTROL] else self.dialers[CONTROL].problem
+        return CLOSED_PORT if self._links.relayed and problem == HANGS_UP else problem
 
     @property
     def data_problem(self) -> str | None:
@@ -160,7 +168,9 @@ class Link:
         if not (self.lanes[DATA] and (info := self.lanes[DATA][-1].tcp.info()).acknowledged):
             return self._carried._replace(waiting=0)
         connection, last = self.lanes[DATA][-1], self._carried
-        busy = max(connection.busy_microseconds, info.busy - info.rwnd_limited)
+        # A closed window means that the peer is slow to read, but at a relay that the line is full.
+        unread = 0 if self._links.relayed else info.rwnd_limited
+        busy = max(connection.busy_microseconds, info.busy - unread)
         self._carried = Carried(
             max(0, connection.sent_bytes - info.acknowledged),
             last.delivered + info.acknowledged - connection.acknowledged_bytes,
@@ -204,7 +214,7 @@ class Link:
         tcp.avoid_bbr()
         self.lanes[connection.lane].append(connection)
         self.dialers[connection.lane].stop()
-        self.mss = info.mss or self.mss
+        self._mss = info.mss or self._mss
         if not self._is_measured and info.min_rtt:
             self.rtt = min(self.rtt, info.min_rtt / 1e6)
         self.pace(self._rate)
@@ -232,7 +242,7 @@ class Link:
         elif data.startswith(_PROBE):
             connection.send(_ECHO + data[len(_PROBE) :])
         elif connection.lane == DATA:
-            self.mss = connection.tcp.info().mss or self.mss
+            self._mss = connection.tcp.info().mss or self._mss
             connection.tcp.avoid_bbr()
         else:
             sample = max(1e-5, min(MAX_RTT, time.monotonic() - _TIME.unpack(data)[1]))

@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from braidcast.protocol.control.lines import Adjusted
 from braidcast.protocol.control.questions import Answer, Ask
 from braidcast.protocol.control.sending import Send, Sending
 from braidcast.protocol.schema import Amount, Count, Model, Name
@@ -33,4 +34,4 @@ class Brief(Model):
 
 
 Request = Annotated[Peek | Ask | Send, Field(discriminator="kind")]
-Response = Annotated[Brief | Answer | Sending, Field(discriminator="kind")]
+Response = Annotated[Brief | Answer | Sending | Adjusted, Field(discriminator="kind")]

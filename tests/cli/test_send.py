@@ -70,7 +70,7 @@ def test_the_delay_is_that_of_every_link(cli):
         (["--send", BUTTERFLY, "--into", BUTTERFLY], "not a folder"),
         (["--delay", "10ms"], "--simulate"),
         (["--simulate", "--delay", "10"], "write 10ms"),
-        (["--simulate", "--delay=-1ms"], "not a time"),
+        (["--simulate", "--delay=-1ms"], "is negative"),
         (["--simulate", "--delay", "nan"], "not a time"),
     ],
 )

@@ -15,13 +15,13 @@ import networkx as nx
 import pytest
 
 from braidcast.coding import field
-from braidcast.deploy.launch import launch_and_send
 from braidcast.files.send.sender import Sender
 from braidcast.network.errors import InputError
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.rate.bucket import BURST_SECONDS
 from braidcast.protocol.transfer.coded.messages import MAX_WINDOW_BYTES
 from braidcast.protocol.transfer.coded.outlets import EARLY_SECONDS
+from braidcast.testbed.launch import Setup, started
 from tests.helpers import (
     BUTTERFLY,
     COMMAND,
@@ -44,7 +44,8 @@ def sample(folder, size, name="sample.bin"):
 async def deliver(multicast, folder, size):
     """Every receiver must get the same bytes, along the plan's arcs and within their flows."""
     file = sample(folder, size)
-    plan, delivered = await launch_and_send(multicast, Settings(), Sender([file]), folder / "out")
+    async with started(multicast, Settings(), Setup(carries=True, into=folder / "out")) as net:
+        plan, delivered = await net.plan(), await net.deliver(Sender([file]), links=True)
     assert not delivered.failed
     copies = {path.parent.name: path.read_bytes() for path in (folder / "out").glob("*/*")}
     assert copies == dict.fromkeys(plan.receivers, file.read_bytes())

@@ -38,6 +38,7 @@ def test_a_config_holds_its_own_links_only(cluster):
         "listen",
         "secret_key",
         "measure",
+        "emulated",
         "timing",
         "links",
     }

@@ -4,8 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 from braidcast.deploy.simulator.simulation import Message, Simulator
-from braidcast.protocol.schema import COORDINATOR
-from braidcast.protocol.terms import Limits, LinkChange, LinkTerms
+from braidcast.protocol.terms import LinkChange
 
 
 class FaultySimulator(Simulator):
@@ -13,27 +12,13 @@ class FaultySimulator(Simulator):
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         self.duplication = 0.0  # the chance that a frame comes again, up to seconds later
-        self.crashed: dict[
-            str, tuple[dict[str, LinkTerms], Limits]
-        ] = {}  # with what each had saved
-        self.severed: set[frozenset[str]] = set()
         self.frozen: dict[str, list[tuple[str, Message]]] = {}  # with the frames that wait for each
         self._losing_until: defaultdict[tuple[str, str], float] = defaultdict(float)
         super().__init__(*arguments, **options)
 
     def crash(self, name: str) -> None:
         self.frozen.pop(name, None)
-        if host := self.hosts.pop(name, None):
-            host.close()
-        if name in self.nodes:
-            node = self.nodes.pop(name)
-            self.crashed[name] = node.terms, node.limits
-        elif name == COORDINATOR and self.coordinator:
-            self.coordinator, self.crashed[name] = None, ({}, Limits())
-
-    def restart(self, name: str) -> None:
-        self.crash(name)
-        self.start(name, *self.crashed.pop(name))
+        super().crash(name)
 
     def freeze(self, name: str) -> None:
         if name not in self.crashed:
@@ -74,11 +59,9 @@ class FaultySimulator(Simulator):
             self.after(10 ** self.random.uniform(-3, 0.5), self.deliver, sender, addressee, frame)
 
     def deliver(self, sender: str, addressee: str, frame: Message) -> None:
-        if addressee in self.crashed or self.now < self._losing_until[sender, addressee]:
+        if self.now < self._losing_until[sender, addressee]:
             return
-        if self.severed and frozenset((sender, addressee)) in self.severed:
-            return
-        if addressee in self.frozen:
+        if addressee in self.frozen and {sender, addressee} not in self.severed:
             self.frozen[addressee].append((sender, frame))
         else:
             super().deliver(sender, addressee, frame)

@@ -6,10 +6,9 @@ import tempfile
 import psutil
 import pytest
 
-from braidcast.deploy.launch import launch
-from braidcast.deploy.local.processes import local_network
 from braidcast.network.verifier import check_plan
 from braidcast.protocol.planning.settings import Settings
+from braidcast.testbed.launch import Setup, launch, started
 from tests.helpers import BUTTERFLY, CAMPUS, DEMO, braidcast, example, multicast_of, simulated
 from tests.shared_data import cases, each, named
 
@@ -20,7 +19,7 @@ SPREAD = ("triangle", "combination-5-3", "polska-10-random", "cost266-10-mixed",
 async def test_reference_cases(case):
     multicast = case.multicast()
     coordinator = len(multicast.network.names) % 2 == 0  # some cases with one, and some without
-    plan = await launch(multicast, Settings(), coordinator=coordinator)
+    plan = await launch(multicast, Settings(), Setup(coordinator=coordinator))
     check_plan(multicast.network, plan)
     assert plan.converged
     assert plan.rate == pytest.approx(case.optimum, rel=1.01e-6)
@@ -38,7 +37,7 @@ def test_geant_2009(case):
 @pytest.mark.parametrize("coordinator", [True, False])
 async def test_processes_give_the_simulators_answer(coordinator):
     multicast = example(CAMPUS)
-    real = await launch(multicast, Settings(), coordinator=coordinator)
+    real = await launch(multicast, Settings(), Setup(coordinator=coordinator))
     model = await asyncio.to_thread(simulated, multicast)
     check_plan(multicast.network, real)
     assert real.rate == pytest.approx(model.rate, rel=2e-6)
@@ -63,7 +62,7 @@ async def test_names_are_only_text():
 async def test_configs_stay_apart_on_a_disk_that_ignores_case(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     multicast = multicast_of([("hub", "HUB", 1.0)], "hub", ["HUB"])
-    async with local_network(multicast, Settings()) as local:
+    async with started(multicast, Settings(), Setup()) as local:
         assert (await local.plan()).rate == pytest.approx(1)
         assert len({path.name.lower() for path in tmp_path.glob("*/nodes/*.toml")}) == 2
 
@@ -71,7 +70,7 @@ async def test_configs_stay_apart_on_a_disk_that_ignores_case(tmp_path, monkeypa
 async def test_each_process_is_connected_to_its_neighbours_only():
     multicast = example(DEMO)
     network, before = multicast.network, set(psutil.Process().children(recursive=True))
-    async with local_network(multicast, Settings(), coordinator=False) as local:
+    async with started(multicast, Settings(), Setup(coordinator=False)) as local:
         await local.plan()
         sockets = {
             child.name().removeprefix("bc:"): child.net_connections("tcp")

@@ -4,10 +4,10 @@ from random import Random
 
 import pytest
 
-from braidcast.deploy.launch import launch
 from braidcast.network.verifier import check_plan
 from braidcast.protocol.planning import accelerated
 from braidcast.protocol.planning.settings import Settings
+from braidcast.testbed.launch import launch
 from tests.helpers import multicast_of, simulated
 from tests.protocol.fault_runs import add_limits, random_network
 from tests.shared_data import each, named
