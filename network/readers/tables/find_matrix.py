@@ -7,6 +7,7 @@ title above it.
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from unicodedata import normalize
 
 from braidcast.network.readers.common.capacities import MISSING
 from braidcast.network.readers.common.options import Options
@@ -60,14 +61,27 @@ def find_matrices(table: Table, options: Options) -> list[Matrix]:
 
 
 def _refuse_other_names(table: Table, rows: list[Row]) -> None:
-    """It has an empty corner and is square, but a row is not called as any column is."""
-    if len(rows) < 3 or rows[0].filled != list(range(1, len(rows))):
+    """Refuses a table that has a matrix's shape, but a row that is called as no column is."""
+    if len(rows) < 3 or [*filter(None, rows[0].filled)] != list(range(1, len(rows))):
         return
-    if all(_is_value(cell) for row in rows[1:] for cell in row.cells[1:]):
-        for line, (name, *_) in rows[1:]:
-            if name not in rows[0].cells and not name.isdecimal():  # pandas numbers its links
-                problem = f"no column of the matrix is called {quote(name)}"
-                raise table.file.error(problem + suggestion(name, rows[0].cells[1:]), line)
+    if not all(_is_value(cell) for row in rows[1:] for cell in row.cells[1:]):
+        return
+    corner, *columns = rows[0].cells
+    similar = {_fold(column): column for column in columns}
+    if corner and 2 * sum(_fold(row.cells[0]) in similar for row in rows[1:]) <= len(columns):
+        return  # a heading in the corner may be that of any table
+    for line, (name, *_) in rows[1:]:
+        if name not in columns and not name.isdecimal():  # pandas numbers its links
+            column = similar.get(_fold(name), "")
+            if column and normalize("NFC", column) == normalize("NFC", name):
+                hint = "; one looks the same, but its accents are encoded differently"
+            else:
+                hint = suggestion(name, columns)
+            raise table.file.error(f"no column of the matrix is called {quote(name)}{hint}", line)
+
+
+def _fold(name: str) -> str:
+    return normalize("NFC", name).casefold()
 
 
 def is_zero(cell: str) -> bool:

@@ -74,5 +74,7 @@ def test_refused(refusal):
     assert "the matrix is of 'RTT (ms)'" in refusal("RTT (ms)\n" + FORMS["named"])
     assert "--format matrix or --format edgelist" in refusal("9 5 3\n5 9 4\n3 4 9")
     assert "called 'a'; did you mean 'A'" in refusal(FORMS["named"].replace("a", "A", 1))
+    assert "called 'a'; did you mean 'A'" in refusal(FORMS["corner"].replace("a", "A", 1))
+    assert "encoded differently" in refusal("site,é,b,c\ne\u0301,0,1,2\nb,1,0,2\nc,1,2,0")
     assert "no square matrix" in refusal("a,b,1", format="matrix")
     assert "may be a matrix" in refusal("[[0,5,3],[5,0,4],[3,4,0]]", "net.json")
