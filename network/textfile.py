@@ -1,7 +1,7 @@
 """The one place where an input file's bytes become text."""
 
-import codecs
 import gzip
+import math
 import re
 import zlib
 from dataclasses import dataclass
@@ -12,13 +12,6 @@ from braidcast.network.spelling import quote
 
 MAX_BYTES = 1 << 30
 
-_MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _CONTAINERS = {
     b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook; save the sheet as CSV",
@@ -26,9 +19,16 @@ _CONTAINERS = {
     b"BZh91AY": "compressed with bzip2; unpack it first",
 }
 _GZIP = b"\x1f\x8b"
-_XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]+)["']""")
-# Western text has no long runs of accented letters, as other scripts do, and no UTF-8 mixed in.
-_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc3-\xc5][\x80-\xbf]")
+# A declaration that reads as ASCII is not in UTF-16, whatever it says. .NET writes these.
+_XML_ENCODING = re.compile(
+    rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["'](?!(?i:utf))([\w.-]+)["']"""
+)
+_WITH_ZERO_BYTES = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+# Latin-1 fills the five gaps of Windows-1252. So in another Latin code page names are misspelt, but
+# different names stay different.
+_WESTERN = ["cp1252", "latin_1"]
+# Another script, or UTF-8 mixed in, which would make two nodes of one name.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc3-\xc5][\x80-\xbf]|\xef\xbb\xbf")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f\ud800-\udfff]")
 
 
@@ -100,38 +100,29 @@ def read_bytes(path: Path) -> bytes:
 
 def _decode(path: Path, data: bytes) -> tuple[str, bool]:
     """The text, and whether its encoding is a guess."""
-    marked = _marked_encoding(data)
-    if marked is None and b"\0" in data:
-        raise _error(path, "this is a binary file, not text")
-    try:
-        return data.decode(marked or "utf-8"), False
-    except LookupError:
-        raise _error(path, f"unknown encoding {quote(marked)}; save the file as UTF-8") from None
-    except UnicodeError as error:
-        if marked not in (None, "utf-8"):
-            raise _error(path, f"the file is marked as {marked} but is not valid as such") from None
-        if marked or _NOT_WESTERN.search(data):
-            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise _error(path, "this is not UTF-8 text; save the file as UTF-8", line) from None
-    # With Latin-1 in the five gaps of Windows-1252 every byte has a letter of its own. So in
-    # another Latin code page names are misspelt, but different names stay different.
-    letters = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-    return data.decode("latin-1").translate(letters), True
+    from charset_normalizer import from_bytes  # here, since most commands and nodes read no text
+
+    if declared := _XML_ENCODING.match(data):
+        encodings = [declared[1].decode()]
+    else:
+        encodings = _WITH_ZERO_BYTES if b"\0" in data else ["utf_8", *_WESTERN]
+    # A table is no prose, so no reading is rejected as implausible, and valid UTF-8 always wins.
+    matches = from_bytes(
+        data, cp_isolation=encodings, threshold=math.inf, preemptive_behaviour=False
+    )
+    match = min(matches, key=lambda each: _distrust(each.encoding), default=None)
+    if match is None:
+        expected = f"text in {quote(encodings[0])}" if declared else "text, but a binary file"
+        raise _error(path, f"this is not {expected}; save it as UTF-8")
+    is_guess = not declared and match.encoding in _WESTERN
+    if is_guess and _NOT_WESTERN.search(data):
+        line = data.decode(errors="replace").partition("\ufffd")[0].count("\n") + 1
+        raise _error(path, "this is not UTF-8 text; save the file as UTF-8", line)
+    return str(match), is_guess
 
 
-def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character.
-    even, odd = data[0:400:2], data[1:400:2]
-    for zeros, letters, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if 2 * zeros.count(0) > len(zeros) and 10 * letters.count(0) < len(letters):
-            return encoding
-    declared = _XML_ENCODING.match(data)
-    name = declared[1].decode() if declared else None
-    # A declaration that reads as ASCII is not in UTF-16, whatever it says. .NET writes these.
-    return None if name is None or name.lower().startswith("utf") else name
+def _distrust(encoding: str) -> int:
+    return _WESTERN.index(encoding) + 1 if encoding in _WESTERN else 0
 
 
 def _error(path: Path, problem: object, line: int = 0) -> InputError:

@@ -53,7 +53,7 @@ def test_units(read, text):
         ("", "empty"),
         ("u,v,capacity\n", "no links"),
         ("hello\n", "no links"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "binary"),
+        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not plain text"),
         (b"PK\x03\x04", "save the sheet as CSV"),
         ("u,v,capacity\nМосква,Тверь,1".encode("cp1251"), "line 2: this is not UTF-8"),
         ("Zürich,A,1\n".encode() + "Zürich,B,1".encode("cp1252"), "line 2: this is not UTF-8"),
