@@ -31,6 +31,8 @@ def send(
     exclude_from: Words | None = None,
     include_from: Words | None = None,
     delete: bool = False,
+    max_delete: int | None = None,
+    perms: bool | None = None,
     dry_run: bool = False,
     verbose: bool = False,
     checksum: bool = False,

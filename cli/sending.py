@@ -6,7 +6,6 @@ from typing import Any
 from braidcast.cli.changes import list_changes, tally
 from braidcast.cli.terminal import say, warn
 from braidcast.client.receipts import Delivery
-from braidcast.files.send.scanner import NOT_FOLLOWED
 from braidcast.files.send.sender import Sender
 from braidcast.network.model import UNLIMITED
 from braidcast.network.spelling import count, some
@@ -21,7 +20,7 @@ def open_sender(paths: Sequence[str], choices: Mapping[str, Any], *, quiet: bool
     keep_freed_memory()
     sender = Sender(paths, **choices)
     for note in sender.skipped:
-        if not quiet or note.endswith(NOT_FOLLOWED):  # -L asked for those, so they are failures
+        if not quiet and note not in sender.unreadable:  # those are told at the end, as failures
             warn(f"skipped {note}")
     return sender
 

@@ -9,7 +9,7 @@ CARRIED = "BRAIDCAST_CARRIED"  # the folder of a node that was carried here
 
 
 def cache_folder() -> Path:
-    """It need not exist, nor be writable."""
+    """The folder need not exist, nor be writable."""
     if node := os.environ.get(CARRIED):  # that is where the host was found to have room
         return Path(node).parent
     base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
@@ -17,7 +17,7 @@ def cache_folder() -> Path:
 
 
 def clear_unused(folder: Path, pattern: str, seconds: float) -> None:
-    """Whoever uses a file there sets its time."""
+    """Remove the files of this pattern that are older. Whoever uses a file sets its time."""
     for old in folder.glob(pattern):
         with suppress(OSError):
             if old.stat().st_mtime < time.time() - seconds:

@@ -1,4 +1,4 @@
-"""What the user asks of a transfer, besides the paths. docs/sending.md says what each means."""
+"""What the user asks of a transfer, besides the paths. The manual says what each means."""
 
 from typing import NamedTuple
 
@@ -16,4 +16,11 @@ class Choices(NamedTuple):
     copy_links: bool = False
     keep_dirlinks: bool = False
     hard_links: bool = False
+    perms: bool | None = None  # True is --perms, and False is --no-perms
+    max_delete: int | None = None
     rules: tuple[Rule, ...] = ()
+
+    @property
+    def changes_modes(self) -> bool:
+        """Whether what a receiver has already is given the mode that was sent."""
+        return self.overwrite if self.perms is None else self.perms

@@ -26,37 +26,48 @@ PARTIAL_FOLDER = b".braidcast-partial"  # receivers keep all names that start so
 _PLAIN_NAME = re.compile(rb"[^./\0][^/\0]{0,%d}" % (MAX_NAME_BYTES - 1)).fullmatch
 TOP = -1  # the parent of what the user named
 
-# A pipe is whatever has no size until it ends. A twin is a hard link to an earlier file.
+# A pipe is whatever has no size until it ends. A hard link names an earlier file again.
 Kind = Literal["file", "folder", "link", "pipe", "hard link"]
 
 
 class Entry(NamedTuple):
-    parent: int
+    """A file, folder or link of the list. Other modules refer to it by its index there."""
+
+    parent: int  # the index of its folder, or TOP
     name: bytes
     kind: Kind
     mode: int | None = None  # None leaves it to the receiver
     mtime_ns: int | None = None
     size: int = 0
-    target: bytes = b""  # of a link; for a twin, the number of its file
-    seal: bytes = b""  # of a file's contents, if the sender remembers them
+    target: bytes = b""  # of a link; for a hard link, the index of its file
+    digest: bytes = b""  # of a file's contents, if the sender remembers it
     holes: int = 0  # the bytes of a file that take no room
+    resolves: bool = False  # it is a relative link, and leads to a file or folder on the sender
 
     @property
     def piece_bytes(self) -> int:
-        """Small, so that one takes a thin line only a moment. A quick line takes runs of them."""
+        """Pieces are small, so that one takes a thin line only a moment."""
         if self.size <= MIN_PIECE_BYTES * PIECES_A_FILE:
             return PIPE_PIECE_BYTES if self.kind == "pipe" else MIN_PIECE_BYTES
         fitting = 1 << ((self.size - 1) // PIECES_A_FILE).bit_length()
         return min(MAX_PIECE_BYTES, fitting)
 
+    def pieces_in(self, size: int) -> int:
+        """The number of pieces that the entry's first `size` bytes touch."""
+        return -(-size // self.piece_bytes)
+
 
 class Extent(NamedTuple):
+    """Where a piece belongs."""
+
     entry: int
     offset: int
     size: int  # in a pipe, at most
 
 
 class Listing:
+    """The entries, each folder before what it holds."""
+
     def __init__(self) -> None:
         self.entries: list[Entry] = []
         self._folders = {TOP: b""}  # their paths, ready for a name to be added
@@ -64,8 +75,8 @@ class Listing:
         self._sizes = array("q", [0])  # of all the entries before each
 
     def add(self, entry: Entry) -> None:
-        """ValueError says what is wrong with it."""
-        parent, name, kind, _, _, size, target, _, holes = entry
+        """Append an entry, or raise a ValueError that says what is wrong with it."""
+        parent, name, kind, _, _, size, target, _, holes, _ = entry
         index, total = len(self.entries), self._sizes[-1] + size
         check_name(name)
         if (prefix := self._folders.get(parent)) is None:
@@ -82,7 +93,7 @@ class Listing:
             self._folders[index] = prefix + name + b"/"
         elif kind != "file" and not self._is_proper(kind, target):
             raise ValueError(f"the link {_quoted(name)} has no proper target")
-        self._starts.append(self._starts[-1] - -size // entry.piece_bytes)
+        self._starts.append(self._starts[-1] + entry.pieces_in(size))
         self._sizes.append(total)
         self.entries.append(entry)
 
@@ -91,22 +102,23 @@ class Listing:
         return self._folders[entry.parent] + entry.name
 
     def prefix(self, folder: int) -> bytes:
-        """Of the paths in it."""
+        """The start of the paths in a folder."""
         return self._folders[folder]
 
     def links_that_lead_out(self) -> list[int]:
-        """Those whose targets, by their words, lie in nothing that is listed."""
+        """The links that no receiver checks, and whose targets lie in nothing that is listed."""
         tops = {entry.name for entry in self.entries if entry.parent == TOP}
         return [
             index
             for index, entry in enumerate(self.entries)
             if entry.kind == "link"
+            and not entry.resolves
             and normpath(join(self._folders[entry.parent], entry.target)).split(b"/")[0] not in tops
         ]
 
     @property
     def size(self) -> int:
-        """Of all the files."""
+        """The bytes of all the files."""
         return self._sizes[-1]
 
     @property
@@ -130,7 +142,7 @@ class Listing:
         return Extent(index, offset, min(step, entry.size - offset))
 
     def bytes_in(self, spans: Iterable[Span]) -> int:
-        """Of the files' pieces among these."""
+        """The size of the files' pieces among these."""
         return sum(self._bytes_before(end) - self._bytes_before(start) for start, end in spans)
 
     def _is_proper(self, kind: Kind, target: bytes) -> bool:

@@ -3,7 +3,6 @@
 import zlib
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
-from operator import index
 from typing import Any, NamedTuple, get_args
 
 import msgpack
@@ -16,7 +15,18 @@ _STEP_BYTES = 1024 * 1024
 _BATCH = 200  # entries, which fit in a step
 _KINDS = {kind: kind for kind in get_args(Kind)}
 _MAYBE: set[type] = {int, type(None)}
-_TYPES: list[set[type]] = [{int}, {bytes}, {str}, _MAYBE, _MAYBE, {int}, {bytes}, {bytes}, {int}]
+_TYPES: list[set[type]] = [
+    {int},
+    {bytes},
+    {str},
+    _MAYBE,
+    _MAYBE,
+    {int},
+    {bytes},
+    {bytes},
+    {int},
+    {bool},
+]
 
 
 class Manifest(NamedTuple):
@@ -24,51 +34,49 @@ class Manifest(NamedTuple):
     choices: Choices
     spared: Sequence[bytes] = ()  # paths that the source has and cannot send
     named: Sequence[int] = ()  # the versions of what the user named, to know it on a shared disk
+    errors: Sequence[bytes] = ()  # for each thing that was asked for and is not listed, why
 
 
 def pack(manifest: Manifest) -> bytes:
     """Entries go in batches, column by column, which is quicker to check and compresses better."""
-    listing, choices, spared, named = manifest
+    listing, choices, *lists = manifest
     entries = listing.entries
     values = chain(
-        [
-            [
-                choices._replace(name="." if choices.name == "." else None, rules=()),
-                len(choices.rules),
-            ]
-        ],
-        choices.rules,
-        [len(spared)],
-        spared,
-        [len(named)],
-        named,
+        [choices._replace(name="." if choices.name == "." else None, rules=())],
+        *([len(items), *items] for items in (choices.rules, *lists)),
         (list(zip(*entries[i : i + _BATCH], strict=True)) for i in range(0, len(entries), _BATCH)),
     )
     return zlib.compress(b"".join(map(msgpack.Packer().pack, values)), 1)
 
 
 def unpack(packed: bytes) -> Manifest:
-    """ValueError says what is wrong with it."""
+    """Read a manifest, or raise a ValueError that says what is wrong with it."""
     values, listing = _values(packed), Listing()
     try:
-        (name, *flags, _), count = next(values)
-        rules = tuple((include, pattern) for include, pattern in islice(values, count))
-        spared = list(islice(values, next(values)))
-        named = list(map(index, islice(values, next(values))))
-        choices = Choices._make([name, *flags, rules])
+        name, *flags, perms, max_delete, _ = next(values)
+        pairs, spared, named, errors = [list(islice(values, next(values))) for _ in range(4)]
+        rules = tuple((include, pattern) for include, pattern in pairs)
+        choices = Choices._make([name, *flags, perms, max_delete, rules])
     except (TypeError, StopIteration):
         raise ValueError("the list is malformed") from None
-    flags += [include for include, _ in rules]
-    if {*map(type, flags)} - {bool} or {*map(type, spared + [p for _, p in rules])} - {bytes}:
+    if not (
+        _are_all(bool, [*flags, perms or False] + [include for include, _ in rules])
+        and _are_all(bytes, spared + errors + [pattern for _, pattern in rules])
+        and _are_all(int, [*named, max_delete or 0])
+    ):
         raise ValueError("the list is malformed")
     for value in values:
         for entry in _entries(value):
             listing.add(entry)
-    return Manifest(listing, choices, spared, named)
+    return Manifest(listing, choices, spared, named, errors)
+
+
+def _are_all(kind: type, values: list[Any]) -> bool:
+    return all(type(value) is kind for value in values)
 
 
 def _values(packed: bytes) -> Iterator[Any]:
-    """A step at a time, since a few bytes can stand for very many."""
+    """Unpack a step at a time, since a few bytes can stand for very many."""
     decompressor, size, used = zlib.decompressobj(), 0, 0
     unpacker = msgpack.Unpacker(max_buffer_size=2 * _STEP_BYTES, max_array_len=_BATCH)
     try:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from braidcast.files.listing import readable
 
-Change = Literal["send", "replace", "delete"]
+Change = Literal["send", "replace", "delete", "chmod"]
 
 MAX_CHANGES_BYTES = 1024 * 1024 * 1024  # unpacked
 
@@ -30,7 +30,7 @@ def pack_changes(changes: Iterable[tuple[bytes, Change]]) -> bytes:
 
 @lru_cache(4)  # most hosts agree
 def unpack_changes(packed: bytes) -> tuple[tuple[str, str], ...]:
-    """ValueError if they are malformed."""
+    """Pairs of a change and a path. It raises ValueError if they are malformed."""
     try:
         text = readable(zlib.decompressobj().decompress(packed, MAX_CHANGES_BYTES))
     except zlib.error:

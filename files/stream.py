@@ -25,15 +25,14 @@ from typing import Any, NamedTuple
 import msgpack
 from pydantic import TypeAdapter
 
+from braidcast.files.digests import DIGEST_BYTES, digest
 from braidcast.files.numbering import (
-    DIGEST_BYTES,
     END,
     FILE_DIGESTS,
     FILES,
     LIST,
     PIPE_DIGESTS,
     PIPES,
-    digest,
 )
 from braidcast.files.receive.receiver import Receiver
 from braidcast.files.results import Result, unpack_changes

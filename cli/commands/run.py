@@ -148,6 +148,10 @@ def _refuse_options_of_sending(options: Namespace) -> None:
     given = [
         name for name in ONLY_FOR_SENDING.split() if getattr(options, name) not in (None, False)
     ]
+    if options.max_delete is not None:
+        given.append("max_delete")
+    if options.perms is not None:
+        given.append("perms" if options.perms else "no_perms")
     for name in [*given, *(option for option, _ in options.patterns)]:
         raise InputError(f"--{name.replace('_', '-')} applies only to --send")
 

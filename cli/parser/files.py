@@ -43,9 +43,15 @@ def file_options(parser: Parser) -> None:
     )
     flag = partial(group.add_argument, action="store_true")
     flag("--overwrite", help="replace files that differ at the receivers")
-    text = "the same; modes, times and links always travel"
+    text = "the same; times, links and the modes of new files always travel"
     group.add_argument("-a", "--archive", action=_Archive, nargs=0, default=False, help=text)
     flag("--delete", help="make each folder an exact mirror: overwrite, and delete what is extra")
+    text = "with --delete: where more than N entries would go, delete none and fail"
+    group.add_argument("--max-delete", metavar="N", type=int, help=text)
+    perms = partial(group.add_argument, dest="perms", action="store_const")
+    perms("-p", "--perms", const=True, help="set the modes of what is there already, like -a")
+    text = "leave the modes there alone; the umask or a default ACL limits those of new files"
+    perms("--no-perms", "--no-p", const=False, help=text)
     flag("-c", "--checksum", help="read every file, and ignore the checksum cache")
     flag("-L", "--copy-links", help="send what links in folders point to")
     flag("-K", "--keep-dirlinks", help="write through a receiver's link to a folder")

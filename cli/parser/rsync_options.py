@@ -24,13 +24,13 @@ _ADVICE = {
     "--omit-link-times --super --fake-super --preallocate --whole-file --checksum-choice "
     "--one-file-system --block-size --existing --ignore-existing --remove-source-files "
     "--delete-excluded --ignore-missing-args --delete-missing-args --ignore-errors --force "
-    "--max-delete --max-size --min-size --max-alloc --partial-dir --delay-updates "
+    "--max-size --min-size --max-alloc --partial-dir --delay-updates "
     "--prune-empty-dirs --usermap --groupmap --chown --size-only --modify-window --temp-dir "
     "--fuzzy --compare-dest --copy-dest --link-dest --compress-choice --compress-level --zc --zl "
     "--skip-compress --from0 --old-args --copy-as --trust-sender --address --sockopts "
     "--blocking-io --outbuf --8-bit-output --remote-option --log-file --log-file-format "
     "--password-file --stop-after --stop-at --iconv --write-batch --only-write-batch --read-batch "
-    "--protocol --checksum-seed --ipv4 --ipv6 --no-perms --no-times --no-links --no-p --no-t "
+    "--protocol --checksum-seed --ipv4 --ipv6 --no-times --no-links --no-t "
     "--no-implied-dirs --no-compress",
 }
 
@@ -44,7 +44,7 @@ def add_accepted_options(parser: Parser) -> None:
 
     accept("--delete-after --delete-delay", "--delete, which always deletes last", dest="delete")
     accept("-r --recursive", "folders always travel whole")
-    accept("-l -p --perms -t --times -S --sparse", "links, modes, times and holes always travel")
+    accept("-l -t --times -S --sparse", "links, times and holes always travel")
     accept(
         "--numeric-ids --no-owner --no-o --no-group --no-g --no-D", "owners and devices never do"
     )

@@ -1,4 +1,4 @@
-"""Whether a receiver may change a folder, and opening one of its own that a mode has shut."""
+"""Whether a receiver may change a folder, and unlocking one of its own that its mode shuts."""
 
 import os
 import stat
@@ -10,14 +10,24 @@ def may_write(folder: int) -> bool:
 
 
 def could_write(folder: int) -> bool:
-    """Once it has been opened."""
+    """Whether the folder could be written to, once it was unlocked."""
     return os.fstat(folder).st_uid == os.geteuid() or may_write(folder)
 
 
-def unlock(name: bytes, parent: int, status: os.stat_result) -> None:
-    """Give its owner all rights. Another user's folder may let us in as it is."""
-    if status.st_mode & 0o700 != 0o700:
-        # Without /proc, some C libraries cannot change a mode and refuse to follow a link.
-        with suppress(PermissionError, NotImplementedError, ValueError):
-            mode = stat.S_IMODE(status.st_mode) | 0o700
-            os.chmod(name, mode, dir_fd=parent, follow_symlinks=False)
+def is_locked(status: os.stat_result) -> bool:
+    return status.st_mode & stat.S_IRWXU != stat.S_IRWXU
+
+
+def unlock(name: bytes, parent: int, status: os.stat_result, *, follow: bool = False) -> None:
+    """Give a folder's owner all rights. Another user's folder may let us in as it is."""
+    mode = stat.S_IMODE(status.st_mode) | stat.S_IRWXU
+    with suppress(PermissionError):
+        try:
+            os.chmod(name, mode, dir_fd=parent, follow_symlinks=follow)
+        except (NotImplementedError, ValueError):
+            # Without /proc, some C libraries cannot change a mode and refuse to follow a link.
+            folder = os.open(name, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW, dir_fd=parent)
+            try:
+                os.fchmod(folder, mode)
+            finally:
+                os.close(folder)

@@ -9,48 +9,43 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 
+from braidcast.files.checksums import Checked, Packer, withdrawal
+from braidcast.files.digests import UNKNOWN, DigestTable, Fingerprint, digest_at
 from braidcast.files.hash_cache import version_of
+from braidcast.files.holes import digest_of
 from braidcast.files.listing import Extent
-from braidcast.files.numbering import (
-    DIGEST_BYTES,
-    FILES,
-    PIPES,
-    PRINT_BYTES,
-    WITHDRAWN,
-    Prints,
-    described_by,
-    digests_for,
-    fingerprint,
-    print_at,
-)
-from braidcast.files.packing import Packer, digest_of
+from braidcast.files.numbering import FILES, PIPES, described_by, digests_for
 from braidcast.files.receive.moved_pieces import OldFile
 from braidcast.files.receive.reuse import Kept, copy_kept
 from braidcast.files.receive.survey import Old, Survey
-from braidcast.files.receive.writer import Writer
-from braidcast.protocol.transfer.pieces import Buffer, Piece, Stock
+from braidcast.files.receive.writer import InTheWay, Writer
+from braidcast.protocol.transfer.pieces import Piece, Stock
 from braidcast.protocol.transfer.spans import Spans, joined
 
 SEARCHED_PART = 16  # an old file smaller than this part of the new one is not worth a search
 
 
 class Assembler:
+    """Decides where each piece comes from, writes it, and reads it again for other receivers."""
+
     def __init__(self, writer: Writer, survey: Survey, stock: Stock) -> None:
-        self.unchecked = Spans()  # something is on the disk for these, and their digests are wanted
-        self.fetched = Spans()
+        self.unchecked = Spans()  # pieces that the disk may have, whose digests are wanted
+        self.fetched = Spans()  # pieces that came from the network
         self.size = 0  # of the pieces that it holds
         self._writer, self._survey, self._stock = writer, survey, stock
         self._disk, self._space, self._listing = writer.disk, writer.space, writer.listing
         self._entries, self._choices = self._listing.entries, writer.choices
-        self._prints, self._packer = Prints(), Packer()
+        self._digests, self._packer = DigestTable(), Packer(compress=False)
         self._old: dict[int, Old] = {}  # by entry, while it is being filled
         self._searched: tuple[int, OldFile] | None = None
         self._kept = Spans()  # the pieces that only the old file has
-        self._moved: dict[int, int] = {}  # where it has those that lie elsewhere
-        self._kept_bytes: Counter[int] = Counter()  # of those that do not
+        self._moved: dict[int, int] = {}  # for a kept piece that has moved, its old offset
+        self._kept_bytes: Counter[int] = (
+            Counter()
+        )  # by entry, of the kept pieces that have not moved
         self._alike: set[int] = set()  # old files of the right size, with no difference seen yet
-        self._pipe_sizes: dict[int, int] = {}
-        self._withdrawn: dict[int, bytes] = {}
+        self._pipe_sizes: dict[int, int] = {}  # of the pipes that have ended
+        self._withdrawn: dict[int, bytes] = {}  # by entry, the source's reason
 
     def begin(self) -> None:
         """See what is there, by name and size. Refuses if there is no room for the rest."""
@@ -64,13 +59,13 @@ class Assembler:
                 continue
             if old:
                 self._old[index] = old
-            there = max(there, entry.size * (SEARCHED_PART * there > entry.size))
-            middle = min(
-                end, start - -max(there, self._disk.partial_size(index)) // entry.piece_bytes
-            )
+            if SEARCHED_PART * there > entry.size:  # any piece may be somewhere in the old file
+                there = max(there, entry.size)
+            middle = min(end, start + entry.pieces_in(max(there, self._disk.leftover_size(index))))
             unchecked.append((start, middle))
             wanted.append((middle, end))
-            empty += [index] * (start == end)
+            if start == end:
+                empty.append(index)
         self.unchecked.update(joined(unchecked))
         for span in (*(digests_for(*span) for span in self.unchecked), *joined(wanted)):
             self._stock.want(*span)
@@ -83,7 +78,7 @@ class Assembler:
             self._attempt(index, self._end_if_whole)
 
     def compare(self, number: int, digests: Mapping[int, Piece]) -> None:
-        """This piece of `digests` is new. Files go in order, to follow what has moved in them."""
+        """Use a new page of `digests`. Files' pages go in order, to follow what has moved."""
         first = described_by(number)[0]
         if first >= PIPES:
             self._compare_page(digests[number])
@@ -92,9 +87,9 @@ class Assembler:
         ):
             self._compare_page(page)
 
-    def write(self, number: int, sha256: bytes, data: Buffer, place: Extent) -> None:
-        index, offset, size = place
-        if sha256 == WITHDRAWN:
+    def write(self, number: int, piece: Checked, place: Extent) -> None:
+        (index, offset, size), data = place, piece.data
+        if piece.is_withdrawal:
             self._withdrawn[index] = reason = bytes(data)
             self._writer.fail(index, reason.decode(errors="replace"))
             self._drop(index)
@@ -107,7 +102,7 @@ class Assembler:
                 self._disk.write(index, offset, data)
                 self._space.release(index, len(data))
             self.fetched.add(number, number + 1)
-            self._settle(number, place, len(data), fingerprint(sha256, data, offset))
+            self._hold(number, place, len(data), piece.digest)
         except OSError as error:
             self._writer.fail_on(index, error)
             self._drop(index)
@@ -115,26 +110,28 @@ class Assembler:
     def read(self, number: int) -> Piece | None:
         index, offset, size = self._listing.place(number)
         if index in self._withdrawn:
-            return Piece(number, WITHDRAWN, self._withdrawn[index])
+            return withdrawal(number, self._withdrawn[index])
         if index in self._writer.failed:  # what has its name is something else
             return None
         if index in self._pipe_sizes:
             size = min(size, self._pipe_sizes[index] - offset)
-        known, has_holes = self._prints[number], bool(self._entries[index].holes)
-        if prints := self._survey.same.get(index):
-            known = print_at(prints, number - self._listing.span(index)[0])
+        # The digest is the source's, so bytes that this disk has spoiled fail where they arrive.
+        sha256, has_holes = self._digests[number], bool(self._entries[index].holes)
+        if digests := self._survey.same.get(index):
+            sha256 = digest_at(digests, number - self._listing.span(index)[0])
         with suppress(OSError):
-            if self._writer.open[index] and number not in self._kept:
-                data = self._disk.read_partial(index, offset, size).ljust(size * has_holes, b"\0")
+            if self._writer.pending[index] and number not in self._kept:
+                data = self._disk.read_partial(index, offset, size)
+                if has_holes:  # a partial file may end before its last hole does
+                    data = data.ljust(size, b"\0")
             else:
                 data = self._disk.read_existing(index, self._moved.get(number, offset), size)
             if len(data) == size:
-                piece = Piece(number, known[:DIGEST_BYTES], data)
-                return self._packer.pack(piece, compress=False, has_holes=has_holes)
+                return self._packer.pack(number, data, sha256, has_holes=has_holes)
         return None
 
     def _expect(self, index: int) -> bool:
-        """It is to be written. False in a dry run, which needs no more of it."""
+        """Reserve room for a file that is to be written. False in a dry run, which ends here."""
         entry = self._entries[index]
         self._space.reserve(index, entry.size - entry.holes)
         if self._choices.dry_run:
@@ -159,42 +156,42 @@ class Assembler:
     def _compare_page(self, page: Piece) -> None:
         first, last = described_by(page.number)
         while (number := self.unchecked.lowest(first) or last) < last:
-            if len(sent := print_at(page.data, number - first)) < PRINT_BYTES:
-                raise ValueError("digests are missing")
+            sent = Fingerprint.from_page(page.data, number - first)
             self.unchecked.remove(number, number + 1)
             place = self._listing.place(number)
-            self._attempt(place.entry, partial(self._compare, number, sent, *place[1:]))
+            self._attempt(place.entry, partial(self._find_on_disk, number, sent, place))
 
-    def _compare(self, number: int, sent: bytes, offset: int, size: int, index: int) -> None:
-        place, sha256 = Extent(index, offset, size), sent[:DIGEST_BYTES]
-        if sha256 == WITHDRAWN:  # the piece itself says why
+    def _find_on_disk(self, number: int, sent: Fingerprint, place: Extent, index: int) -> None:
+        """Look for a piece in the old file and in the partial one. Failing that, it is wanted."""
+        (_, offset, size), sha256 = place, sent.digest
+        if sha256 == UNKNOWN:  # the piece itself says why
             self._stock.want(number, number + 1)
             return
         old = self._old.get(index)
         if old and (index in self._alike or number >= PIPES):
-            if old.prints and number < PIPES:
-                known = print_at(old.prints, number - self._listing.span(index)[0])
-                found = size if known == sent else None
+            if old.digests and number < PIPES:
+                known = digest_at(old.digests, number - self._listing.span(index)[0])
+                found = size if known == sha256 else None
             else:
                 found = self._matching(self._disk.read_existing, place, sha256)
             if found is not None:
-                self._keep(number, place, found, sent, offset)
+                self._keep(number, place, found, sha256, offset)
                 return
         if index in self._alike and not self._differs(index):
             return
-        is_left = self._disk.partial_size(index) > offset
+        is_left = self._disk.leftover_size(index) > offset
         if (
             is_left
             and (found := self._matching(self._disk.read_partial, place, sha256)) is not None
         ):
-            self._settle(number, place, found, sent)
+            self._hold(number, place, found, sha256)
         elif old and number < PIPES and (at := self._search(place, old, sent)) is not None:
-            self._keep(number, place, size, sent, at)
+            self._keep(number, place, size, sha256, at)
         else:
             self._stock.want(number, number + 1)
 
     def _differs(self, index: int) -> bool:
-        """Returns whether its other pieces are needed."""
+        """Note that an old file of the right size is another. Returns whether to go on with it."""
         self._alike.remove(index)
         if not self._choices.overwrite:
             raise FileExistsError
@@ -203,23 +200,23 @@ class Assembler:
         self._space.check()
         return is_needed
 
-    def _search(self, place: Extent, old: Old, sent: bytes) -> int | None:
+    def _search(self, place: Extent, old: Old, sent: Fingerprint) -> int | None:
         index = place.entry
         if not self._searched or self._searched[0] != index:
             read = partial(self._disk.read_existing, index)
             self._searched = index, OldFile(read, old.status.st_size, self._entries[index].size)
         return self._searched[1].find(place.offset, place.size, sent)
 
-    def _keep(self, number: int, place: Extent, size: int, sent: bytes, at: int) -> None:
+    def _keep(self, number: int, place: Extent, size: int, sha256: bytes, at: int) -> None:
         self._kept.add(number, number + 1)
         if at == place.offset:
             self._kept_bytes[place.entry] += size
         else:
             self._moved[number] = at
-        self._settle(number, place, size, sent)
+        self._hold(number, place, size, sha256)
 
-    def _settle(self, number: int, place: Extent, size: int, known: bytes) -> None:
-        self._prints[number] = known
+    def _hold(self, number: int, place: Extent, size: int, sha256: bytes) -> None:
+        self._digests[number] = sha256
         self._stock.hold(number, number + 1)
         self.size += size
         if size < place.size:
@@ -236,14 +233,16 @@ class Assembler:
             if (waiting.lowest(start) or end) < end:
                 return
         size = self._pipe_sizes.get(index, self._entries[index].size)
-        prints = self._prints.of_all(start, end) if FILES <= start < PIPES else b""
+        digests = self._digests.joined(start, end) if FILES <= start < PIPES else b""
         self._alike.discard(index)
         self._space.release(index)
         if start >= PIPES:
             self._give_up(start, end)
+            if not size and self._entries[index].mode is None:
+                self._check_nothing_is_lost(index)
         if old := self._old.pop(index, None):
             is_same = old.status.st_size == self._kept_bytes.pop(index, 0) == size
-            if is_same and self._writer.adopt(index, old.status, prints):
+            if is_same and self._writer.adopt(index, old.status, digests):
                 return
             if self._choices.dry_run:
                 self._writer.foresee(index)
@@ -253,11 +252,17 @@ class Assembler:
             kept = [self._kept_piece(number) for number in numbers]
             copy_kept(self._writer, index, old, kept)
             self._kept.remove(start, end)
-        self._writer.end(index, size, prints)
+        self._writer.end(index, size, digests)
+
+    def _check_nothing_is_lost(self, index: int) -> None:
+        """An empty pipe mostly means that the command which was to fill it has failed."""
+        status = self._disk.existing(index)
+        if status and (status.st_size or index in self._writer.blocked):
+            raise InTheWay("is kept, since the pipe that was to replace it was empty")
 
     def _kept_piece(self, number: int) -> Kept:
         _, offset, size = self._listing.place(number)
-        return Kept(self._moved.pop(number, offset), offset, size, self._prints[number])
+        return Kept(self._moved.pop(number, offset), offset, size, self._digests[number])
 
     def _matching(
         self, read: Callable[[int, int, int], bytes], place: Extent, sha256: bytes

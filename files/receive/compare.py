@@ -14,9 +14,9 @@ def partial_equals_existing(disk: Destination, index: int, entry: Entry) -> bool
         return False
     if entry.kind == "link":
         return stat.S_ISLNK(status.st_mode) and disk.existing_target(index) == entry.target
-    disk.descriptors.forget("existing")
+    disk.descriptors.close_file("existing")
     return stat.S_ISREG(status.st_mode) and _are_equal(
-        disk.reopen_partial(index), disk.descriptors.existing(index)
+        disk.publisher.reopen(index), disk.descriptors.existing(index)
     )
 
 

@@ -3,12 +3,13 @@
 import ctypes
 import errno
 import os
-import re
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
+
+from braidcast.files.filesystems import FileSystem
 
 # Data is flushed as it comes, so that the last flush is short, also on a slow disk.
 FLUSH_BYTES, MAX_UNFLUSHED_BYTES = 8 * 1024 * 1024, 128 * 1024 * 1024
@@ -18,14 +19,14 @@ _syncfs = getattr(ctypes.CDLL(None, use_errno=True), "syncfs", None)
 
 
 class FlushFailed(Exception):
-    """The system tells of that only once, and not for which bytes. So none can be trusted."""
+    """A write was lost. The system tells that once, and not of which bytes, so none is trusted."""
 
     def __init__(self, error: OSError) -> None:
         self.error = error
 
 
 class Flusher:
-    """It flushes on a thread of its own, while the next data is written."""
+    """Flushes on a thread of its own, while the next data is written."""
 
     def __init__(self) -> None:
         self._thread = ThreadPoolExecutor(1)
@@ -55,18 +56,9 @@ class Flusher:
         self._thread.shutdown()
 
 
-def flushes_whole(device: int) -> bool:
-    """Whether `flush_disk` does its work there, and reports a failure.
-
-    Linux before 5.8 hides failures, and FUSE does not pass the call on.
-    """
-    release = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
-    if not _syncfs or release < (5, 8):
-        return False
-    with suppress(OSError):
-        mount = rb"^\S+ \S+ %d:%d .* - fuse" % (os.major(device), os.minor(device))
-        return not re.search(mount, Path("/proc/self/mountinfo").read_bytes(), re.MULTILINE)
-    return False
+def can_flush_whole(folder: int) -> bool:
+    """Whether `flush_disk` does its work on this folder's disk, and reports a failure."""
+    return _syncfs is not None and FileSystem.of(folder).syncfs_reports_failures
 
 
 def flush_disk(descriptor: int) -> None:
@@ -83,7 +75,7 @@ def flush_folder(descriptor: int) -> None:
 
 
 def flush_folders(paths: Iterable[Path]) -> None:
-    """One that may not be read is passed over."""
+    """Flush each folder that may be read."""
     for path in paths:
         with suppress(PermissionError):
             descriptor = os.open(path, os.O_RDONLY)
@@ -94,7 +86,7 @@ def flush_folders(paths: Iterable[Path]) -> None:
 
 
 def _flush_and_close(descriptor: int, stale_bytes: int) -> None:
-    """The file's start leaves the cache: pages that were just in use are the cheapest to fill."""
+    """Also drop the file's start from the cache: pages just in use are the cheapest to fill."""
     try:
         os.fsync(descriptor)
         if stale_bytes > 0 and hasattr(os, "posix_fadvise"):

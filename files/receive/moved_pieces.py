@@ -7,23 +7,25 @@ piece's first bytes, which is quick without a rolling checksum. Only the digest 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
-from braidcast.files.numbering import DIGEST_BYTES, digest
+from braidcast.files.digests import Fingerprint, digest
 
-NEAR_PIECES = 8  # on either side are searched, for each piece that has been missed in a row
-BUDGET = 4  # times its size may be read in searching an old file
+NEAR_PIECES = 8  # so many are searched on either side, for each piece that was missed in a row
+BUDGET = 4  # a search may read an old file so many times over
 FALSE_LEADS = 8  # in one search
 _STEP_BYTES = 1024 * 1024
 
 
 class OldFile:
+    """A file in which the pieces of its new version are looked for, in their order."""
+
     def __init__(self, read: Callable[[int, int], bytes], size: int, new_size: int) -> None:
         """`read` takes an offset and a size."""
         self._read, self._size, self._shrinkage = read, size, size - new_size
         self._shift, self._missed, self._budget = 0, 0, BUDGET * size
 
-    def find(self, offset: int, size: int, fingerprint: bytes) -> int | None:
-        """Where this piece is."""
-        sha256, head = fingerprint[:DIGEST_BYTES], fingerprint[DIGEST_BYTES:][:size] * bool(offset)
+    def find(self, offset: int, size: int, fingerprint: Fingerprint) -> int | None:
+        """Where the old file has the piece that belongs at `offset`, if it does."""
+        sha256, head = fingerprint.digest, fingerprint.head[:size] if offset else b""
         usual = [offset + shift for shift in dict.fromkeys((self._shift, 0, self._shrinkage))]
         with suppress(OSError):
             for places in (usual, self._leads(offset, size, head)):
@@ -37,12 +39,14 @@ class OldFile:
         return None
 
     def _leads(self, offset: int, size: int, head: bytes) -> Iterator[int]:
-        """The nearest first. A run of new pieces is searched for ever more rarely, and widely."""
+        """The places of `head`, nearest first. In a run of misses, searches grow rare and wide."""
         missed = self._missed
         if not head or (missed > NEAR_PIECES and missed & (missed - 1)):
             return
         centre, leads = min(max(offset + self._shift, 0), self._size), 0
-        reach = (missed + 1) * size * NEAR_PIECES // 4 + abs(self._shrinkage) * (missed > 1)
+        reach = (missed + 1) * size * NEAR_PIECES // 4
+        if missed > 1:
+            reach += abs(self._shrinkage)
         step = min(_STEP_BYTES, reach)
         for distance in range(0, reach, step):
             for start in (centre - distance - step, centre + distance):

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from braidcast.files import manifest
+from braidcast.files.checksums import check_piece
 from braidcast.files.numbering import (
     END,
     FILE_DIGESTS,
@@ -13,18 +14,16 @@ from braidcast.files.numbering import (
     LIST,
     LIST_PIECE_BYTES,
     PIPES,
-    WITHDRAWN,
 )
-from braidcast.files.packing import unpack
 from braidcast.files.receive.assembler import Assembler
 from braidcast.files.receive.finalize import Finalizer
 from braidcast.files.receive.flushing import FlushFailed
 from braidcast.files.receive.survey import Survey
 from braidcast.files.receive.writer import Writer, explain
 from braidcast.files.results import Result
-from braidcast.protocol.transfer.pieces import Buffer, Piece, Refusal, Stock
+from braidcast.protocol.transfer.pieces import Piece, Refusal, Stock
 
-MAX_SPOILED = 32  # copies of one piece, which is more than a node has neighbours
+MAX_SPOILED = 32  # copies of one piece may fail their check: more than a node has neighbours
 
 
 class Receiver:
@@ -41,7 +40,7 @@ class Receiver:
         self.notices: list[str] = []  # those of them that an interruption must not hide
         self._folder = folder
         self._writer: Writer | None = None
-        self._small: dict[int, Piece] = {}  # the list and the digests, which stay in memory
+        self._metadata: dict[int, Piece] = {}  # the list and the digests, which stay in memory
         self._spoiled: Counter[int] = Counter()
         self.stock.want(LIST, LIST + manifest.MAX_PACKED_BYTES // LIST_PIECE_BYTES)
 
@@ -49,28 +48,27 @@ class Receiver:
         if self._writer and self.contents and number >= FILES and number in self.stock.held:
             with self._refusing():
                 return self.contents.read(number)
-        return self._small.get(number)
+        return self._metadata.get(number)
 
-    def write(self, piece: Piece) -> None:
+    def write(self, piece: Piece) -> bool:
+        """Take a piece. False if it fails its check, so that it is still lacking."""
         number = piece.number
         if number not in self.stock.lacking:
-            return
+            return True
         self._step()
         place = self._listing.place(number) if number >= FILES else None
-        data: Buffer | None = piece.data
-        if not place or piece.sha256 != WITHDRAWN:
-            data = unpack(piece, place.size if place else 0)
-        if data is None:
+        checked = check_piece(piece, place.size if place else 0)
+        if not checked or (checked.is_withdrawal and not place):
             self._spoiled[number] += 1
             if self._spoiled[number] > MAX_SPOILED:
                 raise Refusal("what it is sent keeps having the wrong SHA-256")
             self.stock.want(number, number + 1)
-            return
+            return False
         try:
             if self.contents and place:
-                self.contents.write(number, piece.sha256, data, place)
+                self.contents.write(number, checked, place)
             else:
-                self._take(piece)
+                self._take_metadata(piece)
         except (FlushFailed, OSError, ValueError):
             with self._refusing():
                 raise
@@ -79,9 +77,10 @@ class Receiver:
                 waiting = self.stock.lacking, self.contents.unchecked
                 self.needed_from = min(spans.lowest(PIPES) or END for spans in waiting)
             self.is_complete = not self.stock.lacking
+        return True
 
     def finish(self) -> Result:
-        """Afterwards all that is reported as delivered is on the disk. It can still be read."""
+        """End the transfer, and flush all that is reported. Pieces can still be read."""
         with self._refusing():
             if not self._writer:
                 raise ValueError("it ended before the files began")
@@ -94,11 +93,11 @@ class Receiver:
             self._writer.disk.close(clear=clear)
             self._writer = None
 
-    def _take(self, piece: Piece) -> None:
-        self._small[piece.number] = piece._replace(data=bytes(piece.data))
+    def _take_metadata(self, piece: Piece) -> None:
+        self._metadata[piece.number] = piece._replace(data=bytes(piece.data))
         self.stock.hold(piece.number, piece.number + 1)
         if self.contents:
-            self.contents.compare(piece.number, self._small)
+            self.contents.compare(piece.number, self._metadata)
         else:
             self._take_list(piece)
 
@@ -106,13 +105,15 @@ class Receiver:
         if len(piece.data) < LIST_PIECE_BYTES:
             self.stock.settle(piece.number + 1, FILE_DIGESTS)
         if not self.stock.lacking:
-            listed = manifest.unpack(b"".join(self._small[n].data for n in sorted(self._small)))
+            listed = manifest.unpack(
+                b"".join(self._metadata[n].data for n in sorted(self._metadata))
+            )
             self._writer = Writer(self._folder, listed, self._step)
             survey, self._listing = Survey(self._writer), listed.listing
             self._finalizer = Finalizer(self._writer, survey, listed)
             self.contents = Assembler(self._writer, survey, self.stock)
             self.contents.begin()
-            self.notices = self._writer.of_dropped_links()
+            self.notices = self._writer.dropped_link_warnings()
 
     def _step(self) -> None:
         self.steps += 1

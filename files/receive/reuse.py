@@ -4,36 +4,40 @@ import os
 from typing import NamedTuple
 
 from braidcast.files.hash_cache import is_settled, version_of
-from braidcast.files.packing import digest_of
+from braidcast.files.holes import digest_of
 from braidcast.files.receive.flushing import FLUSH_BYTES
 from braidcast.files.receive.survey import Old
 from braidcast.files.receive.writer import Writer
 
 
 class Kept(NamedTuple):
+    """A piece that the old file has."""
+
     at: int  # in the old file
     offset: int  # in the new one
     size: int
-    fingerprint: bytes
+    digest: bytes
 
 
 def copy_kept(writer: Writer, index: int, old: Old, pieces: list[Kept]) -> None:
-    """They are checked again on the way, unless the old file is known to have stayed as it was."""
+    """Copy the pieces. They are hashed again, unless the old file is known to be as it was."""
     disk, entry = writer.disk, writer.listing.entries[index]
-    shows_changes = old.prints or is_settled(old.status, writer.began_at)
+    shows_changes = old.digests or (
+        is_settled(old.status, writer.began_at) and disk.has_real_ctime(index, old.status)
+    )
     may_go_unread = shows_changes and not (entry.holes or writer.choices.checksum)
     if not pieces or (may_go_unread and _copy_unread(writer, index, old, pieces)):
         return
-    for at, offset, size, fingerprint in pieces:
+    for at, offset, size, sha256 in pieces:
         writer.step()
         data = disk.read_existing(index, at, size)
-        if not fingerprint.startswith(digest_of(data, entry)):
+        if digest_of(data, entry) != sha256:
             raise OSError("it changed during the transfer")
         disk.write(index, offset, data)
 
 
 def _copy_unread(writer: Writer, index: int, old: Old, pieces: list[Kept]) -> bool:
-    """XFS and Btrfs then share the blocks between the two files, and NFS 4.2 sends none."""
+    """Copy within the kernel: XFS and Btrfs then share the blocks, and NFS 4.2 sends none."""
     for at, offset, size in _runs(pieces):
         writer.step()
         if not writer.disk.copy_existing(index, at, offset, size):

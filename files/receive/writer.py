@@ -8,13 +8,14 @@ import errno
 import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import cast
 
 from braidcast.files.hash_cache import HashCache, is_settled, shows_writes, version_of
 from braidcast.files.listing import TOP, readable
 from braidcast.files.manifest import Manifest
-from braidcast.files.receive.attributes import is_stamped
+from braidcast.files.receive import attributes
 from braidcast.files.receive.compare import partial_equals_existing
 from braidcast.files.receive.destination import Destination
 from braidcast.files.receive.space import Space
@@ -28,100 +29,113 @@ BATCH_BYTES = 64 * 1024 * 1024
 
 
 class InTheWay(OSError):
-    """It says what the name is."""
+    """Something keeps an entry from its name. The message goes on from the entry's path."""
 
 
 class Writer:
     def __init__(self, folder: Path, manifest: Manifest, step: Callable[[], None]) -> None:
         """`step` is called for each bit of work, as a sign that the disk is not stuck."""
-        self._folder, self.step = folder, step
+        self.folder, self.step = folder, step
         self.listing, self.choices = manifest.listing, manifest.choices
         self.sources = set(manifest.named)  # their versions, by which a shared disk shows them
         self._entries, self.began_at = self.listing.entries, time.time_ns()
-        self.disk = Destination(folder, self.listing, untouched=self.choices.dry_run)
+        self.disk = Destination(folder, self.listing, self.choices)
         self.hashes = HashCache(
             b"to " + os.fsencode(folder.absolute()), distrust=self.choices.checksum
         )
-        self.space = Space(self.disk, self.shown)
-        self.open = bytearray([True]) * len(self._entries)  # neither delivered nor failed yet
-        self.written: list[int] = []
+        self.space = Space(self.disk, self._entries, self.shown)
         self.identical = 0
-        self.failed: set[int] = set()
         self.errors: list[str] = []  # the first few
-        self.occupied: set[int] = set()  # something has their names
-        self.blocked: set[int] = set()  # a folder has, which is deleted last
-        self.forbidden: set[int] = set()  # in a dry run: their folders cannot be written to
-        self.dropped_links: list[int] = []  # which folders replace
-        self.copies: set[int] = set()  # they replace the same contents, which have another name too
-        self._prints: dict[int, bytes] = {}  # of those that wait for their names
-        self._whole: list[int] = []
+        # The entries, by their indexes:
+        self.pending = bytearray([True]) * len(self._entries)  # neither delivered nor failed yet
+        self.written: list[int] = []
+        self.failed: set[int] = set()
+        self.chmodded: set[int] = set()  # that were there, and get another mode
+        self.occupied: set[int] = set()  # whose names something has
+        self.blocked: set[int] = set()  # whose names a folder has, which is deleted last
+        self.forbidden: set[int] = set()  # in a dry run: whose folders cannot be written to
+        self.dropped_links: list[int] = []  # folders that replace links
+        self.copies: set[int] = set()  # that replace the same contents, which have other names too
+        self._digests: dict[int, bytes] = {}  # of the files that wait for their names
+        self._whole: list[int] = []  # the batch that is being filled
         self._whole_bytes = 0
         self._flushing: list[int] = []  # the batch before
 
     def prepare(self) -> None:
         """Make the folders and the links."""
         for index, entry in enumerate(self._entries):
-            if entry.kind in ("folder", "link") and self.open[index]:
+            if entry.kind in ("folder", "link") and self.pending[index]:
                 self.attempt(index, self._prepare)
 
     def attempt(self, index: int, work: Callable[[int], object]) -> None:
+        """Do some work on an entry that is pending. An OSError fails the entry."""
         self.step()
         try:
-            if self.open[index]:
+            if self.pending[index]:
                 work(index)
         except OSError as error:
             self.fail_on(index, error)
 
-    def end(self, index: int, size: int, prints: bytes) -> None:
-        """Its partial file is whole and checked."""
+    def recall(self, index: int, status: os.stat_result) -> bytes:
+        """The remembered digests of the file with this entry's name, if they can be believed."""
+        digests = self.hashes.recall(version_of(status))
+        return digests if digests and self.disk.has_real_ctime(index, status) else b""
+
+    def end(self, index: int, size: int, digests: bytes) -> None:
+        """Queue an entry for its name, now that its partial file is whole."""
         self.disk.end_partial(index, size)
-        self._prints[index] = prints
+        self._digests[index] = digests
         self._await_name(index, size)
 
     def keep(self, index: int) -> None:
-        self.open[index] = False
+        """Count an entry as one that was there already."""
+        self.pending[index] = False
         self.identical += 1
 
     def foresee(self, index: int) -> None:
-        """A dry run has found that it would be written."""
+        """Count an entry that a dry run has found would be written."""
         if index in self.forbidden:
             self.fail_on(index, PermissionError(errno.EACCES, os.strerror(errno.EACCES)))
         elif index not in self.blocked:
             self.name(index)
 
-    def adopt(self, index: int, compared: os.stat_result | None, prints: bytes = b"") -> bool:
-        """What has its name already is the same. False if it must be written all the same."""
-        status, entry = self.disk.existing(index), self._entries[index]
+    def adopt(self, index: int, compared: os.stat_result | None, digests: bytes = b"") -> bool:
+        """Keep the identical file or link that has the name. False if it must be written anew."""
+        status = self.disk.existing(index)
         if not (status and compared) or _contents_version(status) != _contents_version(compared):
             return False
         is_known = version_of(status) == version_of(compared) and is_settled(status, self.began_at)
-        if status.st_nlink > 1 and not is_stamped(entry, status):  # its other name must not change
+        wanted = attributes.for_existing(self._entries[index], status, self.choices)
+        if wanted.changes_mode(status):
+            self.chmodded.add(index)
+        if status.st_nlink > 1 and wanted.changes(status):  # its other names must not change
             self.copies.add(index)
         if not self.choices.dry_run:
-            self.disk.adopt(index, status)
+            if status.st_nlink > 1 and not self.disk.staging.is_beside(index):
+                with suppress(OSError):
+                    self.disk.publisher.remove_copy(index)
             if index in self.copies:
                 return False
-            if prints and not is_stamped(entry, status) and (now := self.disk.existing(index)):
-                is_known, status = (
-                    is_known and now.st_ino == status.st_ino and shows_writes(now),
-                    now,
-                )
-        if prints and is_known:
-            self.hashes.remember(version_of(status), prints)
+            self.disk.adopt(index, status, wanted)
+            if digests and wanted.changes(status) and (now := self.disk.existing(index)):
+                is_known = is_known and now.st_ino == status.st_ino and shows_writes(now)
+                status = now
+        if digests and is_known:
+            self._remember(index, status, digests)
         self.keep(index)
         return True
 
     def fail(self, index: int, reason: str) -> None:
-        if self.open[index]:
-            self.open[index] = False
-            self.disk.discard_partial(index)
+        if self.pending[index]:
+            self.pending[index] = False
+            self.disk.staging.discard(index)
             self.failed.add(index)
             self.note_error(reason)
 
     def fail_on(self, index: int, error: OSError) -> None:
         path = self.shown(index)
         if error.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise Refusal(explain(error, self._folder))
+            raise Refusal(explain(error, self.folder))
         if isinstance(error, InTheWay):
             self.fail(index, f"{path} {error}")
         elif isinstance(error, FileExistsError):
@@ -136,52 +150,52 @@ class Writer:
             self.errors.append(reason)
 
     def name_all(self) -> None:
-        """That are whole, and have no folder in their way."""
+        """Name all the entries that are whole, and have no folder in their way."""
         while self._whole or self._flushing:
             self._next_batch()
 
     def name(self, index: int, *, is_same: bool = False) -> None:
-        """Its partial file is on the disk. With `is_same`, it may replace what is there."""
-        overwrite = self.choices.overwrite or is_same or index in self.copies
+        """Name an entry whose partial file is flushed. With `is_same`, it may replace another."""
+        entry, overwrite = self._entries[index], self.choices.overwrite or is_same
         try:
             if not self.choices.dry_run:
-                self._publish(index, overwrite)
+                self._publish(index, overwrite or index in self.copies)
         except FileExistsError:  # another transfer was quicker, or a pipe brought something else
             status = self.disk.existing(index)
-            if self._entries[index].kind == "hard link" or not partial_equals_existing(
-                self.disk, index, self._entries[index]
-            ):
+            if entry.kind == "hard link" or not partial_equals_existing(self.disk, index, entry):
                 raise
             if self.adopt(index, status):
-                self.disk.discard_partial(index)
+                self.disk.staging.discard(index)
                 return
             self._publish(index, index in self.copies)
         if index in self.copies:
             self.keep(index)
         else:
-            self.open[index] = False
+            self.pending[index] = False
             self.written.append(index)
 
     def warnings(self) -> list[str]:
         return [
             f"cannot set the {what} of {count(len(lost), 'entry', 'entries')}: {self._some(lost)}"
             for what, lost in self.disk.lost.items()
-        ] + self.of_dropped_links()
+        ] + self.dropped_link_warnings()
 
-    def of_dropped_links(self) -> list[str]:
+    def dropped_link_warnings(self) -> list[str]:
+        if not self.dropped_links:
+            return []
         replaces = "would replace" if self.choices.dry_run else "replaced"
         what = f"a folder {replaces} the link {self._some(self.dropped_links)}"
-        return [f"{what}; -K writes through links to folders"] * bool(self.dropped_links)
+        return [f"{what}; -K writes through links to folders"]
 
     def shown(self, index: int) -> str:
-        return (
-            readable(os.fsencode(self._folder))
-            if index == TOP
-            else self.within(self.listing.path(index))
-        )
+        """An entry's path on this host, for a message."""
+        if index == TOP:
+            return readable(os.fsencode(self.folder))
+        return self.within(self.listing.path(index))
 
     def within(self, path: bytes) -> str:
-        return readable(os.fsencode(self._folder).rstrip(b"/") + b"/" + path)
+        """A path of the list as it is on this host, for a message."""
+        return readable(os.fsencode(self.folder).rstrip(b"/") + b"/" + path)
 
     def _some(self, entries: list[int]) -> str:
         return some(entries, 3, lambda index: self.shown(cast(int, index)))
@@ -207,7 +221,7 @@ class Writer:
         if flushed := self._flushing:
             self.disk.await_flush()
         whole, self._whole, self._whole_bytes = self._whole, [], 0
-        if whole and self.disk.flush_partials():
+        if whole and self.disk.start_flush():
             self._flushing = whole
         else:
             flushed, self._flushing = flushed + whole, []
@@ -216,15 +230,18 @@ class Writer:
                 self.attempt(index, self.name)
 
     def _publish(self, index: int, overwrite: bool) -> None:
-        entry, inherit = self._entries[index], index in self.occupied or index in self.copies
-        inode = self.disk.publish(index, overwrite=overwrite, inherit=inherit)
-        try:
-            status = (prints := self._prints.pop(index, b"")) and self.disk.existing(index)
-        except OSError:  # which costs only the memory of its hashes
-            return
-        ours = inode, entry.size, entry.mtime_ns
-        if status and _contents_version(status) == ours and shows_writes(status):
-            self.hashes.remember(version_of(status), prints)
+        entry, is_same = self._entries[index], index in self.copies
+        inherit = is_same or index in self.occupied
+        inode = self.disk.publish(index, overwrite=overwrite, inherit=inherit, is_same=is_same)
+        if digests := self._digests.pop(index, b""):
+            with suppress(OSError):  # which costs only the memory of its digests
+                status, ours = self.disk.existing(index), (inode, entry.size, entry.mtime_ns)
+                if status and _contents_version(status) == ours and shows_writes(status):
+                    self._remember(index, status, digests)
+
+    def _remember(self, index: int, status: os.stat_result, digests: bytes) -> None:
+        if self.disk.has_real_ctime(index, status):
+            self.hashes.remember(version_of(status), digests)
 
 
 def _contents_version(status: os.stat_result) -> tuple[int, int, int]:
@@ -232,6 +249,7 @@ def _contents_version(status: os.stat_result) -> tuple[int, int, int]:
 
 
 def explain(error: OSError, folder: Path) -> str:
+    """Why a whole transfer into this folder fails."""
     full = error.errno in (errno.ENOSPC, errno.EDQUOT)
     why = "the disk is full" if full else error.strerror or error
     if isinstance(error, FileExistsError):

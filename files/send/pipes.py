@@ -13,7 +13,7 @@ READS_AT_A_TIME = 64  # or a writer that trickles would keep the store from all 
 
 
 class Pipe:
-    """It owns the descriptor."""
+    """The reading end of a pipe. It owns the descriptor."""
 
     def __init__(self, descriptor: int) -> None:
         self._descriptor, self._piece = descriptor, bytearray()

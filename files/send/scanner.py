@@ -1,27 +1,25 @@
-"""The sender's disk: from the paths that a user names to a list, and from the list to bytes."""
+"""Scanning the source's disk: from the paths that a user names to the list of a transfer."""
 
 # ruff: noqa: PTH116 (paths are bytes here, and a million Path objects take seconds)
 
 import errno
 import os
 import stat
-import time
-from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import islice
 from operator import attrgetter
 
 from braidcast.files.choices import Choices
+from braidcast.files.digests import file_digest
 from braidcast.files.filesystems import Identity, identity
-from braidcast.files.hash_cache import HashCache, is_settled, version_of
+from braidcast.files.hash_cache import HashCache, version_of
 from braidcast.files.listing import (
     MAX_ENTRIES,
     PARTIAL_FOLDER,
     TOP,
     Entry,
-    Extent,
     Kind,
     Listing,
     check_count,
@@ -29,48 +27,41 @@ from braidcast.files.listing import (
     is_reserved,
     readable,
 )
-from braidcast.files.numbering import seal_of
-from braidcast.files.packing import read
 from braidcast.files.patterns import Filter, is_anchored_elsewhere
-from braidcast.files.send.entries import STANDARD_INPUT, describe, open_original
+from braidcast.files.send.entries import STANDARD_INPUT, describe, open_source
+from braidcast.files.send.snapshot import Snapshot
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import quote
 
 PathName = str | os.PathLike[str]
-NOT_FOLLOWED = _LOOPS, _DANGLES = "it leads back to a folder above it", "it is a link to nothing"
-
-
-class Unreadable(Exception):
-    """A file that was listed cannot be sent as it was listed."""
 
 
 class Scanner:
-    """Paths that are named are followed. Links inside folders are too, with `copy_links`."""
+    """Lists what the user has named, or raises InputError.
+
+    Paths that are named are followed. Links inside folders are too, with `copy_links`. A *place*
+    is a path on this machine, and a *path* is the one under which an entry arrives.
+    """
 
     def __init__(self, paths: Sequence[PathName], choices: Choices) -> None:
+        self.listing = Listing()
+        self.skipped: list[str] = []  # what is left out: each a place and the reason
+        self.not_followed: list[str] = []  # the links among those, which -L has asked for
+        self.spared: list[bytes] = []  # the paths of all that is left out
+        self.named: list[int] = []  # the versions of what the user named
         self._choices, self._copy_links = choices, choices.copy_links
         self._filter = Filter(choices.rules) if choices.rules else None
-        self._versions = array("q")  # of each entry, as it was listed
-        self._unsettled: set[int] = set()  # which could change without a new version
         self._above: dict[int, frozenset[Identity]] = {TOP: frozenset()}  # with `copy_links`
-        self.listing = Listing()
-        self.skipped: list[str] = []  # each a path and the reason
-        self.spared: list[bytes] = []  # the same, as paths of the list
-        self.named: list[int] = []  # the versions of the paths that were named
-        self.is_whole = True  # no link that had to be followed led nowhere
-        self._found: list[tuple[int, bytes, Kind]] = []
-        self._places: dict[int, bytes] = {}  # where the folders and the named paths are
+        self._found: list[tuple[int, bytes, Kind]] = []  # each entry's parent, name and kind
+        self._places: dict[int, bytes] = {}  # of the folders, and of what the user named
         self._prefixes: dict[int, bytes] = {TOP: b""}  # of the paths in each folder
-        self._open: tuple[int, int] | None = None  # an entry and its descriptor
         if not paths:
             raise InputError("nothing to send")
-        self._at = os.fsencode(paths[0])  # what is being looked at
+        self._at = os.fsencode(paths[0])  # the place that is being looked at
         try:
             self._find_all([os.fsencode(path) for path in paths])
-            first = os.path.realpath(os.fsencode(paths[0]))
-            self._hashes = HashCache(
-                b"from " + first.rpartition(b"/")[0], distrust=choices.checksum
-            )
+            folder = os.path.realpath(os.fsencode(paths[0])).rpartition(b"/")[0]
+            self.snapshot = Snapshot(HashCache(b"from " + folder, distrust=choices.checksum))
             self._describe_all()
         except InputError:
             raise
@@ -82,45 +73,15 @@ class Scanner:
         if self.skipped and not self.listing.entries and choices.name != ".":
             raise InputError(f"cannot send {self.skipped[0]}")
 
-    def read(self, place: Extent) -> bytes:
-        try:
-            descriptor = self._descriptor(place.entry)
-            data = read(descriptor, place.offset, place.size, self.listing.entries[place.entry])
-            now = os.fstat(descriptor)
-        except OSError as error:
-            raise self.unreadable(place.entry, error) from None
-        if (len(data), version_of(now)) != (place.size, self._versions[place.entry]):
-            raise self.changed(place.entry)
-        return data
-
-    def recall(self, index: int) -> bytes:
-        """A file's fingerprints, if it was listed with them."""
-        return self.listing.entries[index].seal and self._hashes.recall(self._versions[index])
-
-    def remember(self, prints: Iterable[tuple[int, bytes]]) -> None:
-        for index, each in prints:
-            if each and index not in self._unsettled:
-                self._hashes.remember(self._versions[index], each)
-        self._hashes.save()
-
     def open(self, index: int) -> int:
-        return open_original(self._place(index, *self.listing.entries[index][:2]))
+        return open_source(self._place(index, *self.listing.entries[index][:2]))
 
-    def unreadable(self, index: int, error: OSError) -> Unreadable:
-        return Unreadable(f"cannot read {self._shown(index)}: {error.strerror}")
-
-    def changed(self, index: int) -> Unreadable:
-        self._hashes.forget(self._versions[index])
-        self._unsettled.add(index)
-        return Unreadable(f"{self._shown(index)} changed while it was being sent")
-
-    def close(self) -> None:
-        if self._open:
-            os.close(self._open[1])
-            self._open = None
+    def shown(self, index: int) -> str:
+        """An entry's place, for a message."""
+        return _spoken(self._place(index, *self.listing.entries[index][:2]))
 
     def _find_all(self, places: list[bytes]) -> None:
-        """Only names at first, which is quick, so that too long a list is refused early."""
+        """Find the names alone, which is quick, so that too long a list is refused early."""
         if self._choices.name == ".":
             if len(places) > 1 or not stat.S_ISDIR(_stat_named(places[0]).st_mode):
                 raise InputError("--name . is for the contents of a single folder")
@@ -131,10 +92,18 @@ class Scanner:
             for name, place in (names := _names(places, self._choices.name)).items():
                 self._find_named(name, place)
             self._check_patterns(names)
-        for index, (parent, name, kind) in enumerate(self._found):
-            if kind == "folder":
-                self._prefixes[index] = self._prefixes[parent] + name + b"/"
-                self._find_within(index, parent)
+        # Depth first, so that a receiver finds each folder near the one before.
+        pending = self._folders_from(0)
+        while pending:
+            parent, name, _ = self._found[index := pending.pop()]
+            self._prefixes[index], first = self._prefixes[parent] + name + b"/", len(self._found)
+            self._find_within(index, parent)
+            pending += self._folders_from(first)
+
+    def _folders_from(self, first: int) -> list[int]:
+        """The folders that were found from this index on, the last one first."""
+        found = self._found
+        return [i for i in reversed(range(first, len(found))) if found[i][2] == "folder"]
 
     def _find_named(self, name: bytes, place: bytes) -> None:
         self._at = place
@@ -157,14 +126,14 @@ class Scanner:
         self._found.append((TOP, name, kind))
 
     def _check_patterns(self, names: dict[bytes, bytes]) -> None:
-        """One that is meant for another root would neither hold back nor spare what it names."""
+        """Refuse a pattern for another root, which would neither hold back nor spare anything."""
         rules = self._choices.rules
         idle = [pattern for _, pattern in rules if is_anchored_elsewhere(pattern, names)]
         for name, place in names.items():
             own = place.rpartition(b"/")[2]
             is_contents = own in (b"", b".", b"..")  # to rsync
             arrival = f"{_spoken(place)} arrives as {readable(name)}"
-            other_way = ", or give --name . to send its contents" * is_contents
+            other_way = ", or give --name . to send its contents" if is_contents else ""
             for pattern in idle:
                 if is_contents or pattern.startswith(b"/%s/" % own):
                     meant = readable(
@@ -194,7 +163,7 @@ class Scanner:
                 self._found.append((folder, name, "link"))
             elif follow and (problem := _why_not_followed(child, above)):
                 self._skip(child.path, prefix + name, problem)
-                self.is_whole = False
+                self.not_followed.append(self.skipped[-1])
             elif child.is_file():
                 self._found.append((folder, name, "file"))
             elif child.is_dir():
@@ -216,16 +185,12 @@ class Scanner:
 
     def _describe_all(self) -> None:
         firsts: dict[Identity, int] = {}  # of the files that have several names
-        now, named = time.time_ns(), self._choices.name != "."
         for index, (parent, name, kind) in enumerate(self._found):
             place = self._at = self._place(index, parent, name)
-            is_followed = self._copy_links or (parent == TOP and named)
+            is_followed = self._copy_links or (parent == TOP and self._choices.name != ".")
             status = _stat_named(place) if is_followed else os.lstat(place)
-            self._versions.append(version := version_of(status))
-            if not is_settled(status, now):
-                self._unsettled.add(index)
-            seal = seal_of(self._hashes.recall(version)) if kind == "file" else b""
-            entry = describe(parent, name, kind, place, status, seal)
+            digests = self.snapshot.add(place, status, is_file=kind == "file")
+            entry = describe(parent, name, kind, place, status, file_digest(digests))
             is_shared = self._choices.hard_links and status.st_nlink > 1 and entry.kind == "file"
             if is_shared and (first := firsts.setdefault(identity(status), index)) != index:
                 entry = Entry(parent, name, "hard link", target=b"%d" % first)
@@ -233,15 +198,6 @@ class Scanner:
 
     def _place(self, index: int, parent: int, name: bytes) -> bytes:
         return self._places.get(index) or self._places[parent].rstrip(b"/") + b"/" + name
-
-    def _shown(self, index: int) -> str:
-        return _spoken(self._place(index, *self.listing.entries[index][:2]))
-
-    def _descriptor(self, index: int) -> int:
-        if not self._open or self._open[0] != index:
-            self.close()
-            self._open = index, self.open(index)
-        return self._open[1]
 
 
 def _names(places: list[bytes], name: str | None) -> dict[bytes, bytes]:
@@ -265,11 +221,11 @@ def _names(places: list[bytes], name: str | None) -> dict[bytes, bytes]:
 
 def _why_not_followed(child: os.DirEntry[bytes], above: frozenset[Identity]) -> str | None:
     try:
-        return _LOOPS if identity(child.stat()) in above else None
+        return "it leads back to a folder above it" if identity(child.stat()) in above else None
     except OSError as error:
         if error.errno not in (errno.ENOENT, errno.ENOTDIR, errno.ELOOP):
             raise
-        return _DANGLES
+        return "it is a link to nothing"
 
 
 def _is_same(place: bytes, other: bytes) -> bool:

@@ -73,8 +73,8 @@ class Store(Protocol):
     def read(self, number: int) -> Piece | None:
         """None if it cannot supply that piece after all."""
 
-    def write(self, piece: Piece) -> None:
-        """One that fails its check stays lacking. It may raise Refusal."""
+    def write(self, piece: Piece) -> bool:
+        """False if the piece fails its check, so that it stays lacking. It may raise Refusal."""
 
     def close(self) -> None: ...
 

@@ -93,7 +93,9 @@ def test_bad_input_gets_one_line_before_any_login(cli, tmp_path, monkeypatch, li
     assert not (tmp_path / "called").exists()
 
 
-@pytest.mark.parametrize("option", ["--delete", "--exclude=x", "-n"])
+@pytest.mark.parametrize(
+    "option", ["--delete", "--exclude=x", "-n", "--max-delete=0", "--no-perms"]
+)
 def test_run_takes_options_of_sending_only_with_send(cli, option):
     assert_refused(cli("run", BUTTERFLY, "--simulate", option), "only to --send")
 
@@ -158,6 +160,11 @@ def test_quiet_still_names_the_links_that_could_not_be_followed(tmp_path, capsys
     (tmp_path / "loop").symlink_to(".")
     (tmp_path / "model").symlink_to("lost blob")
     os.mkfifo(tmp_path / "pipe")
-    open_sender([str(tmp_path)], {"copy_links": True}, quiet=True).close()
-    named = [line.partition(": ")[0] for line in capsys.readouterr().err.splitlines()]
-    assert named == [f"skipped {tmp_path}/{name}" for name in ("loop", "model")]
+    sender = open_sender([str(tmp_path)], {"copy_links": True}, quiet=True)
+    sender.close()
+    assert (
+        conclude(Delivery(("r",), 0, 0, 0, {}, unreadable=tuple(sender.unreadable)), quiet=True)
+        == 2
+    )
+    named = [line.split(": ")[1] for line in capsys.readouterr().err.splitlines()]
+    assert named == [f"{tmp_path}/{name}" for name in ("loop", "model")]

@@ -3,7 +3,6 @@
 import os
 import re
 import stat
-from collections import deque
 from pathlib import Path
 
 from braidcast.files.patterns import Filter
@@ -13,7 +12,11 @@ from tests.files.releases import statuses
 class Differences:
     """Where Braidcast is meant to differ, and the options that make rsync do the same."""
 
-    def __init__(self, source, folder, choices):
+    def __init__(self, source, folder, choices, dangling=()):
+        self.links = []  # that lead to something at the source. The `dangling` ones do not there
+        self.changes_modes = choices["perms"]
+        if choices["perms"] is None:
+            self.changes_modes = choices["overwrite"] or choices["delete"]
         self.options, self.refused = [], []
         self.followed = []  # links, by -K. rsync 3.5 gives their folders' times to them
         self.separated = []  # files that are written anew, apart from names that are not sent
@@ -22,15 +25,22 @@ class Differences:
         self.is_stuck = False  # a folder cannot make way, since it holds what is excluded
         self._folder, self._choices, self._filter = folder, choices, Filter(choices["rules"])
         self._in_the_way, self._first_names, self._same = [], {}, set()
-        self._queue = deque()
+        self._queue, self._folders = [], []
         if choices["name"]:
             self._enter(source, Path(), set())
         else:
             self._queue.append((source, Path(source.name), set()))
-        while self._queue:
-            self._visit(*self._queue.popleft())
+        while self._queue or self._folders:  # a folder's names, and then each folder among them
+            children, self._queue, depth = self._queue, [], len(self._folders)
+            for child in children:
+                self._visit(*child)
+            self._folders[depth:] = reversed(self._folders[depth:])
+            if self._folders:
+                self._enter(*self._folders.pop())
         # Nothing is deleted unless everything was read, and without that no folder makes way.
-        self.deletes = choices["delete"] and self.is_whole
+        self.deletes = choices["delete"] and self.is_whole and not dangling
+        for path in dangling:
+            self._refuse(path)
         for path in self._in_the_way:
             if self.deletes:
                 self.is_stuck |= any(self.excluded_below(path))
@@ -80,10 +90,13 @@ class Differences:
             return
         elif is_same and not is_link:
             self._same.add(path)
-            if _stamps(old) != _stamps(source):
+            is_chmodded = self.changes_modes and old.stat().st_mode != source.stat().st_mode
+            if is_chmodded or old.stat().st_mtime_ns != source.stat().st_mtime_ns:
                 self.separated.append(path)
+        if is_link and source.exists():
+            self.links.append(path)
         if is_folder:
-            self._enter(source, path, above)
+            self._folders.append((source, path, above))
 
     def _is_reached(self, path):
         links = ((self._folder / each).is_symlink() for each in (path, *path.parents))
@@ -99,10 +112,6 @@ class Differences:
 
 def _content(path, is_link):
     return path.readlink() if is_link else path.read_bytes() if path.is_file() else None
-
-
-def _stamps(path):
-    return path.stat().st_mode, path.stat().st_mtime_ns
 
 
 def _exactly(path):

@@ -16,7 +16,7 @@ from random import Random
 from unittest.mock import patch
 
 from braidcast.files.listing import PARTIAL_FOLDER
-from braidcast.files.receive import destination, flushing, partials, writer
+from braidcast.files.receive import descriptors, destination, flushing, staging, writer
 from braidcast.files.receive.receiver import Receiver
 from braidcast.protocol.transfer.pieces import Refusal
 from tests.files.faulty_disk import Fault, FaultyDisk
@@ -35,7 +35,8 @@ class Host:
     def __init__(self, seed, root, tree, pieces, overwrite, verbose=False):
         rng = Random(f"host {seed}")
         self._seed, self._root, self._tree, self._pieces = seed, root, tree, pieces
-        self._verbose, self.has_warned = verbose, False
+        self._verbose, self._overwrite = verbose, overwrite
+        self.has_warned = self._was_struck = self._has_failed_chmod = False
         folders = furnish(rng, tree, root)
         self._before = things_in(root)
         self._old = {path: self._before.get(f"inbox/{path}") for path in tree}
@@ -43,6 +44,8 @@ class Host:
         for path, sent in tree.items():
             old = self._old[path] and self._old[path].content
             is_in_the_way = old not in (None, sent.content) and (old == FOLDER or not overwrite)
+            is_empty_pipe = not sent.mode and not sent.content
+            is_in_the_way |= is_empty_pipe and old not in (None, b"", "special")
             if is_in_the_way or path.rpartition("/")[0] in self.kept:
                 self.kept.add(path)
         walled = rng.choice(folders[1:]) if folders[1:] and rng.random() < 0.5 else None
@@ -53,6 +56,7 @@ class Host:
     def receive(self, fault=None):
         """Returns how it ended."""
         rng, outcome = Random(self._seed), "crashed"
+        self._was_struck |= fault is not None
         with self.disk.process(fault), closing(Receiver(self._root / "inbox")) as receiver:
             try:
                 while not receiver.is_complete:
@@ -65,6 +69,8 @@ class Host:
                 outcome = "failed" if result.failed else "warned" if has_lost else "done"
             except Refusal as refusal:
                 result, outcome = refusal, "refused"
+        if fault and fault.error and "chmod" in self.disk.calls[fault.at : fault.at + fault.calls]:
+            self._has_failed_chmod = True  # so the next transfer keeps the mode that this has left
         if self._verbose:
             print(fault, outcome, outcome == "crashed" or result)
         self._check_the_rest()
@@ -79,8 +85,25 @@ class Host:
             sent, there = self._tree[path], thing_at(f"{self._root}/inbox/{path}")
             assert there and there.content == sent.content, f"{path!r} is not what was sent"
             if is_stamped and sent.mode:
-                mode = there.mode & ~(stat.S_ISGID * (sent.content == FOLDER))
-                assert (mode, there.mtime_ns) == sent[1:3], f"{path!r} has another mode or time"
+                mode = there.mode & ~stat.S_ISGID if sent.content == FOLDER else there.mode
+                is_settable = self._overwrite or not self._has_failed_chmod
+                assert mode in self._right_modes(path) or not is_settable, (
+                    f"{path!r} has another mode"
+                )
+                assert there.mtime_ns == sent.mtime_ns, f"{path!r} has another time"
+
+    def _right_modes(self, path):
+        sent, old = self._tree[path], self._old[path]
+        mode = sent.mode
+        if old and old.content == sent.content:
+            if not self._overwrite:
+                mode = old.mode & ~stat.S_ISGID
+            elif old.mode & stat.S_ISUID:
+                mode = sent.mode & old.mode | stat.S_ISUID
+        if self._overwrite or not self._was_struck or sent.content != FOLDER:
+            return [mode]
+        # What a fault has left is kept too: a folder that is still unlocked.
+        return [mode, mode | stat.S_IRWXU]
 
     def owners(self):
         return {path: thing.owner for path, thing in things_in(self._root / "inbox").items()}
@@ -137,12 +160,13 @@ def scratch(rng):
                 stack.callback(os.seteuid, 0)
         for module, name, values in [
             (destination, "FEW_ENTRIES", [0, 32]),
-            (partials, "MAX_TRANSFERS", [4]),  # or most calls would look for those folders
+            (staging, "MAX_AREAS", [1, 32]),
+            (descriptors, "OPEN_FOLDERS", [2, 32]),
             (writer, "BATCH_FILES", [1, 2, 1000]),
             (flushing, "FLUSH_BYTES", [1, 50_000, 2**23]),
         ]:
             stack.enter_context(patch.object(module, name, rng.choice(values)))
-        stack.enter_context(patch.object(flushing, "flushes_whole", lambda device: True))
+        stack.enter_context(patch.object(flushing, "can_flush_whole", lambda folder: True))
         root = Path(tempfile.mkdtemp(dir=SHARED_MEMORY, prefix="braidcast-faults-"))
         stack.enter_context(patch.dict(os.environ, XDG_CACHE_HOME=str(root / "cache")))
         try:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from braidcast.files.listing import MIN_PIECE_BYTES, PARTIAL_FOLDER
 from braidcast.files.numbering import END, PIPE_PIECE_BYTES
-from braidcast.files.receive.partials import Partials
+from braidcast.files.receive.partials import partial_name
 from braidcast.files.send.sender import Sender
 from tests.files.trees import piped
 
@@ -136,7 +136,7 @@ def _leave_partials(rng, tree, folder, outside):
     folder.mkdir(0o700)
     (outside / "victim").write_text("it stays")
     for path, sent in tree.items():
-        partial = folder / Partials.name_for(os.fsencode(path))
+        partial = folder / partial_name(os.fsencode(path))
         if (draw := rng.random()) < 0.1:
             partial.symlink_to(outside / "victim")
         elif draw < 0.2:

@@ -2,7 +2,7 @@
 
 from contextlib import ExitStack, closing
 
-from braidcast.files.numbering import END, WITHDRAWN
+from braidcast.files.numbering import END
 from braidcast.files.receive.receiver import Receiver
 
 
@@ -47,9 +47,8 @@ class Swarm(ExitStack):
 
     def _hand(self, piece, taker, faults):
         spoiled = piece._replace(data=bytes(piece.data)[1:] + b"?")
-        is_checked = piece.sha256 != WITHDRAWN and piece.number in taker.stock.lacking
-        if self.rng.random() < faults and is_checked:
-            taker.write(spoiled)
+        if self.rng.random() < faults and piece.number in taker.stock.lacking:
+            assert not taker.write(spoiled)
             assert piece.number in taker.stock.lacking
         taker.write(piece._replace(data=memoryview(piece.data)))
         assert piece.number not in taker.stock.lacking

@@ -1,22 +1,20 @@
 """Sending again: what is read, what travels, and what is remembered."""
 
 import os
-import time
 from random import Random
 
 import pytest
 
 from braidcast.files import hash_cache
-from braidcast.files.packing import digest_of
+from braidcast.files.holes import digest_of
 from braidcast.files.receive import reuse
 from braidcast.files.receive.destination import Destination
 from braidcast.files.results import Result
-from braidcast.files.send.scanner import Scanner
+from braidcast.files.send.reader import Reader
 from braidcast.files.send.sender import Sender
 from braidcast.files.stream import Outgoing
 from tests.files.swarm import Swarm, spread
-from tests.files.trees import grow, loop_back, picture, piped
-from tests.helpers import wait_for
+from tests.files.trees import grow, loop_back, picture, piped, settle
 
 PIECE = 32 * 1024
 OLD = Random(0).randbytes(300 * PIECE + 7)
@@ -33,7 +31,7 @@ def cache(tmp_path, monkeypatch):
 def reads(monkeypatch):
     """The ends that have read a file's contents."""
     seen = set()
-    for end, kind, name in [("sender", Scanner, "read"), ("host", Destination, "read_existing")]:
+    for end, kind, name in [("sender", Reader, "read"), ("host", Destination, "read_existing")]:
 
         def read(*arguments, end=end, real=getattr(kind, name)):  # noqa: B008
             seen.add(end)
@@ -41,11 +39,6 @@ def reads(monkeypatch):
 
         monkeypatch.setattr(kind, name, read)
     return seen
-
-
-def settle(*paths):
-    """Until the clock's tick is over."""
-    wait_for(lambda: all(hash_cache.is_settled(path.lstat(), time.time_ns()) for path in paths))
 
 
 def travelled(path, inbox, **choices):
@@ -208,6 +201,6 @@ def test_compression_shrinks_what_it_can_and_adds_nothing_to_the_rest(tmp_path):
     assert travelled(text, tmp_path / "a", compress=True) < len(TEXT) / 10
     assert travelled(piped(tmp_path / "pipe", TEXT), tmp_path / "a", compress=True) < len(TEXT) / 10
     plain = travelled(noise, tmp_path / "b")
-    assert travelled(noise, tmp_path / "a", compress=True) < plain + 100  # the list's seal
+    assert travelled(noise, tmp_path / "a", compress=True) < plain + 100  # for its digest
     for name, data in {"text": TEXT, "pipe": TEXT, "noise": noise.read_bytes()}.items():
         assert (tmp_path / "a" / name).read_bytes() == data

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import stat
 import struct
 import time
@@ -149,7 +150,10 @@ def test_a_source_that_changes_but_keeps_size_and_time_gives_no_host_another_ver
             swarm.drain(swarm.sender, receiver)
         results = [receiver.finish() for receiver in swarm.receivers]
     changed = Result(1, 0, 1, [f"{file} changed while it was being sent"])
-    assert results == [ALL_WRITTEN[0] if pieces == 100 else changed, changed]
+    if change is replace_by_a_rename and pieces == 8:  # the old file is still open, and whole
+        assert results[0] == ALL_WRITTEN[0]
+    else:
+        assert results == [ALL_WRITTEN[0] if pieces == 100 else changed, changed]
     for folder, result in zip(folders, results, strict=True):
         arrived = [path.read_bytes() for path in (folder / "tree/sub").iterdir()]
         assert arrived == ([] if result.failed else [old])
@@ -202,7 +206,7 @@ def test_a_roomy_mount_in_a_small_folder_takes_the_files_and_their_partial_data(
     mounts.tmpfs(inbox / roomy, "4m")
     assert not loop_back(Sender([tree]), inbox, stop_at=SIZE // 2)
     assert list(inbox.glob(f"{roomy}/.braidcast-partial/*"))
-    assert loop_back(sender := Sender([tree]), inbox) == ALL_WRITTEN
+    assert loop_back(sender := Sender([tree], perms=True), inbox) == ALL_WRITTEN
     assert sender.sent() < SIZE * 0.75
     assert picture(inbox / "tree") == picture(tree) and names(inbox) == ["tree"]
 
@@ -244,7 +248,7 @@ def test_a_default_acl_is_inherited_where_it_holds_and_nowhere_else(tree, inbox,
         os.setxattr(folder, "system.posix_acl_default", acl)
     except (AttributeError, OSError) as error:
         pytest.skip(f"it needs ACLs: {error}")
-    assert send(tree, inbox) == (ALL_WRITTEN, [])
+    assert send(tree, inbox, perms=True) == (ALL_WRITTEN, [])
     assert picture(inbox / "tree") == picture(tree)
     for path in inbox.rglob("*"):
         name = "system.posix_acl_access"
@@ -280,7 +284,7 @@ def test_a_new_mode_goes_to_the_name_that_was_sent_and_no_other(tmp_path, tree, 
     before = picture(other)
     assert send(tree, inbox) == ([Result(0, 2, 0, [])], []) and other.stat().st_nlink == 2
     (tree / "sub/inner").chmod(0o600)
-    sender = Sender([tree], overwrite=overwrite)
+    sender = Sender([tree], overwrite=overwrite, perms=True)
     assert loop_back(sender, inbox) == [Result(0, 2, 0, [])] and sender.sent() == 0
     assert picture(inbox / "tree") == picture(tree) and picture(other) == before
 
@@ -291,9 +295,9 @@ def test_where_modes_cannot_be_set_times_are_and_a_warning_says_so(
 ):
     view = mounts.bindfs(tmp_path / "view", inbox, option)
     for result in (Result(2, 0, 0, []), Result(0, 2, 0, [])):
-        results, [warning] = send(tree, view)
+        results, [warning] = send(tree, view, overwrite=True)
         assert results == [result]
-        assert "cannot set the permissions of 4 " in warning and f"{view}/tree/top" in warning
+        assert "cannot set the permissions of 2 " in warning and f"{view}/tree/sub" in warning
         arrived = {path: seen[1:] for path, seen in picture(inbox / "tree").items()}
         assert arrived == {path: seen[1:] for path, seen in picture(tree).items()}
 
@@ -343,14 +347,38 @@ def snapshot(tmp_path):
     return snapshot
 
 
-def test_links_that_lead_out_arrive_as_links_with_a_warning(snapshot, inbox):
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_a_link_that_would_dangle_only_on_the_host_fails_it(snapshot, inbox, dry_run):
     (snapshot / "onnx/within").symlink_to("../config.json")
     (snapshot / "absolute").symlink_to(snapshot / "config.json")
-    results, [warning] = send(snapshot, inbox)
-    assert results == [Result(4, 0, 0, [])] and picture(inbox / "main") == picture(snapshot)
-    assert warning.startswith("3 links lead out") and "within" not in warning
-    for words in ("main/absolute", "main/config.json", "main/onnx/model.onnx", "--copy-links"):
-        assert words in warning
+    (snapshot / "nowhere").symlink_to("../../nothing")
+    [result], [warning] = send(snapshot, inbox / "snapshots", dry_run=dry_run)
+    assert (result.written, result.failed) == (2, 3)
+    for name, error in zip(
+        ["config.json", "onnx/model.onnx", "onnx/within"], result.errors, strict=True
+    ):
+        assert error.startswith(f"{inbox}/snapshots/main/{name} is a link") and "-L" in error
+        assert not os.path.lexists(inbox / "snapshots/main" / name)
+    assert warning.startswith("2 links lead out") and "main/absolute" in warning
+    send(snapshot.parents[1] / "blobs", inbox)
+    assert send(snapshot, inbox / "snapshots")[0][0].errors == []
+    assert picture(inbox / "snapshots/main") == picture(snapshot)
+    shutil.rmtree(inbox / "blobs")
+    assert send(snapshot, inbox / "snapshots", dry_run=dry_run)[0][0].failed == 3
+
+
+def test_a_link_that_would_dangle_replaces_no_file(snapshot, inbox):
+    send(snapshot, inbox, copy_links=True)
+    assert send(snapshot, inbox, delete=True)[0][0].failed == 2
+    assert (inbox / "main/config.json").read_text() == "config.json" * 1000
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_a_link_may_leave_the_folder_and_come_back(tmp_path, snapshot, dry_run):
+    (hub := snapshot.parents[1]).joinpath("around").symlink_to("../hub/snapshots/main/config.json")
+    [result], warnings = send(hub, tmp_path / "new/hub", name=".", dry_run=dry_run)
+    assert (result.written, result.errors, warnings) == (5, [], [])
+    assert send(hub, tmp_path / "new/other", name=".", dry_run=True)[0][0].failed == dry_run
 
 
 def test_copy_links_sends_what_they_point_to_also_over_links_sent_before(snapshot, tree, inbox):
@@ -382,5 +410,6 @@ def test_copy_links_skips_loops_and_dangling_links_by_name(tree, inbox):
     skipped = dict(note.split(": ") for note in sender.skipped)
     assert len(skipped) == len(links)
     assert all(why in skipped[str(tree / name)] for name, (_, why) in links.items())
-    assert loop_back(sender, inbox) == ALL_WRITTEN
+    assert loop_back(sender, inbox) == [Result(2, 0, 5, sender.skipped)]
+    assert sender.unreadable == sender.skipped
     assert picture(inbox / "tree").keys() == before.keys()

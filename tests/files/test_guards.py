@@ -12,17 +12,17 @@ import msgpack
 import pytest
 
 from braidcast.files import listing, manifest
+from braidcast.files.checksums import plain_piece
 from braidcast.files.choices import Choices
 from braidcast.files.listing import TOP, Entry
-from braidcast.files.numbering import END, FILES, LIST, digest
+from braidcast.files.numbering import END, FILES, LIST
 from braidcast.files.receive import destination, flushing, writer
-from braidcast.files.receive.destination import Destination
 from braidcast.files.receive.partials import EXPIRY_SECONDS, remove_expired
 from braidcast.files.results import Result
 from braidcast.files.send.sender import Sender
 from braidcast.files.stream import Incoming, Needs, Outgoing, encode_parcel, encode_reply
 from braidcast.network.errors import InputError
-from braidcast.protocol.transfer.pieces import Piece, Refusal
+from braidcast.protocol.transfer.pieces import Refusal
 from tests.files.trees import loop_back, names, picture
 
 
@@ -51,7 +51,7 @@ def outside(tmp_path):
 
 
 def parcel(number, data):
-    return encode_parcel([Piece(number, digest(data), data)])
+    return encode_parcel([plain_piece(number, data)])
 
 
 def listed(*entries):
@@ -207,7 +207,7 @@ def test_a_senseless_reply_loses_only_that_receiver(tree, reply):
 
 def test_a_receiver_without_room_says_so_before_the_contents(tree, inbox, tmp_path, monkeypatch):
     room = os.statvfs_result((4096, 4096, 1000, 100, 100, 0, 0, 0, 0, 255))
-    monkeypatch.setattr(Destination, "room", lambda self, area: room)
+    monkeypatch.setattr(os, "fstatvfs", lambda _: room)
     [result] = loop_back(sender := Sender([tree]), inbox)
     assert result.errors == [
         f"the disk is full: 507,904 bytes are needed, {inbox} has 409,600 free"
@@ -215,7 +215,7 @@ def test_a_receiver_without_room_says_so_before_the_contents(tree, inbox, tmp_pa
     assert (sender.sent(), names(inbox)) == (0, [])
     monkeypatch.undo()
     loop_back(Sender([tree]), inbox, stop_at=300_000)
-    monkeypatch.setattr(Destination, "room", lambda self, area: room)
+    monkeypatch.setattr(os, "fstatvfs", lambda _: room)
     full, resumed = loop_back(Sender([tree]), tmp_path / "other", inbox)
     assert (full.failed, resumed.failed) == (2, 0)
 

@@ -60,6 +60,7 @@ def draw_choices(rng):
     kinds = rng.choices(["exclude", "exclude", "include"], k=rng.choice([0, 0, 1, 3]))
     spared = [("exclude", "moved*")] * choices["keep_dirlinks"]  # where the links lead
     choices["rules"] = make_rules(spared + [(kind, rng.choice(PATTERNS)) for kind in kinds])
+    choices["perms"] = rng.choice([None, None, None, True, False])
     return choices | {"overwrite": rng.random() < 0.7, "name": rng.choice([None, None, "."])}
 
 
@@ -67,19 +68,39 @@ def folder_in(home, choices):
     return home / TOP if choices["name"] else home
 
 
-def run_rsync(source, home, choices, differences):
-    folder, status = folder_in(home, choices), (home / TOP).stat()
-    flags = [flag for name, flag in FLAGS.items() if choices[name] and name != "delete"]
-    flags += ["--delete"] * differences.deletes + differences.options
+def rsync_command(source, home, choices, more):
+    flags = [flag for name, flag in FLAGS.items() if choices[name] and name != "delete"] + more
     flags += [b"--filter=%c %s" % (b"-+"[sign], pattern) for sign, pattern in choices["rules"]]
     # Only with --name . does the source mean what it does to rsync with a slash at its end.
-    command = ["rsync", "-rlptc", *flags, f"{source}{'/' * bool(choices['name'])}", folder]
+    source = f"{source}/" if choices["name"] else source
+    return ["rsync", "-rltc", *flags, source, folder_in(home, choices)]
+
+
+def find_differences(source, home, choices):
+    """The links that would dangle are found by a copy into a scratch folder."""
+    differences = Differences(source, folder_in(home, choices), choices)
+    if not differences.links:
+        return differences
+    with tempfile.TemporaryDirectory(dir=SCRATCH) as name:
+        trial = shutil.copytree(home, Path(name, "home"), symlinks=True)
+        subprocess.run(rsync_command(source, trial, choices, ["--force"]), capture_output=True)
+        dangling = [p for p in differences.links if not (folder_in(trial, choices) / p).exists()]
+    return Differences(source, folder_in(home, choices), choices, dangling)
+
+
+def run_rsync(source, home, choices, differences):
+    folder, status = folder_in(home, choices), (home / TOP).stat()
+    flags = {"--delete": differences.deletes, "--perms": differences.changes_modes}
+    more = [flag for flag, is_given in flags.items() if is_given] + differences.options
+    command = rsync_command(source, home, choices, more)
     for path in differences.separated:
         times = (file := folder / path).parent.stat().st_mtime_ns
         shutil.copy2(file, home / "copy")
         (home / "copy").replace(file)
         os.utime(file.parent, ns=(0, times))
-    done = subprocess.run(command, capture_output=True)
+    # Only --no-perms lets the umask limit what is new.
+    umask = -1 if choices["perms"] is False else 0
+    done = subprocess.run(command, capture_output=True, umask=umask)
     assert done.returncode in ((0,) if differences.is_whole else (0, 23)), done.stderr
     if choices["name"]:  # DIR keeps its own mode
         folder.chmod(status.st_mode)
@@ -113,17 +134,20 @@ def check_list(changes, before, after):
     for path in {*before, *after}:
         old, new = (found[path][0][:2] if path in found else None for found in (before, after))
         change = "send" if not old else "delete" if not new else "replace"
-        allowed = [change] if old != new else [None, "replace"]
+        allowed = [change]
+        if old == new:
+            is_chmodded = before[path][0].mode != after[path][0].mode
+            allowed = ["chmod" if is_chmodded else None, "replace"]
         assert listed.pop(readable(os.fsencode(path)), None) in allowed, (path, change, changes)
     assert not listed
 
 
 def copy_with_both(rng, source, ours, theirs, choices, say):
     folder = folder_in(ours, choices)
-    differences = Differences(source, folder, choices)
+    differences = find_differences(source, ours, choices)
     if differences.is_ambiguous:
         choices = choices | {"keep_dirlinks": False}
-        differences = Differences(source, folder, choices)
+        differences = find_differences(source, ours, choices)
     if not differences.is_stuck:
         say(run_rsync(source, theirs, choices, differences))
     before, untouched = things_in(folder), versions(ours)
@@ -133,7 +157,8 @@ def copy_with_both(rng, source, ours, theirs, choices, say):
     result = run_braidcast(rng, source, ours, choices, verbose=True)
     changes = unpack_changes(result.changes)
     say(result[:5], changes)
-    assert bool(result.failed) == bool(differences.refused or differences.is_stuck), result.errors
+    fails = differences.refused or differences.is_stuck or not differences.is_whole
+    assert bool(result.failed) == bool(fails), result.errors
     assert unpack_changes(foreseen.changes) == changes, (unpack_changes(foreseen.changes), changes)
     assert foreseen[:3] == result[:3], (foreseen[:5], result[:5])
     if differences.is_stuck:  # a folder that holds what is excluded cannot make way

@@ -8,16 +8,17 @@ import msgpack
 import pytest
 
 from braidcast.files import manifest
+from braidcast.files.checksums import plain_piece
 from braidcast.files.choices import Choices
 from braidcast.files.listing import TOP, Entry
-from braidcast.files.numbering import LIST, digest
+from braidcast.files.numbering import LIST
 from braidcast.files.receive.receiver import Receiver
-from braidcast.protocol.transfer.pieces import Piece, Refusal
+from braidcast.protocol.transfer.pieces import Refusal
 from tests.files.trees import names
 
 FILE = Entry(TOP, b"\xff", "file", 0o644, -5, 7)
 CHOICES = Choices(name=".", overwrite=True, rules=((False, b"*.o"),))
-HEAD = [CHOICES._replace(rules=()), 1], *CHOICES.rules, 1, b"fifo", 1, -7
+HEAD = CHOICES._replace(rules=()), 1, *CHOICES.rules, 1, b"fifo", 1, -7, 0
 
 
 def plain(*values):
@@ -37,7 +38,7 @@ def test_a_list_that_is_unpacked_in_several_steps_stays_the_same():
     listed = manifest.unpack(
         manifest.pack(manifest.unpack(packed(*HEAD, *map(batch, [FILE, *links]))))
     )
-    assert (listed.listing.entries, *listed[1:]) == ([FILE, *links], CHOICES, [b"fifo"], [-7])
+    assert (listed.listing.entries, *listed[1:]) == ([FILE, *links], CHOICES, [b"fifo"], [-7], [])
 
 
 MALFORMED = [
@@ -45,10 +46,12 @@ MALFORMED = [
     b"not zlib",
     packed(),
     packed(1, batch(FILE)),
-    packed([CHOICES._replace(delete=1, rules=()), 0], 0, 0),
-    packed(HEAD[0], (False, "text"), 0, 0),
-    packed(*HEAD[:-3], "text", 0),
-    packed(*HEAD[:-1], "text"),
+    packed(CHOICES._replace(delete=1, rules=()), 0, 0, 0, 0),
+    packed(CHOICES._replace(max_delete="1", rules=()), 0, 0, 0, 0),
+    packed(*HEAD[:2], (False, "text"), 0, 0, 0),
+    packed(*HEAD[:-4], "text", 0, 0),
+    packed(*HEAD[:-2], "text", 0),
+    packed(*HEAD[:-1], 1, "text"),
     packed(*HEAD, batch(FILE))[:-1],
     zlib.compress(plain(*HEAD, batch(FILE))[:-1]),
     zlib.compress(b"\xc3\xc1"),
@@ -74,7 +77,7 @@ MALFORMED = [
 @pytest.mark.parametrize("data", MALFORMED, ids=range(len(MALFORMED)))
 def test_a_malformed_list_is_refused_before_anything_is_made(tmp_path, data):
     with closing(Receiver(tmp_path / "in")) as receiver, pytest.raises(Refusal, match="accept"):
-        receiver.write(Piece(LIST, digest(data), data))
+        receiver.write(plain_piece(LIST, data))
     assert not names(tmp_path)
 
 

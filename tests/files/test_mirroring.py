@@ -57,9 +57,8 @@ def test_nothing_is_deleted_where_something_did_not_arrive(tree, tmp_path):
 def test_nothing_is_deleted_if_a_link_could_not_be_followed(tree):
     (tree / "sub/stale").symlink_to("/nowhere")
     result, sender = mirror(tree, copy_links=True)
-    assert (result.written, result.deleted) == (2, 0) and "nothing is deleted" in sender.unreadable[
-        0
-    ]
+    assert (result.written, result.failed, result.deleted) == (2, 1, 0)
+    assert "nothing is deleted" in sender.unreadable[1]
 
 
 def test_what_is_excluded_or_cannot_be_sent_is_neither_opened_nor_deleted(

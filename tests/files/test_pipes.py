@@ -7,13 +7,15 @@ from random import Random
 
 import pytest
 
-from braidcast.files.numbering import END, PIPE_DIGESTS, PIPES, digest
+from braidcast.files.checksums import plain_piece
+from braidcast.files.digests import digest
+from braidcast.files.numbering import END, PIPE_DIGESTS, PIPES
 from braidcast.files.numbering import PIPE_PIECE_BYTES as PIECE
 from braidcast.files.results import Result
 from braidcast.files.send import sender as sender_module
 from braidcast.files.send.pipes import Pipe
 from braidcast.files.send.sender import Sender
-from braidcast.protocol.transfer.pieces import Piece, Refusal
+from braidcast.protocol.transfer.pieces import Refusal
 from tests.files.swarm import Swarm, spread
 from tests.files.trees import loop_back, names, piped
 
@@ -69,12 +71,26 @@ def test_several_pipes_arrive_and_are_not_sent_twice(tmp_path, sending, carry):
 
 @both_ways
 @pytest.mark.parametrize("old", SIZES)
-@pytest.mark.parametrize("new", SIZES)
+@pytest.mark.parametrize("new", SIZES[1:])
 def test_a_pipe_that_grew_or_shrank_keeps_the_common_pieces(tmp_path, sending, carry, old, new):
     (tmp_path / "p").write_bytes(DATA[:old])
     result, common = ((0, 1), new) if old == new else ((1, 0), min(old, new) // PIECE * PIECE)
     assert carry(sending(True, p=DATA[:new]), tmp_path) == ([Result(*result, 0, [])], new - common)
     assert (tmp_path / "p").read_bytes() == DATA[:new]
+
+
+@both_ways
+@pytest.mark.parametrize("old", ["contents", "link", "empty"])
+def test_an_empty_pipe_replaces_nothing_that_has_contents(tmp_path, sending, carry, old):
+    (dump := tmp_path / "dump").write_bytes(b"" if old == "empty" else DATA)
+    if old == "link":
+        dump.symlink_to(dump.rename(tmp_path / "monday"))
+    [result], _ = carry(sending(True, dump=b"", new=b""), tmp_path)
+    kept = Result(1, 0, 1, [f"{dump} is kept, since the pipe that was to replace it was empty"])
+    assert (result, dump.read_bytes()) == (
+        (Result(1, 1, 0, []), b"") if old == "empty" else (kept, DATA)
+    )
+    assert (tmp_path / "new").read_bytes() == b""
 
 
 @both_ways
@@ -150,9 +166,9 @@ def test_a_pipe_with_two_ends_is_refused(tmp_path):
     os.mkfifo(tmp_path / "p")
     with Swarm(Random(0), Sender([tmp_path / "p"]), tmp_path / "in") as swarm:
         swarm.drain(swarm.sender, receiver := swarm.receivers[0])
-        receiver.write(Piece(PIPES + 1, digest(b"end"), b"end"))
+        receiver.write(plain_piece(PIPES + 1, b"end"))
         with pytest.raises(Refusal, match="after its end"):
-            receiver.write(Piece(PIPES, digest(b"end"), b"end"))
+            receiver.write(plain_piece(PIPES, b"end"))
 
 
 def test_a_writer_that_trickles_does_not_hold_the_reader(monkeypatch):

@@ -108,7 +108,7 @@ def test_an_interrupted_overwrite_keeps_the_old_file_and_resumes(tmp_path, big):
 def test_an_identical_file_takes_the_new_mode_but_no_set_id_bit(tmp_path, big):
     loop_back(Sender([big]), tmp_path / "a")
     big.chmod(0o6750)
-    assert loop_back(Sender([big]), tmp_path / "a", tmp_path / "b")[0].identical == 1
+    assert loop_back(Sender([big], perms=True), tmp_path / "a", tmp_path / "b")[0].identical == 1
     assert {(tmp_path / name / "big").stat().st_mode & 0o7777 for name in "ab"} == {0o750}
 
 

@@ -5,15 +5,15 @@ from random import Random
 
 import pytest
 
+from braidcast.files.checksums import check_piece, plain_piece, withdrawal
 from braidcast.files.listing import MIN_PIECE_BYTES as PIECE
-from braidcast.files.numbering import FILE_DIGESTS, FILES, PAGE, WITHDRAWN, digest
-from braidcast.files.receive.destination import Destination
+from braidcast.files.numbering import FILE_DIGESTS, FILES, LIST, PAGE
 from braidcast.files.receive.receiver import MAX_SPOILED
 from braidcast.files.results import Result
 from braidcast.files.send.sender import Sender
-from braidcast.protocol.transfer.pieces import Piece, Refusal
+from braidcast.protocol.transfer.pieces import Refusal
 from tests.files.swarm import Swarm, spread
-from tests.files.trees import grow, names, picture
+from tests.files.trees import grow, names, picture, settle
 
 DATA = Random(0).randbytes(10 * PIECE + 5)
 
@@ -192,8 +192,39 @@ def test_a_piece_is_never_supplied_in_two_versions(file):
     sender.read(FILES)
     file.write_bytes(changed(DATA, 0))
     os.utime(file, ns=(0, status.st_mtime_ns))
-    assert sender.read(FILES).sha256 == sender.read(FILES + 1).sha256 == WITHDRAWN
+    assert all(check_piece(sender.read(FILES + i), PIECE).is_withdrawal for i in range(2))
     sender.close()
+
+
+@pytest.mark.parametrize("giver", ["source", "host that fetched", "host that remembers"])
+def test_no_piece_passes_under_another_number(tmp_path, a, b, giver):
+    rng, tree = Random(0), tmp_path / "tree"
+    (tree / "links").mkdir(parents=True)
+    for number in range(30):  # which make a list of several pieces
+        (tree / "links" / str(number)).symlink_to(rng.randbytes(2000).hex())
+    (tree / "pages").write_bytes(rng.randbytes(2 * PAGE * PIECE))
+    os.utime(tree / "pages", (0, 0))
+    (b / "tree").mkdir(parents=True)
+    for folder in (a, b):
+        (folder / "tree").mkdir(exist_ok=True)
+        (folder / "tree/pages").write_bytes(bytes(2 * PAGE * PIECE))
+    if giver == "host that remembers":
+        settle(tree / "pages")
+        spread(rng, Sender([tree], overwrite=True), a)
+    with Swarm(rng, Sender([tree], overwrite=True), a, b) as swarm:
+        host, taker = swarm.receivers
+        swarm.drain(swarm.sender, host)
+        for first in (LIST, FILE_DIGESTS, FILES):
+            swarm.drain(swarm.sender, taker, below=first)
+            piece = (swarm.sender if giver == "source" else host).read(first) or swarm.sender.read(
+                first
+            )
+            for wrong in (piece, withdrawal(first, b"gone")):
+                assert not taker.write(wrong._replace(number=first + 1))
+                assert first + 1 in taker.stock.lacking
+            assert taker.write(piece)
+        assert not swarm.run()[1].errors
+    assert picture(b / "tree") == picture(tree)
 
 
 def test_a_piece_that_is_always_spoiled_ends_the_transfer(file, a):
@@ -217,12 +248,12 @@ def test_a_piece_of_the_wrong_length_is_refused(file, a, number, size, words):
     with Swarm(Random(0), Sender([file], overwrite=True), a) as swarm:
         swarm.drain(swarm.sender, swarm.receivers[0], below=FILE_DIGESTS)
         with pytest.raises(Refusal, match=words):
-            swarm.receivers[0].write(Piece(number, digest(bytes(size)), bytes(size)))
+            swarm.receivers[0].write(plain_piece(number, bytes(size)))
 
 
 def leave_room(monkeypatch, pieces):
     room = os.statvfs_result((PIECE, PIECE, 1000, pieces, pieces, 0, 0, 0, 0, 255))
-    monkeypatch.setattr(Destination, "room", lambda self, area: room)
+    monkeypatch.setattr(os, "fstatvfs", lambda _: room)
 
 
 @pytest.fixture

@@ -3,11 +3,14 @@
 import os
 import stat
 import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 
+from braidcast.files.hash_cache import is_settled
 from braidcast.files.stream import Incoming, Outgoing
 from braidcast.protocol.transfer.pieces import Refusal
+from tests.helpers import wait_for
 
 NAMES = [b"a", b"A", b"-rf", b"with space", b"\xff\xfe", "é".encode(), b"new\nline", b"x" * 250]
 
@@ -42,6 +45,11 @@ def piped(path, data):
     os.mkfifo(path)
     threading.Thread(target=write, daemon=True).start()
     return path
+
+
+def settle(*paths):
+    """Wait until the clock's tick is over."""
+    wait_for(lambda: all(is_settled(path.lstat(), time.time_ns()) for path in paths))
 
 
 def names(folder):

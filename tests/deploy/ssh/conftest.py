@@ -21,7 +21,7 @@ def write(self, piece, write=Receiver.write, sizes=[]):
     if sum(sizes) >= {after}:
         {fault}
     sizes.append(len(piece.data))
-    write(self, piece)
+    return write(self, piece)
 
 Receiver.write = write
 sys.exit(main(["copy-node"]))

@@ -128,7 +128,7 @@ def test_a_subfolder_that_is_each_hosts_own_mount_is_filled_on_each(shell, share
     shell.file(4 * MB, "tree/common")
     shell.file(MB, "tree/local/own")
     for host in hosts:
-        mounts.tmpfs(shell.folder / host / "tree/local", "4m")
+        mounts.tmpfs(shell.folder / host / "tree/local", "4m").chmod(0o755)
     delivery = shell.copy(tree, hosts)
     assert sorted(written(delivery)) == [1, 2] and travelled(delivery) < 8 * MB
     for host in hosts:
@@ -196,13 +196,13 @@ def test_a_late_host_gets_no_other_version_of_a_source_that_was_replaced(cli, sh
 
 def test_warnings_reach_the_user_and_copy_links_cures_that_of_links(cli, shell, mounts):
     host, blob = shell.host(), shell.file(1000, "blob")
-    blob.chmod(0o751)
+    blob.chmod(0o551)
     mounts.bindfs(shell.folder / host, export := shell.folder / "export", "--chmod-deny")
     (snapshot := shell.folder / "snapshot").mkdir(0o700)
     (snapshot / "model").symlink_to("../blob")
     result = cli("copy", snapshot, f"--to={host}:links", "--rsh", shell.command)
-    assert result.returncode == 0
-    assert "warning: 1 link leads out" in result.stderr and "--copy-links" in result.stderr
+    assert result.returncode == 1
+    assert "model is a link to ../blob, which is not there; -L " in result.stderr
     result = cli("copy", "-L", snapshot, f"--to={host}:", "--rsh", shell.command, "--json")
     [warning] = json.loads(result.stdout)["stats"]["transfer"]["warnings"]
     assert warning.startswith(f"{host}: cannot set the permissions of 1 ")

@@ -1,0 +1,88 @@
+"""The checksum on each piece. `check_piece` is the one place where received bytes are checked.
+
+A piece's checksum is the SHA-256 of its number and of the digest of its plain contents. So the
+right bytes under a wrong number fail as wrong bytes do, whoever has passed them on.
+
+Contents travel as they are, compressed with zstd, or as nothing, for a hole. The checksum tells
+which form has come. It also tells a *withdrawal*: the source cannot supply that file after all,
+and the piece holds the reason in place of contents.
+"""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from braidcast.files.digests import digest
+from braidcast.files.holes import digest_of_zeros, zeros
+from braidcast.protocol.transfer.pieces import Buffer, Piece
+
+if TYPE_CHECKING:
+    import zstandard
+
+_CONTENTS, _WITHDRAWAL = b"contents", b"withdrawal"
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+_SMALLEST_BYTES = 64  # that may shrink
+
+
+class Checked(NamedTuple):
+    """The plain bytes of a piece that has passed its check."""
+
+    data: Buffer
+    digest: bytes
+    is_withdrawal: bool = False
+
+
+def check_piece(piece: Piece, size: int) -> Checked | None:
+    """None if the piece fails its checksum. `size` is the most that it may expand to."""
+    if not piece.data and piece.sha256 == _checksum(piece.number, digest_of_zeros(size)):
+        return Checked(zeros(size), digest_of_zeros(size))
+    plain = _decompressed(piece.data, size)
+    if plain and piece.sha256 == _checksum(piece.number, sha256 := digest(plain)):
+        return Checked(plain, sha256)
+    if piece.sha256 == _checksum(piece.number, sha256 := digest(piece.data)):
+        return Checked(piece.data, sha256)
+    if piece.sha256 == _checksum(piece.number, sha256, _WITHDRAWAL):
+        return Checked(piece.data, sha256, is_withdrawal=True)
+    return None
+
+
+def plain_piece(number: int, data: Buffer) -> Piece:
+    return Piece(number, _checksum(number, digest(data)), data)
+
+
+def withdrawal(number: int, reason: bytes) -> Piece:
+    return Piece(number, _checksum(number, digest(reason), _WITHDRAWAL), reason)
+
+
+class Packer:
+    """Makes pieces of contents whose digest is known. It loads zstd on first use."""
+
+    def __init__(self, *, compress: bool) -> None:
+        self._compress = compress
+        self._compressor: zstandard.ZstdCompressor | None = None
+
+    def pack(self, number: int, data: bytes, sha256: bytes, *, has_holes: bool) -> Piece:
+        """The pieces beside holes are always compressed, or those holes would travel in part."""
+        if has_holes and sha256 == digest_of_zeros(len(data)):
+            data = b""
+        elif (self._compress or has_holes) and len(data) >= _SMALLEST_BYTES:
+            import zstandard
+
+            self._compressor = self._compressor or zstandard.ZstdCompressor()
+            data = min(data, self._compressor.compress(data), key=len)
+        return Piece(number, _checksum(number, sha256), data)
+
+
+def _checksum(number: int, sha256: bytes, kind: bytes = _CONTENTS) -> bytes:
+    return digest(number.to_bytes(8) + sha256 + kind)
+
+
+def _decompressed(data: Buffer, size: int) -> bytes | None:
+    if data[: len(_ZSTD_MAGIC)] != _ZSTD_MAGIC or len(data) >= size:
+        return None
+    import zstandard
+
+    try:
+        if 0 < zstandard.frame_content_size(data) <= size:
+            return zstandard.decompress(data)
+    except zstandard.ZstdError:
+        pass  # a pipe's last piece may only look compressed
+    return None

@@ -1,0 +1,64 @@
+"""The SHA-256 digests of pieces' contents, and the forms in which they are kept and sent."""
+
+import hashlib
+from typing import NamedTuple, Self
+
+from braidcast.files.numbering import PAGE
+from braidcast.protocol.transfer.pieces import Buffer
+
+DIGEST_BYTES, HEAD_BYTES = 32, 24
+FINGERPRINT_BYTES = DIGEST_BYTES + HEAD_BYTES
+UNKNOWN = bytes(DIGEST_BYTES)
+
+
+def digest(data: Buffer) -> bytes:
+    return hashlib.sha256(data).digest()
+
+
+def digest_at(digests: bytes, position: int) -> bytes:
+    """One of the digests of a file's pieces, which are kept joined in one string."""
+    return digests[position * DIGEST_BYTES : (position + 1) * DIGEST_BYTES]
+
+
+def file_digest(digests: bytes) -> bytes:
+    """A whole file's digest, from the joined digests of its pieces. It is empty if they are."""
+    return digests if len(digests) <= DIGEST_BYTES else digest(digests)
+
+
+class Fingerprint(NamedTuple):
+    """What lets a receiver find a piece on its own disk. It is sent, and never stored."""
+
+    digest: bytes  # UNKNOWN if the source cannot read the piece
+    head: bytes = b""  # the piece's first bytes, to search for where it has moved
+
+    def pack(self) -> bytes:
+        return self.digest + self.head[:HEAD_BYTES].ljust(HEAD_BYTES, b"\0")
+
+    @classmethod
+    def from_page(cls, page: Buffer, position: int) -> Self:
+        packed = bytes(page[position * FINGERPRINT_BYTES : (position + 1) * FINGERPRINT_BYTES])
+        if len(packed) < FINGERPRINT_BYTES:
+            raise ValueError("digests are missing")
+        return cls(packed[:DIGEST_BYTES], packed[DIGEST_BYTES:])
+
+
+class DigestTable:
+    """The digests of pieces by their numbers, packed closely. One that was not set is UNKNOWN."""
+
+    def __init__(self) -> None:
+        self._pages: dict[int, bytearray] = {}
+
+    def __getitem__(self, number: int) -> bytes:
+        page, at = self._pages.get(number // PAGE), number % PAGE * DIGEST_BYTES
+        return bytes(page[at : at + DIGEST_BYTES]) if page else UNKNOWN
+
+    def __setitem__(self, number: int, sha256: bytes) -> None:
+        if (page := self._pages.get(number // PAGE)) is None:
+            page = self._pages[number // PAGE] = bytearray(PAGE * DIGEST_BYTES)
+        at = number % PAGE * DIGEST_BYTES
+        page[at : at + DIGEST_BYTES] = sha256
+
+    def joined(self, start: int, end: int) -> bytes:
+        """The digests of these pieces in one string, which is empty unless all are known."""
+        digests = [self[number] for number in range(start, end)]
+        return b"" if UNKNOWN in digests else b"".join(digests)
