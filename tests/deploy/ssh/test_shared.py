@@ -208,7 +208,7 @@ def test_warnings_reach_the_user_and_copy_links_cures_that_of_links(cli, shell, 
     assert warning.startswith(f"{host}: cannot set the permissions of 1 ")
     assert result.returncode == 0 and f"warning: {warning}" in result.stderr
     assert (export / "snapshot/model").read_bytes() == blob.read_bytes()
-    delivery = braidcast.copy(snapshot, f"{host}:", rsh=shell.command, copy_links=True)
+    delivery = braidcast.copy(snapshot, f"{host}:", rsh=shell.command, copy_links=True, perms=True)
     assert delivery.warnings == (warning,) and delivery.size == 1000
 
 
