@@ -19,6 +19,7 @@ from braidcast.network.plan import Plan
 from braidcast.network.readers import LimitTable, read_limits, read_network
 from braidcast.network.readers.common.capacities import NO_LIMIT
 from braidcast.network.readers.common.costs import Stated, add_costs
+from braidcast.network.readers.common.delays import add_delays
 from braidcast.network.readers.common.limits import SIDES
 from braidcast.network.readers.common.mirrored import Entry, find_mirrored
 from braidcast.network.readers.common.options import Repeats, check_unit, make_options
@@ -218,6 +219,7 @@ def _from_graph(graph: Graph, names: dict[Hashable, str], options: ReadOptions) 
     network = builder.build()
     network.unit = "bit/s" if True in units else None
     add_costs(network, builder, stated)
+    add_delays(network, builder, stated)
     network.title = str(getattr(graph, "name", ""))
     limits = LimitTable(unit, lambda problem, _: InputError(str(problem)))
     nodes = {names[node]: data for node, data in graph.nodes(data=True)}

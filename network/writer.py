@@ -9,7 +9,7 @@ import tomli_w
 from braidcast.network.atomic import write_text
 from braidcast.network.model import UNLIMITED, Network
 from braidcast.network.switch import with_drawn_links
-from braidcast.network.units import exact_rate
+from braidcast.network.units import exact_rate, exact_time
 
 
 def write_network(network: Network, path: str | os.PathLike[str]) -> None:
@@ -29,13 +29,16 @@ def write_network(network: Network, path: str | os.PathLike[str]) -> None:
 
 def _is_table_of_hosts(network: Network) -> bool:
     """Whether reading the hosts alone would draw these very links."""
-    if not network.switched or network.costs or len(network.uploads) < len(network.names):
+    if not network.switched or len(network.uploads) < len(network.names):
+        return False
+    if network.costs or network.delays:
         return False
     return list(with_drawn_links(network).links()) == list(network.links())
 
 
 def _links(network: Network) -> Iterator[str]:
-    for link, there, back in zip(network.links(), *network.arc_costs(), strict=True):
+    delays = network.delays or [0.0] * len(network.u)
+    for link, delay, there, back in zip(network.links(), delays, *network.arc_costs(), strict=True):
         u, v = network.names[link.u], network.names[link.v]
         parts = [(u, v, link.shared, "shared", there)]
         if (link.forward, there) == (link.backward, back):
@@ -43,8 +46,13 @@ def _links(network: Network) -> Iterator[str]:
         else:
             parts += [(u, v, link.forward, "oneway", there), (v, u, link.backward, "oneway", back)]
         for tail, head, capacity, kind, cost in [part for part in parts if part[2]] or parts[:1]:
-            facts = {"from": tail, "to": head, "capacity": _rate(capacity, network), "kind": kind}
-            yield _inline({**facts, "cost": cost} if network.costs else {**facts})
+            facts: dict[str, object] = {"from": tail, "to": head}
+            facts |= {"capacity": _rate(capacity, network), "kind": kind}
+            if network.costs:
+                facts["cost"] = cost
+            if delay:
+                facts["delay"] = exact_time(delay)
+            yield _inline(facts)
 
 
 def _nodes(network: Network) -> Iterator[str]:

@@ -2,7 +2,8 @@
 
 import re
 import tomllib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, Literal
 
 from braidcast.network.errors import InputError
@@ -21,9 +22,9 @@ FORMAT = 1
 
 _KEYS = ("format", "title", "source", "receivers", "kind", "links", "nodes", "positions")
 _NODE_KEYS = (*SIDES, "address")
-_LINK_KEYS = ("from", "to", "capacity", "kind", "cost")
+_LINK_KEYS = ("from", "to", "capacity", "kind", "cost", "delay")
 _SYNONYMS = {"edges": "links", "bandwidth": "capacity", "type": "kind", "name": "title"}
-_SYNONYMS |= {"price": "cost"}
+_SYNONYMS |= {"price": "cost", "latency": "delay"}
 _SYNONYMS |= dict.fromkeys(TAILS, "from") | dict.fromkeys(HEADS, "to")
 
 # Strings and comments are matched only so that a brace inside one is passed over.
@@ -69,7 +70,7 @@ def read_toml(file: TextFile, options: Options) -> Network:
         linked = {name for entry in draft.entries for name in entry[:2]} if nodes else set()
         slips = (limits.uploads.keys() | limits.downloads.keys()) - linked
         names = [name for name in limits.lines if name not in slips]
-        network = draft.build(names, multigraph=True, columns=_costs(links))
+        network = draft.build(names, multigraph=True, columns=_columns(links))
         limits.apply(network)
     network.title, network.source, network.receivers = title, source, receivers
     for name, position in positions.items():
@@ -91,10 +92,12 @@ def _draft(file: TextFile, links: list[object], kind: Kind | None, options: Opti
     return draft
 
 
-def _costs(links: list[dict[str, object]]) -> Columns | None:
-    if not any("cost" in link for link in links):
-        return None
-    return Columns("capacity", [("cost", lambda: (str(link.get("cost", "")) for link in links))])
+def _columns(links: list[dict[str, object]]) -> Columns | None:
+    def values(key: str) -> Iterator[str]:
+        return (str(link.get(key, "")) for link in links)
+
+    keys = [key for key in ("cost", "delay") if any(key in link for link in links)]
+    return Columns("capacity", [(key, partial(values, key)) for key in keys]) if keys else None
 
 
 def _nodes(nodes: object) -> list[tuple[str, object]]:

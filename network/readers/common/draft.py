@@ -10,6 +10,7 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import UNLIMITED, Kind, Network, NetworkBuilder
 from braidcast.network.readers.common.capacities import Capacities
 from braidcast.network.readers.common.costs import Stated, add_costs
+from braidcast.network.readers.common.delays import add_delays
 from braidcast.network.readers.common.doubts import note_shared_ports, odd_names, unread_columns
 from braidcast.network.readers.common.mirrored import Entry, find_mirrored
 from braidcast.network.readers.common.options import Options
@@ -67,7 +68,8 @@ class Draft:
         """`candidates` are attributes that might hold capacities; None if the format has none.
 
         In a `multigraph`, A,B and B,A are surely two links. Where entries `are_arcs`, they are
-        surely its two directions. Costs are among the `columns`, and pass through `decimals`.
+        surely its two directions. Costs and delays are among the `columns`, and costs pass through
+        `decimals`.
         """
         if not self.entries:
             raise self.file.error("the file has no links")
@@ -103,8 +105,9 @@ class Draft:
                 column[:] = array("d", (min(value, UNLIMITED) for value in column))
         network.unit = self._capacities.unit
         if all_columns:
-            usual = self.options.links
-            add_costs(network, builder, Stated(stated, usual, all_columns, self.error, decimals))
+            facts = Stated(stated, self.options.links, all_columns, self.error, decimals)
+            add_costs(network, builder, facts)
+            add_delays(network, builder, facts)
         network.notes += [*self.notes, *odd_names(network.names), *self._idle_options()]
         if columns and is_measured(columns.capacity):
             note_shared_ports(network)
