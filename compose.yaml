@@ -16,7 +16,7 @@ x-process: &process
   depends_on:
     setup: {condition: service_completed_successfully}
   # A process reads its config once. This label has Compose replace it when the network changes.
-  labels: {braidcast.network: "2e8c0b8224617a13"}
+  labels: {braidcast.network: "423066bb4d121e56"}
   healthcheck:
     # The event loop touches this file at every tick, so a frozen process fails too.
     test: find /tmp/alive -newermt '10 seconds ago' | grep -q .
@@ -37,13 +37,14 @@ services:
       dockerfile: deploy/compose/Dockerfile
       args:
         VOLUMES: >-
-          operator coordinator studio north south ridge harbour tower quarry pass lakeside
-          millbrook
+          operator coordinator line_emulator studio north south ridge harbour tower quarry pass
+          lakeside millbrook
     network_mode: none
     command: python -m braidcast.deploy.compose.testbed setup
     volumes:
       - operator:/volumes/operator
       - coordinator:/volumes/coordinator
+      - line_emulator:/volumes/line_emulator
       - studio:/volumes/studio
       - north:/volumes/north
       - south:/volumes/south
@@ -64,7 +65,7 @@ services:
           "coordinator": true,
           "settings": {},
           "nodes": ["studio", "north", "south", "ridge", "harbour", "tower", "quarry", "pass", "lakeside", "millbrook"],
-          "measure": false,
+          "emulate": true,
           "links": [
             ["studio", "north", 0.0, 0.0, 12000000.0],
             ["studio", "south", 0.0, 0.0, 10000000.0],
@@ -113,6 +114,12 @@ services:
     command: braidcast coordinator coordinator.toml --alive-file /tmp/alive
     volumes: ["coordinator:/data"]
 
+  # Every link's connections pass through here, which holds them to its capacity and its delay.
+  line_emulator:
+    <<: *process
+    command: python -m braidcast.deploy.compose.testbed emulator
+    volumes: ["line_emulator:/data"]
+
   studio:
     <<: *node
     volumes: ["studio:/data"]
@@ -160,6 +167,7 @@ networks:
 volumes:
   operator:
   coordinator:
+  line_emulator:
   studio:
   north:
   south:

@@ -121,7 +121,7 @@ async def _processes(
     multicast: Multicast, settings: Settings, setup: Setup, stack: AsyncExitStack
 ) -> RunningNetwork:
     names = multicast.joined_names()
-    lines = lines_of(multicast.network, set(names), setup.delay) if setup.emulate else None
+    lines = lines_of(multicast.network, set(names), setup.delay) if setup.emulate else []
     into = setup.into.resolve() if setup.into else INBOXES
     local = await stack.enter_async_context(
         local_network(
@@ -129,12 +129,15 @@ async def _processes(
             settings,
             coordinator=setup.coordinator,
             into=into if setup.carries else None,
-            lines=lines or None,
+            lines=lines,
             measure=setup.measure,
         )
     )
     channels = await operators(local.operator, timing_for(len(names)).grace, stack)
-    net = RunningNetwork(Processes(local, *channels, into), multicast.network)
+    engine = Processes(local, *channels, into)
+    net = RunningNetwork(engine, multicast.network)
+    await net.peek(ALL_ROUNDS)
+    engine.start_clock()
     if setup.record:
         await stack.enter_async_context(recording(net))
     return net

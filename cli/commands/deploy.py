@@ -8,7 +8,7 @@ from pathlib import Path
 from braidcast.cli.inputs import multicast_of, settings_of, show_notes
 from braidcast.cli.terminal import say, warn
 from braidcast.deploy.compose import image
-from braidcast.deploy.compose.project import compose_file, neighbour_table_note
+from braidcast.deploy.compose.project import compose_file, name_line, neighbour_table_note
 from braidcast.deploy.compose.testbed import Testbed
 from braidcast.deploy.configs import (
     COORDINATOR_FILE,
@@ -30,6 +30,10 @@ from braidcast.node.links.addresses import split_address
 def deploy(options: Namespace) -> int:
     if options.base_port is not None and not 0 < options.base_port <= MAX_PORT:
         raise InputError(f"--base-port must be from 1 to {MAX_PORT}")
+    if options.emulate and not options.compose:
+        raise InputError(
+            "--emulate applies only to --compose; on this machine, use `run --emulate`"
+        )
     multicast = multicast_of(options)
     settings = settings_of(options, multicast.network)
     names, coordinator = multicast.network.numbers, not options.no_coordinator
@@ -38,13 +42,18 @@ def deploy(options: Namespace) -> int:
     spread = bool(options.hosts or (multicast.network.addresses and not options.compose))
     extras: dict[str, bytes] = {}
     if options.compose:
-        testbed = Testbed.of(multicast, settings, coordinator=coordinator, measure=measure)
+        testbed = Testbed.of(
+            multicast, settings, coordinator=coordinator, measure=measure, emulate=options.emulate
+        )
         text = compose_file(testbed, context=image.FOLDER, dockerfile="Dockerfile")
-        extras |= image.build_context() | {"compose.yaml": (MARK + text).encode()}
+        extras |= image.build_context()
         if note := neighbour_table_note(testbed):
             warn(f"note: {note}")
     try:
         folder = Folder(options.out, names)
+        if options.compose:
+            name = name_line(options.out / "compose.yaml")
+            extras["compose.yaml"] = (MARK + name + text).encode()
         if options.hosts:
             places = on_hosts(options.hosts, names, options.base_port)
         elif spread:

@@ -21,6 +21,7 @@ def add_commands(commands: Commands) -> None:
         help="each node's machine (default: the addresses in NET, or else this machine)",
     )
     add("--compose", action="store_true", help="write a Docker Compose project")
+    add("--emulate", action="store_true", help="there, give each link its real capacity and delay")
     add("--no-coordinator", action="store_true", help="let the source set the step sizes")
     add("--no-measure", action="store_true", help="plan with the stated capacities alone")
     add("--base-port", metavar="N", type=int, help="the first port to use on each machine")

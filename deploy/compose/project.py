@@ -1,9 +1,11 @@
 """compose.yaml for any network. Names enter it only as labels, or as ASCII JSON."""
 
 import json
+import secrets
 import textwrap
+from pathlib import Path
 
-from braidcast.deploy.compose.testbed import NODE_FILE, VARIABLE, VOLUMES, Testbed
+from braidcast.deploy.compose.testbed import EMULATOR, NODE_FILE, VARIABLE, VOLUMES, Testbed
 from braidcast.deploy.filenames import digest
 from braidcast.deploy.labels import short_labels, stable_label
 from braidcast.network.errors import InputError
@@ -92,6 +94,14 @@ _COORDINATOR = """
     volumes: ["coordinator:/data"]
 """
 
+_EMULATOR = f"""
+  # Every link's connections pass through here, which holds them to its capacity and its delay.
+  {EMULATOR}:
+    <<: *process
+    command: python -m braidcast.deploy.compose.testbed emulator
+    volumes: ["{EMULATOR}:/data"]
+"""
+
 _NODE = """
   {service}:{comment}
     <<: *node
@@ -115,8 +125,10 @@ def compose_file(testbed: Testbed, *, context: str, dockerfile: str) -> str:
             f"{len(testbed.nodes):,} nodes and {len(testbed.links):,} links are too many for "
             f"Compose, which takes {MAX_NODES:,} nodes and about 2,000 links; use --hosts"
         )
-    volumes = ["operator", *["coordinator"] * testbed.coordinator]
-    volumes += map(stable_label, testbed.nodes)
+    services = {"coordinator": _COORDINATOR} if testbed.coordinator else {}
+    if testbed.emulate:
+        services[EMULATOR] = _EMULATOR
+    volumes = ["operator", *services, *map(stable_label, testbed.nodes)]
     top = _TOP.format(
         digest=digest(description),
         node_file=NODE_FILE,
@@ -136,7 +148,19 @@ def compose_file(testbed: Testbed, *, context: str, dockerfile: str) -> str:
         for name, service in short_labels(testbed.nodes).items()
     ]
     bottom = _BOTTOM.format(volumes="\n".join(f"  {_key(volume)}:" for volume in volumes))
-    return "".join([top, _COORDINATOR * testbed.coordinator, *nodes, bottom])
+    return "".join([top, *services.values(), *nodes, bottom])
+
+
+def name_line(existing: Path) -> str:
+    """The line that names the project, for a file that replaces `existing` if that is there.
+
+    Compose would name it after its folder, and projects of one name share volumes and remove each
+    other's containers. A testbed that exists keeps its name or lack of one, and so its volumes.
+    """
+    if existing.is_file():
+        lines = existing.read_text(errors="replace").splitlines(keepends=True)
+        return next((line for line in lines if line.startswith("name:")), "")
+    return f"name: braidcast-{secrets.token_hex(4)}\n"
 
 
 def neighbour_table_note(testbed: Testbed) -> str | None:

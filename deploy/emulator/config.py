@@ -1,6 +1,6 @@
 """What the emulator is told at its start. It has no key of any link."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from typing import Literal
 
 from braidcast.network.errors import InputError
@@ -28,6 +28,11 @@ class EmulatorConfig(Config):
     lines: list[Line]
     limits: dict[Name, Limits]
     entrances: list[Entrance]
+
+
+def arcs_of(lines: Iterable[Line]) -> list[tuple[str, str]]:
+    """Either end of a line may call the other, so each has an entrance."""
+    return [arc for line in lines for arc in ((line.u, line.v), (line.v, line.u))]
 
 
 def lines_of(network: Network, names: Container[str], delay: float | None = None) -> list[Line]:

@@ -56,6 +56,7 @@ class End(asyncio.BufferedProtocol):
         self._flying: deque[tuple[float, bytes]] = deque()  # when each arrives; b"" is the end
         self._flying_bytes = 0
         self._read_at = 0.0  # when the buckets allow the next read
+        self._was_held_back = False  # at the last read, with more waiting
         self._is_full = False  # the socket takes no more for now
         self._has_ended = self._is_lost = False  # the node sends no more; nor does it receive
         self._timer: asyncio.TimerHandle | None = None
@@ -71,7 +72,11 @@ class End(asyncio.BufferedProtocol):
 
     def buffer_updated(self, nbytes: int) -> None:
         now = self._loop.time()
+        if self._was_held_back and now > self._read_at:
+            for bucket in self._direction.buckets:
+                bucket.excuse(now - self._read_at)
         self._read_at = max([bucket.take(nbytes, now) for bucket in self._direction.buckets])
+        self._was_held_back = self._read_at > now and nbytes == self._direction.read_bytes
         self._launch(bytes(_BUFFER[:nbytes]), max(now, self._read_at))
 
     def eof_received(self) -> bool:

@@ -24,6 +24,7 @@ from braidcast.deploy.configs import (
     write_config,
     write_configs,
 )
+from braidcast.deploy.emulator.config import arcs_of
 from braidcast.deploy.emulator.main import descriptors_needed
 from braidcast.deploy.filenames import choose_files, file_name
 from braidcast.network.errors import InputError, RunError
@@ -154,7 +155,7 @@ async def local_network(
     *,
     coordinator: bool = True,
     into: Path | None = None,
-    lines: Sequence[Line] | None = None,
+    lines: Sequence[Line] = (),
     measure: bool = False,
 ) -> AsyncIterator[LocalNetwork]:
     """Start the nodes that links join to the source. No process outlives the `async with`.
@@ -168,8 +169,8 @@ async def local_network(
             f"{len(names)} nodes are too many for one process each (the limit is {MAX_PROCESSES}); "
             "use --simulate"
         )
-    arcs = [arc for line in lines or () for arc in ((line.u, line.v), (line.v, line.u))]
-    _check_descriptors(multicast.network, names, len(lines or ()), only_plans=not into)
+    arcs = arcs_of(lines)
+    _check_descriptors(multicast.network, names, len(lines), only_plans=not into)
     check_field()
     files = choose_files(names, {})
     folder = Path(tempfile.mkdtemp(prefix="braidcast-"))
@@ -177,13 +178,13 @@ async def local_network(
     try:
         with ExitStack() as stack:  # ports stay open until their processes take them over
             ports = {files[name]: _open_ports(1, stack) for name in names}
-            if lines is not None:
+            if lines:
                 ports[EMULATOR_FILE] = _open_ports(1 + len(arcs), stack)
             descriptors = {file: [port.fileno() for port in own] for file, own in ports.items()}
             forkserver = await _spawn(folder, [x for own in descriptors.values() for x in own])
             places = {file: list(map(_place, own)) for file, own in ports.items()}
         emulation = None
-        if lines is not None:
+        if lines:
             place, *entrances = places[EMULATOR_FILE]
             emulation = Emulation(place, dict(zip(arcs, entrances, strict=True)), list(lines))
         configs = make_configs(

@@ -14,8 +14,7 @@ HEADER = f"""\
 
 
 def generated():
-    # The bridge limits nothing, so all that measuring could find is a busy processor.
-    demo = testbed.Testbed.of(example(DEMO), Settings(), coordinator=True, measure=False)
+    demo = testbed.Testbed.of(example(DEMO), Settings(), coordinator=True, emulate=True)
     return HEADER + compose_file(demo, context=".", dockerfile="deploy/compose/Dockerfile")
 
 
