@@ -1,0 +1,106 @@
+"""A running network over time: the rate in force, the bounds, the goodput, and what was done."""
+
+import csv
+import io
+from collections import deque
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NamedTuple, TypedDict
+
+from braidcast.network.atomic import write_text
+from braidcast.network.units import bits_per_unit
+from braidcast.protocol.control.requests import Brief
+from braidcast.protocol.transfer.members import Standing
+from braidcast.protocol.planning.epochs import epoch_count
+
+LOOK_SECONDS = 0.05  # between looks at the source. One that finds a new epoch or rate makes a row
+ROW_SECONDS = 0.25  # between rows otherwise
+GOODPUT_SECONDS = 2.0  # receivers decode a generation at a time, so a shorter mean would jump
+
+
+class Row(TypedDict):
+    """Rates are in the network's unit. The source's four figures are None while it is silent."""
+
+    seconds: float
+    epoch: int | None
+    rate: float | None  # of the plan in force; 0 before the first
+    lower: float | None  # after the epoch's latest round; None before its first
+    upper: float | None
+    goodput: float  # of the slowest receiver; 0 without a transfer
+    event: str
+
+
+COLUMNS = tuple(Row.__annotations__)
+
+
+class Transfer(NamedTuple):
+    """A transfer that is under way."""
+
+    total: int | None  # bytes, if that is known
+    receivers: Sequence[Standing]
+
+
+class Recorder:
+    def __init__(self, unit: str | None) -> None:
+        self.rows: list[Row] = []  # only ever appended to, so whoever reads it may trim it
+        self._bytes_per_unit = bits_per_unit(unit) / 8
+        self._brief: Brief | None = None
+        self._looked_at, self._has_stopped = 0.0, False
+        self._received: deque[tuple[float, dict[str, int]]] = deque()  # by those still served
+        self._row_at, self._in_row = 0.0, self._epoch_and_rate()
+
+    def look(self, seconds: float, brief: Brief | None, transfer: Transfer | None) -> None:
+        self._brief, self._looked_at = brief, seconds
+        if transfer:
+            served = [r for r in transfer.receivers if not (r.error or r.stored)]
+            self._received.append((seconds, {r.name: r.received for r in served}))
+            while len(self._received) > 1 and self._received[1][0] <= seconds - GOODPUT_SECONDS:
+                self._received.popleft()
+        else:
+            self._received.clear()
+        if seconds >= self._row_at or self._epoch_and_rate() != self._in_row:
+            self.add_row(seconds)
+
+    def add_row(self, seconds: float, event: str = "") -> None:
+        if self._has_stopped:
+            return
+        epoch, rate = self._in_row = self._epoch_and_rate()
+        lower, upper = self._brief.bounds if self._brief and self._brief.bounds else (None, None)
+        self._row_at = seconds + ROW_SECONDS - LOOK_SECONDS / 2
+        self.rows.append(
+            Row(
+                seconds=round(seconds, 3),
+                epoch=epoch,
+                rate=rate,
+                lower=lower,
+                upper=upper,
+                goodput=self._goodput(),
+                event=event,
+            )
+        )
+
+    def stop(self) -> None:
+        if not self.rows or self.rows[-1]["seconds"] < round(self._looked_at, 3):
+            self.add_row(self._looked_at)
+        self._has_stopped = True
+
+    def _epoch_and_rate(self) -> tuple[int | None, float | None]:
+        if not self._brief:
+            return None, None
+        return epoch_count(self._brief.epoch), self._brief.rate_in_force or 0.0
+
+    def _goodput(self) -> float:
+        if not self._received:
+            return 0.0
+        (then, before), (now, after) = self._received[0], self._received[-1]
+        gains = [size - before[name] for name, size in after.items() if name in before]
+        seconds = max(now - then, GOODPUT_SECONDS / 2)
+        return max(0, min(gains, default=0)) / seconds / self._bytes_per_unit
+
+
+def write_timeline(rows: Iterable[Row], unit: str | None, path: Path) -> None:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, [*COLUMNS, "unit"], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({**row, "unit": unit} for row in rows)
+    write_text(path, text.getvalue())
