@@ -17,8 +17,8 @@ from braidcast.network.spelling import quote
 from braidcast.network.terminals import find_node
 from braidcast.protocol.control.lines import Line
 from braidcast.protocol.control.requests import Brief
-from braidcast.protocol.transfer.members import Standing
 from braidcast.protocol.schema import COORDINATOR
+from braidcast.protocol.transfer.members import Standing
 from braidcast.testbed import changes
 from braidcast.testbed.changes import UNCHANGED, Rate
 from braidcast.testbed.current import Ends, current_network
@@ -117,7 +117,10 @@ class RunningNetwork:
 
     async def plan(self, *, flows: bool | None = None, trace: bool | None = None) -> Plan:
         """Wait for a proved plan that allows for every change made through this handle."""
-        flows, trace = self.flows if flows is None else flows, self.trace if trace is None else trace
+        flows, trace = (
+            self.flows if flows is None else flows,
+            self.trace if trace is None else trace,
+        )
         return await self.read_plan(await self.settled(flows=flows), flows=flows, trace=trace)
 
     def plan_of(self, status: Status, *, flows: bool = False) -> Plan:
@@ -156,7 +159,9 @@ class RunningNetwork:
         self._gathered = await self.engine.guard(change_limits(self.engine.operator, change))
         limits = {change.node: self._gathered.reports[change.node].limits}
         await self.engine.guard(self.engine.adjust(limits=limits))
-        words = [x for side, rate in given.items() for x in (side, "none" if rate is None else rate)]
+        words = [
+            x for side, rate in given.items() for x in (side, "none" if rate is None else rate)
+        ]
         self._note_action("limit", change.node, *words)
 
     async def shape(

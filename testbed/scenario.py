@@ -151,7 +151,9 @@ def _seconds(word: str, earlier: Sequence[Step]) -> float:
     except InputError:
         seconds = math.inf
     if seconds > MAX_SECONDS:
-        raise InputError(f"a line starts with its time, from 0 to {MAX_SECONDS} s, not {quote(word)}")
+        raise InputError(
+            f"a line starts with its time, from 0 to {MAX_SECONDS} s, not {quote(word)}"
+        )
     if earlier and earlier[-1].action.verb == "end":
         raise InputError("nothing can come after `end`")
     if earlier and seconds < earlier[-1].seconds:

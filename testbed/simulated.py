@@ -18,8 +18,8 @@ from braidcast.network.errors import InputError, RunError
 from braidcast.protocol.control.lines import Line
 from braidcast.protocol.control.questions import Ask
 from braidcast.protocol.control.requests import Brief
-from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.planning.trace import Span
+from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.terms import Limits
 from braidcast.testbed.engine import LINE_ACTIONS, OPERATOR_ACTIONS, PROCESS_ACTIONS, Engine
 
@@ -61,7 +61,9 @@ class DirectInformant:
             return brief
         raise RunError(f"node {self._simulator.source_name} was killed")
 
-    async def inspect(self, *, flows: bool = False, trace: Span | None = None, change: Change | None = None) -> Gathered:
+    async def inspect(
+        self, *, flows: bool = False, trace: Span | None = None, change: Change | None = None
+    ) -> Gathered:
         await self.peek()
         simulator, ask = self._simulator, Ask(number=0, flows=flows, trace=trace, change=change)
         names = simulator.within_reach()

@@ -10,8 +10,8 @@ from typing import NamedTuple, TypedDict
 from braidcast.network.atomic import write_text
 from braidcast.network.units import bits_per_unit
 from braidcast.protocol.control.requests import Brief
-from braidcast.protocol.transfer.members import Standing
 from braidcast.protocol.planning.epochs import epoch_count
+from braidcast.protocol.transfer.members import Standing
 
 LOOK_SECONDS = 0.05  # between looks at the source. One that finds a new epoch or rate makes a row
 ROW_SECONDS = 0.25  # between rows otherwise
