@@ -63,7 +63,10 @@ class Mirror:
         else:
             self._delete_the_rest(self._deleter)
         for path, error in self._deleter.errors:
-            writer.note_error(f"cannot delete {writer.within(path)}: {error.strerror or error}")
+            writer.note_error(self._explain(path, error))
+
+    def _explain(self, path: bytes, error: OSError) -> str:
+        return f"cannot delete {self._writer.within(path)}: {error.strerror or error}"
 
     def _find_boundaries(self, index: int) -> None:
         parent, name = self._entries[index][:2]
@@ -97,8 +100,11 @@ class Mirror:
             raise IsADirectoryError
         if is_mount(name, self._disk.folder(parent)):
             raise InTheWay("is a folder on which something is mounted")
+        earlier = len(deleter.errors)
         if not deleter.remove(self._disk.folder(parent), self._listing.prefix(parent), [name]):
-            raise InTheWay("is a folder, which holds what may not or cannot be deleted")
+            for path, error in deleter.errors[earlier:]:
+                raise InTheWay(f"is a folder; {self._explain(path, error)}")
+            raise InTheWay("is a folder, which holds what may not be deleted")
         with suppress(ValueError):  # it counts as replaced
             deleter.deleted.remove(self._listing.path(index) + b"/")
 

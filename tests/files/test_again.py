@@ -7,6 +7,7 @@ import pytest
 
 from braidcast.files import hash_cache
 from braidcast.files.holes import digest_of
+from braidcast.files.numbering import FILES
 from braidcast.files.receive import reuse
 from braidcast.files.receive.destination import Destination
 from braidcast.files.results import Result
@@ -14,7 +15,7 @@ from braidcast.files.send.reader import Reader
 from braidcast.files.send.sender import Sender
 from braidcast.files.stream import Outgoing
 from tests.files.swarm import Swarm, spread
-from tests.files.trees import grow, loop_back, picture, piped, settle
+from tests.files.trees import grow, loop_back, picture, piped, plant, settle
 
 PIECE = 32 * 1024
 OLD = Random(0).randbytes(300 * PIECE + 7)
@@ -94,6 +95,28 @@ def test_a_memory_that_is_damaged_or_cannot_be_kept_costs_only_reading(
     sender = Sender([sent_tree])
     assert loop_back(sender, tmp_path / "in") == [Result(0, sender.files, 0, [])]
     assert reads == {"sender", "host"}
+
+
+def test_the_cache_holds_no_contents_and_one_that_did_is_removed(tmp_path, cache):
+    plant(cache, {"hashes-" + "0a" * 16: TEXT[:99], "hashes-new-0a": TEXT[:99]})
+    (file := tmp_path / "log").write_bytes(TEXT[:500_000])
+    os.utime(file, (0, 0))
+    settle(file)
+    loop_back(Sender([file]), tmp_path / "in")
+    kept = [path.read_bytes() for path in cache.iterdir()]
+    assert len(kept) == 2 and all(len(data) > 16 * 32 and b"serv" not in data for data in kept)
+
+
+def test_moved_pieces_are_found_also_when_the_sender_only_remembers_the_file(tmp_path, reads):
+    (file := tmp_path / "data").write_bytes(OLD)
+    settle(file)
+    loop_back(Sender([file]), tmp_path / "first")
+    plant(tmp_path / "in", {"data": edited(OLD, (999, 0, 11), (99 * PIECE + 9, 5000, 0))})
+    with Swarm(Random(0), sender := Sender([file], overwrite=True), tmp_path / "in") as swarm:
+        reads.clear()
+        swarm.drain(sender, swarm.receivers[0], below=FILES)
+        assert reads == {"host"}
+        assert swarm.run() == [Result(1, 0, 0, [])] and swarm.sent() <= 3 * PIECE
 
 
 def test_a_host_supplies_another_from_files_that_it_only_remembers(sent_tree, tmp_path):

@@ -15,19 +15,13 @@ from braidcast.files.receive import flushing
 from braidcast.files.results import Result
 from braidcast.files.send.sender import Sender
 from braidcast.files.stream import Outgoing
-from tests.files.mounts import Mounts, needs_root
+from tests.files.mounts import needs_root
 from tests.files.swarm import Swarm
 from tests.files.trees import loop_back, names, picture, piped
 
 SIZE = 500_000
 USER, TEAM = 4321, 8765
 ALL_WRITTEN = [Result(2, 0, 0, [])]
-
-
-@pytest.fixture
-def mounts():
-    with Mounts() as mounts:
-        yield mounts
 
 
 @pytest.fixture

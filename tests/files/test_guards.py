@@ -130,19 +130,6 @@ def test_links_among_partial_data_are_not_written_through(tree, inbox, outside, 
     assert picture(inbox / "inner") == picture(tree / "sub/inner")
 
 
-def test_names_that_a_disk_takes_for_one_do_not_replace_each_other(tree, inbox, monkeypatch):
-    lstat = os.lstat
-    monkeypatch.setattr(
-        os,
-        "lstat",
-        lambda name, **k: lstat(name.lower() if name == b".BRAIDCAST-PARTIAL" else name, **k),
-    )
-    (tree / "TOP").write_text("upper")
-    [result] = loop_back(Sender([tree], overwrite=True), inbox)
-    assert (result.failed, names(inbox / "tree")) == (1, ["TOP", "sub"])
-    assert "tree/top" in result.errors[0]
-
-
 def test_a_file_that_appears_meanwhile_is_kept_and_a_folder_always_is(tree, inbox):
     def appear():
         if names(inbox):

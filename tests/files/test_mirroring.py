@@ -13,7 +13,7 @@ from braidcast.files.send.sender import Sender
 from braidcast.files.sharing import leave_mark, remove_marks
 from braidcast.network.errors import InputError
 from tests.files.fault_runs import NOBODY
-from tests.files.trees import loop_back, names, picture
+from tests.files.trees import loop_back, names, picture, plant
 
 
 @pytest.fixture
@@ -143,6 +143,56 @@ def test_a_folder_in_the_way_goes_whole_or_not_at_all(tree, tmp_path):
     assert (result.failed, result.deleted, names(file.parent)) == (1, 0, ["a.pyc", "b"])
 
 
+@pytest.mark.parametrize("dry_run", [False, True])
+@pytest.mark.parametrize("limit", [0, 3, 4])
+def test_past_max_delete_nothing_is_deleted(tree, tmp_path, limit, dry_run):
+    there = plant(tmp_path / "in/tree", {"kept/in the way": ""})
+    before = picture(there).keys()
+    result, _ = mirror(tree, max_delete=limit, dry_run=dry_run)
+    if limit == 4:
+        assert (result.errors, result.deleted) == ([], 4)
+    else:
+        assert result.errors[0].startswith(
+            f"cannot delete 4 entries in {there.parent}: --max-delete"
+        )
+        assert result.failed and not result.deleted and before <= picture(there).keys()
+
+
+@pytest.mark.parametrize("limit", [-1, 1.5, "3", True, 2**64])
+def test_max_delete_is_a_count(tree, limit):
+    with pytest.raises(InputError, match="--max-delete"):
+        Sender([tree], delete=True, max_delete=limit)
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+@pytest.mark.parametrize("kind", ["tmpfs", "bind"])
+@pytest.mark.parametrize("point", ["data", "sub/stale/data", "sub", "kept", "kept/data"])
+def test_delete_stops_at_a_mount_and_names_it(tree, tmp_path, mounts, point, kind, dry_run):
+    """The sender has a folder `sub`, and a file `kept`."""
+    mounted = tmp_path / "in/tree" / point
+    if kind == "bind":  # of the same disk, so that the device's number does not show it
+        mounts.bind(mounted, plant(tmp_path / "elsewhere", {}))
+    else:
+        mounts.tmpfs(mounted, "1m")
+    plant(mounted, {"deep/precious": "text"})
+    result, _ = mirror(tree, dry_run=dry_run)
+    assert (mounted / "deep/precious").exists()
+    assert any(str(mounted) in error and "mounted" in error for error in result.errors)
+
+
+def test_a_mirror_may_be_a_mount_and_may_hold_one_that_is_excluded(tree, tmp_path, mounts):
+    there = plant(mounts.tmpfs(tmp_path / "in/tree", "1m"), {"extra": ""})
+    plant(mounts.tmpfs(there / "data", "1m"), {"precious": ""})
+    mounts.tmpfs(there / "sub", "1m")
+    result, _ = mirror(tree, rules=((False, b"data"),))
+    assert (result.errors, result.deleted, names(there / "data")) == ([], 1, ["precious"])
+
+
+def test_a_file_that_is_mounted_is_named(tree, tmp_path, mounts):
+    mounts.bind(tmp_path / "in/tree/extra", tree / "kept")
+    assert "extra: something is mounted there" in mirror(tree)[0].errors[0]
+
+
 @pytest.fixture
 def as_a_user(tree):
     """`in` stays root's, and all within it is the user's."""
@@ -164,6 +214,7 @@ def test_a_folder_of_ones_own_is_mirrored_in_one_that_is_not_and_in_spite_of_its
     there = as_a_user.parent / "in/tree"
     for name in ("sub/stale", "sub"):
         (there / name).chmod(0)
+    assert "cannot delete 3 entries" in mirror(as_a_user, max_delete=2)[0].errors[0]
     assert not mirror(as_a_user)[0].errors
     assert picture(there) == picture(as_a_user)
 

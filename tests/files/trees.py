@@ -37,6 +37,15 @@ def grow(root, rng, entries=25, largest=300_000):
     return root
 
 
+def plant(root, files):
+    """Make a folder with these files, each given by its path and its text or bytes."""
+    root.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        (root / name).parent.mkdir(parents=True, exist_ok=True)
+        (root / name).write_bytes(content.encode() if isinstance(content, str) else content)
+    return root
+
+
 def piped(path, data):
     def write():
         with suppress(BrokenPipeError):
