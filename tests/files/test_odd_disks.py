@@ -141,10 +141,10 @@ def test_a_disk_with_whole_seconds_is_read_only_once(tmp_path, mounts, monkeypat
 def test_writes_that_a_disk_loses_under_overlayfs_are_neither_named_nor_remembered(
     tmp_path, mounts
 ):
-    small = mounts.tmpfs(tmp_path / "small", "8m")
+    small = mounts.tmpfs(tmp_path / "small", "4m")
     disk = mounts.image(tmp_path / "disk", small / "image", "-b", "4096")  # it promises 32 MB
     inbox = mounts.overlay(tmp_path / "in", tmp_path / "lower", disk)
-    tree = plant(tmp_path / "tree", {str(number): DATA[number:][:300_000] for number in range(40)})
+    tree = plant(tmp_path / "tree", {str(number): DATA[number:][:150_000] for number in range(40)})
     result = send(tree, inbox)
     assert result.errors and result.written < 40
     for path in inbox.glob("tree/*"):
