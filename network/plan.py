@@ -5,18 +5,21 @@ from __future__ import annotations
 import json
 import math
 import os
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from braidcast.network.atomic import write_text
+from braidcast.network.atomic import replacing
 from braidcast.network.errors import InputError
+from braidcast.network.flows import map_flows, refuse_too_many
 
 FORMAT = 1
 SOURCES_FORMAT = 2  # of a plan with `sources`, which an earlier release would misread
 
 Progress = Callable[[int, float, float], None]  # round, lower bound, upper bound
+ByArc = dict[tuple[Hashable, Hashable], float]  # by tail and head
 
 
 class Arc(NamedTuple):
@@ -71,13 +74,13 @@ class Round(NamedTuple):
     flows: dict[Hashable, float]  # each receiver's max-flow, as far as the round ran it
     cuts: tuple[tuple[Hashable, ...], ...]  # each as its receiver's side, the least in value first
     step: float | None  # θ, if the paper's rule took a step along `cuts[0]`
-    shares: dict[tuple[Hashable, Hashable], float]  # by arc, as in `Arc`
+    shares: ByArc  # by arc, as in `Arc`
 
     def relabel(self, label: Callable[[Hashable], Hashable]) -> Round:
         return self._replace(
             flows={label(receiver): value for receiver, value in self.flows.items()},
             cuts=tuple(tuple(map(label, nodes)) for nodes in self.cuts),
-            shares={(label(u), label(v)): share for (u, v), share in self.shares.items()},
+            shares=_relabel_arcs(label, self.shares),
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -86,10 +89,7 @@ class Round(NamedTuple):
             "flows": {str(receiver): value for receiver, value in self.flows.items()},
             "cuts": [list(map(str, nodes)) for nodes in self.cuts],
             "step": self.step,
-            "shares": [
-                {"from": str(u), "to": str(v), "share": share}
-                for (u, v), share in self.shares.items()
-            ],
+            "shares": _arc_items(self.shares, "share"),
         }
 
 
@@ -103,7 +103,7 @@ class Plan:
     upper_bound: float
     converged: bool
     arcs: tuple[Arc, ...]
-    flows: dict[Hashable, dict[tuple[Hashable, Hashable], float]] | None
+    flows: Mapping[Hashable, ByArc] | None
     cuts: tuple[Cut, ...]
     unreachable: tuple[Hashable, ...] = ()
     distances: tuple[Distance, ...] = ()  # links that are not listed have distance 0
@@ -145,10 +145,7 @@ class Plan:
 
     def relabel(self, label: Callable[[Hashable], Hashable]) -> Plan:
         """The same plan with `label(node)` in place of every node."""
-        flows = self.flows and {
-            label(receiver): {(label(u), label(v)): amount for (u, v), amount in flow.items()}
-            for receiver, flow in self.flows.items()
-        }
+        flows = self.flows and map_flows(self.flows, partial(_relabel_arcs, label), label)
         trees = self.trees and tuple(
             Tree(rate, tuple((label(u), label(v)) for u, v in arcs)) for rate, arcs in self.trees
         )
@@ -206,13 +203,8 @@ class Plan:
                 for rate, arcs in self.trees
             ]
         if self.flows is not None:
-            content["flows"] = {
-                str(receiver): [
-                    {"from": str(u), "to": str(v), "flow": amount}
-                    for (u, v), amount in flow.items()
-                ]
-                for receiver, flow in self.flows.items()
-            }
+            refuse_too_many(self.flows)
+            content["flows"] = {str(t): _arc_items(flow, "flow") for t, flow in self.flows.items()}
         content["cuts"] = [{"weight": w, "nodes": list(map(str, nodes))} for w, nodes in self.cuts]
         content["distances"] = [
             {"from": str(u), "to": str(v), "kind": kind, "capacity": capacity, "distance": distance}
@@ -230,12 +222,39 @@ class Plan:
 
     def to_json(self) -> str:
         """The plan file's text, one top-level key a line."""
-        lines = (
-            f" {json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
-            for key, value in self.to_dict().items()
-        )
-        return "{\n" + ",\n".join(lines) + "\n}\n"
+        return "".join(self._json_pieces())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the plan file. A failed write leaves an existing file as it was."""
-        write_text(Path(path), self.to_json())
+        with replacing(Path(path)) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+            file.writelines(self._json_pieces())
+
+    def _json_pieces(self) -> Iterator[str]:
+        """The flows and the trace go item by item, since as objects they take far more memory."""
+        refuse_too_many(self.flows)
+        dump = partial(json.dumps, allow_nan=False)
+        flows = (self.flows or {}).items()
+        large = {
+            "flows": ("{}", (f"{dump(str(t))}: {dump(_arc_items(x, 'flow'))}" for t, x in flows)),
+            "trace": ("[]", (dump(each.to_dict()) for each in self.trace or ())),
+        }
+        rest = replace(self, flows=self.flows and {}, trace=self.trace and ()).to_dict()
+        for place, (key, value) in enumerate(rest.items()):
+            yield f"{',' if place else '{'}\n {dump(key)}: "
+            yield from _enclosed(*large[key]) if key in large else [dump(value)]
+        yield "\n}\n"
+
+
+def _enclosed(brackets: str, items: Iterable[str]) -> Iterator[str]:
+    yield brackets[0]
+    for place, item in enumerate(items):
+        yield f", {item}" if place else item
+    yield brackets[1]
+
+
+def _relabel_arcs(label: Callable[[Hashable], Hashable], amounts: ByArc) -> ByArc:
+    return {(label(u), label(v)): amount for (u, v), amount in amounts.items()}
+
+
+def _arc_items(amounts: ByArc, key: str) -> list[dict[str, Any]]:
+    return [{"from": str(u), "to": str(v), key: amount} for (u, v), amount in amounts.items()]

@@ -5,10 +5,12 @@ and the user's own capacities, never taken on trust from the algorithm.
 """
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
+from braidcast.network.flows import map_flows
 from braidcast.network.model import Multicast, Network
 from braidcast.network.plan import Arc, Cut, Distance, Limit, Plan, Round
 from braidcast.network.prices import Prices, WeightedCuts
@@ -29,7 +31,8 @@ class Solution:
     shares: Sequence[float]  # per link: the part of its shared capacity that goes u→v
     forward_loads: Sequence[float]
     backward_loads: Sequence[float]
-    flows: dict[int, Iterable[tuple[int, float]]] | None  # receiver → (link, flow); v→u is negative
+    # By receiver, pairs of a link and its flow, which is negative for v→u.
+    flows: Mapping[int, Iterable[tuple[int, float]]] | None
     cuts: list[tuple[float, Sequence[int]]]  # (weight, nodes); the weights need not sum to 1
     unreachable: Sequence[int] = ()
     balanced_rate: float | None = None
@@ -49,9 +52,9 @@ def make_plan(multicast: Multicast, solution: Solution, gap: float) -> Plan:
     bound = _bound(distances, limits)
     if bound < solution.rate <= bound * (1 + 1e-12):  # the last bits of a float sum
         bound = solution.rate
-    flows: dict[Hashable, dict[tuple[Hashable, Hashable], float]] | None = None
+    flows = None
     if solution.flows is not None:
-        flows = {names[t]: _named_flow(network, flow) for t, flow in solution.flows.items()}
+        flows = map_flows(solution.flows, partial(_named_flow, network), names.__getitem__)
     counts = {"rounds": 0, "sweeps": 0, "messages": 0, "bytes": 0, "seconds": 0.0}
     return Plan(
         source=names[multicast.source],

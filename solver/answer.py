@@ -7,6 +7,7 @@ from functools import partial
 from typing import Literal
 
 from braidcast.network.errors import InputError
+from braidcast.network.flows import map_flows
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan, Progress
 from braidcast.network.solution import Solution, make_plan
@@ -110,10 +111,9 @@ def _decide(plan: Plan, rate: float, gap: float) -> Plan:
         close_enough = plan.rate >= rate * (1 - MIN_GAP)
         return replace(plan, asked_rate=rate, feasible=False if too_high else close_enough or None)
     part = rate / plan.rate
-    flows = plan.flows and {
-        receiver: {arc: amount * part for arc, amount in flow.items()}
-        for receiver, flow in plan.flows.items()
-    }
+    flows = plan.flows and map_flows(
+        plan.flows, lambda flow: {arc: amount * part for arc, amount in flow.items()}
+    )
     return replace(
         plan,
         asked_rate=rate,

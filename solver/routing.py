@@ -19,6 +19,7 @@ from braidcast.solver.maxflow import (
 
 class Routes(NamedTuple):
     smallest: int  # of the flows' values
+    entries: int  # that the flows have on the user's own links
     loads: Quanta  # by arc: the largest of the flows
     ends: Quanta  # of each receiver's entries
     links: Indices
@@ -27,17 +28,24 @@ class Routes(NamedTuple):
 
 @kernel
 def route(
-    arcs: Adjacency, capacity: Quanta, source: int, receivers: Indices, rate: int, flows: bool
+    arcs: Adjacency,
+    capacity: Quanta,
+    source: int,
+    receivers: Indices,
+    rate: int,
+    lengths: Indices,
+    most_entries: int,
 ) -> Routes:
-    """Without `flows`, only the loads are wanted, and a receiver may draw on those before it.
+    """Gives up once the flows pass `most_entries`. Each link stands for `lengths` of the user's.
 
+    If that is 0, only the loads are wanted, and a receiver may draw on those before it.
     Those loads still carry the rate: any cut is crossed by the flow to the first receiver in it.
     """
     search, arcs = new_search(arcs, capacity), unboxed_arcs(arcs)
     add_source(arcs, search, source)
     loads, ends = np.zeros(len(capacity), np.int64), np.zeros(len(receivers), np.int64)
     links, amounts = np.empty(1024, np.int32), np.empty(1024, np.int64)
-    smallest, count = rate, 0
+    smallest, count, entries, flows = rate, 0, 0, most_entries > 0
     walk = unboxed(np.full((3, len(arcs.first) - 1), -1, np.int32))
     for i, receiver in enumerate(unboxed(receivers)):
         smallest = min(smallest, max_flow(arcs, search, receiver, rate, False)[0])
@@ -53,12 +61,15 @@ def route(
                 if amount:
                     links[count], amounts[count] = max(e, ~e), amount if e >= 0 else -amount
                     count += 1
+                    entries += int(lengths[max(e, ~e)])
+            if entries > most_entries:
+                break
         note_loads(arcs, search, loads)
         ends[i] = count
         clear_flow(arcs, search)
         if not flows:
             add_source(arcs, search, receiver)
-    return Routes(smallest, loads, ends, links[:count], amounts[:count])
+    return Routes(smallest, entries, loads, ends, links[:count], amounts[:count])
 
 
 @subroutine

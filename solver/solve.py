@@ -1,25 +1,21 @@
 """`braidcast solve`: presolve, rounds and routing, in one process."""
 
 import time
-from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from braidcast.network.errors import RunError
 from braidcast.network.model import Multicast
 from braidcast.network.solution import Solution, cut_off
 from braidcast.protocol.planning.quantum import Scale
 from braidcast.protocol.planning.settings import Settings
-from braidcast.solver import presolve, routing
-from braidcast.solver.compiled import CORES, Indices, expect_links, in_parallel
+from braidcast.solver import presolve
+from braidcast.solver.compiled import expect_links
 from braidcast.solver.expansion import Expansion
+from braidcast.solver.flows import Router
 from braidcast.solver.graph import Links, arcs_of, terminal_bounds
 from braidcast.solver.initial import Initial, shares_by_link
 from braidcast.solver.limits import NodeLimits
 from braidcast.solver.rounds import AfterRound, Rounds
-
-# Receivers times links. Below this, handing work to a second thread costs more than it saves.
-THREADS_PAY_FROM = 50_000
 
 
 def solve_by_rounds(
@@ -64,26 +60,17 @@ def solve_by_rounds(
     refinement = rounds.run(
         scale, presolve.renumber_shares(reduction, original, first_shares), end_round
     )
-
-    def route(some: Indices) -> routing.Routes:
-        return routing.route(arcs, rounds.best.capacity, source, some, refinement.lower, flows)
-
-    threads = CORES if flows and len(receivers) * len(links.u) >= THREADS_PAY_FROM else 1
-    routes = in_parallel(route, np.array_split(receivers, min(threads, len(receivers), 8)))
-    if min(part.smallest for part in routes) < refinement.lower:
-        raise RunError("the best round's rate could not be routed again")
-
-    quantum = rounds.scale.quantum
-    shares, there, back = expansion.links(rounds.best, np.maximum.reduce([x.loads for x in routes]))
-    each_flow = (
-        [flow for part in routes for flow in _flows(reduction, part, quantum)] if flows else []
+    router, quantum = Router(rounds, reduction, refinement.lower), rounds.scale.quantum
+    loads, each_flow = (
+        router.loads_and_flows(multicast.receivers) if flows else (router.loads(), None)
     )
+    shares, there, back = expansion.links(rounds.best, loads)
     solution = Solution(
         refinement.lower * quantum,
         shares.data,  # a memory view's items are Python's own numbers
         there.data,
         back.data,
-        flows=dict(zip(multicast.receivers, each_flow, strict=True)) if flows else None,
+        flows=each_flow,
         cuts=[
             (weight, expansion.cut(cut)) for cut, weight in refinement.proof.items() if weight > 0
         ],
@@ -105,15 +92,3 @@ def solve_by_rounds(
             side = solution.upload_prices if owner >= 0 else solution.download_prices
             side[nodes[max(owner, ~owner)]] = price
     return solution
-
-
-def _flows(
-    reduction: presolve.Reduction, routes: routing.Routes, quantum: float
-) -> Iterator[Iterable[tuple[int, float]]]:
-    ends, links, amounts = presolve.expand_flows(
-        reduction, routes.ends, routes.links, routes.amounts, quantum
-    )
-    link_view, amount_view, start = links.data, amounts.data, 0
-    for end in ends.tolist():
-        yield zip(link_view[start:end], amount_view[start:end], strict=True)
-        start = end

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from braidcast.network.errors import RunError
+from braidcast.network.flows import map_flows
 from braidcast.network.model import UNLIMITED, Multicast, Network
 from braidcast.network.solution import Solution, bound_of, shares_of
 from braidcast.protocol.planning.settings import Settings
@@ -124,10 +125,9 @@ def _route(
         question = _with_hub(replace(multicast, network=fixed), rate)
         found = solve_by_rounds(question, Settings(max_rounds=1), flows=flows)
         if found.rate == k * rate:
-            own = found.flows and {
-                receiver: [(link, amount) for link, amount in flow if link < links]
-                for receiver, flow in found.flows.items()
-            }
+            own = found.flows and map_flows(
+                found.flows, lambda flow: [(link, amount) for link, amount in flow if link < links]
+            )
             loads = found.forward_loads[:links], found.backward_loads[:links]
             return Solution(rate, (), *loads, own, [])
         rate -= 2 * (k * rate - found.rate)

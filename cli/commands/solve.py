@@ -13,6 +13,7 @@ from braidcast.cli.outputs import check_outputs, present
 from braidcast.cli.signals import handling
 from braidcast.cli.terminal import RoundProgress, warn
 from braidcast.network.errors import InputError
+from braidcast.network.flows import refuse_too_many_ahead
 from braidcast.network.model import Multicast
 from braidcast.solver.answer import answer, check_question
 
@@ -28,6 +29,8 @@ def solve(options: Namespace) -> int:
     if options.method == "lp" and (options.rule or options.max_rounds):
         raise InputError("--rule and --max-rounds do not apply to --method lp")
     check_outputs(options, network)
+    if (options.out or options.json) and not options.no_flows:
+        refuse_too_many_ahead(multicast)
     _export(multicast, options)
     show_notes(network)
     if options.least_cost and not (network.costs or network.cost_problem):
@@ -48,12 +51,18 @@ def solve(options: Namespace) -> int:
             rate=rate or None,
             trees=options.trees,
             least_cost=options.least_cost,
-            flows=not options.no_flows,
+            flows=_wants_flows(options),
             trace=options.trace,
             progress=progress,
             interrupted=interrupted.is_set,
         )
     return present(plan, multicast, options)
+
+
+def _wants_flows(options: Namespace) -> bool:
+    """The summary shows none. But `--least-cost` sets its cost beside that of the usual flows."""
+    is_shown = options.out or options.json or options.report or options.least_cost
+    return bool(is_shown) and not options.no_flows
 
 
 def _export(multicast: Multicast, options: Namespace) -> None:

@@ -11,6 +11,7 @@ Each check states what must hold and rejects otherwise, because NaN fails every 
 import math
 from collections.abc import Hashable
 
+from braidcast.network.flows import are_too_many
 from braidcast.network.model import Network
 from braidcast.network.plan import Plan
 from braidcast.network.spelling import quote
@@ -32,7 +33,7 @@ def check_plan(network: Network, plan: Plan) -> None:
     graph = Graph(network)
     served = check_sources(graph, plan) if plan.sources else _check_terminals(graph, plan)
     loads = check_arcs(graph, plan)
-    if plan.flows is None:
+    if plan.flows is None or are_too_many(plan.flows):
         check_max_flows(graph, plan, served, loads)
     else:
         check_flows(graph, plan, served, loads)
