@@ -6,8 +6,8 @@ interior point method, without crossover, and its simplex method, and leaves out
 Only a case that both sides finish gets a ratio.
 
 The parts: `finished`, cases that HiGHS finishes in seconds; `large`, Braidcast alone on larger
-ones; `rounds`, both rules. `large-lp` is not run unless asked for: it gives the LP solvers the
-large cases too, and takes some minutes.
+ones. `large-lp` is not run unless asked for: it gives the LP solvers the large cases too, and
+takes some minutes.
 """
 
 import argparse
@@ -97,25 +97,6 @@ def glpk_seconds(multicast: Multicast, limit: float) -> str:
     return used[1] if used and "OPTIMAL SOLUTION FOUND" in log.stdout else "failed"
 
 
-def rounds_of_both_rules(cases: list[Case]) -> None:
-    heading("network", "accelerated, to 1%", "accelerated, to a proved 1e-6", "paper, to 1%")
-    for case in cases:
-        multicast, cells = case.multicast(), []
-
-        def near(_: int, lower: float, __: float, optimum: float = case.optimum) -> bool:
-            return lower >= 0.99 * optimum
-
-        for rule, stop in (
-            ("accelerated", near),
-            ("accelerated", lambda *_: False),
-            ("paper", near),
-        ):
-            settings = Settings(rule=rule, max_rounds=2000)
-            found = solve_by_rounds(multicast, settings, flows=False, after_round=stop)
-            cells.append(found.stats["rounds"] if near(0, found.rate, 0) else "over 2,000")
-        row(case.name, *cells)
-
-
 def side_by_side(cases: list[Case], limit: float, with_glpk: bool) -> None:
     heading(
         "network", "links", "Braidcast, ms", "HiGHS, s", "by", "ratio", *["GLPK, s"] * with_glpk
@@ -150,7 +131,7 @@ def alone(cases: list[Case]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", choices=["finished", "large", "rounds", "large-lp"])
+    parser.add_argument("--only", choices=["finished", "large", "large-lp"])
     parser.add_argument("--limit", type=float, default=10, help="seconds for each LP solve")
     parser.add_argument("--glpk", action="store_true", help="time glpsol too; it can take 15 GB")
     options = parser.parse_args()
@@ -161,11 +142,6 @@ def main() -> None:
         side_by_side(reference(*FINISHED), options.limit, options.glpk)
     if options.only in (None, "large"):
         alone(reference("large"))
-    if options.only in (None, "rounds"):
-        small = "polska-10-random", "germany50-10-random", "hosts12-all-random"
-        rounds_of_both_rules(
-            reference(*small, "medium", "powerlaw1000-10-random", "gabriel500-50-random")
-        )
     if options.only == "large-lp":
         side_by_side(reference("large"), options.limit, options.glpk)
 

@@ -1,18 +1,27 @@
 """The distributed planning: how soon plans are in force, and what that costs in messages.
 
-`cold`, `limited`, `changes` and `mesh` run in the simulator and give simulated seconds, so they
-need no idle machine. `processes` times the whole `braidcast run` command.
+`cold`, `limited`, `changes`, `mesh` and `rules` run in the simulator and give simulated seconds or
+counts, so they need no idle machine. `processes` times the whole `braidcast run` command.
 """
 
 import argparse
 import json
 
 from benchmarks.common import heading, measure, reference, row
+from braidcast.deploy.simulator.simulation import Simulator
+from braidcast.protocol.planning.settings import Settings
 from tests.protocol.planning.scenarios import DOWNLOAD, UPLOADS, Watched, mesh
-from tests.shared_data import cases
+from tests.shared_data import Case, cases
 
 COLUMNS = ("first plan, s", "its rate", "80%, s", "95%, s", "proof, s", "rounds", "messages")
 BACKBONES = ("nobel-eu-10-random", "cost266-10-random", "pioro40-10-random")
+COMPARED = (
+    "polska-10-random",
+    "nobel-eu-10-random",
+    "germany50-10-random",
+    "hosts12-all-random",
+    "powerlaw1000-10-random",
+)
 
 
 def report(run: Watched, *titles: str) -> None:
@@ -63,6 +72,31 @@ def learning() -> None:
         report(run, title)
 
 
+def rules() -> None:
+    heading("network", "rule", "until", "rounds", "sweeps", "messages")
+    for case in reference(*COMPARED):
+        for rule in ("paper", "accelerated"):
+            count_work(case, rule)
+
+
+def count_work(case: Case, rule: str) -> None:
+    """Until a round has found 99% of the optimum, and for the default rule until the proof."""
+    run = Simulator(case.multicast(), Settings(rule=rule), coordinator=False, delay=(0.01, 0.01))
+    planning = run.source.planning
+
+    def is_near() -> bool:
+        best = planning.algorithm and planning.algorithm.best
+        return bool(best) and best.rate >= 0.99 * case.optimum
+
+    run.run_until(lambda: is_near() or planning.outcome)
+    rounds = len(planning.history) + (not planning.outcome)  # with the one that is under way
+    until = "99%" if is_near() else "stopped below 99%"
+    row(case.name, rule, until, rounds, planning.algorithm.sweeps, run.messages)
+    if rule == "accelerated":
+        run.run_until(lambda: planning.outcome)
+        row(case.name, rule, "proof", len(planning.history), planning.outcome.sweeps, run.messages)
+
+
 def processes() -> None:
     heading("network", "nodes", "rounds", "sweeps", "messages", "seconds", "MB per node, at most")
     for case in reference("nobel-eu-10-random", "germany50-10-random"):
@@ -78,6 +112,7 @@ def main() -> None:
         "limited": lambda: cold(cases(folder="limited") if options.shared else cases("limited")),
         "changes": changes,
         "mesh": learning,
+        "rules": rules,
         "processes": processes,
     }
     parser = argparse.ArgumentParser(prog="python -m benchmarks.planning", description=__doc__)

@@ -1,4 +1,4 @@
-"""What neighbours say to each other. docs/protocol.md has the same list with the reasons.
+"""What neighbours say to each other. docs/paper.md has the same list with the reasons.
 
 Receivers are numbered by their place in the Census. Whole numbers are rates in quanta.
 """
