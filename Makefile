@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCE_FOLDERS := api cli client coding coordinator deploy files network node protocol report solver testbed
+SOURCE_FOLDERS := api cli client coding coordinator deploy files network node protocol report solver testbed watch
 SOURCES := $(sort $(shell find $(SOURCE_FOLDERS) -type f -not -path '*/__pycache__/*'))
 
 .PHONY: demo test lowest lint faults setup clean FORCE

@@ -1,8 +1,9 @@
 """The public functions that run a network. docs/api.md describes their options."""
 
 import os
+import sys
 from collections.abc import AsyncIterator, Hashable
-from contextlib import asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
@@ -12,12 +13,13 @@ from braidcast._functions import Options, prepare
 from braidcast._given import NetworkLike, Receivers
 from braidcast.network.errors import InputError
 from braidcast.network.plan import Plan
+from braidcast.network.spelling import quote
 from braidcast.node.config import OperatorConfig
 from braidcast.node.configfile import load_config
 from braidcast.testbed.changes import delay_seconds
 from braidcast.testbed.connecting import connected
 from braidcast.testbed.handle import RunningNetwork
-from braidcast.testbed.launch import Setup, launch, started
+from braidcast.testbed.launch import Setup, first_plan, launch, plan_of_nothing, started
 
 PATIENCE_SECONDS = 15.0  # long enough for a source that is still starting
 
@@ -28,6 +30,7 @@ class RunOptions(Options, total=False):
     seed: int
     emulate: bool
     delay: float | str | None
+    watch: bool | int
 
 
 class StartOptions(RunOptions, total=False):
@@ -44,6 +47,13 @@ async def run_async(
     """`run`, to be awaited. Cancelling it ends every process that it started."""
     given, multicast, settings = prepare(network, source, receivers, options, RunOptions)
     setup = _setup(options, emulate=options.get("emulate", False))
+    if (watch := options.get("watch", False)) is not False:
+        async with _watched(
+            started(multicast, settings, replace(setup, carries=True, record=True)), watch
+        ) as net:
+            return given.with_own_nodes(
+                plan_of_nothing(multicast, settings, setup) or await first_plan(net)
+            )
     return given.with_own_nodes(await launch(multicast, settings, setup))
 
 
@@ -77,18 +87,41 @@ async def start(
         carries=True,
         record=True,
     )
-    async with started(multicast, settings, setup) as net:
+    async with _watched(started(multicast, settings, setup), options.get("watch", False)) as net:
         net.nodes = given.names or {}
         yield net
 
 
 @asynccontextmanager
-async def connect(operator: str | os.PathLike[str]) -> AsyncIterator[RunningNetwork]:
+async def connect(
+    operator: str | os.PathLike[str], *, watch: bool | int = False
+) -> AsyncIterator[RunningNetwork]:
     """The same handle as `start` gives, on the deployed network whose `operator.toml` is given."""
-    async with connected(load_config(Path(operator), OperatorConfig), PATIENCE_SECONDS) as net:
+    config = load_config(Path(operator), OperatorConfig)
+    async with _watched(connected(config, PATIENCE_SECONDS), watch) as net:
         await net.status()
         await net.lines()
         yield net
+
+
+@asynccontextmanager
+async def _watched(
+    network: AbstractAsyncContextManager[RunningNetwork], watch: bool | int
+) -> AsyncIterator[RunningNetwork]:
+    """`watch` is whether it has a live page, or that page's port."""
+    if not isinstance(watch, int):
+        raise InputError(f"watch= should be True, False or a port, not {quote(watch)}")
+    if watch is False:
+        async with network as net:
+            yield net
+        return
+    from braidcast.watch.address import listening
+    from braidcast.watch.server import watched
+
+    with listening(0 if watch is True else watch) as address:
+        async with watched(network, address) as net:
+            print(address.invitation, file=sys.stderr, flush=True)
+            yield net
 
 
 def _setup(options: RunOptions, *, emulate: bool) -> Setup:

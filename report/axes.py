@@ -102,5 +102,5 @@ def round_numbers(low: float, high: float, most: int = 6) -> list[float]:
 
 
 def rate_ticks(least: float, most: float, unit: str | None) -> Ticks:
-    values = round_numbers(min(least, 0.9 * most), most or 1.0)
+    values = round_numbers(min(least, 0.9 * most), most or 1.0, 8)
     return [(value, format_rate(value, unit)) for value in values]

@@ -46,6 +46,7 @@ class RunningNetwork:
         self.flows, self.trace = True, False  # whether plans have them, unless `plan` is told
         self.progress: Progress | None = None  # told of each round while a plan is awaited
         self.on_event: Callable[[float, str], object] = lambda seconds, event: None
+        self.watch_url: str | None = None  # of its live page, if it has one
         self._gathered: Gathered | None = None
         self._lines: list[Line] = []
         self._awaited: dict[Ends, float] = {}  # links that should come back, and by when

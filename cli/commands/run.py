@@ -5,7 +5,8 @@ import random
 import sys
 import tempfile
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,7 +19,7 @@ from braidcast.cli.signals import tidy_on_termination
 from braidcast.cli.terminal import RoundProgress, say, warn
 from braidcast.client.receipts import Delivery
 from braidcast.files.send.sender import Sender
-from braidcast.network.errors import InputError
+from braidcast.network.errors import InputError, RunError
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan
 from braidcast.network.readers import read_network
@@ -73,6 +74,8 @@ class _Run:
         self._settings = _accept(multicast, options)
 
     def perform(self, sender: Sender | None) -> int:
+        if self._options.watch:
+            return self._watch(sender)
         nothing = plan_of_nothing(self._multicast, self._settings, self._setup)
         if nothing and not self._steps:
             if not sender:
@@ -83,17 +86,57 @@ class _Run:
 
     async def _perform(self, sender: Sender | None) -> int:
         carries = bool(sender) or any(step.action.verb == "send" for step in self._steps)
-        setup, timeline = replace(self._setup, carries=carries), self._options.timeline
+        setup = replace(self._setup, carries=carries)
         async with started(self._multicast, self._settings, setup) as net:
+            with self._keeping_timeline(net):
+                return await self._work(net, sender)
+
+    def _watch(self, sender: Sender | None) -> int:
+        """Unless a scenario says when it ends, the network then stays for the page until Ctrl-C."""
+        from braidcast.watch.address import Address, listening
+        from braidcast.watch.server import keep_running, watched
+
+        options, status = self._options, None
+
+        async def serve(address: Address) -> int:
+            nonlocal status
+            network = started(self._multicast, self._settings, replace(self._setup, carries=True))
+            async with watched(network, address, owns_timeline=not options.timeline) as net:
+                print(address.invitation, file=sys.stderr if options.json else None, flush=True)
+                with self._keeping_timeline(net):
+                    if self._steps:
+                        return await self._play(net)
+                    try:
+                        status = await self._work(net, sender)
+                    except RunError as error:  # it may be the doing of the page's buttons
+                        warn(f"braidcast: {error}")
+                        status = 1
+                    sys.stdout.flush()
+                    warn(f"The network runs until Ctrl-C. {address.invitation}")
+                    return await keep_running(net)
+
+        with listening() as address, tidy_on_termination():
             try:
-                if self._steps:
-                    return await self._play(net)
-                plan = await first_plan(net)
-                return await self._deliver(net, plan, sender) if sender else self._present(plan)
-            finally:  # also after a failure or Ctrl-C, when it may be wanted most
-                if timeline:
-                    net.recorder.stop()
-                    write_timeline(net.timeline, net.unit, timeline)
+                return asyncio.run(serve(address))
+            except KeyboardInterrupt:
+                if status is None:
+                    raise
+                return status
+
+    @contextmanager
+    def _keeping_timeline(self, net: RunningNetwork) -> Iterator[None]:
+        try:
+            yield
+        finally:  # also after a failure or Ctrl-C, when it may be wanted most
+            if self._options.timeline:
+                net.recorder.stop()
+                write_timeline(net.timeline, net.unit, self._options.timeline)
+
+    async def _work(self, net: RunningNetwork, sender: Sender | None) -> int:
+        if self._steps:
+            return await self._play(net)
+        plan = await first_plan(net)
+        return await self._deliver(net, plan, sender) if sender else self._present(plan)
 
     async def _deliver(self, net: RunningNetwork, plan: Plan, sender: Sender) -> int:
         self._announce(plan)
@@ -168,7 +211,7 @@ def _setup(multicast: Multicast, options: Namespace) -> Setup:
         emulate=options.emulate,
         measure=options.emulate or bool(options.simulate and options.scenario),
         delay=None if options.delay is None else delay_seconds(options.delay),
-        record=bool(options.scenario or options.timeline),
+        record=bool(options.scenario or options.timeline or options.watch),
         trace=options.trace,
         flows=not options.no_flows,
         progress=None if options.quiet else RoundProgress(multicast.network.unit),

@@ -39,6 +39,12 @@ def add_commands(commands: Commands) -> None:
     add("--network-out", metavar="NET", type=Path, help="write the network as it now is, as .toml")
     output_options(status)
 
+    watch = commands.add("watch", "watch:watch", "serve a live page of a running network")
+    operator_options(watch)
+    add = watch.add_argument
+    add("--port", metavar="N", type=int, help="0 is any free one (default: 8470, if it is free)")
+    add("--host", metavar="ADDRESS", default="127.0.0.1", help="to listen on (default: loopback)")
+
     link = commands.add("link", "operate:link", "change the capacity of a running link")
     operator_options(link)
     link.add_argument("u", metavar="U", help="one end; the tail of a one-way link")

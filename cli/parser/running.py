@@ -50,4 +50,5 @@ def _launching(parser: Parser) -> Callable[..., object]:
     add("--emulate", action="store_true", help="give each link its real capacity and delay")
     add("--delay", metavar="TIME", help="of every simulated or emulated link, such as 10ms")
     add("--timeline", metavar="FILE", type=Path, help="write rates and goodput over time, as CSV")
+    add("--watch", action="store_true", help="serve a live page, and keep running until Ctrl-C")
     return add

@@ -4,10 +4,11 @@ const ROUND_MILLISECONDS = 900;
 const slider = $("#round");
 let playing = null; // the timer
 
+// On the live page a plan's rounds come a moment after it. The slider stays in place meanwhile.
 function loadRounds() {
-  $("#rounds").hidden = !data.rounds.length;
+  if (!data.rounds.length) return;
+  $("#rounds").hidden = false;
   slider.max = data.rounds.length;
-  if (!data.rounds.length) pause();
 }
 
 const roundView = () => data.rounds[slider.value - 1];
@@ -39,6 +40,7 @@ function pause() {
 }
 
 function play() {
+  if (!data.rounds.length) return;
   if (chooser.value !== "round" || slider.value === slider.max) slider.value = 1;
   chooseView("round");
   $("#play").textContent = "Pause";
@@ -53,6 +55,6 @@ $("#play").addEventListener("click", () => (playing ? pause() : play()));
 for (const type of ["input", "click"]) { // a click on the knob moves nothing, but asks for its round
   slider.addEventListener(type, () => {
     pause();
-    chooseView("round");
+    if (data.rounds.length) chooseView("round");
   });
 }
