@@ -141,8 +141,10 @@ def test_a_disk_with_whole_seconds_is_read_only_once(tmp_path, mounts, monkeypat
 def test_writes_that_a_disk_loses_under_overlayfs_are_neither_named_nor_remembered(
     tmp_path, mounts
 ):
-    small = mounts.tmpfs(tmp_path / "small", "4m")
+    small = mounts.tmpfs(tmp_path / "small", "8m")
     disk = mounts.image(tmp_path / "disk", small / "image", "-b", "4096")  # it promises 32 MB
+    with (small / "image").open("r+b") as image:  # its journal must work, and its data not
+        os.posix_fallocate(image.fileno(), 0, 7 * 2**20)
     inbox = mounts.overlay(tmp_path / "in", tmp_path / "lower", disk)
     tree = plant(tmp_path / "tree", {str(number): DATA[number:][:150_000] for number in range(40)})
     result = send(tree, inbox)
