@@ -1,6 +1,7 @@
 """A receiver's last steps: hard links, then all that deletes, and then the folders' own times."""
 
 import os
+import stat
 from collections.abc import Iterator
 
 from braidcast.files.manifest import Manifest
@@ -90,10 +91,11 @@ class Finalizer:
             return True
         if self._choices.changes_modes and not ours.st_mode & SET_ID:
             return False
-        if not self._choices.dry_run:
-            its = self._disk.existing(first)
-        elif first in self._rewritten and first not in writer.copies:
-            return False  # a dry run has no new contents to compare with
+        if self._choices.dry_run and first in self._rewritten and first not in writer.copies:
+            # There are no new contents to compare with. Only --overwrite could replace it.
+            mode = stat.S_IMODE(ours.st_mode)
+            return not self._choices.overwrite and mode != self._entries[first].mode
+        its = self._disk.existing(first)
         if not its or ours.st_mode == its.st_mode:
             return False
         return existing_are_equal(self._disk, link, first)

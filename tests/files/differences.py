@@ -25,7 +25,7 @@ class Differences:
         self.is_stuck = False  # a folder cannot make way, since it holds what is excluded
         self._folder, self._choices, self._filter = folder, choices, Filter(choices["rules"])
         self._in_the_way, self._first_names, self._same = [], {}, set()
-        self._queue, self._folders = [], []
+        self._queue, self._folders, self._modes = [], [], {}
         if choices["name"]:
             self._enter(source, Path(), set())
         else:
@@ -50,6 +50,9 @@ class Differences:
             for path in others:
                 if first in self.refused:  # a hard link fails with its file
                     self._refuse(path)
+                elif path in self._same and self._keeps_other_mode(path, first):
+                    self._leave(path)
+                    self.separated = [each for each in self.separated if each != path]
                 elif path in self._same and first not in self._same:  # or follows it
                     self.separated.append(path)
 
@@ -74,6 +77,7 @@ class Differences:
             return
         if choices["hard_links"] and not (is_link or is_folder) and source.stat().st_nlink > 1:
             self._first_names.setdefault(source.stat().st_ino, []).append(path)
+            self._modes[path] = source.stat().st_mode
         is_there = os.path.lexists(old) and self._is_reached(path.parent)
         may_follow = is_there and is_folder and choices["keep_dirlinks"] and old.is_symlink()
         if may_follow and not re.fullmatch(r"moved\d+|nothing|elsewhere", old.readlink().name):
@@ -97,6 +101,12 @@ class Differences:
             self.links.append(path)
         if is_folder:
             self._folders.append((source, path, above))
+
+    def _keeps_other_mode(self, path, first):
+        """Whether a file that is there stays apart from its hard link, to keep its mode."""
+        old = self._folder / first
+        mode = old.lstat().st_mode if old.is_file() and not old.is_symlink() else self._modes[first]
+        return not self.changes_modes and (self._folder / path).stat().st_mode != mode
 
     def _is_reached(self, path):
         links = ((self._folder / each).is_symlink() for each in (path, *path.parents))

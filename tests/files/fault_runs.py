@@ -100,7 +100,11 @@ class Host:
                 mode = old.mode & ~stat.S_ISGID
             elif old.mode & stat.S_ISUID:
                 mode = sent.mode & old.mode | stat.S_ISUID
-        if self._overwrite or not self._was_struck or sent.content != FOLDER:
+        if not self._was_struck:
+            return [mode]
+        if self._overwrite:  # a file that could not be read is replaced, like one that differs
+            return [mode, sent.mode]
+        if sent.content != FOLDER:
             return [mode]
         # What a fault has left is kept too: a folder that is still unlocked.
         return [mode, mode | stat.S_IRWXU]
