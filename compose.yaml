@@ -100,6 +100,7 @@ services:
           until braidcast status operator.toml --wait; do sleep 5; done
           python -m braidcast.testbed.compose sample
           braidcast send operator.toml /tmp/sample.bin --overwrite
+          python -m braidcast.watch.compose ${BRAIDCAST_WATCH_PORT:-8471}
           touch /tmp/ready
           sleep infinity
         } & wait
@@ -108,6 +109,19 @@ services:
       interval: 5s
       start_period: 300s
     volumes: ["operator:/data"]
+
+  # Serves the live page on the host's loopback, to whoever has the token that it prints.
+  live_page:
+    <<: *process
+    command: braidcast watch operator.toml --host 0.0.0.0 --port ${BRAIDCAST_WATCH_PORT:-8471}
+    ports: ["127.0.0.1:${BRAIDCAST_WATCH_PORT:-8471}:${BRAIDCAST_WATCH_PORT:-8471}"]
+    networks: [default, published]
+    dns: [127.0.0.1] # so that no look-up leaves
+    healthcheck:
+      test: [CMD, bash, -c, ": </dev/tcp/127.0.0.1/${BRAIDCAST_WATCH_PORT:-8471}"]
+      interval: 5s
+      start_period: 60s
+    volumes: ["operator:/data:ro"]
 
   coordinator:
     <<: *process
@@ -163,6 +177,9 @@ services:
 networks:
   # Nothing leaves the testbed, not even the look-up of a stopped node's name.
   default: {internal: true}
+  # An internal network can publish no port. This one can, and has no NAT to the outside.
+  published:
+    driver_opts: {com.docker.network.bridge.enable_ip_masquerade: "false"}
 
 volumes:
   operator:

@@ -115,12 +115,12 @@ async def _watched(
         async with network as net:
             yield net
         return
-    from braidcast.watch.address import listening
+    from braidcast.watch.address import invitation, listening
     from braidcast.watch.server import watched
 
     with listening(0 if watch is True else watch) as address:
         async with watched(network, address) as net:
-            print(address.invitation, file=sys.stderr, flush=True)
+            print(invitation(address.url), file=sys.stderr, flush=True)
             yield net
 
 

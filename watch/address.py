@@ -23,12 +23,20 @@ class Address(NamedTuple):
     @property
     def url(self) -> str:
         host, port = self.listener.getsockname()[:2]
-        host = {"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host)
-        return f"http://{f'[{host}]' if ':' in host else host}:{port}/?token={self.token}"
+        return url_of({"0.0.0.0": LOOPBACK, "::": "::1"}.get(host, host), port, self.token)
 
-    @property
-    def invitation(self) -> str:
-        return f"Watch the network at {self.url}"
+
+def url_of(host: str, port: int, token: str) -> str:
+    return f"http://{f'[{host}]' if ':' in host else host}:{port}/?token={token}"
+
+
+def invitation(url: str) -> str:
+    return f"Watch the network at {url}"
+
+
+def token_of(secret: str) -> str:
+    """It tells nothing of the secret."""
+    return hmac.new(secret.encode(), b"braidcast watch token", "sha256").hexdigest()[:32]
 
 
 @contextmanager
@@ -37,13 +45,11 @@ def listening(
 ) -> Iterator[Address]:
     """Port 0 is any free one, and None is the usual one if that is free.
 
-    The token is random. With a `secret` it follows from that, and tells nothing of it: then an open
-    page and Prometheus both carry on after the server has been restarted.
+    The token is random. With a `secret` it follows from that, so that an open page and Prometheus
+    carry on after the server has been restarted.
     """
     if port is not None and not 0 <= port < 2**16:
         raise InputError(f"the port should be from 0 to 65535, not {port}")
-    key = secret.encode() if secret else secrets.token_bytes()
-    token = hmac.new(key, b"braidcast watch token", "sha256").hexdigest()[:32]
     try:
         listener = _listen(host, port)
     except (socket.gaierror, UnicodeError):
@@ -52,7 +58,7 @@ def listening(
         cause = os.strerror(error.errno or 0).lower()
         raise RunError(f"cannot listen on {host}, port {port or USUAL_PORT}: {cause}") from None
     with listener:
-        yield Address(listener, token)
+        yield Address(listener, token_of(secret or secrets.token_hex()))
 
 
 def _listen(host: str, port: int | None) -> socket.socket:

@@ -8,7 +8,12 @@ from pathlib import Path
 from braidcast.cli.inputs import multicast_of, settings_of, show_notes
 from braidcast.cli.terminal import say, warn
 from braidcast.deploy.compose import image
-from braidcast.deploy.compose.project import compose_file, name_line, neighbour_table_note
+from braidcast.deploy.compose.project import (
+    compose_file,
+    name_line,
+    neighbour_table_note,
+    page_port_for,
+)
 from braidcast.deploy.compose.testbed import Testbed
 from braidcast.deploy.configs import (
     COORDINATOR_FILE,
@@ -45,7 +50,12 @@ def deploy(options: Namespace) -> int:
         testbed = Testbed.of(
             multicast, settings, coordinator=coordinator, measure=measure, emulate=options.emulate
         )
-        text = compose_file(testbed, context=image.FOLDER, dockerfile="Dockerfile")
+        text = compose_file(
+            testbed,
+            context=image.FOLDER,
+            dockerfile="Dockerfile",
+            page_port=page_port_for(options.out),
+        )
         extras |= image.build_context()
         if note := neighbour_table_note(testbed):
             warn(f"note: {note}")

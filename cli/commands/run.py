@@ -93,7 +93,7 @@ class _Run:
 
     def _watch(self, sender: Sender | None) -> int:
         """Unless a scenario says when it ends, the network then stays for the page until Ctrl-C."""
-        from braidcast.watch.address import Address, listening
+        from braidcast.watch.address import Address, invitation, listening
         from braidcast.watch.server import keep_running, watched
 
         options, status = self._options, None
@@ -102,7 +102,9 @@ class _Run:
             nonlocal status
             network = started(self._multicast, self._settings, replace(self._setup, carries=True))
             async with watched(network, address, owns_timeline=not options.timeline) as net:
-                print(address.invitation, file=sys.stderr if options.json else None, flush=True)
+                print(
+                    invitation(address.url), file=sys.stderr if options.json else None, flush=True
+                )
                 with self._keeping_timeline(net):
                     if self._steps:
                         return await self._play(net)
@@ -112,7 +114,7 @@ class _Run:
                         warn(f"braidcast: {error}")
                         status = 1
                     sys.stdout.flush()
-                    warn(f"The network runs until Ctrl-C. {address.invitation}")
+                    warn(f"The network runs until Ctrl-C. {invitation(address.url)}")
                     return await keep_running(net)
 
         with listening() as address, tidy_on_termination():

@@ -8,7 +8,7 @@ from braidcast.cli.signals import tidy_on_termination
 from braidcast.node.config import OperatorConfig
 from braidcast.node.configfile import load_config
 from braidcast.testbed.connecting import connected
-from braidcast.watch.address import Address, listening
+from braidcast.watch.address import Address, invitation, listening
 from braidcast.watch.server import keep_running, watched
 
 
@@ -25,5 +25,5 @@ def watch(options: Namespace) -> int:
 
 async def _watch(config: OperatorConfig, address: Address) -> None:
     async with watched(connected(config), address, owns_timeline=True) as net:
-        print(address.invitation, flush=True)
+        print(invitation(address.url), flush=True)
         await keep_running(net)

@@ -3,6 +3,7 @@
 import json
 import secrets
 import textwrap
+import zlib
 from pathlib import Path
 
 from braidcast.deploy.compose.testbed import EMULATOR, NODE_FILE, VARIABLE, VOLUMES, Testbed
@@ -13,6 +14,8 @@ from braidcast.network.errors import InputError
 MAX_NODES = 1000  # a Linux bridge has 1,023 ports
 NEIGHBOUR_TABLE = 1024  # entries by default, for all of a Linux machine's containers together
 MAX_DESCRIPTION_BYTES = 128_000  # Linux limits one environment variable to 128 KiB
+PAGE_PORT, PORT_VARIABLE = 8471, "BRAIDCAST_WATCH_PORT"  # the checkout's, and what overrides any
+PAGE_PORTS = range(20_000, 30_000)  # of other testbeds: below those that the system hands out
 
 # YAML reads these as booleans and as null.
 _KEYWORDS = {"y", "n", "yes", "no", "on", "off", "true", "false", "null"}
@@ -77,6 +80,7 @@ services:
           until braidcast status operator.toml --wait; do sleep 5; done
           python -m braidcast.testbed.compose sample
           braidcast send operator.toml /tmp/sample.bin --overwrite
+          python -m braidcast.watch.compose {page_port}
           touch /tmp/ready
           sleep infinity
         }} & wait
@@ -85,6 +89,19 @@ services:
       interval: 5s
       start_period: 300s
     volumes: ["operator:/data"]
+
+  # Serves the live page on the host's loopback, to whoever has the token that it prints.
+  live_page:
+    <<: *process
+    command: braidcast watch operator.toml --host 0.0.0.0 --port {page_port}
+    ports: ["127.0.0.1:{page_port}:{page_port}"]
+    networks: [default, published]
+    dns: [127.0.0.1] # so that no look-up leaves
+    healthcheck:
+      test: [CMD, bash, -c, ": </dev/tcp/127.0.0.1/{page_port}"]
+      interval: 5s
+      start_period: 60s
+    volumes: ["operator:/data:ro"]
 """
 
 _COORDINATOR = """
@@ -112,13 +129,18 @@ _BOTTOM = """
 networks:
   # Nothing leaves the testbed, not even the look-up of a stopped node's name.
   default: {{internal: true}}
+  # An internal network can publish no port. This one can, and has no NAT to the outside.
+  published:
+    driver_opts: {{com.docker.network.bridge.enable_ip_masquerade: "false"}}
 
 volumes:
 {volumes}
 """
 
 
-def compose_file(testbed: Testbed, *, context: str, dockerfile: str) -> str:
+def compose_file(
+    testbed: Testbed, *, context: str, dockerfile: str, page_port: int = PAGE_PORT
+) -> str:
     description = _describe(testbed)
     if len(testbed.nodes) > MAX_NODES or len(description) > MAX_DESCRIPTION_BYTES:
         raise InputError(
@@ -137,6 +159,7 @@ def compose_file(testbed: Testbed, *, context: str, dockerfile: str) -> str:
         volume_names=_indent(textwrap.fill(" ".join(volumes), 88, break_on_hyphens=False), 10),
         mounts="\n".join(f"      - {volume}:{VOLUMES}/{volume}" for volume in volumes),
         variable=VARIABLE,
+        page_port=f"${{{PORT_VARIABLE}:-{page_port}}}",
         description=_indent(description.replace("$", "$$"), 8),  # $ starts an interpolation
     )
     nodes = [
@@ -149,6 +172,11 @@ def compose_file(testbed: Testbed, *, context: str, dockerfile: str) -> str:
     ]
     bottom = _BOTTOM.format(volumes="\n".join(f"  {_key(volume)}:" for volume in volumes))
     return "".join([top, *services.values(), *nodes, bottom])
+
+
+def page_port_for(folder: Path) -> int:
+    """A port that follows from a testbed's folder, so that several can run side by side."""
+    return PAGE_PORTS[zlib.crc32(bytes(folder.resolve())) % len(PAGE_PORTS)]
 
 
 def name_line(existing: Path) -> str:

@@ -14,7 +14,7 @@ QUIET += " disable-features=BackForwardCache"  # Back then loads the page and re
 
 
 @contextmanager
-def chromium():
+def chromium(offline=True):
     binary = shutil.which("chromium") or shutil.which("google-chrome")
     driver = shutil.which("chromedriver")
     if not (binary and driver):
@@ -25,16 +25,17 @@ def chromium():
     for flag in QUIET.split() + ["no-sandbox"] * (os.geteuid() == 0):
         options.add_argument(f"--{flag}")
     with webdriver.Chrome(options, webdriver.ChromeService(driver)) as browser:
-        browser.set_network_conditions(offline=True, latency=0, throughput=0)
+        if offline:
+            browser.set_network_conditions(offline=True, latency=0, throughput=0)
         yield browser
 
 
 class Page:
-    def __init__(self, browser, path, width=1200):
+    def __init__(self, browser, url, width=1200):
         self.browser = browser
         screen = {"width": width, "height": 844, "deviceScaleFactor": 1, "mobile": False}
         browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", screen)
-        browser.get(path.as_uri())
+        browser.get(url)
 
     def __call__(self, selector):
         return self.browser.find_elements(By.CSS_SELECTOR, selector)
@@ -58,7 +59,9 @@ class Page:
 
     @property
     def answers(self):
-        return dict(zip(self.texts("dt"), self.texts("dd b"), strict=True))
+        return dict(
+            self.each("dl div", "[e.firstChild.textContent, e.querySelector('b').textContent]")
+        )
 
     def pick(self, name):
         self.browser.find_element(By.XPATH, f'//option[.="{name}"]').click()

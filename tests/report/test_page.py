@@ -26,7 +26,7 @@ def show(browser, cli, tmp_path):
     def show(*arguments, status=0, width=1200):
         result = cli("solve", *arguments, "--json", "--report", tmp_path / "page.html")
         assert result.returncode == status, result.stderr
-        page = Page(browser, tmp_path / "page.html", width)
+        page = Page(browser, (tmp_path / "page.html").as_uri(), width)
         page.plan = json.loads(result.stdout)
         return page
 

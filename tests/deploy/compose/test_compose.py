@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import secrets
 import subprocess
 import sys
@@ -10,6 +11,7 @@ from contextlib import contextmanager
 import pytest
 
 from tests.helpers import DEMO, ROOT, install_wheel, wait_for
+from tests.watch.client import Client
 
 pytestmark = pytest.mark.timeout(900)  # the first build downloads the dependencies
 
@@ -78,13 +80,23 @@ def test_the_demo_testbed(cli, tmp_path):
         assert len({c["Image"] for c in containers.values()}) == 1
         assert {c["Config"]["User"] for c in containers.values()} == {"10001:10001"}
         del containers["setup"]
-        assert [c["State"]["Health"]["Status"] for c in containers.values()] == ["healthy"] * 12
+        assert {c["State"]["Health"]["Status"] for c in containers.values()} == {"healthy"}
         readable = compose("exec", "-T", "ridge", "find", "/data", "/volumes", "-name", "*.toml")
         assert readable == "/data/node.toml\n"
 
-        compose.braidcast("link", "studio", "north", "2M")
+        (url,) = set(re.findall(r"http://127\.0\.0\.1:\S+", compose("logs")))
+        page, (published,) = (
+            Client(url),
+            containers["live_page"]["HostConfig"]["PortBindings"].values(),
+        )
+        assert [binding["HostIp"] for binding in published] == ["127.0.0.1"]
+        assert "Send a sample" in page.get("/").text
+        assert page.get("/", token="").status == 403
+        assert page.parts()["state"]["actions"] == ["cut", "heal", "limit", "link", "send", "shape"]
+        assert page.command("link", link=["studio", "north", None], capacity="2M").status == 200
         changed = compose.plan_with(down=[])["rate"]
         assert changed < 14.6e6
+        wait_for(lambda: page.metrics().get(("rate",)) == pytest.approx(changed, rel=1e-5))
 
         for fault, cure in (("kill", "start"), ("pause", "unpause")):
             compose(fault, "ridge")
