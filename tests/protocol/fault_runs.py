@@ -161,7 +161,9 @@ def run(seed, verbose=False):
         add_limits(multicast.network, random)
     names = multicast.network.names
     pairs = [(names[link.u], names[link.v]) for link in multicast.network.links()]
-    simulator = Checked(multicast, Settings(), seed=seed, verbose=verbose)
+    is_paper = seed % 10 >= 8
+    settings = Settings(rule="paper", max_rounds=12) if is_paper else Settings()
+    simulator = Checked(multicast, settings, seed=seed, verbose=verbose)
 
     simulator.duplication = random.choice([0, 0.003, 0.03])
     for _ in range(random.randint(2, 10)):
@@ -182,11 +184,14 @@ def run(seed, verbose=False):
     simulator.severed &= {frozenset(pair) for pair in pairs if random.random() < 0.2}
     simulator.wait(HEALING_SECONDS)
 
-    gathered = simulator.gather()
+    gathered = simulator.gather(trace=True)
     assert gathered.outcome, "there is no plan"
     plan = gathered.plan(gathered.network(), flows=True)
-    check_plan(simulator.surviving_network(), plan)  # both bounds hold there, so it is the optimum
-    assert plan.converged
+    check_plan(simulator.surviving_network(), plan)
+    assert plan.converged or is_paper  # both bounds hold there, so it is the optimum
+    rounds = gathered.rounds()
+    assert len(rounds) == len(plan.history)
+    assert not is_paper or max((each.rate for each in rounds), default=0) == plan.rate
     in_force = [simulator.nodes[name].planning.changeover.in_force for name in gathered.parts]
     assert {(x.number, x.part.rate) for x in in_force} == {(in_force[0].number, plan.rate)}
     assert all(
