@@ -26,9 +26,9 @@ async def lines(folder: Path) -> None:
         pair.network.delays = array("d", [delay])
         async with plain_lines(pair) as plain:
             error = median(await plain.round_trips("S", "T", 15)) / 2 - delay
-            rates = [
-                sum(await plain.rates(arcs, 5)) for arcs in ([("S", "T")], [("S", "T"), ("T", "S")])
-            ]
+            rates = [sum(await plain.rates([("S", "T")], 5))]
+        async with plain_lines(pair) as plain:
+            rates.append(sum(await plain.rates([("S", "T"), ("T", "S")], 5)))
         parts = [f"{rate / 1e6 / capacity / (1 - delay / 5):.1%}" for rate in rates]
         row(capacity, f"{1000 * delay:g}", *parts, f"{1000 * error:+.2f}")
 
