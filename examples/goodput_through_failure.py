@@ -18,6 +18,7 @@ NETWORK = Path(__file__).with_name("butterfly.toml")
 
 async def experiment(file, seed):
     async with braidcast.start(NETWORK, simulate=True, seed=seed, delay="10ms") as net:
+        await net.plan()
         transfer = asyncio.create_task(net.send(file))
         await net.sleep(6)
         await net.kill("C")
@@ -43,7 +44,13 @@ def main(picture="goodput.png", seeds=20):
     for row in timelines[0]:
         if row["event"]:
             plt.annotate(row["event"], (row["seconds"], 1), rotation=90)
-    plt.legend([goodput, rate], ["goodput, one line for each seed", "rate in force"])
+    plt.legend(
+        [goodput, rate],
+        ["goodput, one line for each seed", "rate in force"],
+        loc="upper center",
+        ncols=2,
+    )
+    plt.ylim(0, 26)
     plt.xlabel("simulated seconds")
     plt.ylabel("Mbit/s")
     plt.savefig(picture)

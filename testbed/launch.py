@@ -16,6 +16,7 @@ from braidcast.network.errors import InputError, RunError
 from braidcast.network.model import Multicast
 from braidcast.network.plan import Plan, Progress
 from braidcast.network.solution import cut_off, make_plan
+from braidcast.node.config import Timing
 from braidcast.protocol.planning.settings import Settings
 from braidcast.testbed.connecting import ALL_ROUNDS, operators, recording
 from braidcast.testbed.handle import RunningNetwork
@@ -39,6 +40,7 @@ class Setup:
     carries: bool = False  # files may be sent
     into: Path | None = None  # where they arrive, if not in a temporary folder
     record: bool = False  # keep a timeline
+    timing: Timing | None = None  # of processes, in place of one that suits their number
     flows: bool = True
     trace: bool = False
     progress: Progress | None = None
@@ -123,17 +125,19 @@ async def _processes(
     names = multicast.joined_names()
     lines = lines_of(multicast.network, set(names), setup.delay) if setup.emulate else []
     into = setup.into.resolve() if setup.into else INBOXES
+    timing = setup.timing or timing_for(len(names))
     local = await stack.enter_async_context(
         local_network(
             multicast,
             settings,
             coordinator=setup.coordinator,
             into=into if setup.carries else None,
+            timing=timing,
             lines=lines,
             measure=setup.measure,
         )
     )
-    channels = await operators(local.operator, timing_for(len(names)).grace, stack)
+    channels = await operators(local.operator, timing.grace, stack)
     engine = Processes(local, *channels, into)
     net = RunningNetwork(engine, multicast.network)
     await net.peek(ALL_ROUNDS)

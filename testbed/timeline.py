@@ -16,6 +16,7 @@ from braidcast.protocol.transfer.members import Standing
 LOOK_SECONDS = 0.05  # between looks at the source. One that finds a new epoch or rate makes a row
 ROW_SECONDS = 0.25  # between rows otherwise
 GOODPUT_SECONDS = 2.0  # receivers decode a generation at a time, so a shorter mean would jump
+REPORT_SECONDS = 1.0  # within which a receiver that makes progress says so
 
 
 class Row(TypedDict):
@@ -46,18 +47,20 @@ class Recorder:
         self._bytes_per_unit = bits_per_unit(unit) / 8
         self._brief: Brief | None = None
         self._looked_at, self._has_stopped = 0.0, False
-        self._received: deque[tuple[float, dict[str, int]]] = deque()  # by those still served
+        # For each receiver that is still served: when its count of bytes changed, and to what.
+        self._received: dict[str, deque[tuple[float, int]]] = {}
         self._row_at, self._in_row = 0.0, self._epoch_and_rate()
 
     def look(self, seconds: float, brief: Brief | None, transfer: Transfer | None) -> None:
         self._brief, self._looked_at = brief, seconds
-        if transfer:
-            served = [r for r in transfer.receivers if not (r.error or r.stored)]
-            self._received.append((seconds, {r.name: r.received for r in served}))
-            while len(self._received) > 1 and self._received[1][0] <= seconds - GOODPUT_SECONDS:
-                self._received.popleft()
-        else:
-            self._received.clear()
+        served = [r for r in transfer.receivers if not (r.error or r.stored)] if transfer else []
+        self._received = {r.name: self._received.get(r.name) or deque() for r in served}
+        for receiver in served:
+            counts = self._received[receiver.name]
+            if not counts or counts[-1][1] != receiver.received:
+                counts.append((seconds, receiver.received))
+            while len(counts) > 1 and counts[1][0] <= seconds - GOODPUT_SECONDS:
+                counts.popleft()
         if seconds >= self._row_at or self._epoch_and_rate() != self._in_row:
             self.add_row(seconds)
 
@@ -90,12 +93,13 @@ class Recorder:
         return epoch_count(self._brief.epoch), self._brief.rate_in_force or 0.0
 
     def _goodput(self) -> float:
-        if not self._received:
-            return 0.0
-        (then, before), (now, after) = self._received[0], self._received[-1]
-        gains = [size - before[name] for name, size in after.items() if name in before]
-        seconds = max(now - then, GOODPUT_SECONDS / 2)
-        return max(0, min(gains, default=0)) / seconds / self._bytes_per_unit
+        """Taken between two reports, so that it does not saw up and down with their rhythm."""
+        rates = []
+        for counts in self._received.values():
+            (first_at, first), (last_at, last) = counts[0], counts[-1]
+            seconds = max(last_at, self._looked_at - REPORT_SECONDS) - first_at
+            rates.append(max(0, last - first) / max(seconds, REPORT_SECONDS))
+        return min(rates, default=0.0) / self._bytes_per_unit
 
 
 def write_timeline(rows: Iterable[Row], unit: str | None, path: Path) -> None:

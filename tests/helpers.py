@@ -16,7 +16,7 @@ from braidcast.network.readers import read_network
 from braidcast.network.terminals import choose_terminals
 from braidcast.network.verifier import check_plan
 from braidcast.protocol.planning.settings import Settings
-from braidcast.testbed.launch import Setup, launch
+from braidcast.testbed.launch import Setup, launch, started
 
 ROOT = Path(__file__).resolve().parents[1]
 BUTTERFLY = ROOT / "examples" / "butterfly.toml"
@@ -45,6 +45,11 @@ def simulated(multicast, seed=0, coordinator=True, **settings):
     plan = asyncio.run(launch(multicast, Settings(**settings), setup))
     check_plan(multicast.network, plan)
     return plan
+
+
+def running(multicast, **setup):
+    """A handle on a network of processes, for an `async with`. The keywords are `Setup`'s."""
+    return started(multicast, Settings(), Setup(carries=True, **setup))
 
 
 @st.composite
@@ -117,4 +122,12 @@ def wait_for(condition, seconds=90):
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition did not come true"
         time.sleep(0.02)
+    return value
+
+
+async def until(condition, seconds=90):
+    """As `wait_for`, while the event loop goes on."""
+    async with asyncio.timeout(seconds):
+        while not (value := condition()):
+            await asyncio.sleep(0.02)
     return value

@@ -30,7 +30,8 @@ from braidcast.deploy.filenames import choose_files, file_name
 from braidcast.network.errors import InputError, RunError
 from braidcast.network.model import Multicast, Network
 from braidcast.network.spelling import count
-from braidcast.node.config import Config, NodeConfig, OperatorConfig, Timing
+from braidcast.node.config import NodeConfig, OperatorConfig, Timing
+from braidcast.node.configfile import load_config
 from braidcast.node.descriptors import (
     allow_descriptors,
     for_node,
@@ -52,24 +53,18 @@ class LocalNetwork:
     def __init__(
         self,
         files: Mapping[str, str],
-        configs: Mapping[str, Config],
+        operator: OperatorConfig,
         folder: Path,
         forkserver: asyncio.subprocess.Process,
     ) -> None:
-        self.folder = folder
+        self.folder, self.operator = folder, operator
         self.pids: dict[str, int] = {}
         self.dead: dict[str, str] = {}  # each with a sentence on how it ended
         self.failure: str | None = None  # why the network as a whole cannot go on
         self.on_death: Callable[[str], None] = lambda sentence: None  # unless `kill` caused it
-        self._files, self._configs, self._forkserver = files, configs, forkserver
+        self._files, self._forkserver = files, forkserver
         self._doomed: set[str] = set()
         self._news = asyncio.Condition()
-
-    @property
-    def operator(self) -> OperatorConfig:
-        config = self._configs[OPERATOR_FILE]
-        assert isinstance(config, OperatorConfig)
-        return config
 
     def log(self, name: str) -> str:
         return self._log(self._files[name])
@@ -81,10 +76,10 @@ class LocalNetwork:
 
     async def restart(self, name: str) -> None:
         await self.kill(name)
-        config = self._configs[file := self._files[name]]
-        if isinstance(config, NodeConfig):  # no crowd starts with it, so it need not wait long
+        if name != COORDINATOR:  # no crowd starts with it, so it need not wait long for the others
+            config = load_config(path := self.folder / self._files[name], NodeConfig)
             timing = config.timing.model_copy(update={"grace": config.timing.timeout})
-            write_config(self.folder / file, config.model_copy(update={"timing": timing}))
+            write_config(path, config.model_copy(update={"timing": timing}))
         pid = self.pids[name]
         await self._command("start", name, until=lambda: self.pids[name] != pid)
 
@@ -155,6 +150,7 @@ async def local_network(
     *,
     coordinator: bool = True,
     into: Path | None = None,
+    timing: Timing | None = None,
     lines: Sequence[Line] = (),
     measure: bool = False,
 ) -> AsyncIterator[LocalNetwork]:
@@ -193,7 +189,7 @@ async def local_network(
             {name: places[file][0] for name, file in files.items()},
             files,
             coordinator=coordinator,
-            timing=timing_for(len(names)),
+            timing=timing or timing_for(len(names)),
             measure=measure,
             emulation=emulation,
         )
@@ -207,7 +203,9 @@ async def local_network(
             children[COORDINATOR_FILE] = ["coordinator", [], None]
         assert forkserver.stdin
         forkserver.stdin.write(json.dumps(children).encode() + b"\n")
-        local = LocalNetwork(files, configs, folder, forkserver)
+        operator = configs[OPERATOR_FILE]
+        assert isinstance(operator, OperatorConfig)
+        local = LocalNetwork(files, operator, folder, forkserver)
         following = asyncio.create_task(local.follow())
         await local.wait(lambda: len(local.pids) == len(files))
         yield local

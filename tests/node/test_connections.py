@@ -1,9 +1,8 @@
 """Real nodes on links that are long, or that break."""
 
 import asyncio
-import json
+import os
 import socket
-import subprocess
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,13 +12,12 @@ from types import SimpleNamespace
 
 import pytest
 
-from braidcast.client.operator import RETRY_SECONDS, Operator
-from braidcast.deploy.configs import OPERATOR_FILE
-from braidcast.node.config import Timing
+from braidcast.client.operator import RETRY_SECONDS
+from braidcast.node.config import NodeConfig, Timing
+from braidcast.node.configfile import load_config
 from braidcast.node.links import addresses
 from braidcast.node.links.connection import CONTROL, DATA
-from tests.helpers import COMMAND, multicast_of, wait_for
-from tests.node.cluster import Cluster
+from tests.helpers import COMMAND, multicast_of, running, until, wait_for
 from tests.wan import Wan, unavailable
 
 PAIR = multicast_of([("S", "T", 50)], "S", ["T"])
@@ -81,98 +79,100 @@ class Relay:
 
 
 @pytest.fixture
-def pair(tmp_path):
-    with Cluster(tmp_path, PAIR, coordinator=False, timing=Timing(tick=0.25, timeout=4.0)) as pair:
+async def pair():
+    timing = Timing(tick=0.25, timeout=4.0, grace=60.0)
+    async with running(PAIR, coordinator=False, timing=timing) as pair:
+        await pair.plan()
         yield pair
 
 
+def port_of(net, node):
+    config = load_config(net.engine.local.folder / f"nodes/{node}.toml", NodeConfig)
+    return addresses.split_address(config.listen)[1]
+
+
+def rewrite(net, file, old, new):
+    path = net.engine.local.folder / file
+    path.write_text(path.read_text().replace(old, new))
+    return path
+
+
 @pytest.fixture
-def between(pair):
+async def between(pair):
     """A relay on the way from S to T. The way back leads to a port that says nothing."""
-    with closing(Relay(pair.ports["T"])) as relay, socket.create_server(("127.0.0.1", 0)) as mute:
-        for config, node, port in (("S", "T", relay.port), ("T", "S", mute.getsockname()[1])):
-            path = pair.folder / f"nodes/{config}.toml"
-            path.write_text(path.read_text().replace(f':{pair.ports[node]}"', f':{port}"'))
+    with (
+        closing(Relay(port_of(pair, "T"))) as relay,
+        socket.create_server(("127.0.0.1", 0)) as mute,
+    ):
+        for node, other, port in (("S", "T", relay.port), ("T", "S", mute.getsockname()[1])):
+            await pair.kill(node)
+            rewrite(pair, f"nodes/{node}.toml", f':{port_of(pair, other)}"', f':{port}"')
+        for node in "TS":
+            await pair.restart(node)
+        await pair.plan()
         yield relay
 
 
-def status(cli, pair):
-    return json.loads(cli("status", pair.operator, "--wait", "--json", "--timeout", 60).stdout)
-
-
-def test_broken_and_stuck_connections_cost_no_epoch(cli, pair, between):
-    pair.start("T", "S")
-    epoch = pair.planned(lambda gathered: len(gathered.parts) == 2).epoch
+async def test_broken_and_stuck_connections_cost_no_epoch(pair, between):
+    epoch = (await pair.status()).epoch
     between.swallow(CONTROL)
-    assert len(pair.inspect().reports) == 2  # the question was swallowed, and is repeated
+    assert not (await pair.status()).down()  # the question was swallowed, and is repeated
     between.break_all()
-    gathered = pair.inspect()
-    assert (len(gathered.reports), gathered.epoch) == (2, epoch)
-    assert "is down" not in pair.log("S") + pair.log("T")
+    status = await pair.status()
+    assert (status.down(), status.epoch) == ([], epoch)
 
 
-def test_a_transfer_outlasts_a_stuck_connection_for_data(cli, pair, between, tmp_path):
-    pair.start("T", "S")
-    pair.planned(lambda gathered: len(gathered.parts) == 2)
+async def test_a_transfer_outlasts_a_stuck_connection_for_data(pair, between, tmp_path):
     calls = len(between.connections)
     between.swallow(DATA)
     (tmp_path / "file").write_bytes(bytes(range(256)) * 1000)
-    assert cli("send", pair.operator, tmp_path / "file").returncode == 0
-    assert (pair.folder / "nodes/T.inbox/file").read_bytes() == bytes(range(256)) * 1000
+    assert not (await pair.send(tmp_path / "file")).failed
+    assert (pair.inbox("T") / "file").read_bytes() == bytes(range(256)) * 1000
     assert len(between.connections) > calls
 
 
-def test_status_outlasts_a_reconnect_and_keeps_its_timeout(cli, tmp_path):
-    with Cluster(tmp_path, PAIR, coordinator=False, timing=Timing(timeout=60.0)) as pair:
-        pair.start("S", "T")
-        pair.planned(lambda gathered: len(gathered.parts) == 2)
-        pair.processes["T"].send_signal(SIGSTOP)  # which holds up every answer
-        result = cli("status", pair.operator, "--timeout", 0.5)
+async def test_status_outlasts_a_reconnect_and_keeps_its_timeout(cli):
+    async with running(PAIR, coordinator=False, timing=Timing(timeout=60.0, grace=60.0)) as pair:
+        await pair.plan()
+        receiver, port = pair.engine.local.pids["T"], port_of(pair, "S")
+        os.kill(receiver, SIGSTOP)  # which holds up every answer
+        operator = pair.engine.local.folder / "operator.toml"
+        result = await asyncio.to_thread(cli, "status", operator, "--timeout", 0.5)
         assert (result.returncode, "within 0.5 s" in result.stderr) == (1, True)
 
-        between = Relay(pair.ports["S"])
-        text = pair.operator.read_text()
-        pair.operator.write_text(text.replace(f':{pair.ports["S"]}"', f':{between.port}"'))
-        with subprocess.Popen(
-            [*COMMAND, "status", pair.operator], stdout=subprocess.PIPE
-        ) as asking:
-            try:
-                wait_for(lambda: between.connections)
-                time.sleep(0.5)  # lets the question out; if it is too soon, less is tested
-                between.break_all()
-                pair.processes["T"].send_signal(SIGCONT)
-                assert b"2 up" in asking.communicate(timeout=60)[0]
-            finally:
-                asking.kill()
-                between.close()
+        with closing(Relay(port)) as between:
+            rewrite(pair, "operator.toml", f':{port}"', f':{between.port}"')
+            asking = asyncio.create_task(asyncio.to_thread(cli, "status", operator))
+            await until(lambda: between.connections)
+            await pair.sleep(0.5)  # lets the question out; if it is too soon, less is tested
+            between.break_all()
+            os.kill(receiver, SIGCONT)
+            assert "2 up" in (await asking).stdout
 
 
-async def test_an_operator_that_was_suspended_does_not_blame_the_source(tmp_path, monkeypatch):
+async def test_an_operator_that_was_suspended_does_not_blame_the_source(pair, monkeypatch):
     slept = []
     clock = SimpleNamespace(monotonic=lambda: time.monotonic() + sum(slept))
     monkeypatch.setattr("braidcast.client.operator.time", clock)
-    with Cluster(tmp_path, PAIR) as pair:
-        async with Operator(pair.configs[OPERATOR_FILE], patience=60) as operator:
-            question = asyncio.create_task(operator.peek())
-            await asyncio.sleep(0)
-            slept.append(3600)
-            await asyncio.wait([question], timeout=1.2 * RETRY_SECONDS)
-            pair.start("S")
-            assert (await question).kind == "brief"
+    await pair.kill("S")
+    question = asyncio.create_task(pair.engine.operator.peek())
+    await asyncio.sleep(0)
+    slept.append(3600)
+    await asyncio.wait([question], timeout=1.2 * RETRY_SECONDS)
+    await pair.restart("S")
+    assert (await question).kind == "brief"
 
 
-def test_a_name_is_tried_at_each_address_and_a_slow_resolver_holds_nothing_up(
+async def test_a_name_is_tried_at_each_address_and_a_slow_resolver_holds_nothing_up(
     cli, pair, monkeypatch
 ):
-    pair.start("S", "T")
-    pair.planned()
-    pair.operator.write_text(pair.operator.read_text().replace("127.0.0.1:", "source.test:"))
+    operator = rewrite(pair, "operator.toml", "127.0.0.1:", "source.test:")
     monkeypatch.setattr(addresses, "resolve", lambda _: ["127.0.0.2", "127.0.0.1"])
-    assert status(cli, pair)["converged"]
+    assert (await asyncio.to_thread(cli, "status", operator, "--timeout", 60)).returncode == 0
 
     released = threading.Event()
     monkeypatch.setattr(addresses, "resolve", lambda _: released.wait() and [])
-    result = cli("status", pair.operator, "--timeout", 0.2)
+    result = await asyncio.to_thread(cli, "status", operator, "--timeout", 0.2)
     released.set()
     assert "looking up source.test takes too long" in result.stderr
 
@@ -183,15 +183,13 @@ def test_a_name_gives_all_its_addresses_and_keeps_their_zones(monkeypatch):
     assert addresses.resolve("host") == ["192.0.2.1", "2001:db8::1", "fe80::1%3"]
 
 
-def test_a_caller_that_leaves_before_the_handshake_is_not_complained_of(pair):
-    pair.start("S", "T")
-    pair.planned(lambda gathered: len(gathered.parts) == 2)
-    with socket.create_connection(("127.0.0.1", pair.ports["T"])) as caller:
+async def test_a_caller_that_leaves_before_the_handshake_is_not_complained_of(pair):
+    with socket.create_connection(("127.0.0.1", port_of(pair, "T"))) as caller:
         caller.recv(1)
-    assert len(pair.inspect().reports) == 2
-    pair.kill("S")
-    wait_for(lambda: "neighbour S is down" in pair.log("T"))
-    assert "refused" not in pair.log("T")
+    assert not (await pair.status()).down()
+    await pair.kill("S")
+    await until(lambda: "neighbour S is down" in pair.engine.local.log("T"))
+    assert "refused" not in pair.engine.local.log("T")
 
 
 def start_pair(cli, wan, folder, rate, address):

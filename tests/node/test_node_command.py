@@ -1,34 +1,44 @@
+import asyncio
 import socket
 import subprocess
 import sys
 import tomllib
+from contextlib import ExitStack
 
 import pytest
 
-from tests.helpers import BUTTERFLY, assert_refused, braidcast, example, wait_for
-from tests.node.cluster import Cluster
+import braidcast as api
+from tests.helpers import BUTTERFLY, COMMAND, assert_refused, braidcast, until
 
 
 @pytest.fixture
-def cluster(tmp_path):
-    with Cluster(tmp_path, example(BUTTERFLY)) as cluster:
-        yield cluster
+def folder(cli, tmp_path):
+    assert cli("deploy", BUTTERFLY, "--out", tmp_path).returncode == 0
+    return tmp_path
 
 
 @pytest.mark.parametrize("order", ["S coordinator T2 A D T1 C B", "T1 T2 D C B A coordinator S"])
-def test_nodes_start_in_any_order_and_stop_cleanly(cluster, order):
-    for name in order.split():
-        cluster.start(name)
-        wait_for(lambda: cluster.log(name))  # noqa: B023
-    gathered = cluster.planned(lambda g: sum(len(p.links) for p in g.parts.values()) == 18)
-    assert gathered.outcome.rate == pytest.approx(20e6)
-    for process in cluster.processes.values():
-        process.terminate()
-    assert {process.wait(60) for process in cluster.processes.values()} == {0}
+async def test_nodes_start_in_any_order_and_stop_cleanly(folder, order):
+    with ExitStack() as stack:
+        processes = []
+        for name in order.split():
+            role, config = (name, name) if name == "coordinator" else ("node", f"nodes/{name}")
+            log = folder / f"{name}.log"
+            command = [*COMMAND, role, folder / f"{config}.toml"]
+            process = subprocess.Popen(command, stderr=stack.enter_context(log.open("w")))
+            processes.append(stack.enter_context(process))
+            stack.callback(process.kill)
+            await until(log.read_text)
+        async with api.connect(folder / "operator.toml") as net, asyncio.timeout(90):
+            while (await net.plan()).rate != pytest.approx(20e6):
+                await net.sleep(0.1)
+        for process in processes:
+            process.terminate()
+        assert {process.wait(60) for process in processes} == {0}
 
 
-def test_a_config_holds_its_own_links_only(cluster):
-    config = tomllib.loads((cluster.folder / "nodes/C.toml").read_text())
+def test_a_config_holds_its_own_links_only(folder):
+    config = tomllib.loads((folder / "nodes/C.toml").read_text())
     assert sorted(link["name"] for link in config["links"]) == ["A", "B", "D"]
     assert set(config) == {
         "format",
@@ -42,13 +52,14 @@ def test_a_config_holds_its_own_links_only(cluster):
         "timing",
         "links",
     }
-    assert "links" not in tomllib.loads((cluster.folder / "coordinator.toml").read_text())
+    assert "links" not in tomllib.loads((folder / "coordinator.toml").read_text())
 
 
-def test_a_port_in_use(cluster):
-    with socket.create_server(("127.0.0.1", cluster.ports["A"])):
-        result = braidcast("node", cluster.folder / "nodes/A.toml")
-    assert_refused(result, f"port {cluster.ports['A']} is in use")
+def test_a_port_in_use(folder):
+    port = int(tomllib.loads((folder / "nodes/A.toml").read_text())["listen"].rpartition(":")[2])
+    with socket.create_server(("127.0.0.1", port)):
+        result = braidcast("node", folder / "nodes/A.toml")
+    assert_refused(result, f"port {port} is in use")
 
 
 @pytest.mark.parametrize(
@@ -64,8 +75,8 @@ def test_a_port_in_use(cluster):
         ("format = 1", "format =", "line 1"),
     ],
 )
-def test_a_bad_config_names_the_place(cli, cluster, old, new, words):
-    path = cluster.folder / "nodes/A.toml"
+def test_a_bad_config_names_the_place(cli, folder, old, new, words):
+    path = folder / "nodes/A.toml"
     path.write_text(path.read_text().replace(old, new))
     assert_refused(cli("node", path), "A.toml", words)
 

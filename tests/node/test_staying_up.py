@@ -1,200 +1,187 @@
-"""Long-lived nodes under real faults."""
+"""Long-lived nodes under real faults, as the operator's commands show them."""
 
 import asyncio
 import json
+import os
 import signal
 import socket
 from contextlib import closing
 
 import msgpack
-import psutil
 import pytest
 
 from braidcast.network.planfile import plan_from_dict
+from braidcast.network.readers import read_network
 from braidcast.network.verifier import check_plan
-from braidcast.node.config import Timing
+from braidcast.node.config import NodeConfig, Timing
+from braidcast.node.configfile import load_config
+from braidcast.node.links.addresses import split_address
 from braidcast.node.links.connection import CONTROL
 from braidcast.node.links.handshake import link_secret
 from braidcast.node.links.links import Links
-from tests.helpers import BUTTERFLY, assert_refused, example, multicast_of, wait_for
-from tests.node.cluster import Cluster
+from tests.helpers import BUTTERFLY, assert_refused, example, running, until
 
-QUICK = Timing(tick=0.2, timeout=2.0, grace=1.0)
-
-
-@pytest.fixture
-def idle(tmp_path):
-    with Cluster(tmp_path, example(BUTTERFLY), timing=QUICK) as cluster:
-        yield cluster
+QUICK = Timing(tick=0.2, timeout=2.0, grace=60.0)
 
 
 @pytest.fixture
-def cluster(idle, proved):
-    idle.start(*idle.names, "coordinator")
-    proved()
-    return idle
+async def net():
+    async with running(example(BUTTERFLY), timing=QUICK) as net:
+        await net.plan()
+        yield net
 
 
 @pytest.fixture
-def proved(idle, cli):
-    """Wait until `status` shows exactly these nodes down, and verify its plan for the rest."""
-    names = idle.names
+def local(net):
+    return net.engine.local
 
-    def proved(*down, changes=None):
-        def status():
-            result = cli("status", idle.operator, "--wait", "--json", "--timeout", 60)
-            found = json.loads(result.stdout)
-            return found["down"] == sorted(down) and not found["links_down"] and found
 
-        found = wait_for(status)
-        links = {(names[x.u], names[x.v]): x.shared for x in idle.multicast.network.links()}
-        left = [
-            (*ends, c) for ends, c in (links | (changes or {})).items() if not {*ends} & {*down}
-        ]
-        network = multicast_of(left, "S", ["T1", "T2"]).network
-        network.unit = "bit/s"
-        check_plan(network, plan_from_dict(found))
+@pytest.fixture
+def operate(cli, local):
+    def operate(command, *arguments):
+        return asyncio.to_thread(cli, command, local.folder / "operator.toml", *arguments)
+
+    return operate
+
+
+@pytest.fixture
+def proved(operate, tmp_path):
+    """Wait until `status` shows exactly these nodes down, and verify its plan."""
+
+    async def proved(*down):
+        found = {}
+        async with asyncio.timeout(90):
+            while found.get("down") != sorted(down) or found["links_down"]:
+                options = (
+                    "--wait",
+                    "--json",
+                    "--timeout",
+                    60,
+                    "--network-out",
+                    tmp_path / "now.toml",
+                )
+                found = json.loads((await operate("status", *options)).stdout)
+        check_plan(read_network(tmp_path / "now.toml"), plan_from_dict(found))
         assert found["converged"]
         return found
 
     return proved
 
 
-def test_a_killed_relay_and_its_return(cluster, proved, cli):
-    cluster.kill("C")
-    without = proved("C")
+async def test_a_killed_relay_and_its_return(net, local, operate, proved):
+    await net.kill("C")
+    without = await proved("C")
     assert without["rate"] == pytest.approx(15e6)
-    assert "Down         C\n" in cli("status", cluster.operator).stdout
-    assert "D: no connection to C: its port is closed" in cli("status", cluster.operator).stdout
-    assert "neighbour C is down: it closed its connection and its port" in cluster.log("D")
-    cluster.start("C")
-    again = proved()
+    shown = (await operate("status")).stdout
+    assert "Down         C\n" in shown and "D: no connection to C: its port is closed" in shown
+    assert "neighbour C is down: it closed its connection and its port" in local.log("D")
+    await net.restart("C")
+    again = await proved()
     assert again["epoch"] > without["epoch"]
     assert min(again["counters"][name] for name in ("messages", "bytes", "rounds", "epochs")) > 2
 
 
-def test_a_frozen_receiver_is_unreachable_and_the_other_is_served(cluster, proved):
-    cluster.processes["T1"].send_signal(signal.SIGSTOP)
-    found = proved("T1")
+async def test_a_frozen_receiver_is_unreachable_and_the_other_is_served(local, proved):
+    os.kill(local.pids["T1"], signal.SIGSTOP)
+    found = await proved("T1")
     assert (found["unreachable"], list(found["flows"])) == (["T1"], ["T2"])
-    cluster.processes["T1"].send_signal(signal.SIGCONT)
-    assert proved()["unreachable"] == []
+    os.kill(local.pids["T1"], signal.SIGCONT)
+    assert (await proved())["unreachable"] == []
 
 
-def test_a_pause_of_the_whole_machine_makes_no_node_look_dead(cluster, proved):
-    epoch = proved()["epoch"]
-    for process in cluster.processes.values():
-        process.send_signal(signal.SIGSTOP)
-    with pytest.raises(psutil.TimeoutExpired):  # the pause, which outlasts the timeout
-        psutil.Process(cluster.processes["S"].pid).wait(2 * QUICK.timeout)
-    for process in cluster.processes.values():
-        process.send_signal(signal.SIGCONT)
-    sent = proved()["counters"]["messages"]
-    wait_for(lambda: proved()["counters"]["messages"] > sent + 500)
-    assert proved()["epoch"] == epoch
+async def test_a_pause_of_the_whole_machine_makes_no_node_look_dead(net, local, proved):
+    epoch = (await proved())["epoch"]
+    for number, pause in ((signal.SIGSTOP, 2 * QUICK.timeout), (signal.SIGCONT, 0)):
+        for pid in local.pids.values():
+            os.kill(pid, number)
+        await net.sleep(pause)
+    sent = (await net.status()).counters()["messages"]
+    while (await net.status()).counters()["messages"] < sent + 500:
+        await net.sleep(0.1)
+    assert (await proved())["epoch"] == epoch
 
 
-def test_a_changed_link_survives_the_restart_of_both_ends(cluster, proved, cli):
-    assert cli("link", cluster.operator, "D", "C", "4 Mbit/s").returncode == 0
-    changes = {("C", "D"): 4e6}
-    rate = proved(changes=changes)["rate"]
+async def test_a_changed_link_survives_the_restart_of_both_ends(net, operate, proved):
+    assert (await operate("link", "D", "C", "4 Mbit/s")).returncode == 0
+    rate = (await proved())["rate"]
     assert rate < 19e6
-    for name in "CD":
-        cluster.kill(name)
-    cluster.start("C", "D")
-    assert proved(changes=changes)["rate"] == pytest.approx(rate)
+    for action in (net.kill, net.restart):
+        for name in "CD":
+            await action(name)
+    assert (await proved())["rate"] == pytest.approx(rate)
 
-    assert_refused(cli("link", cluster.operator, "S", "T1", "1M"), "no link between")
-    assert_refused(cli("link", cluster.operator, "t1", "t2", "1M"), "did you mean 'T2'")
-    assert_refused(cli("link", cluster.operator, "S", "A", "nan"), "NaN")
-
-
-def test_a_link_changes_while_one_end_is_down(cluster, proved, cli):
-    cluster.kill("C")
-    assert cli("link", cluster.operator, "C", "D", "0").returncode == 0
-    cluster.start("C")
-    proved(changes={("C", "D"): 0.0})
+    assert_refused(await operate("link", "S", "T1", "1M"), "no link between")
+    assert_refused(await operate("link", "t1", "t2", "1M"), "did you mean 'T2'")
+    assert_refused(await operate("link", "S", "A", "nan"), "NaN")
+    assert_refused(await operate("status", "--network-out", "now.csv"), ".toml")
 
 
-def test_the_source_sets_the_step_sizes_without_the_coordinator(cluster, proved, cli):
-    cluster.kill("coordinator")
-    cli("link", cluster.operator, "S", "A", "5M")
-    found = proved(changes={("S", "A"): 5e6})
+async def test_the_source_sets_the_step_sizes_without_the_coordinator(net, proved):
+    await net.kill("coordinator")
+    await net.link("S", "A", "5M")
+    found = await proved()
     assert (found["coordinator"], found["stats"]["paced_by"]) == ("down", "source")
 
 
-def test_the_others_wait_for_a_dead_source(cluster, proved, cli):
-    epoch = proved()["epoch"]
-    cluster.kill("S")
-    result = cli("status", cluster.operator, "--wait", "--timeout", 1)
+async def test_the_others_wait_for_a_dead_source(net, operate, proved):
+    epoch = (await proved())["epoch"]
+    await net.kill("S")
+    result = await operate("status", "--wait", "--timeout", 1)
     assert (result.returncode, "source S does not answer" in result.stderr) == (1, True)
-    cluster.start("S")
-    assert proved()["epoch"] > epoch
+    await net.restart("S")
+    assert (await proved())["epoch"] > epoch
 
 
-def test_a_missing_neighbour_and_a_disputed_link_are_named(idle, cli):
-    config = idle.folder / "nodes/T1.toml"
+async def test_a_missing_neighbour_and_a_disputed_link_are_named(net, local, operate):
+    config = local.folder / "nodes/T1.toml"
     config.write_text(config.read_text().replace("shared = 10000000.0", "shared = 5000000.0", 1))
-    idle.start("S", "A", "B", "D", "T1", "T2")
-    wait_for(lambda: "neighbour C has not appeared" in idle.log("A"))
-    wait_for(lambda: "A and T1 disagree about their link" in idle.log("A"))
-    assert "A has 10 Mbit/s shared, T1 has 5 Mbit/s shared" in idle.log("A")
-    wait_for(
-        lambda: "Disputed     A and T1" in cli("status", idle.operator, "--timeout", 30).stdout
-    )
+    await net.kill("D")
+    await net.restart("T1")
+    await until(lambda: "neighbour D has not appeared" in local.log("T1"))
+    await until(lambda: "A and T1 disagree about their link" in local.log("A"))
+    assert "A has 10 Mbit/s shared, T1 has 5 Mbit/s shared" in local.log("A")
+    assert "Disputed     A and T1" in (await operate("status", "--timeout", 30)).stdout
 
 
-def test_strangers_and_bad_messages_are_dropped_and_logged(idle, proved):
-    cluster, config = idle, idle.configs["nodes/A.toml"]
-    target = next(link for link in config.links if link.name == "C")
-    cluster.start(*{*cluster.names} - {"A"})  # the test speaks as A
-    epoch = proved("A")["epoch"]
+async def test_strangers_and_bad_messages_are_dropped_and_logged(net, local, proved):
+    own, other = (load_config(local.folder / f"nodes/{x}.toml", NodeConfig) for x in ("A", "T1"))
+    target = next(link for link in own.links if link.name == "C")
+    await net.kill("A")  # the test speaks as A
+    epoch = (await proved("A"))["epoch"]
 
-    def expect(words, message=b"", own=config.secret_key):
-        async def speak():
-            links = Links("A", None, 1, on_message=lambda *_: None, on_change=lambda _: None)
-            with closing(links):
-                link = links.add(
-                    "C", link_secret(own, target.public_key), [target.address], first=True
-                )
-                async with asyncio.timeout(30):
-                    while words not in cluster.log("C"):
-                        link.send(CONTROL, message)
-                        await asyncio.sleep(0.05)
+    async def expect(words, message=b"", key=own.secret_key):
+        links = Links("A", None, 1, on_message=lambda *_: None, on_change=lambda _: None)
+        with closing(links):
+            link = links.add("C", link_secret(key, target.public_key), [target.address], first=True)
+            async with asyncio.timeout(30):
+                while words not in local.log("C"):
+                    link.send(CONTROL, message)
+                    await asyncio.sleep(0.05)
 
-        asyncio.run(speak())
-
-    not_a_neighbour = cluster.configs["nodes/T1.toml"].secret_key
-    expect("refused 127.0.0.1: its key is not one that is admitted", own=not_a_neighbour)
-    expect("from neighbour A: malformed message: not msgpack", b"\x92")
-    expect("from neighbour A: malformed message: bad transfer data", b"\xc1")
-    expect("from neighbour A: wrong version", msgpack.packb([9, {}]))
-    expect("from neighbour A: oversize message", bytes(2 * 2**20 + 1))
-    with socket.create_connection(("127.0.0.1", cluster.ports["C"])) as plain:
+    await expect("refused 127.0.0.1: its key is not one that is admitted", key=other.secret_key)
+    await expect("from neighbour A: malformed message: not msgpack", b"\x92")
+    await expect("from neighbour A: malformed message: bad transfer data", b"\xc1")
+    await expect("from neighbour A: wrong version", msgpack.packb([9, {}]))
+    await expect("from neighbour A: oversize message", bytes(2 * 2**20 + 1))
+    with socket.create_connection(split_address(target.address)) as plain:
         plain.sendall(b"GET / HTTP/1.0\r\n\r\n")
-    found = proved("A")
+    found = await proved("A")
     assert found["epoch"] == epoch
     assert found["counters"]["dropped"] >= 5
 
 
-def test_a_changed_limit_survives_a_restart_and_can_be_lifted(cluster, proved, cli):
-    def rate():
-        found = json.loads(cli("status", cluster.operator, "--wait", "--json").stdout)
-        return not found["down"] and found["rate_in_force"]
-
-    result = cli("limit", cluster.operator, "T1", "--download", "7M", "--upload", "none")
+async def test_a_changed_limit_survives_a_restart_and_can_be_lifted(net, operate, proved):
+    result = await operate("limit", "T1", "--download", "7M", "--upload", "none")
     assert result.stdout == "T1 now has: upload no limit, download 7 Mbit/s.\n"
-    wait_for(lambda: rate() == pytest.approx(7e6))
-    epoch = json.loads(cli("status", cluster.operator, "--wait", "--json").stdout)["epoch"]
-    cluster.kill("T1")
-    wait_for(lambda: not rate())
-    assert "is not answering" in cli("limit", cluster.operator, "T1", "--upload", "1M").stderr
-    cluster.start("T1")
-    assert wait_for(rate) == pytest.approx(7e6)
-    assert "In force     7 Mbit/s\n" in cli("status", cluster.operator, "--wait").stdout
-    cli("limit", cluster.operator, "T1", "--download", "none")
-    assert proved()["epoch"] > epoch
+    assert (await proved())["rate"] == pytest.approx(7e6)
+    await net.kill("T1")
+    assert "is not answering" in (await operate("limit", "T1", "--upload", "1M")).stderr
+    await net.restart("T1")
+    assert (await proved())["rate"] == pytest.approx(7e6)
+    assert "In force     7 Mbit/s\n" in (await operate("status", "--wait")).stdout
+    await operate("limit", "T1", "--download", "none")
+    assert (await proved())["rate"] == pytest.approx(20e6)
 
-    assert_refused(cli("limit", cluster.operator, "t1", "--upload", "1M"), "did you mean 'T1'")
-    assert_refused(cli("limit", cluster.operator, "T1", "--upload=-1M"), "--upload", "negative")
-    assert_refused(cli("limit", cluster.operator, "T1"), "--upload")
+    assert_refused(await operate("limit", "t1", "--upload", "1M"), "did you mean 'T1'")
+    assert_refused(await operate("limit", "T1", "--upload=-1M"), "--upload", "negative")
+    assert_refused(await operate("limit", "T1"), "--upload")

@@ -1,5 +1,7 @@
 """compose.yaml is generated. Running this file as a module writes it again."""
 
+import re
+
 from braidcast.deploy.compose import testbed
 from braidcast.deploy.compose.project import compose_file, neighbour_table_note
 from braidcast.protocol.planning.settings import Settings
@@ -37,6 +39,18 @@ def test_a_large_testbed_is_told_to_raise_the_neighbour_table():
 
     assert note(200) is None
     assert "gc_thresh3=" in note(600)
+
+
+def test_each_new_testbed_has_a_name_of_its_own_and_an_old_one_keeps_what_it_has(cli, tmp_path):
+    def deploy(folder):
+        assert cli("deploy", DEMO, "--compose", "--out", tmp_path / folder).returncode == 0
+        return re.findall(r"^name: .*\n", (tmp_path / folder / "compose.yaml").read_text(), re.M)
+
+    (name,) = deploy("a/testbed")
+    assert deploy("a/testbed") == [name] != deploy("b/testbed")
+    file = tmp_path / "a/testbed/compose.yaml"
+    file.write_text(file.read_text().replace(name, ""))
+    assert deploy("a/testbed") == []
 
 
 if __name__ == "__main__":

@@ -15,6 +15,20 @@ from tests.watch.client import Client
 
 pytestmark = pytest.mark.timeout(900)  # the first build downloads the dependencies
 
+CUT_AND_HEAL = """
+import asyncio, braidcast
+
+async def main():
+    async with braidcast.connect("operator.toml") as net:
+        whole = (await net.plan()).rate
+        await net.cut("studio", "south")
+        assert (await net.plan()).rate < 0.6 * whole
+        await net.heal("studio", "south")
+        assert (await net.plan()).rate > 0.999 * whole
+
+asyncio.run(main())
+"""
+
 
 @pytest.fixture(scope="module", autouse=True)
 def engine():
@@ -98,6 +112,8 @@ def test_the_demo_testbed(cli, tmp_path):
         assert changed < 14.6e6
         wait_for(lambda: page.metrics().get(("rate",)) == pytest.approx(changed, rel=1e-5))
 
+        compose("exec", "-T", "operator", "python", "-c", CUT_AND_HEAL)
+
         for fault, cure in (("kill", "start"), ("pause", "unpause")):
             compose(fault, "ridge")
             assert 0 < compose.plan_with(down=["ridge"])["rate"] < changed
@@ -112,6 +128,7 @@ def test_the_demo_testbed(cli, tmp_path):
         compose("up", "--detach", "--wait")
         assert "0 new keys" in compose("logs", "setup")
         assert compose.plan_with(down=[])["rate"] == pytest.approx(changed, rel=1e-5)
+        assert "2000000.0" in compose("exec", "-T", "line_emulator", "cat", "lines.json")
 
 
 def test_a_wheel_deploys_any_network_and_changes_it(tmp_path):
@@ -121,7 +138,7 @@ def test_a_wheel_deploys_any_network_and_changes_it(tmp_path):
         links = [f'{{from = "S", to = {json.dumps(name)}, capacity = 5}}' for name in names]
         network = f'source = "S"\nreceivers = "all"\nlinks = [{", ".join(links)}]'
         (tmp_path / "net.toml").write_text(network)
-        command = "-m braidcast deploy net.toml --compose --no-coordinator --out out"
+        command = "-m braidcast deploy net.toml --compose --emulate --no-coordinator --out out"
         run(sys.executable, *command.split(), cwd=tmp_path, env=os.environ | site)
 
     names = ["s", "operator", "no", "7", "${HOME} 'é\": #"]
