@@ -7,7 +7,6 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from braidcast.client.operator import Operator
 from braidcast.network.errors import RunError
 from braidcast.node.config import OperatorConfig
-from braidcast.protocol.control.requests import Brief
 from braidcast.testbed.deployed import Deployed
 from braidcast.testbed.handle import RunningNetwork
 from braidcast.testbed.timeline import LOOK_SECONDS
@@ -41,21 +40,20 @@ async def operators(
 @asynccontextmanager
 async def recording(net: RunningNetwork) -> AsyncIterator[None]:
     """Rows keep their pace while the source is slow to answer, so two tasks share the work."""
-    heard: tuple[float, Brief | None] = (0.0, None)
+    recorder = net.recorder
 
     async def ask() -> None:
-        nonlocal heard
         while True:
             with suppress(RunError):
-                brief = await net.engine.operator.peek(ALL_ROUNDS)
-                heard = net.seconds, brief
+                await net.peek(ALL_ROUNDS)
             await asyncio.sleep(LOOK_SECONDS)
 
     async def record() -> None:
         while True:
-            is_silent = net.seconds > heard[0] + STALE_SECONDS or net.source in net.engine.dead
-            if heard[1] or is_silent:  # the first row waits a moment for the first answer
-                net.recorder.look(net.seconds, None if is_silent else heard[1], net.transfer)
+            if net.seconds > (recorder.heard_at or 0) + STALE_SECONDS or net.source in net.dead:
+                recorder.hear(net.seconds, None)
+            if recorder.heard_at is not None:  # the first row waits a moment for the first answer
+                recorder.look(net.seconds, net.transfer)
             await asyncio.sleep(LOOK_SECONDS)
 
     tasks = [asyncio.create_task(ask()), asyncio.create_task(record())]

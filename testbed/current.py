@@ -38,9 +38,8 @@ def current_network(
         if ends in links:
             u, v = (stated.get(ends) or links[ends])[:2]
             terms = links[ends][2] if links[ends][0] == u else links[ends][2].mirrored()
-            builder.add_link(u, v, terms.shared, "shared")
-            builder.add_link(u, v, terms.outgoing, "oneway")
-            builder.add_link(v, u, terms.incoming, "oneway")
+            arcs = (u, v, terms.outgoing), (v, u, terms.incoming)
+            builder.add_links([(u, v, terms.shared, "shared"), *((*x, "oneway") for x in arcs)])
     network = builder.build()
     network.unit = "bit/s" if unit else None
     network.source, network.receivers = gathered.source, tuple(receivers)

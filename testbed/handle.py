@@ -86,7 +86,9 @@ class RunningNetwork:
 
     async def peek(self, known_rounds: int = 0) -> Brief:
         """Ask the source alone, which is cheap."""
-        return await self.engine.guard(self.engine.operator.peek(known_rounds))
+        brief = await self.engine.guard(self.engine.operator.peek(known_rounds))
+        self.recorder.hear(self.seconds, brief)
+        return brief
 
     async def lines(self) -> list[Line]:
         self._lines = await self.engine.guard(self.engine.adjust())

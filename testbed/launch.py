@@ -140,7 +140,7 @@ async def _processes(
     channels = await operators(local.operator, timing.grace, stack)
     engine = Processes(local, *channels, into)
     net = RunningNetwork(engine, multicast.network)
-    await net.peek(ALL_ROUNDS)
+    await engine.guard(engine.operator.peek(ALL_ROUNDS))
     engine.start_clock()
     if setup.record:
         await stack.enter_async_context(recording(net))
@@ -169,7 +169,8 @@ def _simulated(
     net = RunningNetwork(engine, network)
 
     def look() -> None:
-        net.recorder.look(net.seconds, engine.operator.brief(ALL_ROUNDS), net.transfer)
+        net.recorder.hear(net.seconds, engine.operator.brief(ALL_ROUNDS))
+        net.recorder.look(net.seconds, net.transfer)
         simulator.after(LOOK_SECONDS, look)
 
     if setup.record:

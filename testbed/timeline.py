@@ -44,6 +44,7 @@ class Transfer(NamedTuple):
 class Recorder:
     def __init__(self, unit: str | None) -> None:
         self.rows: list[Row] = []  # only ever appended to, so whoever reads it may trim it
+        self.heard_at: float | None = None
         self._bytes_per_unit = bits_per_unit(unit) / 8
         self._brief: Brief | None = None
         self._looked_at, self._has_stopped = 0.0, False
@@ -51,8 +52,14 @@ class Recorder:
         self._received: dict[str, deque[tuple[float, int]]] = {}
         self._row_at, self._in_row = 0.0, self._epoch_and_rate()
 
-    def look(self, seconds: float, brief: Brief | None, transfer: Transfer | None) -> None:
-        self._brief, self._looked_at = brief, seconds
+    def hear(self, seconds: float, brief: Brief | None) -> None:
+        """Take the source's latest answer, or None if it is known to be silent."""
+        self._brief, self.heard_at = brief, seconds
+        if self._epoch_and_rate() != self._in_row:
+            self.add_row(seconds)
+
+    def look(self, seconds: float, transfer: Transfer | None) -> None:
+        self._looked_at = seconds
         served = [r for r in transfer.receivers if not (r.error or r.stored)] if transfer else []
         self._received = {r.name: self._received.get(r.name) or deque() for r in served}
         for receiver in served:
@@ -61,7 +68,7 @@ class Recorder:
                 counts.append((seconds, receiver.received))
             while len(counts) > 1 and counts[1][0] <= seconds - GOODPUT_SECONDS:
                 counts.popleft()
-        if seconds >= self._row_at or self._epoch_and_rate() != self._in_row:
+        if seconds >= self._row_at:
             self.add_row(seconds)
 
     def add_row(self, seconds: float, event: str = "") -> None:

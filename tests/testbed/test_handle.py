@@ -110,8 +110,8 @@ async def test_a_saved_network_has_every_change_at_once(tmp_path):
 
 
 async def test_delays_slow_planning_and_a_bad_one_is_refused_where_it_is_needed(tmp_path):
-    async def seconds(delay, **options):
-        (tmp_path / "net.csv").write_text(f"from,to,capacity,delay\nS,T,5,{delay}\n")
+    async def seconds(stated, **options):
+        (tmp_path / "net.csv").write_text(f"from,to,capacity,delay\nS,T,5,{stated}\n")
         async with braidcast.start(tmp_path / "net.csv", "S", "T", simulate=True, **options) as net:
             await net.plan()
             return net.seconds
@@ -122,6 +122,11 @@ async def test_delays_slow_planning_and_a_bad_one_is_refused_where_it_is_needed(
             await seconds(delay)
     assert await seconds("100", delay=0.1) > 1
     assert (await braidcast.run_async(tmp_path / "net.csv", "S", "T", simulate=True)).rate == 5
+
+
+async def test_parallel_links_without_a_limit():
+    graph = nx.MultiGraph([(0, 1, {"capacity": 1e30})] * 2 + [(1, 2, {"capacity": 3})])
+    assert (await braidcast.run_async(graph, 0, [2], simulate=True)).rate == pytest.approx(3)
 
 
 async def test_what_cannot_be_done_is_refused():

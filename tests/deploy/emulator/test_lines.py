@@ -1,4 +1,4 @@
-"""Plain TCP through the emulator. A busy machine can only slow it, so these bounds are one-sided."""
+"""Plain TCP through the emulator. A busy machine can only slow it, so the bounds are one-sided."""
 
 import asyncio
 from array import array
