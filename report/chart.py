@@ -79,6 +79,9 @@ def _bounds(plan: Plan, width: float) -> tuple[str, float]:
     ]
     if plan.trace:
         lines.append(Line("the round's own rate", OWN, [step.rate for step in plan.trace], 1.6))
+    if width < WIDTH / 2:
+        names = ("upper", "lower", "own rate")
+        lines = [line._replace(name=name) for line, name in zip(lines, names, strict=False)]
     return _rates(lines, step_of(plan), plan.unit, width)
 
 

@@ -24,7 +24,7 @@ class Faults(NamedTuple):
         return tag("g", "".join(lines), class_="down-links")
 
     def over_nodes(self, points: Sequence[Point], unit: float) -> str:
-        size = max(6.0, 9 * unit)
+        size = max(10.0, 9 * unit)
         crosses = (_cross(*points[node], size) for node in self.down_nodes)
         slow = [(points[node][0] + size, points[node][1] - size) for node in self.slow_nodes]
         slow += (_between(points[u], points[v]) for u, v in self.slow_links)

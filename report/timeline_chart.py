@@ -44,7 +44,7 @@ def timeline_chart(timeline: Timeline, width: float = WIDTH, *, span: float = 0.
     axes = Axes(
         Scale(start, end, LEFT, width - 15), Scale(0.0, ticks[-1][0], top + PLOT_HEIGHT, top)
     )
-    times = round_numbers(start, end, max(3, int(width / 90)))
+    times = round_numbers(start, end, max(3, int(width / 64)))
     across = [(time, f"{time:,.10g}") for time in times if start <= time <= end]
     parts = [names, axes.grid("seconds", across, ticks)]
     for run in _runs(moments, "goodput"):

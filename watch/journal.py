@@ -21,9 +21,10 @@ class Journal:
         self.actions = 0  # how many events the timeline has had
         self._net, self._owns_timeline = net, owns_timeline
         self._rows_read = 0
+        self._was_silent = self._was_sending = self._is_others_transfer = False
 
     def note(self, words: str) -> None:
-        self.events.append((self._net.seconds, words))
+        self.events.append((round(self._net.seconds, 3), words))
 
     def read_timeline(self) -> None:
         rows = self._net.timeline
@@ -38,6 +39,17 @@ class Journal:
         self._rows_read = len(rows)
         while self.moments and self.moments[0].seconds < self.moments[-1].seconds - WINDOW_SECONDS:
             self.moments.popleft()
+
+    def note_changes(self, *, is_silent: bool) -> None:
+        """The timeline has no event for the source's silence, or for others' transfers."""
+        is_sending = bool(self._net.transfer)
+        if is_silent != self._was_silent:
+            self.note("The source is silent" if is_silent else "The source answers")
+        if is_sending and not self._was_sending:
+            self._is_others_transfer = not (self.events and self.events[-1][1].startswith("send "))
+        if is_sending != self._was_sending and self._is_others_transfer:
+            self.note("A transfer began" if is_sending else "The transfer ended")
+        self._was_silent, self._was_sending = is_silent, is_sending
 
     def note_plan(self, epoch: int, plan: Plan) -> None:
         proof = "proved in" if plan.converged else "not proved after"

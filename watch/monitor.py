@@ -23,6 +23,7 @@ from braidcast.watch.journal import Journal
 from braidcast.watch.scene import Health, Pair, Scene, Topology, health_of
 
 PEEK_SECONDS = 0.1
+RETRY_SECONDS = 0.25  # after a survey that came too early for the new plan
 LINES_SECONDS = 1.0  # between questions to the emulator, whose lines another operator may change
 SILENT_SECONDS = 3.0  # without an answer, after which the source counts as down
 VIEWED_SECONDS = 3.0  # for so long after a page's request, somebody looks
@@ -76,10 +77,13 @@ class Monitor:
 
     async def survey_if_due(self) -> None:
         async with self._surveying:
-            state = self._state()
-            is_unsettled = bool(self.brief and self.brief.planned and self.is_planning)
-            is_old = time.monotonic() > self._surveyed_at + self._survey_seconds()
-            if state != self._surveyed_state or is_unsettled or (is_old and self._is_viewed()):
+            state, age = self._state(), time.monotonic() - self._surveyed_at
+            is_due = (
+                state != self._surveyed_state
+                or (self._wants_plan() and age > RETRY_SECONDS)
+                or (self._is_viewed() and age > self._survey_seconds())
+            )
+            if is_due:
                 await self._survey()
                 self._surveyed_state = state
 
@@ -104,28 +108,38 @@ class Monitor:
 
     async def _follow_handle(self) -> None:
         """What is known without asking any node: actions, deaths, and the emulator's lines."""
-        was_silent, actions, asked_at = False, -1, 0.0
+        actions, asked_at = -1, 0.0
         while True:
             self.journal.read_timeline()
-            if self.source_is_silent != was_silent:
-                was_silent = not was_silent
-                self.journal.note("The source is silent" if was_silent else "The source answers")
-            is_old = self._is_viewed() and time.monotonic() > asked_at + LINES_SECONDS
-            if actions != self.journal.actions or is_old:
-                actions, asked_at, lines = self.journal.actions, time.monotonic(), self._lines
+            self.journal.note_changes(is_silent=self.source_is_silent)
+            has_acted, actions, lines = (
+                actions != self.journal.actions,
+                self.journal.actions,
+                self._lines,
+            )
+            if has_acted or (self._is_viewed() and time.monotonic() > asked_at + LINES_SECONDS):
+                asked_at = time.monotonic()
                 with suppress(RunError, TimeoutError):
                     async with asyncio.timeout(LINES_SECONDS):
                         self._lines = await self.net.lines()
-                if lines != self._lines or not is_old:
-                    self._update_scene()
+            if has_acted or lines != self._lines:
+                self._update_scene()
             await asyncio.sleep(PEEK_SECONDS)
+
+    def _wants_plan(self) -> bool:
+        """Whether the source has a newer one. Each receiver's flow waits until somebody looks."""
+        if not (self.brief and self.brief.planned):
+            return False
+        lacks_flows = bool(self._planned and self._planned[1].flows is None)
+        return self.is_planning or (lacks_flows and self._is_viewed())
 
     def _is_viewed(self) -> bool:
         return time.monotonic() < self._viewed_at + VIEWED_SECONDS
 
     def _state(self) -> object:
         """A survey is due when this changes."""
-        source = self.brief and (self.brief.epoch, self.brief.planned, self.brief.coordinator)
+        brief = self.brief
+        source = brief and (brief.epoch if brief.planned else None, brief.coordinator)
         return source, bool(self.net.transfer), self.journal.actions
 
     def _survey_seconds(self) -> float:
@@ -137,19 +151,21 @@ class Monitor:
         return min(seconds, MAX_SURVEY_SECONDS)
 
     async def _survey(self) -> None:
-        net = self.net
-        wants_plan = self.is_planning and bool(self.brief and self.brief.planned)
-        status = await net.status(flows=wants_plan)
+        wants_plan = self._wants_plan()
+        flows = wants_plan and self._is_viewed()
+        status = await self.net.status(flows=flows)
         self.status, self._surveyed_at = status, time.monotonic()
         self._topology.learn(status)
         self._measure_traffic(status)
+        if self._planned and not {*self._planned[0].names} <= {*self._topology.names}:
+            self._planned = self.planned_epoch = None  # another network was deployed
         if wants_plan and status.settled:
-            plan = net.plan_of(status, flows=True)
-            self._planned = status.gathered.network(net.unit), plan
+            plan = self.net.plan_of(status, flows=flows)
+            if status.brief.epoch != self.planned_epoch:
+                self.journal.note_plan(status.epoch, plan)
+            self._planned = status.gathered.network(self.net.unit), plan
             self.planned_epoch = status.brief.epoch
         self._update_scene()
-        if wants_plan and status.settled:
-            self.journal.note_plan(status.epoch, plan)
 
     def _measure_traffic(self, status: Status) -> None:
         """Nodes count from a transfer's start, so its first survey only takes a reading."""
@@ -166,10 +182,15 @@ class Monitor:
 
     async def _fetch_rounds(self) -> None:
         """After the plan, which is shown meanwhile, and only for a page."""
-        if self._planned and self._planned[1].trace is None and self._is_viewed():
+        if (
+            self._planned
+            and self._planned[1].trace is None
+            and self._is_viewed()
+            and not self.is_planning
+        ):
             network, plan = self._planned
             epoch, rounds = await self.net.engine.guard(read_trace(self.net.engine.operator))
-            if epoch == self.planned_epoch and self._planned[1] is plan:
+            if epoch == self.planned_epoch and self._planned and self._planned[1] is plan:
                 self._planned = network, traced(plan, rounds)
                 self._update_scene()
 
@@ -180,8 +201,7 @@ class Monitor:
         health = health_of(topology, self.status, net.dead, self._lines, net.unit)
         planned, plan = self._planned or (net.network, topology.no_plan(net.unit))
         old = self.scene
-        is_same_plan = old and (old.plan is plan or not self._planned)
-        if old and is_same_plan and (health, topology.links) == (self._health, old.stated):
+        if old and old.plan is plan and (health, topology.links) == (self._health, old.stated):
             return
         self.journal.note_health(self._health, health)
         network, self._health = topology.network(planned), health

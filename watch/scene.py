@@ -46,8 +46,15 @@ class Topology:
                         self.links[link.neighbour, name] = link.terms.mirrored()
                 else:
                     self.links[name, link.neighbour] = link.terms
-        if not self._initial:  # in a fixed order, so that every page has the same picture
-            self.links = dict(sorted(self.links.items(), key=lambda link: sorted(link[0])))
+        if not self._initial:
+            # A link that an end no longer lists was taken out of the deployment. The rest get a
+            # fixed order, so that every page has the same picture.
+            listed = {name: {x.neighbour for x in report.links} for name, report in reports.items()}
+            self.links = {
+                (u, v): self.links[u, v]
+                for u, v in sorted(self.links, key=sorted)
+                if v in listed.get(u, [v]) and u in listed.get(v, [u])
+            }
             ends = (name for pair in self.links for name in pair)
             self.names = sorted({self._source, *self.receivers, *ends})
 

@@ -18,7 +18,10 @@ Named = tuple[str, str, View]  # a key that stays the same from plan to plan, a 
 
 MAX_FLOW_AMOUNTS = 1_000_000  # in all receivers' flows, which then take about 15 MB
 
-_ALL = "With network coding, an arc carries the largest of the receivers' flows and not their sum."
+_ALL = (
+    "These flows bring every receiver the full rate. With network coding, an arc carries the "
+    "largest of the receivers' flows and not their sum."
+)
 _SHARES = (
     "The capacity that each direction has. The two directions of a shared link split it, and the "
     "algorithm turns the shares towards the receivers."

@@ -9,7 +9,7 @@ from selenium import webdriver
 from selenium.webdriver.common.by import By
 
 QUIET = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-QUIET += " disable-component-update disable-sync disable-smooth-scrolling"
+QUIET += " disable-component-update disable-sync disable-smooth-scrolling disable-lcd-text"
 QUIET += " disable-features=BackForwardCache"  # Back then loads the page and restores its controls
 
 

@@ -55,7 +55,6 @@ function showTables(sections) {
 
 function showTraffic() {
   data.views.traffic.arcs = traffic;
-  picture.classList.toggle("few", Object.keys(traffic).length <= ANIMATED_ARCS);
   if (chooser.value === "traffic") showView();
   for (const [arc, arrow] of arrows) {
     // A trickle of acknowledgements is no data.
@@ -82,6 +81,13 @@ function drawPackets(arrow) {
   const { length, width, offset } = arrow;
   const place = { x2: Math.max(0, length - width - 7 * data.unit), y1: offset, y2: offset, "stroke-width": 0.45 * width };
   for (const [name, value] of Object.entries(place)) arrow.packets.setAttribute(name, value);
+}
+
+// A step with each answer, when the page is painted anyway: a CSS animation costs twice as much.
+function movePackets() {
+  const moving = all(".carrying .packets");
+  if (moving.length > ANIMATED_ARCS || matchMedia("(prefers-reduced-motion)").matches) return;
+  for (const line of moving) line.setAttribute("stroke-dashoffset", -((performance.now() / 45) % 18));
 }
 
 function showState(state) {
@@ -112,6 +118,7 @@ function show({ picture: drawn, tables: sections, traffic: carried, state, link,
   if (drawn || sections || carried) showTraffic();
   if (drawn || sections) markRow(foundRow?.isConnected ? foundRow : null);
   if (drawn) markPicked();
+  movePackets();
   if (markups["bounds-chart"]) showRoundControls();
 }
 

@@ -81,9 +81,10 @@ def _answers(monitor: Monitor, scene: Scene) -> Iterator[tuple[str, str, str]]:
         yield "Nodes up", "–", "the source is silent"
         return
     in_force, rounds = brief.rate_in_force or 0.0, count(len(monitor.history), "round")
-    served = len(plan.receivers) - len(plan.unreachable)
-    missing = f" of {len(plan.receivers):,}" if plan.unreachable else ""
-    yield "Rate", rate(in_force), f"to each of {served:,}{missing} receivers"
+    served = count(len(plan.receivers), "receiver")
+    if plan.unreachable:
+        served = f"{len(plan.receivers) - len(plan.unreachable):,} of {served}"
+    yield "Rate", rate(in_force), f"in force, to {served} at once"
     epoch = f"plan {epoch_count(brief.epoch)}"
     if monitor.is_planning:
         yield (
@@ -93,7 +94,7 @@ def _answers(monitor: Monitor, scene: Scene) -> Iterator[tuple[str, str, str]]:
         )
     else:
         gap = "the best possible" if plan.converged else f"a gap of {plan.gap:.2%}"
-        yield "Proved at most", rate(plan.upper_bound), f"{gap}: {epoch}, {rounds}"
+        yield "Proved at most", rate(plan.upper_bound), f"{gap}, by {epoch} in {rounds}"
     if monitor.net.transfer and moments and (goodput := moments[-1].goodput):
         part = f"{goodput / in_force:.0%} of the rate, " if in_force else ""
         yield "Goodput", rate(float(f"{goodput:.3g}")), f"{part}at the slowest receiver"

@@ -1,0 +1,140 @@
+"""What an open live page costs a transfer, how soon it shows a change, and its memory.
+
+`python -m benchmarks.watch [cost] [lag] [memory] [picture]`. It wants Chromium and an idle machine.
+`picture` runs only when it is named, and writes the README's.
+"""
+
+import asyncio
+import base64
+import sys
+import tempfile
+import time
+from asyncio import to_thread
+from pathlib import Path
+from statistics import mean, median
+
+import psutil
+
+import braidcast
+from benchmarks.common import heading, power_law, row, write_random
+from braidcast.network.writer import write_network
+from tests.helpers import DEMO, ROOT, wait_for
+from tests.report.browser import Page, chromium
+from tests.watch.client import Client, serving
+
+PAIRS = 3
+# The page itself notes when it first has the picture of a new plan.
+NOTE_PLANS = """
+    window.shownAt = [];
+    const note = () => shownAt.push(Date.now() / 1000);
+    new MutationObserver(note).observe(picture, { childList: true });
+"""
+
+
+async def cost(browser, folder: Path) -> None:
+    heading("demo network, emulated lines", "goodput unwatched", "with an open page", "cost")
+    write_random(path := folder / "noise.bin", 30_000_000)
+    goodputs = {False: [], True: []}
+    for watch in [False, True] * PAIRS:
+        async with braidcast.start(DEMO, watch=watch) as net:
+            plan = await net.plan()
+            if watch:
+                await _open(browser, net.watch_url)
+            goodputs[watch].append((await net.send(path)).goodput / plan.rate)
+            await to_thread(browser.get, "about:blank")
+    alone, watched = (mean(goodputs[watch]) for watch in (False, True))
+    row(f"30 MB, mean of {PAIRS}", f"{alone:.1%}", f"{watched:.1%}", f"{1 - watched / alone:.1%}")
+
+
+async def lag(browser, folder: Path) -> None:
+    heading("node processes", "replanning, s", "from the proof to its picture, s", "worst")
+    for nodes, network in ((10, DEMO), (200, _large(folder))):
+        async with braidcast.start(network, watch=True, emulate=False) as net:
+            await net.plan()
+            page, names = await _open(browser, net.watch_url), net.initial.names
+            link = net.initial.link(net.initial.incident[names.index(net.source)][0])
+            plannings, lags = [], []
+            for part in (0.1, 1, 0.2, 1, 0.3):
+                await asyncio.sleep(3)
+                await to_thread(browser.execute_script, NOTE_PLANS)
+                epoch, started = (await net.peek()).epoch, time.time()
+                await net.link(names[link.u], names[link.v], part * link.shared)
+                while (brief := await net.peek()).epoch == epoch or not brief.planned:
+                    await asyncio.sleep(0.02)
+                proved = time.time()
+                await to_thread(wait_for, lambda page=page, proved=proved: _shown(page, proved))
+                plannings.append(proved - started)
+                lags.append(_shown(page, proved) - proved)
+            row(nodes, f"{median(plannings):.2f}", f"{median(lags):.2f}", f"{max(lags):.2f}")
+            await to_thread(browser.get, "about:blank")
+
+
+async def memory(browser, folder: Path) -> None:
+    """A change every ten seconds makes 360 in an hour. Here they come as fast as they are shown."""
+    heading("changes", "page's heap, MB", "page's elements", "server and simulator, MB")
+    with serving("run", DEMO, "--simulate", "--watch") as process:
+        page, client = await _open(browser, process.url), Client(process.url)
+        for change in range(1, 361):
+            capacity = f"{1 + change / 100:g}"
+            client.command("link", link=["north", "harbour", None], capacity=f"{capacity}M")
+            words = f"north – harbour ({capacity} Mbit/s)"
+            wait_for(lambda words=words: words in page.texts("#link")[0] and not page(".planning"))
+            if change % 120 == 0:
+                browser.execute_cdp_cmd("HeapProfiler.collectGarbage", {})
+                heap = browser.execute_cdp_cmd("Runtime.getHeapUsage", {})["usedSize"]
+                elements = browser.execute_cdp_cmd("Memory.getDOMCounters", {})["nodes"]
+                resident = psutil.Process(process.pid).memory_info().rss
+                row(change, f"{heap / 1e6:.2f}", elements, f"{resident / 1e6:.1f}")
+
+
+async def picture(browser, folder: Path) -> None:
+    """The demo network, a while after a relay died in the middle of a transfer."""
+    write_random(path := folder / "release.tar", 90_000_000)
+    async with braidcast.start(DEMO, watch=True, measure=False) as net:
+        await net.plan()
+        page = await _open(browser, net.watch_url, 1280)
+        transfer = asyncio.create_task(net.send(path))
+        await net.sleep(14)
+        await net.link("studio", "north", "2M")
+        await net.sleep(14)
+        await net.kill("pass")
+        await net.sleep(16)
+        height = page.boxes(".columns")[0]["bottom"] + 14
+        clip = {"x": 0, "y": 0, "width": 1280, "height": height, "scale": 1}
+        asked = {"clip": clip, "captureBeyondViewport": True}
+        shot = await to_thread(browser.execute_cdp_cmd, "Page.captureScreenshot", asked)
+        (ROOT / "docs" / "watch.png").write_bytes(base64.b64decode(shot["data"]))
+        transfer.cancel()
+        await asyncio.wait([transfer])
+
+
+async def _open(browser, url: str, width: int = 1300) -> Page:
+    page = await to_thread(Page, browser, url, width)
+    await to_thread(wait_for, lambda: page.texts("#rounds"))
+    return page
+
+
+def _shown(page: Page, since: float) -> float | None:
+    """When the picture was first replaced after a time. None while the page waits for a plan."""
+    times = page.browser.execute_script("return $('.planning') ? [] : shownAt")
+    return min((moment for moment in times if moment >= since), default=None)
+
+
+def _large(folder: Path) -> Path:
+    multicast = power_law(200, receivers=10)
+    network, names = multicast.network, multicast.network.names
+    network.source = names[multicast.source]
+    network.receivers = tuple(names[node] for node in multicast.receivers)
+    write_network(network, path := folder / "large.toml")
+    return path
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (cost, lag, memory, picture)}
+    with tempfile.TemporaryDirectory() as folder, chromium(offline=False) as browser:
+        for name in sys.argv[1:] or ("cost", "lag", "memory"):
+            asyncio.run(parts[name](browser, Path(folder)))
+
+
+if __name__ == "__main__":
+    main()
