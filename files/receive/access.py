@@ -20,7 +20,11 @@ def is_locked(status: os.stat_result) -> bool:
 
 def unlock(name: bytes, parent: int, status: os.stat_result, *, follow: bool = False) -> None:
     """Give a folder's owner all rights. Another user's folder may let us in as it is."""
-    mode = stat.S_IMODE(status.st_mode) | stat.S_IRWXU
+    set_mode(name, parent, stat.S_IMODE(status.st_mode) | stat.S_IRWXU, follow=follow)
+
+
+def set_mode(name: bytes, parent: int, mode: int, *, follow: bool = False) -> None:
+    """Change a folder's mode, if that is permitted."""
     with suppress(PermissionError):
         try:
             os.chmod(name, mode, dir_fd=parent, follow_symlinks=follow)

@@ -15,8 +15,8 @@ from braidcast.files.choices import Choices
 from braidcast.files.filesystems import FileSystems
 from braidcast.files.listing import PERMISSIONS, TOP, Listing
 from braidcast.files.receive import attributes, flushing
-from braidcast.files.receive.access import is_locked, unlock
-from braidcast.files.receive.attributes import UNFINISHED_FOLDER, Attributes
+from braidcast.files.receive.access import is_locked, set_mode, unlock
+from braidcast.files.receive.attributes import SET_ID, UNFINISHED_FOLDER, Attributes
 from braidcast.files.receive.descriptors import Descriptors
 from braidcast.files.receive.flushing import Flusher, FlushFailed
 from braidcast.files.receive.publish import Publisher
@@ -146,12 +146,7 @@ class Destination:
         if not size or self._entries[index].holes or self.leftover_size(index) > size:
             os.ftruncate(self.staging.open(index), size)
         if self._one_by_one:
-            self._flusher.wait()
-            try:
-                os.fsync(self.staging.open(index))
-            except OSError:  # it would read as whole from the cache, and never be written again
-                self.staging.discard(index)
-                raise
+            self._flusher.add_file(self.staging.open(index))
         self.descriptors.close_file("partial")
 
     def make_partial_link(self, index: int) -> None:
@@ -166,11 +161,16 @@ class Destination:
         staged_in = self.staging.locate(index)[0]  # the walk may have closed it
         os.link(first.name, name, src_dir_fd=folder, dst_dir_fd=staged_in, follow_symlinks=False)
 
-    def start_flush(self) -> bool:
-        """Start putting the ended partial files on the disk. False if they are there already."""
-        if not self._one_by_one:
+    @property
+    def wants_flush(self) -> bool:
+        return self._flusher.is_full
+
+    def start_flush(self) -> None:
+        """Start putting the partial files that have ended on the disk."""
+        if self._one_by_one:
+            self._flusher.start_files()
+        else:
             self._flusher.start(self._flush_disks)
-        return not self._one_by_one
 
     def await_flush(self) -> None:
         self._flusher.wait()
@@ -187,8 +187,14 @@ class Destination:
         mode = stat.S_IRWXU if entry.mode == stat.S_IRWXU else UNFINISHED_FOLDER
         if entry.mode is not None and self._choices.perms is False:
             mode = entry.mode & PERMISSIONS | stat.S_IRWXU
-        with suppress(FileExistsError):
+        try:
             os.mkdir(entry.name, mode, dir_fd=self.folder(entry.parent))
+        except FileExistsError:
+            return
+        with suppress(OSError):  # on some file systems, mkdir drops the sticky bit
+            made = self.existing(index)
+            if made and mode == UNFINISHED_FOLDER and not made.st_mode & stat.S_ISVTX:
+                set_mode(entry.name, self.folder(entry.parent), mode | made.st_mode & SET_ID)
 
     def publish(self, index: int, *, overwrite: bool, inherit: bool, is_same: bool) -> int:
         """Give a partial file its name, or raise FileExistsError. Returns its inode.
@@ -228,7 +234,11 @@ class Destination:
         """Flush the modes and times of named files, while their folders can still be entered."""
         for index in self._named:
             with suppress(PermissionError, FileNotFoundError):  # its user may have taken it away
-                os.fsync(self.descriptors.existing(index))
+                self._flusher.add_file(self.descriptors.existing(index))
+            if self._flusher.is_full:
+                self._flusher.start_files()
+        self._flusher.start_files()
+        self._flusher.wait()
 
     def flush(self) -> None:
         """Afterwards all names and contents are on the disk."""

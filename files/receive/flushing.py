@@ -13,6 +13,7 @@ from braidcast.files.filesystems import FileSystem
 
 # Data is flushed as it comes, so that the last flush is short, also on a slow disk.
 FLUSH_BYTES, MAX_UNFLUSHED_BYTES = 8 * 1024 * 1024, 128 * 1024 * 1024
+FILES_AT_ONCE = 32  # are flushed side by side, so that a journal commits them together
 CACHED_BYTES = 64 * 1024 * 1024  # behind what is being written, for neighbours that lag a little
 
 _syncfs = getattr(ctypes.CDLL(None, use_errno=True), "syncfs", None)
@@ -32,6 +33,8 @@ class Flusher:
         self._thread = ThreadPoolExecutor(1)
         self._last: Future[None] | None = None
         self._unflushed = 0
+        self._helpers = ThreadPoolExecutor(FILES_AT_ONCE)  # which start only when they are needed
+        self._files: list[int] = []  # descriptors of its own, for `start_files`
 
     def note_write(self, descriptor: int, offset: int, size: int) -> None:
         self._unflushed += size
@@ -45,6 +48,20 @@ class Flusher:
         self.wait()
         self._last, self._unflushed = self._thread.submit(flush), 0
 
+    def add_file(self, descriptor: int) -> None:
+        """Keep a file open for `start_files`. A failure could be forgotten once it was closed."""
+        self._files.append(os.dup(descriptor))
+
+    @property
+    def is_full(self) -> bool:
+        return len(self._files) >= FILES_AT_ONCE
+
+    def start_files(self) -> None:
+        """Start flushing the files that were added, each by itself."""
+        self.wait()
+        files, self._files = self._files, []
+        self.start(partial(self._flush_files, files))
+
     def wait(self) -> None:
         try:
             if self._last:
@@ -54,6 +71,14 @@ class Flusher:
 
     def close(self) -> None:
         self._thread.shutdown()
+        self._helpers.shutdown()
+        while self._files:
+            with suppress(OSError):
+                os.close(self._files.pop())
+
+    def _flush_files(self, files: list[int]) -> None:
+        for flush in [self._helpers.submit(_flush_and_close, file, 0) for file in files]:
+            flush.result()
 
 
 def can_flush_whole(folder: int) -> bool:

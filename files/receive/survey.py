@@ -103,11 +103,16 @@ class Survey:
         return old
 
     def _needs_nothing(self, entry: Entry, old: Old) -> bool:
-        return (
-            bool(old.digests)
-            and (entry.size, entry.digest) == (old.status.st_size, file_digest(old.digests))
-            and not attributes.for_existing(entry, old.status, self._choices).changes(old.status)
-        )
+        status = old.status
+        if not old.digests or (entry.size, entry.digest) != (
+            status.st_size,
+            file_digest(old.digests),
+        ):
+            return False
+        there = stat.S_IMODE(status.st_mode), status.st_mtime_ns
+        if there == (entry.mode, entry.mtime_ns):  # as most are, which is quick to see
+            return True
+        return not attributes.for_existing(entry, status, self._choices).changes(status)
 
     def _is_shut(self, folder: int) -> bool:
         allows = may_write if folder == TOP else could_write

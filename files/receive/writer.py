@@ -214,17 +214,16 @@ class Writer:
     def _await_name(self, index: int, size: int) -> None:
         self._whole.append(index)
         self._whole_bytes += size
-        if len(self._whole) >= BATCH_FILES or self._whole_bytes >= BATCH_BYTES:
+        is_full = len(self._whole) >= BATCH_FILES or self._whole_bytes >= BATCH_BYTES
+        if is_full or self.disk.wants_flush:
             self._next_batch()
 
     def _next_batch(self) -> None:
         if flushed := self._flushing:
             self.disk.await_flush()
-        whole, self._whole, self._whole_bytes = self._whole, [], 0
-        if whole and self.disk.start_flush():
-            self._flushing = whole
-        else:
-            flushed, self._flushing = flushed + whole, []
+        self._flushing, self._whole, self._whole_bytes = self._whole, [], 0
+        if self._flushing:
+            self.disk.start_flush()
         for index in flushed:
             if index not in self.blocked:
                 self.attempt(index, self.name)

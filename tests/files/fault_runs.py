@@ -164,6 +164,7 @@ def scratch(rng):
                 stack.callback(os.seteuid, 0)
         for module, name, values in [
             (destination, "FEW_ENTRIES", [0, 32]),
+            (flushing, "FILES_AT_ONCE", [1, 32]),
             (staging, "MAX_AREAS", [1, 32]),
             (descriptors, "OPEN_FOLDERS", [2, 32]),
             (writer, "BATCH_FILES", [1, 2, 1000]),

@@ -44,10 +44,10 @@ class AtOnce:
     def __init__(self, _):
         pass
 
-    def submit(self, work):
+    def submit(self, work, *arguments):
         future = Future()
         try:
-            future.set_result(work())
+            future.set_result(work(*arguments))
         except OSError as error:
             future.set_exception(error)
         return future
