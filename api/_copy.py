@@ -1,6 +1,5 @@
 """`braidcast.copy`. docs/copy.md describes its options."""
 
-import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -12,16 +11,16 @@ from braidcast._choices import Words, as_list, parse_bwlimit, sender_keywords_fr
 from braidcast._destinations import check_destinations
 from braidcast._given import Given, NetworkLike, ReadOptions, limits_of
 from braidcast._options import RuleOptions, refuse_unknown
-from braidcast._send import Received, reporting
+from braidcast._send import Received, observer_for
+from braidcast.client.copy.command import copy_to_hosts
 from braidcast.client.receipts import Delivery
-from braidcast.deploy.ssh.copying import copy_to_hosts
 from braidcast.deploy.ssh.hostfile import read_hosts
 from braidcast.deploy.ssh.request import LOGIN_SECONDS, Target, make_request
 from braidcast.files.send.sender import Sender
 from braidcast.network.errors import InputError
 from braidcast.network.model import Kind
 from braidcast.network.readers.common.options import Repeats
-from braidcast.protocol.transfer.members import TIMEOUT_SECONDS
+from braidcast.protocol.transfer.session import TIMEOUT_SECONDS, check_timeout
 
 
 def copy(
@@ -82,11 +81,14 @@ def copy(
         if not isinstance(hosts, str | os.PathLike):
             raise InputError("hosts= is the path of a file; give names as to='HOST,HOST:DIR'")
         targets += read_hosts(hosts, os.fspath(into))
-    request = make_request(targets, rsh, remote_command, port, login_timeout, timeout)
+    request = make_request(targets, rsh, remote_command, port, login_timeout)
     request = replace(request, dry_run=dry_run, bwlimit=parse_bwlimit(bwlimit))
     request = check_destinations(request, sources, name=name, delete=delete, like_rsync=False)
     sender = partial(Sender, sources, **choices)
-    report, warn = reporting(progress), partial(logging.getLogger("braidcast").warning, "%s")
+    observer = observer_for(progress)
+    copying = partial(
+        copy_to_hosts, request, sources, sender, observer, timeout=check_timeout(timeout)
+    )
     reading = ReadOptions(
         capacity=capacity,
         default_capacity=default_capacity,
@@ -102,15 +104,11 @@ def copy(
         for keyword, value in {**reading, **algorithm}.items():
             if value is not None:
                 raise InputError(f"{keyword}= applies only with network=")
-        caps = limits_of(limits)
-        return wait_for(
-            copy_to_hosts(request, sources, sender, limits=caps, progress=report, warn=warn)
-        )
+        return wait_for(copying(limits=limits_of(limits)))
     from braidcast._settings import make_settings
-    from braidcast.deploy.ssh.planned.copying import copy_through
-    from braidcast.deploy.ssh.planned.roles import assign_roles
+    from braidcast.client.copy.roles import assign_roles
 
     given = Given(network, reading | {"limits": limits})
     roles = assign_roles(given.network, request, make_settings(given.network.unit, algorithm))
-    delivery = wait_for(copy_through(roles, sources, sender, progress=report, warn=warn))
+    delivery = wait_for(copying(roles=roles))
     return replace(delivery, plan=delivery.plan and given.with_own_nodes(delivery.plan))

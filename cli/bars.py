@@ -19,7 +19,7 @@ from rich.text import Text
 
 from braidcast.network.spelling import count, printable
 from braidcast.network.units import format_rate
-from braidcast.protocol.transfer.members import Standing
+from braidcast.protocol.transfer.session import Standing
 
 UPDATE_SECONDS = 0.2
 RATE_SECONDS = 5.0  # over which a rate is averaged

@@ -2,55 +2,59 @@
 
 from __future__ import annotations
 
+import asyncio
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Coroutine, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
+from braidcast.cli.signals import tidy_on_termination
 from braidcast.cli.terminal import warn
+from braidcast.client.observer import Observer
 
 if TYPE_CHECKING:  # `copy` starts its logins before it loads these
-    from braidcast.client.receipts import TransferProgress
-    from braidcast.protocol.transfer.members import Standing
+    from braidcast.client.receipts import Delivery
+    from braidcast.protocol.transfer.session import Standing
 
 RECEIVERS_A_LINE = 12
 
 
+def run_transfer(
+    transfer: Callable[[Observer], Coroutine[Any, Any, Delivery]], *, quiet: bool
+) -> Delivery:
+    """Run it, and show its progress. After Ctrl-C or SIGTERM, return its result so far."""
+    so_far: list[Delivery] = []
+    with tidy_on_termination(), showing_progress(quiet=quiet) as observer:
+        try:
+            return asyncio.run(transfer(observer._replace(interrupted=so_far.append)))
+        except KeyboardInterrupt:
+            if not so_far:
+                raise
+    return replace(so_far[-1], interrupted=True)
+
+
 @contextmanager
-def showing_progress(*, quiet: bool = False) -> Iterator[TransferProgress | None]:
-    """Nothing is shown until the first call, so other output may come before it."""
+def showing_progress(*, quiet: bool = False) -> Iterator[Observer]:
+    """Nothing is shown until the observer is first called, so other output may come before that."""
     if quiet:
-        yield None
-        return
-    bars = None
-    if sys.stderr.isatty() and os.environ.get("TERM") not in ("dumb", "unknown"):
+        yield Observer()
+    elif sys.stderr.isatty() and os.environ.get("TERM") not in ("dumb", "unknown"):
         from braidcast.cli.bars import Bars  # rich takes a while to load
 
         bars = Bars()
-    show, failed, noted = bars or _Lines(), set(), set()
-
-    def progress(total: int | None, receivers: list[Standing]) -> None:
-        for receiver in receivers:
-            if receiver.note and receiver.note not in noted:
-                noted.add(receiver.note)
-                warn(receiver.note)
-            if receiver.error and receiver.name not in failed:
-                failed.add(receiver.name)
-                if any(not (other.error or other.stored) for other in receivers):
-                    warn(f"going on without {receiver.name}: {receiver.error}")
-        show(total, receivers)
-
-    try:
-        yield progress
-    finally:
-        if bars:
+        try:
+            yield Observer(bars, warn, warn)
+        finally:
             bars.close()
+    else:
+        yield Observer(_Lines(), warn, warn)
 
 
 class _Lines:
-    """One a second at first, and fewer as a transfer grows long. Of many receivers, the slowest."""
+    """Progress for a log: a line a second at first, then fewer. Of many receivers, the slowest."""
 
     def __init__(self) -> None:
         self._started = self._due = 0.0
@@ -66,7 +70,9 @@ class _Lines:
         if len(receivers) > RECEIVERS_A_LINE:
             shown = sorted(receivers, key=lambda r: (bool(r.error), r.received))[:RECEIVERS_A_LINE]
         parts = [f"{receiver.name} {_part(receiver, total)}" for receiver in shown]
-        warn("received  " + "  ".join(parts) + "  …" * (len(shown) < len(receivers)))
+        if len(shown) < len(receivers):
+            parts.append("…")
+        warn("received  " + "  ".join(parts))
 
 
 def _part(receiver: Standing, total: int | None) -> str:

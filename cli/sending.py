@@ -5,19 +5,20 @@ from typing import Any
 
 from braidcast.cli.changes import list_changes, tally
 from braidcast.cli.terminal import say, warn
+from braidcast.client.grouping import group_by_cause
 from braidcast.client.receipts import Delivery
+from braidcast.deploy.ssh.ranges import fold
 from braidcast.files.send.sender import Sender
 from braidcast.network.model import UNLIMITED
 from braidcast.network.spelling import count, some
 from braidcast.network.units import bits_per_unit, format_rate
-from braidcast.node.memory import keep_freed_memory
 
+INTERRUPTED_STATUS = 130  # as a shell reports SIGINT
 SHORTEST_SECONDS = 1.0
 ERRORS_SHOWN = 3  # for each receiver
 
 
 def open_sender(paths: Sequence[str], choices: Mapping[str, Any], *, quiet: bool) -> Sender:
-    keep_freed_memory()
     sender = Sender(paths, **choices)
     for note in sender.skipped:
         if not quiet and note not in sender.unreadable:  # those are told at the end, as failures
@@ -30,29 +31,43 @@ def conclude(delivery: Delivery, *, quiet: bool, as_json: bool = False) -> int:
     if not (quiet or as_json):
         say(*list_changes(delivery.receivers))
         say(*(_forecast if delivery.dry_run else _summary)(delivery))
-    for name, receipt in delivery.receivers.items():
-        errors = [error for error in receipt.errors if error not in delivery.unreadable]
-        if errors:
-            lacking = "the file" if delivery.files == 1 else "the files"
-            if receipt.written or receipt.identical:
-                lacking = f"{receipt.failed:,} of the files"
-            did = "would" if delivery.dry_run else "did"
-            what = f"{did} not get {lacking}"
-            if errors[0].startswith("cannot delete"):
-                what = "keeps what --delete should remove"
-            warn(f"braidcast: {name} {what}: {errors[0]}")
-        for error in errors[1:ERRORS_SHOWN]:
-            warn(f"  {error}")
+    for line in _failures(delivery):
+        warn(line)
     for warning in () if quiet else delivery.warnings:
         warn(f"warning: {warning}")
     for error in delivery.unreadable:
         warn(f"braidcast: {error}")
+    if delivery.interrupted:
+        warn("braidcast: interrupted")
+        return INTERRUPTED_STATUS
     return 2 if delivery.unreadable else 1 if delivery.failed else 0
+
+
+def _failures(delivery: Delivery) -> Iterator[str]:
+    """Receivers that failed alike are named together, as a range that `copy` takes."""
+    causes = {}
+    for name, receipt in delivery.receivers.items():
+        if errors := [error for error in receipt.errors if error not in delivery.unreadable]:
+            if receipt.failed and (receipt.written or receipt.identical):
+                errors[0] = f"{receipt.failed:,} of the files failed: {errors[0]}"
+            causes[name] = "\0".join(errors[:ERRORS_SHOWN])
+    if causes:
+        did = "would" if delivery.dry_run else "did"
+        yield f"braidcast: {_some_of(len(causes), delivery)} {did} not get everything"
+    for names, cause in group_by_cause(causes):
+        first, *further = cause.split("\0")
+        yield f"  {fold(names)}: {first}"
+        yield from (f"    {error}" for error in further)
+
+
+def _some_of(number: int, delivery: Delivery) -> str:
+    return f"{number:,} of {count(len(delivery.receivers), 'receiver')}"
 
 
 def _summary(delivery: Delivery) -> Iterator[str]:
     if served := len(delivery.receivers) - len(delivery.failed):
-        what, whom = _what(delivery), count(served, "receiver")
+        what = _what(delivery)
+        whom = _some_of(served, delivery) if delivery.failed else count(served, "receiver")
         yield f"Delivered    {what} to {whom} in {delivery.seconds:.3g} s, SHA-256 checked"
     if deletions := _deletions(delivery):
         yield f"Deleted      {deletions}"
@@ -76,7 +91,7 @@ def _forecast(delivery: Delivery) -> Iterator[str]:
 
 
 def _what(delivery: Delivery) -> str:
-    files = f"{count(delivery.files, 'file')}, " * (delivery.files != 1)
+    files = "" if delivery.files == 1 else f"{count(delivery.files, 'file')}, "
     return f"{some(delivery.names, 3) or 'nothing'} ({files}{count(delivery.size, 'byte')})"
 
 
@@ -88,6 +103,8 @@ def _travels(delivery: Delivery) -> list[str]:
     """The slowest hosts come first, since a long list is cut."""
     times = sorted(delivery.finished.items(), key=lambda item: -item[1])
     lines = [f"Finished     {some([f'{name} after {seconds:.3g} s' for name, seconds in times])}"]
+    if delivery.interrupted:  # all of them, so that the next command can leave them out
+        lines.append(f"Complete on  {fold(delivery.finished)}")
     if links := delivery.link_bytes:
         ours = sum(size for (tail, _), size in links.items() if tail == "source")
         part = (

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 from braidcast.network.errors import RunError
 from braidcast.node.config import OperatorConfig
-from braidcast.node.links.connection import CONTROL, DATA, Connection
+from braidcast.node.links.connection import CONTROL, Connection
 from braidcast.node.links.handshake import link_secret
 from braidcast.node.links.links import OPENING_TRIPS, Links
 from braidcast.protocol import wire
@@ -77,14 +77,6 @@ class Operator:
     def rtt(self) -> float:
         """To the source, in seconds; 0 until it is known."""
         return self._link.rtt
-
-    @property
-    def upload_problem(self) -> str | None:
-        return self._link.data_problem
-
-    def upload(self, data: bytes) -> bool:
-        """False if the connection is full or down. Otherwise `data` may still be lost."""
-        return self._link.send(DATA, data)
 
     async def peek(self, known_rounds: int = 0) -> Brief:
         number = secrets.randbits(62)

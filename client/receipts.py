@@ -1,20 +1,23 @@
 """How a transfer went, for each receiver and as a whole."""
 
-from collections import Counter
-from collections.abc import Callable, Mapping
+import zlib
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
+
+import msgpack
 
 from braidcast.files.results import Result, unpack_changes
 from braidcast.files.send.sender import Sender
 from braidcast.network.units import bits_per_unit
-from braidcast.protocol.transfer.members import Standing
+from braidcast.protocol.transfer.session import Member, Session
+from braidcast.protocol.transfer.spans import Span
 
 if TYPE_CHECKING:
     from braidcast.network.plan import Plan
 
-TransferProgress = Callable[[int | None, list[Standing]], object]  # of so many bytes, if known
-
+INTERRUPTED = "the command was interrupted"
+MAX_RESULT_BYTES = 256 * 1024 * 1024  # unpacked
 SLOW_TIMES, SLOW_SECONDS = 1.5, 3.0  # longer than most, in both senses
 
 
@@ -38,6 +41,8 @@ class Receipt:
 
 @dataclass(frozen=True)
 class Delivery:
+    """The result of a transfer, whichever command made it."""
+
     names: tuple[str, ...]  # under which the paths arrive
     files: int  # and links
     size: int  # of them all, in bytes
@@ -45,15 +50,16 @@ class Delivery:
     receivers: Mapping[str, Receipt]
     skipped: tuple[str, ...] = ()  # what was left out, and why
     unreadable: tuple[str, ...] = ()  # what changed, vanished or could not be followed
-    seconds: float = 0.0  # of the whole `copy`; else from the first packet until all were done
+    seconds: float = 0.0  # from the start of the command until the last receiver was done
     planned_rate: float = 0.0  # in the network's unit
-    unit: str | None = None
+    unit: str | None = "bit/s"
     replanned: bool = False
     link_bytes: Mapping[tuple[str, str], int] = field(default_factory=dict)
     finished: Mapping[str, float] = field(default_factory=dict)  # when each had all on its disk
     warnings: tuple[str, ...] = ()  # on what arrived, but not quite as it was
     plan: "Plan | None" = field(default=None, repr=False)  # of a `copy` through a network
     dry_run: bool = False  # nothing was changed: the receipts say what would have been
+    interrupted: bool = False  # by Ctrl-C or SIGTERM
 
     @property
     def failed(self) -> dict[str, str]:
@@ -62,7 +68,7 @@ class Delivery:
 
     @property
     def slow(self) -> list[str]:
-        """Of the receivers that lacked anything, those that took far longer than most."""
+        """The receivers that lacked something, and took far longer than most such."""
         times = {n: seconds for n, seconds in self.finished.items() if self.receivers[n].written}
         usual = sorted(times.values())[(len(times) - 1) // 2] if times else 0.0
         limit = max(SLOW_TIMES * usual, usual + SLOW_SECONDS)
@@ -70,27 +76,8 @@ class Delivery:
 
     @property
     def goodput(self) -> float:
-        """In the network's unit."""
+        """The rate of `sent` over `seconds`, in the network's unit."""
         return 8 * self.sent / self.seconds / bits_per_unit(self.unit) if self.seconds else 0.0
-
-    def with_failures(self, reasons: Mapping[str, str]) -> Self:
-        """For receivers that never took part, or of whose failure more is known."""
-        absent = {name: Receipt(0, 0, self.files, (why,)) for name, why in reasons.items()}
-        return replace(self, receivers={**self.receivers, **absent})
-
-    def followed_by(self, later: "Delivery") -> Self:
-        """Together with a transfer of the same files to other receivers."""
-        finished = {name: self.seconds + seconds for name, seconds in later.finished.items()}
-        return replace(
-            self,
-            link_bytes=dict(Counter(self.link_bytes) + Counter(later.link_bytes)),
-            finished={**self.finished, **finished},
-            receivers={**self.receivers, **later.receivers},
-            sent=max(self.sent, later.sent),
-            unreadable=tuple(dict.fromkeys(self.unreadable + later.unreadable)),
-            seconds=self.seconds + later.seconds,
-            warnings=tuple(dict.fromkeys(self.warnings + later.warnings)),
-        )
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -118,15 +105,70 @@ class Delivery:
         return replace(plan, stats=plan.stats | self.stats())
 
 
-def receipt_of(result: Result) -> Receipt:
-    return Receipt(
-        *result[:3], tuple(result.errors), result.deleted, unpack_changes(result.changes)
+def delivery_of(
+    sender: Sender, session: Session, label: Callable[[str], str], started_at: float, now: float
+) -> Delivery:
+    """The result of a session. `label` gives the user's name for a member."""
+    receipts, finished, fetched, warnings = {}, {}, [], list(sender.warnings)
+    for member in session.receivers:
+        name = label(member.name)
+        receipts[name], spans, theirs = read_result(member, sender.files)
+        fetched += spans
+        warnings += (f"{name}: {warning}" for warning in theirs)
+        if member.finished_at is not None and receipts[name].delivered:
+            finished[name] = member.finished_at - started_at
+    statuses = (member.status for member in session.receivers if member.status)
+    for peer in sorted({peer for status in statuses for peer in status.bad_peers}):
+        warnings.append(f"{label(peer)} passed on wrong pieces, which were fetched again elsewhere")
+    return replace(
+        undelivered(sender, {}),
+        sent=sender.sent(fetched),
+        receivers=receipts,
+        seconds=now - started_at,
+        finished=finished,
+        warnings=tuple(warnings),
     )
 
 
+def read_result(member: Member, files: int) -> tuple[Receipt, list[Span], list[str]]:
+    """Read what `Inbox` has packed: a receipt, the pieces that were fetched, and warnings."""
+    if not member.result:
+        return Receipt(0, 0, files, (member.error or "it has not finished",)), [], []
+    try:
+        packed = zlib.decompressobj().decompress(member.result, MAX_RESULT_BYTES)
+        fields, fetched, warnings = msgpack.unpackb(packed)
+        result = Result(*fields)
+        written, identical, failed, deleted = map(_count, (*result[:3], result.deleted))
+        errors, changes = tuple(map(str, result.errors)), unpack_changes(result.changes)
+        spans = [(_count(start), _count(end)) for start, end in fetched]
+        receipt = Receipt(written, identical, failed, errors, deleted, changes)
+        return receipt, spans, list(map(str, warnings))
+    except (ValueError, TypeError, zlib.error, msgpack.UnpackException) as error:
+        return Receipt(0, 0, files, (f"its result makes no sense: {error}",)), [], []
+
+
 def undelivered(sender: Sender, reasons: Mapping[str, str]) -> Delivery:
-    """The result of a transfer in which no receiver could take part."""
-    names, notes = tuple(sender.names), (tuple(sender.skipped), tuple(sender.unreadable))
-    delivery = Delivery(names, sender.files, sender.size, sender.sent(), {}, *notes)
-    delivery = replace(delivery, warnings=tuple(sender.warnings), dry_run=sender.choices.dry_run)
-    return delivery.with_failures(reasons)
+    """The result of a transfer in which these receivers could take no part."""
+    return Delivery(
+        names=tuple(sender.names),
+        files=sender.files,
+        size=sender.size,
+        sent=0,
+        receivers={name: Receipt(0, 0, sender.files, (why,)) for name, why in reasons.items()},
+        skipped=tuple(sender.skipped),
+        unreadable=tuple(sender.unreadable),
+        warnings=tuple(sender.warnings),
+        dry_run=sender.choices.dry_run,
+    )
+
+
+def never_started(receivers: Iterable[str], seconds: float) -> Delivery:
+    """The result of a command that was interrupted before it had listed its files."""
+    receipts = dict.fromkeys(receivers, Receipt(0, 0, 0, (INTERRUPTED,)))
+    return Delivery((), 0, 0, 0, receipts, seconds=seconds)
+
+
+def _count(value: object) -> int:
+    if not isinstance(value, int) or value < 0:
+        raise ValueError("it has a number that is not a count")
+    return value

@@ -1,54 +1,113 @@
-"""The operator's side of sending files: a Sender's stream goes out, and a Delivery comes back."""
+"""The route of `send`: through the source of a network that is running already."""
 
+import asyncio
 import math
-from collections.abc import Mapping
-from contextlib import closing
+import time
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from random import Random
+from typing import Any
 
+from braidcast.client.observer import Observer
 from braidcast.client.operator import Operator
-from braidcast.client.receipts import Delivery, TransferProgress, receipt_of, undelivered
-from braidcast.client.stream import Progress, StreamResult, carry, link_bytes
+from braidcast.client.receipts import Delivery
+from braidcast.client.transfer import Transfer, deliver, with_plans_rate
 from braidcast.files.send.sender import Sender
-from braidcast.files.stream import Outgoing
-from braidcast.protocol.transfer.members import Standing
+from braidcast.network.errors import RunError
+from braidcast.node.actor import Node
+from braidcast.node.links.handshake import link_secret
+from braidcast.node.worker import Worker
+from braidcast.protocol.control.requests import OPERATOR
+from braidcast.protocol.transfer.coded.feeder import Feeder
+from braidcast.protocol.transfer.session import TIMEOUT_SECONDS
 
-SILENCE_SECONDS = 10.0  # of the source, before an operator that sends gives up
+CONNECTION_SECONDS = 10.0  # of silence, after which a connection to the source is replaced
+# For so long a source may refuse the first connection: it may be starting together with the sender.
+REFUSAL_SECONDS = 10.0
+ENDING_SECONDS, HASTY_SECONDS = 10.0, 2.0  # for telling the source, and asking what links carried
 
 
 async def send_files(
     operator: Operator,
     sender: Sender,
-    progress: TransferProgress | None = None,
+    observer: Observer,
     *,
-    links: bool = False,
+    timeout: float = TIMEOUT_SECONDS,
     bwlimit: float = math.inf,
+    started_at: float | None = None,
 ) -> Delivery:
-    """With `links`, also ask every node what it sent, which takes a trip across the network."""
-    stream = Outgoing(sender)
-    with closing(sender):
-        carried = await carry(operator, stream, with_total(stream, progress), bwlimit)
-    return delivery_of(sender, stream, carried, await link_bytes(operator) if links else {})
-
-
-def with_total(stream: Outgoing, progress: TransferProgress | None) -> Progress:
-    def report(_: int, receivers: list[Standing]) -> None:
-        if progress:
-            progress(stream.expected, receivers)
-
-    return report
-
-
-def delivery_of(
-    sender: Sender, stream: Outgoing, carried: StreamResult, links: Mapping[tuple[str, str], int]
-) -> Delivery:
-    return replace(
-        undelivered(sender, {}),
-        receivers={name: receipt_of(result) for name, result in stream.results().items()},
-        seconds=carried.seconds,
-        planned_rate=carried.planned_rate,
-        unit=carried.unit,
-        replanned=carried.replanned,
-        link_bytes=links,
-        warnings=(*sender.warnings, *stream.warnings),
-        finished={r.name: r.seconds for r in carried.receivers if r.stored},
+    """Raises RunError if the source never takes the transfer. `bwlimit` is in bytes a second."""
+    route = partial(NetworkRoute, operator, bwlimit)
+    started_at = started_at or time.monotonic()
+    return await deliver(
+        sender, route, observer, timeout=timeout, shares_stream=True, started_at=started_at
     )
+
+
+class NetworkRoute:
+    """This process is a node with one link, to the source, and the feeder for its scheduler."""
+
+    def __init__(
+        self, operator: Operator, bwlimit: float, transfer: Transfer, worker: Worker
+    ) -> None:
+        self._operator, self._source = operator, operator.config.source
+        self._opened_at = time.monotonic()
+
+        def feeding(node: Node[Any]) -> Feeder:
+            return transfer.new_feeder(self._source.name, node, bwlimit, Random(), self._opened_at)
+
+        self._node = Node(OPERATOR, None, 1, worker, feeding, CONNECTION_SECONDS)
+        self._feeder = self._node.scheduler
+        self._feeder.on_news = lambda: transfer.wake()
+        self._feeder.watch_source()
+        secret = link_secret(operator.config.secret_key, self._source.public_key)
+        self._link = self._node.links.add(
+            self._source.name, secret, [self._source.address], first=True
+        )
+
+    @property
+    def problem(self) -> str | None:
+        source = self._source
+        if self._feeder.is_source_silent:
+            cause = self._link.problem or "it is frozen, or out of reach"
+            return f"source {source.name} does not answer at {source.address}: {cause}"
+        if failure := self._link.data_problem:
+            return f"source {source.name} answers, but no data gets through to it: {failure}"
+        return self._feeder.problem
+
+    def poll(self, now: float) -> None:
+        self._feeder.rtt = self._link.rtt
+        if self._link.has_wrong_version:
+            raise RunError(f"source {self._source.name} has the {self._link.problem}")
+        if self._feeder.refusal:
+            raise RunError(f"{self._feeder.refusal}; try again when it has finished")
+        is_overdue = now > self._opened_at + REFUSAL_SECONDS
+        if is_overdue and not self._feeder.latest and self._link.is_refused:
+            raise RunError(self.problem)
+
+    def review(self) -> None:
+        self._node.wake()
+
+    def dismiss(self, name: str) -> None:
+        self._feeder.dismiss(name)
+
+    async def conclude(self, delivery: Delivery, *, in_haste: bool) -> Delivery:
+        delivery = with_plans_rate(delivery, self._feeder, self._operator.config.unit)
+        ended = asyncio.Event()
+        self._feeder.on_news = lambda: ended.set() if self._feeder.has_ended else None
+        self._feeder.end()
+        self._node.flush()
+        if self._feeder.is_source_silent:  # it gives the transfer up by itself, if it is there
+            return delivery
+        with suppress(TimeoutError, RunError):
+            async with asyncio.timeout(HASTY_SECONDS if in_haste else ENDING_SECONDS):
+                reports = (await self._operator.inspect()).reports.values()
+                sent = {(r.name, x.neighbour): x.transfer_bytes for r in reports for x in r.links}
+                delivery = replace(delivery, link_bytes={k: n for k, n in sent.items() if n})
+                if not self._feeder.has_ended:
+                    await ended.wait()
+        return delivery
+
+    def close(self) -> None:
+        self._node.close()

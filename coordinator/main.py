@@ -4,13 +4,13 @@ from pathlib import Path
 from random import Random
 
 from braidcast.network.units import format_rate
-from braidcast.node.actor import FRAMES
 from braidcast.node.config import CoordinatorConfig
 from braidcast.node.configfile import load_config
 from braidcast.node.links.connection import CONTROL, Connection
 from braidcast.node.links.handshake import link_secret
 from braidcast.node.links.links import OPENING_TRIPS, Links
 from braidcast.node.log import EventLog, log
+from braidcast.node.planned import FRAMES
 from braidcast.node.process import Upkeep, serve
 from braidcast.protocol import wire
 from braidcast.protocol.coordinator import CoordinatorMachine

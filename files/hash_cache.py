@@ -10,8 +10,8 @@ import os
 import zlib
 from contextlib import suppress
 
-from braidcast.files.cache import cache_folder, clear_unused
 from braidcast.files.filesystems import SECOND_NS
+from braidcast.network.cache import cache_folder, clear_unused
 
 KEPT_SECONDS = 30 * 24 * 3600  # after a cache was last used
 OTHERS_BYTES = 16 * 1024 * 1024  # kept of files that the last transfer did not have

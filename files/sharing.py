@@ -1,37 +1,32 @@
-"""Finding the hosts of one `copy` that share a folder, as over NFS. Each leaves a mark there.
+"""Finding the hosts of one `copy` that share a folder, as over NFS. Each leaves a marker there.
 
 This only saves work. Whatever goes wrong, `partials` keeps transfers out of each other's way.
 """
 
-import hashlib
 from contextlib import suppress
 from pathlib import Path
 
 from braidcast.files.listing import PARTIAL_FOLDER
 
-MARKS = PARTIAL_FOLDER.decode() + "-hosts"
+MARKERS = PARTIAL_FOLDER.decode() + "-hosts"
 
 
-def mark_for(run: bytes, host: str) -> str:
-    return hashlib.sha256(run + host.encode(errors="surrogatepass")).hexdigest()[:32]
-
-
-def leave_mark(folder: Path, mark: str) -> list[str]:
-    """Returns the other marks there. Of any two hosts, at least one sees the other's."""
+def leave_marker(folder: Path, marker: str) -> list[str]:
+    """Leave this marker, and return the others. Of any two hosts, at least one sees the other's."""
     with suppress(OSError):
         with suppress(FileExistsError):
-            (folder / MARKS).mkdir(0o700)
-        if not (folder / MARKS).is_symlink():
-            (folder / MARKS / mark).mkdir()
-            return [path.name for path in (folder / MARKS).iterdir() if path.name != mark]
+            (folder / MARKERS).mkdir(0o700)
+        if not (folder / MARKERS).is_symlink():
+            (folder / MARKERS / marker).mkdir()
+            return [path.name for path in (folder / MARKERS).iterdir() if path.name != marker]
     return []
 
 
-def remove_marks(folder: Path, own: str) -> None:
-    """Those of a run that was killed too. A host that has left none touches nothing."""
+def remove_markers(folder: Path, own: str) -> None:
+    """Remove all markers, also those of a killed run. A host that left none touches nothing."""
     with suppress(OSError):
-        if own and not (folder / MARKS).is_symlink():
-            for path in (folder / MARKS).iterdir():
+        if own and not (folder / MARKERS).is_symlink():
+            for path in (folder / MARKERS).iterdir():
                 with suppress(OSError):
                     path.rmdir()
-            (folder / MARKS).rmdir()
+            (folder / MARKERS).rmdir()

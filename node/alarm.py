@@ -15,7 +15,7 @@ class Alarm:
         self._due = math.inf
 
     def set(self, deadline: float) -> None:
-        """By `time.monotonic`. An earlier deadline stands."""
+        """The deadline is by `time.monotonic`. An earlier one stands."""
         if deadline < self._due:
             self.cancel()
             self._due, wait = deadline, deadline - time.monotonic()
@@ -28,6 +28,11 @@ class Alarm:
         if self._timer:
             self._timer.cancel()
         self._timer, self._due = None, math.inf
+
+    def close(self) -> None:
+        """It never rings again, whatever is set later."""
+        self.cancel()
+        self._due = -math.inf
 
     def _go_off(self) -> None:
         self._timer, self._due = None, math.inf

@@ -1,56 +1,105 @@
-"""A receiver's folder during one transfer. Decoding and the disk have their own thread."""
+"""A receiver's disk during one transfer: it writes pieces, finishes, and says how it stands."""
 
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
+import zlib
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
-from braidcast.files.stream import Incoming
-from braidcast.node.log import log
-from braidcast.node.worker import Worker
-from braidcast.protocol.transfer.coded.packets import Packets
-from braidcast.protocol.transfer.coded.receiving import Receiving
-from braidcast.protocol.transfer.pieces import Refusal
+import msgpack
+
+from braidcast.files.numbering import END, FILES, LIST, PIPE_DIGESTS, PIPES
+from braidcast.files.receive.receiver import Receiver
+from braidcast.node.disk import Jobs, StoreDisk
+from braidcast.protocol.transfer.pieces import Piece, Refusal, Update
+from braidcast.protocol.transfer.ports import Written
+from braidcast.protocol.transfer.session import Status
+from braidcast.protocol.transfer.spans import Span, Spans
+
+T = TypeVar("T")
 
 
-class Inbox:
-    def __init__(
-        self, folder: Path, receiving: Receiving, worker: Worker, changed: Callable[[], None]
-    ) -> None:
-        """The worker goes in order, so one transfer is closed before the next is opened."""
-        self._receiving, self._worker, self._changed = receiving, worker, changed
-        self._replies: list[bytes] = []  # of the job at hand
-        self.incoming = Incoming(folder, self._replies.append)
-        self._closed = False  # from then on, what is queued does nothing
-        receiving.count_steps = self.incoming.count_steps
+class Inbox(StoreDisk):
+    def __init__(self, receiver: Receiver, jobs: Jobs) -> None:
+        super().__init__(receiver, jobs)
+        self.result = b""  # what `client.receipts.read_result` reads
+        self.error = ""  # why it has given up
+        self.on_change: Callable[[], None] = lambda: None  # after each job that writes
+        self._receiver = receiver
+        self._lacks_files = True
+        self._is_finishing = self._is_closed = False
 
-    def take(self) -> None:
-        """Queue all that is ready."""
-        while self._receiving.ready and not self._closed:
-            job = partial(self._consume, self._receiving.ready.popleft())
-            self._worker.submit(job, self._tell)
+    def status(self) -> Status:
+        receiver = self._receiver
+        return Status(
+            received=receiver.contents.size if receiver.contents else 0,
+            steps=receiver.steps,
+            lacks_files=self._lacks_files,
+            needed_from=receiver.needed_from,
+            disk_seconds=self.jobs.busy_seconds,
+            result_bytes=len(self.result),
+            error=self.error,
+            notices=() if self._is_finishing else tuple(receiver.notices),
+        )
+
+    def attempt(self, job: Callable[[], T], then: Callable[[T], None]) -> None:
+        """Run a job on the disk. If it raises Refusal, the receiver gives up instead."""
+
+        def done(outcome: T | None) -> None:
+            if outcome is not None:
+                then(outcome)
+            self.on_change()
+
+        self.jobs.submit(lambda: self._unless_refused(job), done)
+
+    def write(self, pieces: Iterable[Piece], then: Written) -> None:
+        def job() -> tuple[Update, list[int]]:
+            bad = self._unless_refused(lambda: self._write(pieces))
+            if bad is None:
+                return Update(Spans(), Spans(), Spans([(LIST, END)])), []
+            return self._receiver.stock.take_update(), bad
+
+        def done(outcome: tuple[Update, list[int]]) -> None:
+            then(*outcome)
+            if self._receiver.is_complete and not self._is_finishing:
+                self._is_finishing = True
+                self.attempt(self._finish, self._keep_result)
+            self.on_change()
+
+        self.jobs.submit(job, done)
 
     def close(self) -> None:
-        self._closed = True
-        self._worker.submit(self.incoming.close)
+        """What is queued is skipped. The partial data stays for the next transfer."""
+        if not self._is_closed:
+            self._is_closed = True
+            self.jobs.submit(self.close_now, lambda _: None)
 
-    def _consume(self, packets: Packets | None) -> list[Callable[[], None]]:
-        """On the worker's thread. Returns what the event loop is to tell."""
-        if self._closed:
-            return []
-        outcome = self._receiving.consumed if packets else self._receiving.finished
-        try:
-            if packets is None:
-                self.incoming.finish()
-            for part in packets.decode() if packets else ():
-                self.incoming.write(part)
-        except Refusal as refusal:
-            log.error("gave up a transfer: %s", refusal)
-            self.close()
-            outcome = partial(self._receiving.fail, str(refusal).encode(errors="replace").decode())
-        replies, self._replies[:] = b"".join(self._replies), []
-        return [partial(self._receiving.reply, replies), outcome]
+    def close_now(self) -> None:
+        """Call this only on the disk's thread."""
+        self._receiver.close()
 
-    def _tell(self, news: list[Callable[[], None]]) -> None:
-        for tell in news:
-            tell()
-        self._changed()
+    def _read_batch(self, spans: list[Span], size: int) -> list[Piece]:
+        read = super()._read_batch
+        return self._unless_refused(lambda: read(spans, size)) or []
+
+    def _write(self, pieces: Iterable[Piece]) -> list[int]:
+        """Returns the numbers of the pieces that failed their check."""
+        bad = [piece.number for piece in pieces if not self._receiver.write(piece)]
+        lacking = self._receiver.stock.lacking
+        self._lacks_files = lacking.overlaps(LIST, PIPE_DIGESTS) or lacking.overlaps(FILES, PIPES)
+        return bad
+
+    def _finish(self) -> bytes:
+        receiver = self._receiver
+        result = receiver.finish()
+        fetched = list(receiver.contents.fetched) if receiver.contents else []
+        return zlib.compress(msgpack.packb([result, fetched, receiver.warnings]), 1)
+
+    def _keep_result(self, result: bytes) -> None:
+        self.result = result
+
+    def _unless_refused(self, job: Callable[[], T]) -> T | None:
+        if not (self.error or self._is_closed):
+            try:
+                return job()
+            except Refusal as refusal:
+                self.error = str(refusal).encode(errors="replace").decode()
+        return None

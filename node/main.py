@@ -4,15 +4,15 @@ import socket
 from pathlib import Path
 
 from braidcast.network.spelling import count
-from braidcast.node.actor import Node, Resources
 from braidcast.node.config import NodeConfig
 from braidcast.node.configfile import load_config
+from braidcast.node.datapath import check_field
 from braidcast.node.descriptors import for_node, require_descriptors
 from braidcast.node.links.addresses import listen
+from braidcast.node.planned import PlannedNode, Resources
 from braidcast.node.process import Upkeep, serve
 from braidcast.node.source import Source
 from braidcast.node.state import State
-from braidcast.node.transfers import check_field
 
 
 def run_node(
@@ -38,9 +38,9 @@ def run_node(
 
 
 def serve_node(config: NodeConfig, resources: Resources, upkeep: Upkeep) -> None:
-    def start() -> Node:
+    def start() -> PlannedNode:
         role = config.source
-        node = Source(config, role, resources) if role else Node(config, resources)
+        node = Source(config, role, resources) if role else PlannedNode(config, resources)
         node.flush()
         return node
 

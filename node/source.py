@@ -1,33 +1,32 @@
 """The source: a node that also admits the coordinator and the operator."""
 
 import time
-from pathlib import Path
+from collections.abc import Callable
 from random import Random
 
-from braidcast.node.actor import Node, Resources
 from braidcast.node.config import NodeConfig, SourceConfig
 from braidcast.node.links.connection import Connection
 from braidcast.node.links.handshake import link_secret
-from braidcast.node.transfers import SourceTransfers
+from braidcast.node.planned import PlannedNode, Resources
 from braidcast.protocol import events, wire
 from braidcast.protocol.control.questions import MAX_WAVES, Ask
 from braidcast.protocol.control.requests import OPERATOR, Brief, Peek, Request
-from braidcast.protocol.control.sending import Send
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.planning.events import EpochStarted, PlanInForce, Planned
 from braidcast.protocol.schema import COORDINATOR
 from braidcast.protocol.source import SourceMachine
 from braidcast.protocol.terms import Limits, LinkTerms
-from braidcast.protocol.transfer.coded.messages import MARK
+from braidcast.protocol.transfer.coded.messages import is_tagged
+from braidcast.protocol.transfer.coded.scheduler import SourceScheduler
 
 REQUESTS: wire.Decoder[Request] = wire.Decoder(Request)
 
 MAX_ROUNDS_IN_BRIEF = 1000
 
 
-class Source(Node):
+class Source(PlannedNode):
     machine: SourceMachine
-    transfers: SourceTransfers
+    scheduler: SourceScheduler
 
     def __init__(self, config: NodeConfig, role: SourceConfig, resources: Resources) -> None:
         self._role = role
@@ -38,10 +37,15 @@ class Source(Node):
         super().__init__(config, resources)
         for peer, key in ((OPERATOR, role.operator_key), (COORDINATOR, role.coordinator_key)):
             if key:
-                self._links.add(peer, link_secret(config.secret_key, key), [], first=False)
+                self.links.add(peer, link_secret(config.secret_key, key), [], first=False)
 
-    def flush(self) -> None:
-        super().flush()
+    def serve_sender(self, data: memoryview, reply: Callable[[bytes], bool]) -> None:
+        """Take a message from a sender that runs in this very process."""
+        self.scheduler.serve(data, reply, time.monotonic())
+        self.wake()
+
+    def _flush_planning(self) -> None:
+        super()._flush_planning()
         for answer in self.machine.take_answers():
             if (asker := self._askers.get(answer.number)) and not asker.send(wire.encode(answer)):
                 del self._askers[answer.number]  # the rest would pass for the whole
@@ -58,16 +62,13 @@ class Source(Node):
             coordinator=self._role.coordinator_key is not None,
         )
 
-    def _new_transfers(self, inbox: Path | None) -> SourceTransfers:
-        return SourceTransfers(self.config, self.machine, inbox, self)
-
     def _receive(self, connection: Connection, data: memoryview) -> None:
         if connection.peer != OPERATOR:
             super()._receive(connection, data)
             return
         try:
-            if data and data[0] == MARK:
-                self.transfers.take(data)
+            if is_tagged(data):
+                self.scheduler.serve(data, connection.send, time.monotonic())
             else:
                 self._serve(connection, REQUESTS.decode(data))
         except ProtocolError as error:
@@ -80,9 +81,7 @@ class Source(Node):
                 del self._askers[next(iter(self._askers))]
             self._askers[request.number] = asker
             self.machine.ask(request)
-            self._only_data = False
-        elif isinstance(request, Send):
-            self.transfers.serve(request, lambda sending: asker.send(wire.encode(sending)))
+            self._is_planning_due = True
         else:
             asker.send(wire.encode(self._brief(request)))
 
@@ -101,6 +100,7 @@ class Source(Node):
             bounds=list(history[-1]) if history else [],
             rate_in_force=self._rate_in_force,
             coordinator="up" if machine.coordinator_is_up else "down" if expected else "none",
+            transfer=self.scheduler.brief(),
         )
 
     def _react(self, event: events.Event) -> None:

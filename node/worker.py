@@ -18,12 +18,13 @@ def _raise(error: Exception) -> None:
 
 
 class Worker:
-    """It works in order. No exit waits for it, since a disk may hang for good."""
+    """A thread that does jobs in order. No exit waits for it, since a disk may hang."""
 
     def __init__(self, on_error: Callable[[Exception], None] = _raise) -> None:
         self._on_error, self._loop = on_error, asyncio.get_running_loop()
         self._jobs: queue.SimpleQueue[tuple[Callable[[], Any], Callable[[Any], None]] | None]
         self._jobs = queue.SimpleQueue()
+        self.after_job: Callable[[], None] = lambda: None  # follows each `then`
         self._began_at: float | None = None
         self._closing = False
         self._thread = threading.Thread(target=self._work, daemon=True)
@@ -31,7 +32,7 @@ class Worker:
 
     @property
     def busy_seconds(self) -> float:
-        """With the job at hand."""
+        """How long the present job has taken so far."""
         began_at = self._began_at
         return 0.0 if began_at is None else time.monotonic() - began_at
 
@@ -39,9 +40,9 @@ class Worker:
         """`then` runs in the event loop."""
         self._jobs.put((job, then))
 
-    def close(self, last_job: Callable[[], None]) -> None:
-        """Skip what is queued, and wait a moment for the last job."""
-        self._last_job, self._closing = last_job, True
+    def close(self, *last_jobs: Callable[[], None]) -> None:
+        """Skip what is queued, and wait a moment for these last jobs."""
+        self._last_jobs, self._closing = last_jobs, True
         self._jobs.put(None)
         self._thread.join(CLOSING_SECONDS)
 
@@ -56,8 +57,11 @@ class Worker:
             self._began_at = None
             with suppress(RuntimeError):  # the loop has ended meanwhile
                 self._loop.call_soon_threadsafe(self._conclude, then, outcome)
-        self._last_job()
+            del entry, job, then, outcome  # or an idle thread would keep a transfer's memory
+        for job in self._last_jobs:
+            job()
 
     def _conclude(self, then: Callable[[T], None], outcome: T) -> None:
         if not self._closing:
             then(outcome)
+            self.after_job()

@@ -11,7 +11,7 @@ With Table I of the paper open, start at `planning/algorithm.py`, which holds it
         shares, maxflow, routing    the three steps
       trace                       what nodes remember of the rounds
       epochs, changeover          planning again after a change; the plan that data follows
-    delivery/     pieces to every receiver: by asking, or by the plan and coding, which is step 4
+    transfer/     pieces to every receiver: pulled, or coded by the plan, which is step 4
     rate/         what an arc may send now, and what it has been seen to carry
     control/      what an operator asks, and is told
 

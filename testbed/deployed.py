@@ -6,6 +6,7 @@ import time
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+from braidcast.client.observer import Observer
 from braidcast.client.operator import Operator
 from braidcast.client.status import POLL_SECONDS, Status
 from braidcast.protocol.control.lines import Adjust, Adjusted, Line
@@ -13,7 +14,7 @@ from braidcast.protocol.terms import Limits
 from braidcast.testbed.engine import LINE_ACTIONS, OPERATOR_ACTIONS, Engine
 
 if TYPE_CHECKING:
-    from braidcast.client.receipts import Delivery, TransferProgress
+    from braidcast.client.receipts import Delivery
     from braidcast.files.send.sender import Sender
 
 
@@ -52,9 +53,7 @@ class Deployed(Engine):
         assert isinstance(answer, Adjusted)
         return answer.lines
 
-    async def send(
-        self, sender: "Sender", progress: "TransferProgress", **options: Any
-    ) -> "Delivery":
+    async def send(self, sender: "Sender", observer: Observer, **options: Any) -> "Delivery":
         from braidcast.client.sending import send_files  # `status` does without files
 
-        return await send_files(self.operator, sender, progress, **options)
+        return await send_files(self.operator, sender, observer, **options)

@@ -5,13 +5,14 @@ from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from braidcast.client.observer import Observer
 from braidcast.client.status import Informant, Status
 from braidcast.network.errors import InputError
 from braidcast.protocol.control.lines import Line
 from braidcast.protocol.terms import Limits
 
 if TYPE_CHECKING:
-    from braidcast.client.receipts import Delivery, TransferProgress
+    from braidcast.client.receipts import Delivery
     from braidcast.files.send.sender import Sender
 
 T = TypeVar("T")
@@ -53,9 +54,7 @@ class Engine(ABC):
         """Replace these lines and limits. Returns all lines: none, if they are not emulated."""
 
     @abstractmethod
-    async def send(
-        self, sender: "Sender", progress: "TransferProgress", **options: Any
-    ) -> "Delivery": ...
+    async def send(self, sender: "Sender", observer: Observer, **options: Any) -> "Delivery": ...
 
     @property
     def dead(self) -> Collection[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from braidcast.client.gather import Gathered
+from braidcast.client.observer import Observer
 from braidcast.client.status import Status, change_limits, change_link
 from braidcast.client.trace import with_trace
 from braidcast.network.errors import InputError
@@ -18,7 +19,7 @@ from braidcast.network.terminals import find_node
 from braidcast.protocol.control.lines import Line
 from braidcast.protocol.control.requests import Brief
 from braidcast.protocol.schema import COORDINATOR
-from braidcast.protocol.transfer.members import Standing
+from braidcast.protocol.transfer.session import Standing
 from braidcast.testbed import changes
 from braidcast.testbed.changes import UNCHANGED, Rate
 from braidcast.testbed.current import Ends, current_network
@@ -27,7 +28,7 @@ from braidcast.testbed.timeline import Recorder, Row, Transfer
 
 if TYPE_CHECKING:
     from braidcast._choices import Words
-    from braidcast.client.receipts import Delivery, TransferProgress
+    from braidcast.client.receipts import Delivery
     from braidcast.files.send.sender import Sender
 
 RETURN_SECONDS = 30.0  # that `plan` waits for a link to come back, after `heal` or `restart`
@@ -222,24 +223,23 @@ class RunningNetwork:
         **options: Any,
     ) -> "Delivery":
         """Carry files and folders to the receivers, with the keywords of `braidcast.send`."""
-        from braidcast._send import prepare_sending, reporting
+        from braidcast._send import observer_for, prepare_sending
 
         sender, how = prepare_sending(paths, options)
-        return await self.deliver(sender, reporting(progress), **how)
+        return await self.deliver(sender, observer_for(progress), **how)
 
-    async def deliver(
-        self, sender: "Sender", progress: "TransferProgress | None" = None, **options: Any
-    ) -> "Delivery":
+    async def deliver(self, sender: "Sender", observer: Observer, **options: Any) -> "Delivery":
         """As `send`, for files that have been listed already."""
 
         def follow(total: int | None, receivers: list[Standing]) -> None:
             self.transfer = Transfer(total, receivers)
-            if progress:
-                progress(total, receivers)
+            if observer.progress:
+                observer.progress(total, receivers)
 
         self._note_action("send", *sender.names)
         try:
-            return await self.engine.guard(self.engine.send(sender, follow, **options))
+            sending = self.engine.send(sender, observer._replace(progress=follow), **options)
+            return await self.engine.guard(sending)
         finally:
             self.transfer = None
 

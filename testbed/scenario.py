@@ -5,14 +5,13 @@ import math
 import os
 import re
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from braidcast.client.receipts import Delivery
 from braidcast.deploy.emulator.config import lines_of
-from braidcast.files.send.sender import Sender
 from braidcast.network.errors import InputError, RunError
 from braidcast.network.model import KINDS, Multicast
 from braidcast.network.spelling import quote, suggestion
@@ -93,7 +92,7 @@ def read_scenario(path: Path, multicast: Multicast, setup: Setup) -> list[Step]:
 async def play(
     net: RunningNetwork,
     steps: Sequence[Step],
-    open_sender: Callable[[Sequence[str]], Sender],
+    deliver: Callable[[Sequence[str]], Awaitable[Delivery]],
 ) -> list[Delivery]:
     """Returns at `end`, or else after the last step and transfer, with those that finished.
 
@@ -104,7 +103,7 @@ async def play(
 
     async def send(paths: Sequence[str]) -> None:
         async with turn:
-            deliveries.append(await net.deliver(open_sender(paths), links=True))
+            deliveries.append(await deliver(paths))
 
     transfers: list[asyncio.Task[None]] = []
     try:

@@ -1,20 +1,19 @@
 """A network in the simulator. Its clock runs only while a method of the handle is awaited."""
 
-import math
+import asyncio
 import time
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from braidcast.client.gather import Gathered
-from braidcast.client.sending import delivery_of, with_total
+from braidcast.client.observer import Observer
 from braidcast.client.status import Change, Status
 from braidcast.deploy.filenames import file_name
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.deploy.simulator.simulation import Simulator
-from braidcast.files.stream import Incoming, Outgoing
-from braidcast.network.errors import InputError, RunError
+from braidcast.files.receive.receiver import Receiver
+from braidcast.network.errors import RunError
 from braidcast.protocol.control.lines import Line
 from braidcast.protocol.control.questions import Ask
 from braidcast.protocol.control.requests import Brief
@@ -24,7 +23,7 @@ from braidcast.protocol.terms import Limits
 from braidcast.testbed.engine import LINE_ACTIONS, OPERATOR_ACTIONS, PROCESS_ACTIONS, Engine
 
 if TYPE_CHECKING:
-    from braidcast.client.receipts import Delivery, TransferProgress
+    from braidcast.client.receipts import Delivery
     from braidcast.files.send.sender import Sender
 
 PAUSE_SECONDS = 0.05
@@ -54,6 +53,7 @@ class DirectInformant:
             bounds=list(history[-1]) if history else [],
             rate_in_force=simulator.timeline[-1][1] if in_force and simulator.timeline else None,
             coordinator="up" if source.coordinator_is_up else "down" if expected else "none",
+            transfer=host.scheduler.brief() if (host := simulator.hosts.get(source.name)) else None,
         )
 
     async def peek(self, known_rounds: int = 0) -> Brief:
@@ -124,34 +124,27 @@ class Simulated(Engine):
             self.simulator.lines.set_limits(node, own)
         return list(self._lines.values())
 
-    async def send(
-        self, sender: "Sender", progress: "TransferProgress", **options: Any
-    ) -> "Delivery":
-        if options.get("bwlimit", math.inf) < math.inf:
-            raise InputError("bwlimit does not apply in the simulator; limit the source's upload")
-        simulator, stream = self.simulator, Outgoing(sender)
-        with closing(sender):
-            await self.operator.peek()
-            source = simulator.source
-            operator = SimulatedOperator(
-                simulator,
-                stream,
-                lambda name, reply: Incoming(self.inbox(name), reply),
-                with_total(stream, progress),
+    async def send(self, sender: "Sender", observer: Observer, **options: Any) -> "Delivery":
+        simulator = self.simulator
+        await self.operator.peek()
+        source = simulator.source
+        operator = SimulatedOperator(
+            simulator, sender, lambda name: Receiver(self.inbox(name)), observer, **options
+        )
+        try:
+            await simulator.wait(
+                lambda: operator.delivery or simulator.nodes.get(self.source) is not source
             )
-            try:
-                await simulator.wait(
-                    lambda: operator.carried or simulator.nodes.get(self.source) is not source
-                )
-            finally:
-                operator.stopped = True
-                for host in simulator.hosts.values():
-                    host.close()
-        if not (carried := operator.carried):
-            raise RunError(f"node {self.source} was killed")
-        sent = {name: host.delivery.bytes_sent for name, host in simulator.hosts.items()}
-        links = {(u, v): size for u in sent for v, size in sent[u].items() if size}
-        return delivery_of(sender, stream, carried, links)
+            if not operator.delivery:
+                raise RunError(f"node {self.source} was killed")
+        except asyncio.CancelledError:
+            observer.interrupted(operator.interrupt())
+            raise
+        finally:
+            delivery = operator.interrupt()
+            for host in simulator.hosts.values():
+                host.close()
+        return delivery
 
     async def kill(self, name: str) -> None:
         self.simulator.kill(name)

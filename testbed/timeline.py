@@ -11,7 +11,7 @@ from braidcast.network.atomic import write_text
 from braidcast.network.units import bits_per_unit
 from braidcast.protocol.control.requests import Brief
 from braidcast.protocol.planning.epochs import epoch_count
-from braidcast.protocol.transfer.members import Standing
+from braidcast.protocol.transfer.session import Standing
 
 LOOK_SECONDS = 0.05  # between looks at the source. One that finds a new epoch or rate makes a row
 ROW_SECONDS = 0.25  # between rows otherwise

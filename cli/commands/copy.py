@@ -1,24 +1,22 @@
 """`braidcast copy`."""
 
-import asyncio
 import json
 import os
 from argparse import Namespace
-from collections.abc import Callable, Coroutine, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from braidcast._choices import parse_bwlimit, sender_keywords
-from braidcast.cli.signals import tidy_on_termination
-from braidcast.cli.terminal import warn
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import quote
 
 if TYPE_CHECKING:
+    from braidcast.client.copy.roles import Roles
     from braidcast.client.receipts import Delivery
     from braidcast.deploy.ssh.request import Request, Target
     from braidcast.files.send.sender import Sender
+    from braidcast.network.readers import LimitTable
 
 READING = "links all_links repeats default_capacity unit capacity_attribute columns format table"
 ALGORITHM = "gap rule max_rounds step_a step_b step_c projection"
@@ -29,8 +27,9 @@ def copy(options: Namespace) -> int:
     from braidcast.deploy.ssh.request import make_request
 
     options.paths, to = _paths_and_hosts(options)
-    timeouts = options.login_timeout, options.timeout
-    request = make_request(to, options.rsh, options.remote_command, options.port, *timeouts)
+    request = make_request(
+        to, options.rsh, options.remote_command, options.port, options.login_timeout
+    )
     request = replace(request, dry_run=options.dry_run, bwlimit=parse_bwlimit(options.bwlimit))
     like_rsync = options.archive or options.recursive or not (options.to or options.hosts)
     request = check_destinations(
@@ -46,7 +45,7 @@ def copy(options: Namespace) -> int:
 
 def _paths_and_hosts(options: Namespace) -> tuple[list[str], "Sequence[str | Target]"]:
     """The last argument names the hosts only where no option does."""
-    from braidcast.deploy.ssh.copying import check_paths
+    from braidcast.client.copy.command import check_paths
     from braidcast.deploy.ssh.request import looks_remote, parse_destination
 
     if bool(options.hosts) != (options.into is not None):
@@ -73,8 +72,6 @@ def _paths_and_hosts(options: Namespace) -> tuple[list[str], "Sequence[str | Tar
 
 
 def _plainly(request: "Request", options: Namespace) -> "Delivery":
-    from braidcast.deploy.ssh.copying import copy_to_hosts
-
     for name in (*READING.split(), *ALGORITHM.split()):
         if getattr(options, name) is not None:
             raise InputError(f"--{name.replace('_', '-')} applies only to --network")
@@ -83,39 +80,48 @@ def _plainly(request: "Request", options: Namespace) -> "Delivery":
         from braidcast.network.readers import read_limits
 
         limits = read_limits(options.limits)
-    return _run(partial(copy_to_hosts, request, limits=limits), options)
+    return _run(request, options, limits=limits)
 
 
 def _through_network(request: "Request", options: Namespace) -> "Delivery":
     from braidcast.cli.inputs import network_of, settings_of, show_notes
     from braidcast.cli.outputs import present
-    from braidcast.deploy.ssh.planned.copying import copy_through
-    from braidcast.deploy.ssh.planned.roles import assign_roles
+    from braidcast.client.copy.roles import assign_roles
 
     network = network_of(options)
     roles = assign_roles(network, request, settings_of(options, network))
-    delivery = _run(partial(copy_through, roles), options, partial(show_notes, roles.network))
+    if not options.quiet:
+        show_notes(roles.network)
+    delivery = _run(request, options, roles=roles)
     if delivery.plan:
         present(delivery.plan, roles.multicast(roles.receivers), options, quiet=options.quiet)
     return delivery
 
 
 def _run(
-    copying: Callable[..., Coroutine[Any, Any, "Delivery"]],
+    request: "Request",
     options: Namespace,
-    show_notes: Callable[[], None] = lambda: None,
+    *,
+    limits: "LimitTable | None" = None,
+    roles: "Roles | None" = None,
 ) -> "Delivery":
-    from braidcast.cli.progress import showing_progress
+    from braidcast.cli.progress import run_transfer
+    from braidcast.client.copy.command import copy_to_hosts
+    from braidcast.protocol.transfer.session import check_timeout
 
-    choices = sender_keywords(vars(options), options.patterns)
-    tell = (lambda _: None) if options.quiet else warn
-    if not options.quiet:
-        show_notes()
+    choices, timeout = (
+        sender_keywords(vars(options), options.patterns),
+        check_timeout(options.timeout),
+    )
 
     def sender() -> "Sender":
         from braidcast.cli.sending import open_sender
 
         return open_sender(options.paths, choices, quiet=options.quiet)
 
-    with tidy_on_termination(), showing_progress(quiet=options.quiet) as progress:
-        return asyncio.run(copying(options.paths, sender, progress=progress, warn=tell, note=tell))
+    return run_transfer(
+        lambda observer: copy_to_hosts(
+            request, options.paths, sender, observer, timeout=timeout, limits=limits, roles=roles
+        ),
+        quiet=options.quiet,
+    )

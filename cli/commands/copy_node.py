@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from braidcast.deploy.ssh.remote import serve_session
+from braidcast.node.agent.main import run_agent
 
 
 def copy_node(options: Namespace) -> int:
-    serve_session(coded=options.coded)
+    run_agent(coded=options.coded)

@@ -17,6 +17,7 @@ from braidcast.cli.progress import showing_progress
 from braidcast.cli.sending import conclude, open_sender
 from braidcast.cli.signals import tidy_on_termination
 from braidcast.cli.terminal import RoundProgress, say, warn
+from braidcast.client.observer import Observer
 from braidcast.client.receipts import Delivery
 from braidcast.files.send.sender import Sender
 from braidcast.network.errors import InputError, RunError
@@ -25,6 +26,7 @@ from braidcast.network.plan import Plan
 from braidcast.network.readers import read_network
 from braidcast.network.terminals import choose_terminals
 from braidcast.protocol.planning.settings import Settings
+from braidcast.protocol.transfer.session import TIMEOUT_SECONDS, check_timeout
 from braidcast.testbed.changes import delay_seconds
 from braidcast.testbed.handle import RunningNetwork
 from braidcast.testbed.launch import Setup, first_plan, plan_of_nothing, started, undeliverable
@@ -68,6 +70,7 @@ class _Run:
         """All input is checked here, before anything starts."""
         self._multicast, self._options = multicast, options
         self._setup = replace(_setup(multicast, options), into=into)
+        self._timeout = check_timeout(getattr(options, "timeout", TIMEOUT_SECONDS))
         self._steps: list[Step] = []
         if options.scenario:
             self._steps = read_scenario(options.scenario, multicast, self._setup)
@@ -82,7 +85,8 @@ class _Run:
                 return self._present(nothing)
             self._announce(nothing)
             return self._conclude(nothing, [undeliverable(sender, nothing)])
-        return asyncio.run(self._perform(sender))
+        with tidy_on_termination():
+            return asyncio.run(self._perform(sender))
 
     async def _perform(self, sender: Sender | None) -> int:
         carries = bool(sender) or any(step.action.verb == "send" for step in self._steps)
@@ -142,8 +146,13 @@ class _Run:
 
     async def _deliver(self, net: RunningNetwork, plan: Plan, sender: Sender) -> int:
         self._announce(plan)
-        with showing_progress(quiet=self._options.quiet) as progress:
-            delivery = await net.deliver(sender, progress, links=True)
+
+        def conclude_early(so_far: Delivery) -> None:
+            self._conclude(plan, [so_far])
+
+        with showing_progress(quiet=self._options.quiet) as observer:
+            observer = observer._replace(interrupted=conclude_early)
+            delivery = await net.deliver(sender, observer, timeout=self._timeout)
         return self._conclude(plan, [delivery])
 
     async def _play(self, net: RunningNetwork) -> int:
@@ -151,7 +160,13 @@ class _Run:
         options, net.progress = self._options, None
         if not options.quiet:
             net.on_event = lambda seconds, event: warn(f"{seconds:8.2f} s  {event}")
-        deliveries = await play(net, self._steps, lambda paths: _open_sender(paths, options))
+
+        async def deliver(paths: Sequence[str]) -> Delivery:
+            return await net.deliver(
+                _open_sender(paths, options), Observer(), timeout=self._timeout
+            )
+
+        deliveries = await play(net, self._steps, deliver)
         if net.source in net.dead:
             warn(f"there is no plan, since source {net.source} is dead")
             return 0

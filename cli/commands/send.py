@@ -1,26 +1,28 @@
 """`braidcast send`."""
 
-import asyncio
 import json
 import sys
+import time
 from argparse import Namespace
+from asyncio import CancelledError
+from contextlib import suppress
 from dataclasses import replace
 
 from braidcast._choices import parse_bwlimit, sender_keywords
-from braidcast.cli.progress import showing_progress
+from braidcast.cli.progress import run_transfer
 from braidcast.cli.sending import conclude, open_sender
-from braidcast.cli.signals import tidy_on_termination
-from braidcast.client.operator import Operator
+from braidcast.client.observer import Observer
 from braidcast.client.receipts import Delivery
-from braidcast.client.sending import SILENCE_SECONDS, send_files
-from braidcast.client.stream import link_bytes
+from braidcast.network.errors import RunError
 from braidcast.node.config import OperatorConfig
 from braidcast.node.configfile import load_config
-
-PLAN_WAIT_SECONDS = 60.0
+from braidcast.protocol.transfer.session import check_timeout
+from braidcast.testbed.connecting import connected
+from braidcast.testbed.handle import RunningNetwork
 
 
 def send(options: Namespace) -> int:
+    started_at, timeout = time.monotonic(), check_timeout(options.timeout)
     choices, bwlimit = (
         sender_keywords(vars(options), options.patterns),
         parse_bwlimit(options.bwlimit),
@@ -28,27 +30,30 @@ def send(options: Namespace) -> int:
     config = load_config(options.operator, OperatorConfig)
     sender = open_sender(options.paths, choices, quiet=options.quiet)
 
-    async def deliver() -> Delivery:
-        async with Operator(config, SILENCE_SECONDS) as operator:
-            with showing_progress(quiet=options.quiet) as progress:
-                delivery = await send_files(operator, sender, progress, bwlimit=bwlimit)
-            if options.json:
-                sys.stdout.write(await _plan_with(delivery, operator))
-            return delivery
+    async def transfer(observer: Observer) -> Delivery:
+        async with connected(config, record=False) as net:
+            delivery = await net.deliver(
+                sender, observer, timeout=timeout, bwlimit=bwlimit, started_at=started_at
+            )
+            try:
+                return await _with_plan(delivery, net, timeout) if options.json else delivery
+            except CancelledError:
+                observer.interrupted(delivery)
+                raise
 
-    with tidy_on_termination():
-        delivery = asyncio.run(deliver())
+    delivery = run_transfer(transfer, quiet=options.quiet)
+    if options.json and delivery.plan:
+        sys.stdout.write(delivery.plan.to_json())
+    elif options.json:
+        print(json.dumps({"stats": delivery.stats()}))
     return conclude(delivery, quiet=options.quiet, as_json=options.json)
 
 
-async def _plan_with(delivery: Delivery, operator: Operator) -> str:
-    """JSON. If the network does not settle on a plan, it has only the stats."""
-    from braidcast.client.status import read_status
-
-    links, status = await asyncio.gather(  # each is a trip across the network
-        link_bytes(operator), read_status(operator, wait_seconds=PLAN_WAIT_SECONDS, flows=True)
-    )
-    delivery = replace(delivery, link_bytes=links)
-    if not status.settled:
-        return json.dumps({"stats": delivery.stats()}) + "\n"
-    return delivery.added_to(status.plan(operator.config.unit, flows=True)).to_json()
+async def _with_plan(delivery: Delivery, net: RunningNetwork, timeout: float) -> Delivery:
+    """Add the network's plan, if the source answers and has one within the timeout."""
+    with suppress(RunError):
+        status = await net.settled(wait_seconds=timeout, flows=True)
+        if status.settled:
+            plan = net.plan_of(status, flows=True)
+            return replace(delivery, plan=delivery.added_to(plan))
+    return delivery

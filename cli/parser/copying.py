@@ -49,13 +49,6 @@ def add_commands(commands: Commands) -> None:
         default=30.0,
         help="how long to wait for the next host to log in (default: 30)",
     )
-    add(
-        "--timeout",
-        metavar="SECONDS",
-        type=float,
-        default=60.0,
-        help="how long a host may make no progress before it is given up (2 or more; default: 60)",
-    )
     bwlimit_option(add, "each host")
     add(
         "--limits",

@@ -58,6 +58,15 @@ def file_options(parser: Parser) -> None:
     flag("-H", "--hard-links", help="keep hard links")
     flag("-z", "--compress", help="compress what travels")
 
+    group.add_argument(
+        "--timeout",
+        metavar="SECONDS",
+        type=float,
+        default=60.0,
+        help="how long a receiver may be silent, or make no progress, before it is given up "
+        "(2 or more; default: 60)",
+    )
+
     flag = partial(parser.add_argument_group("what is shown").add_argument, action="store_true")
     flag("-n", "--dry-run", help="list what would be sent, replaced and deleted; change nothing")
     flag("-v", "--verbose", help="list what was sent, replaced and deleted")

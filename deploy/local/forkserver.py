@@ -25,10 +25,10 @@ from typing import NamedTuple, NoReturn
 from braidcast.coordinator.main import run_coordinator
 from braidcast.deploy.emulator.main import run_emulator
 from braidcast.network.errors import InputError
-from braidcast.node.actor import FRAMES
+from braidcast.node.datapath import load_data_path
 from braidcast.node.main import run_node
+from braidcast.node.planned import FRAMES
 from braidcast.node.process import Upkeep
-from braidcast.node.transfers import load_data_path
 from braidcast.protocol import schema
 
 BACKLOG = 1024

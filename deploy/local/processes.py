@@ -32,13 +32,13 @@ from braidcast.network.model import Multicast, Network
 from braidcast.network.spelling import count
 from braidcast.node.config import NodeConfig, OperatorConfig, Timing
 from braidcast.node.configfile import load_config
+from braidcast.node.datapath import check_field
 from braidcast.node.descriptors import (
     allow_descriptors,
     for_node,
     open_descriptors,
     require_descriptors,
 )
-from braidcast.node.transfers import check_field
 from braidcast.protocol.control.lines import Line
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.schema import COORDINATOR

@@ -1,21 +1,19 @@
-"""What a node process gives delivery, in the simulator: connections, a timer and a consumer."""
+"""What a node's process gives its scheduler, in the simulator: connections, a timer and a disk."""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable
 from random import Random
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from braidcast.deploy.simulator.lines import DataLane, Lines
 from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.rate.ports import Carried
-from braidcast.protocol.transfer.coded.receiving import Receiving
-from braidcast.protocol.transfer.coded.stream import Consumer, Reply
+from braidcast.protocol.transfer.coded.scheduler import new_scheduler
 from braidcast.protocol.transfer.coded.transfer import Setting
-from braidcast.protocol.transfer.machine import new_delivery
-from braidcast.protocol.transfer.pieces import Refusal
+from braidcast.protocol.transfer.ports import Inbox
 
-ConsumerFor = Callable[[str, Reply], Consumer]  # given a receiver's name
+T = TypeVar("T")
 
 TIMER_SECONDS = 0.001  # as fine as an event loop's
 
@@ -38,23 +36,72 @@ class Simulation(Protocol):
     def transmit_data(self, sender: str, addressee: str, data: bytes, left_at: float) -> None: ...
 
 
+class SimulatedAlarm:
+    """The one timer of a state machine that names its next deadline."""
+
+    def __init__(self, simulator: Simulation, ring: Callable[[], None]) -> None:
+        self._simulator, self._ring, self._due = simulator, ring, math.inf
+
+    def set(self, deadline: float) -> None:
+        if deadline < self._due:
+            self._due = deadline
+            seconds = max(0.0, deadline - self._simulator.now) + TIMER_SECONDS
+            self._simulator.after(seconds, self._go_off, deadline)
+
+    def _go_off(self, deadline: float) -> None:
+        if deadline == self._due:
+            self._due = math.inf
+            self._ring()
+
+
+class SimulatedDisk:
+    """Jobs take no simulated time, unless the disk hangs."""
+
+    def __init__(self, simulator: Simulation, after_job: Callable[[], None]) -> None:
+        self.hung_at: float | None = None  # a test may set it
+        self._simulator, self._after_job = simulator, after_job
+
+    @property
+    def busy_seconds(self) -> float:
+        return 0.0 if self.hung_at is None else self._simulator.now - self.hung_at
+
+    def submit(self, job: Callable[[], T], then: Callable[[T], None]) -> None:
+        if self.hung_at is None:
+            self._simulator.after(0.0, self._conclude, then, job())
+
+    def _conclude(self, then: Callable[[T], None], outcome: T) -> None:
+        then(outcome)
+        self._after_job()
+
+
+InboxFor = Callable[[str, SimulatedDisk], Inbox]  # given a receiver's name
+
+
 class SimulatedHost:
-    def __init__(
-        self, simulator: Simulation, machine: NodeMachine, consumer_for: ConsumerFor
-    ) -> None:
+    def __init__(self, simulator: Simulation, machine: NodeMachine, inbox_for: InboxFor) -> None:
         from braidcast.coding.generation import Coder  # planning alone does without NumPy
 
-        self._simulator, self._name, self._consumer_for = simulator, machine.name, consumer_for
+        self._simulator, self._name = simulator, machine.name
+        self.disk = SimulatedDisk(simulator, self._wake)
         random = Random(simulator.random.getrandbits(64))
-        terms = simulator.lines.bytes_per_unit, simulator.timeout, simulator.measures
-        self.delivery = new_delivery(Setting(machine, self, Coder(random), *terms, random))
+        setting = Setting(
+            machine=machine,
+            connections=self,
+            coder=Coder(random),
+            bytes_per_unit=simulator.lines.bytes_per_unit,
+            timeout=simulator.timeout,
+            measures=simulator.measures,
+            random=random,
+            open_inbox=lambda: inbox_for(machine.name, self.disk),
+        )
+        self.scheduler = new_scheduler(setting)
         self._lanes: defaultdict[str, DataLane] = defaultdict(DataLane)
-        self._consuming: tuple[Receiving, Consumer] | None = None
-        self._due = math.inf
+        self._alarm = SimulatedAlarm(simulator, self._wake)
 
-    def send_control(self, peer: str, data: bytes) -> None:
+    def send_control(self, peer: str, data: bytes) -> bool:
         self.note_control(peer, len(data))
         self._simulator.transmit(self._name, peer, data)
+        return True
 
     def send_data(self, neighbour: str, data: bytes) -> bool:
         simulator = self._simulator
@@ -78,49 +125,13 @@ class SimulatedHost:
 
     def note_control(self, peer: str, size: int) -> None:
         self._simulator.lines.load(self._name, peer, size, self._simulator.now)
-        self.delivery.note_control(peer, size, sent=True)
+        self.scheduler.note_control(peer, size, sent=True)
 
     def flush(self) -> None:
-        simulator = self._simulator
-        deadline = self.delivery.flush(simulator.now)
-        if self._consume():
-            deadline = simulator.now
-        if deadline < self._due or self._due <= simulator.now:
-            self._due = deadline
-            if deadline < math.inf:
-                simulator.after(
-                    max(0.0, deadline - simulator.now) + TIMER_SECONDS, self._ring, deadline
-                )
+        self._alarm.set(self.scheduler.flush(self._simulator.now))
 
     def close(self) -> None:
-        if self._consuming:
-            self._consuming[1].close()
-            self._consuming = None
+        self.scheduler.close()
 
-    def _ring(self, deadline: float) -> None:
-        if deadline == self._due:
-            self._simulator.wake(self._name)
-
-    def _consume(self) -> bool:
-        """Returns whether there is something to report."""
-        transfer = self.delivery.transfer
-        receiving = transfer.receiving if transfer and not transfer.closed else None
-        if self._consuming and self._consuming[0] is not receiving:
-            self.close()
-        if not (receiving and receiving.ready):
-            return False
-        try:
-            if not self._consuming:
-                self._consuming = receiving, self._consumer_for(self._name, receiving.reply)
-            while receiving.ready:
-                if packets := receiving.ready.popleft():
-                    for piece in packets.decode():
-                        self._consuming[1].write(piece)
-                    receiving.consumed()
-                else:
-                    self._consuming[1].finish()
-                    receiving.finished()
-        except Refusal as refusal:
-            receiving.fail(str(refusal))
-            self.close()
-        return True
+    def _wake(self) -> None:
+        self._simulator.wake(self._name)

@@ -1,97 +1,121 @@
-"""The operator of a simulated network, on the source's own machine."""
+"""The sender of a simulated network, on the source's own machine: a route for the one driver."""
 
-import asyncio
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from random import Random
 
-from braidcast.client.stream import Progress, StreamResult, check_answer, feed
-from braidcast.deploy.simulator.hosts import ConsumerFor
+from braidcast.client.observer import Observer
+from braidcast.client.receipts import INTERRUPTED, Delivery
+from braidcast.client.transfer import Transfer, with_plans_rate
+from braidcast.deploy.simulator.hosts import SimulatedAlarm, SimulatedDisk
 from braidcast.deploy.simulator.simulation import Simulator
-from braidcast.protocol.control.sending import Sending
-from braidcast.protocol.transfer.coded.stream import Producer
-from braidcast.protocol.transfer.coded.upload import Upload, read_from
-from braidcast.protocol.transfer.machine import SourceDeliveryMachine
+from braidcast.files.receive.receiver import Receiver
+from braidcast.files.send.sender import Sender
+from braidcast.network.errors import RunError
+from braidcast.node.inbox import Inbox
+from braidcast.protocol.transfer.coded.scheduler import SourceScheduler
+from braidcast.protocol.transfer.session import TIMEOUT_SECONDS
 
-STEP_SECONDS = 0.002
-RETRY_SECONDS = 1.0
+LOOPBACK_SECONDS = 0.0001
 
 
 class SimulatedOperator:
-    """It starts at once. `carried` is set at the end, and a RunError ends the simulation."""
+    """It starts at once, and sets `delivery` at the end. Its seconds are simulated ones."""
 
     def __init__(
         self,
         simulator: Simulator,
-        producer: Producer,
-        consumer_for: ConsumerFor,
-        progress: Progress | None = None,
+        sender: Sender,
+        receiver_for: Callable[[str], Receiver],
+        observer: Observer,
+        *,
+        timeout: float = TIMEOUT_SECONDS,
+        bwlimit: float = math.inf,
     ) -> None:
-        self.carried: StreamResult | None = None
-        self.stopped = False  # as if killed
-        self._simulator, self._producer, self._progress = simulator, producer, progress
-        self._upload = Upload(simulator.random.getrandbits(31))
-        self._questions = 0
-        simulator.equip(consumer_for)
-        self._ask(0)
+        def inbox_for(name: str, disk: SimulatedDisk) -> Inbox:
+            inbox = Inbox(receiver_for(name), disk)
+            inbox.start()
+            return inbox
+
+        simulator.equip(inbox_for)
+        self.delivery: Delivery | None = None
+        self.is_stopped = False  # as if its process were killed or suspended
+        self._simulator, self._source = simulator, simulator.source_name
+        self._alarm = SimulatedAlarm(simulator, self._step)
+        self._transfer = Transfer(
+            *(sender, SimulatedDisk(simulator, self.wake), observer),
+            timeout=timeout,
+            shares_stream=True,
+            started_at=simulator.now,
+            now=simulator.now,
+        )
+        random = Random(simulator.random.getrandbits(64))
+        self._feeder = self._transfer.new_feeder(self._source, self, bwlimit, random, simulator.now)
+        self._feeder.watch_source()
+        self.wake()
 
     @property
-    def _source(self) -> SourceDeliveryMachine | None:
-        simulator, name = self._simulator, self._simulator.source_name
-        delivery = simulator.hosts[name].delivery if simulator.is_running(name) else None
-        return delivery if isinstance(delivery, SourceDeliveryMachine) else None
+    def problem(self) -> str | None:
+        is_silent = self._feeder.is_source_silent
+        return f"source {self._source} does not answer" if is_silent else self._feeder.problem
 
-    def _ask(self, asked: int) -> None:
-        """Ask again, unless that has been done since question `asked`."""
-        if self.stopped or self.carried or asked != self._questions:
+    def poll(self, now: float) -> None:
+        if refusal := self._feeder.refusal:
+            raise RunError(refusal)
+
+    def review(self) -> None:
+        pass
+
+    def dismiss(self, name: str) -> None:
+        self._feeder.dismiss(name)
+
+    def interrupt(self) -> Delivery:
+        """End the transfer at once, and return its result so far."""
+        self._transfer.session.fail_all(INTERRUPTED)
+        return self.delivery or self._conclude()
+
+    def wake(self) -> None:
+        self._alarm.set(self._simulator.now)
+
+    def send_control(self, peer: str, data: bytes) -> bool:
+        self._simulator.after(LOOPBACK_SECONDS, self._reach_source, data)
+        return True
+
+    send_data = send_control
+
+    def _step(self) -> None:
+        if self.is_stopped or self.delivery:
             return
-        self._questions += 1
-        simulator, request = self._simulator, self._upload.request(self._questions, 0.0)
-        if source := self._source:
-            source.serve(request, lambda x: simulator.after(0, self._hear, x), simulator.now)
-            simulator.wake(simulator.source_name)
-        simulator.after(RETRY_SECONDS, self._ask, self._questions)
+        now = self._simulator.now
+        self._alarm.set(min(self._transfer.step(self, now), self._feeder.flush(now)))
+        if self._transfer.session.is_over:
+            self._conclude()
 
-    def _hear(self, sending: Sending) -> None:
-        simulator, upload, producer = self._simulator, self._upload, self._producer
-        if self.stopped or sending.number != self._questions:
-            return
-        if check_answer(sending, simulator.source_name):
-            if upload.latest is None:
-                producer.start([receiver.name for receiver in sending.receivers])
-            feed(producer, *upload.hear(sending, simulator.now))
-            if self._progress:
-                self._progress(upload.size, sending.receivers)
-            if sending.state == "finished":
-                self.carried = StreamResult.of(upload, simulator.multicast.network.unit)
-                return
-            self._supply()
-        wait = STEP_SECONDS if upload.latest else 25 * STEP_SECONDS
-        simulator.after(wait, self._ask, self._questions)
+    def _conclude(self) -> Delivery:
+        simulator = self._simulator
+        sent = {name: host.scheduler.bytes_sent for name, host in simulator.hosts.items()}
+        links = {(u, v): size for u in sent for v, size in sent[u].items() if size}
+        delivery = replace(self._transfer.delivery(simulator.now), link_bytes=links)
+        self.delivery = with_plans_rate(delivery, self._feeder, simulator.multicast.network.unit)
+        self._feeder.end()
+        self._feeder.flush(simulator.now)
+        self._transfer.outbox.sender.close()
+        return self.delivery
 
-    def _supply(self) -> None:
-        upload, producer = self._upload, self._producer
-        while source := self._source:
-            if chunk := upload.next_chunk():
-                source.take(memoryview(chunk), self._simulator.now)
-                upload.sent()
-                continue
-            reading = read_from(producer, upload.wanted) if upload.wanted else None
-            if not (reading and (reading.size or reading.last)):
-                return
-            upload.add(reading)
+    def _reach_source(self, data: bytes) -> None:
+        simulator = self._simulator
+        if simulator.is_running(self._source):
+            scheduler = simulator.hosts[self._source].scheduler
+            assert isinstance(scheduler, SourceScheduler)
+            scheduler.serve(memoryview(data), self._reply, simulator.now)
+            simulator.wake(self._source)
 
+    def _reply(self, data: bytes) -> bool:
+        self._simulator.after(LOOPBACK_SECONDS, self._hear, data)
+        return True
 
-async def carry(
-    simulator: Simulator,
-    producer: Producer,
-    consumer_for: ConsumerFor,
-    progress: Progress | None = None,
-) -> StreamResult:
-    """As `client.stream.carry`. Its seconds are simulated ones."""
-    operator = SimulatedOperator(simulator, producer, consumer_for, progress)
-    try:
-        while not operator.carried:
-            simulator.run_until(lambda: operator.carried, steps=500)
-            await asyncio.sleep(0)  # lets Ctrl-C and other tasks in
-    finally:
-        for host in simulator.hosts.values():
-            host.close()
-    return operator.carried
+    def _hear(self, data: bytes) -> None:
+        if not self.is_stopped:
+            self._feeder.receive(self._source, memoryview(data), self._simulator.now)
+            self.wake()

@@ -14,7 +14,7 @@ from typing import Any
 
 from braidcast.client.gather import Gathered
 from braidcast.deploy.configs import own_limits, own_links
-from braidcast.deploy.simulator.hosts import ConsumerFor, SimulatedHost
+from braidcast.deploy.simulator.hosts import InboxFor, SimulatedDisk, SimulatedHost
 from braidcast.deploy.simulator.lines import Lines
 from braidcast.network.errors import RunError
 from braidcast.network.model import Multicast
@@ -31,6 +31,7 @@ from braidcast.protocol.planning.trace import Span
 from braidcast.protocol.schema import COORDINATOR, Patience
 from braidcast.protocol.source import SourceMachine
 from braidcast.protocol.terms import Limits, LinkTerms
+from braidcast.protocol.transfer.ports import Inbox
 
 Message = Frame | bytes  # those of delivery travel as bytes
 
@@ -71,7 +72,7 @@ class Simulator:
         self.timeline: list[list[float]] = []  # when each plan came into force, and its rate
         self.messages = self.bytes = 0
         self._with_coordinator = coordinator
-        self._consumer_for: ConsumerFor | None = None
+        self._inbox_for: InboxFor | None = None
         self._queue: list[tuple[float, int, Callable[..., None], tuple[Any, ...]]] = []
         self._serial = itertools.count()
         self._last_arrival: dict[tuple[str, str, bool], float] = {}
@@ -152,11 +153,11 @@ class Simulator:
                     found.append(neighbour)
         return found
 
-    def equip(self, consumer_for: ConsumerFor) -> None:
+    def equip(self, inbox_for: InboxFor) -> None:
         """Let the nodes carry data, from now on."""
-        if self._consumer_for is None:
-            self._consumer_for = consumer_for
-            for name in self.nodes:
+        self._inbox_for = inbox_for
+        for name in self.nodes:
+            if name not in self.hosts:
                 self._equip(name)
 
     def after(self, seconds: float, action: Callable[..., None], *arguments: Any) -> None:
@@ -214,7 +215,7 @@ class Simulator:
         if isinstance(message, bytes):
             self.nodes[addressee].channels[sender].hear()
             try:
-                self.hosts[addressee].delivery.receive(sender, memoryview(message), self.now)
+                self.hosts[addressee].scheduler.receive(sender, memoryview(message), self.now)
             except ProtocolError as error:
                 self.observe(addressee, events.Violation(sender, str(error)))
         elif addressee in self.nodes:
@@ -236,9 +237,13 @@ class Simulator:
             self.nodes[name].give_up(neighbour, "it closed its connection and its port")
             self.wake(name)
 
+    def _open_inbox(self, name: str, disk: SimulatedDisk) -> Inbox:
+        assert self._inbox_for
+        return self._inbox_for(name, disk)
+
     def _equip(self, name: str) -> None:
-        if self._consumer_for and name in self.nodes:
-            self.hosts[name] = SimulatedHost(self, self.nodes[name], self._consumer_for)
+        if self._inbox_for and name in self.nodes:
+            self.hosts[name] = SimulatedHost(self, self.nodes[name], self._open_inbox)
 
     def _travel(
         self, sender: str, addressee: str, message: Message, left_at: float, *, data: bool

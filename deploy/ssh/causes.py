@@ -3,8 +3,8 @@
 import re
 import shlex
 
-from braidcast.deploy.ssh.greeting import COMMAND
 from braidcast.deploy.ssh.request import Request, Target
+from braidcast.node.agent.greeting import COMMAND
 
 SSH_FAILED = 255
 _NOT_FOUND = 127

@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import cache
 
 from braidcast.deploy.ssh.causes import SSH_FAILED
-from braidcast.deploy.ssh.line import SILENCE_SECONDS, Line
+from braidcast.node.agent.channel import HEARTBEAT_SECONDS, ControlChannel
 
 ENDING_SECONDS = 1.0
 _STDERR_BYTES = 4096  # only so much of its end is kept
@@ -31,7 +31,7 @@ class Login:
         self._process, self._stderr_pipe = process, process.stderr
         with process.stdin, process.stdout:
             ends = os.dup(process.stdout.fileno()), os.dup(process.stdin.fileno())
-        self.line = Line(*ends, on_message, self._line_ended, awaits_greeting=True)
+        self.channel = ControlChannel(*ends, on_message, self._channel_ended, awaits_greeting=True)
         os.set_blocking(self._stderr_pipe.fileno(), False)
         self._loop.add_reader(self._stderr_pipe, self._read_stderr)
 
@@ -44,7 +44,7 @@ class Login:
         while process.poll() is None and not ended.is_set():
             meanwhile()
             with suppress(TimeoutError):
-                async with asyncio.timeout(SILENCE_SECONDS / 20):
+                async with asyncio.timeout(HEARTBEAT_SECONDS):
                     await ended.wait()
         deadline = self._loop.time() + ENDING_SECONDS  # for both the exit and the end of file
         while (process.poll() is None or not ended.is_set()) and self._loop.time() < deadline:
@@ -54,7 +54,7 @@ class Login:
         return (
             status,
             self._stderr.decode(errors="replace"),
-            self.line.noise.decode(errors="replace"),
+            self.channel.noise.decode(errors="replace"),
         )
 
     def clear_stderr(self) -> None:
@@ -62,7 +62,7 @@ class Login:
         self._stderr = b""
 
     def close(self) -> None:
-        self.line.close()
+        self.channel.close()
         if not self._stderr_pipe.closed:
             self._read_stderr()
             self._loop.remove_reader(self._stderr_pipe)
@@ -70,7 +70,7 @@ class Login:
             if self._process.poll() is None:
                 _stop(self._process)
 
-    def _line_ended(self, problem: str | None) -> None:
+    def _channel_ended(self, problem: str | None) -> None:
         self._ended.set()
         if problem:
             self._on_problem(f"{problem}; keep its login scripts from printing in the background")

@@ -9,7 +9,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 from braidcast.deploy.lan.addresses import parse_address
-from braidcast.deploy.ssh.reach import shortlist
+from braidcast.node.agent.ports import shortlist
 
 T = TypeVar("T")
 

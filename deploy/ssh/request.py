@@ -15,12 +15,10 @@ from braidcast.deploy.lan.addresses import is_ip_address, parse_port
 from braidcast.deploy.ssh.ranges import expand, split_outside_brackets
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import quote
-from braidcast.protocol.transfer.members import TIMEOUT_SECONDS
 
 SOURCE = "source"  # this machine's name
 MAX_HOSTS = 500
 LOGIN_SECONDS = 30.0
-MIN_TIMEOUT_SECONDS = 2.0  # hosts report only twice a second
 
 _FORM = "[USER@]HOST[,HOST…]:DIR"
 _HOSTS_AND_FOLDER = re.compile(r"((?:[^:\[\]]|\[[^\[\]]*\])*):(.*)", re.DOTALL)
@@ -56,8 +54,7 @@ class Request:
     remote_command: str | None  # for the remote shell; without one, a node is bootstrapped
     ports: tuple[int, int] | None  # the first and the last
     login_timeout: float
-    timeout: float  # a host that makes no progress for so long is given up
-    coded: bool = False  # the hosts run the paper's protocol, and do not ask
+    coded: bool = False  # the hosts run the paper's protocol, and do not pull
     dry_run: bool = False  # nothing may be made in the folders, nor they themselves
     bwlimit: float = math.inf  # of each host, in bytes a second
     run: bytes = field(default_factory=partial(os.urandom, 16))  # a random id of this run
@@ -70,21 +67,15 @@ def make_request(
     remote_command: str | None,
     port: int | str | None,
     login_timeout: float,
-    timeout: float = TIMEOUT_SECONDS,
 ) -> Request:
-    for what, seconds in (("login timeout", login_timeout), ("timeout", timeout)):
-        if not 0 < seconds < math.inf:
-            raise InputError(f"the {what} must be a positive number, not {seconds}")
-    if timeout < MIN_TIMEOUT_SECONDS:
-        raise InputError(f"the timeout must be at least {MIN_TIMEOUT_SECONDS:g} s, not {timeout:g}")
+    if not 0 < login_timeout < math.inf:
+        raise InputError(f"the login timeout must be a positive number, not {login_timeout}")
     if remote_command is not None and (
         not remote_command.strip() or remote_command.startswith("-") or "\0" in remote_command
     ):
         raise InputError(f"the remote command {quote(remote_command)} is not a command")
     ports = None if port is None else _parse_ports(str(port))
-    return Request(
-        parse_targets(to), _parse_rsh(rsh), remote_command, ports, login_timeout, timeout
-    )
+    return Request(parse_targets(to), _parse_rsh(rsh), remote_command, ports, login_timeout)
 
 
 def parse_targets(to: Iterable[str | Target]) -> list[Target]:

@@ -19,7 +19,7 @@ from braidcast.files.receive.moved_pieces import OldFile
 from braidcast.files.receive.reuse import Kept, copy_kept
 from braidcast.files.receive.survey import Old, Survey
 from braidcast.files.receive.writer import InTheWay, Writer
-from braidcast.protocol.transfer.pieces import Piece, Stock
+from braidcast.protocol.transfer.pieces import Piece, PieceMap
 from braidcast.protocol.transfer.spans import Spans, joined
 
 SEARCHED_PART = 16  # an old file smaller than this part of the new one is not worth a search
@@ -28,7 +28,7 @@ SEARCHED_PART = 16  # an old file smaller than this part of the new one is not w
 class Assembler:
     """Decides where each piece comes from, writes it, and reads it again for other receivers."""
 
-    def __init__(self, writer: Writer, survey: Survey, stock: Stock) -> None:
+    def __init__(self, writer: Writer, survey: Survey, stock: PieceMap) -> None:
         self.unchecked = Spans()  # pieces that the disk may have, whose digests are wanted
         self.fetched = Spans()  # pieces that came from the network
         self.size = 0  # of the pieces that it holds

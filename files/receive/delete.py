@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from itertools import accumulate
 from posixpath import dirname, join
 
-from braidcast.files.cache import cache_folder
 from braidcast.files.filesystems import PATH_FLAGS, Identity, identity, mount_of
 from braidcast.files.hash_cache import version_of
 from braidcast.files.listing import is_reserved
@@ -19,7 +18,8 @@ from braidcast.files.receive.access import could_write, is_locked, unlock
 from braidcast.files.receive.descriptors import FOLDER_FLAGS, OpenFolders, names_in
 from braidcast.files.receive.rename import status_of
 from braidcast.files.receive.spelling import extra_names
-from braidcast.files.sharing import MARKS
+from braidcast.files.sharing import MARKERS
+from braidcast.network.cache import cache_folder
 
 MOUNTED = "something is mounted there, and --delete stops at mounts; --exclude it"
 
@@ -108,8 +108,8 @@ class Deleter:
     def _list(self, folder: _Folder, open_folder: Callable[[_Folder], int]) -> None:
         folder.names = []
         descriptor = open_folder(folder)
-        if status_of(MARKS.encode(), descriptor):
-            raise OSError(f"another copy writes there, or was killed and left {MARKS}")
+        if status_of(MARKERS.encode(), descriptor):
+            raise OSError(f"another copy writes there, or was killed and left {MARKERS}")
         folder.names = names_in(descriptor)
 
     def _visit(self, folder: _Folder, descriptor: int, name: bytes) -> _Folder:

@@ -21,7 +21,7 @@ from braidcast.files.receive.flushing import FlushFailed
 from braidcast.files.receive.survey import Survey
 from braidcast.files.receive.writer import Writer, explain
 from braidcast.files.results import Result
-from braidcast.protocol.transfer.pieces import Piece, Refusal, Stock
+from braidcast.protocol.transfer.pieces import Piece, PieceMap, Refusal
 
 MAX_SPOILED = 32  # copies of one piece may fail their check: more than a node has neighbours
 
@@ -30,7 +30,7 @@ class Receiver:
     """A Store that puts what arrives in `folder`. Once it is complete, call `finish`."""
 
     def __init__(self, folder: Path) -> None:
-        self.stock = Stock()
+        self.stock = PieceMap()
         self.contents: Assembler | None = None  # once it has the list
         # Another thread may watch these three:
         self.steps = 0  # of work, which show that the disk is not stuck

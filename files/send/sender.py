@@ -25,7 +25,7 @@ from braidcast.files.send.reader import Reader, Unreadable
 from braidcast.files.send.scanner import PathName, Scanner
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import count, some
-from braidcast.protocol.transfer.pieces import Piece, Stock
+from braidcast.protocol.transfer.pieces import Piece, PieceMap
 from braidcast.protocol.transfer.spans import Span, Spans
 
 WINDOW_PIECES = 512  # of pipes, kept until every receiver has them
@@ -66,7 +66,7 @@ class Sender:
         self._window: dict[int, bytes] = {}  # the pipes' pieces that some receiver may still need
         self._pipe_digests = DigestTable()
         self._pipe_ends: dict[int, int] = {}  # the number of each pipe's last piece, and its size
-        self.stock = Stock()
+        self.stock = PieceMap()
         self.stock.hold(LIST, LIST + len(self._list) // LIST_PIECE_BYTES + 1)
         self.stock.hold(*listing.file_pieces)
         self.stock.hold(*digests_for(*listing.file_pieces))

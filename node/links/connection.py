@@ -32,6 +32,7 @@ class Connection:
     route: bytes | None  # its routing id, if the socket is the listener's, which all callers share
     hang_up: Callable[[], None]
     sent_bytes: int = 0  # what TCP will count as acknowledged once all has arrived
+    framed_bytes: int = 0  # what has come in whole frames
     acknowledged_bytes: int = 0  # TCP's count when it was last read
     busy_microseconds: int = 0  # TCP's time spent sending, when it was last read
     arrivals: int = 0  # the sum of bytes and frames received, at the last probe

@@ -19,6 +19,7 @@ CONNECT_SECONDS = 2.5  # a round trip of a second, and one lost packet
 HEAD_START_SECONDS = 0.2  # each address gets so long before the next is tried beside it
 FIRST_PAUSE_SECONDS = 0.02  # between rounds of dialling; it doubles with each
 
+NO_ANSWER, FROZEN = "nothing answers", "it connects, but is frozen or says nothing"
 CLOSED_PORT = "its port is closed, or there is no route to it"
 HANGS_UP = "it hangs up during the handshake, so it may not be Braidcast"
 _FAILURES: dict[int, str] = {
@@ -120,7 +121,7 @@ class Attempt:
         on_end: Callable[["Attempt"], None],
     ) -> None:
         self.connection: Connection | None = None
-        self.problem, self.was_connected = f"nothing answers at {address}", False
+        self.problem, self.was_connected = f"{NO_ANSWER} at {address}", False
         self._lane, self._owner, self._on_end = lane, owner, on_end
         self._handshake, self._dialled_at = Caller(owner.secret, caller, lane), time.monotonic()
         dealer = self._socket = configure(context.socket(zmq.DEALER))
@@ -161,7 +162,7 @@ class Attempt:
             self._readers[0].drain()
             self._end(_FAILURES[event])
         elif not self.connection:
-            self.problem, self.was_connected = "it connects, but is frozen or says nothing", True
+            self.problem, self.was_connected = FROZEN, True
             self._timer.cancel()
             self._timer = asyncio.get_running_loop().call_later(HANDSHAKE_SECONDS, self._end)
             self._owner.assume_rtt(time.monotonic() - self._dialled_at)

@@ -15,7 +15,15 @@ from functools import partial
 
 from braidcast.node.links.addresses import Destination
 from braidcast.node.links.connection import CONTROL, DATA, LANES, Connection
-from braidcast.node.links.dialer import CLOSED_PORT, FIRST_PAUSE_SECONDS, HANGS_UP, Attempt, Dialer
+from braidcast.node.links.dialer import (
+    CLOSED_PORT,
+    FIRST_PAUSE_SECONDS,
+    FROZEN,
+    HANGS_UP,
+    NO_ANSWER,
+    Attempt,
+    Dialer,
+)
 from braidcast.node.links.handshake import label
 from braidcast.node.links.listener import Listener
 from braidcast.node.links.sockets import new_context
@@ -86,8 +94,13 @@ class Links:
         return peer in self.peers and all(self.peers[peer].lanes)
 
     def arriving_bytes(self) -> int:
-        """The bytes that TCP has received on data lanes. It grows even within a long frame."""
-        return sum(c.tcp.info().received for link in self.peers.values() for c in link.lanes[DATA])
+        """About how much has come of frames that are not whole yet. One may take minutes."""
+        connections = (c for link in self.peers.values() for c in link.lanes[DATA])
+        return sum(max(0, c.tcp.info().received - c.framed_bytes) for c in connections)
+
+    def has_failed_to_dial(self, peer: str) -> bool:
+        link = self.peers[peer]
+        return not link.lanes[CONTROL] and link.dialers[CONTROL].failure is not None
 
     def drain(self) -> None:
         """Read the control messages that are waiting, without returning to the event loop."""
@@ -147,6 +160,12 @@ class Link:
     @property
     def has_wrong_version(self) -> bool:
         return (self.problem or "").startswith("wrong version")
+
+    @property
+    def is_refused(self) -> bool:
+        """Whether dialling fails for a reason other than silence."""
+        failure = self.dialers[CONTROL].failure
+        return failure is not None and not failure.startswith((NO_ANSWER, FROZEN))
 
     @property
     def is_gone(self) -> bool:
@@ -236,6 +255,7 @@ class Link:
     def received(self, connection: Connection, data: bytes) -> None:
         if connection.lane == DATA:
             self.heard_at = time.monotonic()
+            connection.framed_bytes += len(data) + FRAMING_BYTES
         if len(data) != _TIME.size or not data.startswith((_PROBE, _ECHO)):
             self._links.received_bytes[self.peer] += len(data) + FRAMING_BYTES
             self._links.on_message(connection, memoryview(data))

@@ -6,7 +6,6 @@ from pydantic import Field
 
 from braidcast.protocol.control.lines import Adjusted
 from braidcast.protocol.control.questions import Answer, Ask
-from braidcast.protocol.control.sending import Send, Sending
 from braidcast.protocol.schema import Amount, Count, Model, Name
 
 OPERATOR = "\ud800"  # its name as a peer, which no config can hold
@@ -20,6 +19,13 @@ class Peek(Model):
     known_rounds: Count = 0
 
 
+class TransferBrief(Model):
+    """How a transfer that is under way stands, in bytes of its files."""
+
+    size: Count | None  # None while a pipe is being read
+    received: dict[Name, Count]  # by receiver
+
+
 class Brief(Model):
     kind: Literal["brief"] = "brief"
     number: Count
@@ -31,7 +37,8 @@ class Brief(Model):
     bounds: list[Amount]  # the lower and the upper after this epoch's last round, if it has had one
     rate_in_force: Amount | None  # of the plan that data follows, which may be an earlier epoch's
     coordinator: Literal["up", "down", "none"]
+    transfer: TransferBrief | None = None
 
 
-Request = Annotated[Peek | Ask | Send, Field(discriminator="kind")]
-Response = Annotated[Brief | Answer | Sending | Adjusted, Field(discriminator="kind")]
+Request = Annotated[Peek | Ask, Field(discriminator="kind")]
+Response = Annotated[Brief | Answer | Adjusted, Field(discriminator="kind")]

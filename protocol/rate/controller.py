@@ -24,20 +24,22 @@ class Reading(NamedTuple):
     rate: float  # that an arc has delivered of late, on the wire
     is_full: bool  # that is all that it can carry
     lag_seconds: float  # of its load, which it has fallen behind since its backlog began
+    stuck_seconds: float  # for which data has waited, and none was delivered
 
 
 class Controller:
-    """Of one arc."""
+    """The rate control of one arc."""
 
     def __init__(self, connections: Connections, neighbour: str, now: float) -> None:
         self.bucket = TokenBucket(FASTEST, now)
         self.load = 0.0  # what the plan needs of it
-        self.may_catch_up = True  # at the price of a full queue on its link
+        self._may_catch_up = True
         self.overhead = 0  # bytes of control messages on its link, so far
         self._connections, self._neighbour = connections, neighbour
         self._samples: deque[tuple[float, float, float]] = deque()
         self._delivered, self._delivered_at = 0, now
         self._pushed_back_at = -math.inf
+        self._stuck_seconds = 0.0
         self._backlog: tuple[float, float] | None = None  # when it began, and the bytes by then
 
     @property
@@ -51,18 +53,22 @@ class Controller:
     def carried(self) -> Carried:
         return self._connections.carried(self._neighbour)
 
-    def follow(self, rate: float, load: float, now: float) -> None:
+    def follow(self, rate: float, load: float, now: float, *, may_catch_up: bool) -> None:
+        """Catching up after a busy moment has the price of a full queue on the link."""
+        self._may_catch_up = may_catch_up
         self.bucket.set_rate(min(rate, FASTEST), now)
         self.load, self._backlog = min(load, FASTEST), None
         self.pace(self.bucket.rate)
 
     def pace(self, rate: float) -> None:
-        headroom = min(PACE_HEADROOM, HEADROOM_SECONDS / (self.rtt or 1e-6)) * self.may_catch_up
+        headroom = 0.0
+        if self._may_catch_up:
+            headroom = min(PACE_HEADROOM, HEADROOM_SECONDS / (self.rtt or 1e-6))
         payload = (1 + headroom) * rate * payload_part(self.mss)
         self._connections.pace(self._neighbour, max(SLOWEST_PACE, payload))
 
     def send(self, data: bytes, now: float, *, is_header: bool) -> bool:
-        """False under back-pressure, which spares a mere header. The caller awaits the bucket."""
+        """Returns False under back-pressure, which spares a mere header. Await the bucket first."""
         most = min(self.bucket.rate * (BACKLOG_SECONDS + 2 * self.rtt), MAX_BACKLOG_BYTES)
         is_backed_up = not is_header and self.carried().waiting > most
         if is_backed_up or not self._connections.send_data(self._neighbour, data):
@@ -72,16 +78,18 @@ class Controller:
         return True
 
     def read(self, now: float) -> Reading:
-        """It is full once data has been backed up for two readings' time: TCP starts slowly.
-
-        An arc that delivers nothing is not thin but broken, which its link finds out.
-        """
-        samples, (_, delivered, busy_seconds) = self._samples, self.carried()
+        """An arc is full once data has been backed up for two readings' time: TCP starts slowly."""
+        samples, (waiting, delivered, busy_seconds) = self._samples, self.carried()
         size = delivered / payload_part(self.mss) + self.overhead
         last_at, _, was_busy_seconds = samples[-1] if samples else (now, size, busy_seconds)
         was_busy = busy_seconds - was_busy_seconds > 0.9 * (now - last_at)
         if not (was_busy and self._pushed_back_at >= last_at and self._backlog):
             self._backlog = now, size
+        if waiting and delivered == self._delivered:
+            # Time in which the head does not read is left out: the line is not at fault then.
+            self._stuck_seconds += min(busy_seconds - was_busy_seconds, READING_SECONDS)
+        else:
+            self._stuck_seconds = 0.0
         if delivered > self._delivered:
             self._delivered, self._delivered_at = delivered, now
         samples.append((now, size, busy_seconds))
@@ -92,14 +100,13 @@ class Controller:
         rate = (size - first_size) / max(now - first_at, seconds)
         backlog_seconds, since = now - self._backlog[0], size - self._backlog[1]
         if backlog_seconds < 2 * seconds or self._delivered_at <= first_at:
-            return Reading(rate, False, 0.0)
-        return Reading(
-            max(rate, since / backlog_seconds), True, backlog_seconds - since / self.load
-        )
+            return Reading(rate, False, 0.0, self._stuck_seconds)
+        lag_seconds = backlog_seconds - since / self.load
+        return Reading(max(rate, since / backlog_seconds), True, lag_seconds, self._stuck_seconds)
 
 
 class Controllers:
-    """Of all of a node's arcs that may carry anything."""
+    """The controllers of all of a node's arcs that may carry anything, and of its upload."""
 
     def __init__(self, connections: Connections) -> None:
         self.arcs: dict[str, Controller] = {}
@@ -109,13 +116,17 @@ class Controllers:
         self._connections = connections
 
     def follow(
-        self, arcs: dict[str, tuple[float, float]], upload: float, now: float, *, eager: bool = True
+        self,
+        arcs: dict[str, tuple[float, float]],
+        upload: float,
+        now: float,
+        *,
+        may_catch_up: bool = True,
     ) -> None:
         """`arcs` has the rate that each may use, and its load."""
         self.arcs = {n: self.arcs.get(n) or Controller(self._connections, n, now) for n in arcs}
         for neighbour, (rate, load) in arcs.items():
-            self.arcs[neighbour].may_catch_up = eager
-            self.arcs[neighbour].follow(rate, load, now)
+            self.arcs[neighbour].follow(rate, load, now, may_catch_up=may_catch_up)
         self.upload.set_rate(upload or math.inf, now)
 
     def send(self, neighbour: str, data: bytes, now: float, *, is_header: bool = False) -> bool:

@@ -3,6 +3,9 @@
 What an arc delivers while it has a backlog is its capacity. If most of a node's arcs have one
 together, their sum is its upload. To see whether there is more again, the arcs hold their data back
 for a moment and then send it at once. That is a *trial*.
+
+An arc that delivers nothing at all while its neighbour is up is *broken*, as where full-size
+packets vanish. It is estimated at 0, so that the plan does without it, and is tried again later.
 """
 
 import math
@@ -24,6 +27,8 @@ LEAST_KEPT = 0.6  # of an estimate that falls again: the old backlog and the rep
 TRIAL_SECONDS = 6.0  # between trials; it doubles when one misleads
 EXPIRY_SECONDS = 60.0  # of an estimate, since a thin or a long line may show nothing in a trial
 HOLD_SECONDS, HOLD_TRIPS = 0.25, 8
+# An arc is broken after this part of a node's timeout, before its connection is replaced.
+BROKEN_PART = 0.6
 RECOVERED = 1.4  # times the load, in a trial
 
 
@@ -36,9 +41,9 @@ class _Trial:
 
 
 class Estimator:
-    def __init__(self, controllers: Controllers) -> None:
+    def __init__(self, controllers: Controllers, timeout: float) -> None:
         self.estimates: dict[str | None, float] = {}
-        self._controllers = controllers
+        self._controllers, self._timeout = controllers, timeout
         self._review_at, self._overhead = -math.inf, 0
         self._arrived: deque[Counter[str]] = deque(maxlen=5)  # at the last reviews
         self._trial: _Trial | None = None
@@ -48,6 +53,11 @@ class Estimator:
 
     def forget(self) -> None:
         self.estimates, self._waits, self._trial = {}, {}, None
+
+    def retry_broken_arcs(self) -> None:
+        """Between transfers nothing shows whether they are still broken."""
+        for subject in [subject for subject, rate in self.estimates.items() if not rate]:
+            self._drop(subject)
 
     def flush(self, rate: float, shared: Container[str], now: float) -> float:
         """During a transfer at this `rate`, with these neighbours over `shared` links."""
@@ -63,6 +73,9 @@ class Estimator:
             self._drop(subject)
         arcs, overhead = self._controllers.arcs, self._controllers.overhead
         readings = {n: arc.read(now) for n, arc in arcs.items()}
+        for neighbour, reading in readings.items():
+            if reading.stuck_seconds > BROKEN_PART * self._timeout + 4 * arcs[neighbour].rtt:
+                self._lower(neighbour, 0.0, now)
         full = [n for n, reading in readings.items() if reading.is_full]
         short = {n: readings[n].rate for n in full if readings[n].lag_seconds > LAG_SECONDS}
         self._arrived.append(self._controllers.arrived.copy())
@@ -89,10 +102,12 @@ class Estimator:
             wait = 2 * self._waits.get(subject, TRIAL_SECONDS / 2)
             self._waits[subject] = min(wait, EXPIRY_SECONDS)
         if measured < self.estimates.get(subject, math.inf):
-            rate = max(SAFETY * measured, LEAST_KEPT * self.estimates.get(subject, 0.0))
-            self.estimates = self.estimates | {subject: rate}
+            least = LEAST_KEPT * self.estimates.get(subject, 0.0) if measured else 0.0
+            self.estimates = self.estimates | {subject: max(SAFETY * measured, least)}
         self._trial, self._trial_at[subject] = None, now + self._waits[subject]
-        self._expires_at[subject] = now + EXPIRY_SECONDS + self._waits[subject]
+        # A broken arc can have no trial, so it gets its chance when the estimate expires.
+        lasts = EXPIRY_SECONDS if measured else self._waits[subject]
+        self._expires_at[subject] = now + lasts + self._waits[subject]
 
     def _hold(self, subject: str | None, now: float) -> None:
         arcs = [self._controllers.arcs[n] for n in self._arcs_of(subject)]

@@ -12,7 +12,7 @@ class Carried(NamedTuple):
 
 
 class Connections(Protocol):
-    def send_control(self, peer: str, data: bytes) -> object: ...
+    def send_control(self, peer: str, data: bytes) -> bool: ...
 
     def send_data(self, neighbour: str, data: bytes) -> bool:
         """False if the connection is full, or down."""

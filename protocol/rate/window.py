@@ -1,4 +1,4 @@
-"""How much to keep asked for along one arc: enough for the round trip and one parcel more.
+"""How much to keep requested along one arc: enough for the round trip and one batch more.
 
 It needs no estimate beforehand. While the window is what holds the arc back, the rate that it shows
 makes the window larger, by twice or more each round trip.
@@ -14,24 +14,24 @@ DRIFT = 2e-4  # the most by which two clocks are taken to run apart
 class RequestWindow:
     def __init__(self) -> None:
         self.size: float = MIN_BYTES
-        self.parcel_bytes: float = MIN_BYTES  # to ask for at a time
+        self.batch_bytes: float = MIN_BYTES  # to request at a time
         self.used = 0
         self.rate = 0.0  # what the arc has delivered of late while it had work; 0 until it is known
-        self.delay = 0.0  # from a question to its answer, of late
+        self.delay = 0.0  # from a request to its response, of late
         self._rtt = math.inf  # the least such delay
-        self._quickest = math.inf  # of a question's ways, with the difference between the clocks
+        self._quickest = math.inf  # of a request's ways, with the difference between the clocks
         self._queued = 0.0  # behind this node's own uploads, of late
         self._answered_at = -math.inf
         self._bytes = self._seconds = 0.0
 
     @property
     def has_room(self) -> bool:
-        return self.used + self.parcel_bytes / 2 < self.size
+        return self.used + self.batch_bytes / 2 < self.size
 
     def answered(
         self, asked: int, brought: int, asked_at: float, heard_at: float, now: float
     ) -> None:
-        """`heard_at` is by the other end's clock. It shows how long the question queued."""
+        """`heard_at` is by the other end's clock. It shows how long the request queued."""
         drift = DRIFT * (now - self._answered_at)
         self._quickest = min(self._quickest + drift, heard_at - asked_at)
         self._queued = FADING * self._queued + (1 - FADING) * (heard_at - asked_at - self._quickest)
@@ -45,9 +45,9 @@ class RequestWindow:
             self._seconds = fading * self._seconds + now - busy_since
             self.rate = self._bytes / max(self._seconds, 1e-6)
 
-    def fit(self, parcel_seconds: float, most_bytes: float) -> None:
-        """After an answer. A first burst may be quicker than the line, so it grows by steps."""
-        parcel = min(self.rate * parcel_seconds, 2 * self.parcel_bytes, most_bytes)
-        self.parcel_bytes = max(MIN_BYTES, parcel)
-        wanted = self.parcel_bytes + max(parcel, 2 * self.rate * (self._rtt + self._queued))
-        self.size = min(wanted, self.size + 2 * self.parcel_bytes, MAX_BYTES)
+    def fit(self, batch_seconds: float, most_bytes: float) -> None:
+        """Resize after a response. It grows by steps, since a first burst may outrun the line."""
+        batch = min(self.rate * batch_seconds, 2 * self.batch_bytes, most_bytes)
+        self.batch_bytes = max(MIN_BYTES, batch)
+        wanted = self.batch_bytes + max(batch, 2 * self.rate * (self._rtt + self._queued))
+        self.size = min(wanted, self.size + 2 * self.batch_bytes, MAX_BYTES)

@@ -1,11 +1,11 @@
 """Carrying a transfer's pieces to every receiver.
 
-One rule says what an arc carries next. On a network with a plan it is a coded packet, by the plan's
-quotas. Without one, as in `copy`, every node is a receiver, and the head asks for a piece.
+A *session* decides who takes part, and when a member is given up. A *scheduler* decides what an
+arc carries next, and nothing else. There are two: one without a plan, and one with a plan.
 
-pieces, spans   what is carried, and sets of it
-members         what the sender knows of each receiver
-machine         a planned network's node for its whole life: one transfer after another
-asking/         plain pieces, asked for by the head of an arc
-coded/          generations, by the plan's quotas: Table I, step 4
+pieces, spans   what is carried, and sets of piece numbers
+session         the members, their progress, and the one timeout. Start here
+ports           what a scheduler needs of its node, and what it offers
+pull/           plain pieces, requested from whichever neighbour has them
+coded/          coded packets, by the plan's quotas: Table I, step 4
 """

@@ -51,6 +51,14 @@ class Spans:
                 place += 2
         return common
 
+    @property
+    def end(self) -> int:
+        """The number after the highest, or 0."""
+        return self._edges[-1] if self._edges else 0
+
+    def overlaps(self, start: int, end: int) -> bool:
+        return (first := self.lowest(start)) is not None and first < end
+
     def lowest(self, start: int = 0) -> int | None:
         """The first number from `start` on."""
         place = bisect_right(self._edges, start)
@@ -69,6 +77,10 @@ class Spans:
                     edges[first:last] = (end,)
                 elif first < last:
                     del edges[first:last]
+
+
+def count_of(spans: Iterable[Span]) -> int:
+    return sum(end - start for start, end in spans)
 
 
 def first_of(spans: Iterable[Span], count: int) -> list[Span]:

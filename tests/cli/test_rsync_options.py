@@ -143,7 +143,7 @@ def test_a_dry_run_groups_hosts_that_agree_and_claims_no_delivery(capsys):
         "Would write  2 files on gpu[1-2]",
         "Would delete 1 entry on gpu[1-2]",
     ]
-    assert "gpu4 would not get the files" in err
+    assert "1 of 4 receivers would not get everything\n  gpu4: it is down" in err
 
 
 def test_the_summary_counts_deletions(capsys):
@@ -153,7 +153,8 @@ def test_the_summary_counts_deletions(capsys):
 
 def test_quiet_prints_only_failures(capsys):
     assert conclude(DELIVERY, quiet=True) == 1
-    assert capsys.readouterr() == ("", "braidcast: gpu4 did not get the files: it is down\n")
+    lines = "braidcast: 1 of 4 receivers did not get everything\n  gpu4: it is down\n"
+    assert capsys.readouterr() == ("", lines)
 
 
 def test_quiet_still_names_the_links_that_could_not_be_followed(tmp_path, capsys):

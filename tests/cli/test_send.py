@@ -12,7 +12,7 @@ from braidcast.cli import progress
 from braidcast.cli.sending import conclude
 from braidcast.client.receipts import Delivery, Receipt
 from braidcast.network.model import UNLIMITED
-from braidcast.protocol.transfer.members import Standing
+from braidcast.protocol.transfer.session import Standing
 from tests.files.trees import grow, picture
 from tests.helpers import BUTTERFLY, assert_refused, braidcast
 
@@ -41,7 +41,7 @@ def test_several_paths_arrive_and_are_not_sent_again(cli, tmp_path):
         "T2": {"delivered": False, "written": 0, "failed": 1, "errors": [error], **both},
     }
     assert (result.returncode, transfer["sent_bytes"], transfer["failed"]) == (1, 4, {"T2": error})
-    assert f"T2 did not get 1 of the files: {error}" in result.stderr
+    assert f"  T2: 1 of the files failed: {error}" in result.stderr
 
 
 def test_standard_input_arrives_under_its_name(tmp_path):
@@ -95,7 +95,9 @@ class Terminal(io.StringIO):
 
 def standings(number):
     return [
-        Standing(name=f"[b]host{i}\x1b", received=1000 - i, stored=False, error="gone" * (i == 1))
+        Standing(
+            name=f"[b]host{i}\x1b", received=1000 - i, stored=False, error="gone" if i == 1 else ""
+        )
         for i in range(number)
     ]
 
@@ -104,7 +106,7 @@ def test_a_terminal_shows_the_slowest_receivers_on_one_screen(monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
     for name, value in {"TERM": "xterm", "LINES": "10", "COLUMNS": "80"}.items():
         monkeypatch.setenv(name, value)
-    with progress.showing_progress() as show:
+    with progress.showing_progress() as (show, *_):
         show(2000, standings(200))
         drawn = terminal.getvalue()
     assert [i for i in range(200) if f"[b]host{i}\\x1b " in drawn] == list(range(193, 200))
@@ -118,7 +120,7 @@ def test_a_bar_keeps_its_rate_while_the_total_is_revised(monkeypatch):
     now = 0
     monkeypatch.setattr("rich.console.monotonic", lambda: now)
     monkeypatch.setattr(progress.time, "monotonic", lambda: now)
-    with progress.showing_progress() as show:
+    with progress.showing_progress() as (show, *_):
         for now in (1, 2, 3):
             show(10**7 - now, [Standing(name="T", received=now * 10**6, stored=False, error="")])
         last = re.sub(r"\x1b\[[\d;?]*\w", "", terminal.getvalue()).split("\r")[-1]
@@ -127,12 +129,11 @@ def test_a_bar_keeps_its_rate_while_the_total_is_revised(monkeypatch):
 
 
 def test_a_log_gets_plain_lines(monkeypatch, capsys):
-    with progress.showing_progress() as show:
+    with progress.showing_progress() as (show, *_):
         for now, total in ((1, 2000), (1.5, 2000), (2, 2000), (3, None)):
             monkeypatch.setattr(progress.time, "monotonic", lambda now=now: now)
             show(total, standings(2))
     assert capsys.readouterr().err.splitlines() == [
-        "going on without [b]host1\\x1b: gone",
         "received  [b]host0\\x1b 50%  [b]host1\\x1b failed",
         "received  [b]host0\\x1b 0.0 MB  [b]host1\\x1b failed",
     ]

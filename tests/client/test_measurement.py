@@ -21,7 +21,7 @@ def surveyed(stated, true):
             net.wake(name)
         net.wait(SECONDS + 1)
         measurement.record(
-            fillings, {name: host.delivery.findings for name, host in net.hosts.items()}
+            fillings, {name: host.scheduler.findings for name, host in net.hosts.items()}
         )
     assert not measurement.unmeasured()
     return measurement.network(None)

@@ -11,7 +11,7 @@ import pytest
 from braidcast.deploy.compose import testbed
 from braidcast.deploy.labels import short_labels, stable_label
 from braidcast.deploy.lan.systemd import NODE_UNIT, instance, unit_files
-from braidcast.files.cache import cache_folder
+from braidcast.network.cache import cache_folder
 from braidcast.protocol.planning.settings import Settings
 from tests.helpers import CAMPUS, COMMAND, ROOT, assert_refused, example, wait_for
 

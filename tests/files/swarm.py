@@ -1,4 +1,4 @@
-"""Stores that hand each other pieces in random order, with no network and no stream."""
+"""Stores that hand each other pieces in random order, with no network."""
 
 from contextlib import ExitStack, closing
 

@@ -13,9 +13,8 @@ from braidcast.files.receive.destination import Destination
 from braidcast.files.results import Result
 from braidcast.files.send.reader import Reader
 from braidcast.files.send.sender import Sender
-from braidcast.files.stream import Outgoing
 from tests.files.swarm import Swarm, spread
-from tests.files.trees import grow, loop_back, picture, piped, plant, settle
+from tests.files.trees import Trip, grow, loop_back, picture, piped, plant, settle
 
 PIECE = 32 * 1024
 OLD = Random(0).randbytes(300 * PIECE + 7)
@@ -43,10 +42,9 @@ def reads(monkeypatch):
 
 
 def travelled(path, inbox, **choices):
-    stream = Outgoing(sender := Sender([path], **choices))
-    [result] = loop_back(sender, inbox, stream=stream)
+    [result] = loop_back(Sender([path], **choices), inbox, trip=(trip := Trip()))
     assert not result.errors
-    return stream.position
+    return trip.position
 
 
 @pytest.fixture

@@ -14,10 +14,9 @@ from braidcast.files.numbering import FILES
 from braidcast.files.receive import flushing
 from braidcast.files.results import Result
 from braidcast.files.send.sender import Sender
-from braidcast.files.stream import Outgoing
 from tests.files.mounts import needs_root
 from tests.files.swarm import Swarm
-from tests.files.trees import loop_back, names, picture, piped
+from tests.files.trees import Trip, loop_back, names, picture, piped
 
 SIZE = 500_000
 USER, TEAM = 4321, 8765
@@ -44,8 +43,8 @@ def inbox(tmp_path):
 
 def send(path, folder, **options):
     """The results and the warnings."""
-    stream = Outgoing(sender := Sender([path], **options))
-    return loop_back(sender, folder, stream=stream), sender.warnings + stream.warnings
+    sender, trip = Sender([path], **options), Trip()
+    return loop_back(sender, folder, trip=trip), sender.warnings + trip.warnings
 
 
 def fail(number):

@@ -4,26 +4,25 @@ import errno
 import os
 import socket
 import time
-import zlib
 from contextlib import closing
 from types import SimpleNamespace
 
-import msgpack
 import pytest
 
 from braidcast.files import listing, manifest
 from braidcast.files.checksums import plain_piece
 from braidcast.files.choices import Choices
 from braidcast.files.listing import TOP, Entry
-from braidcast.files.numbering import END, FILES, LIST
+from braidcast.files.numbering import FILES, LIST
 from braidcast.files.receive import destination, flushing, writer
 from braidcast.files.receive.partials import EXPIRY_SECONDS, remove_expired
+from braidcast.files.receive.receiver import Receiver
 from braidcast.files.results import Result
 from braidcast.files.send.sender import Sender
-from braidcast.files.stream import Incoming, Needs, Outgoing, encode_parcel, encode_reply
 from braidcast.network.errors import InputError
+from braidcast.protocol.transfer.coded.stream import StreamReader
 from braidcast.protocol.transfer.pieces import Refusal
-from tests.files.trees import loop_back, names, picture
+from tests.files.trees import Trip, loop_back, names, picture
 
 
 @pytest.fixture
@@ -50,21 +49,21 @@ def outside(tmp_path):
     assert picture(folder) == before
 
 
-def parcel(number, data):
-    return encode_parcel([plain_piece(number, data)])
+def record(number, data):
+    return plain_piece(number, data).header + data
 
 
 def listed(*entries):
     listing = SimpleNamespace(entries=entries)
-    return parcel(LIST, manifest.pack(manifest.Manifest(listing, Choices(overwrite=True))))
+    return record(LIST, manifest.pack(manifest.Manifest(listing, Choices(overwrite=True))))
 
 
 def feed(folder, data):
-    replies = []
-    with closing(Incoming(folder, replies.append)) as incoming:
-        incoming.write(memoryview(data))
-        incoming.finish()
-    return Result(*msgpack.unpackb(zlib.decompress(replies[-1][4:])))
+    """Returns the result, or None if the receiver still lacks something after these bytes."""
+    with closing(Receiver(folder)) as receiver:
+        for piece in StreamReader().read([memoryview(data)], 0):
+            receiver.write(piece)
+        return receiver.finish() if receiver.is_complete else None
 
 
 @pytest.mark.parametrize(
@@ -156,12 +155,11 @@ def test_two_transfers_into_one_folder_both_succeed(tree, inbox):
 
 def test_a_damaged_or_short_stream_names_no_file(inbox):
     start = listed(Entry(TOP, b"f", "file", size=3))
-    stream = start + parcel(FILES, b"abc")
+    stream = start + record(FILES, b"abc")
     for at in range(len(stream)):
         flipped = stream[:at] + bytes([stream[at] ^ 1]) + stream[at + 1 :]
         for bad in (flipped, stream[:at]):
-            with pytest.raises(Refusal):
-                feed(inbox / str(at), bad)
+            assert feed(inbox / str(at), bad) is None
             assert not (inbox / f"{at}/f").exists()
     assert feed(inbox, stream).written == 1
 
@@ -169,27 +167,8 @@ def test_a_damaged_or_short_stream_names_no_file(inbox):
 def test_a_damaged_number_does_not_put_a_piece_in_another_file(inbox):
     start = listed(Entry(TOP, b"f", "file", size=3), Entry(TOP, b"g", "file", size=3))
     numbers = (number.to_bytes(8, "big") for number in (FILES, FILES + 1))
-    with pytest.raises(Refusal, match="wrong SHA-256"):
-        feed(inbox, start + parcel(FILES, b"fff").replace(*numbers))
+    assert feed(inbox, start + record(FILES, b"fff").replace(*numbers)) is None
     assert not (inbox / "g").exists()
-
-
-@pytest.mark.parametrize(
-    "reply",
-    [
-        b"\0\0\0\1x",
-        b"\xff\xff\xff\xff",
-        encode_reply(Needs([FILES, 9], END)),
-        encode_reply(Needs([FILES], END)),
-        encode_reply(Result(2, 0, -1, [])),
-    ],
-)
-def test_a_senseless_reply_loses_only_that_receiver(tree, reply):
-    stream = Outgoing(Sender([tree / "top"]))
-    stream.start(["bad", "good"])
-    stream.hear("bad", reply)
-    assert "makes no sense" in stream.results()["bad"].errors[0]
-    assert stream.read(100)
 
 
 def test_a_receiver_without_room_says_so_before_the_contents(tree, inbox, tmp_path, monkeypatch):
@@ -331,15 +310,15 @@ def test_a_path_that_is_named_twice_is_sent_once(tree, monkeypatch):
 def test_an_idle_pipe_does_not_hold_the_sender(tmp_path, inbox):
     reading, writing = os.pipe()
     sender, reads = Sender([f"/dev/fd/{reading}"], name="late"), []
-    stream = Outgoing(sender)
+    trip = Trip()
 
     def write_late():
-        reads.append(stream.position)
-        if reads[-3:] == [stream.position] * 3 and not sender.size and "written" not in reads:
+        reads.append(trip.position)
+        if reads[-3:] == [trip.position] * 3 and not sender.size and "written" not in reads:
             os.write(writing, b"late")
             os.close(writing)
             reads.append("written")
 
-    loop_back(sender, inbox, meanwhile=write_late, stream=stream)
+    loop_back(sender, inbox, meanwhile=write_late, trip=trip)
     os.close(reading)
     assert (inbox / "late").read_text() == "late"

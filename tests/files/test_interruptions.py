@@ -1,5 +1,6 @@
 """Random trees through whole networks, with the sender, the source or a receiver killed."""
 
+import asyncio
 import subprocess
 from contextlib import suppress
 from random import Random
@@ -7,14 +8,13 @@ from random import Random
 import pytest
 
 import braidcast
+from braidcast.client.observer import Observer
 from braidcast.deploy.simulator.operator import SimulatedOperator
+from braidcast.files.receive.receiver import Receiver
 from braidcast.files.send.sender import Sender
-from braidcast.files.stream import Incoming, Outgoing
 from braidcast.protocol.planning.settings import Settings
 from tests.files.trees import grow, names, picture
 from tests.helpers import BUTTERFLY, COMMAND, example, wait_for
-from tests.node.cluster import Cluster
-from tests.node.test_staying_up import QUICK
 from tests.protocol.faults import FaultySimulator
 
 VICTIMS = ["sender", "S", "T1"]
@@ -43,13 +43,9 @@ def test_in_the_simulator(tmp_path, seed):
     simulator = FaultySimulator(example(BUTTERFLY), Settings(), seed=seed)
 
     def start():
-        stream = Outgoing(sender := Sender([tree]))
-        return (
-            sender,
-            stream,
-            SimulatedOperator(
-                simulator, stream, lambda name, reply: Incoming(tmp_path / name, reply)
-            ),
+        sender = Sender([tree])
+        return sender, SimulatedOperator(
+            simulator, sender, lambda name: Receiver(tmp_path / name), Observer()
         )
 
     def run_until(done, seconds=300):
@@ -57,21 +53,21 @@ def test_in_the_simulator(tmp_path, seed):
         while not (done() or simulator.now > end):
             simulator.run_until(lambda: False, steps=20)
 
-    sender, stream, operator = start()
+    sender, operator = start()
     stop = rng.uniform(0.05, 0.7) * sender.size
     run_until(lambda: held(inboxes[0]) > stop)
-    assert not operator.carried
+    assert not operator.delivery
     if victim != "sender":
         simulator.restart(victim)
-    operator.stopped = victim != "T1"
-    run_until(lambda: operator.carried, seconds=30)
+    operator.is_stopped = victim != "T1"
+    run_until(lambda: operator.delivery, seconds=30)
     sender.close()
     assert_no_partial_data_has_a_name(inboxes[0], tree)
     missing = sender.size - min(map(held, inboxes))
 
-    sender, stream, operator = start()
-    run_until(lambda: operator.carried)
-    assert [result.errors for result in stream.results().values()] == [[], []]
+    sender, operator = start()
+    run_until(lambda: operator.delivery)
+    assert operator.delivery.failed == {}
     assert missing <= sender.sent() <= missing + SLACK_BYTES
     for inbox in inboxes:
         assert picture(inbox / "tree") == picture(tree)
@@ -80,36 +76,30 @@ def test_in_the_simulator(tmp_path, seed):
     assert [names(inbox) for inbox in inboxes] == [["tree"], ["tree"]]
 
 
-def test_on_processes(tmp_path):
-    multicast = example(BUTTERFLY)
-    inboxes = [tmp_path / f"nodes/{name}.inbox" for name in ("T1", "T2")]
-    with Cluster(tmp_path, multicast, coordinator=False, timing=QUICK) as cluster:
-        cluster.start(*cluster.names)
-        for seed, victim in enumerate(VICTIMS):
-            rng = Random(seed)
-            tree = grow(tmp_path / victim, rng, 60, largest=600_000)
-            before, size = held(inboxes[0]), Sender([tree]).size
-            stop = before + rng.uniform(0.2, 0.5) * size
-            cluster.planned(lambda g: sum(len(part.links) for part in g.parts.values()) == 18)
-            with subprocess.Popen([*COMMAND, "send", cluster.operator, tree]) as process:
-                try:
-                    wait_for(lambda stop=stop: held(inboxes[0]) > stop)
-                    if victim != "sender":
-                        cluster.kill(victim)
-                        cluster.start(victim)
-                        process.wait(60)
-                finally:
-                    process.kill()
-            assert_no_partial_data_has_a_name(inboxes[0], tree)
-            cluster.planned(lambda g: sum(len(part.links) for part in g.parts.values()) == 18)
-            missing = before + size - min(map(held, inboxes))
+@pytest.mark.parametrize("victim", VICTIMS)
+async def test_on_processes(tmp_path, victim):
+    rng = Random(victim)
+    tree = grow(tmp_path / "tree", rng, 60, largest=600_000)
+    size = Sender([tree]).size
+    async with braidcast.start(BUTTERFLY, emulate=False, coordinator=False) as net:
+        inboxes, stop = [net.inbox("T1"), net.inbox("T2")], rng.uniform(0.2, 0.5) * size
+        operator = net.engine.local.folder / "operator.toml"
+        await net.plan()
+        with subprocess.Popen([*COMMAND, "send", operator, tree]) as process:
+            try:
+                await asyncio.to_thread(wait_for, lambda: held(inboxes[0]) > stop)
+                if victim != "sender":
+                    await net.restart(victim)
+                    assert await asyncio.to_thread(process.wait, 60) == 1
+            finally:
+                process.kill()
+        assert_no_partial_data_has_a_name(inboxes[0], tree)
+        await net.plan()
+        missing, seen = size - min(map(held, inboxes)), []
 
-            seen = []
-            delivery = braidcast.send(
-                cluster.operator, tree, progress=lambda *x, seen=seen: seen.append(x)
-            )
-            assert (delivery.failed, delivery.size) == ({}, size)
-            assert delivery.sent <= missing + SLACK_BYTES < size
-            assert seen[-1][0] == dict.fromkeys(["T1", "T2"], seen[-1][1])
-            for inbox in inboxes:
-                assert picture(inbox / tree.name) == picture(tree)
+        delivery = await net.send(tree, progress=lambda *x: seen.append(x))
+        assert (delivery.failed, delivery.size) == ({}, size)
+        assert delivery.sent <= missing + SLACK_BYTES < size
+        assert seen[-1][0] == dict.fromkeys(["T1", "T2"], size)
+        for inbox in inboxes:
+            assert picture(inbox / tree.name) == picture(tree)

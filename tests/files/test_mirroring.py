@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from braidcast.files.cache import cache_folder
 from braidcast.files.results import unpack_changes
 from braidcast.files.send.sender import Sender
-from braidcast.files.sharing import leave_mark, remove_marks
+from braidcast.files.sharing import leave_marker, remove_markers
+from braidcast.network.cache import cache_folder
 from braidcast.network.errors import InputError
 from tests.files.fault_runs import NOBODY
 from tests.files.trees import loop_back, names, picture, plant
@@ -95,10 +95,10 @@ def test_the_source_is_not_mirrored_from_a_folder_of_its_name_within_it(tmp_path
 
 
 def test_a_folder_that_another_copy_writes_to_is_not_deleted(tree, tmp_path):
-    leave_mark(other := tmp_path / "in/tree/sub/stale", "mark")
+    leave_marker(other := tmp_path / "in/tree/sub/stale", "mark")
     result, _ = mirror(tree)
     assert "another copy writes there" in result.errors[0] and (other / "deep").exists()
-    remove_marks(other, "mark")
+    remove_markers(other, "mark")
     assert not mirror(tree)[0].errors and not other.exists()
 
 

@@ -45,11 +45,11 @@ def by_pieces(sender, *folders):
     return spread(Random(1), sender, *folders, faults=0.2)
 
 
-def by_stream(sender, *folders):
+def in_order(sender, *folders):
     return loop_back(sender, *folders), sender.sent()
 
 
-both_ways = pytest.mark.parametrize("carry", [by_pieces, by_stream])
+both_ways = pytest.mark.parametrize("carry", [by_pieces, in_order])
 
 
 def fill(sender, needed_from, count):

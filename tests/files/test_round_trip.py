@@ -9,7 +9,6 @@ import pytest
 from braidcast.files.numbering import PIPE_PIECE_BYTES
 from braidcast.files.results import Result
 from braidcast.files.send.sender import Sender
-from braidcast.files.stream import Outgoing
 from tests.files.trees import grow, loop_back, names, picture, piped
 
 MB = 2**20
@@ -115,7 +114,6 @@ def test_an_identical_file_takes_the_new_mode_but_no_set_id_bit(tmp_path, big):
 def test_a_pipe_arrives_resumes_and_is_not_sent_twice(tmp_path, big):
     data, inbox = big.read_bytes(), tmp_path / "a"
     senders = [Sender([piped(tmp_path / f"p{i}", data)], name="out") for i in range(3)]
-    assert Outgoing(senders[0]).remaining() is None
     loop_back(senders[0], inbox, stop_at=2.5 * MB)
     assert loop_back(senders[1], inbox) == [Result(1, 0, 0, [])]
     assert loop_back(senders[2], inbox) == [Result(0, 1, 0, [])]
@@ -143,23 +141,7 @@ def test_a_file_that_changes_is_withdrawn_and_the_rest_arrives(tmp_path, held):
         loop_back(Sender(paths), tmp_path / "a")
     sender = Sender(paths, checksum=held)  # or files over a tick old would not be read again
     paths[1].write_text("longer")
-    [result] = loop_back(sender, tmp_path / "a", stream=(stream := Outgoing(sender)))
+    [result] = loop_back(sender, tmp_path / "a")
     reason = f"{paths[1]} changed while it was being sent"
     assert result.errors == list(sender.withdrawn.values()) == [reason]
     assert names(tmp_path / "a") == list("xyz" if held else "xz")
-    assert stream.remaining() == 0
-
-
-def test_what_only_a_lost_receiver_lacked_is_not_sent(tmp_path, big):
-    (tmp_path / "small").write_text("small")
-    loop_back(Sender([big]), tmp_path / "a")
-    sender = Sender([big, tmp_path / "small"])
-    stream = Outgoing(sender)
-
-    def lose():
-        if sender.sent():
-            stream.lose(str(tmp_path / "b"), "it is out of reach")
-
-    a, b = loop_back(sender, tmp_path / "a", tmp_path / "b", meanwhile=lose, stream=stream)
-    assert (a, b) == (Result(1, 1, 0, []), Result(0, 0, 2, ["it is out of reach"]))
-    assert sender.sent() <= MB + 5

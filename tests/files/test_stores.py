@@ -1,4 +1,4 @@
-"""The stores without the stream: files' pieces in any order, and from anyone."""
+"""The stores alone: files' pieces in any order, and from anyone."""
 
 import os
 from random import Random
@@ -232,9 +232,9 @@ def test_a_piece_that_is_always_spoiled_ends_the_transfer(file, a):
         swarm.drain(swarm.sender, receiver := swarm.receivers[0], below=FILES)
         spoiled = swarm.sender.read(FILES)._replace(data=bytes(PIECE))
         for _ in range(MAX_SPOILED):
-            receiver.stock.take_news()
+            receiver.stock.take_update()
             receiver.write(spoiled)
-            assert list(receiver.stock.take_news().lacking) == [(FILES, FILES + 1)]
+            assert list(receiver.stock.take_update().lacking) == [(FILES, FILES + 1)]
         with pytest.raises(Refusal, match="wrong SHA-256"):
             receiver.write(spoiled)
 

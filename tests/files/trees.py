@@ -8,8 +8,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from braidcast.files.hash_cache import is_settled
-from braidcast.files.stream import Incoming, Outgoing
-from braidcast.protocol.transfer.pieces import Refusal
+from braidcast.files.numbering import END
+from braidcast.files.receive.receiver import Receiver
+from braidcast.files.results import Result
+from braidcast.protocol.transfer.pieces import Refusal, read_batch
+from braidcast.protocol.transfer.spans import Spans
 from tests.helpers import wait_for
 
 NAMES = [b"a", b"A", b"-rf", b"with space", b"\xff\xfe", "é".encode(), b"new\nline", b"x" * 250]
@@ -79,41 +82,44 @@ def picture(root):
     return seen
 
 
-def loop_back(sender, *folders, stop_at=None, step=50_000, meanwhile=lambda: None, stream=None):
+class Trip:
+    """What a `loop_back` has carried so far, and the receivers' warnings at its end."""
+
+    def __init__(self):
+        self.position, self.warnings = 0, []
+
+
+def loop_back(sender, *folders, stop_at=None, step=50_000, meanwhile=lambda: None, trip=None):
     """Returns the results in order, or None if it broke off after `stop_at` bytes.
 
-    Replies are late, as on a network: they arrive only when the sender waits.
+    As on a planned network, what any receiver lacks is read once and in order, and passes them all.
     """
-    stream = stream or Outgoing(sender)
-    replies = {str(folder): bytearray() for folder in folders}
-    live = {name: Incoming(Path(name), replies[name].extend) for name in replies}
-    stream.start(list(live))
+    trip, live = trip or Trip(), {folder: Receiver(Path(folder)) for folder in folders}
+    results = {}
 
     def each(call):
-        for name, receiver in list(live.items()):
+        for folder, receiver in list(live.items()):
             try:
-                call(receiver)
+                call(folder, receiver)
             except Refusal as refusal:
-                live.pop(name).close()
-                stream.lose(name, str(refusal))
+                live.pop(folder).close()
+                results[folder] = Result(0, 0, sender.files, [str(refusal)])
 
-    def answer():
-        for name, reply in replies.items():
-            stream.hear(name, bytes(reply[:3]))
-            stream.hear(name, bytes(reply[3:]))
-            reply.clear()
+    def finish(folder, receiver):
+        results[folder] = receiver.finish()
+        trip.warnings += [f"{folder}: {warning}" for warning in receiver.warnings]
 
     try:
-        while (data := stream.read(step)) is not None:
-            if stop_at is not None and stream.position > stop_at:
-                return None
-            each(lambda receiver: receiver.write(memoryview(data)))
-            if not data:
-                answer()
+        while lacking := Spans(span for one in live.values() for span in one.stock.lacking):
+            sender.advance(min((one.needed_from for one in live.values()), default=END))
+            for piece in read_batch(sender.read, sender.stock.held.among(lacking), step):
+                trip.position += len(piece.header) + len(piece.data)
+                if stop_at is not None and trip.position > stop_at:
+                    return None
+                each(lambda _, receiver, piece=piece: receiver.write(piece))
             meanwhile()
-        each(Incoming.finish)
-        answer()
-        return list(stream.results().values())
+        each(finish)
+        return [results[folder] for folder in folders]
     finally:
-        each(Incoming.close)
+        each(lambda _, receiver: receiver.close())
         sender.close()

@@ -13,6 +13,7 @@ class FaultySimulator(Simulator):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         self.duplication = 0.0  # the chance that a frame comes again, up to seconds later
         self.frozen: dict[str, list[tuple[str, Message]]] = {}  # with the frames that wait for each
+        self.black_holes: set[tuple[str, str]] = set()  # arcs on which large messages vanish
         self._losing_until: defaultdict[tuple[str, str], float] = defaultdict(float)
         super().__init__(*arguments, **options)
 
@@ -57,6 +58,10 @@ class FaultySimulator(Simulator):
         super().transmit(sender, addressee, frame)
         if self.duplication and self.random.random() < self.duplication:
             self.after(10 ** self.random.uniform(-3, 0.5), self.deliver, sender, addressee, frame)
+
+    def transmit_data(self, sender: str, addressee: str, data: bytes, left_at: float) -> None:
+        if (sender, addressee) not in self.black_holes or len(data) < 300:
+            super().transmit_data(sender, addressee, data, left_at)
 
     def deliver(self, sender: str, addressee: str, frame: Message) -> None:
         if self.now < self._losing_until[sender, addressee]:

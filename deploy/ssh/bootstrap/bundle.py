@@ -11,8 +11,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from braidcast.files.cache import cache_folder, clear_unused
 from braidcast.network.atomic import replacing
+from braidcast.network.cache import cache_folder, clear_unused
 from braidcast.network.errors import InputError
 
 KEPT_SECONDS = 7 * 24 * 3600  # a bundle unused for so long is removed, as in host.sh

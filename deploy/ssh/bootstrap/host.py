@@ -10,9 +10,9 @@ from pathlib import Path
 from braidcast.deploy.ssh.bootstrap import interpreter
 from braidcast.deploy.ssh.bootstrap.bundle import Bundle
 from braidcast.deploy.ssh.bootstrap.store import BundleStore, Upload
-from braidcast.deploy.ssh.line import Line
 from braidcast.deploy.ssh.request import Target
 from braidcast.network.errors import RunError
+from braidcast.node.agent.channel import ControlChannel
 
 CACHE_FOLDERS = 4  # as many as host.sh knows
 _CHUNK_BYTES = 256 * 1024
@@ -34,7 +34,9 @@ class HostBootstrap:
         self._tried: set[str] = set()  # the names of bundles
         self._uploaded: set[str] = set()
 
-    async def start(self, channel: Line, on_answer: Callable[[], None], failure: str) -> None:
+    async def start(
+        self, channel: ControlChannel, on_answer: Callable[[], None], failure: str
+    ) -> None:
         """Make the next attempt, or raise RunError if no way is left.
 
         `on_answer` is called once the shell has answered. `failure` says why the last node ended.

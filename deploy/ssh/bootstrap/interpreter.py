@@ -17,7 +17,7 @@ _RUN = """#!/bin/sh
 here=${{0%/*}}
 unset LD_PRELOAD LD_AUDIT
 export LC_ALL=C OPENSSL_CONF=/dev/null
-exec {loader}"$here/bin/python" -X utf8 -m braidcast.deploy.ssh.remote "$@"
+exec {loader}"$here/bin/python" -X utf8 -m braidcast.node.agent.main "$@"
 """
 
 

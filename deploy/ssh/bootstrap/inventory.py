@@ -19,7 +19,7 @@ from pathlib import Path
 from cryptography.hazmat.primitives.asymmetric.x25519 import X25519PrivateKey
 
 from braidcast.deploy.ssh.bootstrap.elf import mapped_libraries
-from braidcast.deploy.ssh.remote import GUESTS
+from braidcast.node.agent.main import load
 
 Inventory = dict[str, tuple[str, bytes | None]]
 
@@ -32,10 +32,9 @@ UNUSED = {"tests", "testing", "f2py", "distutils", "v1"}  # folders within packa
 
 
 def load_node(*, coded: bool) -> None:
-    for name in (*LATE, GUESTS[coded]):
+    for name in LATE:
         importlib.import_module(name)
-    if coded:
-        importlib.import_module("braidcast.node.transfers").load_data_path()
+    load(coded=coded)
     X25519PrivateKey.generate()  # which loads cryptography's back end
     with suppress(KeyError, OSError):  # an older C library loads parts of itself for these
         socket.getaddrinfo("localhost", None)

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
 
@@ -17,10 +18,12 @@ from braidcast.protocol.transfer.coded.outlets import Outlets
 from braidcast.protocol.transfer.coded.packets import Arithmetic, Packets
 from braidcast.protocol.transfer.coded.receiving import Receiving
 from braidcast.protocol.transfer.pieces import Buffer
+from braidcast.protocol.transfer.ports import Inbox
+from braidcast.protocol.transfer.session import TIMEOUT_SECONDS
 
 CATCH_UP = 1.15  # an arc goes no faster than this times its load, whatever its allowance
 WHILE_PLANNING = 0.96  # of an allowance. Queues then drain, and planning goes at thrice the pace
-FEEDBACK_BYTES = 256 * 1024  # of replies in one message
+FEEDBACK_BYTES = 256 * 1024  # of reports in one message, about
 REPEATS = 3  # one in so many goes of the packets that are news only if others were lost
 MOST_RAISE = 4  # times a level, at one go
 STUCK_SECONDS = 4.0  # without the window moving, before counts are said again
@@ -28,22 +31,26 @@ STUCK_SECONDS = 4.0  # without the window moving, before counts are said again
 
 @dataclass(frozen=True)
 class Setting:
-    """What a transfer has of its node."""
+    """What coded transfers need of their node."""
 
     machine: NodeMachine
     connections: Connections
     coder: Arithmetic
     bytes_per_unit: float  # of the network's capacities, a second
-    timeout: float  # of silence, before a peer is down
+    timeout: float  # of silence, before a neighbour is down
     measures: bool  # it follows what links and hosts really carry
     random: Random
+    open_inbox: Callable[[], Inbox | None]  # for each transfer of which it is a receiver
+    reports_status: bool = True  # False where the sender hears that through a control channel
 
 
 class Transfer:
     def __init__(self, host: Setting, controllers: Controllers, number: int, now: float) -> None:
         self.number = number
         self.heard_at = now
+        self.timeout = TIMEOUT_SECONDS  # the sender's, once a window has told it
         self.closed = False
+        self.end_reason = ""  # if this node has given it up
         self.rate = 0.0  # the plan's, in bytes a second
         self.shared: set[str] = set()  # the neighbours over shared links
         self.receiving: Receiving | None = None
@@ -77,10 +84,10 @@ class Transfer:
     def flush(self, now: float) -> float:
         """Act on all that has been received, and send what may go. Returns when to come back."""
         forwarder = None if self.closed else self._planned(now)
-        if self.receiving and not self.closed:
-            self.receiving.advance(self._held)
+        if self.receiving:
+            self.receiving.advance(self._base)
             plan = self._plan.number if self._plan else 0
-            self._reports += self.receiving.reports(self._held, plan, self._shortfalls())
+            self._reports += self.receiving.reports(plan, self._shortfalls())
         self._touched.clear()
         self._pass_up()
         if not (forwarder and self._outlets):
@@ -91,13 +98,15 @@ class Transfer:
         return self._outlets.send(lambda g: self._held[g][0], self._message, now)
 
     def close(self) -> None:
-        self.closed = True
+        if self.receiving:
+            self.end_reason = self.receiving.close()
+        self.closed, self.receiving = True, None
         self._held.clear()
         self._reports.clear()
         self._forwarder = self._outlets = None
 
     def _planned(self, now: float, number: int = 0) -> Forwarder | None:
-        """The quotas of the plan in force. They start afresh, but packets outlast a plan."""
+        """Return the quotas of the plan in force. They start afresh, but packets outlast a plan."""
         if number and not (self._plan and self._plan.number >= number):
             self._planning.changeover.enact(number)
         plan, old = self._planning.changeover.in_force, self._plan
@@ -118,8 +127,13 @@ class Transfer:
             self._outlets = self._outlets or Outlets(self._controllers, self._forwarder)
             self._touched.update(self._held)
         if plan and plan.part.receiver is not None and not self.receiving:
-            self.receiving = Receiving(plan.part.receiver, self._host.random.getrandbits(32))
+            self._start_receiving(plan.part.receiver)
         return self._forwarder
+
+    def _start_receiving(self, receiver: int) -> None:
+        if inbox := self._host.open_inbox():
+            life, reports_status = self._host.random.getrandbits(32), self._host.reports_status
+            self.receiving = Receiving(receiver, life, inbox, self._held, reports_status)
 
     def _set_rates(self, plan: InForce, now: float) -> None:
         part, per_unit, arcs = plan.part, self._host.bytes_per_unit, {}
@@ -129,7 +143,7 @@ class Transfer:
             if link.load and (rate := min(allowed, useful)):
                 arcs[link.neighbour] = rate * per_unit, min(rate, link.load) * per_unit
         upload = self._host.machine.usable_limits().upload or math.inf
-        self._controllers.follow(arcs, upload * per_unit, now, eager=self._usable == 1)
+        self._controllers.follow(arcs, upload * per_unit, now, may_catch_up=self._usable == 1)
         self.rate = min(part.rate * per_unit, FASTEST)
         self.shared = {link.neighbour for link in part.links if link.terms.shared}
 
@@ -166,7 +180,7 @@ class Transfer:
             forwarder.note_whole(generation)
 
     def _follow(self, window: m.Window, now: float) -> None:
-        encoded = m.encode(window)
+        encoded, self.timeout = m.encode(window), window.timeout
         for child in self._planning.children:
             self._host.connections.send_control(child, encoded)
         forwarder = self._planned(now, window.plan)
@@ -202,7 +216,7 @@ class Transfer:
                 self._forwarder.forget_before(base)
 
     def _shortfalls(self) -> list[tuple[int, int]]:
-        """At a receiver: the levels that it needs, where all quotas have come and rank is short."""
+        """The levels that a receiver needs, where all quotas have come and its rank is short."""
         forwarder, short = self._forwarder, []
         for generation in sorted(self._touched & forwarder.levels.keys()) if forwarder else ():
             assert forwarder
@@ -219,7 +233,7 @@ class Transfer:
         while reports and parent:
             count = size = 0
             while count < len(reports) and size < FEEDBACK_BYTES:
-                count, size = count + 1, size + len(reports[count].reply) + 100
+                count, size = count + 1, size + _size_of(reports[count])
             feedback, reports = m.Feedback(self.number, reports[:count]), reports[count:]
             self._host.connections.send_control(parent, m.encode(feedback))
 
@@ -262,4 +276,11 @@ def _enough(level: int, lacking: int, packets: int) -> int:
     """The level to ask for. If much is lacking, arcs have died, and will go on being missed."""
     if level >= packets and lacking > packets / 4:
         return math.ceil(level * packets / max(packets - lacking, packets / MOST_RAISE))
-    return level + lacking + (level == 0 and lacking < packets)  # rounding costs small levels more
+    if level == 0 and lacking < packets:
+        return lacking + 1  # rounding costs small levels more
+    return level + lacking
+
+
+def _size_of(report: m.Report) -> int:
+    """At most about so many bytes, packed."""
+    return 200 + 9 * len(report.request) + (len(report.result.data) if report.result else 0)

@@ -1,231 +1,243 @@
-"""Which pieces a node asks of whom.
+"""Which pieces a node requests from which peer.
 
-- Of the source, *fresh* pieces for as long as there are any: those that it has handed to nobody.
-  Its line is the scarce one, so it should repeat nothing until it has to. Even then the others
-  have a moment to supply it first, or a small change would leave the source once for each host.
-- Of any other neighbour, the rarest among the first that it offers, so that files finish one after
+- From the source, *fresh* pieces for as long as there are any: those that it has handed to nobody.
+  Its line is the scarce one, so it should repeat nothing until it has to. Even then the other peers
+  have a moment to supply a piece first, or a small change would leave the source many times.
+- From any other peer, the rarest among the first that it offers, so that files finish one after
   another and disks write in runs.
-- Of a slow neighbour, only what no quick one holds or awaits. So a piece crosses a thin line
-  between two sites once, though nobody knows of the line.
-- What is late is asked of someone else too, and sooner near the end.
+- From a slow peer, only what no quick one holds or awaits. So a piece crosses a thin line between
+  two sites once, though nobody knows of the line.
+- What is late is requested from another peer too, and sooner near the end.
+- Nothing more from a peer, other than the source, that has sent a wrong piece.
 """
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import chain, islice
 from random import Random
 
 from braidcast.protocol.rate.bucket import BURST_SECONDS, TokenBucket, on_the_wire
 from braidcast.protocol.rate.window import MIN_BYTES, RequestWindow
-from braidcast.protocol.transfer.pieces import MAX_PARCEL_BYTES, MAX_PARCEL_PIECES, News, Piece
-from braidcast.protocol.transfer.pull.messages import Coming, Parcel, Want, encode
-from braidcast.protocol.transfer.pull.ports import Ports
-from braidcast.protocol.transfer.spans import Span, Spans, first_of, spans_of
+from braidcast.protocol.transfer.pieces import MAX_BATCH_BYTES, MAX_BATCH_PIECES, Piece, Update
+from braidcast.protocol.transfer.ports import Lanes
+from braidcast.protocol.transfer.pull.messages import Coming, Request, Response, encode
+from braidcast.protocol.transfer.spans import Span, Spans, count_of, first_of, spans_of
 
-MAX_UNWRITTEN_BYTES = 32 * 1024 * 1024  # asked for, or waiting for the disk
-# Large parcels save work, but each hop delays by one. So one takes a part of the time that is left.
-PARCEL_PART, SHORTEST_SECONDS, LONGEST_SECONDS = 1 / 50, 0.04, 0.3
+MAX_UNWRITTEN_BYTES = 32 * 1024 * 1024  # requested, or waiting for the disk
+# Large batches save work, but each hop delays by one. So one takes a part of the time that is left.
+BATCH_PART, SHORTEST_SECONDS, LONGEST_SECONDS = 1 / 50, 0.04, 0.3
 REVIEW_SECONDS = 0.2
-AHEAD, DRAWS = 32, 3  # the rarest of so few runs is taken, among so many from the start
-SLOWER = 8  # times: a neighbour is slow beside one that delivers so much faster
+AHEAD, DRAWS = 32, 3  # the rarest of so few batches is taken, among so many from the start
+SLOWER = 8  # times: a peer is slow beside one that delivers so much faster
 LATE_SECONDS = 1.5
-LOST_SECONDS = 10.0  # after which an answer is not waited for at all
+LOST_SECONDS = 10.0  # after which a response is not waited for at all
 
 
 @dataclass(slots=True)
-class _Question:
-    ask: Want
-    at: float
+class _Pending:
+    """A request that has had no response yet."""
+
+    request: Request
+    sent_at: float
     size: int  # that is expected
-    late: bool = False
+    is_late: bool = False
 
 
 @dataclass(slots=True)
-class _Neighbour:
+class _Peer:
     name: str
     is_source: bool
     has: Spans = field(default_factory=Spans)
-    offers: Spans = field(default_factory=Spans)  # what it has of the pieces yet to be asked for
+    offers: Spans = field(default_factory=Spans)  # what it has of the pieces yet to be requested
     awaits: Spans = field(default_factory=Spans)
     awaits_until: deque[tuple[float, list[Span]]] = field(default_factory=deque)
     window: RequestWindow = field(default_factory=RequestWindow)
-    questions: deque[_Question] = field(default_factory=deque)
-    piece_bytes: int = MIN_BYTES  # on average, in its last answer
-    is_spent: bool = False  # it was found to offer only what quicker ones have
-    patience: float = LOST_SECONDS
+    pending: deque[_Pending] = field(default_factory=deque)
+    piece_bytes: int = MIN_BYTES  # on average, in its last response
+    is_redundant: bool = False  # it was found to offer only what quicker peers have
+    lost_seconds: float = LOST_SECONDS
 
     @property
     def is_late(self) -> bool:
-        return bool(self.questions) and self.questions[0].late
+        return bool(self.pending) and self.pending[0].is_late
 
 
-class Asker:
-    def __init__(self, ports: Ports, download: TokenBucket, random: Random) -> None:
+class Downloader:
+    def __init__(self, lanes: Lanes, download: TokenBucket, random: Random) -> None:
         self.lacking = Spans()
-        self.unspread = Spans()  # fresh pieces that no neighbour has asked for yet
-        self.parcel_seconds = SHORTEST_SECONDS
-        self._ports, self._download, self._random = ports, download, random
-        self._neighbours: dict[str, _Neighbour] = {}
-        self._unasked = Spans()
-        self._unseen = Spans()  # of those, the ones that may be fresh
+        self.unspread = Spans()  # fresh pieces that no peer has requested from this node yet
+        self.bad_peers: set[str] = set()
+        self.batch_seconds = SHORTEST_SECONDS
+        self._lanes, self._download, self._random = lanes, download, random
+        self._peers: dict[str, _Peer] = {}
+        self._unrequested = Spans()
+        self._maybe_fresh = Spans()  # of those, the ones that only the source is known to have
         self._unwritten = self._serial = 0
-        self._writes: deque[float] = deque()  # when each that is not done was handed over
+        self._writes: deque[float] = deque()  # when each unfinished write was handed to the disk
         self._review_at = -math.inf
         self._repeats_at: float | None = None  # from when the source is asked for what others got
         self._arrived, self._first_arrival_at = 0, math.inf  # pieces
 
-    @property
-    def is_idle(self) -> bool:
-        """Whether no neighbour has anything that it lacks."""
-        neighbours = self._neighbours.values()
-        return not self._unwritten and not any(n.offers and not n.is_late for n in neighbours)
+    def add_peer(self, name: str, *, is_source: bool) -> None:
+        self._peers[name] = _Peer(name, is_source)
 
-    def meet(self, name: str, *, is_source: bool) -> None:
-        self._neighbours[name] = _Neighbour(name, is_source)
+    def remove_peer(self, name: str) -> None:
+        if name in self._peers:
+            self.forget_requests(name)
+            del self._peers[name]
 
-    def start_afresh(self, name: str) -> None:
-        """Its answers may never come."""
-        neighbour = self._neighbours[name]
-        neighbour.window = RequestWindow()
-        while neighbour.questions:
-            self._take_back(neighbour.questions.popleft())
+    def ban(self, name: str) -> None:
+        """This peer has sent a wrong piece."""
+        self.bad_peers.add(name)
+        if (peer := self._peers.get(name)) and not peer.is_source:
+            peer.has, peer.offers, peer.awaits = Spans(), Spans(), Spans()
 
-    def lose(self, name: str) -> None:
-        if name in self._neighbours:
-            self.start_afresh(name)
-            del self._neighbours[name]
+    def forget_requests(self, name: str) -> None:
+        """This peer's responses may never come."""
+        peer = self._peers[name]
+        peer.window = RequestWindow()
+        while peer.pending:
+            self._take_back(peer.pending.popleft())
 
-    def is_news(self, name: str, spans: list[Span]) -> bool:
-        """Whether a neighbour may lack some of these."""
-        return self._neighbours[name].has.among(spans) != spans
+    def may_lack(self, name: str, spans: list[Span]) -> bool:
+        return self._peers[name].has.among(spans) != spans
 
-    def learn(self, news: News, written: Sequence[Piece]) -> None:
-        if written:
-            self._unwritten -= sum(len(piece.data) for piece in written)
-            self._writes.popleft()
-        self._strike(self.lacking.among(news.settled))
-        if lacking := list(news.lacking):
+    def count_offered(self, name: str) -> int:
+        """How many of the lacking pieces this peer has."""
+        return count_of(self._peers[name].has.among(self.lacking))
+
+    def learn(self, update: Update) -> None:
+        self._settle(self.lacking.among(update.settled))
+        if lacking := list(update.lacking):
             self.lacking.update(lacking)
             self._release(lacking)
-            self._unseen.update(self._only_at_source(lacking))
+            self._maybe_fresh.update(self._only_at_source(lacking))
             self._repeats_at = None
 
+    def written(self, pieces: list[Piece]) -> None:
+        self._unwritten -= sum(len(piece.data) for piece in pieces)
+        self._writes.popleft()
+
     def hear_have(self, name: str, spans: list[Span]) -> None:
-        neighbour = self._neighbours[name]
-        neighbour.has.update(spans)
-        neighbour.is_spent = False
-        neighbour.offers.update(self._unasked.among(spans))
-        if neighbour.is_source:
-            self._unseen.update(self._only_at_source(self._unasked.among(spans)))
+        peer = self._peers[name]
+        if name in self.bad_peers and not peer.is_source:
+            return
+        peer.has.update(spans)
+        peer.is_redundant = False
+        peer.offers.update(self._unrequested.among(spans))
+        if peer.is_source:
+            self._maybe_fresh.update(self._only_at_source(self._unrequested.among(spans)))
         else:
-            self._unseen.subtract(spans)
+            self._maybe_fresh.subtract(spans)
             self.unspread.subtract(spans)
 
     def hear_coming(self, name: str, spans: list[Span], now: float) -> None:
-        self._neighbours[name].awaits.update(spans)
-        self._neighbours[name].awaits_until.append((now + LATE_SECONDS, spans))
+        self._peers[name].awaits.update(spans)
+        self._peers[name].awaits_until.append((now + LATE_SECONDS, spans))
 
-    def hear_answer(self, name: str, answer: Parcel, now: float) -> None:
-        neighbour = self._neighbours[name]
-        came = spans_of(piece.number for piece in answer.pieces)
-        if news := [piece for piece in answer.pieces if piece.number in self.lacking]:
-            self._strike(self.lacking.among(came))
-            self._unwritten += sum(len(piece.data) for piece in news)
+    def hear_response(self, name: str, response: Response, now: float) -> list[Piece]:
+        """Returns the pieces to write. Call `written` once that is done."""
+        peer = self._peers[name]
+        came = spans_of(piece.number for piece in response.pieces)
+        if new := [piece for piece in response.pieces if piece.number in self.lacking]:
+            self._settle(self.lacking.among(came))
+            self._unwritten += sum(len(piece.data) for piece in new)
             self._writes.append(now)
-            self._ports.write(news)
-            self._arrived += len(news)
+            self._arrived += len(new)
             self._first_arrival_at = min(self._first_arrival_at, now)
-        if not neighbour.is_source:  # so that another's copy is tried, if this one is spoiled
-            neighbour.has.subtract(came)
-        if not neighbour.questions or neighbour.questions[0].ask.serial != answer.serial:
-            return
-        question, size = neighbour.questions.popleft(), sum(len(p.data) for p in answer.pieces)
-        neighbour.window.answered(question.size, size, question.at, answer.heard_at, now)
-        most = min(MAX_PARCEL_BYTES, self._download.rate * BURST_SECONDS)
-        neighbour.window.fit(self.parcel_seconds, most)
-        self._download.free_at += (size - question.size) / self._download.rate
-        if came:
-            neighbour.piece_bytes = max(1, size // len(answer.pieces))
-        if question.ask.fresh:  # the source takes the first that are, so none before them is
-            self._unseen.subtract(
-                (start, min(end, came[-1][1]) if came else end) for start, end in question.ask.spans
-            )
-            self.unspread.update(came)
-            self._repeats_at = None
-        elif not came:
-            neighbour.has.subtract(question.ask.spans)
-            neighbour.offers.subtract(question.ask.spans)
-        self._take_back(question)
+        if peer.pending and peer.pending[0].request.serial == response.serial:
+            self._answered(peer, response, came, now)
+        return new
 
     def flush(self, now: float, *, is_bottleneck: bool) -> float:
-        """Ask for what there is room for. Returns when to come back.
+        """Request what there is room for. Returns when to come back.
 
-        A node that all of its neighbours find slow takes fresh pieces only as it passes them on.
+        A node that all of its peers find slow takes fresh pieces only as it passes them on.
         """
         if not self.lacking:
             return math.inf
         if now >= self._review_at:
             self._review(now)
         if self._writes and now > self._writes[0] + LATE_SECONDS / 2:
-            return self._review_at  # what it took now would be stuck here
-        holds_back = is_bottleneck and bool(self.unspread)
+            return self._review_at  # the disk is slow, so what it took now would be stuck here
+        holds_back = is_bottleneck and self.unspread and self._maybe_fresh
         able = [
-            neighbour
-            for neighbour in self._neighbours.values()
-            if neighbour.window.has_room
-            and neighbour.offers
-            and not (neighbour.is_spent or (neighbour.is_source and holds_back and self._unseen))
+            peer
+            for peer in self._peers.values()
+            if peer.offers and not peer.is_redundant and not (peer.is_source and holds_back)
         ]
-        while able := [n for n in able if n.window.has_room and not n.is_late]:
+        while able := [peer for peer in able if peer.window.has_room and not peer.is_late]:
             if self._unwritten >= MAX_UNWRITTEN_BYTES:
                 break
             if now < self._download.free_at:
                 return min(self._review_at, self._download.free_at)
-            neighbour = min(able, key=lambda n: n.window.used / n.window.size)
-            if not (self._ask(neighbour, now) and neighbour.offers):
-                able.remove(neighbour)
+            idlest = min(able, key=lambda peer: peer.window.used / peer.window.size)
+            if not (self._request(idlest, now) and idlest.offers):
+                able.remove(idlest)
         repeats_at = self._repeats_at or now
         return min(self._review_at, repeats_at if repeats_at > now else math.inf)
 
+    def _answered(self, peer: _Peer, response: Response, came: list[Span], now: float) -> None:
+        pending, size = peer.pending.popleft(), sum(len(p.data) for p in response.pieces)
+        request = pending.request
+        peer.window.answered(pending.size, size, pending.sent_at, response.heard_at, now)
+        most = min(MAX_BATCH_BYTES, self._download.rate * BURST_SECONDS)
+        peer.window.fit(self.batch_seconds, most)
+        self._download.free_at += (size - pending.size) / self._download.rate
+        if came:
+            peer.piece_bytes = max(1, size // len(response.pieces))
+        if request.fresh:  # the source takes the first that are fresh, so none before them is
+            self._maybe_fresh.subtract(
+                (start, min(end, came[-1][1]) if came else end) for start, end in request.spans
+            )
+            self.unspread.update(came)
+            self._repeats_at = None
+        elif not came:
+            peer.has.subtract(request.spans)
+            peer.offers.subtract(request.spans)
+        elif came != first_of(request.spans, len(response.pieces)):
+            self.ban(peer.name)
+        self._take_back(pending)
+
     def _spares_source(self, now: float) -> bool:
         if self._repeats_at is None:
-            has_peers = any(n.has for n in self._neighbours.values() if not n.is_source)
-            self._repeats_at = now + REVIEW_SECONDS * has_peers
+            others_have_any = any(p.has for p in self._peers.values() if not p.is_source)
+            self._repeats_at = now + REVIEW_SECONDS if others_have_any else now
         return now < self._repeats_at
 
-    def _ask(self, neighbour: _Neighbour, now: float) -> bool:
-        size = int(neighbour.window.parcel_bytes)
-        count = max(1, min(round(size / neighbour.piece_bytes), MAX_PARCEL_PIECES))
-        least = SLOWER * neighbour.window.rate or math.inf
-        quicker = [n for n in self._neighbours.values() if n.window.rate > least and not n.is_late]
+    def _request(self, peer: _Peer, now: float) -> bool:
+        size = int(peer.window.batch_bytes)
+        count = max(1, min(round(size / peer.piece_bytes), MAX_BATCH_PIECES))
+        least = SLOWER * peer.window.rate or math.inf
+        quicker = [p for p in self._peers.values() if p.window.rate > least and not p.is_late]
         nearby = [other for other in quicker if not other.is_source]
-        if fresh := count * (neighbour.is_source and bool(self._unseen)):
-            spans = list(islice(self._unseen, AHEAD))
-        elif neighbour.is_source and self._spares_source(now):
+        fresh = count if peer.is_source and self._maybe_fresh else 0
+        if fresh:
+            spans = list(islice(self._maybe_fresh, AHEAD))
+        elif peer.is_source and self._spares_source(now):
             return False
-        elif not (spans := self._choose(neighbour, nearby, count)):
-            neighbour.is_spent = True
+        elif not (spans := self._choose(peer, nearby, count)):
+            peer.is_redundant = True
             return False
         self._serial = (self._serial + 1) % 2**32
-        ask = Want(self._serial, size, fresh, bool(quicker), spans)
-        if not self._ports.send_control(neighbour.name, encode(ask)):
+        request = Request(self._serial, size, fresh, bool(quicker), spans)
+        if not self._lanes.send_control(peer.name, encode(request)):
             return False
-        asked = fresh or sum(end - start for start, end in spans)
-        question = _Question(ask, now, max(MIN_BYTES, asked * neighbour.piece_bytes))
-        neighbour.questions.append(question)
-        neighbour.window.used += question.size
-        self._unwritten += question.size
-        self._download.spend(on_the_wire(question.size)[0], now)
+        expected = max(MIN_BYTES, (fresh or count_of(spans)) * peer.piece_bytes)
+        peer.pending.append(_Pending(request, now, expected))
+        peer.window.used += expected
+        self._unwritten += expected
+        self._download.spend(on_the_wire(expected)[0], now)
         if not fresh:
             self._withhold(spans)
             for other in nearby:
-                self._ports.send_control(other.name, encode(Coming(spans)))
+                self._lanes.send_control(other.name, encode(Coming(spans)))
         return True
 
-    def _choose(self, neighbour: _Neighbour, nearby: list[_Neighbour], count: int) -> list[Span]:
-        offers = neighbour.offers
+    def _choose(self, peer: _Peer, nearby: list[_Peer], count: int) -> list[Span]:
+        offers = peer.offers
         if nearby:
             offers = Spans(islice(offers, 2 * AHEAD))
             for other in nearby:
@@ -234,59 +246,60 @@ class Asker:
         starts = list(islice(chain.from_iterable(range(*s, count) for s in offers), AHEAD))
         if not starts:
             return []
-        others = self._neighbours.values()
+        others = self._peers.values()
         drawn = self._random.choices(starts, k=DRAWS)
         start = min(drawn, key=lambda number: sum(number in other.offers for other in others))
         return first_of(offers.within(start, starts[-1] + count), count)
 
     def _review(self, now: float) -> None:
-        self._review_at, neighbours = now + REVIEW_SECONDS, self._neighbours.values()
+        self._review_at, peers = now + REVIEW_SECONDS, self._peers.values()
         if self._arrived:
-            left = sum(end - start for start, end in self.lacking)
-            seconds = left * (now - self._first_arrival_at) / self._arrived * PARCEL_PART
-            self.parcel_seconds = min(max(seconds, SHORTEST_SECONDS), LONGEST_SECONDS)
+            seconds_left = count_of(self.lacking) * (now - self._first_arrival_at) / self._arrived
+            seconds = max(seconds_left * BATCH_PART, SHORTEST_SECONDS)
+            self.batch_seconds = min(seconds, LONGEST_SECONDS)
         soonest = math.inf
-        if not self._unasked:
-            idle = (n.window.delay for n in neighbours if n.window.delay and not n.questions)
+        if not self._unrequested:
+            idle = (p.window.delay for p in peers if p.window.delay and not p.pending)
             soonest = 2 * min(idle, default=math.inf) + REVIEW_SECONDS
-        for neighbour in neighbours:
-            neighbour.is_spent = False
-            while neighbour.awaits_until and neighbour.awaits_until[0][0] < now:
-                neighbour.awaits.subtract(neighbour.awaits_until.popleft()[1])
-            patience = min(soonest, LATE_SECONDS + 2 * neighbour.window.delay)
-            for question in neighbour.questions:
-                if now > question.at + patience:
-                    self._take_back(question)
-            if neighbour.is_late and now > neighbour.questions[0].at + neighbour.patience:
-                neighbour.patience *= 2  # it may only be a very thin line
-                self.start_afresh(neighbour.name)
+        for peer in peers:
+            peer.is_redundant = False
+            while peer.awaits_until and peer.awaits_until[0][0] < now:
+                peer.awaits.subtract(peer.awaits_until.popleft()[1])
+            late_seconds = min(soonest, LATE_SECONDS + 2 * peer.window.delay)
+            for pending in peer.pending:
+                if now > pending.sent_at + late_seconds:
+                    self._take_back(pending)
+            if peer.is_late and now > peer.pending[0].sent_at + peer.lost_seconds:
+                peer.lost_seconds *= 2  # it may only be a very thin line
+                self.forget_requests(peer.name)
 
-    def _take_back(self, question: _Question) -> None:
-        """What it has not brought may be asked of anyone."""
-        if not question.late:
-            question.late = True
-            self._unwritten -= question.size
-            if not question.ask.fresh:
-                self._release(self.lacking.among(question.ask.spans))
+    def _take_back(self, pending: _Pending) -> None:
+        """Let what this request has not brought be requested from anyone."""
+        if not pending.is_late:
+            pending.is_late = True
+            self._unwritten -= pending.size
+            if not pending.request.fresh:
+                self._release(self.lacking.among(pending.request.spans))
 
     def _release(self, spans: list[Span]) -> None:
-        self._unasked.update(spans)
-        for neighbour in self._neighbours.values() if spans else ():
-            neighbour.offers.update(neighbour.has.among(spans))
+        if spans:
+            self._unrequested.update(spans)
+            for peer in self._peers.values():
+                peer.offers.update(peer.has.among(spans))
 
     def _withhold(self, spans: list[Span]) -> None:
-        if spans := self._unasked.among(spans):
-            for choices in (self._unasked, self._unseen):
-                choices.subtract(spans)
-            for neighbour in self._neighbours.values():
-                neighbour.offers.subtract(spans)
+        if spans := self._unrequested.among(spans):
+            self._unrequested.subtract(spans)
+            self._maybe_fresh.subtract(spans)
+            for peer in self._peers.values():
+                peer.offers.subtract(spans)
 
-    def _strike(self, spans: list[Span]) -> None:
+    def _settle(self, spans: list[Span]) -> None:
         self.lacking.subtract(spans)
         self._withhold(spans)
 
     def _only_at_source(self, spans: list[Span]) -> Iterable[Span]:
         alone = Spans()
-        for neighbour in sorted(self._neighbours.values(), key=lambda n: not n.is_source):
-            (alone.update if neighbour.is_source else alone.subtract)(neighbour.has.among(spans))
+        for peer in sorted(self._peers.values(), key=lambda peer: not peer.is_source):
+            (alone.update if peer.is_source else alone.subtract)(peer.has.among(spans))
         return alone

@@ -1,4 +1,4 @@
-"""What neighbours say to each other. A message is a byte for its kind, its fields, and spans."""
+"""What peers say to each other. A message is a byte for its kind, its fields, and its content."""
 
 import struct
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from braidcast.protocol.errors import ProtocolError
-from braidcast.protocol.transfer.pieces import Piece, pack_parcel, unpack_parcel
+from braidcast.protocol.transfer.pieces import HEADER, Piece
 from braidcast.protocol.transfer.spans import Span
 
 MAX_SPANS = 4096  # in one message
@@ -14,69 +14,81 @@ MAX_CLOCK = 2.0**53  # seconds, so that sums and differences of times stay finit
 
 
 class Have(NamedTuple):
-    """The sender holds these too. They have been checked."""
+    """The sender holds these pieces too. They have been checked."""
 
     spans: list[Span]
 
 
 class Coming(NamedTuple):
-    """The sender has asked a slow neighbour for these, so there is no need to do the same."""
+    """The sender has requested these from a slow peer, so there is no need to do the same."""
 
     spans: list[Span]
 
 
-class Want(NamedTuple):
+class Request(NamedTuple):
+    """The sender wants the first of these pieces."""
+
     serial: int
-    size: int  # about the most that the answer should hold
+    size: int  # about the most bytes that the response should hold
     fresh: int  # if not 0: only so many, of those that the source has not handed out yet
-    slow: bool  # the asker has far quicker suppliers
+    slow: bool  # the sender has far quicker peers
     spans: list[Span]
 
 
-class Parcel(NamedTuple):
-    """The first of the pieces that were asked for. None of them, if the sender cannot."""
+class Response(NamedTuple):
+    """The first of the pieces that were requested. It has none if the sender cannot supply them."""
 
     serial: int
-    heard_at: float  # when the question came, by the sender's clock
+    heard_at: float  # when the request came, by the sender's clock
     pieces: list[Piece]
 
 
-Message = Have | Coming | Want | Parcel
+Message = Have | Coming | Request | Response
 
-_HAVE, _COMING, _ASK, _ANSWER = range(4)
-_ASK_FIELDS = struct.Struct(">IIH?")
-_ANSWER_FIELDS = struct.Struct(">Id")
+_HAVE, _COMING, _REQUEST, _RESPONSE = range(4)
+_REQUEST_FIELDS = struct.Struct(">BIIH?")
+_RESPONSE_FIELDS = struct.Struct(">BIdH")  # the last is the number of pieces
 _SPAN = struct.Struct(">QQ")
 
 
 def encode(message: Message) -> bytes:
-    if isinstance(message, Parcel):
-        start = bytes([_ANSWER]) + _ANSWER_FIELDS.pack(*message[:-1])
-        return b"".join([start, *pack_parcel(message.pieces)])
+    if isinstance(message, Response):
+        serial, heard_at, pieces = message
+        fields = _RESPONSE_FIELDS.pack(_RESPONSE, serial, heard_at, len(pieces))
+        return b"".join([fields, *(p.header for p in pieces), *(p.data for p in pieces)])
     spans = struct.pack(f">{2 * len(message.spans)}Q", *chain.from_iterable(message.spans))
-    if isinstance(message, Want):
-        return bytes([_ASK]) + _ASK_FIELDS.pack(*message[:-1]) + spans
+    if isinstance(message, Request):
+        return _REQUEST_FIELDS.pack(_REQUEST, *message[:-1]) + spans
     return bytes([_HAVE if isinstance(message, Have) else _COMING]) + spans
 
 
-def encode_holdings(spans: list[Span]) -> Iterator[bytes]:
+def encode_haves(spans: list[Span]) -> Iterator[bytes]:
     for start in range(0, len(spans), MAX_SPANS):
         yield encode(Have(spans[start : start + MAX_SPANS]))
 
 
 def decode(data: memoryview) -> Message:
     try:
-        kind, rest = data[0], data[1:]
-        if kind == _ANSWER:
-            serial, heard_at = _ANSWER_FIELDS.unpack_from(rest)
+        if data[0] == _RESPONSE:
+            _, serial, heard_at, count = _RESPONSE_FIELDS.unpack_from(data)
             if abs(heard_at) < MAX_CLOCK:
-                return Parcel(serial, heard_at, unpack_parcel(rest[_ANSWER_FIELDS.size :]))
-        if kind == _ASK:
-            serial, size, fresh, slow = _ASK_FIELDS.unpack_from(rest)
-            return Want(serial, size, fresh, slow, _spans(rest[_ASK_FIELDS.size :]))
-        return (Have, Coming)[kind](_spans(rest))
+                return Response(serial, heard_at, _pieces(data[_RESPONSE_FIELDS.size :], count))
+        if data[0] == _REQUEST:
+            _, serial, size, fresh, slow = _REQUEST_FIELDS.unpack_from(data)
+            return Request(serial, size, fresh, slow, _spans(data[_REQUEST_FIELDS.size :]))
+        return (Have, Coming)[data[0]](_spans(data[1:]))
     except (IndexError, struct.error):
-        raise ProtocolError("malformed message: not one of asking") from None
+        raise ProtocolError("malformed message: not one of the pull scheduler's") from None
+
+
+def _pieces(data: memoryview, count: int) -> list[Piece]:
+    offset, pieces = count * HEADER.size, []
+    for number, size, sha256 in HEADER.iter_unpack(data[:offset]):
+        pieces.append(Piece(number, sha256, data[offset : offset + size]))
+        offset += size
+    if offset != len(data):
+        raise ProtocolError("malformed message: pieces that do not fill their response")
+    return pieces
 
 
 def _spans(data: memoryview) -> list[Span]:

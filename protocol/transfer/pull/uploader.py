@@ -1,6 +1,6 @@
-"""Answering each neighbour's questions, in the order in which they came.
+"""Responding to each peer's requests, in the order in which they came.
 
-Recent pieces are served from memory and all others from the store, so no window ties a quick node
+Recent pieces are served from memory and all others from the disk, so no window ties a quick node
 to a slow one. A piece is read only when its connection is about to have room.
 """
 
@@ -10,17 +10,20 @@ from dataclasses import dataclass, field
 
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire
-from braidcast.protocol.transfer.pieces import LABEL_BYTES, Piece, gather
-from braidcast.protocol.transfer.pull.messages import Parcel, Want, encode
-from braidcast.protocol.transfer.pull.ports import Ports
+from braidcast.protocol.transfer.pieces import Piece, read_batch
+from braidcast.protocol.transfer.ports import Disk, Lanes
+from braidcast.protocol.transfer.pull.messages import Request, Response, encode
 from braidcast.protocol.transfer.spans import Span, Spans, first_of, spans_of
 
-RECENT_BYTES = 32 * 1024 * 1024
+CACHE_BYTES = 32 * 1024 * 1024
+OBJECT_BYTES = 440  # that Python needs for a cached piece, besides its data
 RETRY_SECONDS = 0.02  # before trying a connection again that is full, or down
-MAX_QUESTIONS = 1024  # of one neighbour, which is far more than its window allows
+MAX_REQUESTS = 1024  # of one peer, which is far more than its window allows
 
 
-class Recent:
+class PieceCache:
+    """The pieces that arrived last."""
+
     def __init__(self) -> None:
         self._pieces: OrderedDict[int, Piece] = OrderedDict()
         self._bytes = 0
@@ -29,77 +32,74 @@ class Recent:
     def add(self, piece: Piece) -> None:
         if piece.number not in self._pieces:
             self._pieces[piece.number] = piece
-            self._bytes += _weight(piece)
-        while self._bytes > RECENT_BYTES:
-            self._bytes -= _weight(self._pieces.popitem(last=False)[1])
-
-
-def _weight(piece: Piece) -> int:
-    return len(piece.data) + 10 * LABEL_BYTES  # a tiny one is mostly Python's objects
+            self._bytes += len(piece.data) + OBJECT_BYTES
+        while self._bytes > CACHE_BYTES:
+            _, oldest = self._pieces.popitem(last=False)
+            self._bytes -= len(oldest.data) + OBJECT_BYTES
 
 
 @dataclass(slots=True)
-class _Customer:
-    questions: deque[tuple[Want, float]] = field(default_factory=deque)
-    answers: deque[bytes] = field(default_factory=deque)
+class _Peer:
+    requests: deque[tuple[Request, float]] = field(default_factory=deque)  # with when each came
+    responses: deque[bytes] = field(default_factory=deque)
     is_reading: bool = False
 
 
-class Supplier:
-    def __init__(self, ports: Ports, upload: TokenBucket) -> None:
-        self.recent = Recent()
-        self._ports, self._upload = ports, upload
-        self._customers: dict[str, _Customer] = {}  # those that wait; the longest first
-        self._given = Spans()
+class Uploader:
+    def __init__(self, lanes: Lanes, disk: Disk, upload: TokenBucket) -> None:
+        self.cache = PieceCache()
+        self._lanes, self._disk, self._upload = lanes, disk, upload
+        self._peers: dict[str, _Peer] = {}  # those that wait; the one that has waited longest first
+        self._handed_out = Spans()
 
-    def lose(self, name: str) -> None:
-        self._customers.pop(name, None)
+    def remove_peer(self, name: str) -> None:
+        self._peers.pop(name, None)
 
-    def hear(self, name: str, ask: Want, now: float) -> None:
-        questions = self._customers.setdefault(name, _Customer()).questions
-        if len(questions) == MAX_QUESTIONS:
-            raise ProtocolError("too many questions at a time")
-        questions.append((ask, now))
+    def hear(self, name: str, request: Request, now: float) -> None:
+        requests = self._peers.setdefault(name, _Peer()).requests
+        if len(requests) == MAX_REQUESTS:
+            raise ProtocolError("too many requests at a time")
+        requests.append((request, now))
 
     def flush(self, now: float) -> float:
-        """Send what may go, to each in turn. Returns when to come back."""
-        turns, deadline = deque(self._customers.items()), math.inf
+        """Send what may go, to each peer in turn. Returns when to come back."""
+        turns, deadline = deque(self._peers.items()), math.inf
         while turns:
-            name, customer = turns.popleft()
-            self._prepare(customer)
+            name, peer = turns.popleft()
+            self._prepare(peer)
             if now < self._upload.free_at:
                 return self._upload.free_at
-            if customer.answers and self._ports.send_data(name, customer.answers[0]):
-                self._upload.spend(on_the_wire(len(customer.answers.popleft()))[0], now)
-                del self._customers[name]
-                if customer.questions or customer.answers or customer.is_reading:
-                    self._customers[name] = customer
-                    turns.append((name, customer))
-            elif customer.answers:
+            if peer.responses and self._lanes.send_data(name, peer.responses[0]):
+                self._upload.spend(on_the_wire(len(peer.responses.popleft()))[0], now)
+                del self._peers[name]
+                if peer.requests or peer.responses or peer.is_reading:
+                    self._peers[name] = peer
+                    turns.append((name, peer))
+            elif peer.responses:
                 deadline = now + RETRY_SECONDS
         return deadline
 
-    def _prepare(self, customer: _Customer) -> None:
-        """The next answer is read while this one is sent."""
-        if customer.questions and not customer.is_reading and len(customer.answers) < 2:
-            ask, heard_at = customer.questions.popleft()
-            spans = self._fresh(ask) if ask.fresh else ask.spans
-            self._given.update(spans)
+    def _prepare(self, peer: _Peer) -> None:
+        """Read the next response while the last one is being sent."""
+        if peer.requests and not peer.is_reading and len(peer.responses) < 2:
+            request, heard_at = peer.requests.popleft()
+            spans = self._fresh(request) if request.fresh else request.spans
+            self._handed_out.update(spans)
 
-            def answer(found: list[Piece]) -> None:
-                if ask.fresh and found:  # those that did not fit are still fresh
-                    self._given.subtract(spans)
-                    self._given.update(spans_of(piece.number for piece in found))
-                customer.is_reading = False
-                customer.answers.append(encode(Parcel(ask.serial, heard_at, found)))
+            def respond(found: list[Piece]) -> None:
+                if request.fresh and found:  # those that did not fit are still fresh
+                    self._handed_out.subtract(spans)
+                    self._handed_out.update(spans_of(piece.number for piece in found))
+                peer.is_reading = False
+                peer.responses.append(encode(Response(request.serial, heard_at, found)))
 
-            if (pieces := gather(self.recent.get, spans, ask.size)) or not spans:
-                answer(pieces)
+            if (pieces := read_batch(self.cache.get, spans, request.size)) or not spans:
+                respond(pieces)
             else:
-                customer.is_reading = True
-                self._ports.read(spans, ask.size, answer)
+                peer.is_reading = True
+                self._disk.read(spans, request.size, respond)
 
-    def _fresh(self, ask: Want) -> list[Span]:
-        fresh = Spans(ask.spans)
-        fresh.subtract(self._given.among(ask.spans))
-        return first_of(fresh, ask.fresh)
+    def _fresh(self, request: Request) -> list[Span]:
+        fresh = Spans(request.spans)
+        fresh.subtract(self._handed_out.among(request.spans))
+        return first_of(fresh, request.fresh)

@@ -9,23 +9,10 @@ import psutil
 import pytest
 
 import braidcast
+from tests.helpers import ROOT
 
 BARE = "PATH=/usr/bin:/bin; unset PYTHONPATH"  # the login script of a host without Braidcast
-FAULTY_NODE = """
-import os, signal, sys, time
-from braidcast.cli.main import main
-from braidcast.files.receive.receiver import Receiver
-from braidcast.protocol.transfer.pieces import Refusal
-
-def write(self, piece, write=Receiver.write, sizes=[]):
-    if sum(sizes) >= {after}:
-        {fault}
-    sizes.append(len(piece.data))
-    return write(self, piece)
-
-Receiver.write = write
-sys.exit(main(["copy-node"]))
-"""
+FAULTY_NODE = ROOT / "tests/scenes/faulty_node.py"
 
 
 class Shell:
@@ -54,10 +41,8 @@ class Shell:
     def faulty_host(self, fault, after):
         """Once its disk has taken so many bytes, it runs this statement before each write."""
         name = self.host('PATH="$PWD.bin:$PATH"')
-        (node := self.folder / f"{name}.py").write_text(
-            FAULTY_NODE.format(fault=fault, after=after)
-        )
-        self.install(name, "braidcast", f"exec python -P {shlex.quote(str(node))}")
+        command = shlex.join(["python", "-P", str(FAULTY_NODE), fault, str(after)])
+        self.install(name, "braidcast", f'exec {command} "$@"')
         return name
 
     def bare_host(self, login_script="", **programs):

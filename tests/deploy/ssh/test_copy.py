@@ -19,7 +19,7 @@ FAILURES = {
     "PATH=/nowhere": "not found there",
     "echo \"braidcast: invalid choice: 'copy-node'\" >&2; exit 2": "too old for copy",
     f"echo braidcast copy-node, wire version {VERSION + 1}; exec cat": f"version {VERSION + 1}",
-    "printf '\\33[Kbraidcast: use -T'; echo Connection to x closed. >&2; exit 2": "file: use -T",
+    "printf '\\33[Kbraidcast: use -T'; echo Connection to x closed. >&2; exit 2": ": use -T",
     "exec </dev/null": "passes no input on",
     "echo 'rc: nvm: command not found\nMemoryError' >&2; exit 1": "there (MemoryError)",
     "echo Welcome >&2; echo This account is locked; exit 1": "This account is locked",
@@ -37,7 +37,7 @@ def test_each_failure_names_its_host_cause_and_cure_and_stops_no_other(cli, shel
     failed = json.loads(result.stdout)["stats"]["transfer"]["failed"]
     assert list(failed) == list(failing)
     for host, words in failing.items():
-        line = f"braidcast: {host} did not get the file: {failed[host]}\n"
+        line = f"  {host}: {failed[host]}\n"
         assert words in line and line in result.stderr
     home = shell.folder / talkative
     assert sorted(home.rglob("*")) == [home / folder, home / folder / file.name]

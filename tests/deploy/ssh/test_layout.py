@@ -3,20 +3,29 @@
 import asyncio
 import os
 import socket
+from random import Random
 
 import pytest
 
 from braidcast import InputError
-from braidcast.deploy.ssh import layout, reach
-from braidcast.deploy.ssh.caps import Caps
-from braidcast.deploy.ssh.line import Line, Listening
-from braidcast.deploy.ssh.tunnel import Tunnel
+from braidcast.client.copy.addresses import likely_addresses
+from braidcast.client.copy.mesh import Neighbours
+from braidcast.node.agent import ports
+from braidcast.node.agent.channel import ControlChannel, Listening
+from braidcast.node.agent.tunnel import Tunnel
 from braidcast.node.links.addresses import split_address
+
+
+def draw(hosts, uploads):
+    neighbours = Neighbours(len(hosts), uploads, Random(1))
+    for host in hosts:
+        neighbours.top_up(host)
+    return neighbours.of
 
 
 def test_up_to_16_hosts_every_pair_is_linked():
     hosts = [f"h{n}" for n in range(16)]
-    for host, neighbours in layout.draw(hosts, Caps()).items():
+    for host, neighbours in draw(hosts, {}).items():
         assert sorted([host, *neighbours]) == sorted(hosts)
 
 
@@ -28,9 +37,9 @@ def test_up_to_16_hosts_every_pair_is_linked():
 )
 def test_more_hosts_get_a_few_links_each_that_join_them_all(count, uploads):
     hosts = [f"h{n}" for n in range(count)]
-    drawn = layout.draw(hosts, Caps({host: uploads(n) for n, host in enumerate(hosts)}))
+    drawn = draw(hosts, {host: uploads(n) for n, host in enumerate(hosts)})
     assert all(host in drawn[other] for host in hosts for other in drawn[host])
-    assert all(2 <= len(neighbours) < reach.MAX_NEIGHBOURS for neighbours in drawn.values())
+    assert all(2 <= len(neighbours) < ports.MAX_NEIGHBOURS for neighbours in drawn.values())
     assert sum(map(len, drawn.values())) <= 2 * 5 * count
     reached = ["h0"]
     for host in reached:
@@ -41,18 +50,18 @@ def test_more_hosts_get_a_few_links_each_that_join_them_all(count, uploads):
 def test_the_likeliest_addresses_come_first_and_a_stated_one_stands_alone():
     source = Listening(1, ["192.0.2.1"], [], [])
     host = Listening(2, ["192.0.2.2", "2001:db8::2"], ["192.0.2.8"], ["192.0.2.9"])
-    found = layout.addresses(source, host, ["192.0.2.7", "192.0.2.2"], only=False)
+    found = likely_addresses(source, host, ["192.0.2.7", "192.0.2.2"], only=False)
     assert found == ["192.0.2.9:2", "192.0.2.7:2", "192.0.2.2:2", "[2001:db8::2]:2"]
-    assert layout.addresses(host, source, [], only=False) == ["192.0.2.8:1", "192.0.2.1:1"]
-    assert layout.addresses(source, host, ["192.0.2.7"], only=True) == ["192.0.2.7:2"]
-    assert layout.addresses(source, source, [], only=False)[0] == "127.0.0.1:1"
+    assert likely_addresses(host, source, [], only=False) == ["192.0.2.8:1", "192.0.2.1:1"]
+    assert likely_addresses(source, host, ["192.0.2.7"], only=True) == ["192.0.2.7:2"]
+    assert likely_addresses(source, source, [], only=False)[0] == "127.0.0.1:1"
 
 
 def test_a_port_that_is_taken_is_refused():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         with pytest.raises(InputError, match=f"port {port} is in use"):
-            reach.open_port([port, port])
+            ports.open_port([port, port])
 
 
 async def test_a_tunnel_carries_connections_whole_and_passes_on_their_end():
@@ -71,7 +80,9 @@ async def test_a_tunnel_carries_connections_whole_and_passes_on_their_end():
 
     def end(connection):
         ends = os.dup(connection.fileno()), connection.detach()
-        line = Line(*ends, lambda _, *step: tunnel.receive(*step), lambda _: tunnel.close())
+        line = ControlChannel(
+            *ends, lambda _, *step: tunnel.receive(*step), lambda _: tunnel.close()
+        )
         tunnel = Tunnel(line.send)
         return line, tunnel
 

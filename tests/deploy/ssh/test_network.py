@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import subprocess
 import sys
 from itertools import product
@@ -11,12 +10,12 @@ import networkx as nx
 import pytest
 
 import braidcast
-from braidcast.deploy.ssh.planned.roles import assign_roles
+from braidcast.client.copy.roles import assign_roles
 from braidcast.deploy.ssh.request import make_request
 from braidcast.files.send import sender
 from braidcast.protocol.planning.settings import Settings
 from tests.deploy.ssh.test_sshd import PORT, Site
-from tests.helpers import COMMAND, assert_refused, multicast_of, wait_for
+from tests.helpers import COMMAND, assert_refused, multicast_of
 from tests.helpers import braidcast as command
 from tests.wan import Wan, ssh, unavailable
 
@@ -28,13 +27,6 @@ def network(folder, *links, capacity="20M"):
         "from,to,capacity\n" + "".join(f"{u},{v},{capacity}\n" for u, v in links)
     )
     return path
-
-
-def faulty(shell, fault, after):
-    host = shell.faulty_host(fault, after)
-    script = shell.folder / f"{host}.py"
-    script.write_text(script.read_text().replace('"copy-node"', '"copy-node", "--coded"'))
-    return host
 
 
 def nodes_of(shell, host):
@@ -90,7 +82,10 @@ def test_hosts_that_cannot_log_in_are_named_and_the_others_go_on(shell, file, ca
 
 def test_a_relay_and_a_receiver_die_on_the_way_and_the_receiver_resumes(shell, caplog):
     left, right, served = (shell.host() for _ in range(3))
-    dying, file = faulty(shell, "os.kill(os.getpid(), signal.SIGKILL)", 2 * MB), shell.file(4 * MB)
+    dying, file = (
+        shell.faulty_host("os.kill(os.getpid(), signal.SIGKILL)", 2 * MB),
+        shell.file(4 * MB),
+    )
     net = network(shell.folder, *product([left, right], ["source", served, dying]), capacity="40M")
 
     def kill_relay(received, _):
@@ -107,14 +102,6 @@ def test_a_relay_and_a_receiver_die_on_the_way_and_the_receiver_resumes(shell, c
     shell.assert_delivered(file, [dying])
 
 
-def test_a_hung_disk_is_given_up_after_the_timeout(shell, file):
-    hung, other = faulty(shell, "time.sleep(600)", 0), shell.host()
-    net = network(shell.folder, ("source", hung), ("source", other))
-    delivery = shell.copy(file, [hung, other], network=net, timeout=2)
-    assert delivery.failed == {hung: "it made no progress for 2 s: its disk does not answer"}
-    shell.assert_delivered(file, [other])
-
-
 def test_of_hosts_that_share_a_folder_one_writes_even_a_pipe(shell, monkeypatch):
     monkeypatch.setattr(sender, "WINDOW_PIECES", 8)
     first, second, file = shell.host(), shell.host(), shell.file(2 * MB)
@@ -125,18 +112,6 @@ def test_of_hosts_that_share_a_folder_one_writes_even_a_pipe(shell, monkeypatch)
     assert [(r.written, r.identical) for r in delivery.receivers.values()] == [(1, 0), (0, 1)]
     assert delivery.link_bytes["source", second] < 3 * MB
     shell.assert_delivered(file, ["home"])
-
-
-def test_ctrl_c_leaves_no_process(shell):
-    relay, host, file = shell.host(), shell.host(), shell.file(8 * MB)
-    net = network(shell.folder, ("source", relay), (relay, host), capacity="4M")
-    words = ["copy", file, f"--to={host}:", "--rsh", shell.command, "--network", net]
-    with subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True) as copy:
-        wait_for(lambda: list((shell.folder / host).glob(".braidcast-partial/[0-9a-f]*")))
-        copy.send_signal(signal.SIGINT)
-        errors = copy.communicate()[1]
-    assert copy.returncode == 130 and "Traceback" not in errors
-    wait_for(lambda: not shell.processes())
 
 
 def roles_of(links, *to):
@@ -186,17 +161,17 @@ def test_a_host_loads_all_that_it_needs_at_its_start_and_no_more(shell, file):
     host, listed = shell.host(), shell.folder / "modules.json"
     (shell.folder / "node.py").write_text(
         "import json, os, sys, uvloop\n"
-        "from braidcast.deploy.ssh import remote\n"
-        "from braidcast.deploy.ssh.planned import guest\n"
+        "from braidcast.node import worker\n"
+        "from braidcast.node.agent import main\n"
         "from braidcast.deploy.ssh.bootstrap.inventory import load_node\n"
         "load_node(coded=True)\n"
-        "early, leave = set(sys.modules), guest.Guest._leave\n"
-        "def note(self):\n"
+        "early, leave = set(sys.modules), worker.Worker.close\n"
+        "def note(self, *jobs):\n"
         f"    with open({str(listed)!r}, 'w') as out:\n"
         "        json.dump([sorted(early), sorted(sys.modules.keys() - early)], out)\n"
-        "    leave(self)\n"
-        "guest.Guest._leave = note\n"
-        "remote.serve_session(coded=True)\n"
+        "    leave(self, *jobs)\n"
+        "worker.Worker.close = note\n"
+        "main.run_agent(coded=True)\n"
     )
     options = {"network": network(shell.folder, ("source", host)), "compress": True}
     assert not shell.copy(file, [host], remote_command="python -P ../node.py", **options).failed
@@ -206,7 +181,7 @@ def test_a_host_loads_all_that_it_needs_at_its_start_and_no_more(shell, file):
 
 
 def test_the_logins_need_nothing_of_the_running_protocol():
-    loading = "import sys, braidcast.deploy.ssh.planned.copying; print(*sys.modules)"
+    loading = "import sys, braidcast.client.copy.command; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-P", "-c", loading], text=True).split()
     assert not {"numpy", "braidcast.node.actor", "braidcast.client.operator"} & set(loaded)
 

@@ -3,7 +3,7 @@
 import pytest
 
 from braidcast import InputError
-from braidcast.deploy.ssh.caps import match_limits
+from braidcast.client.copy.caps import match_limits
 from braidcast.deploy.ssh.request import MAX_HOSTS, parse_targets
 from braidcast.network.readers import read_limits
 from tests.helpers import assert_refused

@@ -2,10 +2,10 @@
 
 import json
 import math
+import time
 
 import braidcast
-from braidcast.client import stream
-from braidcast.deploy.ssh.caps import Caps
+from braidcast.client.copy.caps import Caps
 from braidcast.deploy.ssh.request import parse_targets
 
 
@@ -48,20 +48,12 @@ def test_keywords_include_before_they_exclude(shell, monkeypatch):
     assert ["send", "r/a2"] in shown["changes"]
 
 
-def test_through_a_network_bwlimit_paces_the_upload(shell, file, monkeypatch):
-    rates = []
-
-    class Bucket(stream.TokenBucket):
-        def spend(self, size, now):
-            rates.extend([self.rate] * (size // 1000))
-            super().spend(size, now)
-
-    monkeypatch.setattr(stream, "TokenBucket", Bucket)
-    (net := shell.folder / "net.csv").write_text(
-        f"from,to,capacity\nsource,{(host := shell.host())},1G\n"
-    )
-    assert not shell.copy(file, [host], network=net, bwlimit="8Mbit/s").failed
-    assert set(rates) == {1e6} and len(rates) >= file.stat().st_size // 1000
+def test_through_a_network_bwlimit_is_a_ceiling(shell):
+    host, file, times = shell.host(), shell.file(1_000_000), []
+    (net := shell.folder / "net.csv").write_text(f"from,to,capacity\nsource,{host},1G\n")
+    options = {"bwlimit": "4Mbit/s", "progress": lambda *_: times.append(time.monotonic())}
+    assert not shell.copy(file, [host], network=net, **options).failed
+    assert times[-1] - times[0] > 1.5  # 2 s, less the last response, for which nothing waits
 
 
 def test_bwlimit_lowers_the_caps_of_each_host():

@@ -10,9 +10,9 @@ from threading import Barrier
 import pytest
 
 import braidcast
-from braidcast.deploy.ssh.guest import move_in
-from braidcast.deploy.ssh.turns import Turns
+from braidcast.client.copy.election import WriterElection
 from braidcast.files.send import sender
+from braidcast.node.agent.agent import prepare_folder
 from tests.files.mounts import Mounts
 from tests.files.trees import names, picture, piped
 from tests.helpers import wait_for
@@ -152,7 +152,7 @@ def test_two_commands_at_once_leave_one_version_whole_and_no_marks(shell, share)
 
 
 def test_a_folder_that_fails_its_writers_does_not_hold_the_rest_one_by_one():
-    turns = Turns({name: name for name in "abcde"})
+    turns = WriterElection({name: name for name in "abcde"})
     assert [turns.arrive(name, set("abcde") - {name}) for name in "abcde"] == [
         ["a"],
         [],
@@ -168,9 +168,9 @@ def test_a_folder_that_fails_its_writers_does_not_hold_the_rest_one_by_one():
 def test_a_folder_that_is_made_for_a_mark_is_put_on_the_disk(tmp_path, monkeypatch):
     flushed = set()
     monkeypatch.setattr(os, "fsync", lambda descriptor: flushed.add(os.fstat(descriptor).st_ino))
-    assert move_in(tmp_path / "a/b", "first") == []
+    assert prepare_folder(tmp_path / "a/b", "first") == []
     assert flushed == {tmp_path.stat().st_ino, (tmp_path / "a").stat().st_ino}
-    assert move_in(tmp_path / "a/b", "second") == ["first"]
+    assert prepare_folder(tmp_path / "a/b", "second") == ["first"]
 
 
 def test_a_folder_that_cannot_be_made_is_named(shell, file):

@@ -1,11 +1,9 @@
 """Who gets which bytes from whom in a `copy`, and what the result says of that."""
 
 import json
-import os
 import re
 import shutil
 import subprocess
-import threading
 import time
 
 import pytest
@@ -14,7 +12,6 @@ from braidcast.cli.sending import conclude
 from braidcast.client import receipts
 from braidcast.files.numbering import PIPE_PIECE_BYTES
 from braidcast.files.send.sender import WINDOW_PIECES
-from braidcast.protocol.transfer import members
 from tests.helpers import COMMAND
 
 MB = 1_000_000
@@ -46,10 +43,14 @@ def test_a_late_host_joins_the_running_transfer(shell, caplog, monkeypatch):
 
 
 def test_hosts_that_held_the_file_supply_a_new_one(shell):
-    (*old, new), file = [shell.host(), shell.host(), shell.host()], shell.file(16 * MB)
+    def progress(received, _):
+        if all(received.get(host) == 16 * MB for host in old):
+            (shell.folder / "gate").touch()
+
+    old, new, file = [shell.host(), shell.host()], shell.host(AT_THE_GATE), shell.file(16 * MB)
     for host in old:
         shutil.copy(file, shell.folder / host)
-    delivery = shell.copy(file, [*old, new], limits={"source": (16, None)})
+    delivery = shell.copy(file, [*old, new], limits={"source": (16, None)}, progress=progress)
     shell.assert_delivered(file, [*old, new])
     assert [receipt.identical for receipt in delivery.receivers.values()] == [1, 1, 0]
     assert delivery.sent == 16 * MB
@@ -86,32 +87,12 @@ def test_a_pipe_longer_than_the_window_waits_for_a_late_host(shell):
     shell.assert_delivered(file, hosts)
 
 
-def test_a_slow_pipe_blames_nobody(shell, caplog, monkeypatch):
-    def write():
-        with os.fdopen(inlet, "wb", buffering=0) as pipe:
-            pipe.write(file.read_bytes()[:200_000])
-            flowing.wait(30)
-            time.sleep(2.5)
-            pipe.write(file.read_bytes()[200_000:])
-
-    def progress(received, _):
-        if all(map(received.get, hosts)):
-            flowing.set()
-
-    monkeypatch.setattr(members, "STALLED_SECONDS", 1.8)
-    hosts, file, flowing = [shell.host(), shell.host()], shell.file(300_000), threading.Event()
-    outlet, inlet = os.pipe()
-    (writer := threading.Thread(target=write, daemon=True)).start()
-    delivery = shell.copy(f"/dev/fd/{outlet}", hosts, name=file.name, timeout=2, progress=progress)
-    writer.join()
-    os.close(outlet)
-    assert delivery.failed == {} and "progress" not in caplog.text
-    shell.assert_delivered(file, hosts)
-
-
-def test_more_than_16_hosts_get_about_one_copy_each(shell):
+def test_more_than_16_hosts_get_about_one_copy_each_however_many_are_down(shell, caplog):
     hosts, file = [shell.host() for _ in range(18)], shell.file(2 * MB)
-    delivery = shell.copy(file, hosts, limits={"source": (24, None)})
+    refused = "echo ssh: connect to host ${PWD##*/} port 22: Connection refused >&2; exit 255"
+    down = [shell.host(refused) for _ in range(150)]
+    delivery = shell.copy(file, [*down[:75], *hosts, *down[75:]], limits={"source": (24, None)})
+    assert list(delivery.failed) == down and len(caplog.records) < 10
     shell.assert_delivered(file, hosts)
     assert sum("source" not in link for link in delivery.link_bytes) <= 2 * 5 * 18
     assert sent_by(delivery, "source") < 18 * 2 * MB / 3

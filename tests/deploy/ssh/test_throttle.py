@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 import braidcast
-from braidcast.deploy.ssh import session
+from braidcast.deploy.ssh import host
 from tests.helpers import COMMAND, wait_for
 from tests.wan import Wan, ssh, unavailable
 
@@ -56,7 +56,7 @@ def test_a_first_host_that_refuses_the_key_or_is_down_stops_no_other(shell, file
 def test_a_hang_up_without_a_reason_is_tried_again_and_in_the_end_explained(
     shell, file, monkeypatch
 ):
-    monkeypatch.setattr(session, "ATTEMPTS", 2)
+    monkeypatch.setattr(host, "ATTEMPTS", 2)
     once = shell.host(f"[ -e ../seen ] || {{ : >../seen; {HUNG_UP}; }}")
     always = shell.host(HUNG_UP)
     failed = behind_a_gate(shell, file, [once, always]).failed
@@ -91,5 +91,5 @@ def test_the_end_of_the_first_host_drops_no_other_from_a_shared_connection(tmp_p
         wait_for(lambda: all(list(folder.glob(f"{h}/.braidcast-partial/[0-9a-f]*")) for h in "xy"))
         wan.run("x", "kill", "-9", *(p for p in wan.processes("x") if p != servers["x"].pid))
         _, errors = copy.communicate()
-    assert copy.returncode == 1 and "x did not get" in errors and "y did not get" not in errors
+    assert copy.returncode == 1 and "\n  x: " in errors and "\n  y: " not in errors
     assert (folder / "y" / "model.bin").read_bytes() == file.read_bytes()

@@ -2,7 +2,7 @@
 
 from pytest import approx
 
-from braidcast.protocol.transfer import machine
+from braidcast.protocol.transfer.coded import scheduler
 from tests.helpers import multicast_of
 from tests.protocol.transfer.worlds import World, limited, switch
 
@@ -87,7 +87,7 @@ def test_a_trial_never_passes_what_is_stated():
 
 
 def test_estimates_lapse_once_nothing_is_sent(monkeypatch):
-    monkeypatch.setattr(machine, "LAPSE_SECONDS", 20)
+    monkeypatch.setattr(scheduler, "LAPSE_SECONDS", 20)
     net = World(triangle(4), triangle(0.8))
     net.send(30)
     net.finish()

@@ -1,8 +1,9 @@
 """Seeded faults while a transfer is under way.
 
-Every receiver that stays reachable must end with the whole stream, and no receiver may ever be
-handed a wrong byte. The plans and change-overs are checked as in the runs without a transfer.
-In every fourth run links carry less than is stated, and the nodes measure.
+The transfer must end, and every receiver that stays reachable must have all of it by then, also if
+data vanishes on the way to another, or a relay damages a packet. The plans and change-overs are
+checked as in the runs without a transfer. In every fourth run links carry less than is stated,
+and the nodes measure.
 
 python -m tests.protocol.transfer.fault_runs --seeds 2000
 python -m tests.protocol.transfer.fault_runs --replay 471
@@ -11,18 +12,20 @@ python -m tests.protocol.transfer.fault_runs --replay 471
 from collections import Counter
 from random import Random
 
+from braidcast.client.observer import Observer
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.network.errors import RunError
 from braidcast.network.model import KINDS
 from braidcast.protocol.events import Measured
 from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.terms import LimitChange, LinkChange
+from braidcast.protocol.transfer.coded import messages
 from tests.protocol import fault_runs as planning
 from tests.protocol import seeds
-from tests.protocol.transfer.streams import Noise
+from tests.protocol.transfer.noise import Noise
 
 MODULE = "tests.protocol.transfer.fault_runs"
-ENDING_SECONDS = 120  # simulated, from when the faults stop
+ENDING_SECONDS = 150  # simulated, from when the faults stop
 BYTES_PER_UNIT = 20_000  # a second: small, so that seconds of transfer take few packets
 
 
@@ -30,7 +33,8 @@ class Watched(planning.Checked):
     """Notes the receivers that a fault cut off, and what the source lived through."""
 
     def __init__(self, *arguments, **options):
-        self.cut_off, self.source_failed = set(), False
+        self.cut_off, self.source_failed, self.damage = set(), False, 0
+        self.starved = set()
         super().__init__(*arguments, **options)
         self.lines.bytes_per_unit = BYTES_PER_UNIT
 
@@ -38,11 +42,20 @@ class Watched(planning.Checked):
         super().observe(name, event)
         self.counts["estimates"] += isinstance(event, Measured)
 
+    def transmit_data(self, sender, addressee, data, left_at):
+        message, payload = messages.decode(memoryview(data))
+        if self.damage and payload:  # anywhere in the packets, so also in a piece's header
+            self.damage -= 1
+            damaged = bytearray(payload)
+            damaged[self.random.choice([self.random.randrange(len(payload)), 0])] ^= 0x40
+            data = messages.encode(message, damaged)
+        super().transmit_data(sender, addressee, data, left_at)
+
     def note_damage(self):
         names = self.multicast.network.names
         self.source_failed |= not self.is_running(self.source_name)
         if self.source_name in self.nodes:
-            network = self.surviving_network(without=self.frozen)
+            network = self.surviving_network(without={*self.frozen, *self.starved})
             reached = network.reachable(network.numbers[self.source_name])
             self.cut_off |= set(names) - {network.names[node] for node in reached}
 
@@ -89,10 +102,17 @@ def weaken(simulator, random, pairs):
     line.capacity *= random.uniform(0.1, 0.6)
 
 
+def starve(simulator, random, names):
+    """Data vanishes on the way to one node, while control messages pass."""
+    simulator.starved.add(name := random.choice(names[1:]))
+    simulator.log("FAULT", "no data reaches", name)
+    simulator.black_holes |= {(tail, name) for tail in names}
+
+
 def await_end(simulator, operator, noise):
     """Returns whether any receiver got more in that time."""
     end, before = simulator.now + ENDING_SECONDS, noise.progress()
-    simulator.run_until(lambda: operator.carried or simulator.now > end)
+    simulator.run_until(lambda: operator.delivery or simulator.now > end)
     return noise.progress() > before
 
 
@@ -108,15 +128,19 @@ def run(seed, verbose=False):
         weaken(simulator, random, pairs)
     simulator.wait(random.choice([0, 1]))
     noise = Noise(int(10 ** random.uniform(5.7 if simulator.measures else 4.7, 5.8)), seed)
-    operator = SimulatedOperator(simulator, noise, noise.consumer_for)
+    operator = SimulatedOperator(simulator, noise, noise.receiver_for, Observer(warn=simulator.log))
     counts = Counter()
     try:
         simulator.duplication = random.choice([0, 0.003, 0.03])
         for _ in range(random.randint(1, 6)):
             simulator.wait(10 ** random.uniform(-2, 0.5))
-            counts["faults during a transfer"] += operator.carried is None
+            counts["faults during a transfer"] += operator.delivery is None
             if seed % 3 == 2 and random.random() < 0.6:
                 misstate(simulator, random, pairs)
+            elif seed % 5 == 3 and random.random() < 0.4:
+                starve(simulator, random, names)
+            elif seed % 5 == 4 and random.random() < 0.5:
+                simulator.damage += 3
             else:
                 planning.strike(simulator, random, names, pairs)
             simulator.note_damage()
@@ -128,19 +152,22 @@ def run(seed, verbose=False):
             simulator.restart(names[0])
         moved = await_end(simulator, operator, noise)
         # A weak link carries a few kB a second. A replan's messages fill it for seconds, so that
-        # it is then measured at a quarter of even that. There a transfer need only keep moving.
-        while moved and simulator.measures and not operator.carried:
+        # it is then measured at a quarter of even that. There a transfer need only keep moving, as
+        # it need where the plan counts on a node that no data reaches.
+        while moved and (simulator.measures or simulator.starved) and not operator.delivery:
             moved = await_end(simulator, operator, noise)
     except RunError as error:
-        assert simulator.source_failed and "restarted" in str(error), error
+        assert simulator.source_failed and "does not answer" in str(error), error
         return simulator.counts + counts + Counter(["sources lost"])
-    assert operator.carried, "the transfer did not end"
-    for receiver in operator.carried.receivers:
-        simulator.log(receiver)
-        assert receiver.stored == (receiver.name in noise.served()) or receiver.error
-        excused = simulator.source_failed or receiver.name in simulator.cut_off
-        assert receiver.stored or excused or "10 kbit/s" in receiver.error, receiver
-        counts["receivers served" if receiver.stored else "receivers cut off"] += 1
+    assert operator.delivery, "the transfer did not end"
+    for name, receipt in operator.delivery.receivers.items():
+        simulator.log(name, receipt)
+        assert not receipt.delivered or name in noise.served()
+        excused = simulator.source_failed or name in simulator.cut_off
+        assert receipt.delivered or excused or "10 kbit/s" in receipt.errors[0], (name, receipt)
+        counts["receivers served" if receipt.delivered else "receivers cut off"] += 1
+    counts["damaged pieces"] += sum(each.bad_pieces for each in noise.receivers.values())
+    counts["starved nodes"] += len(simulator.starved)
     return simulator.counts + counts
 
 

@@ -5,15 +5,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from braidcast.protocol.errors import ProtocolError
+from braidcast.protocol.transfer.coded.stream import StreamReader, StreamWriter
 from braidcast.protocol.transfer.pieces import (
-    MAX_PARCEL_BYTES,
-    MAX_PARCEL_PIECES,
+    MAX_BATCH_BYTES,
+    MAX_BATCH_PIECES,
     Piece,
-    Stock,
-    gather,
-    pack_parcel,
-    unpack_parcel,
+    PieceMap,
+    read_batch,
 )
+from braidcast.protocol.transfer.pull.messages import Response, decode, encode
 from braidcast.protocol.transfer.spans import Spans, first_of, spans_of
 
 NUMBERS = st.integers(0, 20)
@@ -51,25 +51,42 @@ def test_many_spans_at_once(these, those, count):
 
 @given(st.lists(st.lists(st.tuples(st.sampled_from(["want", "settle", "hold"]), SPANS))))
 def test_the_news_is_enough_to_follow_a_stock(rounds):
-    stock, held, lacking = Stock(), Spans(), Spans()
+    stock, held, lacking = PieceMap(), Spans(), Spans()
     for steps in rounds:
         for method, span in steps:
             getattr(stock, method)(*span)
-        news = stock.take_news()
+        news = stock.take_update()
         held.update(news.held)
         lacking.update(news.lacking)
         lacking.subtract(news.settled)
         assert (list(held), list(lacking)) == (list(stock.held), list(stock.lacking))
-        assert not any(stock.take_news())
+        assert not any(stock.take_update())
 
 
 @given(st.lists(PIECES, max_size=4))
-def test_a_parcel_is_read_back_only_at_its_own_length(pieces):
-    data = b"".join(pack_parcel(pieces))
-    assert unpack_parcel(memoryview(data)) == pieces
+def test_a_response_is_read_back_only_at_its_own_length(pieces):
+    data = encode(response := Response(1, 0.0, pieces))
+    assert decode(memoryview(data)) == response
     for bad in (data + b"x", *(data[:end] for end in range(len(data)))):
         with pytest.raises(ProtocolError):
-            unpack_parcel(memoryview(bad))
+            decode(memoryview(bad))
+
+
+@given(st.lists(PIECES, max_size=6), st.integers(1, 150), st.integers(0, 8))
+def test_a_reader_that_misses_a_generation_loses_only_the_pieces_in_it(pieces, size, missed):
+    writer, reader, read, offset, expected = StreamWriter(), StreamReader(), [], 0, []
+    writer.write(pieces, lambda *_: None)
+    for generation in range(-(-writer.size // size)):
+        parts, first_piece = writer.take(min(size, writer.waiting))
+        if generation == missed:
+            reader.skip()
+        else:
+            read += reader.read(parts, first_piece)
+    for piece in pieces:
+        start, offset = offset, offset + len(piece.header) + len(piece.data)
+        if offset <= missed * size or start >= (missed + 1) * size:
+            expected.append(piece)
+    assert read == expected
 
 
 @pytest.mark.parametrize(
@@ -78,13 +95,13 @@ def test_a_parcel_is_read_back_only_at_its_own_length(pieces):
         (10, [(0, 2), (5, 9)], 25, [0, 1, 5]),
         (10, [(0, 9)], 0, [0]),
         (10, [(997, 1005)], 999, [997, 998, 999]),
-        (0, [(0, 999)], 1, range(MAX_PARCEL_PIECES)),
-        (MAX_PARCEL_BYTES // 2, [(0, 9)], 10**9, [0, 1]),
-        (MAX_PARCEL_BYTES // 2 + 1, [(0, 9)], MAX_PARCEL_BYTES, [0]),
+        (0, [(0, 999)], 1, range(MAX_BATCH_PIECES)),
+        (MAX_BATCH_BYTES // 2, [(0, 9)], 10**9, [0, 1]),
+        (MAX_BATCH_BYTES // 2 + 1, [(0, 9)], MAX_BATCH_BYTES, [0]),
     ],
 )
-def test_a_parcel_ends_at_its_limits_or_an_unreadable_piece(piece_bytes, spans, size, expected):
+def test_a_batch_ends_at_its_limits_or_an_unreadable_piece(piece_bytes, spans, size, expected):
     def read(number):
         return None if number == 1000 else Piece(number, b"", bytes(piece_bytes))
 
-    assert [piece.number for piece in gather(read, spans, size)] == list(expected)
+    assert [piece.number for piece in read_batch(read, spans, size)] == list(expected)

@@ -4,7 +4,7 @@ from random import Random
 
 import pytest
 
-from braidcast.cli.progress import showing_progress
+from braidcast.client.observer import Observer
 from braidcast.coding.echelon import Echelon
 from braidcast.coding.generation import Generation
 from braidcast.deploy.simulator.operator import SimulatedOperator
@@ -15,7 +15,7 @@ from braidcast.protocol.transfer.coded import messages as m
 from braidcast.protocol.transfer.coded.shapes import usual_shape
 from tests.helpers import multicast_of
 from tests.protocol.transfer import fault_runs
-from tests.protocol.transfer.streams import Noise
+from tests.protocol.transfer.noise import Noise
 from tests.protocol.transfer.worlds import World, limited, switch
 
 BUTTERFLY = [(u, v, 2, "oneway") for u, v in ["SA", "SB", "AC", "BC", "CD", "AX", "BY", "DX", "DY"]]
@@ -43,12 +43,12 @@ def test_the_rate_is_nearly_the_optimum_and_no_line_is_ever_overfilled(multicast
     net = World(multicast, measures=False).planned()
     lines = [*net.lines.arcs.values(), *net.lines.uploads.values(), *net.lines.downloads.values()]
     net.send(20 * optimum)
-    while not net.operator.carried:
+    while not net.operator.delivery:
         net.wait(0.5)
         assert max(line.busy_until for line in lines) < net.now + 0.35
-    assert net.noise.served() == {r.name for r in net.operator.carried.receivers}
+    assert net.noise.served() == set(net.operator.delivery.finished)
     ceiling = 1448 / 1500 * optimum  # TCP/IP's headers count, and so do its acknowledgements
-    assert least * optimum < net.operator.carried.goodput < ceiling
+    assert least * optimum < net.operator.delivery.goodput < ceiling
 
 
 def test_a_plan_that_mixes_nothing_needs_no_arithmetic(monkeypatch):
@@ -135,44 +135,87 @@ def test_the_end_of_a_transfer_reaches_a_receiver_whose_parent_has_died():
     net.send(400)
     net.wait(3)
     net.crash(net.nodes["X"].planning.parent)
-    net.hosts["S"].delivery.transfer.give_up("the transfer was cancelled")
+    net.operator.interrupt()
     net.wait(1)
-    assert net.noise.consumed["X"].closed
+    assert net.noise.receivers["X"].is_closed
 
 
-def test_a_receiver_whose_disk_hangs_is_given_up_and_the_other_is_served():
+def test_a_receiver_whose_disk_hangs_is_named_once_and_given_up_and_the_other_is_served():
     net = world(BUTTERFLY)
     net.send(100)
-    net.wait(3)
-    net.hosts["X"]._consume = lambda: False
-    hung, other = net.finish().receivers
-    assert hung.error == "it made no progress for 60 s: its disk does not answer"
-    assert other.stored and net.noise.served() == {"Y"}
-
-
-def notes_shown(net, capsys, seconds):
-    """Of a transfer's first seconds."""
-    with showing_progress() as progress:
-        net._note = progress
-        net.send(100)
-        net.wait(seconds)
-    return [x for x in capsys.readouterr().err.splitlines() if not x.startswith("received")]
-
-
-def test_a_receiver_whose_disk_hangs_is_named_once_within_10_seconds(capsys):
-    net = world(BUTTERFLY)
-    net.after(1, lambda: setattr(net.hosts["X"], "_consume", lambda: False))
+    net.wait(1)
+    net.hosts["X"].disk.hung_at = net.now
+    net.wait(11)
     note = "X makes no progress: its disk does not answer; it is given up after 60 s"
-    assert notes_shown(net, capsys, 11) == [note]
+    assert net.warnings == [note]
+    assert net.finish().failed == {"X": "it made no progress for 60 s: its disk does not answer"}
+    assert net.noise.served() == {"Y"}
 
 
-@pytest.mark.parametrize("seconds", [0.5, 9])
-def test_the_sender_says_at_once_and_once_whom_it_waits_for(capsys, seconds):
+def test_a_receiver_that_is_cut_off_holds_nobody_up_and_gets_what_it_missed():
     net = world(TRIANGLE)
-    net.crash("X")
-    net.run_until(lambda: net.source.planning.unreachable)
-    note = "waiting up to 10 s for X, which the source cannot reach"
-    assert notes_shown(net, capsys, seconds) == [note]
+    net.send(60, timeout=300)
+    net.wait(3)
+    net.partition({"X"})
+    net.run_until(lambda: net.noise.served() or net.now > 60)
+    assert net.noise.served() == {"Y"}
+    net.wait(70)
+    net.severed.clear()
+    assert net.finish(seconds=60).failed == {}
+
+
+def test_a_sender_that_is_suspended_for_less_than_its_timeout_goes_on():
+    net = world(BUTTERFLY)
+    net.send(100, timeout=300)
+    net.wait(3)
+    net.operator.is_stopped = True
+    net.wait(70)
+    net.operator.is_stopped = False
+    net.operator.wake()
+    assert net.finish().failed == {}
+
+
+def test_the_nodes_drop_the_transfer_of_a_sender_that_is_gone_for_its_timeout():
+    net = world(BUTTERFLY)
+    net.send(400, timeout=10)
+    net.wait(3)
+    net.operator.is_stopped = True
+    net.wait(17)
+    assert not any(host.scheduler.carrying for host in net.hosts.values())
+
+
+def test_an_arc_on_which_nothing_is_acknowledged_is_planned_around():
+    net = World(multicast_of(RELAYS, "S", "X")).planned()
+    net.send(60)
+    net.wait(3)
+    net.black_holes.add(("S", "A"))
+    lane, began = net.hosts["S"]._lanes["A"], net.now
+    stuck = lane.carried(began)._replace(waiting=1500)
+    lane.carried = lambda now: stuck._replace(busy_seconds=stuck.busy_seconds + now - began)
+    net.wait(6)
+    assert net.timeline[-1][1] == pytest.approx(2, rel=0.02)
+    assert net.finish().failed == {}
+    net.wait(3)
+    assert net.timeline[-1][1] == pytest.approx(4, rel=0.02)
+
+
+def test_a_result_of_many_parts_arrives_though_some_are_lost():
+    net = world(BUTTERFLY)
+    net.send(8)
+    net.run_until(lambda: len(net.noise.receivers) == 2)
+    net.noise.receivers["X"].warnings += [Random(n).randbytes(20_000).hex() for n in range(20)]
+    net.run_until(lambda: net.noise.served())
+    net.reconnect("X", net.nodes["X"].planning.parent, 0.5)
+    assert net.finish().warnings == tuple(f"X: {w}" for w in net.noise.receivers["X"].warnings)
+
+
+def test_what_only_a_failed_receiver_wanted_is_not_sent():
+    net = world(TRIANGLE)
+    net.send(400, timeout=5)
+    net.noise.first_needed["Y"] = net.noise.end - 1
+    net.wait(2)
+    net.hosts["X"].disk.hung_at = net.now
+    assert list(net.finish(seconds=30).finished) == ["Y"]
 
 
 def test_a_new_generation_may_leave_the_source_without_waiting_for_a_window():
@@ -181,7 +224,7 @@ def test_a_new_generation_may_leave_the_source_without_waiting_for_a_window():
     net.run_until(lambda: net.lines.arcs["S", "X"].carried > 1e5)
     for _ in range(80):
         net.wait(0.05)
-        transfer = net.hosts["S"].delivery.transfer
+        transfer = net.hosts["S"].scheduler.transfer
         assert transfer._forwarder.levels.keys() == transfer._held.keys()
 
 
@@ -210,7 +253,7 @@ def test_a_busy_link_that_is_said_to_carry_next_to_nothing_for_a_while(capacity)
 def test_too_low_a_rate_is_refused_without_waiting_for_its_proof():
     net = World(multicast_of([(u, v, 1e-3) for u, v, _ in TRIANGLE], "S", "XY"), measures=False)
     net.send(1)
-    assert all("below the 10 kbit/s" in receiver.error for receiver in net.finish().receivers)
+    assert ["below the 10 kbit/s" in why for why in net.finish().failed.values()] == [True, True]
     assert not net.source.planning.outcome
 
 
@@ -220,28 +263,27 @@ def test_a_receiver_that_has_long_been_out_of_reach(comes_back):
     net.send(1)
     net.finish()
     net.crash("A")
-    net.wait(5 * net.timeout)
+    net.wait(net.timeout + 65)
     if comes_back:
         epoch = net.source.planning.epoch
         net.restart("A")
         net.run_until(lambda: net.source.planning.epoch > epoch)
     net.send(1)
-    (receiver,) = net.finish(seconds=net.timeout).receivers
-    assert receiver.error == ("" if comes_back else "the source cannot reach it")
+    lost = {"X": "it made no progress for 60 s: the source cannot reach it"}
+    assert net.finish(seconds=net.timeout).failed == ({} if comes_back else lost)
 
 
 def test_a_second_sender_is_refused_unless_the_first_was_killed():
     net = world(RELAYS, "X")
     net.send(400)
-    net.run_until(lambda: net.noise.consumed)
+    net.run_until(lambda: net.noise.receivers)
     noise = Noise(1000)
-    rival = SimulatedOperator(net, noise, noise.consumer_for)
+    rival = SimulatedOperator(net, noise, noise.receiver_for, Observer())
     with pytest.raises(RunError, match="sending something else"):
         net.wait(1)
-    rival.stopped = net.operator.stopped = True
-    net.operator = SimulatedOperator(net, net.noise, net.noise.consumer_for)
-    net.noise.data, net.noise.offset = b"another", 0
-    assert [r.stored for r in net.finish(seconds=5).receivers] == [True]
+    rival.is_stopped = net.operator.is_stopped = True
+    net.send(0.01)
+    assert list(net.finish(seconds=5).finished) == ["X"]
 
 
 @pytest.mark.parametrize("first", [0, 10, 20, 115])  # in the last, a tiny limit is put right
@@ -255,8 +297,8 @@ def test_a_damaged_message_is_read_or_refused():
     shape, random, refused = m.Shape(100, 10, 0, 1), Random(1), 0
     messages = [
         m.Data(1, 1, 0, 0, shape, 10, 1, [3], None, 0, True),
-        m.Window(1, 1, 0, [(shape, 10)], False, {0: 1}, True),
-        m.Feedback(1, [m.Report(0, 1, "done", 1, 1, 5, True, 1, [(0, 11)], 0, b"x", "")]),
+        m.Window(1, 1, 0, [(shape, 10)], 60.0, {0: 1}, True),
+        m.Feedback(1, [m.Report(0, 1, 1, 1, [(0, 11)], [3, 4], None, m.ResultPart(0, b"x"))]),
     ]
     for message in messages:
         assert m.decode(memoryview(m.encode(message, b"payload"))) == (message, b"payload")

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from itertools import combinations
 
+from braidcast.client.observer import Observer
 from braidcast.deploy.simulator.lines import Lines
 from braidcast.deploy.simulator.operator import SimulatedOperator
 from braidcast.network.model import UNLIMITED, Multicast
@@ -10,7 +11,7 @@ from braidcast.protocol import events
 from braidcast.protocol.planning.settings import Settings
 from tests.helpers import multicast_of
 from tests.protocol.faults import FaultySimulator
-from tests.protocol.transfer.streams import Noise
+from tests.protocol.transfer.noise import Noise
 
 
 class World(FaultySimulator):
@@ -19,9 +20,12 @@ class World(FaultySimulator):
         super().__init__(stated, Settings(gap=0.005), seed=seed, delay=(delay, delay))
         self.lines, self.measures = Lines((true or stated).network), measures
 
-    def send(self, megabits):
-        self.noise = Noise(int(megabits * 1e6 / 8))
-        self.operator = SimulatedOperator(self, self.noise, self.noise.consumer_for, self._note)
+    def send(self, megabits, **options):
+        self.noise, self.warnings = Noise(int(megabits * 1e6 / 8)), []
+        observer = Observer(self._note, self.warnings.append)
+        self.operator = SimulatedOperator(
+            self, self.noise, self.noise.receiver_for, observer, **options
+        )
 
     def planned(self):
         self.run_until(lambda: self.source.planning.outcome)
@@ -29,9 +33,9 @@ class World(FaultySimulator):
 
     def finish(self, seconds=300):
         end = self.now + seconds
-        self.run_until(lambda: self.operator.carried or self.now > end)
-        assert self.operator.carried, "the transfer did not end"
-        return self.operator.carried
+        self.run_until(lambda: self.operator.delivery or self.now > end)
+        assert self.operator.delivery, "the transfer did not end"
+        return self.operator.delivery
 
     def wait(self, seconds):
         end = self.now + seconds
@@ -41,7 +45,7 @@ class World(FaultySimulator):
         """What the slowest receiver gets from now on."""
         start, had = self.progress[-1]
         self.wait(seconds)
-        assert not self.operator.carried, "the stream is too short"
+        assert not self.operator.delivery, "the stream is too short"
         end, has = self.progress[-1]
         return 8e-6 * (has - had) / (end - start)
 

@@ -1,7 +1,7 @@
-"""Seeded faults while nodes ask for pieces.
+"""Seeded faults while nodes pull pieces.
 
 Every node that lives must end with every piece, whoever stays hung, frozen or cut off. No piece
-may be written twice, and none may be read that was not offered.
+may be written twice, none may be read that was not offered, and only a faulty host may be named.
 
 python -m tests.protocol.transfer.pull.fault_runs --seeds 2000
 python -m tests.protocol.transfer.pull.fault_runs --replay 471
@@ -17,6 +17,7 @@ from tests.protocol.transfer.pull.swarm import SOURCE, Swarm
 MODULE = "tests.protocol.transfer.pull.fault_runs"
 ENDING_SECONDS = 120  # simulated, from when the faults stop
 FAULTS = "join", "reconnect", "sever", "kill", "vanish", "freeze", "hang", "thaw", "rot", "lose"
+FAULTS += "misnumber", "lose data"
 
 
 def join(swarm, random, name):
@@ -37,8 +38,8 @@ def strike(swarm, random, fault, name):
     )
     if fault == "reconnect":
         swarm.connect(name, other)
-    elif fault == "sever":
-        swarm.sever(name, other)
+    elif fault in ("sever", "lose data"):
+        (swarm.sever if fault == "sever" else swarm.lose_data)(other, name)
         if other == SOURCE:  # that link is always mended, if need be through ssh
             back = swarm.now + random.uniform(0, 15)
             swarm.at(back, lambda: name in swarm.nodes and swarm.connect(name, other))
@@ -48,6 +49,8 @@ def strike(swarm, random, fault, name):
         node.frozen = node.frozen or []
     elif fault == "hang":
         node.hung = node.hung or []
+    elif fault == "misnumber":
+        node.shelf.shift = random.randrange(1, swarm.pieces)
     elif fault == "thaw":
         swarm.thaw(name)
     else:
@@ -75,6 +78,10 @@ def run(seed, verbose=False):
     for name in swarm.nodes:
         swarm.thaw(name)
     assert swarm.run(ENDING_SECONDS), "a node did not catch up"
+    named = {peer for node in swarm.nodes.values() for peer in node.pull.downloader.bad_peers}
+    for shelf in (swarm.nodes[peer].shelf for peer in named & swarm.nodes.keys()):
+        assert shelf.shift or shelf.rotten, "a healthy host was named"
+    counts["faulty hosts named"] += len(named)
     return counts + Counter({"hosts served": len(swarm.nodes) - 1})
 
 

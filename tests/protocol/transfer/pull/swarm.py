@@ -1,4 +1,4 @@
-"""Asking's machines on simulated lines and disks, with every fault as a method.
+"""Pull schedulers on simulated lines and disks, with every fault as a method.
 
 Rates are in Mbit/s. Connections take turns on a line, which shares it about as TCP does.
 """
@@ -10,8 +10,9 @@ from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 from random import Random
 
-from braidcast.protocol.transfer.pieces import Piece, Stock, gather
-from braidcast.protocol.transfer.pull.scheduler import Asking
+from braidcast.protocol.transfer.pieces import Piece, PieceMap, read_batch
+from braidcast.protocol.transfer.pull import messages
+from braidcast.protocol.transfer.pull.scheduler import PullScheduler
 
 SOURCE = "source"
 PIECE_BYTES = 32 * 1024
@@ -29,7 +30,8 @@ class Shelf:
     """A store whose digests are its pieces' numbers."""
 
     def __init__(self, pieces, held=()):
-        self.stock, self.rotten, self.gone = Stock(), set(), set()
+        self.stock, self.rotten, self.gone = PieceMap(), set(), set()
+        self.pieces, self.shift = pieces, 0  # by which it misnumbers what it passes on
         self.stock.want(0, pieces)
         for span in held:
             self.stock.hold(*span)
@@ -38,7 +40,8 @@ class Shelf:
         assert number in self.stock.held, "it was asked for what it never offered"
         if number in self.gone:
             return None
-        return Piece(number, _SPOILED if number in self.rotten else sha256_of(number), _DATA)
+        digest = _SPOILED if number in self.rotten else sha256_of(number)
+        return Piece(number, digest, _DATA)
 
     def write(self, piece):
         assert piece.number in self.stock.lacking, "a piece was written twice"
@@ -71,23 +74,31 @@ class Node:
         self.disk_seconds, self.hung, self.frozen = 0.0001, None, None
         self._swarm, self._due, self._disk_free_at = swarm, math.inf, 0.0
         rates = (rate * 1e6 / 8 for rate in limits)
-        self.asking = Asking(self, Random(swarm.random.random()), swarm.now, *rates)
-        self.asking.learn(shelf.stock.take_news(), [])
+        self.pull = PullScheduler(self, self, Random(swarm.random.random()), swarm.now, *rates)
 
     def send_control(self, neighbour, data):
         return self._swarm.send(self.name, neighbour, "control", data)
 
     def send_data(self, neighbour, data):
+        if self.shelf.shift:
+            response = messages.decode(memoryview(data))
+            numbers = ((p.number + self.shelf.shift) % self.shelf.pieces for p in response.pieces)
+            pieces = [p._replace(number=n) for p, n in zip(response.pieces, numbers, strict=True)]
+            data = messages.encode(response._replace(pieces=pieces))
         return self._swarm.send(self.name, neighbour, "data", data)
 
-    def read(self, spans, size, then):
-        self.on_disk(lambda: then(gather(self.shelf.read, spans, size)))
+    def follow(self, on_update):
+        on_update(self.shelf.stock.take_update())
 
-    def write(self, pieces):
+    def read(self, spans, size, then):
+        self.on_disk(lambda: then(read_batch(self.shelf.read, spans, size)))
+
+    def write(self, pieces, then):
         def job():
             for piece in pieces:
                 self.shelf.write(piece)
-            self.asking.learn(self.shelf.stock.take_news(), pieces)
+            bad = [piece.number for piece in pieces if piece.number in self.shelf.stock.lacking]
+            then(self.shelf.stock.take_update(), bad)
             if not self.shelf.stock.lacking:
                 self.finished_at = self._swarm.now
 
@@ -116,7 +127,7 @@ class Node:
         if deadline == self._due:
             self._due = math.inf
             if self.frozen is None:
-                self._wake_at(self.asking.flush(self._swarm.now))
+                self._wake_at(self.pull.flush(self._swarm.now))
 
 
 class Swarm:
@@ -136,7 +147,7 @@ class Swarm:
         for other in neighbours:
             for u, v in ((name, other), (other, name)):
                 self.nodes[u].neighbours.append(v)
-                self.nodes[u].asking.meet(v, is_source=v == SOURCE)
+                self.nodes[u].pull.add_peer(v, is_source=v == SOURCE)
             self.connect(name, other)
         return node
 
@@ -151,13 +162,17 @@ class Swarm:
         for (tail, head, _), connection in self._connections.items():
             connection.is_down |= {tail, head} == {u, v}
 
+    def lose_data(self, u, v):
+        """Until they connect afresh, data vanishes from u to v, while requests pass."""
+        self._connections[u, v, "data"].is_down = True
+
     def kill(self, name, *, told):
         node = self.nodes.pop(name)
         node.frozen = []
         for other in filter(None, map(self.nodes.get, node.neighbours)):
             other.neighbours.remove(name)
             if told:
-                other.do(other.asking.lose, name)
+                other.do(other.pull.remove_peer, name)
 
     def thaw(self, name):
         node = self.nodes[name]
@@ -217,8 +232,8 @@ class Swarm:
     def _arrive(self, way, connection, data):
         node = self.nodes.get(way[1])
         if node and connection is self._connections[way] and not connection.is_down:
-            node.do(lambda: node.asking.receive(way[0], memoryview(data), self.now))
+            node.do(lambda: node.pull.receive(way[0], memoryview(data), self.now))
 
     def _tell(self, name, other):
         if node := self.nodes.get(name):
-            node.do(lambda: other in node.neighbours and node.asking.reconnected(other))
+            node.do(lambda: other in node.neighbours and node.pull.reconnected(other))

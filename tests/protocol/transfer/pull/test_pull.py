@@ -129,8 +129,8 @@ def test_a_damaged_message_is_read_or_refused():
     messages = [
         m.Have(spans),
         m.Coming(spans),
-        m.Want(1, 9, 2, True, spans),
-        m.Parcel(1, 0.5, pieces),
+        m.Request(1, 9, 2, True, spans),
+        m.Response(1, 0.5, pieces),
     ]
     for message in messages:
         decoded = m.decode(memoryview(m.encode(message)))

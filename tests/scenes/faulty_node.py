@@ -1,0 +1,63 @@
+"""`python faulty_node.py FAULT AFTER ARGUMENT…` is Braidcast with a fault.
+
+Once its disk has taken AFTER bytes, it runs the statement FAULT before each write.
+"""
+
+import os  # noqa: F401 (faults use these)
+import signal  # noqa: F401
+import sys
+import time  # noqa: F401
+from functools import cache
+from pathlib import Path
+
+from braidcast.cli.main import main
+from braidcast.files.receive.receiver import Receiver
+from braidcast.node.actor import Node
+from braidcast.node.links.connection import DATA
+from braidcast.node.links.links import Link
+from braidcast.protocol.transfer.pieces import Refusal  # noqa: F401
+from braidcast.protocol.transfer.pull import messages as pull
+
+fault, after, *arguments = sys.argv[1:]
+sizes = []
+
+
+@cache
+def lose_large_frames():
+    """As behind a switch port with a smaller MTU, but that TCP notices nothing."""
+
+    def received(self, connection, data, received=Link.received):
+        if connection.lane != DATA or len(data) < 500:
+            received(self, connection, data)
+
+    Link.received = received
+
+
+@cache
+def spoil_what_is_passed_on():
+    """Plain pieces go on under the next number. Of coded packets, the first few are damaged."""
+    spoiled = []
+
+    def send_data(self, neighbour, data, send_data=Node.send_data):
+        if data[0] == 0xC1:
+            if len(data) > 2000 and len(spoiled) < 3:
+                spoiled.append(data := data[:-1000] + bytes(1000))
+        elif pieces := (response := pull.decode(memoryview(data))).pieces:
+            shifted = [piece._replace(number=piece.number + 1) for piece in pieces]
+            spoiled.append(data := pull.encode(response._replace(pieces=shifted)))
+        if spoiled:
+            Path(f"{Path.cwd()}.spoiled").touch()
+        return send_data(self, neighbour, data)
+
+    Node.send_data = send_data
+
+
+def write(self, piece, write=Receiver.write):
+    if sum(sizes) >= int(after):
+        exec(fault, globals(), {"self": self, "piece": piece})
+    sizes.append(len(piece.data))
+    return write(self, piece)
+
+
+Receiver.write = write
+sys.exit(main(arguments))
