@@ -64,7 +64,7 @@ class Pricing:
         self._told = list(arcs.links) if tree.has_limits else []
         self._asked = [n for n in arcs.links if tree.neighbour_has_limits(n)]
         self._sweeps = 0
-        # The prices in each step's bound, since the pacer says only at the end which was best.
+        # The prices in each step's bound, since the source says only at the end which was best.
         self._history = [(0.0, 0.0)]
 
     def prepare(self, order: Prepare) -> list[int]:
