@@ -116,7 +116,7 @@ def test_which_folders_look_like_the_files_name(paths, name, folder, is_guarded)
     assert bool(request.targets[0].error_if_missing) == is_guarded
 
 
-@pytest.mark.parametrize("options", [[], ["-n"]])
+@pytest.mark.parametrize("options", [[], ["-n"], ["--network", "net.csv"]])
 def test_a_host_makes_no_folder_of_a_files_name_and_is_named_as_given(cli, shell, options):
     has_it, lacks_it = shell.host(), shell.host()
     (shell.folder / has_it / "runs/best.pt").mkdir(parents=True)
