@@ -5,12 +5,12 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-CARRIED = "BRAIDCAST_CARRIED"  # the folder of a node that was carried here
+BUNDLE = "BRAIDCAST_BUNDLE"  # the folder of a node that was carried here
 
 
 def cache_folder() -> Path:
     """The folder need not exist, nor be writable."""
-    if node := os.environ.get(CARRIED):  # that is where the host was found to have room
+    if node := os.environ.get(BUNDLE):  # that is where the host was found to have room
         return Path(node).parent
     base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111
     return Path(base, "braidcast")

@@ -45,4 +45,4 @@ class StoreDisk:
     def _tell_all(self) -> None:
         """This happens before the first job, so the store is not in use on the other thread."""
         if self._is_started and self._on_update:
-            self._on_update(self._store.stock.take_update())
+            self._on_update(self._store.piece_map.take_update())

@@ -55,7 +55,7 @@ class Inbox(StoreDisk):
             bad = self._unless_refused(lambda: self._write(pieces))
             if bad is None:
                 return Update(Spans(), Spans(), Spans([(LIST, END)])), []
-            return self._receiver.stock.take_update(), bad
+            return self._receiver.piece_map.take_update(), bad
 
         def done(outcome: tuple[Update, list[int]]) -> None:
             then(*outcome)
@@ -83,7 +83,7 @@ class Inbox(StoreDisk):
     def _write(self, pieces: Iterable[Piece]) -> list[int]:
         """Returns the numbers of the pieces that failed their check."""
         bad = [piece.number for piece in pieces if not self._receiver.write(piece)]
-        lacking = self._receiver.stock.lacking
+        lacking = self._receiver.piece_map.lacking
         self._lacks_files = lacking.overlaps(LIST, PIPE_DIGESTS) or lacking.overlaps(FILES, PIPES)
         return bad
 

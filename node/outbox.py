@@ -13,9 +13,9 @@ class Outbox(StoreDisk):
     def __init__(self, sender: Sender, jobs: Jobs) -> None:
         super().__init__(sender, jobs)
         self.sender = sender
-        [(_, self.list_pieces)] = sender.stock.held.within(LIST, FILE_DIGESTS)
+        [(_, self.list_pieces)] = sender.piece_map.held.within(LIST, FILE_DIGESTS)
         # While a pipe is being read: the first piece that has not been read yet.
-        self.pipe_end = sender.stock.held.end if sender.is_reading else None
+        self.pipe_end = sender.piece_map.held.end if sender.is_reading else None
         self.on_pipe_read: Callable[[], None] = lambda: None
         self._is_advancing = False
         self.start()
@@ -33,7 +33,7 @@ class Outbox(StoreDisk):
 
         def job() -> tuple[Update, int | None]:
             self.sender.advance(needed_from)
-            pieces = self.sender.stock
+            pieces = self.sender.piece_map
             return pieces.take_update(), pieces.held.end if self.sender.is_reading else None
 
         def done(outcome: tuple[Update, int | None]) -> None:

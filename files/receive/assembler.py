@@ -28,11 +28,11 @@ SEARCHED_PART = 16  # an old file smaller than this part of the new one is not w
 class Assembler:
     """Decides where each piece comes from, writes it, and reads it again for other receivers."""
 
-    def __init__(self, writer: Writer, survey: Survey, stock: PieceMap) -> None:
+    def __init__(self, writer: Writer, survey: Survey, piece_map: PieceMap) -> None:
         self.unchecked = Spans()  # pieces that the disk may have, whose digests are wanted
         self.fetched = Spans()  # pieces that came from the network
         self.size = 0  # of the pieces that it holds
-        self._writer, self._survey, self._stock = writer, survey, stock
+        self._writer, self._survey, self._piece_map = writer, survey, piece_map
         self._disk, self._space, self._listing = writer.disk, writer.space, writer.listing
         self._entries, self._choices = self._listing.entries, writer.choices
         self._digests, self._packer = DigestTable(), Packer(compress=False)
@@ -68,9 +68,9 @@ class Assembler:
                 empty.append(index)
         self.unchecked.update(joined(unchecked))
         for span in (*(digests_for(*span) for span in self.unchecked), *joined(wanted)):
-            self._stock.want(*span)
+            self._piece_map.want(*span)
         for span in joined(map(self._listing.span, self._survey.same)):
-            self._stock.hold(*span)
+            self._piece_map.hold(*span)
             self.size += self._listing.bytes_in([span])
         self._space.check()
         self._writer.prepare()
@@ -93,7 +93,7 @@ class Assembler:
             self._withdrawn[index] = reason = bytes(data)
             self._writer.fail(index, reason.decode(errors="replace"))
             self._drop(index)
-            self._stock.hold(number, number + 1)
+            self._piece_map.hold(number, number + 1)
             return
         if len(data) > size or (len(data) < size and number < PIPES):
             raise ValueError("a piece has the wrong length")
@@ -149,9 +149,9 @@ class Assembler:
 
     def _give_up(self, start: int, end: int) -> None:
         self.unchecked.remove(start, end)
-        self._stock.settle(start, end)
+        self._piece_map.settle(start, end)
         if start >= PIPES:
-            self._stock.settle(*digests_for(start, end))
+            self._piece_map.settle(*digests_for(start, end))
 
     def _compare_page(self, page: Piece) -> None:
         first, last = described_by(page.number)
@@ -165,7 +165,7 @@ class Assembler:
         """Look for a piece in the old file and in the partial one. Failing that, it is wanted."""
         (_, offset, size), sha256 = place, sent.digest
         if sha256 == UNKNOWN:  # the piece itself says why
-            self._stock.want(number, number + 1)
+            self._piece_map.want(number, number + 1)
             return
         old = self._old.get(index)
         if old and (index in self._alike or number >= PIPES):
@@ -188,7 +188,7 @@ class Assembler:
         elif old and number < PIPES and (at := self._search(place, old, sent)) is not None:
             self._keep(number, place, size, sha256, at)
         else:
-            self._stock.want(number, number + 1)
+            self._piece_map.want(number, number + 1)
 
     def _differs(self, index: int) -> bool:
         """Note that an old file of the right size is another. Returns whether to go on with it."""
@@ -217,11 +217,11 @@ class Assembler:
 
     def _hold(self, number: int, place: Extent, size: int, sha256: bytes) -> None:
         self._digests[number] = sha256
-        self._stock.hold(number, number + 1)
+        self._piece_map.hold(number, number + 1)
         self.size += size
         if size < place.size:
             beyond = number + 1, self._listing.span(place.entry)[1]
-            if self._stock.held.within(*beyond):
+            if self._piece_map.held.within(*beyond):
                 raise ValueError("a pipe goes on after its end")
             self._pipe_sizes[place.entry] = place.offset + size
             self._give_up(*beyond)
@@ -229,7 +229,7 @@ class Assembler:
 
     def _end_if_whole(self, index: int) -> None:
         start, end = self._listing.span(index)
-        for waiting in (self._stock.lacking, self.unchecked) if end - start > 1 else ():
+        for waiting in (self._piece_map.lacking, self.unchecked) if end - start > 1 else ():
             if (waiting.lowest(start) or end) < end:
                 return
         size = self._pipe_sizes.get(index, self._entries[index].size)

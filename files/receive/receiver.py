@@ -30,7 +30,7 @@ class Receiver:
     """A Store that puts what arrives in `folder`. Once it is complete, call `finish`."""
 
     def __init__(self, folder: Path) -> None:
-        self.stock = PieceMap()
+        self.piece_map = PieceMap()
         self.contents: Assembler | None = None  # once it has the list
         # Another thread may watch these three:
         self.steps = 0  # of work, which show that the disk is not stuck
@@ -42,10 +42,10 @@ class Receiver:
         self._writer: Writer | None = None
         self._metadata: dict[int, Piece] = {}  # the list and the digests, which stay in memory
         self._spoiled: Counter[int] = Counter()
-        self.stock.want(LIST, LIST + manifest.MAX_PACKED_BYTES // LIST_PIECE_BYTES)
+        self.piece_map.want(LIST, LIST + manifest.MAX_PACKED_BYTES // LIST_PIECE_BYTES)
 
     def read(self, number: int) -> Piece | None:
-        if self._writer and self.contents and number >= FILES and number in self.stock.held:
+        if self._writer and self.contents and number >= FILES and number in self.piece_map.held:
             with self._refusing():
                 return self.contents.read(number)
         return self._metadata.get(number)
@@ -53,7 +53,7 @@ class Receiver:
     def write(self, piece: Piece) -> bool:
         """Take a piece. False if it fails its check, so that it is still lacking."""
         number = piece.number
-        if number not in self.stock.lacking:
+        if number not in self.piece_map.lacking:
             return True
         self._step()
         place = self._listing.place(number) if number >= FILES else None
@@ -62,7 +62,7 @@ class Receiver:
             self._spoiled[number] += 1
             if self._spoiled[number] > MAX_SPOILED:
                 raise Refusal("what it is sent keeps having the wrong SHA-256")
-            self.stock.want(number, number + 1)
+            self.piece_map.want(number, number + 1)
             return False
         try:
             if self.contents and place:
@@ -74,9 +74,9 @@ class Receiver:
                 raise
         if self.contents:
             if not FILES <= number < PIPES:
-                waiting = self.stock.lacking, self.contents.unchecked
+                waiting = self.piece_map.lacking, self.contents.unchecked
                 self.needed_from = min(spans.lowest(PIPES) or END for spans in waiting)
-            self.is_complete = not self.stock.lacking
+            self.is_complete = not self.piece_map.lacking
         return True
 
     def finish(self) -> Result:
@@ -95,7 +95,7 @@ class Receiver:
 
     def _take_metadata(self, piece: Piece) -> None:
         self._metadata[piece.number] = piece._replace(data=bytes(piece.data))
-        self.stock.hold(piece.number, piece.number + 1)
+        self.piece_map.hold(piece.number, piece.number + 1)
         if self.contents:
             self.contents.compare(piece.number, self._metadata)
         else:
@@ -103,15 +103,15 @@ class Receiver:
 
     def _take_list(self, piece: Piece) -> None:
         if len(piece.data) < LIST_PIECE_BYTES:
-            self.stock.settle(piece.number + 1, FILE_DIGESTS)
-        if not self.stock.lacking:
+            self.piece_map.settle(piece.number + 1, FILE_DIGESTS)
+        if not self.piece_map.lacking:
             listed = manifest.unpack(
                 b"".join(self._metadata[n].data for n in sorted(self._metadata))
             )
             self._writer = Writer(self._folder, listed, self._step)
             survey, self._listing = Survey(self._writer), listed.listing
             self._finalizer = Finalizer(self._writer, survey, listed)
-            self.contents = Assembler(self._writer, survey, self.stock)
+            self.contents = Assembler(self._writer, survey, self.piece_map)
             self.contents.begin()
             self.notices = self._writer.dropped_link_warnings()
 

@@ -66,10 +66,10 @@ class Sender:
         self._window: dict[int, bytes] = {}  # the pipes' pieces that some receiver may still need
         self._pipe_digests = DigestTable()
         self._pipe_ends: dict[int, int] = {}  # the number of each pipe's last piece, and its size
-        self.stock = PieceMap()
-        self.stock.hold(LIST, LIST + len(self._list) // LIST_PIECE_BYTES + 1)
-        self.stock.hold(*listing.file_pieces)
-        self.stock.hold(*digests_for(*listing.file_pieces))
+        self.piece_map = PieceMap()
+        self.piece_map.hold(LIST, LIST + len(self._list) // LIST_PIECE_BYTES + 1)
+        self.piece_map.hold(*listing.file_pieces)
+        self.piece_map.hold(*digests_for(*listing.file_pieces))
 
     @property
     def unreadable(self) -> list[str]:
@@ -96,21 +96,21 @@ class Sender:
 
     def sent(self, fetched_elsewhere: Iterable[Span] = ()) -> int:
         """The part of `size` that some receiver lacked, and got from here or from another."""
-        fetched = Spans(self.stock.held.among([*self._supplied, *fetched_elsewhere]))
+        fetched = Spans(self.piece_map.held.among([*self._supplied, *fetched_elsewhere]))
         fetched.subtract(self._holes)
         piped = sum(end - start for start, end in fetched if start >= PIPES) * PIPE_PIECE_BYTES
         unfilled = (PIPE_PIECE_BYTES - size for n, size in self._pipe_ends.items() if n in fetched)
         return self.listing.bytes_in(fetched) + piped - sum(unfilled)
 
     def read(self, number: int) -> Piece | None:
-        if number not in self.stock.held:
+        if number not in self.piece_map.held:
             return None
         if number >= FILES:
             return self._supply(number)
         if number >= PIPE_DIGESTS:
             data = Fingerprint(self._pipe_digests[described_by(number)[0]]).pack()
         elif number >= FILE_DIGESTS:
-            [(start, end)] = self.stock.held.within(*described_by(number))
+            [(start, end)] = self.piece_map.held.within(*described_by(number))
             data = b"".join(self._fingerprint(each).pack() for each in range(start, end))
         else:
             data = self._list[number * LIST_PIECE_BYTES : (number + 1) * LIST_PIECE_BYTES]
@@ -131,8 +131,8 @@ class Sender:
                 break
             self._window[number] = data
             self.size += len(data)
-            self.stock.hold(number, number + 1)
-            self.stock.hold(*digests_for(number, number + 1))
+            self.piece_map.hold(number, number + 1)
+            self.piece_map.hold(*digests_for(number, number + 1))
             self._unread[0] += 1
             if len(data) < PIPE_PIECE_BYTES:
                 self._pipe_ends[number] = len(data)

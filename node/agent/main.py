@@ -22,7 +22,7 @@ import sys
 from pathlib import Path
 from typing import NoReturn
 
-from braidcast.network.cache import CARRIED
+from braidcast.network.cache import BUNDLE
 from braidcast.network.errors import InputError, RunError
 from braidcast.node.agent.greeting import greeting
 from braidcast.node.descriptors import FOR_DATA, PER_ACCEPTED, PER_NODE, require_descriptors
@@ -54,7 +54,7 @@ def run_agent(*, coded: bool) -> NoReturn:
 
         uvloop.run(Agent(coded=coded).serve(os.dup(0), outgoing))
     except ImportError:
-        if bundle := os.environ.get(CARRIED):  # a cleaner of old files has been at it
+        if bundle := os.environ.get(BUNDLE):  # a cleaner of old files has been at it
             Path(bundle, "run").unlink(missing_ok=True)  # so the next `copy` sends it again
         raise
     sys.stderr.flush()

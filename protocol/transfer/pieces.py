@@ -69,7 +69,7 @@ class PieceMap:
 class Store(Protocol):
     """Pieces on a disk. Calls never overlap, and may block."""
 
-    stock: PieceMap
+    piece_map: PieceMap
 
     def read(self, number: int) -> Piece | None:
         """Returns None if the store cannot supply that piece after all."""

@@ -60,7 +60,7 @@ class Host:
         with self.disk.process(fault), closing(Receiver(self._root / "inbox")) as receiver:
             try:
                 while not receiver.is_complete:
-                    wanted = [n for n in self._pieces if n in receiver.stock.lacking]
+                    wanted = [n for n in self._pieces if n in receiver.piece_map.lacking]
                     receiver.write(self._pieces[rng.choice(wanted)])
                     receiver.read(rng.choice(list(self._pieces)))
                 self.result = result = receiver.finish()

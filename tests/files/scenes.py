@@ -77,7 +77,7 @@ def pieces_of(tree, source, overwrite):
         while sender.is_reading:
             sender.advance(0)
         return {
-            n: sender.read(n) for span in sender.stock.held.within(0, END) for n in range(*span)
+            n: sender.read(n) for span in sender.piece_map.held.within(0, END) for n in range(*span)
         }
 
 

@@ -13,7 +13,7 @@ class Swarm(ExitStack):
         self.receivers = [self.enter_context(closing(Receiver(folder))) for folder in folders]
 
     def offers(self, giver, taker):
-        spans = giver.stock.held.among(taker.stock.lacking)
+        spans = giver.piece_map.held.among(taker.piece_map.lacking)
         return [number for span in spans for number in range(*span)]
 
     def drain(self, giver, taker, below=END):
@@ -23,7 +23,7 @@ class Swarm(ExitStack):
             self.rng.shuffle(numbers)
             for number in numbers:
                 taker.write(piece := giver.read(number))
-                assert number not in taker.stock.lacking, piece[:2]
+                assert number not in taker.piece_map.lacking, piece[:2]
             given += numbers
         return given
 
@@ -47,11 +47,11 @@ class Swarm(ExitStack):
 
     def _hand(self, piece, taker, faults):
         spoiled = piece._replace(data=bytes(piece.data)[1:] + b"?")
-        if self.rng.random() < faults and piece.number in taker.stock.lacking:
+        if self.rng.random() < faults and piece.number in taker.piece_map.lacking:
             assert not taker.write(spoiled)
-            assert piece.number in taker.stock.lacking
+            assert piece.number in taker.piece_map.lacking
         taker.write(piece._replace(data=memoryview(piece.data)))
-        assert piece.number not in taker.stock.lacking
+        assert piece.number not in taker.piece_map.lacking
         if self.rng.random() < faults:
             taker.write(self.rng.choice([piece, spoiled]))
 

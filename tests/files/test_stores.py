@@ -107,7 +107,10 @@ def test_a_receiver_serves_from_its_old_file_and_its_partial_one_at_once(file, a
         first, second = swarm.receivers
         swarm.drain(swarm.sender, first, below=FILES)
         swarm.drain(first, second)
-        assert (swarm.sender.sent(), list(second.stock.lacking)) == (0, [(FILES + 8, FILES + 9)])
+        assert (swarm.sender.sent(), list(second.piece_map.lacking)) == (
+            0,
+            [(FILES + 8, FILES + 9)],
+        )
         assert swarm.run() == [Result(1, 0, 0, [])] * 2
     assert picture(a / "f") == picture(b / "f") == picture(file)
 
@@ -221,7 +224,7 @@ def test_no_piece_passes_under_another_number(tmp_path, a, b, giver):
             )
             for wrong in (piece, withdrawal(first, b"gone")):
                 assert not taker.write(wrong._replace(number=first + 1))
-                assert first + 1 in taker.stock.lacking
+                assert first + 1 in taker.piece_map.lacking
             assert taker.write(piece)
         assert not swarm.run()[1].errors
     assert picture(b / "tree") == picture(tree)
@@ -232,9 +235,9 @@ def test_a_piece_that_is_always_spoiled_ends_the_transfer(file, a):
         swarm.drain(swarm.sender, receiver := swarm.receivers[0], below=FILES)
         spoiled = swarm.sender.read(FILES)._replace(data=bytes(PIECE))
         for _ in range(MAX_SPOILED):
-            receiver.stock.take_update()
+            receiver.piece_map.take_update()
             receiver.write(spoiled)
-            assert list(receiver.stock.take_update().lacking) == [(FILES, FILES + 1)]
+            assert list(receiver.piece_map.take_update().lacking) == [(FILES, FILES + 1)]
         with pytest.raises(Refusal, match="wrong SHA-256"):
             receiver.write(spoiled)
 

@@ -110,9 +110,9 @@ def loop_back(sender, *folders, stop_at=None, step=50_000, meanwhile=lambda: Non
         trip.warnings += [f"{folder}: {warning}" for warning in receiver.warnings]
 
     try:
-        while lacking := Spans(span for one in live.values() for span in one.stock.lacking):
+        while lacking := Spans(span for one in live.values() for span in one.piece_map.lacking):
             sender.advance(min((one.needed_from for one in live.values()), default=END))
-            for piece in read_batch(sender.read, sender.stock.held.among(lacking), step):
+            for piece in read_batch(sender.read, sender.piece_map.held.among(lacking), step):
                 trip.position += len(piece.header) + len(piece.data)
                 if stop_at is not None and trip.position > stop_at:
                     return None

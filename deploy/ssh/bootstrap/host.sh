@@ -17,7 +17,7 @@ begin() {
 }
 
 start() { say starting; exec "$1" $arguments; }
-start_bundle() { export BRAIDCAST_CARRIED="$cache/$1"; start "$cache/$1/run"; }
+start_bundle() { export BRAIDCAST_BUNDLE="$cache/$1"; start "$cache/$1/run"; }
 
 # Sets $cache to the cache folder of that number.
 # It fails for a path that Python or the loader would misread.

@@ -22,9 +22,9 @@ class Noise:
         self.size, self.data = size, Random(seed).randbytes(size)
         self.end = FILES - (-size // PIECE_BYTES)
         self.first_needed = {}  # by receiver, where it has the pieces before that one already
-        self.receivers, self.stock = {}, PieceMap()
-        self.stock.hold(LIST, LIST + 1)
-        self.stock.hold(FILES, self.end)
+        self.receivers, self.piece_map = {}, PieceMap()
+        self.piece_map.hold(LIST, LIST + 1)
+        self.piece_map.hold(FILES, self.end)
 
     def read(self, number):
         offset = (number - FILES) * PIECE_BYTES
@@ -57,24 +57,24 @@ class NoiseReceiver:
         self.steps = self.bad_pieces = 0
         self.is_complete = self.has_finished = self.is_closed = False
         self.contents, self.warnings = SimpleNamespace(size=0, fetched=Spans()), []
-        self._noise, self._first_needed, self.stock = noise, first_needed, PieceMap()
-        self.stock.want(LIST, LIST + 1)
+        self._noise, self._first_needed, self.piece_map = noise, first_needed, PieceMap()
+        self.piece_map.want(LIST, LIST + 1)
 
     def write(self, piece):
         number = piece.number
-        if number not in self.stock.lacking:
+        if number not in self.piece_map.lacking:
             return True
         if piece._replace(data=bytes(piece.data)) != self._noise.read(number):
             self.bad_pieces += 1
-            self.stock.want(number, number + 1)
+            self.piece_map.want(number, number + 1)
             return False
         self.steps += 1
         self.contents.size += len(piece.data)
-        self.stock.hold(number, number + 1)
+        self.piece_map.hold(number, number + 1)
         if number == LIST:
-            self.stock.want(self._first_needed, self._noise.end)
+            self.piece_map.want(self._first_needed, self._noise.end)
             self.contents.size = (self._first_needed - FILES) * PIECE_BYTES
-        self.is_complete = not self.stock.lacking
+        self.is_complete = not self.piece_map.lacking
         return True
 
     def finish(self):

@@ -51,16 +51,16 @@ def test_many_spans_at_once(these, those, count):
 
 @given(st.lists(st.lists(st.tuples(st.sampled_from(["want", "settle", "hold"]), SPANS))))
 def test_the_news_is_enough_to_follow_a_stock(rounds):
-    stock, held, lacking = PieceMap(), Spans(), Spans()
+    piece_map, held, lacking = PieceMap(), Spans(), Spans()
     for steps in rounds:
         for method, span in steps:
-            getattr(stock, method)(*span)
-        news = stock.take_update()
-        held.update(news.held)
-        lacking.update(news.lacking)
-        lacking.subtract(news.settled)
-        assert (list(held), list(lacking)) == (list(stock.held), list(stock.lacking))
-        assert not any(stock.take_update())
+            getattr(piece_map, method)(*span)
+        update = piece_map.take_update()
+        held.update(update.held)
+        lacking.update(update.lacking)
+        lacking.subtract(update.settled)
+        assert (list(held), list(lacking)) == (list(piece_map.held), list(piece_map.lacking))
+        assert not any(piece_map.take_update())
 
 
 @given(st.lists(PIECES, max_size=4))

@@ -34,7 +34,7 @@ def strike(swarm, random, fault, name):
     node = swarm.nodes[name]
     other, held = (
         random.choice(node.neighbours),
-        [n for s in node.shelf.stock.held for n in range(*s)],
+        [n for s in node.shelf.piece_map.held for n in range(*s)],
     )
     if fault == "reconnect":
         swarm.connect(name, other)

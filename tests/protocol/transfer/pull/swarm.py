@@ -30,23 +30,23 @@ class Shelf:
     """A store whose digests are its pieces' numbers."""
 
     def __init__(self, pieces, held=()):
-        self.stock, self.rotten, self.gone = PieceMap(), set(), set()
+        self.piece_map, self.rotten, self.gone = PieceMap(), set(), set()
         self.pieces, self.shift = pieces, 0  # by which it misnumbers what it passes on
-        self.stock.want(0, pieces)
+        self.piece_map.want(0, pieces)
         for span in held:
-            self.stock.hold(*span)
+            self.piece_map.hold(*span)
 
     def read(self, number):
-        assert number in self.stock.held, "it was asked for what it never offered"
+        assert number in self.piece_map.held, "it was asked for what it never offered"
         if number in self.gone:
             return None
         digest = _SPOILED if number in self.rotten else sha256_of(number)
         return Piece(number, digest, _DATA)
 
     def write(self, piece):
-        assert piece.number in self.stock.lacking, "a piece was written twice"
+        assert piece.number in self.piece_map.lacking, "a piece was written twice"
         is_right = piece.sha256 == sha256_of(piece.number)
-        (self.stock.hold if is_right else self.stock.want)(piece.number, piece.number + 1)
+        (self.piece_map.hold if is_right else self.piece_map.want)(piece.number, piece.number + 1)
 
 
 @dataclass
@@ -88,7 +88,7 @@ class Node:
         return self._swarm.send(self.name, neighbour, "data", data)
 
     def follow(self, on_update):
-        on_update(self.shelf.stock.take_update())
+        on_update(self.shelf.piece_map.take_update())
 
     def read(self, spans, size, then):
         self.on_disk(lambda: then(read_batch(self.shelf.read, spans, size)))
@@ -97,9 +97,9 @@ class Node:
         def job():
             for piece in pieces:
                 self.shelf.write(piece)
-            bad = [piece.number for piece in pieces if piece.number in self.shelf.stock.lacking]
-            then(self.shelf.stock.take_update(), bad)
-            if not self.shelf.stock.lacking:
+            bad = [piece.number for piece in pieces if piece.number in self.shelf.piece_map.lacking]
+            then(self.shelf.piece_map.take_update(), bad)
+            if not self.shelf.piece_map.lacking:
                 self.finished_at = self._swarm.now
 
         self.on_disk(job)
@@ -143,7 +143,7 @@ class Swarm:
         shelf, limits = Shelf(self.pieces, held), limits or (math.inf, math.inf)
         neighbours = list(self.nodes) if neighbours is None else neighbours
         node = self.nodes[name] = Node(self, name, shelf, up, down, limits)
-        node.finished_at = None if shelf.stock.lacking else self.now
+        node.finished_at = None if shelf.piece_map.lacking else self.now
         for other in neighbours:
             for u, v in ((name, other), (other, name)):
                 self.nodes[u].neighbours.append(v)
