@@ -68,7 +68,7 @@ class FileSystem(NamedTuple):
 
 
 class FileSystems:
-    """Those that one transfer meets. A later one may find another under a device's number."""
+    """The file systems that one transfer meets. A device's number may be another's later."""
 
     def __init__(self) -> None:
         self._by_device: dict[int, FileSystem] = {}

@@ -3,7 +3,7 @@
 import zlib
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
-from typing import Any, NamedTuple, get_args
+from typing import Any, NamedTuple, get_args, get_type_hints
 
 import msgpack
 
@@ -12,21 +12,12 @@ from braidcast.files.listing import Entry, Kind, Listing
 
 MAX_PACKED_BYTES = 1024 * 1024 * 1024
 _STEP_BYTES = 1024 * 1024
+_TIME_BYTES = 8
 _BATCH = 200  # entries, which fit in a step
 _KINDS = {kind: kind for kind in get_args(Kind)}
-_MAYBE: set[type] = {int, type(None)}
-_TYPES: list[set[type]] = [
-    {int},
-    {bytes},
-    {str},
-    _MAYBE,
-    _MAYBE,
-    {int},
-    {bytes},
-    {bytes},
-    {int},
-    {bool},
-]
+# The types that each of an entry's fields may have.
+_TYPES = [set(get_args(hint) or [hint]) for hint in get_type_hints(Entry).values()]
+_TYPES[Entry._fields.index("kind")] = {str}
 
 
 class Manifest(NamedTuple):
@@ -35,23 +26,27 @@ class Manifest(NamedTuple):
     spared: Sequence[bytes] = ()  # paths that the source has and cannot send
     named: Sequence[int] = ()  # the versions of what the user named, to know it on a shared disk
     errors: Sequence[bytes] = ()  # for each thing that was asked for and is not listed, why
+    listed_ns: int = 0  # when, by the sender's clock
 
 
 def pack(manifest: Manifest) -> bytes:
     """Entries go in batches, column by column, which is quicker to check and compresses better."""
-    listing, choices, *lists = manifest
+    listing, choices, *lists, listed_ns = manifest
     entries = listing.entries
     values = chain(
         [choices._replace(name="." if choices.name == "." else None, rules=())],
         *([len(items), *items] for items in (choices.rules, *lists)),
         (list(zip(*entries[i : i + _BATCH], strict=True)) for i in range(0, len(entries), _BATCH)),
     )
-    return zlib.compress(b"".join(map(msgpack.Packer().pack, values)), 1)
+    # The time stays uncompressed, so that the same files make a list of the same length.
+    body = zlib.compress(b"".join(map(msgpack.Packer().pack, values)), 1)
+    return listed_ns.to_bytes(_TIME_BYTES) + body
 
 
 def unpack(packed: bytes) -> Manifest:
     """Read a manifest, or raise a ValueError that says what is wrong with it."""
-    values, listing = _values(packed), Listing()
+    listed_ns = int.from_bytes(packed[:_TIME_BYTES])
+    values, listing = _values(packed[_TIME_BYTES:]), Listing()
     try:
         name, *flags, perms, max_delete, _ = next(values)
         pairs, spared, named, errors = [list(islice(values, next(values))) for _ in range(4)]
@@ -68,7 +63,7 @@ def unpack(packed: bytes) -> Manifest:
     for value in values:
         for entry in _entries(value):
             listing.add(entry)
-    return Manifest(listing, choices, spared, named, errors)
+    return Manifest(listing, choices, spared, named, errors, listed_ns)
 
 
 def _are_all(kind: type, values: list[Any]) -> bool:

@@ -23,6 +23,7 @@ from braidcast.protocol.transfer.pieces import Piece, PieceMap
 from braidcast.protocol.transfer.spans import Spans, joined
 
 SEARCHED_PART = 16  # an old file smaller than this part of the new one is not worth a search
+CLOCK_SKEW_NS = 60 * 10**9  # between the sender and a file server
 
 
 class Assembler:
@@ -241,7 +242,10 @@ class Assembler:
             if not size and self._entries[index].mode is None:
                 self._check_nothing_is_lost(index)
         if old := self._old.pop(index, None):
-            is_same = old.status.st_size == self._kept_bytes.pop(index, 0) == size
+            has_all = self._kept_bytes.pop(index, 0) == size
+            is_same = has_all and old.status.st_size == size
+            if has_all and old.status.st_size > size:
+                self._check_is_not_the_source(index, old)
             if is_same and self._writer.adopt(index, old.status, digests):
                 return
             if self._choices.dry_run:
@@ -259,6 +263,12 @@ class Assembler:
         status = self._disk.existing(index)
         if status and (status.st_size or index in self._writer.blocked):
             raise InTheWay("is kept, since the pipe that was to replace it was empty")
+
+    def _check_is_not_the_source(self, index: int, old: Old) -> None:
+        """On a shared disk, a log that has grown since its listing must not be cut back."""
+        is_new = old.status.st_mtime_ns > self._writer.listed_ns - CLOCK_SKEW_NS
+        if is_new and old.status.st_ino == self._entries[index].inode:
+            raise InTheWay("is the source of this transfer, and has grown since")
 
     def _kept_piece(self, number: int) -> Kept:
         _, offset, size = self._listing.place(number)

@@ -37,6 +37,7 @@ class Writer:
         """`step` is called for each bit of work, as a sign that the disk is not stuck."""
         self.folder, self.step = folder, step
         self.listing, self.choices = manifest.listing, manifest.choices
+        self.listed_ns = manifest.listed_ns
         self.sources = set(manifest.named)  # their versions, by which a shared disk shows them
         self._entries, self.began_at = self.listing.entries, time.time_ns()
         self.disk = Destination(folder, self.listing, self.choices)

@@ -40,7 +40,7 @@ def describe(
                 holes = 0
         finally:
             os.close(descriptor)
-    return Entry(parent, name, kind, mode, mtime, size, b"", digest, holes)
+    return Entry(parent, name, kind, mode, mtime, size, b"", digest, holes, inode=status.st_ino)
 
 
 def open_source(place: bytes) -> int:

@@ -48,7 +48,7 @@ class Reader:
         return data, sha256
 
     def fingerprint(self, number: int, place: Extent) -> Fingerprint:
-        """Of a piece whose digest is known, only the head is read. It raises Unreadable."""
+        """A piece's fingerprint, or Unreadable. If its digest is known, only its head is read."""
         if (sha256 := self._known(number, place.entry)) == UNKNOWN:
             data, sha256 = self.read(number, place)
             return Fingerprint(sha256, data[:HEAD_BYTES])

@@ -53,7 +53,9 @@ class Sender:
         named = scanner.named if choices.delete else []
         errors = [note.encode() for note in scanner.not_followed]
         self._list = manifest.pack(
-            manifest.Manifest(listing, choices, scanner.spared, named, errors)
+            manifest.Manifest(
+                listing, choices, scanner.spared, named, errors, scanner.snapshot.taken_ns
+            )
         )
         self._reader, self._packer = Reader(scanner), Packer(compress=choices.compress)
         self._supplied, self._holes = Spans(), Spans()

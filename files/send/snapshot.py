@@ -24,7 +24,7 @@ class Snapshot:
     """
 
     def __init__(self, cache: HashCache) -> None:
-        self._cache, self._file_systems, self._now_ns = cache, FileSystems(), time.time_ns()
+        self._cache, self._file_systems, self.taken_ns = cache, FileSystems(), time.time_ns()
         self._versions, self._samples, self._ownerships = array("q"), array("q"), array("q")
         self._inodes = array("Q")
         self._remembered: dict[int, bytes] = {}
@@ -41,13 +41,13 @@ class Snapshot:
             return b""
         path = b"/dev/stdin" if place == STANDARD_INPUT else place
         if not (
-            self._file_systems.keep_ctime_of(status, path) and is_settled(status, self._now_ns)
+            self._file_systems.keep_ctime_of(status, path) and is_settled(status, self.taken_ns)
         ):
             self._unreliable.add(index)
         elif digests := self._cache.recall(version):
             self._remembered[index] = digests
             return digests
-        if status.st_mtime_ns > self._now_ns - RECENT_NS:
+        if status.st_mtime_ns > self.taken_ns - RECENT_NS:
             with suppress(OSError):
                 descriptor = open_source(place)
                 try:

@@ -21,12 +21,16 @@ CHOICES = Choices(name=".", overwrite=True, rules=((False, b"*.o"),))
 HEAD = CHOICES._replace(rules=()), 1, *CHOICES.rules, 1, b"fifo", 1, -7, 0
 
 
+def framed(data):
+    return (99).to_bytes(8) + zlib.compress(data)
+
+
 def plain(*values):
     return b"".join(map(msgpack.packb, values))
 
 
 def packed(*values):
-    return zlib.compress(plain(*values))
+    return framed(plain(*values))
 
 
 def batch(*entries):
@@ -38,7 +42,14 @@ def test_a_list_that_is_unpacked_in_several_steps_stays_the_same():
     listed = manifest.unpack(
         manifest.pack(manifest.unpack(packed(*HEAD, *map(batch, [FILE, *links]))))
     )
-    assert (listed.listing.entries, *listed[1:]) == ([FILE, *links], CHOICES, [b"fifo"], [-7], [])
+    assert (listed.listing.entries, *listed[1:]) == (
+        [FILE, *links],
+        CHOICES,
+        [b"fifo"],
+        [-7],
+        [],
+        99,
+    )
 
 
 MALFORMED = [
@@ -53,9 +64,9 @@ MALFORMED = [
     packed(*HEAD[:-2], "text", 0),
     packed(*HEAD[:-1], 1, "text"),
     packed(*HEAD, batch(FILE))[:-1],
-    zlib.compress(plain(*HEAD, batch(FILE))[:-1]),
-    zlib.compress(b"\xc3\xc1"),
-    zlib.compress(b"\xc3" + b"\x91" * 100_000),
+    framed(plain(*HEAD, batch(FILE))[:-1]),
+    framed(b"\xc3\xc1"),
+    framed(b"\xc3" + b"\x91" * 100_000),
     packed(*HEAD, bytes(3 * 2**20)),
     packed(*HEAD, {1: 2}),
     packed(*HEAD, batch(FILE[:-1])),
@@ -87,7 +98,7 @@ def test_damage_to_a_list_raises_only_value_errors():
         data = bytearray(plain(*HEAD, batch(Entry(TOP, b"d", "folder"), FILE._replace(parent=0))))
         data[rng.randrange(len(data))] = rng.randrange(256)
         try:
-            manifest.unpack(zlib.compress(data))
+            manifest.unpack(framed(data))
         except ValueError:
             refused += 1
     assert refused > 1000

@@ -10,7 +10,7 @@ from braidcast.files.numbering import FILES
 from braidcast.files.results import Result
 from braidcast.files.send.sender import Sender
 from tests.files.swarm import Swarm
-from tests.files.trees import names, settle
+from tests.files.trees import loop_back, names, settle
 
 DATA = Random(0).randbytes(10 * PIECE + 5)
 
@@ -85,3 +85,13 @@ def test_a_file_whose_listed_bytes_are_gone_is_left_out(tmp_path, change, pieces
     assert sender.unreadable == [f"{tmp_path}/log changed while it was being sent"]
     assert (results, sender.warnings) == ([Result(0, 0, 1, sender.unreadable)] * 2, [])
     assert names(tmp_path / "a") == names(tmp_path / "b") == []
+
+
+@pytest.mark.parametrize("size", [0, 5, len(DATA)])
+def test_a_log_that_is_sent_onto_itself_is_not_cut_back(tmp_path, size):
+    (file := tmp_path / "log").write_bytes(DATA[:size])
+    sender = Sender([file], overwrite=True)
+    append(file)
+    [result] = loop_back(sender, tmp_path)
+    assert result.errors == [f"{file} is the source of this transfer, and has grown since"]
+    assert file.read_bytes() == DATA[:size] + b"another line\n"
