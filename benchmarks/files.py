@@ -4,6 +4,7 @@ Each time is that of a whole `braidcast send`, through a running butterfly on lo
 """
 
 import argparse
+import asyncio
 import filecmp
 import json
 import os
@@ -11,32 +12,31 @@ import shutil
 import subprocess
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from random import Random
 
 from benchmarks.common import COMMAND, heading, measure, peak_megabytes, row, write_random
-from tests.helpers import BUTTERFLY, example, multicast_of, wait_for
-from tests.node.cluster import Cluster
+from braidcast import RunningNetwork
+from tests.helpers import BUTTERFLY, example, multicast_of, running, wait_for
 
 RECEIVERS = ("T1", "T2")
 
 
-@contextmanager
-def butterfly(scratch: str, megabits: float) -> Iterator[Cluster]:
-    """Its files stay until the end, since a disk is slow for a while after many are removed."""
-    network = example(BUTTERFLY).network
+@asynccontextmanager
+async def butterfly(scratch: str, megabits: float) -> AsyncIterator[tuple[RunningNetwork, Path]]:
+    """With a folder that stays until the end, since a disk is slow after many files are removed."""
+    network, home = example(BUTTERFLY).network, Path(tempfile.mkdtemp(dir=scratch))
     links = [(network.names[x.u], network.names[x.v], megabits / 2) for x in network.links()]
     multicast = multicast_of(links, "S", RECEIVERS)
-    with Cluster(Path(tempfile.mkdtemp(dir=scratch)), multicast, coordinator=False) as cluster:
-        cluster.start(*cluster.names)
-        settle(cluster)
-        yield cluster
+    async with running(multicast, coordinator=False, into=home / "inboxes") as net:
+        await net.plan()
+        yield net, home
 
 
-def settle(cluster: Cluster) -> None:
-    cluster.planned(lambda gathered: sum(len(x.links) for x in gathered.parts.values()) == 18)
+def operator(net: RunningNetwork) -> Path:
+    return net.engine.local.folder / "operator.toml"
 
 
 def write_folder(folder: Path, files: int, mean_bytes: int) -> int:
@@ -54,91 +54,87 @@ def files_in(path: Path) -> list[Path]:
     return [Path(top, name) for top, _, names in os.walk(path) for name in names]
 
 
-def inbox(cluster: Cluster, receiver: str) -> Path:
-    return cluster.folder / f"nodes/{receiver}.inbox"
-
-
-def check(cluster: Cluster, path: Path) -> None:
+def check(net: RunningNetwork, path: Path) -> None:
     for file in files_in(path) or [path]:
         for receiver in RECEIVERS:
-            copy = inbox(cluster, receiver) / file.relative_to(path.parent)
+            copy = net.inbox(receiver) / file.relative_to(path.parent)
             if not filecmp.cmp(file, copy, shallow=False):
                 raise SystemExit(f"{copy} has other bytes")
 
 
-def send(cluster: Cluster, path: Path) -> tuple[float, float]:
+def send(net: RunningNetwork, path: Path) -> tuple[float, float]:
     """The seconds, and the most megabytes that the command or any node has held."""
-    run = measure("send", cluster.operator, path, poll_seconds=0.05)
-    check(cluster, path)
+    run = measure("send", operator(net), path, poll_seconds=0.05)
+    check(net, path)
     return run.seconds, max(
-        run.peak_megabytes, *(peak_megabytes(p.pid) for p in cluster.processes.values())
+        run.peak_megabytes, *(peak_megabytes(pid) for pid in net.engine.local.pids.values())
     )
 
 
-def small_files(scratch: str) -> None:
+async def small_files(scratch: str) -> None:
     heading("10,000 files of", "Mbit/s", "as one file, s", "as files, s", "part", "again, s")
     for mean_bytes, megabits in ((1000, 10), (10_000, 100)):
-        with butterfly(scratch, megabits) as cluster:
-            folder, file = cluster.folder / "folder", cluster.folder / "file"
+        async with butterfly(scratch, megabits) as (net, home):
+            folder, file = home / "folder", home / "file"
             write_random(file, write_folder(folder, 10_000, mean_bytes))
-            one, many, again = (send(cluster, path)[0] for path in (file, folder, folder))
+            one, many, again = (send(net, path)[0] for path in (file, folder, folder))
         times = f"{one:.2f}", f"{many:.2f}", f"{one / many:.0%}", f"{again:.2f}"
         row(f"{mean_bytes // 1000} kB", megabits, *times)
 
 
-def bytes_from_source(cluster: Cluster, path: Path) -> int:
-    output = measure("send", cluster.operator, path, "--json").output
-    check(cluster, path)
+def bytes_from_source(net: RunningNetwork, path: Path) -> int:
+    output = measure("send", operator(net), path, "--json").output
+    check(net, path)
     links = json.loads(output)["stats"]["transfer"]["links"]
     return sum(link["bytes"] for link in links if link["from"] == "S")
 
 
-def interrupt(cluster: Cluster, path: Path, victim: str, at_bytes: float) -> None:
+async def interrupt(net: RunningNetwork, path: Path, victim: str, at_bytes: float) -> None:
     """With SIGKILL. The sender is stopped too, so that nobody finishes meanwhile."""
 
     def held() -> int:
         total = 0
-        for file in files_in(inbox(cluster, "T1")):
+        for file in files_in(net.inbox("T1")):
             with suppress(FileNotFoundError):
                 total += file.stat().st_size
         return total
 
-    command = [*COMMAND, "send", cluster.operator, path]
+    command = [*COMMAND, "send", operator(net), path]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as sender:
         wait_for(lambda: held() >= at_bytes or time.sleep(0.05))
         if victim == "sender":
             sender.kill()
         else:
-            cluster.kill(victim)
+            await net.kill(victim)
             sender.terminate()
     if victim != "sender":
-        cluster.start(victim)
-    settle(cluster)
+        await net.restart(victim)
+    await net.plan()
 
 
-def resuming(scratch: str) -> None:
+async def resuming(scratch: str) -> None:
     heading("killed at 75%", "one file: bytes to finish", "1,000 files: bytes to finish")
-    with butterfly(scratch, 40) as cluster:
-        folder, file = cluster.folder / "folder", cluster.folder / "file"
+    async with butterfly(scratch, 40) as (net, home):
+        folder, file = home / "folder", home / "file"
         write_random(file, size := write_folder(folder, 1000, 20_000))
-        whole = bytes_from_source(cluster, file)
+        whole = bytes_from_source(net, file)
         for title, victim in {"sender": "sender", "source": "S", "receiver": "T1"}.items():
             parts = []
             for path in (file, folder):
                 for receiver in RECEIVERS:
-                    shutil.rmtree(inbox(cluster, receiver))
-                interrupt(cluster, path, victim, 0.75 * size)
-                parts.append(f"{bytes_from_source(cluster, path) / whole:.1%}")
+                    shutil.rmtree(net.inbox(receiver))
+                await interrupt(net, path, victim, 0.75 * size)
+                parts.append(f"{bytes_from_source(net, path) / whole:.1%}")
             row(title, *parts)
 
 
-def many_files(scratch: str) -> None:
+async def many_files(scratch: str) -> None:
     heading("files of 1 kB", "seconds", "against 10,000", "most MB in a process")
     times = []
     for files in (10_000, 100_000):
-        with butterfly(scratch, 200) as cluster:
-            write_folder(cluster.folder / "folder", files, 1000)
-            seconds, megabytes = send(cluster, cluster.folder / "folder")
+        async with butterfly(scratch, 200) as (net, home):
+            write_folder(home / "folder", files, 1000)
+            seconds, megabytes = send(net, home / "folder")
         times.append(seconds)
         row(files, f"{seconds:.2f}", f"{seconds / times[0]:.1f}", round(megabytes))
 
@@ -151,4 +147,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for title, part in parts.items():
             if only in (None, title):
-                part(scratch)
+                asyncio.run(part(scratch))

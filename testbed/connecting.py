@@ -53,7 +53,7 @@ async def recording(net: RunningNetwork) -> AsyncIterator[None]:
             if net.seconds > (recorder.heard_at or 0) + STALE_SECONDS or net.source in net.dead:
                 recorder.hear(net.seconds, None)
             if recorder.heard_at is not None:  # the first row waits a moment for the first answer
-                recorder.look(net.seconds, net.transfer)
+                recorder.look(net.seconds)
             await asyncio.sleep(LOOK_SECONDS)
 
     tasks = [asyncio.create_task(ask()), asyncio.create_task(record())]

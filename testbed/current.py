@@ -10,6 +10,7 @@ from braidcast.protocol.control.lines import Line
 from braidcast.protocol.terms import Limits, LinkTerms
 
 Ends = frozenset[str]
+Links = dict[Ends, tuple[str, str, LinkTerms]]  # each with its terms as its first end sees them
 
 
 def current_network(
@@ -19,25 +20,30 @@ def current_network(
     dead: Collection[str],
     lines: Collection[Line],
 ) -> Network:
-    """A node that is down has no links.
+    """A node that is down, or that the source no longer reaches, has no links.
 
     `dead` and `lines` may be newer than the reports. `initial` supplies what no node knows: the
-    title, positions, costs, and the parts of the network that the source does not reach.
+    title, positions, costs, and the parts of the network that no link ever joined to the source.
     """
     reports, cut = gathered.reports, {line.ends for line in lines if line.is_cut}
     stated = _links_of(initial) if initial else {}
-    links = {ends: link for ends, link in stated.items() if ends.isdisjoint(reports)}
+    links = _never_started(initial, gathered.source) if initial else {}
     links |= _reported_links(gathered)
     links = {ends: x for ends, x in links.items() if ends.isdisjoint(dead) and ends not in cut}
     receivers = reports[gathered.source].receivers
+    if not links:  # a network file needs one
+        links = {
+            frozenset((gathered.source, t)): (gathered.source, t, LinkTerms()) for t in receivers
+        }
 
     builder = NetworkBuilder()
     for name in initial.names if initial else sorted({*reports, *receivers}):
         builder.add_node(name)
-    for ends in [*stated, *(ends for ends in links if ends not in stated)]:
+    for ends in {**stated, **links}:  # in their first order, and from their first end
         if ends in links:
-            u, v = (stated.get(ends) or links[ends])[:2]
-            terms = links[ends][2] if links[ends][0] == u else links[ends][2].mirrored()
+            u, v, terms = links[ends]
+            if ends in stated and stated[ends][0] != u:
+                u, v, terms = v, u, terms.mirrored()
             arcs = (u, v, terms.outgoing), (v, u, terms.incoming)
             builder.add_links([(u, v, terms.shared, "shared"), *((*x, "oneway") for x in arcs)])
     network = builder.build()
@@ -53,7 +59,7 @@ def current_network(
     return _with_details(network, initial) if initial else network
 
 
-def _links_of(network: Network) -> dict[Ends, tuple[str, str, LinkTerms]]:
+def _links_of(network: Network) -> Links:
     links = {}
     for link in network.links():
         u, v = network.names[link.u], network.names[link.v]
@@ -61,7 +67,14 @@ def _links_of(network: Network) -> dict[Ends, tuple[str, str, LinkTerms]]:
     return links
 
 
-def _reported_links(gathered: Gathered) -> dict[Ends, tuple[str, str, LinkTerms]]:
+def _never_started(initial: Network, source: str) -> Links:
+    joined = initial.reachable(initial.numbers[source], by_any_link=True)
+    return {
+        ends: x for ends, x in _links_of(initial).items() if initial.numbers[x[0]] not in joined
+    }
+
+
+def _reported_links(gathered: Gathered) -> Links:
     """Those that are up at both ends. Where one end has not heard of a change yet, it holds."""
     views = {
         (name, link.neighbour): link
@@ -99,8 +112,8 @@ def _with_details(network: Network, initial: Network) -> Network:
         )
     network.title, network.addresses = initial.title, initial.addresses
     network.positions, network.geographic = initial.positions, initial.geographic
-    if initial.costs:
-        places = {ends: place for place, ends in enumerate(_links_of(initial))}
+    places = {ends: place for place, ends in enumerate(_links_of(initial))}
+    if initial.costs and places.keys() >= _links_of(network).keys():
         kept = [places[ends] for ends in _links_of(network)]
         there, back = (array("d", (column[place] for place in kept)) for column in initial.costs)
         network.costs = there, back

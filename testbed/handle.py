@@ -41,7 +41,6 @@ class RunningNetwork:
         self.source, self.unit = engine.source, engine.unit
         self.actions = engine.actions  # the names of the methods that can change this network
         self.initial = initial  # the network that was started, if that was done here
-        self.transfer: Transfer | None = None
         self.engine, self.recorder = engine, Recorder(engine.unit)
         self.nodes: Mapping[Hashable, str] = {}  # the names of a graph's own nodes
         self.flows, self.trace = True, False  # whether plans have them, unless `plan` is told
@@ -49,6 +48,7 @@ class RunningNetwork:
         self.on_event: Callable[[float, str], object] = lambda seconds, event: None
         self.watch_url: str | None = None  # of its live page, if it has one
         self._gathered: Gathered | None = None
+        self._own_transfer: Transfer | None = None
         self._lines: list[Line] = []
         self._awaited: dict[Ends, float] = {}  # links that should come back, and by when
         engine.on_death(self.note)
@@ -60,6 +60,11 @@ class RunningNetwork:
     @property
     def timeline(self) -> list[Row]:
         return self.recorder.rows
+
+    @property
+    def transfer(self) -> Transfer | None:
+        """The one that is under way: this handle's own, or any that the source last told of."""
+        return self._own_transfer or self.recorder.told_transfer
 
     @property
     def dead(self) -> Collection[str]:
@@ -232,7 +237,7 @@ class RunningNetwork:
         """As `send`, for files that have been listed already."""
 
         def follow(total: int | None, receivers: list[Standing]) -> None:
-            self.transfer = Transfer(total, receivers)
+            self._own_transfer = Transfer(total, receivers)
             if observer.progress:
                 observer.progress(total, receivers)
 
@@ -241,7 +246,8 @@ class RunningNetwork:
             sending = self.engine.send(sender, observer._replace(progress=follow), **options)
             return await self.engine.guard(sending)
         finally:
-            self.transfer = None
+            self._own_transfer = None
+            self.recorder.forget_transfer()
 
     def note(self, event: str) -> None:
         """Put an event into the timeline."""

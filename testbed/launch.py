@@ -170,7 +170,7 @@ def _simulated(
 
     def look() -> None:
         net.recorder.hear(net.seconds, engine.operator.brief(ALL_ROUNDS))
-        net.recorder.look(net.seconds, net.transfer)
+        net.recorder.look(net.seconds)
         simulator.after(LOOK_SECONDS, look)
 
     if setup.record:

@@ -5,11 +5,11 @@ import io
 from collections import deque
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, Self, TypedDict
 
 from braidcast.network.atomic import write_text
 from braidcast.network.units import bits_per_unit
-from braidcast.protocol.control.requests import Brief
+from braidcast.protocol.control.requests import Brief, TransferBrief
 from braidcast.protocol.planning.epochs import epoch_count
 from braidcast.protocol.transfer.session import Standing
 
@@ -27,7 +27,7 @@ class Row(TypedDict):
     rate: float | None  # of the plan in force; 0 before the first
     lower: float | None  # after the epoch's latest round; None before its first
     upper: float | None
-    goodput: float  # of the slowest receiver; 0 without a transfer
+    goodput: float  # of the slowest receiver that is being served; 0 without a transfer
     event: str
 
 
@@ -39,6 +39,11 @@ class Transfer(NamedTuple):
 
     total: int | None  # bytes, if that is known
     receivers: Sequence[Standing]
+
+    @classmethod
+    def of(cls, brief: TransferBrief) -> Self:
+        counts = brief.received.items()
+        return cls(brief.size, [Standing(name, n, n == brief.size, "") for name, n in counts])
 
 
 class Recorder:
@@ -58,9 +63,18 @@ class Recorder:
         if self._epoch_and_rate() != self._in_row:
             self.add_row(seconds)
 
-    def look(self, seconds: float, transfer: Transfer | None) -> None:
-        self._looked_at = seconds
-        served = [r for r in transfer.receivers if not (r.error or r.stored)] if transfer else []
+    @property
+    def told_transfer(self) -> Transfer | None:
+        return Transfer.of(self._brief.transfer) if self._brief and self._brief.transfer else None
+
+    def forget_transfer(self) -> None:
+        """It has ended since the source's latest answer."""
+        self._brief = self._brief and self._brief.model_copy(update={"transfer": None})
+        self._received = {}
+
+    def look(self, seconds: float) -> None:
+        self._looked_at, transfer = seconds, self.told_transfer
+        served = [r for r in transfer.receivers if not r.stored] if transfer else []
         self._received = {r.name: self._received.get(r.name) or deque() for r in served}
         for receiver in served:
             counts = self._received[receiver.name]

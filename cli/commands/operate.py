@@ -49,6 +49,7 @@ def status(options: Namespace) -> int:
         say(
             *(summarise(plan, f"Epoch {found.epoch}") if plan else []),
             _in_force(found, config.unit),
+            *_transfer(found),
             *_measured(found, config.unit),
             *_describe(found),
             *_altered(lines, config.unit),
@@ -123,6 +124,7 @@ def _facts(found: Status) -> dict[str, Any]:
     return {
         "epoch": found.epoch,
         "rate_in_force": found.brief.rate_in_force,
+        "transfer": found.brief.transfer and found.brief.transfer.model_dump(),
         "measured": found.measured(),
         "bounds": found.brief.bounds or None,
         "coordinator": found.brief.coordinator,
@@ -143,6 +145,16 @@ def _in_force(found: Status, unit: str | None) -> str:
         return f"{line}; epoch {found.epoch} is in its first round"
     lower, upper = (format_rate(bound, unit) for bound in found.brief.bounds)
     return f"{line}; epoch {found.epoch} has the optimum between {lower} and {upper} so far"
+
+
+def _transfer(found: Status) -> list[str]:
+    """The receivers that are furthest behind come first, since a long list is cut."""
+    if not (transfer := found.brief.transfer):
+        return []
+    size, behind = transfer.size, sorted(transfer.received.items(), key=lambda item: item[1])
+    what = "a pipe" if size is None else count(size, "byte")
+    parts = [f"{name} {100 * n // size}%" if size else f"{name} {n:,}" for name, n in behind]
+    return [f"Transfer     of {what} is under way: {some(parts, 12)}"]
 
 
 def _measured(found: Status, unit: str | None) -> list[str]:

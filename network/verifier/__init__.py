@@ -47,7 +47,8 @@ def check_plan(network: Network, plan: Plan) -> None:
 
 
 def _check_claims(network: Network, plan: Plan) -> None:
-    if plan.unit not in (None, network.unit):
+    has_capacity = any(map(any, (network.forward, network.backward, network.shared)))
+    if has_capacity and plan.unit not in (None, network.unit):  # 0 is 0 in any unit
         theirs = f"is in {network.unit}" if network.unit else "has no unit"
         raise PlanRejected(f"the plan's unit is {quote(plan.unit)}, but the network {theirs}")
     for name, value in (("rate", plan.rate), ("upper bound", plan.upper_bound)):

@@ -23,7 +23,7 @@ class TransferBrief(Model):
     """How a transfer that is under way stands, in bytes of its files."""
 
     size: Count | None  # None while a pipe is being read
-    received: dict[Name, Count]  # by receiver
+    received: dict[Name, Count]  # by receiver, without those that are unreachable or given up
 
 
 class Brief(Model):

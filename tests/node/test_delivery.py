@@ -1,37 +1,31 @@
 """Files carried by real processes."""
 
-import fcntl
+import asyncio
 import json
 import os
-import shutil
 import signal
 import subprocess
 from collections import Counter
-from contextlib import contextmanager
 from itertools import combinations
 from random import Random
 
 import networkx as nx
 import pytest
 
-from braidcast.client.observer import Observer
 from braidcast.coding import field
-from braidcast.files.send.sender import Sender
 from braidcast.network.errors import InputError
-from braidcast.protocol.planning.settings import Settings
 from braidcast.protocol.rate.bucket import BURST_SECONDS
 from braidcast.protocol.transfer.coded.messages import MAX_WINDOW_BYTES
 from braidcast.protocol.transfer.coded.outlets import EARLY_SECONDS
-from braidcast.testbed.launch import Setup, started
 from tests.helpers import (
     BUTTERFLY,
     COMMAND,
     braidcast,
     example,
     multicast_of,
-    wait_for,
+    running,
+    until,
 )
-from tests.node.cluster import Cluster
 from tests.node.test_staying_up import QUICK
 from tests.shared_data import each, named
 
@@ -45,8 +39,8 @@ def sample(folder, size, name="sample.bin"):
 async def deliver(multicast, folder, size):
     """Every receiver must get the same bytes, along the plan's arcs and within their flows."""
     file = sample(folder, size)
-    async with started(multicast, Settings(), Setup(carries=True, into=folder / "out")) as net:
-        plan, delivered = await net.plan(), await net.deliver(Sender([file]), Observer())
+    async with running(multicast, into=folder / "out") as net:
+        plan, delivered = await net.plan(), await net.send(file)
     assert not delivered.failed
     copies = {path.parent.name: path.read_bytes() for path in (folder / "out").glob("*/*")}
     assert copies == dict.fromkeys(plan.receivers, file.read_bytes())
@@ -113,107 +107,60 @@ def test_run_send(tmp_path):
     assert len(list(tmp_path.glob("out/*/*"))) == 2
 
 
-@pytest.fixture(scope="module")
-def butterfly(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("butterfly")
-    with Cluster(folder, example(BUTTERFLY), coordinator=False, timing=QUICK) as cluster:
-        yield cluster
-
-
 @pytest.fixture
-def cluster(butterfly):
-    """Whole again, with empty inboxes and logs. Starting all nodes anew would double the cost."""
-    butterfly.start(*(name for name in butterfly.names if name not in butterfly.processes))
-    butterfly.planned(lambda g: sum(len(part.links) for part in g.parts.values()) == 18)
-    for name in ("T1", "T2"):
-        wait_for(lambda name=name: is_free(inbox(butterfly, name)))
-        shutil.rmtree(inbox(butterfly, name), ignore_errors=True)
-    for log in butterfly.folder.glob("*.log"):
-        log.write_text("")
-    return butterfly
+async def net():
+    async with running(example(BUTTERFLY), coordinator=False, timing=QUICK, record=True) as net:
+        await net.plan()
+        yield net
 
 
-def is_free(inbox):
-    """Whether no transfer is writing there."""
-    try:
-        descriptor = os.open(inbox / ".braidcast-partial", os.O_RDONLY)
-    except FileNotFoundError:
-        return True
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    finally:
-        os.close(descriptor)
-    return True
-
-
-def inbox(cluster, name):
-    return cluster.folder / f"nodes/{name}.inbox"
-
-
-def test_empty_files_and_odd_sizes_one_after_another(cluster, cli):
+async def test_empty_files_and_odd_sizes_one_after_another(net, tmp_path):
     for size in (0, 1, 255, 257, 4096, 100_003):
-        file = sample(cluster.folder, size, f"{size}.bin")
-        assert cli("send", cluster.operator, file).returncode == 0
+        file = sample(tmp_path, size, f"{size}.bin")
+        assert not (await net.send(file)).failed
         for name in ("T1", "T2"):
-            assert (inbox(cluster, name) / file.name).read_bytes() == file.read_bytes()
+            assert (net.inbox(name) / file.name).read_bytes() == file.read_bytes()
 
 
-@contextmanager
-def sending(cluster, file, received):
-    """A sender, once T1 holds more than `received` bytes of its file."""
-    command = [*COMMAND, "send", cluster.operator, file, "--json"]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as sender:
-        try:
-            partial = wait_for(
-                lambda: next(inbox(cluster, "T1").glob(".braidcast-partial/[0-9a-f]*"), None)
-            )
-            wait_for(lambda: partial.stat().st_size > received)
-            yield sender
-        finally:
-            sender.kill()
-
-
-@pytest.fixture
-def under_way(cluster):
-    file = sample(cluster.folder, 8_000_000)
-    with sending(cluster, file, received=3_000_000) as sender:
-        yield sender, file
+def least_received(net):
+    return min(receiver.received for receiver in net.transfer.receivers) if net.transfer else 0
 
 
 @pytest.mark.parametrize("fault", ["a relay dies", "a capacity falls", "a receiver pauses"])
-def test_a_transfer_goes_on_from_where_it_was(cluster, under_way, cli, fault):
-    sender, file = under_way
+async def test_a_transfer_goes_on_from_where_it_was(net, tmp_path, fault):
+    file, local = sample(tmp_path, 8_000_000), net.engine.local
+    transfer = asyncio.create_task(net.send(file))
+    await until(lambda: least_received(net) > 2_500_000)  # the reports lag behind the disks
     if fault == "a relay dies":
-        cluster.kill("C")
+        await net.kill("C")
     elif fault == "a capacity falls":
-        assert cli("link", cluster.operator, "C", "D", "3M").returncode == 0
+        await net.link("C", "D", "3M")
     else:
-        cluster.processes["T2"].send_signal(signal.SIGSTOP)
-        wait_for(lambda: "unreachable: T2" in cluster.log("S"))
-        cluster.processes["T2"].send_signal(signal.SIGCONT)
-    output, errors = sender.communicate(timeout=120)
-    if fault == "a capacity falls":
-        assert cli("link", cluster.operator, "C", "D", "10M").returncode == 0
-    assert sender.returncode == 0, errors
+        os.kill(local.pids["T2"], signal.SIGSTOP)
+        await until(lambda: "unreachable: T2" in local.log("S"))
+        os.kill(local.pids["T2"], signal.SIGCONT)
+    delivery = await transfer
+    assert not delivery.failed
     for name in ("T1", "T2"):
-        assert (inbox(cluster, name) / file.name).read_bytes() == file.read_bytes()
-    links = json.loads(output)["stats"]["transfer"]["links"]
+        assert (net.inbox(name) / file.name).read_bytes() == file.read_bytes()
     # Without C, the last five eighths go to both A and B, which makes 1.63 files. What was on its
     # way to C is lost besides, by as much as timing has it. Starting again would make 2.4.
-    assert sum(link["bytes"] for link in links if link["from"] == "S") < 1.9 * file.stat().st_size
+    sent = sum(size for (tail, _), size in delivery.link_bytes.items() if tail == "S")
+    assert sent < 1.9 * file.stat().st_size
 
 
 @pytest.fixture
-def endless(cluster):
-    """A sender whose file is too large for the transfer to finish without it."""
-    file = cluster.folder / "large.bin"
+async def endless(net, tmp_path):
+    """A command whose file is too large for the transfer to finish without it."""
+    file = tmp_path / "large.bin"
     file.write_bytes(bytes(2 * MAX_WINDOW_BYTES))  # a hole would not travel
-    with sending(cluster, file, received=0) as sender:
-        yield sender
+    command = [*COMMAND, "send", net.engine.local.folder / "operator.toml", file, "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as sender:
+        try:
+            await until(lambda: net.timeline[-1]["goodput"])
+            yield sender
+        finally:
+            sender.kill()
 
 
 @pytest.mark.parametrize(
@@ -223,15 +170,17 @@ def endless(cluster):
         (signal.SIGKILL, -signal.SIGKILL, "gave up a transfer: the sender went away"),
     ],
 )
-def test_one_transfer_at_a_time_and_stopping_it_names_no_file(
-    cluster, endless, cli, number, status, reason
+async def test_one_transfer_at_a_time_and_stopping_it_names_no_file(
+    net, endless, operate, number, status, reason
 ):
-    assert "something else" in cli("send", cluster.operator, BUTTERFLY).stderr
+    assert "something else" in (await operate("send", BUTTERFLY)).stderr
+    shown = f"Transfer     of {2 * MAX_WINDOW_BYTES:,} bytes is under way: T"
+    assert shown in (await operate("status")).stdout
     endless.send_signal(number)
-    assert endless.wait(60) == status
+    assert await asyncio.to_thread(endless.wait, 60) == status
     if not reason:
         failed = json.loads(endless.stdout.read())["stats"]["transfer"]["failed"]
         assert failed == dict.fromkeys(["T1", "T2"], "the command was interrupted")
-    assert not list(cluster.folder.glob("nodes/*.inbox/large.bin"))
-    assert cli("send", cluster.operator, BUTTERFLY).returncode == 0
-    assert reason in cluster.log("S")
+    assert not any((net.inbox(name) / "large.bin").exists() for name in ("T1", "T2"))
+    assert (await operate("send", BUTTERFLY)).returncode == 0
+    assert reason in net.engine.local.log("S")

@@ -37,14 +37,6 @@ def local(net):
 
 
 @pytest.fixture
-def operate(cli, local):
-    def operate(command, *arguments):
-        return asyncio.to_thread(cli, command, local.folder / "operator.toml", *arguments)
-
-    return operate
-
-
-@pytest.fixture
 def proved(operate, tmp_path):
     """Wait until `status` shows exactly these nodes down, and verify its plan."""
 

@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import tempfile
+from contextlib import suppress
 from random import Random
 
 import networkx as nx
@@ -13,6 +14,7 @@ import pytest
 
 import braidcast
 from braidcast import InputError, RunError
+from braidcast.network.model import KINDS
 from braidcast.network.readers import read_network
 from tests.helpers import BUTTERFLY, until
 
@@ -95,6 +97,27 @@ async def test_the_nodes_find_a_shaped_line_untold(simulate, tmp_path, proved):
         transfer.cancel()
         await asyncio.wait([transfer])
     assert max(row["goodput"] for row in net.timeline) < 2e6
+
+
+@pytest.mark.parametrize("seed", range(12))
+async def test_after_any_actions_the_plan_is_proved_and_final(seed, tmp_path, proved):
+    random = Random(seed)
+    pairs = [(f"n{u}", f"n{v}") for u, v in nx.gnm_random_graph(5, 5, seed).edges]
+    rows = [f"{u},{v},{random.choice([0, 5, 9])}M,{random.choice(KINDS)}\n" for u, v in pairs]
+    (tmp_path / "net.csv").write_text("from,to,capacity,kind\n" + "".join(rows))
+    async with braidcast.start(tmp_path / "net.csv", pairs[0][0], "all", simulate=True) as net:
+        for _ in range(8):
+            ends = random.choice(pairs)
+            on_lines = [(net.link, *ends, "3M"), (net.cut, *ends), (net.heal, *ends)]
+            action, *arguments = random.choice(
+                [*on_lines, (net.kill, ends[1]), (net.restart, ends[0])]
+            )
+            with suppress(InputError, RunError):  # as for a link whose ends are both dead
+                await action(*arguments)
+            if net.source not in net.dead:
+                rate = await proved(net)
+                await net.sleep(12)
+                assert await proved(net) == rate
 
 
 async def test_a_saved_network_has_every_change_at_once(tmp_path):

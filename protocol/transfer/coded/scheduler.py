@@ -158,7 +158,7 @@ class SourceScheduler(CodedScheduler):
     def brief(self) -> TransferBrief | None:
         if not (transfer := self.transfer) or transfer.closed:
             return None
-        received = {recipient.name: recipient.received for recipient in transfer.recipients.all}
+        received = {x.name: x.received for x in transfer.recipients.all if x.is_awaited}
         return TransferBrief(size=transfer.send.size, received=received)
 
     def serve(self, data: memoryview, reply: Callable[[bytes], bool], now: float) -> None:

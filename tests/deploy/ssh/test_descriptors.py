@@ -6,8 +6,7 @@ from functools import partial
 
 import pytest
 
-from tests.helpers import BUTTERFLY, assert_refused, braidcast, example
-from tests.node.cluster import Cluster
+from tests.helpers import BUTTERFLY, assert_refused, braidcast
 
 
 def under(limit, *arguments):
@@ -64,7 +63,7 @@ def test_run_of_more_nodes_than_ports_may_be_open(tmp_path):
     assert 64 < refused(64, "run", chain, "--source=n0", "--receivers=n60") < 80
 
 
-def test_node_and_send(tmp_path):
-    with Cluster(tmp_path, example(BUTTERFLY)) as cluster:
-        assert refused(48, "node", cluster.folder / "nodes/C.toml") <= 64
-        assert refused(16, "send", cluster.folder / "operator.toml", BUTTERFLY) <= 32
+def test_node_and_send(cli, tmp_path):
+    assert cli("deploy", BUTTERFLY, "--out", tmp_path).returncode == 0
+    assert refused(48, "node", tmp_path / "nodes/C.toml") <= 64
+    assert refused(16, "send", tmp_path / "operator.toml", BUTTERFLY) <= 32
