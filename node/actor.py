@@ -6,7 +6,7 @@ plain `copy` is no more than this. `planned.py` adds planning to it.
 
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, Generic, TypeVar
 
 from braidcast.node.alarm import Alarm
@@ -78,6 +78,12 @@ class Node(Generic[S]):
 
     def send_data(self, neighbour: str, data: bytes) -> bool:
         return self._send(DATA, neighbour, data)
+
+    def paths(self, peer: str) -> Iterable[int]:
+        return ()
+
+    def send_on_path(self, peer: str, path: int, data: bytes) -> bool:
+        return self._send(DATA, peer, data)
 
     def pace(self, neighbour: str, rate: float) -> None:
         self.links.peers[neighbour].pace(rate)

@@ -19,6 +19,16 @@ class Lanes(Protocol):
     def send_data(self, neighbour: str, data: bytes) -> bool: ...
 
 
+class PullLanes(Lanes, Protocol):
+    """A link may have further data connections. Each is a *path*, and the first is number 0."""
+
+    def paths(self, peer: str) -> Iterable[int]:
+        """The numbers of the further paths that are open."""
+
+    def send_on_path(self, peer: str, path: int, data: bytes) -> bool:
+        """If that path is not open, the first is used."""
+
+
 class Disk(Protocol):
     """A store, at work on another thread. Jobs are done in order, and then call back."""
 

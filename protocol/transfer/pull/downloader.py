@@ -222,7 +222,7 @@ class Downloader:
             peer.is_redundant = True
             return False
         self._serial = (self._serial + 1) % 2**32
-        request = Request(self._serial, size, fresh, bool(quicker), spans)
+        request = Request(self._serial, size, fresh, bool(quicker), 0, spans)
         if not self._lanes.send_control(peer.name, encode(request)):
             return False
         expected = max(MIN_BYTES, (fresh or count_of(spans)) * peer.piece_bytes)

@@ -32,6 +32,7 @@ class Request(NamedTuple):
     size: int  # about the most bytes that the response should hold
     fresh: int  # if not 0: only so many, of those that the source has not handed out yet
     slow: bool  # the sender has far quicker peers
+    path: int  # the data connection on which to respond
     spans: list[Span]
 
 
@@ -46,7 +47,7 @@ class Response(NamedTuple):
 Message = Have | Coming | Request | Response
 
 _HAVE, _COMING, _REQUEST, _RESPONSE = range(4)
-_REQUEST_FIELDS = struct.Struct(">BIIH?")
+_REQUEST_FIELDS = struct.Struct(">BIIH?B")
 _RESPONSE_FIELDS = struct.Struct(">BIdH")  # the last is the number of pieces
 _SPAN = struct.Struct(">QQ")
 
@@ -74,8 +75,8 @@ def decode(data: memoryview) -> Message:
             if abs(heard_at) < MAX_CLOCK:
                 return Response(serial, heard_at, _pieces(data[_RESPONSE_FIELDS.size :], count))
         if data[0] == _REQUEST:
-            _, serial, size, fresh, slow = _REQUEST_FIELDS.unpack_from(data)
-            return Request(serial, size, fresh, slow, _spans(data[_REQUEST_FIELDS.size :]))
+            _, serial, size, fresh, slow, path = _REQUEST_FIELDS.unpack_from(data)
+            return Request(serial, size, fresh, slow, path, _spans(data[_REQUEST_FIELDS.size :]))
         return (Have, Coming)[data[0]](_spans(data[1:]))
     except (IndexError, struct.error):
         raise ProtocolError("malformed message: not one of the pull scheduler's") from None

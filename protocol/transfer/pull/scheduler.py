@@ -6,7 +6,7 @@ from random import Random
 
 from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire
 from braidcast.protocol.transfer.pieces import Piece, Update
-from braidcast.protocol.transfer.ports import Disk, Lanes
+from braidcast.protocol.transfer.ports import Disk, PullLanes
 from braidcast.protocol.transfer.pull import messages as m
 from braidcast.protocol.transfer.pull.downloader import Downloader
 from braidcast.protocol.transfer.pull.uploader import Uploader
@@ -20,7 +20,7 @@ OPINION_SECONDS = 2.0  # for which it counts whether a peer found this node slow
 class PullScheduler:
     def __init__(
         self,
-        lanes: Lanes,
+        lanes: PullLanes,
         disk: Disk,
         random: Random,
         now: float,

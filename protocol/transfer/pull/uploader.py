@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire
 from braidcast.protocol.transfer.pieces import Piece, read_batch
-from braidcast.protocol.transfer.ports import Disk, Lanes
+from braidcast.protocol.transfer.ports import Disk, PullLanes
 from braidcast.protocol.transfer.pull.messages import Request, Response, encode
 from braidcast.protocol.transfer.spans import Span, Spans, first_of, spans_of
 
@@ -46,17 +46,18 @@ class _Peer:
 
 
 class Uploader:
-    def __init__(self, lanes: Lanes, disk: Disk, upload: TokenBucket) -> None:
+    def __init__(self, lanes: PullLanes, disk: Disk, upload: TokenBucket) -> None:
         self.cache = PieceCache()
         self._lanes, self._disk, self._upload = lanes, disk, upload
-        self._peers: dict[str, _Peer] = {}  # those that wait; the one that has waited longest first
+        # Those that wait, by name and path. The one that has waited longest is first.
+        self._peers: dict[tuple[str, int], _Peer] = {}
         self._handed_out = Spans()
 
     def remove_peer(self, name: str) -> None:
-        self._peers.pop(name, None)
+        self._peers = {arc: peer for arc, peer in self._peers.items() if arc[0] != name}
 
     def hear(self, name: str, request: Request, now: float) -> None:
-        requests = self._peers.setdefault(name, _Peer()).requests
+        requests = self._peers.setdefault((name, request.path), _Peer()).requests
         if len(requests) == MAX_REQUESTS:
             raise ProtocolError("too many requests at a time")
         requests.append((request, now))
@@ -65,16 +66,16 @@ class Uploader:
         """Send what may go, to each peer in turn. Returns when to come back."""
         turns, deadline = deque(self._peers.items()), math.inf
         while turns:
-            name, peer = turns.popleft()
+            arc, peer = turns.popleft()
             self._prepare(peer)
             if now < self._upload.free_at:
                 return self._upload.free_at
-            if peer.responses and self._lanes.send_data(name, peer.responses[0]):
+            if peer.responses and self._lanes.send_on_path(*arc, peer.responses[0]):
                 self._upload.spend(on_the_wire(len(peer.responses.popleft()))[0], now)
-                del self._peers[name]
+                del self._peers[arc]
                 if peer.requests or peer.responses or peer.is_reading:
-                    self._peers[name] = peer
-                    turns.append((name, peer))
+                    self._peers[arc] = peer
+                    turns.append((arc, peer))
             elif peer.responses:
                 deadline = now + RETRY_SECONDS
         return deadline

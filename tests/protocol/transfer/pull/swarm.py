@@ -79,7 +79,7 @@ class Node:
     def send_control(self, neighbour, data):
         return self._swarm.send(self.name, neighbour, "control", data)
 
-    def send_data(self, neighbour, data):
+    def send_on_path(self, neighbour, path, data):
         if self.shelf.shift:
             response = messages.decode(memoryview(data))
             numbers = ((p.number + self.shelf.shift) % self.shelf.pieces for p in response.pieces)

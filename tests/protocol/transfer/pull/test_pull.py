@@ -129,7 +129,7 @@ def test_a_damaged_message_is_read_or_refused():
     messages = [
         m.Have(spans),
         m.Coming(spans),
-        m.Request(1, 9, 2, True, spans),
+        m.Request(1, 9, 2, True, 3, spans),
         m.Response(1, 0.5, pieces),
     ]
     for message in messages:
