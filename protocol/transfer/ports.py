@@ -24,9 +24,11 @@ class PullLanes(Lanes, Protocol):
 
     def paths(self, peer: str) -> Iterable[int]:
         """The numbers of the further paths that are open."""
+        return ()
 
     def send_on_path(self, peer: str, path: int, data: bytes) -> bool:
         """If that path is not open, the first is used."""
+        return self.send_data(peer, data)
 
 
 class Disk(Protocol):

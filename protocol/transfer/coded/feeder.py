@@ -11,7 +11,7 @@ from random import Random
 from braidcast.network.errors import RunError
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.transfer.coded import messages as m
-from braidcast.protocol.transfer.ports import Disk, Lanes
+from braidcast.protocol.transfer.ports import Disk, Lanes, PullLanes
 from braidcast.protocol.transfer.pull.scheduler import PullScheduler
 from braidcast.protocol.transfer.session import NO_DATA, Session, Status
 
@@ -19,7 +19,7 @@ HEARTBEAT_SECONDS = 0.25
 WAITING_SECONDS = 0.05  # between heartbeats, while the source cannot start the transfer yet
 
 
-class _Enveloped:
+class _Enveloped(PullLanes):
     """The lanes to the source, for the messages of the pull scheduler."""
 
     def __init__(self, lanes: Lanes, ticket: int) -> None:

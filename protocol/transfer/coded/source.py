@@ -13,6 +13,7 @@ from braidcast.protocol.transfer.coded.forwarding import Forwarder
 from braidcast.protocol.transfer.coded.recipients import Recipients
 from braidcast.protocol.transfer.coded.stream import StreamWriter
 from braidcast.protocol.transfer.coded.transfer import CATCH_UP, Setting, Transfer
+from braidcast.protocol.transfer.ports import PullLanes
 from braidcast.protocol.transfer.pull.scheduler import PullScheduler
 from braidcast.protocol.transfer.spans import Spans
 
@@ -28,7 +29,7 @@ MIN_BITS_PER_SECOND = 10_000  # below this, the control messages alone would fil
 SENDER = "sender"  # the pull scheduler's name for its one peer
 
 
-class SenderLanes:
+class SenderLanes(PullLanes):
     """The way back to the sender, for the messages of the pull scheduler."""
 
     def __init__(self, ticket: int, reply: Callable[[bytes], bool]) -> None:
@@ -37,7 +38,8 @@ class SenderLanes:
     def send_control(self, peer: str, data: bytes) -> bool:
         return self.reply(self._envelope + data)
 
-    send_data = send_control
+    def send_data(self, neighbour: str, data: bytes) -> bool:
+        return self.send_control(neighbour, data)
 
 
 class SourceTransfer(Transfer):
