@@ -44,6 +44,7 @@ class Entry(NamedTuple):
     holes: int = 0  # the bytes of a file that take no room
     resolves: bool = False  # it is a relative link, and leads to a file or folder on the sender
     inode: int = 0  # of a file on the sender, to know it on a shared disk
+    checksum: bytes = b""  # that a hub publishes for a whole file: its SHA-256, or its id in git
 
     @property
     def piece_bytes(self) -> int:
@@ -77,7 +78,7 @@ class Listing:
 
     def add(self, entry: Entry) -> None:
         """Append an entry, or raise a ValueError that says what is wrong with it."""
-        parent, name, kind, _, _, size, target, _, holes, _, _ = entry
+        parent, name, kind, _, _, size, target, _, holes, _, _, _ = entry
         index, total = len(self.entries), self._sizes[-1] + size
         check_name(name)
         if (prefix := self._folders.get(parent)) is None:

@@ -36,6 +36,9 @@ class StoreDisk:
         self._on_update = on_update
         self._tell_all()
 
+    def foresee(self, spans: list[Span]) -> None:
+        """A disk reads ahead by itself."""
+
     def read(self, spans: list[Span], size: int, then: Callable[[list[Piece]], None]) -> None:
         self.jobs.submit(partial(self._read_batch, spans, size), then)
 

@@ -15,6 +15,7 @@ from braidcast.files.hash_cache import version_of
 from braidcast.files.holes import digest_of
 from braidcast.files.listing import Extent
 from braidcast.files.numbering import FILES, PIPES, described_by, digests_for
+from braidcast.files.receive import published
 from braidcast.files.receive.moved_pieces import OldFile
 from braidcast.files.receive.reuse import Kept, copy_kept
 from braidcast.files.receive.survey import Old, Survey
@@ -256,6 +257,8 @@ class Assembler:
             kept = [self._kept_piece(number) for number in numbers]
             copy_kept(self._writer, index, old, kept)
             self._kept.remove(start, end)
+        if self._entries[index].checksum:
+            published.check_partial(self._writer, index)
         self._writer.end(index, size, digests)
 
     def _check_nothing_is_lost(self, index: int) -> None:

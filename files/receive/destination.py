@@ -185,7 +185,9 @@ class Destination:
         if status and not stat.S_ISDIR(status.st_mode):
             os.unlink(entry.name, dir_fd=self.folder(entry.parent))
         mode = stat.S_IRWXU if entry.mode == stat.S_IRWXU else UNFINISHED_FOLDER
-        if entry.mode is not None and self._choices.perms is False:
+        if entry.mode is None:  # the umask decides
+            mode = 0o777
+        elif self._choices.perms is False:
             mode = entry.mode & PERMISSIONS | stat.S_IRWXU
         try:
             os.mkdir(entry.name, mode, dir_fd=self.folder(entry.parent))

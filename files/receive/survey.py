@@ -8,7 +8,7 @@ from typing import NamedTuple
 from braidcast.files.digests import file_digest
 from braidcast.files.hash_cache import version_of
 from braidcast.files.listing import TOP, Entry, readable
-from braidcast.files.receive import attributes
+from braidcast.files.receive import attributes, published
 from braidcast.files.receive.access import could_write, may_write
 from braidcast.files.receive.links import LinkResolver
 from braidcast.files.receive.spelling import fold, ignores_case
@@ -84,6 +84,8 @@ class Survey:
                 writer.occupied.add(index)
                 writer.keep(index)
                 return None
+            if entry.checksum and self._is_as_published(index, entry, status):
+                return None
         if not status:
             writer.space.reserve_inode(index)
         elif entry.kind == "folder" and (folder := self._as_folder(index, status)):
@@ -113,6 +115,19 @@ class Survey:
         if there == (entry.mode, entry.mtime_ns):  # as most are, which is quick to see
             return True
         return not attributes.for_existing(entry, status, self._choices).changes(status)
+
+    def _is_as_published(self, index: int, entry: Entry, status: os.stat_result) -> bool:
+        """Keep a file that has the hub's checksum, so that the source need not download it."""
+        if status.st_size != entry.size:
+            return False
+        digests = published.digests_if_right(self._writer, index)
+        if not (digests or self._choices.overwrite):
+            raise FileExistsError
+        if not (digests and self._writer.adopt(index, status, digests)):
+            return False
+        self.same[index] = digests
+        self._writer.occupied.add(index)
+        return True
 
     def _is_shut(self, folder: int) -> bool:
         allows = may_write if folder == TOP else could_write

@@ -37,6 +37,9 @@ class Disk(Protocol):
     def follow(self, on_update: Callable[[Update], None]) -> None:
         """Report what the store holds and lacks, and each change that no write has caused."""
 
+    def foresee(self, spans: list[Span]) -> None:
+        """A peer lacks these and finds them nowhere else, so they may be read ahead."""
+
     def read(self, spans: list[Span], size: int, then: Callable[[list[Piece]], None]) -> None:
         """Read a batch of about `size` bytes."""
 

@@ -39,6 +39,9 @@ class StreamWriter:
     def follow(self, on_update: Callable[[Update], None]) -> None:
         self._on_update = on_update
 
+    def foresee(self, spans: list[Span]) -> None:
+        """The stream serves no reads."""
+
     def read(self, spans: list[Span], size: int, then: Callable[[list[Piece]], None]) -> None:
         then([])
 

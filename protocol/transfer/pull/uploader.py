@@ -84,6 +84,8 @@ class Uploader:
         """Read the next response while the last one is being sent."""
         if peer.requests and not peer.is_reading and len(peer.responses) < 2:
             request, heard_at = peer.requests.popleft()
+            if request.fresh:
+                self._disk.foresee(request.spans)
             spans = self._fresh(request) if request.fresh else request.spans
             self._handed_out.update(spans)
 

@@ -90,6 +90,9 @@ class Node:
     def follow(self, on_update):
         on_update(self.shelf.piece_map.take_update())
 
+    def foresee(self, spans):
+        pass
+
     def read(self, spans, size, then):
         self.on_disk(lambda: then(read_batch(self.shelf.read, spans, size)))
 
