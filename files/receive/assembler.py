@@ -38,6 +38,7 @@ class Assembler:
         self._disk, self._space, self._listing = writer.disk, writer.space, writer.listing
         self._entries, self._choices = self._listing.entries, writer.choices
         self._digests, self._packer = DigestTable(), Packer(compress=False)
+        self._linker = survey.linker
         self._old: dict[int, Old] = {}  # by entry, while it is being filled
         self._searched: tuple[int, OldFile] | None = None
         self._kept = Spans()  # the pieces that only the old file has
@@ -179,6 +180,9 @@ class Assembler:
             if found is not None:
                 self._keep(number, place, found, sha256, offset)
                 return
+        if index in self._alike and self._has_in_another_release(number, index, sha256):
+            self._keep(number, place, size, sha256, offset)
+            return
         if index in self._alike and not self._differs(index):
             return
         is_left = self._disk.leftover_size(index) > offset
@@ -192,10 +196,18 @@ class Assembler:
         else:
             self._piece_map.want(number, number + 1)
 
+    def _has_in_another_release(self, number: int, index: int, sha256: bytes) -> bool:
+        if not self._linker.has_others(index):
+            return False
+        digests = self._digests.joined(self._listing.span(index)[0], number) + sha256
+        if earlier := self._linker.choose_another(index, digests):
+            self._old[index] = Old(*earlier)
+        return earlier is not None
+
     def _differs(self, index: int) -> bool:
         """Note that an old file of the right size is another. Returns whether to go on with it."""
         self._alike.remove(index)
-        if not self._choices.overwrite:
+        if not (self._choices.overwrite or index in self._linker):
             raise FileExistsError
         if not (is_needed := self._expect(index)):
             self._give_up(*self._listing.span(index))
@@ -247,7 +259,8 @@ class Assembler:
             is_same = has_all and old.status.st_size == size
             if has_all and old.status.st_size > size:
                 self._check_is_not_the_source(index, old)
-            if is_same and self._writer.adopt(index, old.status, digests):
+            take = self._linker.link if index in self._linker else self._writer.adopt
+            if is_same and take(index, old.status, digests):
                 return
             if self._choices.dry_run:
                 self._writer.foresee(index)
@@ -257,6 +270,7 @@ class Assembler:
             kept = [self._kept_piece(number) for number in numbers]
             copy_kept(self._writer, index, old, kept)
             self._kept.remove(start, end)
+            self._linker.leave(index)
         if self._entries[index].checksum:
             published.check_partial(self._writer, index)
         self._writer.end(index, size, digests)

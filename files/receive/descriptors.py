@@ -66,11 +66,17 @@ class Descriptors:
     def __init__(self, root: int, entries: list[Entry]) -> None:
         self.followed: set[int] = set()  # the folders that are links here, and may be entered
         self.folders = OpenFolders(TOP, root, self._locate)
+        # For an entry whose existing file is read in an earlier release, its folder there.
+        self.elsewhere: Callable[[int], int | None] = lambda _: None
         self._root, self._entries = root, entries
         self._files: dict[Use, tuple[int, int]] = {}  # for each use, an entry and its descriptor
 
     def existing(self, index: int) -> int:
         return self.file("existing", index, self._open_existing)
+
+    def folder_of_existing(self, index: int) -> int:
+        folder = self.elsewhere(index)
+        return self.folders.get(self._entries[index].parent) if folder is None else folder
 
     def file(self, use: Use, index: int, opener: Callable[[int], int]) -> int:
         if (last := self._files.get(use)) and last[0] == index:
@@ -95,8 +101,7 @@ class Descriptors:
                 os.close(descriptor)
 
     def _open_existing(self, index: int) -> int:
-        entry = self._entries[index]
-        return os.open(entry.name, READ_FLAGS, dir_fd=self.folders.get(entry.parent))
+        return os.open(self._entries[index].name, READ_FLAGS, dir_fd=self.folder_of_existing(index))
 
     def _locate(self, index: int) -> tuple[int, bytes, int]:
         entry = self._entries[index]

@@ -106,8 +106,8 @@ class Destination:
         return os.readlink(entry.name, dir_fd=self.folder(entry.parent))
 
     def has_real_ctime(self, index: int, status: os.stat_result) -> bool:
-        entry = self._entries[index]
-        return self._file_systems.keep_ctime_of(status, entry.name, self.folder(entry.parent))
+        folder = self.descriptors.folder_of_existing(index)
+        return self._file_systems.keep_ctime_of(status, self._entries[index].name, folder)
 
     def read_existing(self, index: int, offset: int, size: int) -> bytes:
         return holes.read(self.descriptors.existing(index), offset, size, self._entries[index])
@@ -220,6 +220,10 @@ class Destination:
         self._note_named(index, lost)
         if self.staging.leftover(index):
             self.staging.discard(index)
+
+    def note_linked(self, index: int) -> None:
+        self._note_named(index, [])
+        self.staging.discard(index)
 
     def finish_folder(self, index: int) -> None:
         descriptor = self.folder(index)

@@ -1,7 +1,7 @@
 """A receiver's store: it checks each piece, and learns from the first ones what else it lacks."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -18,6 +18,8 @@ from braidcast.files.numbering import (
 from braidcast.files.receive.assembler import Assembler
 from braidcast.files.receive.finalize import Finalizer
 from braidcast.files.receive.flushing import FlushFailed
+from braidcast.files.receive.linker import Linker
+from braidcast.files.receive.releases import refuse_if_written
 from braidcast.files.receive.survey import Survey
 from braidcast.files.receive.writer import Writer, explain
 from braidcast.files.results import Result
@@ -29,7 +31,9 @@ MAX_SPOILED = 32  # copies of one piece may fail their check: more than a node h
 class Receiver:
     """A Store that puts what arrives in `folder`. Once it is complete, call `finish`."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, link_dest: Sequence[Path] = ()) -> None:
+        self._link_dest = link_dest
+        self._linker: Linker | None = None
         self.piece_map = PieceMap()
         self.contents: Assembler | None = None  # once it has the list
         # Another thread may watch these three:
@@ -85,9 +89,12 @@ class Receiver:
             if not self._writer:
                 raise ValueError("it ended before the files began")
             result, self.warnings = self._finalizer.finish(), self._writer.warnings()
+            self.warnings += self._linker.warnings if self._linker else ()
             return result
 
     def close(self, *, clear: bool = False) -> None:
+        if self._linker:
+            self._linker.close()
         if self._writer:
             self._writer.hashes.save()
             self._writer.disk.close(clear=clear)
@@ -108,8 +115,10 @@ class Receiver:
             listed = manifest.unpack(
                 b"".join(self._metadata[n].data for n in sorted(self._metadata))
             )
+            refuse_if_written(self._link_dest, self._folder, listed.listing, listed.choices)
             self._writer = Writer(self._folder, listed, self._step)
-            survey, self._listing = Survey(self._writer), listed.listing
+            self._linker = Linker(self._writer, self._link_dest)
+            survey, self._listing = Survey(self._writer, self._linker), listed.listing
             self._finalizer = Finalizer(self._writer, survey, listed)
             self.contents = Assembler(self._writer, survey, self.piece_map)
             self.contents.begin()

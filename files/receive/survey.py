@@ -10,20 +10,22 @@ from braidcast.files.hash_cache import version_of
 from braidcast.files.listing import TOP, Entry, readable
 from braidcast.files.receive import attributes, published
 from braidcast.files.receive.access import could_write, may_write
+from braidcast.files.receive.linker import Linker
 from braidcast.files.receive.links import LinkResolver
 from braidcast.files.receive.spelling import fold, ignores_case
 from braidcast.files.receive.writer import InTheWay, Writer
 
 
 class Old(NamedTuple):
-    """The regular file that has an entry's name."""
+    """The regular file that has an entry's name, here or in an earlier release."""
 
     status: os.stat_result
     digests: bytes  # as remembered, or empty
 
 
 class Survey:
-    def __init__(self, writer: Writer) -> None:
+    def __init__(self, writer: Writer, linker: Linker) -> None:
+        self.linker = linker
         self.same: dict[int, bytes] = {}  # the digests of the files that need nothing at all
         self.children: dict[int, dict[bytes, int]] = {TOP: {}}  # each folder's entries, by name
         self.present = set() if writer.disk.is_absent else {TOP}  # the folders that are there
@@ -102,6 +104,8 @@ class Survey:
         if entry.kind == "folder":
             self._disk.add_folder(index, folder)
             self.children[index] = {}
+        elif (old or not status) and (earlier := self.linker.choose(index, status)):
+            return Old(*earlier)
         return old
 
     def _needs_nothing(self, entry: Entry, old: Old) -> bool:

@@ -122,7 +122,7 @@ class Writer:
                 is_known = is_known and now.st_ino == status.st_ino and shows_writes(now)
                 status = now
         if digests and is_known:
-            self._remember(index, status, digests)
+            self.remember(index, status, digests)
         self.keep(index)
         return True
 
@@ -237,9 +237,9 @@ class Writer:
             with suppress(OSError):  # which costs only the memory of its digests
                 status, ours = self.disk.existing(index), (inode, entry.size, entry.mtime_ns)
                 if status and _contents_version(status) == ours and shows_writes(status):
-                    self._remember(index, status, digests)
+                    self.remember(index, status, digests)
 
-    def _remember(self, index: int, status: os.stat_result, digests: bytes) -> None:
+    def remember(self, index: int, status: os.stat_result, digests: bytes) -> None:
         if self.disk.has_real_ctime(index, status):
             self.hashes.remember(version_of(status), digests)
 
