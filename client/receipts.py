@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import msgpack
 
+from braidcast.client.source import Source
 from braidcast.files.results import Result, unpack_changes
 from braidcast.files.send.sender import Sender
+from braidcast.files.send.summary import summarize
 from braidcast.network.units import bits_per_unit
 from braidcast.protocol.transfer.session import Member, Session
 from braidcast.protocol.transfer.spans import Span
@@ -60,6 +62,7 @@ class Delivery:
     plan: "Plan | None" = field(default=None, repr=False)  # of a `copy` through a network
     dry_run: bool = False  # nothing was changed: the receipts say what would have been
     interrupted: bool = False  # by Ctrl-C or SIGTERM
+    source_host: str | None = None  # where the files were, unless on this machine
 
     @property
     def failed(self) -> dict[str, str]:
@@ -106,13 +109,13 @@ class Delivery:
 
 
 def delivery_of(
-    sender: Sender, session: Session, label: Callable[[str], str], started_at: float, now: float
+    source: Source, session: Session, label: Callable[[str], str], started_at: float, now: float
 ) -> Delivery:
     """The result of a session. `label` gives the user's name for a member."""
-    receipts, finished, fetched, warnings = {}, {}, [], list(sender.warnings)
+    receipts, finished, fetched, warnings = {}, {}, [], list[str]()
     for member in session.receivers:
         name = label(member.name)
-        receipts[name], spans, theirs = read_result(member, sender.files)
+        receipts[name], spans, theirs = read_result(member, source.files)
         fetched += spans
         warnings += (f"{name}: {warning}" for warning in theirs)
         if member.finished_at is not None and receipts[name].delivered:
@@ -120,13 +123,10 @@ def delivery_of(
     statuses = (member.status for member in session.receivers if member.status)
     for peer in sorted({peer for status in statuses for peer in status.bad_peers}):
         warnings.append(f"{label(peer)} passed on wrong pieces, which were fetched again elsewhere")
-    return replace(
-        undelivered(sender, {}),
-        sent=sender.sent(fetched),
-        receivers=receipts,
-        seconds=now - started_at,
-        finished=finished,
-        warnings=tuple(warnings),
+    summary = source.summary(fetched)
+    summary = summary._replace(warnings=(*summary.warnings, *warnings))
+    return Delivery(
+        **summary._asdict(), receivers=receipts, seconds=now - started_at, finished=finished
     )
 
 
@@ -149,17 +149,8 @@ def read_result(member: Member, files: int) -> tuple[Receipt, list[Span], list[s
 
 def undelivered(sender: Sender, reasons: Mapping[str, str]) -> Delivery:
     """The result of a transfer in which these receivers could take no part."""
-    return Delivery(
-        names=tuple(sender.names),
-        files=sender.files,
-        size=sender.size,
-        sent=0,
-        receivers={name: Receipt(0, 0, sender.files, (why,)) for name, why in reasons.items()},
-        skipped=tuple(sender.skipped),
-        unreadable=tuple(sender.unreadable),
-        warnings=tuple(sender.warnings),
-        dry_run=sender.choices.dry_run,
-    )
+    receipts = {name: Receipt(0, 0, sender.files, (why,)) for name, why in reasons.items()}
+    return Delivery(**summarize(sender)._asdict(), receivers=receipts)
 
 
 def never_started(receivers: Iterable[str], seconds: float) -> Delivery:

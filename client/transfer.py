@@ -1,6 +1,6 @@
 """The one driver of a transfer, behind `copy`, `send` and `run --send`.
 
-It holds the sender's files and the session. A *route* is how it reaches the receivers: hosts that
+It holds the source and the session. A *route* is how it reaches the receivers: hosts that
 pull from each other, a planned network on such hosts, a deployed network, or the simulator. The
 route tells the session what it hears, and the driver tells the user what the session decides.
 """
@@ -17,10 +17,10 @@ from typing import TYPE_CHECKING, Protocol
 from braidcast.client.grouping import group_by_cause
 from braidcast.client.observer import Observer
 from braidcast.client.receipts import INTERRUPTED, Delivery, delivery_of
+from braidcast.client.source import Source
 from braidcast.deploy.ssh.ranges import fold
 from braidcast.files.send.sender import Sender
 from braidcast.network.spelling import count
-from braidcast.node.disk import Jobs
 from braidcast.node.memory import keep_freed_memory
 from braidcast.node.outbox import Outbox
 from braidcast.node.worker import Worker
@@ -60,8 +60,7 @@ class LiveRoute(Route, Protocol):
 class Transfer:
     def __init__(
         self,
-        sender: Sender,
-        jobs: Jobs,
+        source: Source,
         observer: Observer,
         *,
         timeout: float,
@@ -70,17 +69,24 @@ class Transfer:
         now: float,
     ) -> None:
         """Times in the result count from `started_at`, the start of the command."""
-        self.outbox = Outbox(sender, jobs)
+        self.source = source
         self.session = Session(timeout, now, shares_stream=shares_stream)
         self.warn = observer.warn
         self.labels: Mapping[str, str] = {}  # the user's name for a member, where it has another
         self.wake: Callable[[], None] = lambda: None  # which has `step` called soon
-        self.outbox.on_pipe_read = lambda: self.wake()
+        if isinstance(source, Outbox):
+            source.on_pipe_read = lambda: self.wake()
         self._progress, self._started_at = observer.progress, started_at
         self._review_at, self._steps = -math.inf, 0
         self._stalled: dict[str, str] = {}  # the causes that the user has not been told yet
         self._failed: dict[str, str] = {}
         self._tell_at = math.inf
+
+    @property
+    def outbox(self) -> Outbox:
+        """The source, for a route that serves it from this process."""
+        assert isinstance(self.source, Outbox)
+        return self.source
 
     def new_feeder(
         self, source: str, lanes: Lanes, bwlimit: float, random: Random, now: float
@@ -101,7 +107,7 @@ class Transfer:
     def step(self, route: Route, now: float) -> float:
         """Act on what has happened. Returns when to come back, unless the session is over."""
         session = self.session
-        session.pipe_end = self.outbox.pipe_end
+        session.pipe_end = self.source.pipe_end
         route.poll(now)
         if is_review_due := now >= self._review_at:
             self._review_at = now + REVIEW_SECONDS
@@ -112,26 +118,26 @@ class Transfer:
             self._tell()
         if is_review_due or session.is_over:
             self._show_progress()
-        if self.outbox.pipe_end is None:
+        if self.source.pipe_end is None:
             return self._review_at
         if (needed_from := session.needed_from) is not None:
-            self.outbox.advance(needed_from)
+            self.source.advance(needed_from)
         return min(self._review_at, now + PIPE_SECONDS)
 
     def delivery(self, now: float) -> Delivery:
         """The result, once the session is over."""
-        return delivery_of(self.outbox.sender, self.session, self.label, self._started_at, now)
+        return delivery_of(self.source, self.session, self.label, self._started_at, now)
 
     def label(self, name: str) -> str:
         return self.labels.get(name, name)
 
     def _review_disk(self) -> str | None:
         """Returns what is wrong with the sender's disk, if anything is."""
-        steps, self._steps = self._steps, self.outbox.sender.steps
-        if self.outbox.jobs.busy_seconds <= min(STUCK_SECONDS, self.session.timeout / 2):
+        steps, self._steps = self._steps, self.source.steps
+        if self.source.busy_seconds <= min(STUCK_SECONDS, self.session.timeout / 2):
             return None
         if steps == self._steps:
-            return "this machine's disk does not answer"
+            return self.source.stall_cause
         self.session.excuse_the_starved()  # it is hashing a large file again
         return None
 
@@ -167,13 +173,13 @@ class Transfer:
         self._stalled, self._failed = {}, {}
 
     def _show_progress(self) -> None:
-        if self._progress and (standings := list(self.session.standings(self.outbox.size))):
+        if self._progress and (standings := list(self.session.standings(self.source.size))):
             labelled = [each._replace(name=self.label(each.name)) for each in standings]
-            self._progress(self.outbox.size, labelled)
+            self._progress(self.source.size, labelled)
 
 
 async def deliver(
-    sender: Sender,
+    files: Sender | Source,
     open_route: Callable[[Transfer, Worker], LiveRoute],
     observer: Observer,
     *,
@@ -181,12 +187,13 @@ async def deliver(
     shares_stream: bool,
     started_at: float,
 ) -> Delivery:
-    """Run a transfer until every receiver has finished or failed. It closes the sender."""
+    """Run a transfer until every receiver has finished or failed. It closes a Sender."""
     keep_freed_memory()
     woken, bugs = asyncio.Event(), list[Exception]()
-    with _disk_thread(sender, bugs.append) as worker:
+    with _disk_thread(files, bugs.append) as worker:
         transfer = Transfer(
-            *(sender, worker, observer),
+            Outbox(files, worker) if isinstance(files, Sender) else files,
+            observer,
             timeout=timeout,
             shares_stream=shares_stream,
             started_at=started_at,
@@ -226,9 +233,12 @@ def with_plans_rate(delivery: Delivery, feeder: "Feeder", unit: str | None) -> D
 
 
 @contextmanager
-def _disk_thread(sender: Sender, on_error: Callable[[Exception], None]) -> Iterator[Worker]:
+def _disk_thread(files: Sender | Source, on_error: Callable[[Exception], None]) -> Iterator[Worker]:
     worker = Worker(on_error)
     try:
         yield worker
     finally:
-        worker.close(sender.close)
+        if isinstance(files, Sender):
+            worker.close(files.close)
+        else:
+            worker.close()

@@ -4,15 +4,17 @@ from collections.abc import Callable, Iterable
 
 from braidcast.files.numbering import FILE_DIGESTS, LIST
 from braidcast.files.send.sender import Sender
+from braidcast.files.send.summary import Summary, summarize
 from braidcast.node.disk import Jobs, StoreDisk
 from braidcast.protocol.transfer.pieces import Piece, Update
 from braidcast.protocol.transfer.ports import Written
+from braidcast.protocol.transfer.spans import Span
 
 
 class Outbox(StoreDisk):
     def __init__(self, sender: Sender, jobs: Jobs) -> None:
         super().__init__(sender, jobs)
-        self.sender = sender
+        self.sender, self.files = sender, sender.files
         [(_, self.list_pieces)] = sender.piece_map.held.within(LIST, FILE_DIGESTS)
         # While a pipe is being read: the first piece that has not been read yet.
         self.pipe_end = sender.piece_map.held.end if sender.is_reading else None
@@ -24,6 +26,21 @@ class Outbox(StoreDisk):
     def size(self) -> int | None:
         """The size of all the files, once that is known."""
         return self.sender.size if self.pipe_end is None else None
+
+    @property
+    def steps(self) -> int:
+        return self.sender.steps
+
+    @property
+    def busy_seconds(self) -> float:
+        return self.jobs.busy_seconds
+
+    @property
+    def stall_cause(self) -> str:
+        return "this machine's disk does not answer"
+
+    def summary(self, fetched: Iterable[Span]) -> Summary:
+        return summarize(self.sender, fetched)
 
     def write(self, pieces: Iterable[Piece], then: Written) -> None:
         raise AssertionError("the sender lacks nothing")

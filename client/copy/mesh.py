@@ -1,25 +1,22 @@
 """The route of a plain `copy`: each host is linked to the source and to a few others, and pulls."""
 
 import secrets
-import time
 from functools import partial
 from random import Random
 from statistics import median_low
-from typing import Any
 
 from braidcast.client.copy import addresses
 from braidcast.client.copy.caps import Caps
 from braidcast.client.copy.route import FIREWALL, SshRoute, describe_pairs
+from braidcast.client.copy.source_node import LocalNode, SourceNode
 from braidcast.client.receipts import Delivery
 from braidcast.client.transfer import Transfer
 from braidcast.deploy.ssh.hosts import Hosts
 from braidcast.deploy.ssh.ranges import fold
 from braidcast.deploy.ssh.request import SOURCE, Request
-from braidcast.node.actor import Node
 from braidcast.node.agent import ports
 from braidcast.node.links.handshake import KEY_BYTES
 from braidcast.node.worker import Worker
-from braidcast.protocol.transfer.pull.scheduler import PullScheduler
 from braidcast.protocol.transfer.session import NO_DATA
 
 ALL_PAIRS_UP_TO = 16  # hosts
@@ -67,24 +64,29 @@ class Neighbours:
 
 
 class MeshRoute(SshRoute):
-    _node: Node[PullScheduler]
-
     def __init__(
-        self, request: Request, caps: Caps, hosts: Hosts, transfer: Transfer, worker: Worker
+        self,
+        request: Request,
+        caps: Caps,
+        hosts: Hosts,
+        transfer: Transfer,
+        worker: Worker,
+        source: SourceNode | None = None,
     ) -> None:
+        """Without a `source` on another host, its node runs in this process."""
         super().__init__(request, hosts, transfer)
-        port = ports.source_port(request.ports)
-        self._addresses = partial(addresses.to_dial, hosts, addresses.here(port))
+        self._source = source or LocalNode(
+            transfer.outbox, worker, request.ports, len(hosts), caps.limits_of(SOURCE)
+        )
+        self._addresses = partial(addresses.to_dial, hosts, self._source.listening)
         uploads = {name: rate for name, rate in caps.uploads.items() if name in hosts}
         self._neighbours = Neighbours(len(hosts), uploads, Random())
         self._secrets: dict[str, bytes] = {}  # of the source's link to each host that takes part
         self._tunnelled: set[str] = set()
 
-        def pulling(node: Node[Any]) -> PullScheduler:
-            limits = caps.limits_of(SOURCE)
-            return PullScheduler(node, transfer.outbox, Random(), time.monotonic(), *limits)
-
-        self._node = Node(SOURCE, port, len(hosts), worker, pulling)
+    @property
+    def problem(self) -> str | None:
+        return self._source.problem
 
     def poll(self, now: float) -> None:
         super().poll(now)
@@ -92,13 +94,16 @@ class MeshRoute(SshRoute):
 
     def review(self) -> None:
         super().review()
+        if self._source.is_lost and self.problem:
+            self._session.fail_the_starved(self.problem)
         for name in [name for name in self._secrets if self._hosts[name].failure]:
             self._unlink(name)  # also one that had finished
-        if barred := [name for name in self._secrets if self._needs_tunnel(name)]:
+        if not self.problem and (
+            barred := [name for name in self._secrets if self._needs_tunnel(name)]
+        ):
             for name in barred:
                 self._tunnelled.add(name)
-                entrance = self._hosts[name].tunnel.entrance()
-                self._node.links.add(name, self._secrets[name], [entrance], first=True)
+                self._source.link_through_ssh(self._hosts[name], self._secrets[name])
             self._transfer.warn(
                 f"cannot connect to {fold(barred)} directly, so data goes through ssh, which may "
                 f"be slower; {FIREWALL}"
@@ -111,13 +116,16 @@ class MeshRoute(SshRoute):
         super().dismiss(name)
 
     async def conclude(self, delivery: Delivery, *, in_haste: bool) -> Delivery:
-        return self._with_link_bytes(delivery, SOURCE)
+        delivery = await self._source.conclude(delivery, in_haste=in_haste)
+        return self._with_link_bytes(delivery, SOURCE, self._source.received_bytes)
+
+    def close(self) -> None:
+        self._source.close()
 
     def _admit(self, name: str) -> None:
         """The source dials a newcomer first, and the newcomer dials the other hosts."""
         secret = self._secrets[name] = secrets.token_bytes(KEY_BYTES)
-        self._node.scheduler.add_peer(name)
-        self._node.links.add(name, secret, self._addresses(SOURCE, name), first=True)
+        self._source.link(name, secret, self._addresses(SOURCE, name))
         self._hosts[name].send("link", SOURCE, secret, self._addresses(name, SOURCE), False, True)
         self._link_to_others(name)
 
@@ -130,16 +138,15 @@ class MeshRoute(SshRoute):
 
     def _unlink(self, name: str) -> None:
         del self._secrets[name]
-        self._node.links.remove(name)
-        self._node.scheduler.remove_peer(name)
+        self._source.unlink(name)
         for other in self._neighbours.remove(name):
             self._hosts[other].send("unlink", name)
             self._link_to_others(other)
 
     def _needs_tunnel(self, name: str) -> bool:
-        """Whether nobody supplies this host, and it has no connection to this machine."""
+        """Whether nobody supplies this host, and it has no connection to the source."""
         session, member = self._session, self._session.members[name]
-        if name in self._tunnelled or not member.is_active or self._node.links.is_connected(name):
+        if name in self._tunnelled or not member.is_active or self._source.is_connected(name):
             return False
         wait = min(DIRECT_SECONDS + DIRECT_TRIPS * self._hosts[name].rtt, session.timeout / 2)
         is_starved = session.cause(member, wait * 0.75) == NO_DATA

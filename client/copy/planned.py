@@ -77,6 +77,7 @@ class PlannedRoute(SshRoute):
         super().__init__(roles.request, hosts, transfer, relays)
         self._roles, self._worker = roles, worker
         self._stated = roles.multicast(roles.receivers)
+        self._node: Source | None = None
         self._feed: LocalFeed | None = None
         self._tasks: list[asyncio.Task[object]] = []
         self._proof: asyncio.Task[Plan | None] | None = None
@@ -109,7 +110,8 @@ class PlannedRoute(SshRoute):
         self._fail_the_cut_off()  # a host may also die after it has finished
 
     async def conclude(self, delivery: Delivery, *, in_haste: bool) -> Delivery:
-        delivery = self._with_link_bytes(delivery, self._roles.source)
+        at_source = self._node.links.received_bytes if self._node else {}
+        delivery = self._with_link_bytes(delivery, self._roles.source, at_source)
         if not (self._feed and self._proof):
             return delivery
         delivery = with_plans_rate(delivery, self._feed.feeder, self._roles.network.unit)
@@ -128,7 +130,8 @@ class PlannedRoute(SshRoute):
             task.cancel()
         if self._feed:
             self._feed.close()
-        super().close()
+        if self._node:
+            self._node.close()
 
     def _admit(self, name: str) -> None:
         """Its node is running already, as a relay."""

@@ -1,9 +1,8 @@
 """What both routes of `copy` share: each host's control channel tells the session how it stands."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 from braidcast.client.copy.election import WriterElection, marker_for
 from braidcast.client.receipts import Delivery
@@ -13,7 +12,6 @@ from braidcast.deploy.ssh.hosts import Hosts
 from braidcast.deploy.ssh.ranges import fold
 from braidcast.deploy.ssh.request import Request
 from braidcast.network.spelling import some
-from braidcast.node.actor import Node
 from braidcast.protocol.transfer.session import Status
 
 FIREWALL = "if a firewall is the cause, open a TCP port on all hosts and give it as --port"
@@ -26,7 +24,6 @@ class SshRoute(ABC):
         self, request: Request, hosts: Hosts, transfer: Transfer, relays: Container[str] = ()
     ) -> None:
         self._hosts, self._transfer, self._session = hosts, transfer, transfer.session
-        self._node: Node[Any] | None = None  # the source's, in this process
         self._election = WriterElection({marker_for(request.run, name): name for name in hosts})
         self._markers: dict[str, list[str]] = {}  # that each has seen, until it joins the election
         self._told: set[object] = set()  # the warnings that are given only once
@@ -51,10 +48,6 @@ class SshRoute(ABC):
 
     def dismiss(self, name: str) -> None:
         self._start(self._election.leave(name, finished=False))
-
-    def close(self) -> None:
-        if self._node:
-            self._node.close()
 
     @abstractmethod
     def _admit(self, name: str) -> None:
@@ -100,11 +93,12 @@ class SshRoute(ABC):
             self._admit(name)
             self._hosts[name].send("receive")
 
-    def _with_link_bytes(self, delivery: Delivery, source: str) -> Delivery:
+    def _with_link_bytes(
+        self, delivery: Delivery, source: str, at_source: Mapping[str, int]
+    ) -> Delivery:
         """Add what has come over each link, as the node at its head has counted it."""
         counts = {n: m.status.link_bytes for n, m in self._session.members.items() if m.status}
-        if self._node:
-            counts[source] = self._node.links.received_bytes
+        counts[source] = at_source
         links = {
             (tail, head): size
             for head, by_tail in counts.items()

@@ -14,6 +14,7 @@ from braidcast.files.receive.receiver import Receiver
 from braidcast.files.send.sender import Sender
 from braidcast.network.errors import RunError
 from braidcast.node.inbox import Inbox
+from braidcast.node.outbox import Outbox
 from braidcast.protocol.transfer.coded.scheduler import SourceScheduler
 from braidcast.protocol.transfer.session import TIMEOUT_SECONDS
 
@@ -44,7 +45,8 @@ class SimulatedOperator:
         self._simulator, self._source = simulator, simulator.source_name
         self._alarm = SimulatedAlarm(simulator, self._step)
         self._transfer = Transfer(
-            *(sender, SimulatedDisk(simulator, self.wake), observer),
+            Outbox(sender, SimulatedDisk(simulator, self.wake)),
+            observer,
             timeout=timeout,
             shares_stream=True,
             started_at=simulator.now,

@@ -180,6 +180,18 @@ class Session:
         for member in self.receivers:
             self.fail(member.name, error)
 
+    def fail_the_starved(self, error: str) -> None:
+        """The source is gone for good, so once nothing moves, waiting for data is of no use.
+
+        But a receiver that has finished can supply those that have yet to start.
+        """
+        if self._clock - self._moved_at <= self._stuck_seconds:
+            return
+        if all(member.finished_at is None for member in self.receivers):
+            for member in self.receivers:
+                if not member.has_joined or self.cause(member) == NO_DATA:
+                    self.fail(member.name, error)
+
     def review(self, now: float, problem: str | None = None) -> None:
         """Name the members that have stalled, and give up those whose time is over.
 
