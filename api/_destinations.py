@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from braidcast._choices import Word
 from braidcast.deploy.ssh.request import Request, Target
+from braidcast.files.send.urls import address
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import quote
 
@@ -21,22 +22,28 @@ def check_destinations(
 
     `like_rsync` is true for a command in rsync's form: it ends in HOSTS:DIR, or has -a or -r.
     """
-    sources = [os.fsdecode(path) for path in paths]
+    sources = [address.shown(s) if address.is_url(s) else s for s in map(os.fsdecode, paths)]
     if name is None and (like_rsync or delete):
         for source in sources:
             _refuse_trailing_slash(source, request.targets[0].folder, is_alone=len(sources) == 1)
     if name == "." and delete:
         for target in request.targets:
             _refuse_accidental_mirror(target)
-    if len(sources) != 1 or os.path.isdir(sources[0]):  # noqa: PTH112 (it never raises)
+    if len(sources) != 1 or _may_be_folder(sources[0]):
         return request
     file_names = [posixpath.basename(sources[0]), name or ""]
     return replace(request, targets=[_guard_file_name(t, file_names) for t in request.targets])
 
 
+def _may_be_folder(source: str) -> bool:
+    if address.is_url(source):
+        return address.split(source)[0] in address.WITH_FOLDERS
+    return os.path.isdir(source)  # noqa: PTH112 (it never raises)
+
+
 def _refuse_trailing_slash(source: str, folder: str, *, is_alone: bool) -> None:
     """rsync sends the contents of `src/` and Braidcast the folder, so neither may be assumed."""
-    if posixpath.basename(source) not in _DOTS or not os.path.isdir(source):  # noqa: PTH112
+    if posixpath.basename(source) not in _DOTS or not _may_be_folder(source):
         return
     itself = source
     while itself.endswith(("/", "/.")):

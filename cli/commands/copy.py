@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from braidcast._choices import parse_bwlimit, sender_keywords
+from braidcast.files.send.urls.address import is_url
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import quote
 
@@ -58,8 +59,9 @@ def _paths_and_hosts(options: Namespace) -> tuple[list[str], "Sequence[str | Tar
     if options.to:
         return options.paths, options.to
     *paths, last = options.paths
-    if paths and looks_remote(last):
-        if len(paths) > 1 and looks_remote(paths[-1]) and not os.path.lexists(paths[-1]):
+    if paths and looks_remote(last) and not is_url(last):
+        is_local = os.path.lexists(paths[-1]) or is_url(paths[-1])
+        if len(paths) > 1 and looks_remote(paths[-1]) and not is_local:
             raise InputError(
                 f"{quote(paths[-1])} is not a file here, and copy takes no remote source; for "
                 "several hosts write HOST,HOST:DIR, or a --to each (see `braidcast copy --help`)"

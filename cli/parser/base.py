@@ -12,7 +12,9 @@ class Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message} (see `{self.prog} --help`)")
+        from braidcast.files.send.urls.address import without_credentials
+
+        raise InputError(f"{without_credentials(message)} (see `{self.prog} --help`)")
 
 
 def _of_kind(kind: type[Parser] = Parser, **options: Any) -> Parser:

@@ -18,6 +18,7 @@ from braidcast.client.observer import Observer
 from braidcast.deploy.ssh.hosts import Hosts
 from braidcast.deploy.ssh.lookup import in_daemon_thread
 from braidcast.deploy.ssh.request import Request, Target, looks_remote
+from braidcast.files.send.urls.address import is_url
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import count, quote
 from braidcast.node import descriptors
@@ -106,6 +107,11 @@ def _check_descriptors(roles: "Roles") -> None:
 
 def check_paths(paths: Sequence[str | os.PathLike[str]]) -> None:
     """Refuse a mistyped path, before any host asks for a password."""
+    if any(map(is_url, paths)):
+        from braidcast.files.send.urls.checks import check_urls
+
+        check_urls(paths)
+        return
     for name in map(os.fsdecode, paths):
         try:
             if name != "-":

@@ -3,7 +3,10 @@
 import os
 import re
 
-_URL = re.compile(r"(hf|https?|s3|gs)://", re.IGNORECASE)
+WITH_FOLDERS = "hf", "s3", "gs"
+SCHEMES = "https", "http", *WITH_FOLDERS
+# Others are refused as URLs, without their passwords. NAME://DIR may also mean a folder on a host.
+_URL = re.compile(rf"({'|'.join(SCHEMES)}|s?ftps?|gcs|s3a)://|[\w+.-]+://[^/]*[@?]", re.IGNORECASE)
 
 
 def is_url(path: str | os.PathLike[str]) -> bool:
@@ -24,6 +27,11 @@ def shown(url: str) -> str:
     if has_userinfo(url):
         rest = rest.rpartition("@")[2] if _is_userinfo_garbled(rest) else _after_userinfo(rest)
     return f"{scheme}://{re.split('[?#]', rest)[0]}"
+
+
+def without_credentials(message: str) -> str:
+    """A message that may quote URLs, with each of those as `shown` has it."""
+    return re.sub(r"\w+://\S*[^\s'\"]", lambda match: shown(match[0]), message)
 
 
 def has_userinfo(url: str) -> bool:

@@ -27,6 +27,8 @@ def check_urls(paths: Sequence[str | os.PathLike[str]]) -> None:
 
 def _what_is_wrong(scheme: str, rest: str) -> str | None:
     url = f"{scheme}://{rest}"
+    if scheme not in address.SCHEMES:
+        return f"a URL starts with one of {', '.join(f'{each}://' for each in address.SCHEMES)}"
     if scheme in _LIBRARIES:
         if address.has_userinfo(url) or "?" in rest:
             return f"{scheme}:// takes no user and no query; credentials come from the environment"
