@@ -74,6 +74,11 @@ class Channel:
             self._received, self._gap = frame.sequence, False
         return True
 
+    @property
+    def is_talking(self) -> bool:
+        """Whether the peer has missed no heartbeat of late."""
+        return self.up and self._silent_ticks <= 3
+
     def hear(self) -> None:
         """Something other than a frame has come from the peer, so it is alive."""
         self._silent_ticks = 0

@@ -4,13 +4,13 @@ What an arc delivers while it has a backlog is its capacity. If most of a node's
 together, their sum is its upload. To see whether there is more again, the arcs hold their data back
 for a moment and then send it at once. That is a *trial*.
 
-An arc that delivers nothing at all while its neighbour is up is *broken*, as where full-size
+An arc that delivers nothing at all while its neighbour talks is *broken*, as where full-size
 packets vanish. It is estimated at 0, so that the plan does without it, and is tried again later.
 """
 
 import math
 from collections import Counter, deque
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 from braidcast.protocol.rate.bucket import BURST_SECONDS, payload_part
@@ -41,7 +41,16 @@ class _Trial:
 
 
 class Estimator:
-    def __init__(self, controllers: Controllers, timeout: float) -> None:
+    def __init__(
+        self,
+        controllers: Controllers,
+        timeout: float,
+        is_talking: Callable[[str], bool],
+        *,
+        measures: bool,
+    ) -> None:
+        """Unless it `measures`, it only looks for broken arcs."""
+        self._is_talking, self._measures = is_talking, measures
         self.estimates: dict[str | None, float] = {}
         self._controllers, self._timeout = controllers, timeout
         self._review_at, self._overhead = -math.inf, 0
@@ -74,8 +83,11 @@ class Estimator:
         arcs, overhead = self._controllers.arcs, self._controllers.overhead
         readings = {n: arc.read(now) for n, arc in arcs.items()}
         for neighbour, reading in readings.items():
-            if reading.stuck_seconds > BROKEN_PART * self._timeout + 4 * arcs[neighbour].rtt:
+            is_stuck = reading.stuck_seconds > BROKEN_PART * self._timeout + 4 * arcs[neighbour].rtt
+            if is_stuck and self._is_talking(neighbour):
                 self._lower(neighbour, 0.0, now)
+        if not self._measures:
+            return
         full = [n for n, reading in readings.items() if reading.is_full]
         short = {n: readings[n].rate for n in full if readings[n].lag_seconds > LAG_SECONDS}
         self._arrived.append(self._controllers.arrived.copy())

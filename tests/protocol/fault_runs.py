@@ -61,7 +61,7 @@ class Checked(FaultySimulator):
             self.counts["plans checked"] += 1
         if isinstance(event, PartCommitted):
             node = self.nodes[name]
-            terms = node.usable_links() if self.measures else node.terms
+            terms = node.usable_links() if self.measures or self.black_holes else node.terms
             assert all(link.terms == terms[link.neighbour] for link in event.part.links)
             self._proved[event.epoch][name] = node.report(Ask(number=0, flows=True))
         if isinstance(event, Planned):

@@ -14,6 +14,7 @@ class FaultySimulator(Simulator):
         self.duplication = 0.0  # the chance that a frame comes again, up to seconds later
         self.frozen: dict[str, list[tuple[str, Message]]] = {}  # with the frames that wait for each
         self.black_holes: set[tuple[str, str]] = set()  # arcs on which large messages vanish
+        self.tcp_notices = True  # that they do, and waits in vain for an acknowledgement
         self._losing_until: defaultdict[tuple[str, str], float] = defaultdict(float)
         super().__init__(*arguments, **options)
 
@@ -62,6 +63,11 @@ class FaultySimulator(Simulator):
     def transmit_data(self, sender: str, addressee: str, data: bytes, left_at: float) -> None:
         if (sender, addressee) not in self.black_holes or len(data) < 300:
             super().transmit_data(sender, addressee, data, left_at)
+        elif self.tcp_notices and "carried" not in vars(
+            lane := self.hosts[sender]._lanes[addressee]
+        ):
+            stuck, since = lane.carried(self.now)._replace(waiting=len(data)), self.now
+            lane.carried = lambda now: stuck._replace(busy_seconds=stuck.busy_seconds + now - since)
 
     def deliver(self, sender: str, addressee: str, frame: Message) -> None:
         if self.now < self._losing_until[sender, addressee]:

@@ -29,7 +29,12 @@ class CodedScheduler:
     def __init__(self, host: Setting) -> None:
         self.transfer: Transfer | None = None
         self._host, self._controllers = host, Controllers(host.connections)
-        self._estimator = Estimator(self._controllers, host.timeout)
+        self._estimator = Estimator(
+            self._controllers,
+            host.timeout,
+            lambda neighbour: host.machine.channels[neighbour].is_talking,
+            measures=host.measures,
+        )
         self._estimates = self._estimator.estimates  # that the node plans with
         self._experiment: Experiment | None = None  # until it has begun
         self._filling: Filling | None = None
@@ -90,8 +95,7 @@ class CodedScheduler:
         transfer, deadline = self.transfer, math.inf
         if transfer and self.carrying:
             self._filling, self._lapses_at = None, now + LAPSE_SECONDS
-            if self._host.measures:
-                deadline = self._estimator.flush(transfer.rate, transfer.shared, now)
+            deadline = self._estimator.flush(transfer.rate, transfer.shared, now)
             abandoned_at = transfer.heard_at + transfer.timeout + GRACE_SECONDS
             if now >= abandoned_at:
                 self._abandon()

@@ -122,7 +122,7 @@ def run(seed, verbose=False):
     names = multicast.network.names
     pairs = [(names[link.u], names[link.v]) for link in multicast.network.links()]
     simulator = Watched(multicast, Settings(), seed=seed, verbose=verbose)
-    simulator.measures = seed % 4 == 1
+    simulator.measures, simulator.tcp_notices = seed % 4 == 1, seed % 10 != 8
     simulator.note_damage()
     for _ in range(3 * simulator.measures):
         weaken(simulator, random, pairs)
@@ -164,6 +164,8 @@ def run(seed, verbose=False):
         simulator.log(name, receipt)
         assert not receipt.delivered or name in noise.served()
         excused = simulator.source_failed or name in simulator.cut_off
+        # A loss that TCP does not notice stays in the plan, so there it is enough to end.
+        excused |= bool(simulator.starved) and not simulator.tcp_notices
         assert receipt.delivered or excused or "10 kbit/s" in receipt.errors[0], (name, receipt)
         counts["receivers served" if receipt.delivered else "receivers cut off"] += 1
     counts["damaged pieces"] += sum(each.bad_pieces for each in noise.receivers.values())

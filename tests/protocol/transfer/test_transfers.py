@@ -185,13 +185,10 @@ def test_the_nodes_drop_the_transfer_of_a_sender_that_is_gone_for_its_timeout():
 
 
 def test_an_arc_on_which_nothing_is_acknowledged_is_planned_around():
-    net = World(multicast_of(RELAYS, "S", "X")).planned()
+    net = world(RELAYS, "X")
     net.send(60)
     net.wait(3)
     net.black_holes.add(("S", "A"))
-    lane, began = net.hosts["S"]._lanes["A"], net.now
-    stuck = lane.carried(began)._replace(waiting=1500)
-    lane.carried = lambda now: stuck._replace(busy_seconds=stuck.busy_seconds + now - began)
     net.wait(6)
     assert net.timeline[-1][1] == pytest.approx(2, rel=0.02)
     assert net.finish().failed == {}
