@@ -20,7 +20,7 @@ from benchmarks.common import heading, power_law, row, write_random
 from braidcast.network.writer import write_network
 from tests.helpers import DEMO, ROOT, wait_for
 from tests.report.browser import Page, chromium
-from tests.watch.client import Client, serving
+from tests.watch.client import serving
 
 PAIRS = 3
 # The page itself notes when it first has the picture of a new plan.
@@ -28,6 +28,20 @@ NOTE_PLANS = """
     window.shownAt = [];
     const note = () => shownAt.push(Date.now() / 1000);
     new MutationObserver(note).observe(picture, { childList: true });
+"""
+# In the page, since the browser keeps every script that its driver sends.
+MAKE_CHANGES = """
+    const [first, end, done] = arguments;
+    (async () => {
+      for (let change = first; change < end; change++) {
+        $("[name=capacity]").value = `${1000 + change}k`;
+        $("[value=link]").click();
+        const words = `(${formatRate(1000 * (1000 + change))})`;
+        while (!$("#link").textContent.includes(words) || $(".planning")) {
+          await new Promise((wake) => setTimeout(wake, 20));
+        }
+      }
+    })().then(done);
 """
 
 
@@ -73,18 +87,16 @@ async def memory(browser, folder: Path) -> None:
     """A change every ten seconds makes 360 in an hour. Here they come as fast as they are shown."""
     heading("changes", "page's heap, MB", "page's elements", "server and simulator, MB")
     with serving("run", DEMO, "--simulate", "--watch") as process:
-        page, client = await _open(browser, process.url), Client(process.url)
-        for change in range(1, 361):
-            capacity = f"{1 + change / 100:g}"
-            client.command("link", link=["north", "harbour", None], capacity=f"{capacity}M")
-            words = f"north – harbour ({capacity} Mbit/s)"
-            wait_for(lambda words=words: words in page.texts("#link")[0] and not page(".planning"))
-            if change % 120 == 0:
+        await _open(browser, process.url)
+        browser.set_script_timeout(600)
+        for change in range(1, 361, 40):
+            browser.execute_async_script(MAKE_CHANGES, change, change + 40)
+            if change % 120 == 81:
                 browser.execute_cdp_cmd("HeapProfiler.collectGarbage", {})
                 heap = browser.execute_cdp_cmd("Runtime.getHeapUsage", {})["usedSize"]
                 elements = browser.execute_cdp_cmd("Memory.getDOMCounters", {})["nodes"]
                 resident = psutil.Process(process.pid).memory_info().rss
-                row(change, f"{heap / 1e6:.2f}", elements, f"{resident / 1e6:.1f}")
+                row(change + 39, f"{heap / 1e6:.2f}", elements, f"{resident / 1e6:.1f}")
 
 
 async def picture(browser, folder: Path) -> None:
