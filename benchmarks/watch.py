@@ -6,6 +6,7 @@
 
 import asyncio
 import base64
+import io
 import sys
 import tempfile
 import time
@@ -14,6 +15,7 @@ from pathlib import Path
 from statistics import mean, median
 
 import psutil
+from PIL import Image
 
 import braidcast
 from benchmarks.common import heading, power_law, row, write_random
@@ -100,9 +102,10 @@ async def memory(browser, folder: Path) -> None:
 
 
 async def picture(browser, folder: Path) -> None:
-    """The demo network, a while after a relay died in the middle of a transfer."""
+    """The simulated demo network, a while after a relay died in the middle of a transfer."""
+    browser.execute_cdp_cmd("Emulation.setScrollbarsHidden", {"hidden": True})
     write_random(path := folder / "release.tar", 90_000_000)
-    async with braidcast.start(DEMO, watch=True, measure=False) as net:
+    async with braidcast.start(DEMO, watch=True, simulate=True) as net:
         await net.plan()
         page = await _open(browser, net.watch_url, 1280)
         transfer = asyncio.create_task(net.send(path))
@@ -115,7 +118,10 @@ async def picture(browser, folder: Path) -> None:
         clip = {"x": 0, "y": 0, "width": 1280, "height": height, "scale": 1}
         asked = {"clip": clip, "captureBeyondViewport": True}
         shot = await to_thread(browser.execute_cdp_cmd, "Page.captureScreenshot", asked)
-        (ROOT / "docs" / "watch.png").write_bytes(base64.b64decode(shot["data"]))
+        image = Image.open(io.BytesIO(base64.b64decode(shot["data"]))).convert("RGB")
+        image.quantize(128, Image.Quantize.MAXCOVERAGE, 2).save(
+            ROOT / "docs" / "watch.png", optimize=True
+        )
         transfer.cancel()
         await asyncio.wait([transfer])
 

@@ -68,6 +68,9 @@ class Engine(ABC):
     def on_death(self, tell: Callable[[str], None]) -> None:  # noqa: B027
         """Have `tell` called with a sentence when a process ends that nobody killed from here."""
 
+    def keep_pace(self) -> None:  # noqa: B027
+        """Run no faster than real time, for somebody who watches."""
+
     async def kill(self, name: str) -> None:
         raise NotImplementedError
 

@@ -104,6 +104,9 @@ class Simulated(Engine):
         has_rung, outcome = simulator.alarm(PAUSE_SECONDS), planning.outcome
         await simulator.wait(lambda: planning.outcome is not outcome or has_rung())
 
+    def keep_pace(self) -> None:
+        self.simulator.keep_pace()
+
     def stats(self, status: Status) -> dict[str, Any]:
         stats = {
             "messages": self.simulator.messages,

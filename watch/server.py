@@ -26,7 +26,6 @@ from braidcast.watch.page import LivePage
 MAX_REQUEST_BYTES = 16_384
 METRICS_SECONDS = 3.0  # that a scrape waits for the nodes, before it takes their last answers
 CLOSING_SECONDS = 0.5
-STEP_SECONDS = 0.1
 _HEADERS = {
     "Cache-Control": "no-store",
     "Content-Security-Policy": "frame-ancestors 'none'",
@@ -48,6 +47,7 @@ async def watched(
     With `owns_timeline`, the timeline's rows are deleted once they have been read.
     """
     async with network as net:
+        net.engine.keep_pace()
         site = _Site(Monitor(net, owns_timeline=owns_timeline), address.token)
         runner = web.AppRunner(site.application, access_log=None, shutdown_timeout=CLOSING_SECONDS)
         await runner.setup()
@@ -60,9 +60,9 @@ async def watched(
 
 
 async def keep_running(net: RunningNetwork) -> NoReturn:
-    """Until it is cancelled. A simulated network's clock then keeps the pace of a real one."""
+    """Until it is cancelled. A simulated network runs only while something waits for it."""
     while True:
-        await asyncio.gather(net.sleep(STEP_SECONDS), asyncio.sleep(STEP_SECONDS))
+        await net.sleep(3600)
 
 
 class _Site:

@@ -8,6 +8,7 @@ Data also waits its turn on the lines that it crosses; other messages use them w
 import asyncio
 import heapq
 import itertools
+import time
 from collections.abc import Callable
 from random import Random
 from typing import Any
@@ -41,6 +42,7 @@ DELAY = (0.0001, 0.001)
 WAKING = 0.0003
 
 STEPS_AT_A_TIME = 2000  # between which Ctrl-C and other tasks are let in
+PACE_SECONDS = 0.02  # at a time, where it keeps pace with the clock
 
 
 class Simulator:
@@ -79,6 +81,7 @@ class Simulator:
         self._waking: set[str] = set()
         self._delays: dict[tuple[str, str], float] = {}
         self._awaited: list[Callable[[], object]] = []
+        self._clock_at_zero: float | None = None  # if it keeps pace with the clock
         for node in sorted(network.reachable(multicast.source, by_any_link=True)):
             self.start(network.names[node], own_links(network, node), own_limits(network, node))
         if coordinator:
@@ -185,12 +188,25 @@ class Simulator:
         try:
             while not done():
                 await asyncio.sleep(0)
-                if len(awaited) == 1:
+                if self._clock_at_zero is not None:
+                    await self._run_with_the_clock(self._clock_at_zero)
+                elif len(awaited) == 1:
                     self.run_until(done, STEPS_AT_A_TIME)
                 else:
                     self.run_until(lambda: any(each() for each in awaited), STEPS_AT_A_TIME)
         finally:
             awaited.remove(done)
+
+    def keep_pace(self) -> None:
+        """From now on, `wait` runs no faster than real time, so that a person can follow it."""
+        self._clock_at_zero = time.monotonic() - self.now
+
+    async def _run_with_the_clock(self, zero: float) -> None:
+        """Time that was lost is not made up for."""
+        self._clock_at_zero = zero = max(zero, time.monotonic() - self.now - PACE_SECONDS)
+        await asyncio.sleep(zero + self.now + PACE_SECONDS - time.monotonic())
+        until, awaited = time.monotonic() - zero, self._awaited
+        self.run_until(lambda: self.now >= until or any(x() for x in awaited), STEPS_AT_A_TIME)
 
     def gather(self, *, trace: bool = False) -> Gathered:
         """Every node's report, read directly instead of asked for."""

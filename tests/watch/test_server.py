@@ -4,6 +4,7 @@ import asyncio
 import gc
 import json
 import socket
+import time
 import tracemalloc
 from asyncio import to_thread
 
@@ -84,18 +85,24 @@ def test_lines_and_limits_show_in_the_metrics_and_on_the_page():
         assert client.metrics() == {("source_up",): 0}
 
 
-async def test_what_the_nodes_measure_is_marked(net, tmp_path):
+async def test_a_watched_simulation_keeps_to_the_clock(net):
+    started = time.monotonic()
+    await asyncio.gather(net.sleep(0.5), net.sleep(0.2))
+    assert time.monotonic() - started > 0.4
+
+
+async def test_what_the_nodes_measure_is_marked(tmp_path):
     (tmp_path / "file").write_bytes(bytes(40_000_000))
-    await net.shape("S", "A", "2M")
-    transfer = asyncio.create_task(net.send(tmp_path / "file"))
-    while (await net.peek()).rate_in_force > 15e6:
-        await net.sleep(0.5)
-    transfer.cancel()
-    await net.plan()
-    client = Client(net.watch_url)
-    parts = await to_thread(
-        wait_for, lambda: "measured" in (p := client.parts()).get("troubles", "") and p
-    )
+    async with braidcast.start(BUTTERFLY, simulate=True) as net:
+        await net.shape("S", "A", "2M")
+        transfer = asyncio.create_task(net.send(tmp_path / "file"))
+        while not (await net.status()).measured():
+            await net.sleep(0.5)
+        monitor = Monitor(net, owns_timeline=False)
+        await monitor.survey_if_due()
+        transfer.cancel()
+        await asyncio.wait([transfer])
+        parts = (await LivePage(monitor, Controls(monitor)).changes(""))["parts"]
     assert "10 Mbit/s was stated" in parts["troubles"]
     assert "slower than stated" in parts["picture"]["legend"]
 

@@ -139,7 +139,7 @@ def _some(lines: list[str], most: int) -> str:
 
 def _traffic(monitor: Monitor, scene: Scene) -> dict[int, float]:
     """By the number of the arc."""
-    traffic = {} if monitor.source_is_silent else monitor.traffic
+    traffic = monitor.traffic if monitor.net.transfer and not monitor.source_is_silent else {}
     return {
         2 * number + back: rounded(traffic[arc])
         for number, (u, v) in enumerate(scene.stated)
