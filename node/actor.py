@@ -80,10 +80,11 @@ class Node(Generic[S]):
         return self._send(DATA, neighbour, data)
 
     def paths(self, peer: str) -> Iterable[int]:
-        return ()
+        link = self.links.peers.get(peer)
+        return link.paths.open if link and link.paths else ()
 
     def send_on_path(self, peer: str, path: int, data: bytes) -> bool:
-        return self._send(DATA, peer, data)
+        return self.links.is_connected(peer) and self.links.peers[peer].send_on_path(path, data)
 
     def pace(self, neighbour: str, rate: float) -> None:
         self.links.peers[neighbour].pace(rate)

@@ -24,6 +24,11 @@ def open_descriptors() -> int:
         return 3
 
 
+def has_spare(descriptors: int) -> bool:
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    return limit < 0 or open_descriptors() + descriptors <= limit
+
+
 def require_descriptors(needed: int, who: str) -> None:
     allow_descriptors(needed)
     if 0 <= (limit := resource.getrlimit(resource.RLIMIT_NOFILE)[0]) < needed:

@@ -19,11 +19,16 @@ QUICK = "-c", "aes128-gcm@openssh.com", "-oKexAlgorithms=curve25519-sha256"
 def braidcast(bed: Testbed, watch=lambda: None, *options: str) -> Result:
     """To hosts that have been copied to before, and so keep a node."""
     if not bed.has_nodes:
-        (greeting := bed.folder / "greeting").write_text("hello")
-        targets = [f"--to={bed.address(node)}:{bed.cache(node)}" for node in bed.layout.receivers]
-        command = bed.installs.braidcast, "copy", greeting, *targets
-        bed.finish(bed.start(bed.source, "carrying", *command), "carrying")
+        carry_node(bed, bed.layout.receivers)
     return braidcast_at_once(bed, watch, *options)
+
+
+def carry_node(bed: Testbed, hosts: list[str]) -> None:
+    (greeting := bed.folder / "greeting").write_text("hello")
+    targets = [f"--to={bed.address(node)}:{bed.cache(node)}" for node in hosts]
+    command = bed.installs.braidcast, "copy", greeting, *targets
+    bed.finish(bed.start(bed.source, "carrying", *command), "carrying")
+    bed.has_nodes = True
 
 
 def braidcast_at_once(bed: Testbed, watch=lambda: None, *options: str) -> Result:

@@ -1,7 +1,6 @@
 """The route of a plain `copy`: each host is linked to the source and to a few others, and pulls."""
 
 import secrets
-from functools import partial
 from random import Random
 from statistics import median_low
 
@@ -78,7 +77,6 @@ class MeshRoute(SshRoute):
         self._source = source or LocalNode(
             transfer.outbox, worker, request.ports, len(hosts), caps.limits_of(SOURCE)
         )
-        self._addresses = partial(addresses.to_dial, hosts, self._source.listening)
         uploads = {name: rate for name, rate in caps.uploads.items() if name in hosts}
         self._neighbours = Neighbours(len(hosts), uploads, Random())
         self._secrets: dict[str, bytes] = {}  # of the source's link to each host that takes part
@@ -125,16 +123,21 @@ class MeshRoute(SshRoute):
     def _admit(self, name: str) -> None:
         """The source dials a newcomer first, and the newcomer dials the other hosts."""
         secret = self._secrets[name] = secrets.token_bytes(KEY_BYTES)
-        self._source.link(name, secret, self._addresses(SOURCE, name))
-        self._hosts[name].send("link", SOURCE, secret, self._addresses(name, SOURCE), False, True)
+        self._source.link(name, secret, *self._ways(SOURCE, name))
+        self._hosts[name].send("link", SOURCE, secret, *self._ways(name, SOURCE), False, True)
         self._link_to_others(name)
 
     def _link_to_others(self, name: str) -> None:
         for other in self._neighbours.top_up(name):
             secret = secrets.token_bytes(KEY_BYTES)
             for end, peer in ((other, name), (name, other)):
-                ways = self._addresses(end, peer)
-                self._hosts[end].send("link", peer, secret, ways, end == name, False)
+                ways = self._ways(end, peer)
+                self._hosts[end].send("link", peer, secret, *ways, end == name, False)
+
+    def _ways(self, caller: str, called: str) -> tuple[list[str], list[str]]:
+        """The addresses for a link, and those for its further connections."""
+        ends = self._hosts, self._source.listening, caller, called
+        return addresses.to_dial(*ends), addresses.networks_to_try(*ends)
 
     def _unlink(self, name: str) -> None:
         del self._secrets[name]

@@ -34,7 +34,9 @@ class SourceNode(Protocol):
     @property
     def received_bytes(self) -> Mapping[str, int]: ...
 
-    def link(self, name: str, secret: bytes, ways: Sequence[str]) -> None: ...
+    def link(
+        self, name: str, secret: bytes, ways: Sequence[str], networks: Sequence[str]
+    ) -> None: ...
 
     def link_through_ssh(self, host: Host, secret: bytes) -> None: ...
 
@@ -69,9 +71,9 @@ class LocalNode:
         self._node = Node(SOURCE, port, peers, worker, pulling)
         self.received_bytes = self._node.links.received_bytes
 
-    def link(self, name: str, secret: bytes, ways: Sequence[str]) -> None:
+    def link(self, name: str, secret: bytes, ways: Sequence[str], networks: Sequence[str]) -> None:
         self._node.scheduler.add_peer(name)
-        self._node.links.add(name, secret, ways, first=True)
+        self._node.links.add(name, secret, ways, networks, first=True)
 
     def link_through_ssh(self, host: Host, secret: bytes) -> None:
         self._node.links.add(host.name, secret, [host.tunnel.entrance()], first=True)

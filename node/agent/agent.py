@@ -20,7 +20,7 @@ from braidcast.network.spelling import count
 from braidcast.node import descriptors
 from braidcast.node.actor import Node
 from braidcast.node.agent import ports
-from braidcast.node.agent.channel import HEARTBEAT_SECONDS, ControlChannel, Listen, Listening
+from braidcast.node.agent.channel import HEARTBEAT_SECONDS, ControlChannel, Listen
 from braidcast.node.agent.tunnel import Tunnel
 from braidcast.node.inbox import Inbox
 from braidcast.node.memory import keep_freed_memory
@@ -99,16 +99,15 @@ class Agent:
         if told.folder is not None:
             self._open_inbox(_expanded(os.fsdecode(told.folder)), told)
         self._port = ports.open_port(told.ports)
-        number = self._tunnel.node_port = self._port.getsockname()[1]
+        listening = ports.listening_at(self._port)
+        self._tunnel.node_port = listening.port
         if (inbox := self._inbox) and not self._coded:
 
             def pulling(node: Node[Any]) -> PullScheduler:
                 return PullScheduler(node, inbox, Random(), time.monotonic(), *told.limits)
 
             self._node = Node(told.name, self._port, ports.MAX_NEIGHBOURS, self._worker, pulling)
-        self._channel.send(
-            "listening", *Listening(number, ports.own_addresses(), *ports.ssh_ends())
-        )
+        self._channel.send("listening", *listening)
 
     def _open_inbox(self, folder: Path, told: Listen) -> None:
         self._inbox = Inbox(Receiver(folder), self._worker)
@@ -118,7 +117,13 @@ class Agent:
         self._inbox.attempt(prepare, partial(self._channel.send, "markers"))
 
     def _link(
-        self, neighbour: str, secret: bytes, addresses: Sequence[str], first: bool, is_source: bool
+        self,
+        neighbour: str,
+        secret: bytes,
+        addresses: Sequence[str],
+        networks: Sequence[str],
+        first: bool,
+        is_source: bool,
     ) -> None:
         if node := self._node:
             each = self._descriptors
@@ -126,7 +131,7 @@ class Agent:
             needed = descriptors.PER_NODE + descriptors.FOR_DATA + sum(each.values())
             descriptors.require_descriptors(needed, f"a host with {count(len(each), 'neighbour')}")
             node.scheduler.add_peer(neighbour, is_source=is_source)
-            node.links.add(neighbour, secret, addresses, first=first)
+            node.links.add(neighbour, secret, addresses, networks, first=first)
 
     def _unlink(self, neighbour: str) -> None:
         if node := self._node:

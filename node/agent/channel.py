@@ -7,7 +7,7 @@ what `bootstrap/host.sh` says. All that follows is msgpack arrays, `[kind, …]`
 import asyncio
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import msgpack
@@ -40,6 +40,7 @@ class Listening(NamedTuple):
     interfaces: list[str]
     ssh_client: list[str]  # the sender's address as the host saw it, if it did
     ssh_server: list[str]  # and its own
+    networks: Sequence[str] = ()  # of `interfaces`, one address for each interface
 
 
 class ControlChannel:

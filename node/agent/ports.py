@@ -6,8 +6,10 @@ import os
 import socket
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from itertools import chain
 
 from braidcast.network.errors import InputError
+from braidcast.node.agent.channel import Listening
 
 MAX_ADDRESSES = 12  # that are tried for one host
 MAX_NEIGHBOURS = 24  # of a host
@@ -39,22 +41,32 @@ def source_port(ports: Sequence[int] | None) -> socket.socket:
         return open_port(None)
 
 
-def own_addresses() -> list[str]:
-    """Those of this machine's interfaces that others might reach, IPv4 first."""
+def listening_at(port: socket.socket) -> Listening:
+    """Where others might reach this port. Of the machine's addresses, IPv4 comes first."""
+    by_interface = _own_addresses()
+    everywhere = sorted(chain.from_iterable(by_interface), key=lambda address: ":" in address)
+    networks = [addresses[0] for addresses in by_interface if addresses]
+    return Listening(port.getsockname()[1], everywhere, *_ssh_ends(), networks)
+
+
+def _own_addresses() -> list[list[str]]:
+    """For each interface, the addresses that others might reach, IPv4 first."""
     import psutil
 
     found = []
     with suppress(OSError):
         for entries in psutil.net_if_addrs().values():
-            for entry in entries:
-                if entry.family in (socket.AF_INET, socket.AF_INET6):
-                    address = ipaddress.ip_address(entry.address)
-                    if not (address.is_loopback or address.is_link_local):
-                        found.append(address)
-    return [str(address) for address in sorted(found, key=lambda address: address.version)]
+            addresses = [
+                ipaddress.ip_address(entry.address)
+                for family in (socket.AF_INET, socket.AF_INET6)
+                for entry in entries
+                if entry.family == family
+            ]
+            found.append([str(a) for a in addresses if not (a.is_loopback or a.is_link_local)])
+    return found
 
 
-def ssh_ends() -> tuple[list[str], list[str]]:
+def _ssh_ends() -> tuple[list[str], list[str]]:
     """The address that this ssh session came from, and the one that it came to, if known."""
     words = os.environ.get("SSH_CONNECTION", "").split()
     return (words[0:1], words[2:3]) if len(words) == 4 else ([], [])

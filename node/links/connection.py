@@ -66,6 +66,8 @@ class Owner(Protocol):
     peer: str
     secret: bytes
 
+    def admits(self, lane: int) -> bool: ...
+
     def assume_rtt(self, rtt: float) -> None:
         """Take this as the RTT, unless one is known. A handshake is under way."""
 

@@ -5,40 +5,24 @@ Both ends probe every connection, so one that brings nothing is stuck, however l
 """
 
 import asyncio
-import math
 import socket
-import struct
-import time
 from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import partial
 
-from braidcast.node.links.addresses import Destination
-from braidcast.node.links.connection import CONTROL, DATA, LANES, Connection
-from braidcast.node.links.dialer import (
-    CLOSED_PORT,
-    FIRST_PAUSE_SECONDS,
-    FROZEN,
-    HANGS_UP,
-    NO_ANSWER,
-    Attempt,
-    Dialer,
-)
+from braidcast.node import descriptors
+from braidcast.node.links.connection import CONTROL, Connection
 from braidcast.node.links.handshake import label
+from braidcast.node.links.link import Link
 from braidcast.node.links.listener import Listener
+from braidcast.node.links.paths import Paths
 from braidcast.node.links.sockets import new_context
-from braidcast.protocol.rate.bucket import FRAMING_BYTES, MSS
-from braidcast.protocol.rate.ports import Carried
 
 PROBE_SECONDS = 1.0  # the longest interval between probes, and between rounds of dialling
 UNPROBED_PAUSE_SECONDS = 5.0  # the longest pause between rounds where there are no probes
 EAGER_PAUSE_SECONDS = 0.2  # the same for a process that has no port, and so cannot be called
 OPENING_TRIPS = 10  # round trips, from dialling until a channel is up at both ends
-RELAYED_MSS = 65483  # the emulator counts no headers, which comes nearest to loopback's segments
-MAX_RTT = 3.0  # seconds; an echo that takes longer shows a stall, not distance
-
-_PROBE, _ECHO = b"\xffprobe", b"\xffecho."  # no other message starts like these
-_TIME = struct.Struct(">6sd")  # one of those, and the time at which the probe was sent
+MAX_DIALLED_PATHS = 64  # of a process. Each takes three of its ZeroMQ sockets
+SPARE_DESCRIPTORS = 128  # that paths leave for files
 
 
 class Links:
@@ -71,17 +55,29 @@ class Links:
         self.period = min(timeout / 5, PROBE_SECONDS) if timeout else UNPROBED_PAUSE_SECONDS
         self.max_pause = self.period if port else EAGER_PAUSE_SECONDS
         self.peers: dict[str, Link] = {}
+        self._max_peers = max_peers
         self._callers: dict[bytes, Link] = {}
         self._listener = port and Listener(self.context, port, self._callers, on_batch, on_refusal)
         self._timer = asyncio.get_running_loop().call_soon(self._probe)
 
-    def add(self, peer: str, secret: bytes, addresses: Sequence[str], *, first: bool) -> "Link":
+    def add(
+        self,
+        peer: str,
+        secret: bytes,
+        addresses: Sequence[str],
+        networks: Sequence[str] | None = None,
+        *,
+        first: bool,
+    ) -> Link:
         """Start a link, in place of any earlier one. Each address is HOST:PORT.
 
         The end that is not `first` waits a moment, and dials only if no call has come.
+        With `networks`, even if it is empty, the link may get further `Paths`.
         """
         self.remove(peer)
         link = Link(self, peer, secret, addresses, 0.0 if first else self.period / 10)
+        if networks is not None:
+            link.paths = Paths(networks, link.start_attempt, self._may_dial_path, first=first)
         self.peers[peer] = self._callers[label(secret, peer)] = link
         return link
 
@@ -93,9 +89,14 @@ class Links:
     def is_connected(self, peer: str) -> bool:
         return peer in self.peers and all(self.peers[peer].lanes)
 
+    def has_room_for_path(self) -> bool:
+        """Whether enough descriptors would be left for files, and for the links to come."""
+        for_links = descriptors.PER_DIALLED * max(0, self._max_peers - len(self.peers))
+        return descriptors.has_spare(for_links + SPARE_DESCRIPTORS)
+
     def arriving_bytes(self) -> int:
         """About how much has come of frames that are not whole yet. One may take minutes."""
-        connections = (c for link in self.peers.values() for c in link.lanes[DATA])
+        connections = (c for link in self.peers.values() for c in link.data_connections)
         return sum(max(0, c.tcp.info().received - c.framed_bytes) for c in connections)
 
     def has_failed_to_dial(self, peer: str) -> bool:
@@ -115,157 +116,12 @@ class Links:
             self._listener.close()
         self.context.term()
 
+    def _may_dial_path(self) -> bool:
+        dialled = sum(len(link.paths.dialers) for link in self.peers.values() if link.paths)
+        return dialled < MAX_DIALLED_PATHS and self.has_room_for_path()
+
     def _probe(self) -> None:
         if self.timeout:
             self._timer = asyncio.get_running_loop().call_later(self.period, self._probe)
             for link in self.peers.values():
                 link.probe(self.timeout)
-
-
-class Link:
-    """The connections to one peer, by lane, and the dialers that replace those that break."""
-
-    def __init__(
-        self, links: Links, peer: str, secret: bytes, addresses: Sequence[str], wait: float
-    ) -> None:
-        self.peer, self.secret = peer, secret
-        self.lanes: list[list[Connection]] = [[], []]
-        self.rtt, self._mss = 0.0, MSS
-        self.heard_at = -math.inf  # when the data lane last brought a frame, by `time.monotonic`
-        self._links, self._wait, self._rate, self._carried = links, wait, math.inf, Carried()
-        self._is_measured = self._was_hung_up = False
-        destinations = [Destination(address) for address in addresses]
-        self.dialers: list[Dialer] = []
-        for lane in LANES:
-            start = partial(Attempt, links.context, self, links.name, lane, links.on_batch)
-            failed = partial(links.on_failure, peer)
-            self.dialers.append(Dialer(destinations, start, links.max_pause, failed))
-            self.dialers[lane].dial(wait)
-
-    @property
-    def mss(self) -> int:
-        return RELAYED_MSS if self._links.relayed else self._mss
-
-    @property
-    def problem(self) -> str | None:
-        """Why there is no connection for control, if that is known."""
-        problem = None if self.lanes[CONTROL] else self.dialers[CONTROL].problem
-        return CLOSED_PORT if self._links.relayed and problem == HANGS_UP else problem
-
-    @property
-    def data_problem(self) -> str | None:
-        """Why data cannot go where control messages can."""
-        return self.dialers[DATA].failure if self.lanes[CONTROL] and not self.lanes[DATA] else None
-
-    @property
-    def has_wrong_version(self) -> bool:
-        return (self.problem or "").startswith("wrong version")
-
-    @property
-    def is_refused(self) -> bool:
-        """Whether dialling fails for a reason other than silence."""
-        failure = self.dialers[CONTROL].failure
-        return failure is not None and not failure.startswith((NO_ANSWER, FROZEN))
-
-    @property
-    def is_gone(self) -> bool:
-        """Whether the peer has closed its connection, and its port too."""
-        return self._was_hung_up and self.problem == CLOSED_PORT
-
-    def send(self, lane: int, data: bytes) -> bool:
-        """Returns False if the lane is full or down. What is in flight when it breaks is lost."""
-        return bool(self.lanes[lane]) and self.lanes[lane][-1].send(data)
-
-    def pace(self, rate: float) -> None:
-        """Have TCP pace the data lane at so many bytes a second, also after a reconnect."""
-        self._rate = rate
-        if self.lanes[DATA]:
-            self.lanes[DATA][-1].tcp.pace(rate)
-
-    def carried(self) -> Carried:
-        """What the data lane has queued now, and has delivered over all its connections."""
-        if not (self.lanes[DATA] and (info := self.lanes[DATA][-1].tcp.info()).acknowledged):
-            return self._carried._replace(waiting=0)
-        connection, last = self.lanes[DATA][-1], self._carried
-        # A closed window means that the peer is slow to read, but at a relay that the line is full.
-        unread = 0 if self._links.relayed else info.rwnd_limited
-        busy = max(connection.busy_microseconds, info.busy - unread)
-        self._carried = Carried(
-            max(0, connection.sent_bytes - info.acknowledged),
-            last.delivered + info.acknowledged - connection.acknowledged_bytes,
-            last.busy_seconds + (busy - connection.busy_microseconds) / 1e6,
-        )
-        connection.acknowledged_bytes, connection.busy_microseconds = info.acknowledged, busy
-        return self._carried
-
-    def probe(self, timeout: float) -> None:
-        """Probe each connection, and hang up on one that has brought nothing for too long.
-
-        Silence is counted in probes, so that a pause of this process is held against nobody.
-        """
-        for connection in (*self.lanes[CONTROL], *self.lanes[DATA]):
-            arrivals = connection.tcp.info().received + connection.cipher.received
-            silent = connection.silent_probes + 1 if arrivals == connection.arrivals else 0
-            connection.arrivals, connection.silent_probes = arrivals, silent
-            # Control must be back before the peer is taken to be down.
-            allowed = (timeout if connection.lane == DATA else timeout / 3) + 4 * self.rtt
-            if silent * self._links.period > allowed:
-                connection.hang_up()
-                self._was_hung_up = False
-            else:
-                connection.send(_TIME.pack(_PROBE, time.monotonic()))
-
-    def close(self) -> None:
-        connections, self.lanes = [*self.lanes[CONTROL], *self.lanes[DATA]], [[], []]
-        for dialer in self.dialers:
-            dialer.close()
-        for connection in connections:
-            connection.hang_up()
-
-    def assume_rtt(self, rtt: float) -> None:
-        self.rtt = self.rtt or min(rtt, MAX_RTT)
-
-    def opened(self, connection: Connection) -> None:
-        if self._links.peers.get(self.peer) is not self:
-            connection.hang_up()
-            return
-        tcp, info = connection.tcp, connection.tcp.info()
-        tcp.avoid_bbr()
-        self.lanes[connection.lane].append(connection)
-        self.dialers[connection.lane].stop()
-        self._mss = info.mss or self._mss
-        if not self._is_measured and info.min_rtt:
-            self.rtt = min(self.rtt, info.min_rtt / 1e6)
-        self.pace(self._rate)
-        if connection.lane == CONTROL:
-            tcp.retransmit_sooner()
-            self.dialers[DATA].failure = None  # that failure dates from before the peer was there
-            if self._links.timeout:
-                connection.send(_TIME.pack(_PROBE, time.monotonic()))
-        self._links.on_change(self.peer)
-
-    def closed(self, connection: Connection) -> None:
-        """Dial again, even if the lane has another connection: only that tells the peer."""
-        if connection in (others := self.lanes[connection.lane]):
-            others.remove(connection)
-            self._was_hung_up |= connection.lane == CONTROL
-            self.dialers[connection.lane].dial(FIRST_PAUSE_SECONDS + self._wait)
-            self._links.on_change(self.peer)
-
-    def received(self, connection: Connection, data: bytes) -> None:
-        if connection.lane == DATA:
-            self.heard_at = time.monotonic()
-            connection.framed_bytes += len(data) + FRAMING_BYTES
-        if len(data) != _TIME.size or not data.startswith((_PROBE, _ECHO)):
-            self._links.received_bytes[self.peer] += len(data) + FRAMING_BYTES
-            self._links.on_message(connection, memoryview(data))
-        elif data.startswith(_PROBE):
-            connection.send(_ECHO + data[len(_PROBE) :])
-        elif connection.lane == DATA:
-            self._mss = connection.tcp.info().mss or self._mss
-            connection.tcp.avoid_bbr()
-        else:
-            sample = max(1e-5, min(MAX_RTT, time.monotonic() - _TIME.unpack(data)[1]))
-            # A busy moment can only lengthen a round trip, so a shorter one is believed at once.
-            smoothed = (3 * self.rtt + sample) / 4 if self._is_measured else sample
-            self.rtt, self._is_measured = min(sample, smoothed), True

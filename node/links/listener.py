@@ -10,7 +10,7 @@ from functools import partial
 import zmq
 
 from braidcast.node.links import handshake
-from braidcast.node.links.connection import HANDSHAKE_SECONDS, LANES, Connection, Owner, configure
+from braidcast.node.links.connection import HANDSHAKE_SECONDS, Connection, Owner, configure
 from braidcast.node.links.sockets import MORE, NOBLOCK, SRCFD, Context, Reader, next_event
 from braidcast.node.links.tcp import Tcp
 from braidcast.protocol.errors import VERSION, ProtocolError, WrongVersion, check_version
@@ -158,8 +158,8 @@ class Listener:
             reply = handshake.signed_version(owner.secret, raw, VERSION)
             self._router.send_multipart([route, reply], NOBLOCK)
             check_version(greeting.version)
-        if greeting.lane not in LANES:
-            raise ProtocolError("malformed message: no such lane")
+        if not owner.admits(greeting.lane):
+            raise ProtocolError("it asks for a lane that this link cannot have")
         cipher, reply = handshake.accept(owner.secret, greeting)
         self._router.send_multipart([route, reply], NOBLOCK)
         tcp = Tcp(int(first.get(SRCFD)))

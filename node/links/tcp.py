@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
+from braidcast.node.links.addresses import join_address
+
 NEAR_SECONDS = 0.002  # a round trip within one site
 MIN_RTO_MICROSECONDS = 60_000
 
@@ -51,6 +53,13 @@ class Tcp:
             raw = connection.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, _INFO.size)
             return Info._make(_INFO.unpack(raw.ljust(_INFO.size, b"\0")))
         return Info()
+
+    def peer_address(self) -> str | None:
+        """The other end, as HOST:PORT."""
+        with suppress(OSError), self._borrowed() as connection:
+            host, port, *_ = connection.getpeername()
+            return join_address(host, port)
+        return None
 
     def shut_down(self) -> None:
         """End the connection at once. ZeroMQ then closes it, as if the peer had hung up."""

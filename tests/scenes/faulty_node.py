@@ -13,8 +13,8 @@ from pathlib import Path
 from braidcast.cli.main import main
 from braidcast.files.receive.receiver import Receiver
 from braidcast.node.actor import Node
-from braidcast.node.links.connection import DATA
-from braidcast.node.links.links import Link
+from braidcast.node.links.connection import CONTROL
+from braidcast.node.links.link import Link
 from braidcast.protocol.transfer.pieces import Refusal  # noqa: F401
 from braidcast.protocol.transfer.pull import messages as pull
 
@@ -27,7 +27,7 @@ def lose_large_frames():
     """As behind a switch port with a smaller MTU, but that TCP notices nothing."""
 
     def received(self, connection, data, received=Link.received):
-        if connection.lane != DATA or len(data) < 500:
+        if connection.lane == CONTROL or len(data) < 500:
             received(self, connection, data)
 
     Link.received = received
@@ -38,7 +38,7 @@ def spoil_what_is_passed_on():
     """Plain pieces go on under the next number. Of coded packets, the first few are damaged."""
     spoiled = []
 
-    def send_data(self, neighbour, data, send_data=Node.send_data):
+    def spoil(data):
         if data[0] == 0xC1:
             if len(data) > 2000 and len(spoiled) < 3:
                 spoiled.append(data := data[:-1000] + bytes(1000))
@@ -47,9 +47,11 @@ def spoil_what_is_passed_on():
             spoiled.append(data := pull.encode(response._replace(pieces=shifted)))
         if spoiled:
             Path(f"{Path.cwd()}.spoiled").touch()
-        return send_data(self, neighbour, data)
+        return data
 
-    Node.send_data = send_data
+    send_data, send_on_path = Node.send_data, Node.send_on_path
+    Node.send_data = lambda self, peer, data: send_data(self, peer, spoil(data))
+    Node.send_on_path = lambda self, peer, path, data: send_on_path(self, peer, path, spoil(data))
 
 
 def write(self, piece, write=Receiver.write):

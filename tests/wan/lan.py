@@ -4,6 +4,7 @@
         lan.limit("a", up=1e9, down=1e9)
         lan.trunk("west", 200e6)  # the one line from that switch to the first
         lan.link("a", "b", 10e9)  # a line of their own
+        lan.second_network(600e6)  # one more switch, to which every host has an `eth1`
         lan.run("a", "iperf3", "-c", lan.address("c"))
 
 It costs the processors almost nothing, where `Wan` copies every packet twice; but it has no delay
@@ -74,13 +75,34 @@ class Lan(Hosts):
             _queue(space, device, "pfifo")
             _shape(space, device, rate)
 
+    def second_network(self, rate):
+        """Join all hosts by another switch, each with this rate each way."""
+        ip(self._prefix, "link add second up type bridge")
+        for name in self.names:
+            space, port = self._namespace(name), f"second{self._number(name)}"
+            ip(
+                self._prefix,
+                f"link add {port} type veth peer name eth1 netns {space}",
+                f"link set {port} master second up",
+            )
+            ip(space, "link set eth1 up", f"address add {self.second_address(name)}/24 dev eth1")
+            _shape(space, "eth1", rate)
+            _shape(self._prefix, port, rate)
+
+    def second_address(self, name):
+        return f"10.79.0.{self._number(name) + 1}"
+
+    def cut_second_network(self):
+        """Its packets vanish, and no host is told."""
+        ip(self._prefix, "link set second down")
+
     def carried(self, u, v):
         """The bytes that u has sent on its line to v."""
         return _count(self._namespace(u), self._line(v))
 
-    def sent(self, name):
-        """The bytes that a host has sent to its switch."""
-        return _count(self._namespace(name), "eth0")
+    def sent(self, name, device="eth0"):
+        """The bytes that a host has sent to its switch, or by `eth1` to the second network."""
+        return _count(self._namespace(name), device)
 
     def crossed(self, switch):
         """The bytes that have crossed a switch's trunk: towards its hosts, and away from them."""

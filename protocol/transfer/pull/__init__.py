@@ -6,6 +6,7 @@ any piece that the head lacks reaches the minimum cut (Massoulié, Twigg, Gkants
 
 scheduler    one node's part: messages in, and announcements of what it holds. Start here
 downloader   which pieces to request from which peer
+  peers      what it knows of each, and of each path to it
 uploader     responding to requests
 messages     what is said, and its bytes
 """

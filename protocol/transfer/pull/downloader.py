@@ -7,6 +7,8 @@
   another and disks write in runs.
 - From a slow peer, only what no quick one holds or awaits. So a piece crosses a thin line between
   two sites once, though nobody knows of the line.
+- On each path to a peer as much as that path carries. So equal networks add up, and one that is
+  slow beside another is spared.
 - What is late is requested from another peer too, and sooner near the end.
 - Nothing more from a peer, other than the source, that has sent a wrong piece.
 """
@@ -14,15 +16,15 @@
 import math
 from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass, field
 from itertools import chain, islice
 from random import Random
 
 from braidcast.protocol.rate.bucket import BURST_SECONDS, TokenBucket, on_the_wire
 from braidcast.protocol.rate.window import MIN_BYTES, RequestWindow
 from braidcast.protocol.transfer.pieces import MAX_BATCH_BYTES, MAX_BATCH_PIECES, Piece, Update
-from braidcast.protocol.transfer.ports import Lanes
+from braidcast.protocol.transfer.ports import PullLanes
 from braidcast.protocol.transfer.pull.messages import Coming, Request, Response, encode
+from braidcast.protocol.transfer.pull.peers import SLOWER, Path, Peer, Pending
 from braidcast.protocol.transfer.spans import Span, Spans, count_of, first_of, spans_of
 
 MAX_UNWRITTEN_BYTES = 32 * 1024 * 1024  # requested, or waiting for the disk
@@ -30,48 +32,17 @@ MAX_UNWRITTEN_BYTES = 32 * 1024 * 1024  # requested, or waiting for the disk
 BATCH_PART, SHORTEST_SECONDS, LONGEST_SECONDS = 1 / 50, 0.04, 0.3
 REVIEW_SECONDS = 0.2
 AHEAD, DRAWS = 32, 3  # the rarest of so few batches is taken, among so many from the start
-SLOWER = 8  # times: a peer is slow beside one that delivers so much faster
 LATE_SECONDS = 1.5
-LOST_SECONDS = 10.0  # after which a response is not waited for at all
-
-
-@dataclass(slots=True)
-class _Pending:
-    """A request that has had no response yet."""
-
-    request: Request
-    sent_at: float
-    size: int  # that is expected
-    is_late: bool = False
-
-
-@dataclass(slots=True)
-class _Peer:
-    name: str
-    is_source: bool
-    has: Spans = field(default_factory=Spans)
-    offers: Spans = field(default_factory=Spans)  # what it has of the pieces yet to be requested
-    awaits: Spans = field(default_factory=Spans)
-    awaits_until: deque[tuple[float, list[Span]]] = field(default_factory=deque)
-    window: RequestWindow = field(default_factory=RequestWindow)
-    pending: deque[_Pending] = field(default_factory=deque)
-    piece_bytes: int = MIN_BYTES  # on average, in its last response
-    is_redundant: bool = False  # it was found to offer only what quicker peers have
-    lost_seconds: float = LOST_SECONDS
-
-    @property
-    def is_late(self) -> bool:
-        return bool(self.pending) and self.pending[0].is_late
 
 
 class Downloader:
-    def __init__(self, lanes: Lanes, download: TokenBucket, random: Random) -> None:
+    def __init__(self, lanes: PullLanes, download: TokenBucket, random: Random) -> None:
         self.lacking = Spans()
         self.unspread = Spans()  # fresh pieces that no peer has requested from this node yet
         self.bad_peers: set[str] = set()
         self.batch_seconds = SHORTEST_SECONDS
         self._lanes, self._download, self._random = lanes, download, random
-        self._peers: dict[str, _Peer] = {}
+        self._peers: dict[str, Peer] = {}
         self._unrequested = Spans()
         self._maybe_fresh = Spans()  # of those, the ones that only the source is known to have
         self._unwritten = self._serial = 0
@@ -81,7 +52,7 @@ class Downloader:
         self._arrived, self._first_arrival_at = 0, math.inf  # pieces
 
     def add_peer(self, name: str, *, is_source: bool) -> None:
-        self._peers[name] = _Peer(name, is_source)
+        self._peers[name] = Peer(name, is_source)
 
     def remove_peer(self, name: str) -> None:
         if name in self._peers:
@@ -96,10 +67,8 @@ class Downloader:
 
     def forget_requests(self, name: str) -> None:
         """This peer's responses may never come."""
-        peer = self._peers[name]
-        peer.window = RequestWindow()
-        while peer.pending:
-            self._take_back(peer.pending.popleft())
+        for path in self._peers[name].paths.values():
+            self._forget(path)
 
     def may_lack(self, name: str, spans: list[Span]) -> bool:
         return self._peers[name].has.among(spans) != spans
@@ -147,8 +116,9 @@ class Downloader:
             self._writes.append(now)
             self._arrived += len(new)
             self._first_arrival_at = min(self._first_arrival_at, now)
-        if peer.pending and peer.pending[0].request.serial == response.serial:
-            self._answered(peer, response, came, now)
+        if path := peer.path_awaiting(response.serial):
+            self._answered(peer, path, response, came, now)
+        self._update_paths(peer)
         return new
 
     def flush(self, now: float, *, is_bottleneck: bool) -> float:
@@ -168,23 +138,26 @@ class Downloader:
             for peer in self._peers.values()
             if peer.offers and not peer.is_redundant and not (peer.is_source and holds_back)
         ]
-        while able := [peer for peer in able if peer.window.has_room and not peer.is_late]:
+        while arcs := [(peer, path) for peer in able for path in peer.usable_paths(now)]:
             if self._unwritten >= MAX_UNWRITTEN_BYTES:
                 break
             if now < self._download.free_at:
                 return min(self._review_at, self._download.free_at)
-            idlest = min(able, key=lambda peer: peer.window.used / peer.window.size)
-            if not (self._request(idlest, now) and idlest.offers):
-                able.remove(idlest)
+            peer, path = min(arcs, key=lambda arc: arc[1].window.used / arc[1].window.size)
+            if not (self._request(peer, path, now) and peer.offers):
+                able.remove(peer)
         repeats_at = self._repeats_at or now
         return min(self._review_at, repeats_at if repeats_at > now else math.inf)
 
-    def _answered(self, peer: _Peer, response: Response, came: list[Span], now: float) -> None:
-        pending, size = peer.pending.popleft(), sum(len(p.data) for p in response.pieces)
+    def _answered(
+        self, peer: Peer, path: Path, response: Response, came: list[Span], now: float
+    ) -> None:
+        pending, size = path.pending.popleft(), sum(len(p.data) for p in response.pieces)
         request = pending.request
-        peer.window.answered(pending.size, size, pending.sent_at, response.heard_at, now)
+        path.responses += 1
+        path.window.answered(pending.size, size, pending.sent_at, response.heard_at, now)
         most = min(MAX_BATCH_BYTES, self._download.rate * BURST_SECONDS)
-        peer.window.fit(self.batch_seconds, most)
+        path.window.fit(self.batch_seconds, most)
         self._download.free_at += (size - pending.size) / self._download.rate
         if came:
             peer.piece_bytes = max(1, size // len(response.pieces))
@@ -207,11 +180,11 @@ class Downloader:
             self._repeats_at = now + REVIEW_SECONDS if others_have_any else now
         return now < self._repeats_at
 
-    def _request(self, peer: _Peer, now: float) -> bool:
-        size = int(peer.window.batch_bytes)
+    def _request(self, peer: Peer, path: Path, now: float) -> bool:
+        size = int(path.window.batch_bytes)
         count = max(1, min(round(size / peer.piece_bytes), MAX_BATCH_PIECES))
-        least = SLOWER * peer.window.rate or math.inf
-        quicker = [p for p in self._peers.values() if p.window.rate > least and not p.is_late]
+        least = SLOWER * peer.rate or math.inf
+        quicker = [p for p in self._peers.values() if p.rate > least]
         nearby = [other for other in quicker if not other.is_source]
         fresh = count if peer.is_source and self._maybe_fresh else 0
         if fresh:
@@ -222,12 +195,13 @@ class Downloader:
             peer.is_redundant = True
             return False
         self._serial = (self._serial + 1) % 2**32
-        request = Request(self._serial, size, fresh, bool(quicker), 0, spans)
+        request = Request(self._serial, size, fresh, bool(quicker), path.number, spans)
         if not self._lanes.send_control(peer.name, encode(request)):
             return False
         expected = max(MIN_BYTES, (fresh or count_of(spans)) * peer.piece_bytes)
-        peer.pending.append(_Pending(request, now, expected))
-        peer.window.used += expected
+        path.pending.append(Pending(request, now, expected))
+        path.window.used += expected
+        path.requested_at = now
         self._unwritten += expected
         self._download.spend(on_the_wire(expected)[0], now)
         if not fresh:
@@ -236,7 +210,7 @@ class Downloader:
                 self._lanes.send_control(other.name, encode(Coming(spans)))
         return True
 
-    def _choose(self, peer: _Peer, nearby: list[_Peer], count: int) -> list[Span]:
+    def _choose(self, peer: Peer, nearby: list[Peer], count: int) -> list[Span]:
         offers = peer.offers
         if nearby:
             offers = Spans(islice(offers, 2 * AHEAD))
@@ -259,21 +233,38 @@ class Downloader:
             self.batch_seconds = min(seconds, LONGEST_SECONDS)
         soonest = math.inf
         if not self._unrequested:
-            idle = (p.window.delay for p in peers if p.window.delay and not p.pending)
+            paths = (path for peer in peers for path in peer.paths.values())
+            idle = (p.window.delay for p in paths if p.window.delay and not p.pending)
             soonest = 2 * min(idle, default=math.inf) + REVIEW_SECONDS
         for peer in peers:
             peer.is_redundant = False
             while peer.awaits_until and peer.awaits_until[0][0] < now:
                 peer.awaits.subtract(peer.awaits_until.popleft()[1])
-            late_seconds = min(soonest, LATE_SECONDS + 2 * peer.window.delay)
-            for pending in peer.pending:
-                if now > pending.sent_at + late_seconds:
-                    self._take_back(pending)
-            if peer.is_late and now > peer.pending[0].sent_at + peer.lost_seconds:
-                peer.lost_seconds *= 2  # it may only be a very thin line
-                self.forget_requests(peer.name)
+            self._update_paths(peer)
+            for path in peer.paths.values():
+                self._review_path(path, min(soonest, LATE_SECONDS + 2 * path.window.delay), now)
 
-    def _take_back(self, pending: _Pending) -> None:
+    def _review_path(self, path: Path, late_seconds: float, now: float) -> None:
+        for pending in path.pending:
+            if now > pending.sent_at + late_seconds:
+                self._take_back(pending)
+        if path.is_late and now > path.pending[0].sent_at + path.lost_seconds:
+            path.lost_seconds *= 2  # it may only be a very thin line
+            self._forget(path)
+
+    def _update_paths(self, peer: Peer) -> None:
+        for number in peer.paths.keys() ^ {0, *self._lanes.paths(peer.name)}:
+            if number in peer.paths:
+                self._forget(peer.paths.pop(number))
+            else:
+                peer.paths[number] = Path(number)
+
+    def _forget(self, path: Path) -> None:
+        path.window, path.responses = RequestWindow(), 0
+        while path.pending:
+            self._take_back(path.pending.popleft())
+
+    def _take_back(self, pending: Pending) -> None:
         """Let what this request has not brought be requested from anyone."""
         if not pending.is_late:
             pending.is_late = True

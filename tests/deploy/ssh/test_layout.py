@@ -8,7 +8,7 @@ from random import Random
 import pytest
 
 from braidcast import InputError
-from braidcast.client.copy.addresses import likely_addresses
+from braidcast.client.copy.addresses import likely_addresses, other_networks
 from braidcast.client.copy.mesh import Neighbours
 from braidcast.node.agent import ports
 from braidcast.node.agent.channel import ControlChannel, Listening
@@ -55,6 +55,14 @@ def test_the_likeliest_addresses_come_first_and_a_stated_one_stands_alone():
     assert likely_addresses(host, source, [], only=False) == ["192.0.2.8:1", "192.0.2.1:1"]
     assert likely_addresses(source, host, ["192.0.2.7"], only=True) == ["192.0.2.7:2"]
     assert likely_addresses(source, source, [], only=False)[0] == "127.0.0.1:1"
+
+
+def test_further_connections_try_each_interface_once_but_not_an_address_that_both_have():
+    caller = Listening(1, ["192.0.2.1", "172.17.0.1"], [], [], ["192.0.2.1", "172.17.0.1"])
+    networks = ["192.0.2.2", "172.17.0.1", "2001:db8::2"]
+    called = Listening(2, [*networks, "2001:db8:1::2"], [], [], networks)
+    assert other_networks(caller, called) == ["192.0.2.2:2", "[2001:db8::2]:2"]
+    assert other_networks(called, called) == []
 
 
 def test_a_port_that_is_taken_is_refused():

@@ -50,9 +50,9 @@ class Proxy:
         self.calls, self.replies = [], []  # the bytes of each connection, in the two directions
         self.node, self._writers, self._tasks = node, set(), []
 
-    async def start(self):
-        self._server = await asyncio.start_server(self._serve, "127.0.0.1", 0)
-        self.address = f"127.0.0.1:{self._server.sockets[0].getsockname()[1]}"
+    async def start(self, ip="127.0.0.1"):
+        self._server = await asyncio.start_server(self._serve, ip, 0)
+        self.address = f"{ip}:{self._server.sockets[0].getsockname()[1]}"
 
     def cut(self):
         while self._writers:

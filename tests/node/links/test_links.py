@@ -172,7 +172,7 @@ async def test_a_removed_link_carries_nothing_until_it_is_added_again(pair, by_c
 
 
 async def test_descriptors_do_not_grow_with_redials(pair, monkeypatch):
-    monkeypatch.setattr("braidcast.node.links.links.FIRST_PAUSE_SECONDS", 0.0)
+    monkeypatch.setattr("braidcast.node.links.link.FIRST_PAUSE_SECONDS", 0.0)
     monkeypatch.setattr(dialer, "HEAD_START_SECONDS", 0.01)
     a, b, proxy = pair
     await link(a, b, a.address, proxy.address)

@@ -17,7 +17,7 @@ from tests.protocol.transfer.pull.swarm import SOURCE, Swarm
 MODULE = "tests.protocol.transfer.pull.fault_runs"
 ENDING_SECONDS = 120  # simulated, from when the faults stop
 FAULTS = "join", "reconnect", "sever", "kill", "vanish", "freeze", "hang", "thaw", "rot", "lose"
-FAULTS += "misnumber", "lose data"
+FAULTS += "misnumber", "lose data", "add a network", "cut a network"
 
 
 def join(swarm, random, name):
@@ -45,6 +45,10 @@ def strike(swarm, random, fault, name):
             swarm.at(back, lambda: name in swarm.nodes and swarm.connect(name, other))
     elif fault in ("kill", "vanish"):
         swarm.kill(name, told=fault == "kill")
+    elif fault == "add a network":
+        swarm.add_network(2 + len(swarm.networks), 10 ** random.uniform(-0.5, 2.5))
+    elif fault == "cut a network":
+        swarm.cut_network(random.randint(2, 3), noticed=random.random() < 0.5)
     elif fault == "freeze":
         node.frozen = node.frozen or []
     elif fault == "hang":
@@ -64,6 +68,8 @@ def run(seed, verbose=False):
     swarm = Swarm(pieces, up=10 ** random.uniform(0.5, 2), delay=delay, seed=seed)
     for number in range(random.randint(1, 6)):
         join(swarm, random, f"h{number}")
+    if random.random() < 0.3:
+        strike(swarm, random, "add a network", "h0")
     for number in range(random.randint(1, 10)):
         counts["faults during a transfer"] += not swarm.run(10 ** random.uniform(-2, 0.3))
         hosts, fault = [name for name in swarm.nodes if name != SOURCE], random.choice(FAULTS)

@@ -79,13 +79,17 @@ class Node:
     def send_control(self, neighbour, data):
         return self._swarm.send(self.name, neighbour, "control", data)
 
+    def paths(self, neighbour):
+        return self._swarm.paths[frozenset([self.name, neighbour])]
+
     def send_on_path(self, neighbour, path, data):
         if self.shelf.shift:
             response = messages.decode(memoryview(data))
             numbers = ((p.number + self.shelf.shift) % self.shelf.pieces for p in response.pieces)
             pieces = [p._replace(number=n) for p, n in zip(response.pieces, numbers, strict=True)]
             data = messages.encode(response._replace(pieces=pieces))
-        return self._swarm.send(self.name, neighbour, "data", data)
+        lane = path if path in self.paths(neighbour) else "data"
+        return self._swarm.send(self.name, neighbour, lane, data)
 
     def follow(self, on_update):
         on_update(self.shelf.piece_map.take_update())
@@ -138,6 +142,8 @@ class Swarm:
         """`up` is the source's line, and `limit` its stated upload."""
         self.pieces, self.delay, self.random, self.now = pieces, delay, Random(seed), 0.0
         self.nodes, self.sites, self.trunks = {}, {}, defaultdict(Line)
+        self.paths = defaultdict(set)  # the further ones of each pair
+        self.networks = {}  # for each path's number: each node's line up, and its line down
         self.sent = Counter()  # bytes, by tail and head
         self._events, self._serials, self._connections = [], itertools.count(), {}
         self.add(SOURCE, [], up=up, held=[(0, pieces)], limits=(limit, math.inf))
@@ -157,9 +163,24 @@ class Swarm:
     def connect(self, u, v):
         """Afresh, so what was on its way is lost. The two ends hear of it a moment apart."""
         for tail, head in ((u, v), (v, u)):
-            for lane in ("control", "data"):
+            for lane in ("control", "data", *self.paths[frozenset([u, v])]):
                 self._connections[tail, head, lane] = Connection()
             self.at(self.now + self.random.random() * self.delay, self._tell, tail, head)
+
+    def add_network(self, path, rate):
+        """Every link so far gets a path of this number, on lines of their own."""
+        self.networks[path] = defaultdict(lambda: Line(rate))
+        for tail, node in self.nodes.items():
+            for head in node.neighbours:
+                self.paths[frozenset([tail, head])].add(path)
+                self._connections[tail, head, path] = Connection()
+
+    def cut_network(self, path, *, noticed):
+        for (tail, head, lane), connection in self._connections.items():
+            if lane == path:
+                connection.is_down = True
+                if noticed:
+                    self.paths[frozenset([tail, head])].discard(path)
 
     def sever(self, u, v):
         for (tail, head, _), connection in self._connections.items():
@@ -199,6 +220,10 @@ class Swarm:
                 action(*arguments)
         return True
 
+    def lines_between(self, near, far):
+        """Each site has one line each way to the site None, through which it reaches the others."""
+        return [self.trunks[ends] for ends in ((near, None), (None, far)) if ends != (None, None)]
+
     def seconds_at(self, rate):
         return 8e-6 * self.pieces * PIECE_BYTES / rate
 
@@ -216,7 +241,7 @@ class Swarm:
         return True
 
     def _carry(self, way, connection, offset):
-        tail, head, _ = way
+        tail, head, lane = way
         if connection is not self._connections[way] or not {tail, head} <= self.nodes.keys():
             return
         while connection.queue and offset >= len(connection.queue[0]):
@@ -228,7 +253,10 @@ class Swarm:
             size = min(SEGMENT_BYTES, sum(map(len, connection.queue)) - offset)
             sites = self.sites.get(tail), self.sites.get(head)
             lines = [self.nodes[tail].up, self.nodes[head].down]
-            lines += [self.trunks[sites]] * (sites[0] != sites[1])
+            if lane in self.networks:
+                lines = [self.networks[lane][tail, "up"], self.networks[lane][head, "down"]]
+            elif sites[0] != sites[1]:
+                lines += self.lines_between(*sites)
             done = max(line.cross(size, self.now) for line in lines)
             self.at(done, self._carry, way, connection, offset + size)
 

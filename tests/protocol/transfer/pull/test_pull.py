@@ -89,6 +89,30 @@ def test_a_late_host_catches_up_from_the_others():
     assert part_of(swarm, 10) > 0.9
 
 
+@pytest.mark.parametrize("hosts", [1, 3])
+def test_equal_networks_add_up(hosts):
+    swarm = swarm_of(10, *[(10, 10)] * hosts)
+    swarm.add_network(2, 10)
+    assert part_of(swarm, 20) > 0.9
+
+
+def test_a_network_that_is_slow_beside_another_is_spared():
+    swarm = Swarm(5 * PIECES, up=5)
+    swarm.add("h")
+    swarm.add_network(2, 60)
+    assert part_of(swarm, 60) > 0.95
+    assert swarm.copies(swarm.nodes[SOURCE].up.carried) < 0.03  # its full part is 0.077
+
+
+@pytest.mark.parametrize("noticed", [False, True])
+def test_the_slow_network_takes_over_if_the_quick_one_fails(noticed):
+    swarm = swarm_of(5, (5, 5), (5, 5))
+    swarm.add_network(2, 60)
+    assert not swarm.run(swarm.seconds_at(60) / 2)
+    swarm.cut_network(2, noticed=noticed)
+    assert swarm.run(0.6 * swarm.seconds_at(5) + 2)
+
+
 def test_a_long_line_is_filled():
     swarm = swarm_of(10, (10, 10), delay=0.35)
     swarm.run(8)
