@@ -239,6 +239,8 @@ def _disk_thread(files: Sender | Source, on_error: Callable[[Exception], None]) 
         yield worker
     finally:
         if isinstance(files, Sender):
+            if files.downloader:  # or the disk's thread might wait on for a server
+                files.downloader.cancel()
             worker.close(files.close)
         else:
             worker.close()

@@ -37,7 +37,13 @@ class Outbox(StoreDisk):
 
     @property
     def stall_cause(self) -> str:
+        if downloader := self.sender.downloader:
+            return downloader.trouble or "the server does not answer"
         return "this machine's disk does not answer"
+
+    def foresee(self, spans: list[Span]) -> None:
+        if self.sender.downloader:
+            self.sender.downloader.foresee(spans)
 
     def summary(self, fetched: Iterable[Span]) -> Summary:
         return summarize(self.sender, fetched)

@@ -8,7 +8,7 @@ from typing import Any
 from braidcast.cli.parser.base import Parser
 from braidcast.cli.parser.rsync_options import add_accepted_options
 
-PATH = "a file, a folder, or - for standard input"
+PATH = "a file, a folder, a URL (hf, https, s3, gs), or - for standard input"
 
 
 class _Pattern(Action):

@@ -31,7 +31,8 @@ class OldFile:
             for places in (usual, self._leads(offset, size, head)):
                 for place in places:
                     fits = 0 <= place <= self._size - size
-                    begins_so = fits and (not head or self._read(place, len(head)) == head)
+                    # A source that knows only a piece's digest gives zeros for its head.
+                    begins_so = fits and (not any(head) or self._read(place, len(head)) == head)
                     if begins_so and digest(self._read(place, size)) == sha256:
                         self._shift, self._missed = place - offset, 0
                         return place

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from braidcast.files import manifest
 from braidcast.files.checksums import Packer, plain_piece, withdrawal
@@ -23,10 +23,17 @@ from braidcast.files.numbering import (
 from braidcast.files.send.pipes import Pipe
 from braidcast.files.send.reader import Reader, Unreadable
 from braidcast.files.send.scanner import PathName, Scanner
+from braidcast.files.send.urls.address import is_url
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import count, some
 from braidcast.protocol.transfer.pieces import Piece, PieceMap
 from braidcast.protocol.transfer.spans import Span, Spans
+
+if TYPE_CHECKING:
+    from braidcast.files.send.urls.downloader import Downloader
+    from braidcast.files.send.urls.reader import UrlReader
+    from braidcast.files.send.urls.scanner import UrlScanner
+    from braidcast.files.send.urls.stream import Stream
 
 WINDOW_PIECES = 512  # of pipes, kept until every receiver has them
 PIECES_AT_A_TIME = 8
@@ -38,7 +45,18 @@ class Sender:
     def __init__(self, paths: Sequence[PathName], **chosen: Any) -> None:
         """The keywords are those of `Choices`."""
         self.choices = choices = _checked(Choices(**chosen))
-        self._scanner = scanner = Scanner(paths, choices)
+        self.downloader: Downloader | None = None  # for URLs. Any thread may call it
+        self._scanner: Scanner | UrlScanner
+        self._reader: Reader | UrlReader
+        if any(map(is_url, paths)):
+            from braidcast.files.send.urls import reader as urls
+
+            self._scanner, self._reader = urls.open_urls(paths, choices)
+            self.downloader, listed_ns = self._reader.downloader, 0
+        else:
+            self._scanner = Scanner(paths, choices)
+            self._reader, listed_ns = Reader(self._scanner), self._scanner.snapshot.taken_ns
+        scanner = self._scanner
         self.listing = listing = scanner.listing
         self.names = [readable(entry.name) for entry in listing.entries if entry.parent == TOP]
         self.files = sum(entry.kind != "folder" for entry in listing.entries)
@@ -53,18 +71,16 @@ class Sender:
         named = scanner.named if choices.delete else []
         errors = [note.encode() for note in scanner.not_followed]
         self._list = manifest.pack(
-            manifest.Manifest(
-                listing, choices, scanner.spared, named, errors, scanner.snapshot.taken_ns
-            )
+            manifest.Manifest(listing, choices, scanner.spared, named, errors, listed_ns)
         )
-        self._reader, self._packer = Reader(scanner), Packer(compress=choices.compress)
+        self._packer = Packer(compress=choices.compress)
         self._supplied, self._holes = Spans(), Spans()
         self._unread = deque(  # the next piece of each pipe that has not ended
             listing.span(index)[0]
             for index, entry in enumerate(listing.entries)
             if entry.kind == "pipe" and not choices.dry_run
         )
-        self._pipe: Pipe | None = None
+        self._pipe: Pipe | Stream | None = None
         self._window: dict[int, bytes] = {}  # the pipes' pieces that some receiver may still need
         self._pipe_digests = DigestTable()
         self._pipe_ends: dict[int, int] = {}  # the number of each pipe's last piece, and its size
@@ -186,13 +202,18 @@ class Sender:
         """None if the piece has not come yet. A pipe that breaks ends with no digest."""
         index = self.listing.place(number).entry
         try:
-            self._pipe = self._pipe or Pipe(self._scanner.open(index))
+            self._pipe = self._pipe or self._open_pipe(index)
             if (data := self._pipe.read()) is not None:
                 self._pipe_digests[number] = digest(data)
             return data
         except OSError as error:
             self.withdrawn[index] = str(self._reader.unreadable(index, error))
             return b""
+
+    def _open_pipe(self, index: int) -> "Pipe | Stream":
+        if isinstance(self._scanner, Scanner):
+            return Pipe(self._scanner.open(index))
+        return self._scanner.open_stream(index)
 
     def _close_pipe(self) -> None:
         if self._pipe:

@@ -6,7 +6,9 @@ import re
 WITH_FOLDERS = "hf", "s3", "gs"
 SCHEMES = "https", "http", *WITH_FOLDERS
 # Others are refused as URLs, without their passwords. NAME://DIR may also mean a folder on a host.
-_URL = re.compile(rf"({'|'.join(SCHEMES)}|s?ftps?|gcs|s3a)://|[\w+.-]+://[^/]*[@?]", re.IGNORECASE)
+_URL = re.compile(
+    rf"({'|'.join(SCHEMES)}|s?ftps?|gcs|s3a)://|[\w+.-]+://([^/]*@|.*\?)", re.IGNORECASE
+)
 
 
 def is_url(path: str | os.PathLike[str]) -> bool:
