@@ -76,7 +76,7 @@ def test_a_server_may_stop_heeding_ranges(site, url, send, tmp_path):
     assert contents(tmp_path / "a") == {"a b": DATA}
 
 
-@pytest.mark.parametrize("kind", ["ranges", "no ranges", "no validator"])
+@pytest.mark.parametrize("kind", ["ranges", "no ranges"])
 @pytest.mark.parametrize("new", [OTHER, DATA + b"more"], ids=["same size", "longer"])
 def test_a_file_that_changes_never_gets_its_name(site, url, send, tmp_path, kind, new):
     def change(request):
@@ -89,6 +89,17 @@ def test_a_file_that_changes_never_gets_its_name(site, url, send, tmp_path, kind
         f"cannot read {url}: it changed on the server while it was being sent"
     ]
     assert contents(tmp_path / "a") == contents(tmp_path / "b") == {}
+
+
+def test_without_a_validator_the_bytes_that_come_again_show_a_change(site, url):
+    def change():
+        wait_for(lambda: sender.steps == 100_000)
+        site.add("a b", OTHER)
+
+    vars(site).update(has_tags=False, drop_after=[100_000], before_drop=change)
+    with closing(Sender([url])) as sender:
+        sender.read(sender.listing.file_pieces[1] - 1)
+        assert "it changed on the server" in sender.unreadable[0]
 
 
 def test_a_file_that_changes_within_the_last_response_never_gets_its_name(site, send, tmp_path):

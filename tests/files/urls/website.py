@@ -26,6 +26,7 @@ class Website(ThreadingHTTPServer):
         self.before = lambda request: None  # may answer in the server's place, and return True
         self.spoil = lambda data: data  # what is sent of a file
         self.drop_after = []  # for each coming download, the bytes after which it hangs up
+        self.before_drop = lambda: None
         self.requests, self.sent = [], 0
         self.url = "http://{}:{}".format(*self.server_address)
 
@@ -110,7 +111,9 @@ class _Handler(BaseHTTPRequestHandler):
             if not self.is_probe:
                 site.sent += len(part)
             self.wfile.write(part if site.has_lengths else b"%x\r\n%s\r\n" % (len(part), part))
-        if end == len(body) and not site.has_lengths:
+        if end < len(body):
+            site.before_drop()
+        elif not site.has_lengths:
             self.wfile.write(b"0\r\n\r\n")
 
     def _answer_as_hub(self, path):
