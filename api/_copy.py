@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
+from braidcast._actions import check_actions, stream_keywords
 from braidcast._blocking import wait_for
 from braidcast._choices import Words, as_list, parse_bwlimit, sender_keywords_from_python
 from braidcast._destinations import check_destinations
@@ -53,6 +54,10 @@ def copy(
     hard_links: bool = False,
     compress: bool = False,
     bwlimit: float | str | None = None,
+    link_dest: Words | None = None,
+    then: str | None = None,
+    pipe: str | None = None,
+    stdin_from: str | None = None,
     network: NetworkLike | None = None,
     capacity: str | None = None,
     default_capacity: float | str | None = None,
@@ -74,6 +79,8 @@ def copy(
     """
     refuse_unknown(algorithm, RuleOptions)
     choices, sources = sender_keywords_from_python(locals()), as_list(paths)
+    actions = check_actions(locals(), sources)
+    choices |= stream_keywords(locals(), sources)
     targets: list[str | Target] = [to] if isinstance(to, str) else list(to)
     if (hosts is None) != (into is None):
         raise InputError("hosts= and into= go together")
@@ -82,7 +89,7 @@ def copy(
             raise InputError("hosts= is the path of a file; give names as to='HOST,HOST:DIR'")
         targets += read_hosts(hosts, os.fspath(into))
     request = make_request(targets, rsh, remote_command, port, login_timeout)
-    request = replace(request, dry_run=dry_run, bwlimit=parse_bwlimit(bwlimit))
+    request = replace(request, dry_run=dry_run, bwlimit=parse_bwlimit(bwlimit), actions=actions)
     request = check_destinations(request, sources, name=name, delete=delete, like_rsync=False)
     sender = partial(Sender, sources, **choices)
     observer = observer_for(progress)

@@ -12,6 +12,7 @@ from braidcast.files.send.sender import Sender
 from braidcast.network.model import UNLIMITED
 from braidcast.network.spelling import count, some
 from braidcast.network.units import bits_per_unit, format_rate
+from braidcast.protocol.transfer.session import NEXT_LINE
 
 INTERRUPTED_STATUS = 130  # as a shell reports SIGINT
 SHORTEST_SECONDS = 1.0
@@ -26,12 +27,15 @@ def open_sender(paths: Sequence[str], choices: Mapping[str, Any], *, quiet: bool
     return sender
 
 
-def conclude(delivery: Delivery, *, quiet: bool, as_json: bool = False) -> int:
+def conclude(
+    delivery: Delivery, *, quiet: bool, as_json: bool = False, verbose: bool = False
+) -> int:
     """Say how a transfer went, and return the exit status. Failures are always told."""
     if not (quiet or as_json):
         say(*list_changes(delivery.receivers))
+        say(*(_outputs(delivery) if verbose else ()))
         say(*(_forecast if delivery.dry_run else _summary)(delivery))
-    for line in _failures(delivery):
+    for line in (*_failures(delivery), *_failed_commands(delivery)):
         warn(line)
     for warning in () if quiet else delivery.warnings:
         warn(f"warning: {warning}")
@@ -50,14 +54,33 @@ def _failures(delivery: Delivery) -> Iterator[str]:
         if errors := [error for error in receipt.errors if error not in delivery.unreadable]:
             if receipt.failed and (receipt.written or receipt.identical):
                 errors[0] = f"{receipt.failed:,} of the files failed: {errors[0]}"
-            causes[name] = "\0".join(errors[:ERRORS_SHOWN])
+            causes[name] = NEXT_LINE.join(errors[:ERRORS_SHOWN])
     if causes:
         did = "would" if delivery.dry_run else "did"
         yield f"braidcast: {_some_of(len(causes), delivery)} {did} not get everything"
     for names, cause in group_by_cause(causes):
-        first, *further = cause.split("\0")
-        yield f"  {fold(names)}: {first}"
-        yield from (f"    {error}" for error in further)
+        yield from _indented(names, cause)
+
+
+def _failed_commands(delivery: Delivery) -> Iterator[str]:
+    causes = {name: r.command_error for name, r in delivery.receivers.items() if r.command_error}
+    if causes:
+        yield f"braidcast: the command did not succeed on {_some_of(len(causes), delivery)}"
+    for names, cause in group_by_cause(causes):
+        yield from _indented(names, cause)
+
+
+def _indented(names: list[str], cause: str) -> Iterator[str]:
+    first, *further = cause.split(NEXT_LINE)
+    yield f"  {fold(names)}: {first}"
+    yield from (f"    {line}" for line in further)
+
+
+def _outputs(delivery: Delivery) -> Iterator[str]:
+    outputs = {name: r.output for name, r in delivery.receivers.items() if r.output}
+    for output in dict.fromkeys(outputs.values()):
+        yield f"{fold([name for name in outputs if outputs[name] == output])} printed:"
+        yield from (f"  {line}" for line in output.splitlines())
 
 
 def _some_of(number: int, delivery: Delivery) -> str:
@@ -65,9 +88,10 @@ def _some_of(number: int, delivery: Delivery) -> str:
 
 
 def _summary(delivery: Delivery) -> Iterator[str]:
-    if served := len(delivery.receivers) - len(delivery.failed):
+    receipts = delivery.receivers.values()
+    if served := sum(receipt.delivered for receipt in receipts):
         what = _what(delivery)
-        whom = _some_of(served, delivery) if delivery.failed else count(served, "receiver")
+        whom = _some_of(served, delivery) if served < len(receipts) else count(served, "receiver")
         yield f"Delivered    {what} to {whom} in {delivery.seconds:.3g} s, SHA-256 checked"
     if deletions := _deletions(delivery):
         yield f"Deleted      {deletions}"
@@ -80,6 +104,8 @@ def _summary(delivery: Delivery) -> Iterator[str]:
         yield f"Goodput      {_goodput(delivery)}"
     if delivery.finished:
         yield from _travels(delivery)
+    if ran := sum(r.output is not None and not r.command_error for r in receipts):
+        yield f"Command      succeeded on {_some_of(ran, delivery)}"
 
 
 def _forecast(delivery: Delivery) -> Iterator[str]:

@@ -12,7 +12,7 @@ from braidcast.files.results import Result, unpack_changes
 from braidcast.files.send.sender import Sender
 from braidcast.files.send.summary import summarize
 from braidcast.network.units import bits_per_unit
-from braidcast.protocol.transfer.session import Member, Session
+from braidcast.protocol.transfer.session import Member, Outcome, Session
 from braidcast.protocol.transfer.spans import Span
 
 if TYPE_CHECKING:
@@ -34,6 +34,9 @@ class Receipt:
     deleted: int = 0  # files, links and folders
     # With `dry_run` or `verbose`: "send", "replace" or "delete", and a path. A folder's ends in /.
     changes: tuple[tuple[str, str], ...] = ()
+    # Once it had everything, of `pipe` or `then`, whichever ran last:
+    command_error: str = ""  # why that has failed, with its last lines
+    output: str | None = None  # the end of what it printed, if it was to run
 
     @property
     def delivered(self) -> bool:
@@ -66,8 +69,12 @@ class Delivery:
 
     @property
     def failed(self) -> dict[str, str]:
-        """The receivers that lack something, each with the first reason."""
-        return {name: r.errors[0] for name, r in self.receivers.items() if not r.delivered}
+        """The receivers that lack something or whose command failed, each with the first reason."""
+        return {
+            name: (*r.errors, r.command_error)[0]
+            for name, r in self.receivers.items()
+            if r.errors or r.command_error
+        }
 
     @property
     def slow(self) -> list[str]:
@@ -116,6 +123,7 @@ def delivery_of(
     for member in session.receivers:
         name = label(member.name)
         receipts[name], spans, theirs = read_result(member, source.files)
+        receipts[name] = _with_outcome(receipts[name], member)
         fetched += spans
         warnings += (f"{name}: {warning}" for warning in theirs)
         if member.finished_at is not None and receipts[name].delivered:
@@ -123,6 +131,8 @@ def delivery_of(
     statuses = (member.status for member in session.receivers if member.status)
     for peer in sorted({peer for status in statuses for peer in status.bad_peers}):
         warnings.append(f"{label(peer)} passed on wrong pieces, which were fetched again elsewhere")
+    if finished and any(receipt.output is not None for receipt in receipts.values()):
+        now = started_at + max(finished.values())  # the commands' time is not the transfer's
     summary = source.summary(fetched)
     summary = summary._replace(warnings=(*summary.warnings, *warnings))
     return Delivery(
@@ -157,6 +167,17 @@ def never_started(receivers: Iterable[str], seconds: float) -> Delivery:
     """The result of a command that was interrupted before it had listed its files."""
     receipts = dict.fromkeys(receivers, Receipt(0, 0, 0, (INTERRUPTED,)))
     return Delivery((), 0, 0, 0, receipts, seconds=seconds)
+
+
+def _with_outcome(receipt: Receipt, member: Member) -> Receipt:
+    outcome = (
+        Outcome("interrupted while its command ran") if member.runs_command else member.outcome
+    )
+    if outcome is None:
+        return receipt
+    return replace(
+        receipt, command_error=outcome.error and outcome.explained, output=outcome.output
+    )
 
 
 def _count(value: object) -> int:

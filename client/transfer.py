@@ -25,7 +25,7 @@ from braidcast.node.memory import keep_freed_memory
 from braidcast.node.outbox import Outbox
 from braidcast.node.worker import Worker
 from braidcast.protocol.transfer.ports import Lanes
-from braidcast.protocol.transfer.session import STUCK_SECONDS, Session
+from braidcast.protocol.transfer.session import NEXT_LINE, STUCK_SECONDS, Session
 
 if TYPE_CHECKING:
     from braidcast.protocol.transfer.coded.feeder import Feeder
@@ -71,9 +71,10 @@ class Transfer:
         """Times in the result count from `started_at`, the start of the command."""
         self.source = source
         self.session = Session(timeout, now, shares_stream=shares_stream)
-        self.warn = observer.warn
+        self.warn, self.note = observer.warn, observer.note
         self.labels: Mapping[str, str] = {}  # the user's name for a member, where it has another
         self.wake: Callable[[], None] = lambda: None  # which has `step` called soon
+        self.last_step: Callable[[float], None] = lambda _: None  # it may prolong the session
         if isinstance(source, Outbox):
             source.on_pipe_read = lambda: self.wake()
         self._progress, self._started_at = observer.progress, started_at
@@ -114,6 +115,7 @@ class Transfer:
             session.review(now, route.problem or self._review_disk())
             route.review()
         self._take_events(route, now)
+        self.last_step(now)
         if now >= self._tell_at or session.is_over:
             self._tell()
         if is_review_due or session.is_over:
@@ -151,7 +153,7 @@ class Transfer:
             if kind == "stalled":
                 self._stalled[name] = text
             else:
-                self._failed[name] = text
+                self._failed[name] = text.partition(NEXT_LINE)[0]
                 route.dismiss(name)
 
     def _tell(self) -> None:

@@ -7,6 +7,7 @@ from typing import TypeVar
 import msgpack
 
 from braidcast.files.numbering import END, FILES, LIST, PIPE_DIGESTS, PIPES
+from braidcast.files.receive.feed import Feed
 from braidcast.files.receive.receiver import Receiver
 from braidcast.node.disk import Jobs, StoreDisk
 from braidcast.protocol.transfer.pieces import Piece, Refusal, Update
@@ -18,7 +19,7 @@ T = TypeVar("T")
 
 
 class Inbox(StoreDisk):
-    def __init__(self, receiver: Receiver, jobs: Jobs) -> None:
+    def __init__(self, receiver: Receiver | Feed, jobs: Jobs) -> None:
         super().__init__(receiver, jobs)
         self.result = b""  # what `client.receipts.read_result` reads
         self.error = ""  # why it has given up

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from braidcast._actions import check_actions, stream_keywords
 from braidcast._choices import parse_bwlimit, sender_keywords
 from braidcast.files.send.urls.address import is_url
 from braidcast.network.errors import InputError
@@ -32,6 +33,7 @@ def copy(options: Namespace) -> int:
         to, options.rsh, options.remote_command, options.port, options.login_timeout
     )
     request = replace(request, dry_run=options.dry_run, bwlimit=parse_bwlimit(options.bwlimit))
+    request = replace(request, actions=check_actions(vars(options), options.paths))
     like_rsync = options.archive or options.recursive or not (options.to or options.hosts)
     request = check_destinations(
         request, options.paths, name=options.name, delete=options.delete, like_rsync=like_rsync
@@ -41,7 +43,7 @@ def copy(options: Namespace) -> int:
 
     if options.json and not delivery.plan:
         print(json.dumps({"stats": delivery.stats()}))
-    return conclude(delivery, quiet=options.quiet, as_json=options.json)
+    return conclude(delivery, quiet=options.quiet, as_json=options.json, verbose=options.verbose)
 
 
 def _paths_and_hosts(options: Namespace) -> tuple[list[str], "Sequence[str | Target]"]:
@@ -112,7 +114,8 @@ def _run(
     from braidcast.protocol.transfer.session import check_timeout
 
     choices, timeout = (
-        sender_keywords(vars(options), options.patterns),
+        sender_keywords(vars(options), options.patterns)
+        | stream_keywords(vars(options), options.paths),
         check_timeout(options.timeout),
     )
 

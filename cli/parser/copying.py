@@ -34,6 +34,17 @@ def add_commands(commands: Commands) -> None:
     add("--into", metavar="DIR", help="the folder on those")
     add("--json", action="store_true", help="print each host's result, and any plan")
     file_options(copy)
+    add = copy.add_argument_group("releases and streams; sh reads each COMMAND").add_argument
+    add(
+        "--link-dest",
+        metavar="DIR",
+        action="append",
+        help="an earlier release on the hosts, relative to their folder: hard-link what is "
+        "unchanged, and send only the changes; may be repeated",
+    )
+    add("--then", metavar="COMMAND", help="run it in DIR on every host, once all have everything")
+    add("--pipe", metavar="COMMAND", help="feed the one PATH to it on each host; store nothing")
+    add("--stdin-from", metavar="COMMAND", help="run it here to make -; if it fails, so does copy")
     add = copy.add_argument_group("reaching the hosts").add_argument
     add("-e", "--rsh", metavar="COMMAND", default="ssh", help="the remote shell (default: ssh)")
     add(

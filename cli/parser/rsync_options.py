@@ -26,13 +26,15 @@ _ADVICE = {
     "--delete-excluded --ignore-missing-args --delete-missing-args --ignore-errors --force "
     "--max-size --min-size --max-alloc --partial-dir --delay-updates "
     "--prune-empty-dirs --usermap --groupmap --chown --size-only --modify-window --temp-dir "
-    "--fuzzy --compare-dest --copy-dest --link-dest --compress-choice --compress-level --zc --zl "
+    "--fuzzy --compare-dest --copy-dest --compress-choice --compress-level --zc --zl "
     "--skip-compress --from0 --old-args --copy-as --trust-sender --address --sockopts "
     "--blocking-io --outbuf --8-bit-output --remote-option --log-file --log-file-format "
     "--password-file --stop-after --stop-at --iconv --write-batch --only-write-batch --read-batch "
     "--protocol --checksum-seed --ipv4 --ipv6 --no-times --no-links --no-t "
     "--no-implied-dirs --no-compress",
 }
+# A deployed node runs no command, and looks at nothing outside its inbox.
+_ONLY_FOR_COPY = "--link-dest", "--then", "--pipe", "--stdin-from"
 
 
 def add_accepted_options(parser: Parser) -> None:
@@ -112,6 +114,8 @@ class PathsParser(Parser):
         return action.nargs != 0
 
     def _refuse(self, flag: str) -> NoReturn:
+        if flag in _ONLY_FOR_COPY:
+            self.error(f"{flag} is only for `braidcast copy`")
         for advice, flags in _ADVICE.items():
             if flag in flags.split():
                 lack = f"{flag} is an option of rsync's that Braidcast lacks"

@@ -62,7 +62,11 @@ async def copy_to_hosts(
         folder = os.fsencode(target.folder) if name in labels else None
         marker = "" if request.dry_run else marker_for(request.run, name)
         limits = caps.limits_of(name)
-        return Listen(name, request.ports, timeout, folder, marker, target.error_if_missing, limits)
+        return Listen(
+            *(name, request.ports, timeout, folder, marker, target.error_if_missing, limits),
+            link_dest=request.actions.link_dest,
+            pipe=request.actions.pipe,
+        )
 
     async with Hosts(request, listen, caps.addresses, observer.note) as hosts:
         observer.note(f"logging in to {count(len(hosts), 'host')}")

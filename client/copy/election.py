@@ -37,6 +37,9 @@ class WriterElection:
             (self._finished if finished else self._failed).add(name)
         return self._start(sorted(self._sharers[name] & self.waiting))
 
+    def sharers_of(self, name: str) -> set[str]:
+        return self._sharers[name]
+
     def awaited_by(self, name: str) -> str | None:
         return min(self._sharers[name] & self._writing) if name in self.waiting else None
 

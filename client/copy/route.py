@@ -5,6 +5,7 @@ from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 
 from braidcast.client.copy.election import WriterElection, marker_for
+from braidcast.client.copy.last_step import LastStep
 from braidcast.client.receipts import Delivery
 from braidcast.client.transfer import Transfer
 from braidcast.deploy.ssh.host import Host
@@ -12,7 +13,7 @@ from braidcast.deploy.ssh.hosts import Hosts
 from braidcast.deploy.ssh.ranges import fold
 from braidcast.deploy.ssh.request import Request
 from braidcast.network.spelling import some
-from braidcast.protocol.transfer.session import Status
+from braidcast.protocol.transfer.session import Outcome, Status
 
 FIREWALL = "if a firewall is the cause, open a TCP port on all hosts and give it as --port"
 
@@ -29,6 +30,8 @@ class SshRoute(ABC):
         self._told: set[object] = set()  # the warnings that are given only once
         for name in hosts:
             self._session.add(name, is_relay=name in relays)
+        self._last_step = LastStep(request, hosts, transfer, self._election.sharers_of)
+        transfer.last_step = self._last_step.advance
         hosts.on_change = lambda: transfer.wake()
 
     @property
@@ -70,8 +73,12 @@ class SshRoute(ABC):
                 elif kind == "result":
                     session.finish(name, content[0], now)
                     self._start(self._election.leave(name, finished=True))
+                    self._last_step.hear_result(name)
+                elif kind == "ran":
+                    self._last_step.hear_outcome(name, Outcome(*content))
         if host.failure:
             session.fail(name, host.failure)
+            session.end_command(name, Outcome(f"while its command ran, {host.failure}"))
 
     def _elect(self) -> None:
         """Let in the hosts that have looked at their folders, but one of those that share one."""

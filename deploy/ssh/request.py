@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import NamedTuple
 
 from braidcast.deploy.lan.addresses import is_ip_address, parse_port
 from braidcast.deploy.ssh.ranges import expand, split_outside_brackets
@@ -45,6 +46,14 @@ class Target:
         return self.login.rpartition("@")[2]
 
 
+class Actions(NamedTuple):
+    """Options that go through a host's login, and never over a link: no deployed node has them."""
+
+    link_dest: Sequence[bytes] = ()
+    then: bytes = b""
+    pipe: bytes = b""
+
+
 @dataclass(frozen=True)
 class Request:
     """The hosts of one `copy`, and how to reach them."""
@@ -57,6 +66,7 @@ class Request:
     coded: bool = False  # the hosts run the paper's protocol, and do not pull
     dry_run: bool = False  # nothing may be made in the folders, nor they themselves
     bwlimit: float = math.inf  # of each host, in bytes a second
+    actions: Actions = field(default_factory=Actions)
     run: bytes = field(default_factory=partial(os.urandom, 16))  # a random id of this run
     made_at: float = field(default_factory=time.monotonic)
 

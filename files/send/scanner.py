@@ -43,7 +43,11 @@ class Scanner:
     is a path on this machine, and a *path* is the one under which an entry arrives.
     """
 
-    def __init__(self, paths: Sequence[PathName], choices: Choices) -> None:
+    def __init__(
+        self, paths: Sequence[PathName], choices: Choices, *, is_input_piped: bool = False
+    ) -> None:
+        """With `is_input_piped`, `-` is a pipe, whatever this process's standard input is."""
+        self._is_input_piped = is_input_piped
         self.listing = Listing()
         self.skipped: list[str] = []  # what is left out: each a place and the reason
         self.not_followed: list[str] = []  # the links among those, which -L has asked for
@@ -113,7 +117,12 @@ class Scanner:
         if self._filter and self._filter.excludes(name, stat.S_ISDIR(mode)):
             return
         kind: Kind
-        if stat.S_ISREG(mode) and (place != STANDARD_INPUT or not os.lseek(0, 0, os.SEEK_CUR)):
+        is_stream = place == STANDARD_INPUT and self._is_input_piped
+        if (
+            stat.S_ISREG(mode)
+            and not is_stream
+            and (place != STANDARD_INPUT or not os.lseek(0, 0, os.SEEK_CUR))
+        ):
             kind = "file"
         elif stat.S_ISFIFO(mode) or place == STANDARD_INPUT:
             kind = "pipe"

@@ -21,6 +21,7 @@ from braidcast.files.numbering import (
     digests_for,
 )
 from braidcast.files.send.pipes import Pipe
+from braidcast.files.send.producer import Producer
 from braidcast.files.send.reader import Reader, Unreadable
 from braidcast.files.send.scanner import PathName, Scanner
 from braidcast.files.send.urls.address import is_url
@@ -42,8 +43,11 @@ PIECES_AT_A_TIME = 8
 class Sender:
     """The source's Store. It raises InputError at once for paths that cannot be sent."""
 
-    def __init__(self, paths: Sequence[PathName], **chosen: Any) -> None:
-        """The keywords are those of `Choices`."""
+    def __init__(
+        self, paths: Sequence[PathName], stdin_from: str | None = None, **chosen: Any
+    ) -> None:
+        """`stdin_from` is a command that makes `-`. The other keywords are those of `Choices`."""
+        self._stdin_from = stdin_from
         self.choices = choices = _checked(Choices(**chosen))
         self.downloader: Downloader | None = None  # for URLs. Any thread may call it
         self._scanner: Scanner | UrlScanner
@@ -54,7 +58,7 @@ class Sender:
             self._scanner, self._reader = urls.open_urls(paths, choices)
             self.downloader, listed_ns = self._reader.downloader, 0
         else:
-            self._scanner = Scanner(paths, choices)
+            self._scanner = Scanner(paths, choices, is_input_piped=bool(stdin_from))
             self._reader, listed_ns = Reader(self._scanner), self._scanner.snapshot.taken_ns
         scanner = self._scanner
         self.listing = listing = scanner.listing
@@ -211,6 +215,8 @@ class Sender:
             return b""
 
     def _open_pipe(self, index: int) -> "Pipe | Stream":
+        if self._stdin_from:
+            return Producer(self._stdin_from)
         if isinstance(self._scanner, Scanner):
             return Pipe(self._scanner.open(index))
         return self._scanner.open_stream(index)

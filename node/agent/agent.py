@@ -12,6 +12,7 @@ from random import Random
 from typing import Any
 
 from braidcast.files import sharing
+from braidcast.files.receive.feed import Feed
 from braidcast.files.receive.flushing import flush_folders
 from braidcast.files.receive.receiver import Receiver
 from braidcast.files.receive.writer import explain
@@ -21,6 +22,7 @@ from braidcast.node import descriptors
 from braidcast.node.actor import Node
 from braidcast.node.agent import ports
 from braidcast.node.agent.channel import HEARTBEAT_SECONDS, ControlChannel, Listen
+from braidcast.node.agent.shell import ShellCommands
 from braidcast.node.agent.tunnel import Tunnel
 from braidcast.node.inbox import Inbox
 from braidcast.node.memory import keep_freed_memory
@@ -52,6 +54,7 @@ class Agent:
             "unlink": self._unlink,
             "plan": self._plan,
             "receive": self._start_receiving,
+            "then": self._then,
             "tunnel": lambda *step: self._tunnel.receive(*step),
             "end": self._end,
         }
@@ -62,6 +65,7 @@ class Agent:
         loop.set_exception_handler(lambda _, context: self._end(context.get("exception")))
         self._channel = ControlChannel(incoming, outgoing, self._obey, lambda _: self._end())
         self._tunnel, self._worker = Tunnel(self._channel.send), Worker()
+        self._shell = ShellCommands(partial(self._channel.send, "ran"))
         keep_freed_memory()
         gc.freeze()  # what is loaded by now stays, so collections need not visit it
         try:
@@ -74,6 +78,7 @@ class Agent:
                 self._report()
             self._ended.result()
         finally:
+            self._shell.stop()
             if self._node:
                 self._node.close()
             self._worker.close(*self._tidy)
@@ -110,10 +115,15 @@ class Agent:
         self._channel.send("listening", *listening)
 
     def _open_inbox(self, folder: Path, told: Listen) -> None:
-        self._inbox = Inbox(Receiver(folder), self._worker)
+        self._folder = folder
+        if told.pipe:
+            self._inbox = Inbox(Feed(self._shell.add("--pipe", told.pipe, folder)), self._worker)
+        else:
+            releases = [_expanded(os.fsdecode(path), folder) for path in told.link_dest]
+            self._inbox = Inbox(Receiver(folder, releases), self._worker)
         self._tidy += self._inbox.close_now, partial(sharing.remove_markers, folder, told.marker)
         self._inbox.on_change = self._report_if_urgent
-        prepare = partial(prepare_folder, folder, told.marker, told.error_if_missing)
+        prepare = partial(prepare_folder, folder, told.marker, told.error_if_missing, not told.pipe)
         self._inbox.attempt(prepare, partial(self._channel.send, "markers"))
 
     def _link(
@@ -151,6 +161,11 @@ class Agent:
             self._inbox.start()
             self._node.wake()
 
+    def _then(self, text: bytes) -> None:
+        """The command finds nothing of Braidcast's in the folder."""
+        for job in (*self._tidy, self._shell.add("--then", text, self._folder).run_without_input):
+            self._worker.submit(job)
+
     def _report_if_urgent(self) -> None:
         assert self._inbox
         status, before = self._inbox.status(), self._reported
@@ -169,7 +184,9 @@ class Agent:
             self._channel.send("result", inbox.result)
 
 
-def prepare_folder(folder: Path, marker: str, error_if_missing: str = "") -> list[str]:
+def prepare_folder(
+    folder: Path, marker: str, error_if_missing: str = "", is_written: bool = True
+) -> list[str]:
     """Make the folder durably, and leave a marker in it. Returns the markers of other hosts.
 
     Without a marker, as in a dry run, nothing is made.
@@ -184,11 +201,11 @@ def prepare_folder(folder: Path, marker: str, error_if_missing: str = "") -> lis
         flush_folders(made_in)
     except OSError as error:
         raise Refusal(explain(error, folder)) from None
-    return sharing.leave_marker(folder, marker)
+    return sharing.leave_marker(folder, marker) if is_written else []
 
 
-def _expanded(folder: str) -> Path:
+def _expanded(folder: str, base: Path = Path()) -> Path:
     try:
-        return (Path(folder).expanduser() if folder.startswith("~") else Path(folder)).absolute()
+        return (Path(folder).expanduser() if folder.startswith("~") else base / folder).absolute()
     except RuntimeError:
         raise InputError(f"it has no home folder for {folder.split('/')[0]}") from None

@@ -31,6 +31,8 @@ class Listen(NamedTuple):
     marker: str  # to leave there; in a dry run none, and nothing is made
     error_if_missing: str  # if set, it fails with this rather than make the folder
     limits: tuple[float, float]  # its upload and download, in bytes a second
+    link_dest: Sequence[bytes] = ()
+    pipe: bytes = b""  # the command that is fed in place of the disk
 
 
 class Listening(NamedTuple):

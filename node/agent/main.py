@@ -9,6 +9,7 @@
     plan     in place of links: its config on
              a planned network
     receive  it may start to write
+    then     a command to run in its folder        ran        see `Outcome`; of that, or of --pipe
     alive    twice a second
     end
 

@@ -11,6 +11,9 @@ A member's time runs from its last progress. There are three exceptions, and eac
 - On a planned network all receivers share one stream, so one that *keeps up* with it may be waiting
   for the others. Its time runs from the last progress of the stream, or of any member.
 - There a member may also be starved by one that is stuck. It then gets one more timeout.
+
+A member that has finished may run a command of the user's as a last step. That may take any time,
+so then only its silence is timed.
 """
 
 import math
@@ -29,6 +32,8 @@ MAX_STEP_SECONDS = 1.0  # between two reviews. Beyond it, this process was the o
 GRACE_SECONDS = 5.0
 
 NO_DATA = "no data reaches it"
+LINES_SHOWN = 5  # of a failed command's output
+NEXT_LINE = "\n    "  # before each of them, within an error
 
 
 def check_timeout(seconds: float) -> float:
@@ -54,6 +59,18 @@ class Status(NamedTuple):
     bad_peers: Sequence[str] = ()  # neighbours that sent a piece which failed its check
     unconnected: Sequence[str] = ()  # neighbours that it has failed to dial
     link_bytes: Mapping[str, int] | None = None  # all that has come from each neighbour
+
+
+class Outcome(NamedTuple):
+    """How a member's command has ended."""
+
+    error: str = ""  # empty if it has succeeded
+    output: str = ""  # the last of it
+
+    @property
+    def explained(self) -> str:
+        lines = self.output.splitlines()[-LINES_SHOWN:]
+        return (": " if len(lines) == 1 else NEXT_LINE).join([self.error, *lines])
 
 
 class Standing(NamedTuple):
@@ -85,6 +102,8 @@ class Member:
     result: bytes = b""
     finished_at: float | None = None
     error: str = ""
+    runs_command: bool = False
+    outcome: Outcome | None = None  # of its last command
     silence: str = "it does not answer"  # the cause, if it is silent
     heard_at: float = 0.0
     moved_at: float = 0.0
@@ -106,6 +125,7 @@ class Session:
         self.members: dict[str, Member] = {}
         self.events: list[Event] = []  # for the driver to take
         self.pipe_end: int | None = None  # while a pipe is being read: the first piece not read yet
+        self.stuck_store = "its disk does not answer"  # the cause, if a member's store is stuck
         self._shares_stream = shares_stream
         self._stuck_seconds = min(STUCK_SECONDS, 0.75 * timeout)
         self._clock, self._reviewed_at = 0.0, now  # the clock skips pauses of this process
@@ -118,7 +138,7 @@ class Session:
     @property
     def is_over(self) -> bool:
         receivers = self.receivers
-        return bool(receivers) and not any(member.is_active for member in receivers)
+        return bool(receivers) and not any(m.is_active or m.runs_command for m in receivers)
 
     @property
     def needed_from(self) -> int | None:
@@ -171,6 +191,13 @@ class Session:
         if (member := self.members[name]).is_active:
             member.result, member.finished_at, self._moved_at = result, now, self._clock
 
+    def start_command(self, name: str) -> None:
+        self.members[name].runs_command = True
+
+    def end_command(self, name: str, outcome: Outcome) -> None:
+        if (member := self.members[name]).runs_command:
+            member.runs_command, member.outcome = False, outcome
+
     def fail(self, name: str, error: str) -> None:
         if (member := self.members[name]).is_active:
             member.error, member.failed_at, self._moved_at = error, self._clock, self._clock
@@ -199,6 +226,10 @@ class Session:
         """
         self._clock += min(now - self._reviewed_at, MAX_STEP_SECONDS)
         self._reviewed_at = now
+        for member in self.members.values():
+            if member.runs_command and self._clock - member.heard_at > self.timeout:
+                silent = f"it was silent for {self.timeout:g} s while its command ran"
+                self.end_command(member.name, Outcome(silent))
         timed = [m for m in self.members.values() if m.has_joined and m.is_active]
         behind = [member for member in timed if not self._is_keeping_up(member)]
         waiting = [member for member in timed if self._is_keeping_up(member)]
@@ -231,7 +262,7 @@ class Session:
             return member.silence
         disk_seconds = member.status.disk_seconds
         if disk_seconds and disk_seconds + silent_seconds > stuck_seconds:
-            return "its disk does not answer"
+            return self.stuck_store
         return NO_DATA
 
     def standings(self, total: int | None) -> Iterator[Standing]:

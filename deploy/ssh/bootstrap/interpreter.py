@@ -13,8 +13,11 @@ from braidcast.deploy.ssh.causes import last_line
 from braidcast.network.errors import RunError
 
 # Nothing of the host's may be loaded: no other library, no locale and no settings of OpenSSL.
+# The saved values are for the user's commands; see `node/agent/shell.py`.
 _RUN = """#!/bin/sh
 here=${{0%/*}}
+export BRAIDCAST_SAVED_LD_PRELOAD="$LD_PRELOAD" BRAIDCAST_SAVED_LD_AUDIT="$LD_AUDIT"
+export BRAIDCAST_SAVED_LC_ALL="$LC_ALL" BRAIDCAST_SAVED_OPENSSL_CONF="$OPENSSL_CONF"
 unset LD_PRELOAD LD_AUDIT
 export LC_ALL=C OPENSSL_CONF=/dev/null
 exec {loader}"$here/bin/python" -X utf8 -m braidcast.node.agent.main "$@"

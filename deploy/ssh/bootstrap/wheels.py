@@ -20,6 +20,7 @@ _FOR_EVERY_NODE = ("cryptography", "msgpack", "psutil", "pyzmq", "uvloop", "zsta
 _FOR_CODING = ("numpy", "pydantic")
 _OLDEST_GLIBC = 17
 _RUN = """#!/bin/sh
+export BRAIDCAST_SAVED_PYTHONPATH="$PYTHONPATH"
 PYTHONPATH=${{0%/*}}/modules exec {python} -S -P -m braidcast.node.agent.main "$@"
 """
 
