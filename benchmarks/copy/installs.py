@@ -40,6 +40,11 @@ class Installs:
     def torrent_python(self) -> Path:
         return self._install("libtorrent", "libtorrent") / "python"
 
+    def add_extra(self, extra: str) -> None:
+        """An installation that the user gave must have it already."""
+        if self.braidcast and not self._given:
+            self._install("braidcast", f"{self._folder / 'checkout'}[{extra}]")
+
     def _install(self, name: str, wanted: Path | str) -> Path:
         venv = self._folder / f"venv-{name}"
         subprocess.run([_python(), "-m", "venv", "--without-pip", venv], check=True)

@@ -11,6 +11,7 @@ from benchmarks.copy.table import Table
 from benchmarks.copy.testbed import Testbed
 from benchmarks.copy.tools import TOOLS, braidcast, braidcast_at_once
 from benchmarks.copy.updates import changed, growth, tree
+from benchmarks.copy.urls import url
 
 USUAL = "braidcast", "libtorrent", "chain", "rsync"
 
@@ -129,7 +130,7 @@ def small(table: Table) -> None:
 PARTS = {
     part.__name__: part
     for part in (gigabit, eight, many, unequal, sites, slow, single, memory, again, uploads, small)
-} | {part.__name__: part for part in (tree, changed, growth, *layouts.PARTS)}
+} | {part.__name__: part for part in (tree, changed, growth, url, *layouts.PARTS)}
 
 
 def _compare(table: Table, network: Network, seconds: float) -> None:
