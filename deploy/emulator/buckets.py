@@ -8,25 +8,23 @@ from dataclasses import dataclass
 from braidcast.protocol.control.lines import MIN_BITS_PER_SECOND, Line
 from braidcast.protocol.terms import Limits
 
-BURST_SECONDS = 0.02  # of unused capacity that may be made up for
-MAX_LATE_SECONDS = 0.25  # of capacity that went unused only because the emulator was kept waiting
-
 
 @dataclass(slots=True)
 class Bucket:
+    """Capacity that went unused before `since` is lost, in both methods."""
+
     rate: float = math.inf  # in bytes a second
     free_at: float = -math.inf
-    _credit_seconds: float = BURST_SECONDS
 
-    def take(self, size: int, now: float) -> float:
+    def tokens(self, since: float, until: float) -> float:
+        """The bytes that can have passed by `until`."""
+        seconds = until - max(self.free_at, since)
+        return seconds * self.rate if seconds > 0 else 0.0
+
+    def take(self, size: int, since: float) -> float:
         """Returns when the last of these bytes has passed."""
-        self.free_at = max(self.free_at, now - self._credit_seconds) + size / self.rate
-        self._credit_seconds = max(BURST_SECONDS, now - self.free_at)
+        self.free_at = max(self.free_at, since) + size / self.rate
         return self.free_at
-
-    def excuse(self, late_seconds: float) -> None:
-        """Bytes were waiting, and the emulator came so much too late. A real line is never late."""
-        self._credit_seconds = min(self._credit_seconds + late_seconds, MAX_LATE_SECONDS)
 
 
 class Buckets:

@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from braidcast.deploy.emulator.buckets import Buckets
 from braidcast.deploy.emulator.config import EmulatorConfig
-from braidcast.deploy.emulator.relay import Caller, Direction, like_ethernet
+from braidcast.deploy.emulator.relay import Caller, Direction, Pulse, like_ethernet
 from braidcast.network.atomic import write_text
 from braidcast.network.units import bits_per_unit
 from braidcast.node.configfile import load_config
@@ -57,8 +57,9 @@ class Emulator:
         """
         self._config, self._state = config, state
         self._buckets = Buckets(bits_per_unit(config.unit))
+        pulse = Pulse()
         self._directions = {
-            (x.caller, x.callee): Direction(self._buckets.on_the_way(x.caller, x.callee))
+            (x.caller, x.callee): Direction(self._buckets.on_the_way(x.caller, x.callee), pulse)
             for x in config.entrances
         }
         self._configured = {line.ends: line for line in config.lines}
@@ -121,6 +122,7 @@ class Emulator:
         self._buckets.set_line(line)
         for direction in (self._directions[line.u, line.v], self._directions[line.v, line.u]):
             direction.delay, direction.is_cut = line.delay, line.is_cut
+            direction.is_shaped = line.is_shaped
 
     def _save(self) -> None:
         if self._state:

@@ -16,8 +16,14 @@ from braidcast.deploy.emulator.buckets import Bucket
 from braidcast.node.links.addresses import split_address
 
 SEGMENT_BYTES = 1460  # as on Ethernet. Loopback's own segments would not fit a slow line's queue
-QUEUE_SECONDS, MIN_QUEUE_BYTES, MAX_QUEUE_BYTES = 0.02, 8 * 1024, 2 * 1024 * 1024
-READ_SECONDS, MIN_READ_BYTES, MAX_READ_BYTES = 0.005, 512, 256 * 1024  # at one go
+# A long queue lets a line live through a busy moment of the machine. But it hides a thin line from
+# the sender for as long, so a line that the nodes have to find out about gets a short one.
+QUEUE_SECONDS, SHAPED_QUEUE_SECONDS = 0.1, 0.02
+MIN_QUEUE_BYTES, MAX_QUEUE_BYTES = 8 * 1024, 2 * 1024 * 1024
+READ_SECONDS, MIN_READ_BYTES, MAX_READ_BYTES = 0.005, 512, 256 * 1024  # beyond a bucket's tokens
+BURST_SECONDS = 0.02  # of unused capacity that may be made up for
+MAX_LATE_SECONDS = 0.4  # more of it, if the emulator was kept waiting for the processor
+PULSE_SECONDS, FADING = 0.01, 0.98  # how often it looks whether it was, and forgets that
 MAX_FLYING_BYTES = 64 * 1024 * 1024  # of one connection, between being read and being written
 HELD_BYTES = 16 * 1024  # that are read at a cut, so that a caller who gives up is noticed
 TIMER_SECONDS = 0.0005  # the event loop's timers round to the millisecond
@@ -26,20 +32,52 @@ CONNECT_SECONDS = 2.0
 _BUFFER = memoryview(bytearray(MAX_READ_BYTES))  # each read is copied out before the next
 
 
+class Pulse:
+    """Tells how late the emulator has been running. A real line would have carried on meanwhile."""
+
+    def __init__(self) -> None:
+        self._loop = asyncio.get_running_loop()
+        self._late_seconds, self._due = 0.0, self._loop.time()
+        self._beat()
+
+    def burst_seconds(self, now: float) -> float:
+        return BURST_SECONDS + self._lateness(now)
+
+    def _lateness(self, now: float) -> float:
+        return min(max(self._late_seconds, now - self._due), MAX_LATE_SECONDS)
+
+    def _beat(self) -> None:
+        now = self._loop.time()
+        self._late_seconds, self._due = FADING * self._lateness(now), now + PULSE_SECONDS
+        self._loop.call_at(self._due, self._beat)
+
+
 class Direction:
     """One direction of a line, for all the connections on it."""
 
-    def __init__(self, buckets: Sequence[Bucket]) -> None:
-        self.buckets = buckets
-        self.delay, self.is_cut = 0.0, False
-        self.read_bytes = self.queue_bytes = 0
+    def __init__(self, buckets: Sequence[Bucket], pulse: Pulse) -> None:
+        self.buckets, self._pulse = buckets, pulse
+        self.delay, self.is_cut, self.is_shaped = 0.0, False, False
+        self.queue_bytes, self._least_read_bytes = 0, 0.0
         self.senders: set[End] = set()
 
+    def read_bytes(self, now: float) -> int:
+        """A late emulator reads more at a time, which is also cheaper."""
+        since = now - self._pulse.burst_seconds(now)
+        tokens = min([bucket.tokens(since, now + READ_SECONDS) for bucket in self.buckets])
+        return int(min(max(tokens, MIN_READ_BYTES, self._least_read_bytes), MAX_READ_BYTES))
+
+    def take(self, size: int, now: float) -> float:
+        """Returns when the last of these bytes has passed."""
+        since = now - self._pulse.burst_seconds(now)
+        return max([bucket.take(size, since) for bucket in self.buckets])
+
     def refit(self) -> None:
-        """Follow a change of the buckets' rates, or of `is_cut`."""
+        """Follow a change of the buckets' rates, or of the line."""
         rate = min(bucket.rate for bucket in self.buckets)
-        self.read_bytes = int(min(max(rate * READ_SECONDS, MIN_READ_BYTES), MAX_READ_BYTES))
-        self.queue_bytes = int(min(max(rate * QUEUE_SECONDS, MIN_QUEUE_BYTES), MAX_QUEUE_BYTES))
+        queue_bytes = rate * (SHAPED_QUEUE_SECONDS if self.is_shaped else QUEUE_SECONDS)
+        self.queue_bytes = int(min(max(queue_bytes, MIN_QUEUE_BYTES), MAX_QUEUE_BYTES))
+        self._least_read_bytes = rate * READ_SECONDS
         for sender in list(self.senders):
             sender.refit()
 
@@ -54,9 +92,8 @@ class End(asyncio.BufferedProtocol):
         self._loop = asyncio.get_running_loop()
         self._transport: asyncio.Transport | None = None
         self._flying: deque[tuple[float, bytes]] = deque()  # when each arrives; b"" is the end
-        self._flying_bytes = 0
+        self._flying_bytes = self._queue_bytes = 0
         self._read_at = 0.0  # when the buckets allow the next read
-        self._was_held_back = False  # at the last read, with more waiting
         self._is_full = False  # the socket takes no more for now
         self._has_ended = self._is_lost = False  # the node sends no more; nor does it receive
         self._timer: asyncio.TimerHandle | None = None
@@ -68,15 +105,15 @@ class End(asyncio.BufferedProtocol):
         self.other.advance()
 
     def get_buffer(self, sizehint: int) -> memoryview:
-        return _BUFFER[: self._direction.read_bytes]
+        return _BUFFER[: self._direction.read_bytes(self._loop.time())]
 
     def buffer_updated(self, nbytes: int) -> None:
         now = self._loop.time()
-        if self._was_held_back and now > self._read_at:
-            for bucket in self._direction.buckets:
-                bucket.excuse(now - self._read_at)
-        self._read_at = max([bucket.take(nbytes, now) for bucket in self._direction.buckets])
-        self._was_held_back = self._read_at > now and nbytes == self._direction.read_bytes
+        self._read_at = self._direction.take(nbytes, now)
+        # A queue shrinks only by what leaves it, or the system would drop what it has promised to
+        # take. The system doubles the size that it is given.
+        if self._queue_bytes > self._direction.queue_bytes:
+            self._set_queue(max(self._direction.queue_bytes, self._queue_bytes - nbytes // 2))
         self._launch(bytes(_BUFFER[:nbytes]), max(now, self._read_at))
 
     def eof_received(self) -> bool:
@@ -97,11 +134,8 @@ class End(asyncio.BufferedProtocol):
         self.other.advance()
 
     def refit(self) -> None:
-        if self._transport:
-            with suppress(OSError):  # it has just been closed
-                connection = self._transport.get_extra_info("socket")
-                size = self._direction.queue_bytes
-                connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
+        if self._direction.queue_bytes > self._queue_bytes:
+            self._set_queue(self._direction.queue_bytes)
         self.advance()
 
     def advance(self) -> None:
@@ -130,6 +164,13 @@ class End(asyncio.BufferedProtocol):
         self._direction.senders.discard(self)
         if self._transport:
             self._transport.abort()
+
+    def _set_queue(self, size: int) -> None:
+        if self._transport:
+            self._queue_bytes = size
+            with suppress(OSError):  # it has just been closed
+                connection = self._transport.get_extra_info("socket")
+                connection.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, size)
 
     def _launch(self, data: bytes, left_at: float) -> None:
         self._flying.append((left_at + self._direction.delay, data))

@@ -6,7 +6,15 @@ from random import Random
 
 import pytest
 
-from braidcast.deploy.emulator.buckets import BURST_SECONDS, Bucket
+from braidcast.deploy.emulator.buckets import Bucket
+from braidcast.deploy.emulator.relay import (
+    BURST_SECONDS,
+    MAX_LATE_SECONDS,
+    PULSE_SECONDS,
+    READ_SECONDS,
+    Direction,
+    Pulse,
+)
 from braidcast.protocol.terms import Limits, LinkTerms
 from tests.deploy.emulator.plain import plain_lines
 from tests.helpers import multicast_of
@@ -17,14 +25,16 @@ STAR.network.delays = array("d", [0.0, 0.02])
 
 async def test_capacities_limits_and_delays_hold():
     async def megabits(*arcs):
-        return sum(await plain.rates(list(map(tuple, arcs)), 0.7)) / 1e6
+        """Less the most that a line may make up for."""
+        burst = BURST_SECONDS + READ_SECONDS + MAX_LATE_SECONDS
+        return sum(await plain.rates(list(map(tuple, arcs)), 1.0)) / 1e6 / (1 + burst)
 
     async with plain_lines(STAR) as plain:
         assert min(await plain.round_trips("S", "B", 3)) > 0.039
-        assert 0 < await megabits("SA", "AS") < 8.4  # its two directions together
-        assert 0 < await megabits("SB") < 8.4
+        assert 0 < await megabits("SA", "AS") < 8  # its two directions together
+        assert 0 < await megabits("SB") < 8
         await plain.adjust(limits={"S": Limits(upload=4.0)})
-        assert 0 < await megabits("SA", "SB") < 4.2
+        assert 0 < await megabits("SA", "SB") < 4
 
 
 async def test_a_cut_holds_bytes_back_and_loses_none():
@@ -67,9 +77,12 @@ async def test_what_the_nodes_were_told_outlasts_a_restart_but_shapes_do_not(tmp
         assert await plain.adjust() == [told, other]
 
 
-def test_a_bucket_makes_up_for_a_late_emulator_but_not_for_an_idle_line():
-    bucket = Bucket(1000.0)
-    assert bucket.take(1000, now=0.0) == pytest.approx(1 - BURST_SECONDS)
-    bucket.excuse(0.1)
-    assert bucket.take(1000, now=1.1) == pytest.approx(2 - BURST_SECONDS)
-    assert bucket.take(1000, now=10.0) == pytest.approx(11 - BURST_SECONDS)
+async def test_a_line_makes_up_for_a_late_emulator_but_not_for_being_idle(monkeypatch):
+    now = asyncio.get_running_loop().time()
+    monkeypatch.setattr(asyncio.get_running_loop(), "time", lambda: now)
+    direction = Direction([Bucket(1e5)], Pulse())
+    monkeypatch.undo()
+    assert direction.read_bytes(now) == pytest.approx(1e5 * (BURST_SECONDS + READ_SECONDS), abs=99)
+    late = now + PULSE_SECONDS + 0.2  # and its pulse has not had a turn
+    assert direction.take(22_000, late) == pytest.approx(late, abs=0.001)
+    assert direction.take(100_000, late) == pytest.approx(late + 1, abs=0.001)
