@@ -8,6 +8,10 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.common.by import By
 
+from tests.helpers import ROOT
+
+HOSTS = [ROOT / "examples" / "hosts.csv", "--source", "studio", "--receivers", "all"]
+SCREEN = {"left": 0, "top": 0, "right": 1200, "bottom": 844}
 QUIET = "headless disable-gpu disable-quic no-first-run disable-background-networking"
 QUIET += " disable-component-update disable-sync disable-smooth-scrolling disable-lcd-text"
 QUIET += " disable-features=BackForwardCache"  # Back then loads the page and restores its controls

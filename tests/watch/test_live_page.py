@@ -1,6 +1,7 @@
 """The live page in a real browser, on real node processes."""
 
 import json
+import time
 from asyncio import to_thread
 from urllib.parse import urlsplit
 
@@ -8,10 +9,11 @@ import pytest
 from selenium.webdriver import Keys
 
 import braidcast
-from tests.helpers import wait_for
+from tests import helpers
 from tests.report.browser import Page, chromium
 from tests.watch.client import serving
 
+PRECEDES = 2  # a bit of compareDocumentPosition
 RELAY = "</script><img src=x onerror=document.title='x'>"
 LINKS = [("S", "A", 9), ("S", "B", 9), ("A", "B", 9), ("S", RELAY, 3), (RELAY, "A", 3)]
 
@@ -33,6 +35,11 @@ def network(tmp_path):
     return path
 
 
+def wait_for(condition):
+    """A look at the page is dear, and it changes only five times a second."""
+    return helpers.wait_for(lambda: condition() or time.sleep(0.2))
+
+
 class Operator(Page):
     """Uses the controls by pointer, or by the keyboard alone."""
 
@@ -41,10 +48,12 @@ class Operator(Page):
     def reach(self, selector):
         (element,) = self(selector)
         if self.by_keyboard:
-            for _ in range(60):
-                if self.browser.switch_to.active_element == element:
+            for _ in range(30):
+                order = self.each(selector, "document.activeElement.compareDocumentPosition(e)")[0]
+                if not order:
                     return element
-                self.press(Keys.TAB)
+                keys = [Keys.SHIFT, Keys.TAB] if order & PRECEDES else [Keys.TAB]
+                self.browser.switch_to.active_element.send_keys(*keys)
             pytest.fail(f"Tab does not lead to {selector}")
         return element
 
