@@ -20,6 +20,7 @@ Chunks = Generator[bytes, None, None]
 ATTEMPTS = 6  # in a row that bring nothing
 FIRST_PAUSE_SECONDS = 0.25  # which doubles with each
 LONGEST_PAUSE_SECONDS = 300.0  # that a server may ask for
+IDLE_SECONDS = 30.0  # the same, outside a download, where no warning would explain it
 SILENCE_SECONDS = 20.0  # after which a connection is given up
 CHUNK_BYTES = 1024 * 1024
 CHANGED = "it changed on the server while it was being sent"
@@ -70,9 +71,9 @@ class Failure(Exception):
         super().__init__(why)
         self.may_pass, self.is_throttling, self._pause = may_pass, is_throttling, pause
 
-    def pause_after(self, attempts: int) -> float:
+    def pause_after(self, attempts: int, longest: float = LONGEST_PAUSE_SECONDS) -> float:
         """The seconds to wait before trying again. It raises itself if that is of no use."""
-        if not self.may_pass or attempts >= ATTEMPTS or self._pause > LONGEST_PAUSE_SECONDS:
+        if not self.may_pass or attempts >= ATTEMPTS or self._pause > longest:
             raise self
         return max(self._pause, FIRST_PAUSE_SECONDS * 2.0 ** (attempts - 1))
 
@@ -120,7 +121,7 @@ def with_retries(request: Callable[[], T], sleep: Callable[[float], object] = ti
                 return request()
         except Failure as failure:
             attempts += 1
-            sleep(failure.pause_after(attempts))
+            sleep(failure.pause_after(attempts, IDLE_SECONDS))
 
 
 def chunks_of(loop: Any, read: Callable[[int], Any]) -> Chunks:

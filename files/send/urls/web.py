@@ -62,7 +62,7 @@ class Web:
         is_dated = modified is not None and now is not None and modified + SETTLED_SECONDS <= now
         # Ranges of two versions must never be joined, so they need a mark that would change.
         has_ranges = response.status == HTTPStatus.PARTIAL_CONTENT and (bool(tag) or is_dated)
-        version = f"{self._url} {tag} {modified}" if tag else ""
+        version = f"{_unsigned(self._url)} {tag} {modified}" if tag else ""
         mtime_ns = None if modified is None else modified * SECOND_NS
         return [RemoteFile("", size, version, mtime_ns, has_ranges=has_ranges)]
 
@@ -113,6 +113,12 @@ class Web:
             yield response
         finally:
             self._fs.loop.call_soon_threadsafe(response.release)
+
+
+def _unsigned(url: URL) -> URL:
+    """What names the file. A password and S3's or GCS's signature may differ from day to day."""
+    query = [pair for pair in url.query.items() if not pair[0].startswith(("X-Amz-", "X-Goog-"))]
+    return url.with_password(None).with_query(query)
 
 
 def _size_of(response: aiohttp.ClientResponse) -> int | None:

@@ -71,6 +71,12 @@ def test_a_lasting_refusal_is_named(site, url, send, status):
     assert f"cannot read {url}: the server answers {status}" in send(url)[0].unreadable[0]
 
 
+def test_a_server_that_asks_for_a_long_pause_at_the_start_is_named_at_once(site, url):
+    site.before = lambda request: request.answer(503, Retry_After=120)
+    with pytest.raises(InputError, match="503 Service Unavailable"):
+        Sender([url])
+
+
 def test_a_server_may_stop_heeding_ranges(site, url, send, tmp_path):
     send(url, meanwhile=lambda: setattr(site, "has_ranges", False))
     assert contents(tmp_path / "a") == {"a b": DATA}
@@ -120,7 +126,7 @@ def test_sending_again_fetches_only_what_is_lacking(site, url, send, tmp_path):
     site.sent = 0
     send(url, overwrite=True)
     assert (site.sent, contents(tmp_path / "a")) == (32 * 1024, {"a b": DATA})
-    [result] = send(url)[1]
+    [result] = send(f"{url}?X-Amz-Signature=new")[1]
     assert (site.sent, result.identical) == (32 * 1024, 1)
 
     site.add("a b", OTHER)
