@@ -13,7 +13,7 @@ from braidcast.files.results import Result
 from braidcast.protocol.transfer.pieces import Buffer, Piece, PieceMap, Refusal
 from braidcast.protocol.transfer.spans import Spans
 
-AHEAD_BYTES = 64 * 1024 * 1024  # beyond what the command has taken, as far as a pipe is read ahead
+AHEAD_BYTES = 32 * 1024 * 1024  # of a file: as much as other hosts can get from the recent pieces
 
 
 class Consumer(Protocol):
@@ -134,7 +134,7 @@ class Feed:
         self.needed_from = max(self._next, PIPES) if self._next < self._end else END
 
     def _want_more(self) -> None:
-        """The sender reads a pipe only so far ahead. Of a file, no more than that is requested."""
+        """The sender reads a pipe only so far ahead. A file is requested a part at a time."""
         entry, end = self._listing.entries[0], self._end
         if entry.kind == "file":
             end = min(end, self._next + entry.pieces_in(AHEAD_BYTES))

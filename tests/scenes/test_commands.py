@@ -55,10 +55,10 @@ def test_then_runs_in_the_folder_once_all_have_everything_and_a_failure_is_named
     assert not any("braidcast" in seen.read_text() for seen in command.folder.glob("seen*"))
 
 
-def test_then_runs_nowhere_if_a_host_lacks_something(command):
-    hosts = [command.host(), full := command.host(FULL, 1)]
-    outcome = command.run(hosts, command.shell.file(MB), "--then", "touch ran")
-    assert (outcome.status, list(outcome.failed), marked(command, "ran")) == (1, [full], [])
+def test_then_runs_nowhere_if_a_host_lacks_something(plain):
+    hosts = [plain.host(), full := plain.host(FULL, 1)]
+    outcome = plain.run(hosts, plain.shell.file(MB), "--then", "touch ran")
+    assert (outcome.status, list(outcome.failed), marked(plain, "ran")) == (1, [full], [])
     assert "--then runs nowhere, since not every host has everything" in outcome.stderr
 
 
@@ -129,7 +129,11 @@ def test_a_command_has_the_logins_environment_and_not_the_bundles(shell):
     assert delivery.receivers[host].output == "LC_ALL=POSIX"
 
 
-@pytest.mark.parametrize("is_file", [False, True], ids=["producer", "file"])
+@pytest.mark.parametrize(
+    ("command", "is_file"),
+    [(Copy, True), (CopyThroughNetwork, False)],
+    indirect=["command"],
+)
 def test_pipe_feeds_every_host_in_order_and_stores_nothing(command, is_file):
     hosts, file = [command.host(), command.host()], command.shell.file(3 * MB)
     source = [file] if is_file else ["-", "--stdin-from", f"cat {shlex.quote(str(file))}"]
