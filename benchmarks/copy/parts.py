@@ -7,6 +7,7 @@ from statistics import median
 from benchmarks.copy import layouts, networks
 from benchmarks.copy.meter import Peaks, Result
 from benchmarks.copy.networks import Network
+from benchmarks.copy.release import release
 from benchmarks.copy.table import Table
 from benchmarks.copy.testbed import Testbed
 from benchmarks.copy.tools import TOOLS, braidcast, braidcast_at_once
@@ -130,7 +131,7 @@ def small(table: Table) -> None:
 PARTS = {
     part.__name__: part
     for part in (gigabit, eight, many, unequal, sites, slow, single, memory, again, uploads, small)
-} | {part.__name__: part for part in (tree, changed, growth, url, *layouts.PARTS)}
+} | {part.__name__: part for part in (tree, changed, release, growth, url, *layouts.PARTS)}
 
 
 def _compare(table: Table, network: Network, seconds: float) -> None:
