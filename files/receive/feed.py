@@ -8,6 +8,7 @@ from typing import Protocol
 from braidcast.files import manifest
 from braidcast.files.checksums import check_piece
 from braidcast.files.numbering import END, FILE_DIGESTS, FILES, LIST, LIST_PIECE_BYTES, PIPES
+from braidcast.files.receive import published
 from braidcast.files.receive.receiver import MAX_SPOILED
 from braidcast.files.results import Result
 from braidcast.protocol.transfer.pieces import Buffer, Piece, PieceMap, Refusal
@@ -105,6 +106,8 @@ class Feed:
         self._listing, self._is_dry_run = listed.listing, listed.choices.dry_run
         if [entry.kind for entry in self._listing.entries] not in (["file"], ["pipe"]):
             raise Refusal("--pipe takes one file or stream, and no folder")
+        self._entry = self._listing.entries[0]
+        self._hasher = published.hasher_for(self._entry) if self._entry.checksum else None
         if not self._is_dry_run:
             self._next, self._end = self._listing.span(0)
             self._wanted_to = self._next
@@ -128,6 +131,10 @@ class Feed:
         self._want_more()
 
     def _feed(self, data: Buffer) -> None:
+        if self._hasher:
+            self._hasher.update(data)
+            if self._next + 1 == self._end and self._hasher.digest() != self._entry.checksum:
+                raise Refusal(published.FAILS)
         if not self._command.write(data, self._step):
             self._is_read = False
         self._next += 1
@@ -135,7 +142,7 @@ class Feed:
 
     def _want_more(self) -> None:
         """The sender reads a pipe only so far ahead. A file is requested a part at a time."""
-        entry, end = self._listing.entries[0], self._end
+        entry, end = self._entry, self._end
         if entry.kind == "file":
             end = min(end, self._next + entry.pieces_in(AHEAD_BYTES))
         if end > self._wanted_to:

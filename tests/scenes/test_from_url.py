@@ -1,5 +1,7 @@
 """The scenes in which it matters that the source is a URL."""
 
+import subprocess
+import sys
 import threading
 from contextlib import ExitStack
 from pathlib import Path
@@ -47,6 +49,15 @@ def test_what_a_host_spoils_on_the_way_is_fetched_again(command):
 def test_a_deployed_network_takes_a_url(command):
     hosts, file = [command.host()], command.shell.file(scenes.MB)
     assert command.run(hosts, file).status == 0
+    command.assert_delivered(file, hosts)
+
+
+def test_python_takes_a_url(command):
+    hosts, file = [command.host()], command.shell.file(scenes.MB)
+    url = command.site.add(file.name, file.read_bytes())
+    program = "import braidcast, sys; braidcast.copy(sys.argv[1], sys.argv[2], rsh=sys.argv[3])"
+    words = sys.executable, "-c", program, url, f"{hosts[0]}:", command.shell.command
+    assert subprocess.run(words, capture_output=True, check=True).stderr == b""
     command.assert_delivered(file, hosts)
 
 

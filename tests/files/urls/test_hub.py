@@ -3,13 +3,19 @@
 import shutil
 import subprocess
 import sys
+from contextlib import closing, nullcontext
 from random import Random
+from unittest.mock import Mock
 
 import pytest
 
+from braidcast.files.receive.feed import Feed
+from braidcast.files.receive.receiver import Receiver
 from braidcast.files.send.sender import Sender
 from braidcast.network.errors import InputError
+from braidcast.protocol.transfer.pieces import Refusal
 from tests.deploy.ssh.conftest import shell  # noqa: F401
+from tests.files.swarm import Swarm
 from tests.files.urls.conftest import contents
 from tests.helpers import COMMAND
 
@@ -52,6 +58,31 @@ def test_a_file_that_fails_the_hubs_checksum_never_gets_its_name(hub, send, tmp_
     hub.spoil = lambda data: data
     send(URL)
     assert contents(tmp_path / "a/model") == FILES
+
+
+@pytest.mark.parametrize("is_spoiled", [False, True])
+def test_a_command_that_is_fed_a_file_sees_its_end_only_if_it_is_right(hub, is_spoiled):
+    hub.spoil = lambda data: b"?" + data[1:] if is_spoiled else data
+    feed = Feed(command := Mock())
+    with (
+        closing(Sender([URL], name=".", rules=((False, b"/onnx/"), (False, b"empty")))) as sender,
+        pytest.raises(Refusal, match="the hub's own checksum") if is_spoiled else nullcontext(),
+    ):
+        while not feed.is_complete:
+            feed.write(sender.read(feed.piece_map.lacking.lowest()))
+    assert (command.stop.called, command.write.called) == (is_spoiled, not is_spoiled)
+
+
+def test_a_new_revision_links_to_the_last_one(hub, send, tmp_path):
+    send(URL)
+    hub.add("config.json", b"[]")
+    hub.sent = 0
+    with Swarm(Random(0), Sender([URL])) as swarm:
+        receiver = Receiver(tmp_path / "b", link_dest=[tmp_path / "a"])
+        swarm.receivers.append(swarm.enter_context(closing(receiver)))
+        swarm.run()
+    assert (contents(tmp_path / "b/model"), hub.sent) == ({**FILES, "config.json": b"[]"}, 2)
+    assert (tmp_path / "b/model/onnx/a b.onnx").stat().st_nlink == 2
 
 
 def test_the_hubs_checksums_spare_a_download_where_nothing_is_remembered(hub, send, tmp_path):
