@@ -16,13 +16,14 @@ class Noise:
     """It stands in for a `Sender`. Its list is one empty piece, and a digest is the number."""
 
     names, files, skipped, unreadable, warnings = ["noise"], 1, (), (), ()
-    choices, is_reading, steps = Choices(), False, 0
+    choices, is_reading, steps, downloader = Choices(), False, 0, None
 
     def __init__(self, size, seed=0):
         self.size, self.data = size, Random(seed).randbytes(size)
         self.end = FILES - (-size // PIECE_BYTES)
         self.first_needed = {}  # by receiver, where it has the pieces before that one already
         self.receivers, self.piece_map = {}, PieceMap()
+        self._opened = []  # also the receivers of nodes that have restarted since
         self.piece_map.hold(LIST, LIST + 1)
         self.piece_map.hold(FILES, self.end)
 
@@ -39,13 +40,14 @@ class Noise:
 
     def receiver_for(self, name):
         self.receivers[name] = NoiseReceiver(self, self.first_needed.get(name, FILES))
+        self._opened.append((name, self.receivers[name]))
         return self.receivers[name]
 
     def progress(self):
         return sum(receiver.contents.size for receiver in self.receivers.values())
 
     def served(self):
-        return {name for name, receiver in self.receivers.items() if receiver.has_finished}
+        return {name for name, receiver in self._opened if receiver.has_finished}
 
 
 class NoiseReceiver:
