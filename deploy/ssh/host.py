@@ -1,6 +1,7 @@
 """One host,: logging in until its agent answers, and its channel."""
 
 import asyncio
+import math
 import random
 from collections import deque
 from collections.abc import Awaitable, Callable
@@ -45,7 +46,9 @@ class Host:
         self._request, self._on_change = request, on_change
         self._arguments = [COMMAND, "--coded"] if request.coded else [COMMAND]
         self._command = request.remote_command
-        self._bootstrap = HostBootstrap(bundles, target, self._arguments)
+        self._bootstrap = HostBootstrap(
+            bundles, target, self._arguments, may_supply=listen.limits[0] == math.inf
+        )
         self._loop = asyncio.get_running_loop()
         self._greeted = self._closing = False
         self._login: Login | None = None
@@ -60,6 +63,10 @@ class Host:
             self.failure = failure
             self._hang_up()
             self._on_change(self)
+
+    def supply_others(self, addresses: list[str]) -> None:
+        """If its node runs from a bundle, let other hosts fetch that at these addresses."""
+        self._bootstrap.supply_others(addresses, self.send)
 
     async def close(self) -> None:
         """Tell the agent to end, and wait for that, but not for long."""
@@ -126,6 +133,7 @@ class Host:
         try:
             return await login.wait(lambda: self.send("alive"))
         finally:
+            self._bootstrap.withdraw()
             if starting:
                 starting.cancel()
 
@@ -159,6 +167,9 @@ class Host:
             self.listening = Listening(*content)
             self.rtt = self._loop.time() - self._asked_at
             self.logged_in.set()
+        elif kind == "supplying":
+            if supplier := self._bootstrap.supplier:
+                supplier.hear_port(*content)
         elif kind == "failed":
             self.fail(str(*content))
         else:

@@ -15,9 +15,11 @@ from braidcast.deploy.ssh.throttle import LoginThrottle, LoginThrottles
 from braidcast.network.spelling import count
 from braidcast.node import descriptors
 from braidcast.node.agent.channel import Listen
+from braidcast.node.agent.ports import shortlist
 
 LOGIN_NOTE_SECONDS = 2.0  # after the last login, before those that are missing are named
 LOOKUP_SECONDS = 0.5  # after a login
+SUPPLY_ADDRESSES = 2  # of a host, at which others try to fetch its bundle
 CONFIGS_AT_A_TIME = 4
 OWN_DESCRIPTORS = 20  # for ZeroMQ, the port and the files being read
 PER_HOST = 3 + descriptors.PER_DIALLED  # with the pipes to its ssh
@@ -118,7 +120,9 @@ class Hosts(Mapping[str, Host]):
         lookup = self._lookups[name]
         await asyncio.wait([lookup], timeout=None if name in self.stated else LOOKUP_SECONDS)
         self.addresses[name] = lookup.result() if lookup.done() else []
-        if host:
+        if host and host.listening:
+            reached = [] if name in self.stated else host.listening.ssh_server
+            host.supply_others(shortlist([*reached, *self.addresses[name]])[:SUPPLY_ADDRESSES])
             self._note_change(host)
 
     async def _limit_logins(self) -> None:

@@ -23,6 +23,7 @@ from braidcast.node.actor import Node
 from braidcast.node.agent import ports
 from braidcast.node.agent.channel import HEARTBEAT_SECONDS, ControlChannel, Listen
 from braidcast.node.agent.shell import ShellCommands
+from braidcast.node.agent.supply import offer_bundle
 from braidcast.node.agent.tunnel import Tunnel
 from braidcast.node.inbox import Inbox
 from braidcast.node.memory import keep_freed_memory
@@ -56,6 +57,7 @@ class Agent:
             "receive": self._start_receiving,
             "then": self._then,
             "tunnel": lambda *step: self._tunnel.receive(*step),
+            "supply": lambda token: self._channel.send("supplying", token, offer_bundle(token)),
             "end": self._end,
         }
 

@@ -10,6 +10,8 @@
              a planned network
     receive  it may start to write
     then     a command to run in its folder        ran        see `Outcome`; of that, or of --pipe
+    supply   a token, with which another host      supplying  the port at which it does
+             gets this one's bundle
     alive    twice a second
     end
 

@@ -3,13 +3,15 @@
 import asyncio
 import re
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from pathlib import Path
 
 from braidcast.deploy.ssh.bootstrap import interpreter
 from braidcast.deploy.ssh.bootstrap.bundle import Bundle
+from braidcast.deploy.ssh.bootstrap.fetch import fetch
 from braidcast.deploy.ssh.bootstrap.store import BundleStore, Upload
+from braidcast.deploy.ssh.bootstrap.suppliers import Supplier, Suppliers
 from braidcast.deploy.ssh.request import Target
 from braidcast.network.errors import RunError
 from braidcast.node.agent.channel import ControlChannel
@@ -25,11 +27,16 @@ class HostBootstrap:
     the host's own Braidcast, a bundle of this machine's Python, then wheels for the host's Python.
     """
 
-    def __init__(self, store: BundleStore, target: Target, arguments: list[str]) -> None:
+    def __init__(
+        self, store: BundleStore, target: Target, arguments: list[str], *, may_supply: bool
+    ) -> None:
+        self.supplier: Supplier | None = None  # what it is to other hosts, while its node runs
         self.runs_bundle = False  # the last attempt was with a bundle, not the host's own Braidcast
         self._store, self._target, self._arguments = store, target, arguments
         self._id = str(len(store.uploads))
         self._upload = store.uploads[self._id] = Upload()
+        self._may_supply = may_supply and store.is_passed_on
+        self._suppliers: Suppliers | None = None  # of the last attempt's bundle
         self._has_tried_installed = False
         self._tried: set[str] = set()  # the names of bundles
         self._uploaded: set[str] = set()
@@ -53,6 +60,21 @@ class HostBootstrap:
                 await self._run(await self._choose_bundle(system, failure))
         finally:
             self._upload.ended.set()
+
+    def supply_others(self, addresses: Sequence[str], send: Callable[..., None]) -> None:
+        """The node is up, and other hosts may reach it at these addresses."""
+        if self._suppliers:
+            if self._may_supply and addresses:
+                self.supplier = Supplier(addresses, send)
+            self._suppliers.settle(self, self.supplier)
+
+    def withdraw(self) -> None:
+        """The login has ended."""
+        if self._suppliers:
+            self._suppliers.settle(self, None)
+            if self.supplier:
+                self._suppliers.remove(self.supplier)
+        self._suppliers = self.supplier = None
 
     async def _choose_bundle(self, system: str, failure: str) -> Bundle:
         why = f"it is {system}, unlike this machine"
@@ -88,13 +110,14 @@ class HostBootstrap:
 
     async def _run(self, bundle: Bundle) -> None:
         """Start the host's cached copy of the bundle, or upload it to the first usable folder."""
-        self.runs_bundle = True
+        self.runs_bundle, self._suppliers = True, self._store.suppliers[bundle.name]
         is_damaged = bundle.name in self._tried  # the cached copy did not start
         self._tried.add(bundle.name)
         if not is_damaged and await self._start_cached(bundle):
             return
         await self._require_tools()
         unusable = []
+        may_fetch = self._store.is_passed_on
         for number in range(1, CACHE_FOLDERS + 1):
             run_id = self._store.request.run.hex()
             answer, detail = await self._call("claim", number, run_id, self._id)
@@ -105,7 +128,13 @@ class HostBootstrap:
                     is_damaged = False
                 if not is_damaged and await self._start_cached(bundle):
                     return
-                answer, detail = await self._send(bundle, replace=is_damaged)
+                size = len(bundle.archive) / 1e6
+                self._store.note(f"carrying a node of {size:.0f} MB to the hosts that lack it")
+                if may_fetch and await self._fetch(bundle, replace=is_damaged):
+                    answer = "starting"
+                else:
+                    may_fetch = False
+                    answer, detail = await self._send(bundle, replace=is_damaged)
                 if answer == "starting":
                     self._uploaded.add(bundle.name)
                     return
@@ -126,15 +155,36 @@ class HostBootstrap:
                 "with its package manager"
             )
 
+    async def _fetch(self, bundle: Bundle, *, replace: bool) -> bool:
+        """Get the bundle from another host, and start it. Returns False if the sender must."""
+        suppliers, size = self._store.suppliers[bundle.name], len(bundle.archive)
+        if (await self._call("choose_client"))[0] != "client":
+            return False
+        if not (supplier := await suppliers.take(self, will_supply=self._may_supply)):
+            return False
+        has_come = False
+        try:
+            has_come = await fetch(
+                self._call, supplier, size, self._upload, suppliers.fetch_seconds
+            )
+        finally:
+            suppliers.give_back(supplier, has_served=has_come)
+        if not has_come:
+            return False
+        answer, _ = await self._call("start_fetched", bundle.name, size, bundle.sha256, replace)
+        if answer != "starting":
+            suppliers.remove(supplier)
+        return answer == "starting"
+
     async def _send(self, bundle: Bundle, *, replace: bool) -> tuple[str, str]:
-        size = len(bundle.archive)
-        self._store.note(f"carrying a node of {size / 1e6:.0f} MB to the hosts that lack it")
+        size, began_at = len(bundle.archive), asyncio.get_running_loop().time()
         # The shell reads its commands in blocks, so nothing may follow one until it has answered.
         await self._call("receive", bundle.name, size, bundle.sha256, replace)
         for start in range(0, size, _CHUNK_BYTES):
             self._channel.write(bundle.archive[start : start + _CHUNK_BYTES])
             await self._channel.drained.wait()
             self._upload.progress_at = asyncio.get_running_loop().time()
+        self._store.suppliers[bundle.name].upload_seconds = self._upload.progress_at - began_at
         return await self._read_answer()
 
     async def _call(self, function: str, *arguments: str | int) -> tuple[str, str]:

@@ -1,5 +1,5 @@
 # The functions that a host's shell reads from its standard input. `host.py` calls them one by one.
-# Each ends with one `say`, and only `receive` reads input. Only POSIX tools are used.
+# Each ends with one `say`, and only `receive` reads input. Only POSIX tools are needed.
 #
 # A cache folder holds node-HASH for each bundle, and during an upload run-ID and new-ID.
 
@@ -74,34 +74,83 @@ claim() {
 # receive NODE BYTES SHA256 REPLACE. A node gets its name in one step, once it is whole.
 receive() {
   cache=$claimed; say waiting
-  if reason=$( (umask 077; cd "$cache" && clear_old; unpack "$@") 2>&1); then
-    rm -rf "${cache:?}/$new" "$cache/$claim_file"
-    start_bundle "$1"
-  fi
+  start_new read_archive "$@"
   rm -rf "${cache:?}/$new" "$cache/$claim_file"
   say failed "$cache ($(printf '%s\n' "$reason" | head -n 1))"
 }
 
+read_archive() {
+  head -c "$1" | { cat >"$cache/$new/archive" || { cat >/dev/null; false; }; }
+}
+
+# start_new GET_ARCHIVE NODE BYTES SHA256 REPLACE. It returns only on failure, with a $reason.
+start_new() {
+  get_archive=$1; shift
+  reason=$( (umask 077; cd "$cache" && clear_old; unpack "$@") 2>&1) || return
+  rm -rf "${cache:?}/$new" "$cache/$claim_file"
+  start_bundle "$1"
+}
+
+# The archive stays with the node, for other hosts.
 unpack() {
   trap 'rm -rf "${cache:?}/$new" "$cache/$claim_file"; exit 1' HUP PIPE TERM
   mkdir -p "$cache/$new/$1"
-  head -c "$2" | { cat >"$cache/$new/archive" || { cat >/dev/null; false; }; } || return
+  $get_archive "$2" || return
   cd "$cache/$new/$1" && verify_archive "$3" && gzip -dc ../archive | tar xf - || return
-  cd "$cache" || return
+  mv ../archive . && cd "$cache" || return
   if [ -d "$1" ] && { [ "$4" = yes ] || [ ! -x "$1/run" ]; }; then mv "$1" "$new/damaged"; fi
   mv "$new/$1" . 2>/dev/null || [ -x "$1/run" ]
 }
 
-# Without any tool for SHA-256, gzip's own check must do.
+# Without any tool for SHA-256, gzip's own check must do, but only for what came through ssh.
 verify_archive() {
-  for tool in sha256sum 'shasum -a 256' sha256 'openssl dgst -sha256'; do
-    case $($tool <../archive 2>/dev/null) in
-      *"$1"*) return 0 ;;
-      ?*) echo 'it arrived with the wrong SHA-256'; return 1 ;;
-    esac
-  done
-  gzip -t <../archive
+  case $(sha256_of ../archive) in
+    *"$1"*) ;;
+    '') [ "$get_archive" = read_archive ] && gzip -t <../archive ;;
+    *) echo 'it arrived with the wrong SHA-256'; return 1 ;;
+  esac
 }
+
+sha256_of() {
+  for tool in sha256sum 'shasum -a 256' sha256 'openssl dgst -sha256'; do
+    $tool <"$1" 2>/dev/null && return
+  done
+}
+
+# Fetching from another host needs a tool for SHA-256, and one that can open a connection.
+choose_client() {
+  for client in bash nc; do
+    if command -v $client >/dev/null && command -v wc >/dev/null && [ -n "$(sha256_of /dev/null)" ]
+    then say client; return; fi
+  done
+  say none
+}
+
+# begin_fetch ADDRESS PORT TOKEN BYTES. One process does it, and the token is on no command line.
+begin_fetch() {
+  cache=$claimed
+  (umask 077; mkdir -p "$cache/$new"; echo "$3" >"$cache/$new/token") 2>/dev/null
+  (
+    umask 077; ulimit -c 0; ulimit -f $(($4 / 512 + 1)); unset BASH_ENV
+    exec <"$cache/$new/token" >"$cache/$new/archive"
+    [ $client = bash ] || exec nc "$1" "$2"
+    exec bash --norc -c 'exec 3<>"/dev/tcp/$0/$1" && cat >&3 && exec cat <&3' "$1" "$2"
+  ) </dev/null >/dev/null 2>&1 &
+  fetcher=$!; say fetching
+}
+
+watch_fetch() {
+  kill -0 $fetcher 2>/dev/null && state=running || { state=ended; fetcher=; }
+  say $state $({ wc -c <"$cache/$new/archive"; } 2>/dev/null)
+}
+
+end_fetch() {
+  [ -z "$fetcher" ] || { kill $fetcher; wait $fetcher; } 2>/dev/null
+  say ended
+}
+
+# start_fetched NODE BYTES SHA256 REPLACE
+start_fetched() { start_new true "$@"; rm -rf "${cache:?}/$new"; say failed; }
 
 # Removes bundles unused for a week, all but the three last used, and the leftovers of uploads.
 clear_old() {

@@ -1,11 +1,13 @@
 """What the hosts of one `copy` share while they are bootstrapped: the bundles and their uploads."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
 
 from braidcast.deploy.ssh.bootstrap.bundle import Bundle
+from braidcast.deploy.ssh.bootstrap.suppliers import FEW_HOSTS, Suppliers
 from braidcast.deploy.ssh.lookup import in_daemon_thread
 from braidcast.deploy.ssh.request import Request
 from braidcast.network.errors import RunError
@@ -37,6 +39,11 @@ class BundleStore:
     def __init__(self, request: Request, note: Callable[[str], None]) -> None:
         self.request, self.note = request, cache(note)  # each note is shown once
         self.uploads: dict[str, Upload] = {}  # by the id with which a host claims a cache folder
+        # With --port, a firewall is likely, and no other port may be opened.
+        self.is_passed_on = len(request.targets) > FEW_HOSTS and not request.ports
+        self.suppliers: defaultdict[str, Suppliers] = defaultdict(  # by the bundle's name
+            lambda: Suppliers(request.login_timeout / 2, lambda: self.progress_at)
+        )
         self._bundles: dict[object, asyncio.Future[Bundle]] = {}
         self._loop = asyncio.get_running_loop()
         self._packed_at = 0.0
