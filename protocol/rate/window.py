@@ -18,7 +18,7 @@ class RequestWindow:
         self.used = 0
         self.rate = 0.0  # what the arc has delivered of late while it had work; 0 until it is known
         self.delay = 0.0  # from a request to its response, of late
-        self._rtt = math.inf  # the least such delay
+        self.rtt = math.inf  # the least such delay
         self._quickest = math.inf  # of a request's ways, with the difference between the clocks
         self._queued = 0.0  # behind this node's own uploads, of late
         self._answered_at = -math.inf
@@ -37,7 +37,7 @@ class RequestWindow:
         self._queued = FADING * self._queued + (1 - FADING) * (heard_at - asked_at - self._quickest)
         delay, busy_since = now - asked_at, max(asked_at, self._answered_at)
         self.used, self._answered_at = self.used - asked, now
-        self._rtt = min(self._rtt, delay)
+        self.rtt = min(self.rtt, delay)
         self.delay = FADING * self.delay + (1 - FADING) * delay if self.delay else delay
         if brought:
             fading = max(FADING, 1 - asked / self.size)  # so that it spans a round trip
@@ -49,5 +49,5 @@ class RequestWindow:
         """Resize after a response. It grows by steps, since a first burst may outrun the line."""
         batch = min(self.rate * batch_seconds, 2 * self.batch_bytes, most_bytes)
         self.batch_bytes = max(MIN_BYTES, batch)
-        wanted = self.batch_bytes + max(batch, 2 * self.rate * (self._rtt + self._queued))
+        wanted = self.batch_bytes + max(batch, 2 * self.rate * (self.rtt + self._queued))
         self.size = min(wanted, self.size + 2 * self.batch_bytes, MAX_BYTES)

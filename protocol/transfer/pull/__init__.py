@@ -7,6 +7,8 @@ any piece that the head lacks reaches the minimum cut (Massoulié, Twigg, Gkants
 scheduler    one node's part: messages in, and announcements of what it holds. Start here
 downloader   which pieces to request from which peer
   peers      what it knows of each, and of each path to it
+  choice     the rarest first
+  claims     how the hosts of a site agree who requests a piece from afar
 uploader     responding to requests
 messages     what is said, and its bytes
 """

@@ -5,8 +5,8 @@
   have a moment to supply a piece first, or a small change would leave the source many times.
 - From any other peer, the rarest among the first that it offers, so that files finish one after
   another and disks write in runs.
-- From a slow peer, only what no quick one holds or awaits. So a piece crosses a thin line between
-  two sites once, though nobody knows of the line.
+- From a slow peer, only what no quick one holds or has claimed. So a piece crosses a thin line
+  between two sites once, though nobody knows of the line.
 - On each path to a peer as much as that path carries. So equal networks add up, and one that is
   slow beside another is spared.
 - What is late is requested from another peer too, and sooner near the end.
@@ -16,13 +16,15 @@
 import math
 from collections import deque
 from collections.abc import Iterable
-from itertools import chain, islice
+from itertools import islice
 from random import Random
 
 from braidcast.protocol.rate.bucket import BURST_SECONDS, TokenBucket, on_the_wire
-from braidcast.protocol.rate.window import MIN_BYTES, RequestWindow
+from braidcast.protocol.rate.window import RequestWindow
 from braidcast.protocol.transfer.pieces import MAX_BATCH_BYTES, MAX_BATCH_PIECES, Piece, Update
 from braidcast.protocol.transfer.ports import PullLanes
+from braidcast.protocol.transfer.pull.choice import AHEAD, choose
+from braidcast.protocol.transfer.pull.claims import Claims
 from braidcast.protocol.transfer.pull.messages import Coming, Request, Response, encode
 from braidcast.protocol.transfer.pull.peers import SLOWER, Path, Peer, Pending
 from braidcast.protocol.transfer.spans import Span, Spans, count_of, first_of, spans_of
@@ -31,7 +33,6 @@ MAX_UNWRITTEN_BYTES = 32 * 1024 * 1024  # requested, or waiting for the disk
 # Large batches save work, but each hop delays by one. So one takes a part of the time that is left.
 BATCH_PART, SHORTEST_SECONDS, LONGEST_SECONDS = 1 / 50, 0.04, 0.3
 REVIEW_SECONDS = 0.2
-AHEAD, DRAWS = 32, 3  # the rarest of so few batches is taken, among so many from the start
 LATE_SECONDS = 1.5
 
 
@@ -43,7 +44,7 @@ class Downloader:
         self.batch_seconds = SHORTEST_SECONDS
         self._lanes, self._download, self._random = lanes, download, random
         self._peers: dict[str, Peer] = {}
-        self._unrequested = Spans()
+        self._claims, self._unrequested = Claims(), Spans()
         self._maybe_fresh = Spans()  # of those, the ones that only the source is known to have
         self._unwritten = self._serial = 0
         self._writes: deque[float] = deque()  # when each unfinished write was handed to the disk
@@ -102,9 +103,10 @@ class Downloader:
             self._maybe_fresh.subtract(spans)
             self.unspread.subtract(spans)
 
-    def hear_coming(self, name: str, spans: list[Span], now: float) -> None:
-        self._peers[name].awaits.update(spans)
-        self._peers[name].awaits_until.append((now + LATE_SECONDS, spans))
+    def hear_coming(self, name: str, coming: Coming, now: float) -> None:
+        self._peers[name].awaits.update(coming.spans)
+        self._peers[name].awaits_until.append((now + LATE_SECONDS, coming.spans))
+        self._release(self.lacking.among(self._claims.contest(coming)))
 
     def hear_response(self, name: str, response: Response, now: float) -> list[Piece]:
         """Returns the pieces to write. Call `written` once that is done."""
@@ -130,6 +132,11 @@ class Downloader:
             return math.inf
         if now >= self._review_at:
             self._review(now)
+        self._request_claimed(now)
+        deadline = self._fill_windows(now, is_bottleneck=is_bottleneck)
+        return min(deadline, self._claims.due_at)
+
+    def _fill_windows(self, now: float, *, is_bottleneck: bool) -> float:
         if self._writes and now > self._writes[0] + LATE_SECONDS / 2:
             return self._review_at  # the disk is slow, so what it took now would be stuck here
         holds_back = is_bottleneck and self.unspread and self._maybe_fresh
@@ -181,49 +188,51 @@ class Downloader:
         return now < self._repeats_at
 
     def _request(self, peer: Peer, path: Path, now: float) -> bool:
-        size = int(path.window.batch_bytes)
-        count = max(1, min(round(size / peer.piece_bytes), MAX_BATCH_PIECES))
-        least = SLOWER * peer.rate or math.inf
-        quicker = [p for p in self._peers.values() if p.rate > least]
-        nearby = [other for other in quicker if not other.is_source]
-        fresh = count if peer.is_source and self._maybe_fresh else 0
-        if fresh:
-            spans = list(islice(self._maybe_fresh, AHEAD))
-        elif peer.is_source and self._spares_source(now):
+        """Request a batch, or claim one first. Returns False if this peer has none to give."""
+        count = max(1, min(round(path.window.batch_bytes / peer.piece_bytes), MAX_BATCH_PIECES))
+        if peer.is_source and self._maybe_fresh:
+            return self._send(peer, path, list(islice(self._maybe_fresh, AHEAD)), now, fresh=count)
+        if peer.is_source and self._spares_source(now):
             return False
-        elif not (spans := self._choose(peer, nearby, count)):
+        nearby = [other for other in self._quicker_than(peer) if not other.is_source]
+        if not (spans := choose(peer, self._peers.values(), nearby, count, self._random)):
             peer.is_redundant = True
             return False
+        if nearby:
+            coming = Coming(self._random.getrandbits(32), spans)
+            self._claims.add(peer, path, coming, peer.bytes_of(count_of(spans)), nearby, now)
+            for other in nearby:
+                self._lanes.send_control(other.name, encode(coming))
+        elif not self._send(peer, path, spans, now):
+            return False
+        self._withhold(spans)
+        return True
+
+    def _request_claimed(self, now: float) -> None:
+        for peer, path, claimed, made_at in self._claims.take_due(now):
+            spans = self.lacking.among(claimed)
+            is_there = self._peers.get(peer.name) is peer and peer.paths.get(path.number) is path
+            if spans and not (is_there and self._send(peer, path, spans, made_at)):
+                self._release(spans)
+                peer.is_redundant = True  # so that it is not claimed again at once
+
+    def _send(self, peer: Peer, path: Path, spans: list[Span], now: float, fresh: int = 0) -> bool:
         self._serial = (self._serial + 1) % 2**32
-        request = Request(self._serial, size, fresh, bool(quicker), path.number, spans)
+        size, is_slow = int(path.window.batch_bytes), bool(self._quicker_than(peer))
+        request = Request(self._serial, size, fresh, is_slow, path.number, spans)
         if not self._lanes.send_control(peer.name, encode(request)):
             return False
-        expected = max(MIN_BYTES, (fresh or count_of(spans)) * peer.piece_bytes)
+        expected = peer.bytes_of(fresh or count_of(spans))
         path.pending.append(Pending(request, now, expected))
         path.window.used += expected
         path.requested_at = now
         self._unwritten += expected
         self._download.spend(on_the_wire(expected)[0], now)
-        if not fresh:
-            self._withhold(spans)
-            for other in nearby:
-                self._lanes.send_control(other.name, encode(Coming(spans)))
         return True
 
-    def _choose(self, peer: Peer, nearby: list[Peer], count: int) -> list[Span]:
-        offers = peer.offers
-        if nearby:
-            offers = Spans(islice(offers, 2 * AHEAD))
-            for other in nearby:
-                spans = list(offers)
-                offers.subtract(other.offers.among(spans) + other.awaits.among(spans))
-        starts = list(islice(chain.from_iterable(range(*s, count) for s in offers), AHEAD))
-        if not starts:
-            return []
-        others = self._peers.values()
-        drawn = self._random.choices(starts, k=DRAWS)
-        start = min(drawn, key=lambda number: sum(number in other.offers for other in others))
-        return first_of(offers.within(start, starts[-1] + count), count)
+    def _quicker_than(self, peer: Peer) -> list[Peer]:
+        least = SLOWER * peer.rate or math.inf
+        return [other for other in self._peers.values() if other.rate > least]
 
     def _review(self, now: float) -> None:
         self._review_at, peers = now + REVIEW_SECONDS, self._peers.values()

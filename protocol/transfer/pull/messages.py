@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 from typing import NamedTuple
 
@@ -20,8 +21,9 @@ class Have(NamedTuple):
 
 
 class Coming(NamedTuple):
-    """The sender has requested these from a slow peer, so there is no need to do the same."""
+    """The sender is about to request these from a slow peer, so there is no need to do the same."""
 
+    ticket: int  # if two say so at once, the lower one does
     spans: list[Span]
 
 
@@ -47,6 +49,7 @@ class Response(NamedTuple):
 Message = Have | Coming | Request | Response
 
 _HAVE, _COMING, _REQUEST, _RESPONSE = range(4)
+_COMING_FIELDS = struct.Struct(">BI")
 _REQUEST_FIELDS = struct.Struct(">BIIH?B")
 _RESPONSE_FIELDS = struct.Struct(">BIdH")  # the last is the number of pieces
 _SPAN = struct.Struct(">QQ")
@@ -60,7 +63,9 @@ def encode(message: Message) -> bytes:
     spans = struct.pack(f">{2 * len(message.spans)}Q", *chain.from_iterable(message.spans))
     if isinstance(message, Request):
         return _REQUEST_FIELDS.pack(_REQUEST, *message[:-1]) + spans
-    return bytes([_HAVE if isinstance(message, Have) else _COMING]) + spans
+    if isinstance(message, Coming):
+        return _COMING_FIELDS.pack(_COMING, message.ticket) + spans
+    return bytes([_HAVE]) + spans
 
 
 def encode_haves(spans: list[Span]) -> Iterator[bytes]:
@@ -69,7 +74,7 @@ def encode_haves(spans: list[Span]) -> Iterator[bytes]:
 
 
 def decode(data: memoryview) -> Message:
-    try:
+    with suppress(IndexError, struct.error):
         if data[0] == _RESPONSE:
             _, serial, heard_at, count = _RESPONSE_FIELDS.unpack_from(data)
             if abs(heard_at) < MAX_CLOCK:
@@ -77,9 +82,12 @@ def decode(data: memoryview) -> Message:
         if data[0] == _REQUEST:
             _, serial, size, fresh, slow, path = _REQUEST_FIELDS.unpack_from(data)
             return Request(serial, size, fresh, slow, path, _spans(data[_REQUEST_FIELDS.size :]))
-        return (Have, Coming)[data[0]](_spans(data[1:]))
-    except (IndexError, struct.error):
-        raise ProtocolError("malformed message: not one of the pull scheduler's") from None
+        if data[0] == _COMING:
+            _, ticket = _COMING_FIELDS.unpack_from(data)
+            return Coming(ticket, _spans(data[_COMING_FIELDS.size :]))
+        if data[0] == _HAVE:
+            return Have(_spans(data[1:]))
+    raise ProtocolError("malformed message: not one of the pull scheduler's")
 
 
 def _pieces(data: memoryview, count: int) -> list[Piece]:

@@ -60,6 +60,14 @@ class Peer:
         """That of its quickest path that is not late."""
         return max(0.0 if path.is_late else path.window.rate for path in self.paths.values())
 
+    @property
+    def rtt(self) -> float:
+        return min(path.window.rtt for path in self.paths.values())
+
+    def bytes_of(self, pieces: int) -> int:
+        """The size to expect of a response with so many."""
+        return max(MIN_BYTES, pieces * self.piece_bytes)
+
     def usable_paths(self, now: float) -> list[Path]:
         """Those with room for a request. One that is slow beside another is left alone."""
         least = self.rate / SLOWER

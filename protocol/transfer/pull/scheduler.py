@@ -76,7 +76,7 @@ class PullScheduler:
         elif isinstance(message, m.Have):
             self.downloader.hear_have(peer, message.spans)
         else:
-            self.downloader.hear_coming(peer, message.spans, now)
+            self.downloader.hear_coming(peer, message, now)
 
     def flush(self, now: float) -> float:
         is_due = now >= self._announce_at or self._unannounced_bytes >= ANNOUNCE_BYTES

@@ -142,6 +142,7 @@ class Swarm:
         """`up` is the source's line, and `limit` its stated upload."""
         self.pieces, self.delay, self.random, self.now = pieces, delay, Random(seed), 0.0
         self.nodes, self.sites, self.trunks = {}, {}, defaultdict(Line)
+        self.far_delay = 0.0  # more, between sites
         self.paths = defaultdict(set)  # the further ones of each pair
         self.networks = {}  # for each path's number: each node's line up, and its line down
         self.sent = Counter()  # bytes, by tail and head
@@ -244,14 +245,13 @@ class Swarm:
         tail, head, lane = way
         if connection is not self._connections[way] or not {tail, head} <= self.nodes.keys():
             return
+        sites = self.sites.get(tail), self.sites.get(head)
+        delay = self.delay if sites[0] == sites[1] else self.delay + self.far_delay
         while connection.queue and offset >= len(connection.queue[0]):
             offset -= len(connection.queue[0])
-            self.at(
-                self.now + self.delay, self._arrive, way, connection, connection.queue.popleft()
-            )
+            self.at(self.now + delay, self._arrive, way, connection, connection.queue.popleft())
         if connection.queue:
             size = min(SEGMENT_BYTES, sum(map(len, connection.queue)) - offset)
-            sites = self.sites.get(tail), self.sites.get(head)
             lines = [self.nodes[tail].up, self.nodes[head].down]
             if lane in self.networks:
                 lines = [self.networks[lane][tail, "up"], self.networks[lane][head, "down"]]

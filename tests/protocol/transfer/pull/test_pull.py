@@ -54,6 +54,16 @@ def test_a_piece_crosses_a_thin_line_once():
     assert swarm.copies(swarm.trunks[None, "far"].carried) < 1.1
 
 
+def test_the_hosts_of_a_site_do_not_all_fetch_what_they_hear_of_together():
+    swarm = Swarm(PIECES // 2, up=200)
+    for number in range(9):
+        swarm.add(f"h{number}", up=200, down=200)
+        swarm.sites[f"h{number}"] = site = number // 3
+        swarm.trunks[None, site].rate = swarm.trunks[site, None].rate = 10
+    assert part_of(swarm, 10) > 0.85
+    assert max(swarm.copies(swarm.trunks[None, site].carried) for site in range(3)) < 1.1
+
+
 @pytest.mark.parametrize("quick", [1, 4])
 def test_a_slow_host_does_not_hold_the_others_to_its_rate(quick):
     swarm = swarm_of(20, (4, 4), *[(20, 20)] * quick)
@@ -152,7 +162,7 @@ def test_a_damaged_message_is_read_or_refused():
     pieces = [Piece(7, bytes(32), b"abc"), Piece(9, bytes(32), b"")]
     messages = [
         m.Have(spans),
-        m.Coming(spans),
+        m.Coming(7, spans),
         m.Request(1, 9, 2, True, 3, spans),
         m.Response(1, 0.5, pieces),
     ]
