@@ -14,7 +14,9 @@ from braidcast._given import Given, NetworkLike, ReadOptions, limits_of
 from braidcast._options import RuleOptions, refuse_unknown
 from braidcast._send import Received, observer_for
 from braidcast.client.copy.command import copy_to_hosts
+from braidcast.client.copy.remote_files import remote_files
 from braidcast.client.receipts import Delivery
+from braidcast.deploy.slurm.job import job_nodes, request_in_job
 from braidcast.deploy.ssh.hostfile import read_hosts
 from braidcast.deploy.ssh.request import LOGIN_SECONDS, Target, make_request
 from braidcast.files.send.sender import Sender
@@ -30,7 +32,8 @@ def copy(
     *,
     hosts: str | os.PathLike[str] | None = None,
     into: str | os.PathLike[str] | None = None,
-    rsh: str | Sequence[str] = "ssh",
+    slurm: bool = False,
+    rsh: str | Sequence[str] | None = None,
     remote_command: str | None = None,
     port: int | str | None = None,
     login_timeout: float = LOGIN_SECONDS,
@@ -72,7 +75,8 @@ def copy(
 ) -> Delivery:
     """Copy files and folders to many hosts over ssh. `to` is `[USER@]HOST[,HOST…]:DIR`, or several.
 
-    `hosts` is a file that names hosts, and `into` the folder on those.
+    `hosts` is a file that names hosts, and `into` the folder on those. With `slurm`, a job step
+    takes the place of ssh, and `into` alone means all the job's nodes. `paths` may be `HOST:PATH`.
     A host that fails raises nothing: it is in the result's `failed`. With a `network`, which the
     keywords after it help to read, the hosts run the paper's protocol, and the result has a `plan`.
     The keywords that choose its algorithm are those of `run`.
@@ -82,19 +86,23 @@ def copy(
     actions = check_actions(locals(), sources)
     choices |= stream_keywords(locals(), sources)
     targets: list[str | Target] = [to] if isinstance(to, str) else list(to)
-    if (hosts is None) != (into is None):
+    if slurm and hosts is None and into is not None:
+        targets += job_nodes(os.fspath(into))
+    elif (hosts is None) != (into is None):
         raise InputError("hosts= and into= go together")
     if hosts is not None and into is not None:
         if not isinstance(hosts, str | os.PathLike):
             raise InputError("hosts= is the path of a file; give names as to='HOST,HOST:DIR'")
         targets += read_hosts(hosts, os.fspath(into))
-    request = make_request(targets, rsh, remote_command, port, login_timeout)
+    new_request = request_in_job if slurm else make_request
+    request = new_request(targets, rsh, remote_command, port, login_timeout)
     request = replace(request, dry_run=dry_run, bwlimit=parse_bwlimit(bwlimit), actions=actions)
-    request = check_destinations(request, sources, name=name, delete=delete, like_rsync=False)
-    sender = partial(Sender, sources, **choices)
+    check = partial(check_destinations, paths=sources, name=name, delete=delete, like_rsync=False)
+    request = check(request)
+    files = remote_files(sources, choices, check) or partial(Sender, sources, **choices)
     observer = observer_for(progress)
     copying = partial(
-        copy_to_hosts, request, sources, sender, observer, timeout=check_timeout(timeout)
+        copy_to_hosts, request, sources, files, observer, timeout=check_timeout(timeout)
     )
     reading = ReadOptions(
         capacity=capacity,

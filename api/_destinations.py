@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from braidcast._choices import Word
+from braidcast.client.copy.remote_files import FoundPaths, is_remote
 from braidcast.deploy.ssh.request import Request, Target
 from braidcast.files.send.urls import address
 from braidcast.network.errors import InputError
@@ -16,23 +17,38 @@ _DOTS = ("", ".", "..")  # a path that ends in one of these parts can only be a 
 
 
 def check_destinations(
-    request: Request, paths: Sequence[Word], *, name: str | None, delete: bool, like_rsync: bool
+    request: Request,
+    paths: Sequence[Word],
+    *,
+    name: str | None,
+    delete: bool,
+    like_rsync: bool,
+    found: FoundPaths | None = None,
 ) -> Request:
     """Raise InputError for what is ambiguous here, and mark the folders that no host may create.
 
     `like_rsync` is true for a command in rsync's form: it ends in HOSTS:DIR, or has -a or -r.
+    Paths on another host are checked by a second call, with what that host has `found`.
     """
-    sources = [address.shown(s) if address.is_url(s) else s for s in map(os.fsdecode, paths)]
-    if name is None and (like_rsync or delete):
-        for source in sources:
-            _refuse_trailing_slash(source, request.targets[0].folder, is_alone=len(sources) == 1)
     if name == "." and delete:
         for target in request.targets:
             _refuse_accidental_mirror(target)
-    if len(sources) != 1 or _may_be_folder(sources[0]):
+    if found is None and any(map(is_remote, paths)):
+        return request
+    found = found or _found_here(paths)
+    sources = found.paths
+    if name is None and (like_rsync or delete):
+        for source in found.folders:
+            _refuse_trailing_slash(source, found, request.targets[0].folder)
+    if len(sources) != 1 or found.folders:
         return request
     file_names = [posixpath.basename(sources[0]), name or ""]
     return replace(request, targets=[_guard_file_name(t, file_names) for t in request.targets])
+
+
+def _found_here(paths: Sequence[Word]) -> FoundPaths:
+    sources = [address.shown(s) if address.is_url(s) else s for s in map(os.fsdecode, paths)]
+    return FoundPaths("", sources, {s: os.path.realpath(s) for s in sources if _may_be_folder(s)})
 
 
 def _may_be_folder(source: str) -> bool:
@@ -41,18 +57,20 @@ def _may_be_folder(source: str) -> bool:
     return os.path.isdir(source)  # noqa: PTH112 (it never raises)
 
 
-def _refuse_trailing_slash(source: str, folder: str, *, is_alone: bool) -> None:
+def _refuse_trailing_slash(source: str, found: FoundPaths, folder: str) -> None:
     """rsync sends the contents of `src/` and Braidcast the folder, so neither may be assumed."""
-    if posixpath.basename(source) not in _DOTS or not _may_be_folder(source):
+    if posixpath.basename(source) not in _DOTS:
         return
     itself = source
     while itself.endswith(("/", "/.")):
         itself = itself.removesuffix(".").removesuffix("/")
     if posixpath.basename(itself) in _DOTS:
-        itself = os.path.realpath(source)
+        itself = found.folders[source]
     arrival = posixpath.join(folder, posixpath.basename(itself))
+    if found.host:
+        source, itself = f"{found.host}:{source}", f"{found.host}:{itself}"
     contents = f"`--name . {shlex.quote(source)}`"
-    if not is_alone:
+    if len(found.paths) > 1:
         contents += " in a command of its own"
     raise InputError(
         f"{quote(source)} is ambiguous, since rsync would send only its contents; write {contents} "

@@ -134,7 +134,9 @@ def _travels(delivery: Delivery) -> list[str]:
     if links := delivery.link_bytes:
         ours = sum(size for (tail, _), size in links.items() if tail == "source")
         part = (
-            f", of which {ours:,} left this machine" if ours and not delivery.planned_rate else ""
+            f", of which {ours:,} left {delivery.source_host or 'this machine'}"
+            if ours and not delivery.planned_rate
+            else ""
         )
         lines.append(f"Travelled    {count(sum(links.values()), 'byte')}{part}")
     if delivery.slow:

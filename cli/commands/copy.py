@@ -1,17 +1,16 @@
 """`braidcast copy`."""
 
 import json
-import os
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 from braidcast._actions import check_actions, stream_keywords
 from braidcast._choices import parse_bwlimit, sender_keywords
 from braidcast.files.send.urls.address import is_url
 from braidcast.network.errors import InputError
-from braidcast.network.spelling import quote
 
 if TYPE_CHECKING:
     from braidcast.client.copy.roles import Roles
@@ -25,19 +24,19 @@ ALGORITHM = "gap rule max_rounds step_a step_b step_c projection"
 
 
 def copy(options: Namespace) -> int:
-    from braidcast._destinations import check_destinations
     from braidcast.deploy.ssh.request import make_request
 
     options.paths, to = _paths_and_hosts(options)
-    request = make_request(
-        to, options.rsh, options.remote_command, options.port, options.login_timeout
-    )
+    how = options.remote_command, options.port, options.login_timeout
+    if options.slurm:
+        from braidcast.deploy.slurm.job import request_in_job
+
+        request = request_in_job(to, options.rsh, *how)
+    else:
+        request = make_request(to, options.rsh, *how)
     request = replace(request, dry_run=options.dry_run, bwlimit=parse_bwlimit(options.bwlimit))
     request = replace(request, actions=check_actions(vars(options), options.paths))
-    like_rsync = options.archive or options.recursive or not (options.to or options.hosts)
-    request = check_destinations(
-        request, options.paths, name=options.name, delete=options.delete, like_rsync=like_rsync
-    )
+    request = _destination_check(options)(request)
     delivery = _through_network(request, options) if options.network else _plainly(request, options)
     from braidcast.cli.sending import conclude
 
@@ -46,13 +45,31 @@ def copy(options: Namespace) -> int:
     return conclude(delivery, quiet=options.quiet, as_json=options.json, verbose=options.verbose)
 
 
+def _destination_check(options: Namespace) -> Callable[..., "Request"]:
+    from braidcast._destinations import check_destinations
+
+    ends_in_hosts = not options.to and options.into is None
+    return partial(
+        check_destinations,
+        paths=options.paths,
+        name=options.name,
+        delete=options.delete,
+        like_rsync=options.archive or options.recursive or ends_in_hosts,
+    )
+
+
 def _paths_and_hosts(options: Namespace) -> tuple[list[str], "Sequence[str | Target]"]:
     """The last argument names the hosts only where no option does."""
-    from braidcast.client.copy.command import check_paths
     from braidcast.deploy.ssh.request import looks_remote, parse_destination
 
+    if options.slurm and options.into is not None and not options.hosts:
+        from braidcast.deploy.slurm.job import job_nodes
+
+        return options.paths, [*options.to, *job_nodes(options.into)]
     if bool(options.hosts) != (options.into is not None):
-        raise InputError("--hosts FILE and --into DIR go together; --into '~' is the home folder")
+        raise InputError(
+            "--into DIR and --hosts FILE or --slurm go together; --into '~' is the home folder"
+        )
     if options.hosts:
         from braidcast.deploy.ssh.hostfile import read_hosts
 
@@ -62,16 +79,10 @@ def _paths_and_hosts(options: Namespace) -> tuple[list[str], "Sequence[str | Tar
         return options.paths, options.to
     *paths, last = options.paths
     if paths and looks_remote(last) and not is_url(last):
-        is_local = os.path.lexists(paths[-1]) or is_url(paths[-1])
-        if len(paths) > 1 and looks_remote(paths[-1]) and not is_local:
-            raise InputError(
-                f"{quote(paths[-1])} is not a file here, and copy takes no remote source; for "
-                "several hosts write HOST,HOST:DIR, or a --to each (see `braidcast copy --help`)"
-            )
         return paths, parse_destination(last, "the destination")
-    check_paths([path for path in options.paths if looks_remote(path)])
     raise InputError(
-        "no hosts: end with HOST[,HOST…]:DIR, or give --to or --hosts (see `braidcast copy --help`)"
+        "no hosts: end with HOST[,HOST…]:DIR, or give --to, --hosts or --slurm with --into; "
+        "copy puts nothing on this machine (see `braidcast copy --help`)"
     )
 
 
@@ -111,6 +122,7 @@ def _run(
 ) -> "Delivery":
     from braidcast.cli.progress import run_transfer
     from braidcast.client.copy.command import copy_to_hosts
+    from braidcast.client.copy.remote_files import remote_files
     from braidcast.protocol.transfer.session import check_timeout
 
     choices, timeout = (
@@ -124,9 +136,10 @@ def _run(
 
         return open_sender(options.paths, choices, quiet=options.quiet)
 
+    files = remote_files(options.paths, choices, _destination_check(options)) or sender
     return run_transfer(
         lambda observer: copy_to_hosts(
-            request, options.paths, sender, observer, timeout=timeout, limits=limits, roles=roles
+            request, options.paths, files, observer, timeout=timeout, limits=limits, roles=roles
         ),
         quiet=options.quiet,
     )

@@ -10,9 +10,11 @@ from braidcast.cli.parser.solving import rule_options
 
 USAGE = """%(prog)s [OPTION…] PATH… [USER@]HOST[,HOST…]:DIR
        %(prog)s [OPTION…] PATH… --to [USER@]HOST[,HOST…]:DIR
-       %(prog)s [OPTION…] PATH… --hosts FILE --into DIR"""
+       %(prog)s [OPTION…] PATH… --hosts FILE --into DIR
+       %(prog)s [OPTION…] PATH… --slurm --into DIR"""
 EPILOG = (
-    "A HOST may have ranges, as in 'gpu[01-08,12]'. Each PATH is on this machine. A folder src "
+    "A HOST may have ranges, as in 'gpu[01-08,12]'. The PATHs may be on another host, as in "
+    "gpu01:/ckpt. A folder src "
     "arrives as DIR/src, and `--name .` puts its contents straight into DIR. Where rsync would "
     "read src/ as the contents, it is refused as ambiguous."
 )
@@ -31,6 +33,7 @@ def add_commands(commands: Commands) -> None:
         help="the hosts, and the folder on them; repeat it for other folders",
     )
     add("--hosts", metavar="FILE", action="append", help="a file that names hosts, such as MPI's")
+    add("--slurm", action="store_true", help="the nodes of this Slurm job, reached without ssh")
     add("--into", metavar="DIR", help="the folder on those")
     add("--json", action="store_true", help="print each host's result, and any plan")
     file_options(copy)
@@ -46,7 +49,7 @@ def add_commands(commands: Commands) -> None:
     add("--pipe", metavar="COMMAND", help="feed the one PATH to it on each host; store nothing")
     add("--stdin-from", metavar="COMMAND", help="run it here to make -; if it fails, so does copy")
     add = copy.add_argument_group("reaching the hosts").add_argument
-    add("-e", "--rsh", metavar="COMMAND", default="ssh", help="the remote shell (default: ssh)")
+    add("-e", "--rsh", metavar="COMMAND", help="the remote shell (default: ssh)")
     add(
         "--remote-command",
         metavar="COMMAND",

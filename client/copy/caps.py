@@ -53,7 +53,8 @@ def match_limits(
             if spelling.casefold() in known:
                 rows.setdefault(target.name, known[spelling.casefold()])
     here = socket.gethostname().casefold()
-    for spelling in (SOURCE, "localhost", here, here.partition(".")[0]):
+    is_remote = any(target.name == SOURCE for target in targets)
+    for spelling in () if is_remote else (SOURCE, "localhost", here, here.partition(".")[0]):
         if spelling in known and known[spelling] not in rows.values():
             rows.setdefault(SOURCE, known[spelling])
     if unused := [row for row in limits.lines if row not in rows.values()]:

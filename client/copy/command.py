@@ -8,24 +8,29 @@ import asyncio
 import os
 import time
 from collections.abc import Callable, Sequence
+from contextlib import AsyncExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from braidcast.client.copy.caps import Caps, match_limits
 from braidcast.client.copy.election import marker_for
+from braidcast.client.copy.remote_files import RemoteFiles
 from braidcast.client.observer import Observer
 from braidcast.deploy.ssh.hosts import Hosts
+from braidcast.deploy.ssh.login import Launcher
 from braidcast.deploy.ssh.lookup import in_daemon_thread
-from braidcast.deploy.ssh.request import Request, Target, looks_remote
+from braidcast.deploy.ssh.request import SOURCE, SSH, Request, Target
 from braidcast.files.send.urls.address import is_url
 from braidcast.network.errors import InputError
-from braidcast.network.spelling import count, quote
+from braidcast.network.spelling import count
 from braidcast.node import descriptors
 from braidcast.node.agent.channel import Listen
 
 if TYPE_CHECKING:
     from braidcast.client.copy.roles import Roles
+    from braidcast.client.copy.source_host import SourceHost
     from braidcast.client.receipts import Delivery
     from braidcast.client.transfer import LiveRoute, Transfer
     from braidcast.files.send.sender import Sender
@@ -40,22 +45,34 @@ PIPES_PER_HOST = 3  # to its ssh
 async def copy_to_hosts(
     request: Request,
     paths: Sequence[str | os.PathLike[str]],
-    open_sender: Callable[[], "Sender"],
+    files: Callable[[], "Sender"] | RemoteFiles,
     observer: Observer,
     *,
     timeout: float,
     limits: "LimitTable | None" = None,
     roles: "Roles | None" = None,
 ) -> "Delivery":
-    """With `roles` the hosts are the nodes of a stated network, and otherwise they pull."""
+    """With `roles` the hosts are the nodes of a stated network, and otherwise they pull.
+
+    `files` lists the paths, unless those are on another host.
+    """
+    nodes = request.targets
+    if not isinstance(files, RemoteFiles):
+        check_paths(paths)
+    elif roles:
+        raise InputError(
+            f"--network cannot send from another host, since its source is this machine; "
+            f"run the command on {files.host}, or do without --network"
+        )
+    else:
+        nodes = [files.target, *nodes]
     if roles:
         request, caps, labels = roles.request, roles.caps, roles.given_names
         _check_descriptors(roles)
     else:
-        caps = match_limits(limits, request.targets, observer.warn) if limits else Caps()
-        caps.lower_to(request.bwlimit, request.targets)
+        caps = match_limits(limits, nodes, observer.warn) if limits else Caps()
+        caps.lower_to(request.bwlimit, nodes)
         labels = {target.name: target.name for target in request.targets}
-    check_paths(paths)
 
     def listen(target: Target) -> Listen:
         name = target.name
@@ -66,13 +83,28 @@ async def copy_to_hosts(
             *(name, request.ports, timeout, folder, marker, target.error_if_missing, limits),
             link_dest=request.actions.link_dest,
             pipe=request.actions.pipe,
+            expands_variables=request.slurm,
         )
 
-    async with Hosts(request, listen, caps.addresses, observer.note) as hosts:
-        observer.note(f"logging in to {count(len(hosts), 'host')}")
+    async with AsyncExitStack() as stack:
         try:
-            sender = await in_daemon_thread(open_sender)
-            open_route = await in_daemon_thread(partial(_load_route, request, caps, roles))
+            source = None
+            if isinstance(files, RemoteFiles):
+                source = await _log_in_to_source(stack, files, request, caps, observer, timeout)
+                request = files.check(request, found=await source.find())
+            launch = await _start_job_step(stack, request) if request.slurm else None
+            hosts = Hosts(request, listen, caps.addresses, observer.note, launch)
+            await stack.enter_async_context(hosts)
+            doing = "starting a job step on" if request.slurm else "logging in to"
+            observer.note(f"{doing} {count(len(hosts), 'host')}")
+            sending: Sender | SourceHost
+            if isinstance(files, RemoteFiles):
+                assert source
+                await source.list_files(hosts, caps.limits_of(SOURCE), observer.warn)
+                sending = source
+            else:
+                sending = await in_daemon_thread(files)
+            open_route = await in_daemon_thread(partial(_load_route, request, caps, roles, source))
         except asyncio.CancelledError:
             from braidcast.client.receipts import never_started
 
@@ -81,18 +113,52 @@ async def copy_to_hosts(
         from braidcast.client.transfer import deliver
 
         return await deliver(
-            *(sender, partial(open_route, hosts), observer),
+            *(sending, partial(open_route, hosts), observer),
             timeout=timeout,
             shares_stream=roles is not None,
             started_at=request.made_at,
         )
 
 
-def _load_route(request: Request, caps: Caps, roles: "Roles | None") -> "OpenRoute":
+async def _log_in_to_source(
+    stack: AsyncExitStack,
+    files: RemoteFiles,
+    request: Request,
+    caps: Caps,
+    observer: Observer,
+    timeout: float,
+) -> "SourceHost":
+    """It goes first, so that a mistyped path is refused before any receiver is touched."""
+    ports, receivers = request.ports, {target.host for target in request.targets}
+    if ports and ports[0] == ports[1] and files.target.host in receivers:
+        ports = None  # the receiver on that host needs the one port, and the source can still dial
+    listen = Listen(SOURCE, ports, timeout, None, "", "", caps.limits_of(SOURCE))
+    request = replace(request, targets=[files.target], rsh=[SSH] if request.slurm else request.rsh)
+    login = Hosts(request, lambda _: listen, caps.addresses, observer.note)
+    await stack.enter_async_context(login)
+    observer.note(f"logging in to {files.host}, the source")
+    return (await in_daemon_thread(_load_source_host))(files, login, timeout)
+
+
+def _load_source_host() -> "type[SourceHost]":
+    from braidcast.client.copy.source_host import SourceHost
+
+    return SourceHost
+
+
+async def _start_job_step(stack: AsyncExitStack, request: Request) -> Launcher:
+    from braidcast.deploy.slurm.step import JobStep
+
+    return (await stack.enter_async_context(JobStep(request))).launch
+
+
+def _load_route(
+    request: Request, caps: Caps, roles: "Roles | None", source: "SourceHost | None"
+) -> "OpenRoute":
     if roles is None:
         from braidcast.client.copy.mesh import MeshRoute
 
-        return partial(MeshRoute, request, caps)
+        return partial(MeshRoute, request, caps, source=source)
     from braidcast.client.copy.planned import PlannedRoute
     from braidcast.node.datapath import load_data_path
 
@@ -121,10 +187,4 @@ def check_paths(paths: Sequence[str | os.PathLike[str]]) -> None:
             if name != "-":
                 Path(name).stat()
         except (OSError, ValueError) as error:
-            if looks_remote(name) and not os.path.lexists(name):
-                raise InputError(
-                    f"cannot read {quote(name)}: there is no such file here, and copy takes no "
-                    "remote source; run it on the machine that has the files "
-                    "(see `braidcast copy --help`)"
-                ) from None
             raise InputError(f"cannot read {name}: {getattr(error, 'strerror', error)}") from None

@@ -1,4 +1,4 @@
-"""One host,: logging in until its agent answers, and its channel."""
+"""One host: logging in until its agent answers, and its channel."""
 
 import asyncio
 import math
@@ -10,8 +10,7 @@ from typing import Any
 from braidcast.deploy.ssh import causes
 from braidcast.deploy.ssh.bootstrap.host import HostBootstrap
 from braidcast.deploy.ssh.bootstrap.store import BundleStore
-from braidcast.deploy.ssh.login import ENDING_SECONDS, Login
-from braidcast.deploy.ssh.openssh import login_command
+from braidcast.deploy.ssh.login import ENDING_SECONDS, Launcher, RemoteShell
 from braidcast.deploy.ssh.request import Request, Target
 from braidcast.deploy.ssh.throttle import LoginThrottle
 from braidcast.network.errors import RunError
@@ -31,6 +30,7 @@ class Host:
         request: Request,
         target: Target,
         listen: Listen,
+        launch: Launcher,
         throttle: Awaitable[LoginThrottle],
         bundles: BundleStore,
         on_change: Callable[["Host"], None],
@@ -43,7 +43,7 @@ class Host:
         self.messages: deque[tuple[str, tuple[Any, ...]]] = deque()  # from the agent, to be taken
         self.failure: str | None = None
         self.tunnel = Tunnel(self.send)
-        self._request, self._on_change = request, on_change
+        self._request, self._launch, self._on_change = request, launch, on_change
         self._arguments = [COMMAND, "--coded"] if request.coded else [COMMAND]
         self._command = request.remote_command
         self._bootstrap = HostBootstrap(
@@ -51,7 +51,7 @@ class Host:
         )
         self._loop = asyncio.get_running_loop()
         self._greeted = self._closing = False
-        self._login: Login | None = None
+        self._login: RemoteShell | None = None
         self._following = asyncio.create_task(self._follow(throttle))
 
     def send(self, *message: Any) -> None:
@@ -123,12 +123,13 @@ class Host:
         """Run one login to its end. Returns its status, its standard error and its output."""
         # Neither the folder nor a key is among these words: both go through the pipe.
         words = [self._command, *self._arguments] if self._command else ["sh"]
-        command = [*login_command(self._request.rsh, self.target.login), *words]
         try:
-            login = self._login = Login(command, self._receive, self.fail)
-        except OSError as error:
-            self.fail(f"cannot run {command[0]}: {error.strerror}")
+            login = self._login = await self._launch(self.target, words, self._receive, self.fail)
+        except RunError as error:
+            self.fail(str(error))
             return 0, "", ""
+        if self.failure:  # it was given up while the launcher waited for it
+            login.close()
         starting = None if self._command else asyncio.create_task(self._start(login, last_failure))
         try:
             return await login.wait(lambda: self.send("alive"))
@@ -137,7 +138,7 @@ class Host:
             if starting:
                 starting.cancel()
 
-    async def _start(self, login: Login, last_failure: str) -> None:
+    async def _start(self, login: RemoteShell, last_failure: str) -> None:
         try:
             await self._bootstrap.start(login.channel, self._note_answer, last_failure)
         except RunError as error:

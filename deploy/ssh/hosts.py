@@ -2,12 +2,14 @@
 
 import asyncio
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from types import TracebackType
 from typing import Self
 
 from braidcast.deploy.ssh import causes
 from braidcast.deploy.ssh.bootstrap.store import BundleStore
 from braidcast.deploy.ssh.host import Host
+from braidcast.deploy.ssh.login import Launcher, launch_by_rsh
 from braidcast.deploy.ssh.lookup import resolve
 from braidcast.deploy.ssh.openssh import read_config
 from braidcast.deploy.ssh.request import Request, Target
@@ -34,12 +36,17 @@ class Hosts(Mapping[str, Host]):
         listen: Callable[[Target], Listen],
         stated: Mapping[str, str],
         note: Callable[[str], None],
+        launch: Launcher | None = None,
     ) -> None:
-        """`listen` is what each agent is told first. `stated` has the addresses that users gave."""
+        """`listen` is what each agent is told first. `stated` has the addresses that users gave.
+
+        Without a launcher, they are reached by the request's remote shell.
+        """
         self.addresses: dict[str, list[str]] = {}  # what each name stands for, once that is known
         self.stated = stated
         self.on_change: Callable[[], None] = lambda: None
         self._request, self._listen = request, listen
+        self._launch = launch or partial(launch_by_rsh, request.rsh)
         self._hosts: dict[str, Host] = {}
         self._loop = asyncio.get_running_loop()
         self._last_login = self._loop.time()
@@ -66,7 +73,8 @@ class Hosts(Mapping[str, Host]):
         for target in request.targets:
             self._tasks.append(throttle := asyncio.create_task(self._read_config(target)))
             self._hosts[target.name] = Host(
-                request, target, self._listen(target), throttle, self._bundles, self._note_change
+                *(request, target, self._listen(target), self._launch),
+                *(throttle, self._bundles, self._note_change),
             )
         self._tasks.append(asyncio.create_task(self._limit_logins()))
         self._tasks += [asyncio.create_task(self._locate(name)) for name in {*self, *self.stated}]

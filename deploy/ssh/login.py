@@ -3,15 +3,51 @@
 import asyncio
 import os
 import subprocess
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import cache
+from typing import Protocol
 
 from braidcast.deploy.ssh.causes import SSH_FAILED
+from braidcast.deploy.ssh.openssh import login_command
+from braidcast.deploy.ssh.request import Target
+from braidcast.network.errors import RunError
 from braidcast.node.agent.channel import HEARTBEAT_SECONDS, ControlChannel
 
 ENDING_SECONDS = 1.0
-_STDERR_BYTES = 4096  # only so much of its end is kept
+STDERR_BYTES = 4096  # only so much of its end is kept
+
+
+class RemoteShell(Protocol):
+    """A command that runs on a host. `Login` explains the methods."""
+
+    channel: ControlChannel
+
+    async def wait(self, meanwhile: Callable[[], None]) -> tuple[int, str, str]: ...
+
+    def clear_stderr(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
+# It has a host's shell run some words, or raises RunError. The callbacks are for the channel's
+# messages, and for a problem with it.
+Launcher = Callable[
+    [Target, list[str], Callable[..., None], Callable[[str], None]], Awaitable[RemoteShell]
+]
+
+
+async def launch_by_rsh(
+    rsh: list[str],
+    target: Target,
+    words: list[str],
+    on_message: Callable[..., None],
+    on_problem: Callable[[str], None],
+) -> RemoteShell:
+    try:
+        return Login([*login_command(rsh, target.login), *words], on_message, on_problem)
+    except OSError as error:
+        raise RunError(f"cannot run {rsh[0]}: {error.strerror}") from None
 
 
 class Login:
@@ -77,9 +113,9 @@ class Login:
 
     def _read_stderr(self) -> None:
         with suppress(BlockingIOError):
-            if not (data := os.read(self._stderr_pipe.fileno(), 16 * _STDERR_BYTES)):
+            if not (data := os.read(self._stderr_pipe.fileno(), 16 * STDERR_BYTES)):
                 self._loop.remove_reader(self._stderr_pipe)
-            self._stderr = (self._stderr + data)[-_STDERR_BYTES:]
+            self._stderr = (self._stderr + data)[-STDERR_BYTES:]
 
 
 @cache

@@ -17,7 +17,8 @@ from braidcast.deploy.ssh.ranges import expand, split_outside_brackets
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import quote
 
-SOURCE = "source"  # this machine's name
+SOURCE = "source"  # the name of the node that has the files
+SSH = "ssh"  # the remote shell, by default
 MAX_HOSTS = 500
 LOGIN_SECONDS = 30.0
 
@@ -64,6 +65,7 @@ class Request:
     ports: tuple[int, int] | None  # the first and the last
     login_timeout: float
     coded: bool = False  # the hosts run the paper's protocol, and do not pull
+    slurm: bool = False  # a job step starts the agents, and variables in folders are expanded
     dry_run: bool = False  # nothing may be made in the folders, nor they themselves
     bwlimit: float = math.inf  # of each host, in bytes a second
     actions: Actions = field(default_factory=Actions)
@@ -73,7 +75,7 @@ class Request:
 
 def make_request(
     to: Iterable[str | Target],
-    rsh: str | Sequence[str],
+    rsh: str | Sequence[str] | None,
     remote_command: str | None,
     port: int | str | None,
     login_timeout: float,
@@ -85,7 +87,8 @@ def make_request(
     ):
         raise InputError(f"the remote command {quote(remote_command)} is not a command")
     ports = None if port is None else _parse_ports(str(port))
-    return Request(parse_targets(to), _parse_rsh(rsh), remote_command, ports, login_timeout)
+    targets, shell = parse_targets(to), _parse_rsh(SSH if rsh is None else rsh)
+    return Request(targets, shell, remote_command, ports, login_timeout)
 
 
 def parse_targets(to: Iterable[str | Target]) -> list[Target]:
@@ -139,6 +142,29 @@ def parse_destination(text: str, what: str = "--to") -> list[Target]:
         return [target for entry in entries for target in targets_of(entry, folder)]
     except InputError as error:
         raise refusal(str(error)) from None
+
+
+def parse_source(text: str) -> Target:
+    """[USER@]HOST:PATH, with the path in place of a folder."""
+    parts = _HOSTS_AND_FOLDER.fullmatch(text)
+    assert parts, "it must look remote"
+    host, path = parts.groups()
+
+    def refusal(problem: str) -> InputError:
+        return InputError(f"{quote(text)} is not a file here, and as HOST:PATH {problem}")
+
+    if path.startswith(":") or _starts_with_ipv6(f"{host.rpartition('@')[2]}:{path}"):
+        raise refusal(f"it names no file: copy does not use rsync's daemon; {_IPV6}")
+    if not path or "\0" in path:
+        raise refusal(f"it has no path; is a variable unset? The home folder is {host}:~")
+    try:
+        entries = split_outside_brackets(host, ",")
+        first, *others = (target for entry in entries for target in targets_of(entry, path))
+    except InputError as error:
+        raise refusal(f"it names no host: {error}") from None
+    if others:
+        raise refusal("it names several hosts, but the files come from one")
+    return first
 
 
 def targets_of(entry: str, folder: str) -> list[Target]:

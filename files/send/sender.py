@@ -48,7 +48,7 @@ class Sender:
     ) -> None:
         """`stdin_from` is a command that makes `-`. The other keywords are those of `Choices`."""
         self._stdin_from = stdin_from
-        self.choices = choices = _checked(Choices(**chosen))
+        self.choices = choices = checked_choices(Choices(**chosen))
         self.downloader: Downloader | None = None  # for URLs. Any thread may call it
         self._scanner: Scanner | UrlScanner
         self._reader: Reader | UrlReader
@@ -227,7 +227,7 @@ class Sender:
             self._pipe = None
 
 
-def _checked(choices: Choices) -> Choices:
+def checked_choices(choices: Choices) -> Choices:
     for keyword, value in choices._asdict().items():
         is_flag = Choices._field_defaults[keyword] is False
         if (is_flag or (keyword == "perms" and value is not None)) and not isinstance(value, bool):

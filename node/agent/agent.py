@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from random import Random
+from string import Template
 from typing import Any
 
 from braidcast.files import sharing
@@ -53,6 +54,8 @@ class Agent:
             "listen": self._listen,
             "link": self._link,
             "unlink": self._unlink,
+            "link_through_ssh": self._link_through_ssh,
+            "offer": self._offer,
             "plan": self._plan,
             "receive": self._start_receiving,
             "then": self._then,
@@ -104,7 +107,10 @@ class Agent:
         told = Listen(*fields)
         self._timeout = told.timeout
         if told.folder is not None:
-            self._open_inbox(_expanded(os.fsdecode(told.folder)), told)
+            folder = os.fsdecode(told.folder)
+            if told.expands_variables:
+                folder = _with_variables(folder)
+            self._open_inbox(_expanded(folder), told)
         self._port = ports.open_port(told.ports)
         listening = ports.listening_at(self._port)
         self._tunnel.node_port = listening.port
@@ -144,6 +150,21 @@ class Agent:
             descriptors.require_descriptors(needed, f"a host with {count(len(each), 'neighbour')}")
             node.scheduler.add_peer(neighbour, is_source=is_source)
             node.links.add(neighbour, secret, addresses, networks, first=first)
+
+    def _link_through_ssh(self, neighbour: str, secret: bytes) -> None:
+        if node := self._node:
+            node.links.add(neighbour, secret, [self._tunnel.entrance()], first=True)
+
+    def _offer(self, paths: list[bytes]) -> None:
+        from braidcast.node.agent.offer import Offer
+
+        def adopt(node: Node[Any]) -> None:
+            self._node, self._tick_node = node, offer.report
+
+        offer = Offer(self._channel.send, self._worker, self._port, self._tunnel, adopt)
+        self._commands |= offer.commands
+        self._tidy.append(offer.close)
+        offer.find(paths)
 
     def _unlink(self, neighbour: str) -> None:
         if node := self._node:
@@ -204,6 +225,14 @@ def prepare_folder(
     except OSError as error:
         raise Refusal(explain(error, folder)) from None
     return sharing.leave_marker(folder, marker) if is_written else []
+
+
+def _with_variables(folder: str) -> str:
+    """An empty variable counts as unset, since it would turn $DIR/x into /x."""
+    try:
+        return Template(folder).substitute({k: value for k, value in os.environ.items() if value})
+    except KeyError as error:
+        raise InputError(f"DIR has ${error.args[0]}, which is unset or empty there") from None
 
 
 def _expanded(folder: str, base: Path = Path()) -> Path:

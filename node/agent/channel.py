@@ -17,6 +17,7 @@ from braidcast.node.agent.greeting import GREETING
 HEARTBEAT_SECONDS = 0.5  # both ends say something at least so often
 
 _SAID = re.compile(rb"\nbraidcast says: (.*)\n")
+_LINE_END = b"\n"  # follows each message, since srun holds back an unfinished line
 _READ_BYTES = 256 * 1024
 _MAX_MESSAGE_BYTES = 64 * 1024 * 1024
 
@@ -33,6 +34,7 @@ class Listen(NamedTuple):
     limits: tuple[float, float]  # its upload and download, in bytes a second
     link_dest: Sequence[bytes] = ()
     pipe: bytes = b""  # the command that is fed in place of the disk
+    expands_variables: bool = False  # in the folder
 
 
 class Listening(NamedTuple):
@@ -78,7 +80,7 @@ class ControlChannel:
             self._loop.call_soon(self.close)
 
     def send(self, *message: Any) -> None:
-        self.write(msgpack.packb(message))
+        self.write(msgpack.packb(message) + _LINE_END)
 
     def write(self, data: bytes | memoryview) -> None:
         self.drained.clear()
@@ -130,7 +132,7 @@ class ControlChannel:
         try:
             self._unpacker.feed(self._past_greeting(data) if self._awaits_greeting else data)
             for message in self._unpacker:
-                if self.open:
+                if self.open and message != ord(_LINE_END):  # as msgpack reads that byte
                     self._on_message(*message)
         except (ValueError, TypeError, msgpack.UnpackException):
             self.close("something besides Braidcast writes to its ssh session")

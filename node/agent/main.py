@@ -12,6 +12,8 @@
     then     a command to run in its folder        ran        see `Outcome`; of that, or of --pipe
     supply   a token, with which another host      supplying  the port at which it does
              gets this one's bundle
+    offer    to be the source: see `offer.py`
+    link_through_ssh  to such a source
     alive    twice a second
     end
 

@@ -22,20 +22,30 @@ QUEUE_SECONDS = 0.1
 
 
 class Tunnel:
-    """One end. What connects to the sender's `entrance()` is joined to the host's `node_port`."""
+    """One end. What connects to its `entrance()` is joined to the other end's `node_port`."""
 
     def __init__(self, send: Callable[..., None]) -> None:
         self.node_port = 0
-        self._send = send
+        self._send, self._max_streams = send, MAX_STREAMS
+        self._entrance_port = 0
         self._numbers = itertools.count()
         self._streams: dict[int, _Stream] = {}
         self._tasks: set[asyncio.Task[None]] = set()
 
     def entrance(self) -> str:
-        server = socket.create_server((LOOPBACK, 0))
-        server.setblocking(False)
-        self._keep(asyncio.create_task(self._accept(server)), server)
-        return f"{LOOPBACK}:{server.getsockname()[1]}"
+        return f"{LOOPBACK}:{self.entrance_port()}"
+
+    def entrance_port(self) -> int:
+        if not self._entrance_port:
+            server = socket.create_server((LOOPBACK, 0), backlog=1024)
+            server.setblocking(False)
+            self._keep(asyncio.create_task(self._accept(server)), server)
+            self._entrance_port = server.getsockname()[1]
+        return self._entrance_port
+
+    def allow(self, links: int) -> None:
+        """Make room for the connections of so many links, and not only of one."""
+        self._max_streams = links * MAX_STREAMS
 
     def receive(self, number: int, step: str, data: bytes = b"") -> None:
         if step == "open":
@@ -60,7 +70,7 @@ class Tunnel:
                 if to_node:
                     place = LOOPBACK, self.node_port
                     await asyncio.get_running_loop().sock_connect(connection, place)
-                if len(self._streams) <= MAX_STREAMS:
+                if len(self._streams) <= self._max_streams:
                     await stream.run()
             except OSError:
                 pass

@@ -27,6 +27,7 @@ Inventory = dict[str, tuple[str, bytes | None]]
 LATE = (
     *("runpy", "uvloop", "psutil", "zstandard"),
     *("encodings.idna", "concurrent.futures.thread", "traceback", "ast"),
+    "braidcast.node.agent.offer",  # to be the source
 )
 UNUSED = {"tests", "testing", "f2py", "distutils", "v1"}  # folders within packages
 
