@@ -36,9 +36,13 @@ async def send_files(
     timeout: float = TIMEOUT_SECONDS,
     bwlimit: float = math.inf,
     started_at: float | None = None,
+    counts_links: bool = True,
 ) -> Delivery:
-    """Raises RunError if the source never takes the transfer. `bwlimit` is in bytes a second."""
-    route = partial(NetworkRoute, operator, bwlimit)
+    """Raises RunError if the source never takes the transfer. `bwlimit` is in bytes a second.
+
+    To count what each link carried takes a round trip through the whole network.
+    """
+    route = partial(NetworkRoute, operator, bwlimit, counts_links)
     started_at = started_at or time.monotonic()
     return await deliver(
         sender, route, observer, timeout=timeout, shares_stream=True, started_at=started_at
@@ -49,9 +53,15 @@ class NetworkRoute:
     """This process is a node with one link, to the source, and the feeder for its scheduler."""
 
     def __init__(
-        self, operator: Operator, bwlimit: float, transfer: Transfer, worker: Worker
+        self,
+        operator: Operator,
+        bwlimit: float,
+        counts_links: bool,
+        transfer: Transfer,
+        worker: Worker,
     ) -> None:
         self._operator, self._source = operator, operator.config.source
+        self._counts_links = counts_links
         self._opened_at = time.monotonic()
 
         def feeding(node: Node[Any]) -> Feeder:
@@ -102,12 +112,16 @@ class NetworkRoute:
             return delivery
         with suppress(TimeoutError, RunError):
             async with asyncio.timeout(HASTY_SECONDS if in_haste else ENDING_SECONDS):
-                reports = (await self._operator.inspect()).reports.values()
-                sent = {(r.name, x.neighbour): x.transfer_bytes for r in reports for x in r.links}
-                delivery = replace(delivery, link_bytes={k: n for k, n in sent.items() if n})
+                if self._counts_links:
+                    delivery = replace(delivery, link_bytes=await self._link_bytes())
                 if not self._feeder.has_ended:
                     await ended.wait()
         return delivery
+
+    async def _link_bytes(self) -> dict[tuple[str, str], int]:
+        reports = (await self._operator.inspect()).reports.values()
+        sent = {(r.name, x.neighbour): x.transfer_bytes for r in reports for x in r.links}
+        return {arc: size for arc, size in sent.items() if size}
 
     def close(self) -> None:
         self._node.close()

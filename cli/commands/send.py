@@ -33,7 +33,12 @@ def send(options: Namespace) -> int:
     async def transfer(observer: Observer) -> Delivery:
         async with connected(config, record=False) as net:
             delivery = await net.deliver(
-                sender, observer, timeout=timeout, bwlimit=bwlimit, started_at=started_at
+                sender,
+                observer,
+                timeout=timeout,
+                bwlimit=bwlimit,
+                started_at=started_at,
+                counts_links=options.json,
             )
             try:
                 return await _with_plan(delivery, net, timeout) if options.json else delivery
