@@ -35,7 +35,7 @@ def test_several_paths_arrive_and_are_not_sent_again(cli, tmp_path):
     result = cli(*command, "--json")
     transfer = json.loads(result.stdout)["stats"]["transfer"]
     rest, error = transfer["files"] - 1, f"{tmp_path}/out/T2/note exists; --overwrite replaces it"
-    both = {"identical": rest, "deleted": 0, "changes": []}
+    both = {"identical": rest, "deleted": 0, "changes": [], "command_error": "", "output": None}
     assert transfer["receivers"] == {
         "T1": {"delivered": True, "written": 1, "failed": 0, "errors": [], **both},
         "T2": {"delivered": False, "written": 0, "failed": 1, "errors": [error], **both},
