@@ -4,7 +4,7 @@ from functools import partial
 from math import inf
 from statistics import median
 
-from benchmarks.copy import layouts, networks
+from benchmarks.copy import launchers, layouts, networks
 from benchmarks.copy.meter import Peaks, Result
 from benchmarks.copy.networks import Network
 from benchmarks.copy.release import release
@@ -131,7 +131,10 @@ def small(table: Table) -> None:
 PARTS = {
     part.__name__: part
     for part in (gigabit, eight, many, unequal, sites, slow, single, memory, again, uploads, small)
-} | {part.__name__: part for part in (tree, changed, release, growth, url, *layouts.PARTS)}
+} | {
+    part.__name__: part
+    for part in (tree, changed, release, growth, url, *layouts.PARTS, *launchers.PARTS)
+}
 
 
 def _compare(table: Table, network: Network, seconds: float) -> None:

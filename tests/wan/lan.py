@@ -104,6 +104,10 @@ class Lan(Hosts):
         """The bytes that a host has sent to its switch, or by `eth1` to the second network."""
         return _count(self._namespace(name), device)
 
+    def received(self, name):
+        """The bytes that a host's switch has sent to it, once its download is limited."""
+        return _count(self._prefix, self._port(name))
+
     def crossed(self, switch):
         """The bytes that have crossed a switch's trunk: towards its hosts, and away from them."""
         return tuple(_count(self._prefix, device) for device in self._trunk(switch))

@@ -29,7 +29,7 @@ class Site:
         for host in self.hosts:
             self.configure(host, f"HostName {wan.address(host)}")
         (file := folder / "model.bin").write_bytes(os.urandom(size))
-        self.file = file
+        self.file, self.path = file, str(file)  # the path may be given on a host
 
     def configure(self, host, line):
         with self.keys.config.open("a") as config:
@@ -44,7 +44,7 @@ class Site:
     def copy(self, rate):
         (limits := self.folder / "limits.csv").write_text(f"node,upload\nsource,{rate}\n")
         return self.wan.start(
-            *("here", *COMMAND, "copy", self.file, "--port", PORT, "--limits", limits, "--json"),
+            *("here", *COMMAND, "copy", self.path, "--port", PORT, "--limits", limits, "--json"),
             *("--rsh", shlex.join(["ssh", "-F", str(self.keys.config)])),
             *(f"--to={host}:{self.folder}/out/{host}" for host in self.hosts),
             env=os.environ | {"TMPDIR": str(self.folder / "tmp")},
@@ -116,6 +116,21 @@ def test_hosts_behind_a_jump_host_get_one_copy_through_ssh_and_share_it(tmp_path
         assert 2_000_000 < wan.carried("here", "gate") < 3_000_000
     assert links["x", "y"] + links["y", "x"] > 1_500_000
     assert "directly, so data goes through ssh" in errors
+
+
+@pytest.mark.parametrize("is_apart", [False, True])
+def test_a_hosts_data_passes_this_machine_only_if_the_hosts_reach_nothing_else(tmp_path, is_apart):
+    with Wan(["here", "store", "x", "y"]) as wan:
+        for host in wan.names[1:]:
+            wan.link("here", host, delay=0.002)
+        wan.switch(["x", "y"] if is_apart else ["store", "x", "y"], delay=0.002)
+        site = Site(wan, tmp_path, 3_000_000)
+        site.hosts, site.path = ["x", "y"], f"store:{site.file}"
+        links, errors = site.deliver("24 Mbit/s")
+        crossed = sum(wan.carried("here", h) + wan.carried(h, "here") for h in wan.names[1:])
+    assert links["x", "y"] + links["y", "x"] > 1_500_000
+    assert ("data goes through ssh" in errors) == is_apart
+    assert crossed > 6_000_000 if is_apart else crossed < 150_000
 
 
 def test_ssh_stands_in_for_a_connection_that_is_cut_on_the_way(tmp_path):
