@@ -31,7 +31,7 @@ def url(table: Table) -> None:
 
 
 def _download_and_copy(bed: Testbed) -> tuple[Result, Result, float, float, float]:
-    """Both results, the ratios of their times and of what the server sent, and the memory."""
+    """Both results, the ratios of their times and of what crossed the line, and the memory."""
     bed.receivers = [host for host in bed.receivers if host != SERVER]
     website = CHECKOUT / "tests/files/urls/website.py"
     bed.network.start(SERVER, sys.executable, website, bed.address(SERVER), PORT, bed.file)
@@ -45,10 +45,11 @@ def _download_and_copy(bed: Testbed) -> tuple[Result, Result, float, float, floa
     copy = bed.installs.braidcast, "copy", address, *targets
     results, sent, peaks = [], [], Peaks(bed)
     for name, command in (("curl", curl), ("copy", copy)):
-        before = bed.network.sent(SERVER)
+        before = bed.network.crossed("far")[1]
         with metered(bed) as result:
             bed.finish(bed.start(bed.source, name, *command), name, peaks)
         results.append(result)
-        sent.append(bed.network.sent(SERVER) - before)
+        sent.append(bed.network.crossed("far")[1] - before)
+        result.entered = 0  # only acknowledgements do
     ratio = results[1].seconds / results[0].seconds
     return results[0], results[1], ratio, sent[1] / sent[0], peaks.megabytes[bed.source]

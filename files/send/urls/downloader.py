@@ -21,7 +21,7 @@ from braidcast.protocol.transfer.spans import Span, Spans
 CONNECTIONS = 8
 MAX_JOB_BYTES = 16 * 1024 * 1024
 MIN_JOB_BYTES = 256 * 1024
-JOB_SECONDS = 1.0  # requests grow until one takes about this long
+JOB_SECONDS = 2.0  # that a request is meant to take, on its share of the line
 AHEAD_BYTES = CONNECTIONS * MAX_JOB_BYTES
 MEMORY_BYTES = AHEAD_BYTES + 64 * 1024 * 1024  # the rest holds pieces that may be requested again
 PIECE_OVERHEAD_BYTES = 300
@@ -145,7 +145,7 @@ class Downloader:
         threading.Thread(target=self._run, args=[job], daemon=True).start()
 
     def _run(self, job: _Job) -> None:
-        began_at, size = time.monotonic(), self._listing.bytes_in([(job.next, job.end)])
+        began_at, received = time.monotonic(), self.received
         try:
             self._fetch_with_retries(job)
         except Failure as failure:
@@ -153,13 +153,11 @@ class Downloader:
                 self._failures.setdefault(job.entry, failure)
                 self._wanted.remove(*self._listing.span(job.entry))
                 self._unread.remove(*self._listing.span(job.entry))
-        seconds = time.monotonic() - began_at
+        rate = (self.received - received) / (time.monotonic() - began_at)  # of all jobs together
         with self._changed:
             self._jobs.remove(job)
-            if seconds > 4 * JOB_SECONDS:
-                self._job_bytes = max(min(self._job_bytes, size // 2), MIN_JOB_BYTES)
-            elif seconds < JOB_SECONDS:
-                self._job_bytes = min(max(self._job_bytes, 2 * size), MAX_JOB_BYTES)
+            fitting = max(int(rate * JOB_SECONDS / self._connections), MIN_JOB_BYTES)
+            self._job_bytes = min(fitting, 2 * self._job_bytes, MAX_JOB_BYTES)
             if not self._cancelled.is_set():
                 self._fill()
             self._changed.notify_all()
