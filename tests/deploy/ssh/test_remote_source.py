@@ -3,6 +3,7 @@
 import json
 import os
 import signal
+import socket
 import subprocess
 import threading
 from pathlib import Path
@@ -143,3 +144,25 @@ def test_a_network_needs_its_source_here(tmp_path):
     (network := tmp_path / "net.csv").write_text("from,to,capacity\nsource,h,1\n")
     with pytest.raises(braidcast.InputError, match="--network cannot send from another host"):
         braidcast.copy("g:a", "h:d", rsh="false", network=network, links="duplex")
+
+
+def test_a_mirror_over_the_source_itself_keeps_it_and_one_port_will_do(shell, source):
+    with socket.socket() as holder:  # bound but not listening, so only a node can take it
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        options = {"name": ".", "delete": True, "port": holder.getsockname()[1]}
+        delivery = braidcast.copy(f"{source}:ckpt", f"{source}:~", rsh=shell.command, **options)
+    assert delivery.receivers[source].written == 3
+    assert names_in(shell.folder / source / "ckpt") == [b"a.pt", b"c.log", b"\xff $(b).pt"]
+
+
+def test_a_source_that_freezes_while_it_lists_is_given_up(shell):
+    source = shell.host('PATH="$PWD.bin:$PATH"')
+    program = (
+        "import os, signal, braidcast.node.agent.offer as offer, braidcast.cli.main as cli;"
+        "offer.Sender = lambda *_, **__: os.kill(os.getpid(), signal.SIGSTOP);"
+        "cli.main(['copy-node'])"
+    )
+    shell.install(source, "braidcast", f'exec python -P -c "{program}"')
+    with pytest.raises(braidcast.RunError, match=f"the source, {source}, does not answer"):
+        shell.copy(f"{source}:~", [shell.host()], timeout=3)
