@@ -53,13 +53,14 @@ class Linker:
 
         A file that is `existing` under the name already yields only if a link can replace it.
         """
-        if not self._releases or (entry := self._entries[index]).kind != "file":
+        if not self._releases or (entry := self._entries[index]).kind not in ("file", "pipe"):
             return None
         found = self._versions(index)
         linkable = [each for each in found if self._is_linkable(index, each[1])]
         if existing:
             is_alike = (existing.st_size, existing.st_mtime_ns) == (entry.size, entry.mtime_ns)
-            found = linkable if self._writer.choices.overwrite and not is_alike else []
+            may_yield = self._writer.choices.overwrite and entry.kind == "file" and not is_alike
+            found = linkable if may_yield else []
         else:
             found = linkable or [each for each in found if each[1].st_size == entry.size] or found
         return self._take(index, *found[0]) if found else None
@@ -81,7 +82,7 @@ class Linker:
         writer, status = self._writer, self._chosen[index].find(index)
         if not (status and os.path.samestat(status, compared) and self._is_linkable(index, status)):
             return False
-        if status.st_mtime_ns != compared.st_mtime_ns:
+        if (status.st_size, status.st_mtime_ns) != (compared.st_size, compared.st_mtime_ns):
             return False
         if not writer.choices.dry_run and not self._make_link(index):
             return False
@@ -158,7 +159,8 @@ class Linker:
     def _is_linkable(self, index: int, status: os.stat_result) -> bool:
         """Another user's file is not, since that user could then change the new release."""
         entry = self._entries[index]
-        if status.st_size != entry.size or status.st_uid not in self._users:
+        fits = entry.kind == "pipe" or status.st_size == entry.size
+        if not fits or status.st_uid not in self._users:
             return False
         mode = 0o666 if entry.mode is None else entry.mode & PERMISSIONS
         if entry.mode is None or self._writer.choices.perms is False:

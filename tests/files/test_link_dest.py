@@ -14,7 +14,7 @@ from braidcast.files.send.sender import Sender
 from braidcast.protocol.transfer.pieces import Refusal
 from tests.files import releases
 from tests.files.swarm import Swarm
-from tests.files.trees import picture, plant, settle
+from tests.files.trees import picture, piped, plant, settle
 
 PIECE = 32 * 1024
 DATA = Random(0).randbytes(10 * PIECE)
@@ -117,6 +117,18 @@ def test_no_link_in_the_old_release_is_followed_and_no_set_id_bit_inherited(buil
     copy(build, new, "../v1")
     assert [(new / name).stat().st_nlink for name in ("lib/same", "same", "mode")] == [1, 1, 1]
     assert contents(new) == contents(build)
+
+
+@pytest.mark.parametrize(
+    ("data", "links"),
+    [(DATA, 2), (DATA + b"more", 1), (DATA[:-1], 1), (b"", 1)],
+    ids=["same", "longer", "shorter", "empty"],
+)
+def test_a_pipe_is_compared_with_the_earlier_release_too(build, tmp_path, data, links):
+    before = picture(tmp_path / "v1")
+    _, sent, _ = copy(piped(tmp_path / "pipe", data), new := tmp_path / "v2", "../v1", name="same")
+    assert ((new / "same").read_bytes(), (new / "same").stat().st_nlink) == (data, links)
+    assert sent < 3 * PIECE and picture(tmp_path / "v1") == before
 
 
 def test_a_release_on_another_disk_is_copied_from(build, tmp_path, mounts):
