@@ -49,6 +49,11 @@ class FileSystem(NamedTuple):
         return self.type in _REPORT_FAILURES and release >= (5, 8)
 
     @property
+    def suits_direct_writes(self) -> bool:
+        """Elsewhere they lose compression, or wait for a server each time."""
+        return self.type in ("ext4", "xfs")
+
+    @property
     def is_pool(self) -> bool:
         """Whether it joins several disks, and picks one for a file by the folder it is made in."""
         return self.type == "fuse.mergerfs"

@@ -4,6 +4,8 @@ import ctypes
 import gc
 from contextlib import suppress
 
+from braidcast.files import buffers
+
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
 KEPT_BYTES = 16 * 1024 * 1024
 
@@ -18,6 +20,7 @@ def keep_freed_memory() -> None:
 
 def release_memory() -> None:
     """Give back what a transfer has used. A node that waits makes too few objects to start this."""
+    buffers.release_spares()
     gc.collect()
     with suppress(OSError, AttributeError):
         ctypes.CDLL(None).malloc_trim(0)

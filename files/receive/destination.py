@@ -14,7 +14,7 @@ from braidcast.files import holes
 from braidcast.files.choices import Choices
 from braidcast.files.filesystems import FileSystems
 from braidcast.files.listing import PERMISSIONS, TOP, Listing
-from braidcast.files.receive import attributes, flushing
+from braidcast.files.receive import attributes, flushing, write_behind
 from braidcast.files.receive.access import is_locked, set_mode, unlock
 from braidcast.files.receive.attributes import SET_ID, UNFINISHED_FOLDER, Attributes
 from braidcast.files.receive.descriptors import Descriptors
@@ -44,6 +44,7 @@ class Destination:
         self.staging = Staging(listing, self.descriptors, dry_run=choices.dry_run)
         self.publisher = Publisher(self._entries, choices, self.descriptors, self.staging)
         self._file_systems, self._flusher = FileSystems(), Flusher()
+        self._behind = write_behind.WriteBehind(self._flusher)
         self._old_folders: dict[int, Attributes] = {}  # what each that was there is to have
         self._unlocked: dict[int, int] = {}  # the modes that such folders had before
         self._named: list[int] = []  # files to flush one by one, for their modes and times
@@ -58,6 +59,10 @@ class Destination:
 
     def close(self, *, clear: bool = False) -> None:
         """With `clear`, no partial file is left for the next transfer."""
+        try:
+            self._behind.close()
+        except FlushFailed:
+            clear = True
         self._flusher.close()
         try:
             self.descriptors.close_file("partial")
@@ -121,21 +126,30 @@ class Destination:
     def read_partial(self, index: int, offset: int, size: int) -> bytes:
         if not size:  # a pipe's empty end has no partial file, and reading it must make none
             return b""
+        self._behind.wait(index)
         return holes.read(self.staging.open(index), offset, size, self._entries[index])
 
     def write(self, index: int, offset: int, data: bytes | memoryview) -> None:
-        descriptor, runs = self.staging.open(index), [(0, len(data))]
-        if self._entries[index].holes:
+        """In a large file the write may be done, and fail, only later."""
+        descriptor, entry, runs = self.staging.open(index), self._entries[index], [(0, len(data))]
+        if entry.holes:
             is_used = self.leftover_size(index) > offset
             there = self.read_partial(index, offset, len(data)) if is_used else b""
             runs = holes.filled_runs(data, there)
-        for done, end in runs:
-            self._flusher.note_write(descriptor, offset + done, end - done)
-            while done < end:
-                done += os.pwrite(descriptor, data[done:end], offset + done)
+        elif max(entry.size, offset) >= write_behind.LARGE_FILE_BYTES:
+            self._behind.write(index, descriptor, offset, data)
+            return
+        for start, end in runs:
+            self._flusher.note_write(descriptor, offset + start, end - start)
+            write_behind.write_all(descriptor, [data[start:end]], offset + start)
+
+    def discard_partial(self, index: int) -> None:
+        self._behind.forget(index)
+        self.staging.discard(index)
 
     def copy_existing(self, index: int, at: int, offset: int, size: int) -> bool:
         """Copy from the old file to the partial one within the kernel. False if that fell short."""
+        self._behind.wait(index)
         old, new = self.descriptors.existing(index), self.staging.open(index)
         self._flusher.note_write(new, offset, size)
         with suppress(OSError, AttributeError):
@@ -143,6 +157,7 @@ class Destination:
         return False
 
     def end_partial(self, index: int, size: int) -> None:
+        self._behind.wait(index, close=True)
         if not size or self._entries[index].holes or self.leftover_size(index) > size:
             os.ftruncate(self.staging.open(index), size)
         if self._one_by_one:
@@ -219,7 +234,7 @@ class Destination:
                 lost = attributes.apply(wanted, status, self.descriptors.existing(index))
         self._note_named(index, lost)
         if self.staging.leftover(index):
-            self.staging.discard(index)
+            self.discard_partial(index)
 
     def note_linked(self, index: int) -> None:
         self._note_named(index, [])

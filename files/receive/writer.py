@@ -129,7 +129,7 @@ class Writer:
     def fail(self, index: int, reason: str) -> None:
         if self.pending[index]:
             self.pending[index] = False
-            self.disk.staging.discard(index)
+            self.disk.discard_partial(index)
             self.failed.add(index)
             self.note_error(reason)
 

@@ -4,15 +4,21 @@ A frame's nonce is its number, so one that is changed, repeated or left out fail
 """
 
 import hmac
+from collections.abc import Callable
+from functools import partial
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
+from braidcast.files import buffers
 from braidcast.protocol.errors import ProtocolError
+from braidcast.protocol.transfer.pieces import Buffer
 
 # RFC 8446, section 5.5, allows one AES-GCM key 2^24.5 records of 2^14 bytes.
 FRAMES_PER_KEY = 2**24
 BYTES_PER_KEY = 2**36
+TAG_BYTES = 16
+FORGED = "a frame was changed, repeated or left out on its way"
 
 
 class Cipher:
@@ -23,24 +29,44 @@ class Cipher:
 
     @property
     def received(self) -> int:
-        """The number of frames that were decrypted."""
+        """The number of frames that have come."""
         return self._receiving.frames
 
     def encrypt(self, data: bytes) -> bytes:
         """The frame for this data, which must be the next that is sent."""
-        sending = self._sending
-        frame = sending.aead.encrypt(sending.frames.to_bytes(12), data, None)
-        sending.count(len(data))
-        return frame
+        return bytes(self.encrypting(data)())
 
-    def decrypt(self, frame: bytes | memoryview) -> bytes:
-        receiving = self._receiving
-        try:
-            data = receiving.aead.decrypt(receiving.frames.to_bytes(12), frame, None)
-        except InvalidTag:
-            raise ProtocolError("a frame was changed, repeated or left out on its way") from None
-        receiving.count(len(data))
-        return data
+    def decrypt(self, frame: Buffer) -> bytes:
+        if (data := self.decrypting(frame)()) is None:
+            raise ProtocolError(FORGED)
+        return bytes(data)
+
+    def encrypting(self, data: bytes) -> Callable[[], Buffer]:
+        """Give the data its place in the order. The job that makes its frame may run anywhere."""
+        return partial(_encrypt, *self._sending.advance(len(data)), data)
+
+    def decrypting(self, frame: Buffer) -> Callable[[], Buffer | None]:
+        """As `encrypting`. The job returns None for a frame that is not the one that was sent."""
+        return partial(_decrypt, *self._receiving.advance(len(frame) - TAG_BYTES), frame)
+
+
+def _encrypt(aead: AESGCM, nonce: bytes, data: bytes) -> Buffer:
+    if len(data) < buffers.SMALLEST_BYTES:
+        return aead.encrypt(nonce, data, None)
+    frame = buffers.take(len(data) + TAG_BYTES)
+    aead.encrypt_into(nonce, data, None, frame)
+    return frame
+
+
+def _decrypt(aead: AESGCM, nonce: bytes, frame: Buffer) -> Buffer | None:
+    try:
+        if len(frame) < buffers.SMALLEST_BYTES:
+            return aead.decrypt(nonce, frame, None)
+        data = buffers.take(len(frame) - TAG_BYTES)
+        aead.decrypt_into(nonce, frame, None, data)
+    except InvalidTag:
+        return None
+    return data
 
 
 class _Direction:
@@ -50,11 +76,14 @@ class _Direction:
         self.frames = 0
         self._use(key)
 
-    def count(self, size: int) -> None:
+    def advance(self, size: int) -> tuple[AESGCM, bytes]:
+        """The key and the nonce of the next frame."""
+        aead, nonce = self._aead, self.frames.to_bytes(12)
         self.frames += 1
         self._bytes_left -= size
         if self._bytes_left <= 0 or self.frames % FRAMES_PER_KEY == 0:
             self._use(hmac.digest(self._key, b"key update", "sha256"))
+        return aead, nonce
 
     def _use(self, key: bytes) -> None:
-        self._key, self.aead, self._bytes_left = key, AESGCM(key), BYTES_PER_KEY
+        self._key, self._aead, self._bytes_left = key, AESGCM(key), BYTES_PER_KEY

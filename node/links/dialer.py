@@ -9,6 +9,7 @@ from contextlib import suppress
 import zmq
 
 from braidcast.node.links.addresses import Destination
+from braidcast.node.links.cipher import FORGED
 from braidcast.node.links.connection import HANDSHAKE_SECONDS, Connection, Owner, configure
 from braidcast.node.links.handshake import Caller
 from braidcast.node.links.sockets import NOBLOCK, SRCFD, Context, Reader, next_event
@@ -143,6 +144,8 @@ class Attempt:
 
     def close(self) -> None:
         self._timer.cancel()
+        if self.connection:
+            self.connection.close()
         if self._readers:
             self._socket.disable_monitor()
         while self._readers:
@@ -168,21 +171,21 @@ class Attempt:
             self._owner.assume_rtt(time.monotonic() - self._dialled_at)
 
     def _read_frame(self) -> None:
-        frame, connection = self._socket.recv(NOBLOCK, copy=False), self.connection
+        frame = self._socket.recv(NOBLOCK, copy=False)
+        if self.connection:
+            self.connection.receive(frame.buffer)
+            return
         try:
-            if not connection:
-                self._confirm(frame.bytes, Tcp(int(frame.get(SRCFD))))
-                return
-            data = connection.cipher.decrypt(frame.buffer)
+            self._confirm(frame.bytes, Tcp(int(frame.get(SRCFD))))
         except ProtocolError as error:
             self._end(str(error))
-        else:
-            self._owner.received(connection, data)
 
     def _confirm(self, reply: bytes, tcp: Tcp) -> None:
         """Check the listener's reply, and send the confirmation."""
         ends = tcp, self._socket, self._readers[0], None, self._end
-        connection = Connection(self._owner.peer, self._lane, self._handshake.finish(reply), *ends)
+        cipher = self._handshake.finish(reply)
+        hooks = self._owner.received, lambda: self._end(FORGED)
+        connection = Connection(self._owner.peer, self._lane, cipher, *ends, *hooks)
         connection.start_counting()
         if connection.send(b""):
             self.connection = connection

@@ -21,6 +21,7 @@ from braidcast.node.links.dialer import (
 from braidcast.node.links.paths import Paths
 from braidcast.protocol.rate.bucket import FRAMING_BYTES, MSS
 from braidcast.protocol.rate.ports import Carried
+from braidcast.protocol.transfer.pieces import Buffer
 
 if TYPE_CHECKING:
     from braidcast.node.links.links import Links
@@ -187,15 +188,15 @@ class Link:
             self.dialers[connection.lane].dial(FIRST_PAUSE_SECONDS + self._wait)
             self._links.on_change(self.peer)
 
-    def received(self, connection: Connection, data: bytes) -> None:
+    def received(self, connection: Connection, data: Buffer) -> None:
         if connection.lane != CONTROL:
             self._count(len(data))
             self.heard_at = time.monotonic()
             connection.framed_bytes += len(data) + FRAMING_BYTES
-        if len(data) != _TIME.size or not data.startswith((_PROBE, _ECHO)):
+        if len(data) != _TIME.size or data[: len(_PROBE)] not in (_PROBE, _ECHO):
             self._links.received_bytes[self.peer] += len(data) + FRAMING_BYTES
             self._links.on_message(connection, memoryview(data))
-        elif data.startswith(_PROBE):
+        elif data[: len(_PROBE)] == _PROBE:
             connection.send(_ECHO + data[len(_PROBE) :])
         elif connection.lane != CONTROL:
             self._mss = connection.tcp.info().mss or self._mss

@@ -10,6 +10,7 @@ from functools import partial
 import zmq
 
 from braidcast.node.links import handshake
+from braidcast.node.links.cipher import FORGED
 from braidcast.node.links.connection import HANDSHAKE_SECONDS, Connection, Owner, configure
 from braidcast.node.links.sockets import MORE, NOBLOCK, SRCFD, Context, Reader, next_event
 from braidcast.node.links.tcp import Tcp
@@ -57,6 +58,8 @@ class Listener:
 
     def close(self) -> None:
         self._router.disable_monitor()
+        for connection, _ in self._connections.values():
+            connection.close()
         for reader in (self._frames, self._zap_requests, self._events):
             reader.close()
         for deadline in self._deadlines.values():
@@ -70,6 +73,7 @@ class Listener:
             self._router.send(b"", NOBLOCK)
         if entry := self._connections.pop(route, None):
             connection, owner = entry
+            connection.close()
             if connection.tcp.descriptor not in self._deadlines:
                 self._set_deadline(connection.tcp)  # in case it does not
             owner.closed(connection)
@@ -134,17 +138,17 @@ class Listener:
                     self._on_refusal(f"refused {frame.get('Peer-Address')!s}: {error}")
             return
         connection, owner = entry
-        try:
-            data = connection.cipher.decrypt(frame.buffer)
-        except ProtocolError as error:
-            self._on_refusal(f"hung up on {frame.get('Peer-Address')!s}: {error}")
-            self._drop(route)
-            return
-        if connection.cipher.received > 1:
-            owner.received(connection, data)
+        if connection.cipher.received:
+            connection.receive(frame.buffer)
+        elif connection.cipher.decrypting(frame.buffer)() is None:
+            connection.on_forged()
         else:  # the confirmation
             connection.start_counting()
             owner.opened(connection)
+
+    def _drop_forger(self, route: bytes, address: str) -> None:
+        self._on_refusal(f"hung up on {address}: {FORGED}")
+        self._drop(route)
 
     def _reply(self, route: bytes, first: zmq.Frame) -> None:
         """Reply to a caller's greeting, once its first frame has shown the route back."""
@@ -164,4 +168,6 @@ class Listener:
         self._router.send_multipart([route, reply], NOBLOCK)
         tcp = Tcp(int(first.get(SRCFD)))
         ends = tcp, self._router, self._frames, route, partial(self._drop, route)
-        self._connections[route] = Connection(owner.peer, greeting.lane, cipher, *ends), owner
+        hooks = owner.received, partial(self._drop_forger, route, str(first.get("Peer-Address")))
+        connection = Connection(owner.peer, greeting.lane, cipher, *ends, *hooks)
+        self._connections[route] = connection, owner

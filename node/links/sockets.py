@@ -1,6 +1,6 @@
 """ZeroMQ's sockets under asyncio.
 
-They are plain ones, reader through their descriptors: `zmq.asyncio` makes a future for each
+They are plain ones, read through their descriptors: `zmq.asyncio` makes a future for each
 message, and the number of messages is what sets the run time.
 """
 
@@ -11,16 +11,17 @@ from collections.abc import Callable
 import zmq
 from zmq.backend import zmq_poll
 
+from braidcast.files.threads import CORES
 from braidcast.node.descriptors import allow_descriptors, open_descriptors, require_descriptors
 
 Context = zmq.Context[zmq.Socket[bytes]]
 
 BATCH_MESSAGES = 128  # read at one go, so that a busy socket cannot starve the timers
+MAX_IO_THREADS = 4  # of ZeroMQ, which spreads connections over them
 MIN_DESCRIPTORS = 22  # for ZeroMQ's threads, one peer and a file to send
 
 # Plain integers: pyzmq's enums cost more to combine than the calls cost to make.
-POLLIN, POLLOUT = int(zmq.POLLIN), int(zmq.POLLOUT)
-NOBLOCK, SRCFD = int(zmq.NOBLOCK), int(zmq.SRCFD)
+POLLIN, NOBLOCK, SRCFD = int(zmq.POLLIN), int(zmq.NOBLOCK), int(zmq.SRCFD)
 MORE = int(zmq.NOBLOCK | zmq.SNDMORE)
 
 
@@ -29,7 +30,7 @@ def new_context(peers: int) -> Context:
     wanted = 16 * peers + 256  # two monitored connections to each, and those still closing
     allow_descriptors(2 * wanted)
     require_descriptors(open_descriptors() + MIN_DESCRIPTORS, "this command")
-    context: Context = zmq.Context()
+    context: Context = zmq.Context(io_threads=max(1, min(CORES // 4, MAX_IO_THREADS)))
     context.set(zmq.MAX_SOCKETS, wanted)
     context.setsockopt(zmq.LINGER, 0)
     return context
@@ -46,7 +47,7 @@ class Reader:
     def __init__(
         self, sock: zmq.Socket[bytes], read: Callable[[], None], done: Callable[[], None] | None
     ) -> None:
-        self._socket, self._read, self._done = sock, read, done
+        self._socket, self._read, self.done = sock, read, done or (lambda: None)
         self._polled = [(sock, POLLIN)]
         self._loop = asyncio.get_running_loop()
         self._descriptor = int(sock.getsockopt(zmq.FD))
@@ -62,11 +63,8 @@ class Reader:
                 break
             self._read()
             count += 1
-        if count and self._done:
-            self._done()
-
-    def has_room(self) -> bool:
-        return bool(zmq_poll([(self._socket, POLLOUT)], 0))
+        if count:
+            self.done()
 
     def drain_soon(self) -> None:
         """Call this with each send: the descriptor signals only edges, and a send swallows one."""

@@ -1,0 +1,180 @@
+"""Writing the runs of a large file on other threads, and past the page cache where that pays.
+
+A direct write costs a tenth of the processor time, and leaves nothing for the flush to do.
+"""
+
+import errno
+import fcntl
+import os
+from collections import deque
+from contextlib import suppress
+from functools import partial
+
+from braidcast.files import buffers
+from braidcast.files.filesystems import FileSystem
+from braidcast.files.receive.flushing import Flusher, FlushFailed
+from braidcast.files.threads import Pool, Task
+from braidcast.protocol.transfer.pieces import Buffer
+
+LARGE_FILE_BYTES = 8 * 1024 * 1024
+RUN_BYTES = 1024 * 1024  # adjacent pieces are gathered up to this size
+SHORT_RUN_BYTES = 256 * 1024  # a shorter one goes through the page cache, which gathers further
+MAX_RUNS = 8  # under way at a time
+DIRECT_THREADS = 4  # which wait for the device. The kernel takes other writes to a file one by one
+OPEN_FILES = 3
+
+_DIRECT = getattr(os, "O_DIRECT", 0)
+
+
+class WriteBehind:
+    """The writes that are not done yet. Call `wait` before any other use of such a file.
+
+    A write that has failed is reported by each later call for that entry, until `forget`.
+    """
+
+    def __init__(self, flusher: Flusher) -> None:
+        self._flusher = flusher
+        self._direct_pool, self._cached_pool = Pool(DIRECT_THREADS), Pool(1)
+        self._files: dict[int, _File] = {}  # by entry
+        self._errors: dict[int, OSError] = {}  # by entry
+        self._under_way: deque[tuple[int, Task[None]]] = deque()  # each with its entry
+        self._allows_direct: dict[int, bool] = {}  # by device
+
+    def write(self, index: int, descriptor: int, offset: int, data: Buffer) -> None:
+        """`data` must not change afterwards."""
+        if index not in self._files:
+            if len(self._files) == OPEN_FILES:
+                self._close(next(iter(self._files)))
+            self._files[index] = _File(descriptor, direct=self._may_go_direct(descriptor))
+        file = self._files[index]
+        if offset != file.end or len(data) % buffers.ALIGNMENT:
+            self._start_run(index)
+            file.start = file.end = offset
+        file.run.append(data)
+        file.end += len(data)
+        if file.end - file.start >= RUN_BYTES:
+            self._start_run(index)
+        if index in self._errors:
+            raise self._errors[index]
+
+    def wait(self, index: int, *, close: bool = False) -> None:
+        if index in self._files and close:
+            self._close(index)
+        elif index in self._files:
+            self._complete(index)
+        if index in self._errors:
+            raise self._errors[index]
+
+    def forget(self, index: int) -> None:
+        with suppress(OSError):
+            self.wait(index, close=True)
+        self._errors.pop(index, None)
+
+    def close(self) -> None:
+        """Finish all writes. Only FlushFailed is raised."""
+        failures = []
+        for index in list(self._files):
+            try:
+                self._close(index)
+            except FlushFailed as failure:
+                failures.append(failure)
+        if failures:
+            raise failures[0]
+
+    def _may_go_direct(self, descriptor: int) -> bool:
+        device = os.fstat(descriptor).st_dev
+        if device not in self._allows_direct:
+            self._allows_direct[device] = FileSystem.of(descriptor).suits_direct_writes
+        return self._allows_direct[device]
+
+    def _start_run(self, index: int) -> None:
+        file = self._files[index]
+        run, start, size = file.run, file.start, file.end - file.start
+        file.run, file.start = [], file.end
+        if not run:
+            return
+        is_even = size >= SHORT_RUN_BYTES and not size % buffers.ALIGNMENT
+        if file.direct is not None and is_even:
+            job = partial(_write_direct, file.direct, run, start)
+            self._under_way.append((index, self._direct_pool.start(job)))
+        else:
+            job = partial(write_all, file.cached, run, start)
+            if file.direct is None and self._cached_pool.wants(size):
+                self._under_way.append((index, self._cached_pool.start(job)))
+            else:
+                self._collect(0)  # no page may be dirtied while a direct write could touch it
+                self._attempt(index, Task(job))
+            self._attempt(index, Task(partial(self._flusher.note_write, file.cached, start, size)))
+        self._collect(MAX_RUNS)
+
+    def _collect(self, most: int) -> None:
+        """Take the results that are there, and wait until no more than so many are under way."""
+        under_way = self._under_way
+        while under_way and (len(under_way) > most or not under_way[0][1].is_pending):
+            self._attempt(*under_way.popleft())
+
+    def _attempt(self, index: int, task: Task[None]) -> None:
+        try:
+            task.result()
+        except OSError as error:
+            self._errors.setdefault(index, error)
+
+    def _complete(self, index: int) -> None:
+        try:
+            self._start_run(index)
+        finally:
+            self._collect(0)
+
+    def _close(self, index: int) -> None:
+        try:
+            self._complete(index)
+        finally:
+            self._files.pop(index).close()
+
+
+class _File:
+    """A partial file's own descriptors, and the run that is being gathered for it."""
+
+    def __init__(self, descriptor: int, *, direct: bool) -> None:
+        self.run: list[Buffer] = []
+        self.start = self.end = 0
+        self.cached, self.direct = os.dup(descriptor), None
+        if direct:
+            with suppress(OSError):
+                self.direct = os.open(f"/proc/self/fd/{descriptor}", os.O_WRONLY | _DIRECT)
+
+    def close(self) -> None:
+        try:
+            try:
+                os.close(self.cached)
+            finally:
+                if self.direct is not None:
+                    os.close(self.direct)
+        except OSError as error:  # NFS tells of a failed write only now
+            raise FlushFailed(error) from None
+
+
+def write_all(descriptor: int, parts: list[Buffer], offset: int) -> None:
+    written = os.pwritev(descriptor, parts, offset) if len(parts) > 1 else 0
+    for part in parts:
+        done = min(written, len(part))
+        written -= done
+        while done < len(part):
+            done += os.pwrite(descriptor, part[done:], offset + done)
+        offset += done
+
+
+def _write_direct(descriptor: int, run: list[Buffer], offset: int) -> None:
+    if not all(map(buffers.is_aligned, run)):
+        whole, at = buffers.take(sum(map(len, run))), 0
+        for part in run:
+            whole[at : at + len(part)] = part
+            at += len(part)
+        run = [whole]
+    try:
+        write_all(descriptor, run, offset)
+    except OSError as error:
+        if error.errno != errno.EINVAL:
+            raise
+        fcntl.fcntl(descriptor, fcntl.F_SETFL, 0)  # the device has larger blocks
+        write_all(descriptor, run, offset)
