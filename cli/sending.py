@@ -92,7 +92,7 @@ def _summary(delivery: Delivery) -> Iterator[str]:
     if served := sum(receipt.delivered for receipt in receipts):
         what = _what(delivery)
         whom = _some_of(served, delivery) if served < len(receipts) else count(served, "receiver")
-        yield f"Delivered    {what} to {whom} in {delivery.seconds:.3g} s, SHA-256 checked"
+        yield f"Delivered    {what} to {whom} in {delivery.seconds:.3g} s, BLAKE3 checked"
     if deletions := _deletions(delivery):
         yield f"Deleted      {deletions}"
     if not served:

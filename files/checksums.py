@@ -1,6 +1,6 @@
 """The checksum on each piece. `check_piece` is the one place where received bytes are checked.
 
-A piece's checksum is the SHA-256 of its number and of the digest of its plain contents. So the
+A piece's checksum is the BLAKE3 of its number and of the digest of its plain contents. So the
 right bytes under a wrong number fail as wrong bytes do, whoever has passed them on.
 
 Contents travel as they are, compressed with zstd, or as nothing, for a hole. The checksum tells
@@ -32,16 +32,23 @@ class Checked(NamedTuple):
 
 def check_piece(piece: Piece, size: int) -> Checked | None:
     """None if the piece fails its checksum. `size` is the most that it may expand to."""
-    if not piece.data and piece.sha256 == _checksum(piece.number, digest_of_zeros(size)):
+    if not piece.data and piece.checksum == _checksum(piece.number, digest_of_zeros(size)):
         return Checked(zeros(size), digest_of_zeros(size))
     plain = _decompressed(piece.data, size)
-    if plain and piece.sha256 == _checksum(piece.number, sha256 := digest(plain)):
-        return Checked(plain, sha256)
-    if piece.sha256 == _checksum(piece.number, sha256 := digest(piece.data)):
-        return Checked(piece.data, sha256)
-    if piece.sha256 == _checksum(piece.number, sha256, _WITHDRAWAL):
-        return Checked(piece.data, sha256, is_withdrawal=True)
+    if plain and piece.checksum == _checksum(piece.number, content_digest := digest(plain)):
+        return Checked(plain, content_digest)
+    if piece.checksum == _checksum(
+        piece.number, content_digest := piece.digest or digest(piece.data)
+    ):
+        return Checked(piece.data, content_digest)
+    if piece.checksum == _checksum(piece.number, content_digest, _WITHDRAWAL):
+        return Checked(piece.data, content_digest, is_withdrawal=True)
     return None
+
+
+def with_digests(pieces: list[Piece]) -> list[Piece]:
+    """Do the costly part of `check_piece` beforehand. This needs no store, and any thread may."""
+    return [Piece(number, checksum, data, digest(data)) for number, checksum, data, _ in pieces]
 
 
 def plain_piece(number: int, data: Buffer) -> Piece:
@@ -59,20 +66,20 @@ class Packer:
         self._compress = compress
         self._compressor: zstandard.ZstdCompressor | None = None
 
-    def pack(self, number: int, data: bytes, sha256: bytes, *, has_holes: bool) -> Piece:
+    def pack(self, number: int, data: Buffer, content_digest: bytes, *, has_holes: bool) -> Piece:
         """The pieces beside holes are always compressed, or those holes would travel in part."""
-        if has_holes and sha256 == digest_of_zeros(len(data)):
+        if has_holes and content_digest == digest_of_zeros(len(data)):
             data = b""
         elif (self._compress or has_holes) and len(data) >= _SMALLEST_BYTES:
             import zstandard
 
             self._compressor = self._compressor or zstandard.ZstdCompressor()
             data = min(data, self._compressor.compress(data), key=len)
-        return Piece(number, _checksum(number, sha256), data)
+        return Piece(number, _checksum(number, content_digest), data)
 
 
-def _checksum(number: int, sha256: bytes, kind: bytes = _CONTENTS) -> bytes:
-    return digest(number.to_bytes(8) + sha256 + kind)
+def _checksum(number: int, content_digest: bytes, kind: bytes = _CONTENTS) -> bytes:
+    return digest(number.to_bytes(8) + content_digest + kind)
 
 
 def _decompressed(data: Buffer, size: int) -> bytes | None:

@@ -1,7 +1,8 @@
-"""The SHA-256 digests of pieces' contents, and the forms in which they are kept and sent."""
+"""The BLAKE3 digests of pieces' contents, and the forms in which they are kept and sent."""
 
-import hashlib
 from typing import NamedTuple, Self
+
+from blake3 import blake3
 
 from braidcast.files.numbering import PAGE
 from braidcast.protocol.transfer.pieces import Buffer
@@ -12,7 +13,7 @@ UNKNOWN = bytes(DIGEST_BYTES)
 
 
 def digest(data: Buffer) -> bytes:
-    return hashlib.sha256(data).digest()
+    return blake3(data).digest()
 
 
 def digest_at(digests: bytes, position: int) -> bytes:
@@ -52,11 +53,11 @@ class DigestTable:
         page, at = self._pages.get(number // PAGE), number % PAGE * DIGEST_BYTES
         return bytes(page[at : at + DIGEST_BYTES]) if page else UNKNOWN
 
-    def __setitem__(self, number: int, sha256: bytes) -> None:
+    def __setitem__(self, number: int, content_digest: bytes) -> None:
         if (page := self._pages.get(number // PAGE)) is None:
             page = self._pages[number // PAGE] = bytearray(PAGE * DIGEST_BYTES)
         at = number % PAGE * DIGEST_BYTES
-        page[at : at + DIGEST_BYTES] = sha256
+        page[at : at + DIGEST_BYTES] = content_digest
 
     def joined(self, start: int, end: int) -> bytes:
         """The digests of these pieces in one string, which is empty unless all are known."""

@@ -9,6 +9,7 @@ import marshal
 import os
 import zlib
 from contextlib import suppress
+from itertools import chain
 
 from braidcast.files.filesystems import SECOND_NS
 from braidcast.network.cache import cache_folder, clear_unused
@@ -16,8 +17,9 @@ from braidcast.network.cache import cache_folder, clear_unused
 KEPT_SECONDS = 30 * 24 * 3600  # after a cache was last used
 OTHERS_BYTES = 16 * 1024 * 1024  # kept of files that the last transfer did not have
 _ENTRY_BYTES = 64
-_PREFIX = "hashes-v2-"
-_FIRST_FORMAT = "hashes-[!v]*"  # which held the first bytes of pieces in the clear
+_PREFIX = "hashes-v3-"
+# The first held the first bytes of pieces in the clear, and the second SHA-256 digests.
+_OLD_FORMATS = "hashes-[!v]*", "hashes-v2-*"
 _FINE_TICK_NS, _COARSE_TICK_NS = 20 * 10**6, 2 * SECOND_NS
 
 
@@ -50,7 +52,7 @@ class HashCache:
         self._used: dict[int, bytes] = {}
         self._distrust, self._changed = distrust, False
         with suppress(OSError):
-            for outdated in self._file.parent.glob(_FIRST_FORMAT):
+            for outdated in chain(*map(self._file.parent.glob, _OLD_FORMATS)):
                 outdated.unlink(missing_ok=True)
         with suppress(OSError, ValueError, EOFError):
             data = memoryview(self._file.read_bytes())

@@ -15,6 +15,7 @@ from braidcast.node.links.links import Links
 from braidcast.node.worker import Worker
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.rate.ports import Carried
+from braidcast.protocol.transfer.pieces import Buffer
 from braidcast.protocol.transfer.ports import Scheduler
 from braidcast.protocol.transfer.session import Status
 
@@ -83,8 +84,8 @@ class Node(Generic[S]):
         link = self.links.peers.get(peer)
         return link.paths.open if link and link.paths else ()
 
-    def send_on_path(self, peer: str, path: int, data: bytes) -> bool:
-        return self.links.is_connected(peer) and self.links.peers[peer].send_on_path(path, data)
+    def send_on_path(self, peer: str, path: int, *parts: Buffer) -> bool:
+        return self.links.is_connected(peer) and self.links.peers[peer].send_on_path(path, *parts)
 
     def pace(self, neighbour: str, rate: float) -> None:
         self.links.peers[neighbour].pace(rate)

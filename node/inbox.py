@@ -2,13 +2,17 @@
 
 import zlib
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import TypeVar
 
 import msgpack
 
+from braidcast.files.checksums import with_digests
+from braidcast.files.listing import MIN_PIECE_BYTES
 from braidcast.files.numbering import END, FILES, LIST, PIPE_DIGESTS, PIPES
 from braidcast.files.receive.feed import Feed
 from braidcast.files.receive.receiver import Receiver
+from braidcast.files.threads import Pool
 from braidcast.node.disk import Jobs, StoreDisk
 from braidcast.protocol.transfer.pieces import Piece, Refusal, Update
 from braidcast.protocol.transfer.ports import Written
@@ -25,6 +29,7 @@ class Inbox(StoreDisk):
         self.error = ""  # why it has given up
         self.on_change: Callable[[], None] = lambda: None  # after each job that writes
         self._receiver = receiver
+        self._pool = Pool()  # which hashes pieces while earlier ones are written
         self._lacks_files = True
         self._is_finishing = self._is_closed = False
 
@@ -52,8 +57,12 @@ class Inbox(StoreDisk):
         self.jobs.submit(lambda: self._unless_refused(job), done)
 
     def write(self, pieces: Iterable[Piece], then: Written) -> None:
+        hashed = None
+        if isinstance(pieces, list) and self._is_worth_a_thread(pieces):
+            hashed = self._pool.start(partial(with_digests, pieces))
+
         def job() -> tuple[Update, list[int]]:
-            bad = self._unless_refused(lambda: self._write(pieces))
+            bad = self._unless_refused(lambda: self._write(hashed.result() if hashed else pieces))
             if bad is None:
                 return Update(Spans(), Spans(), Spans([(LIST, END)])), []
             return self._receiver.piece_map.take_update(), bad
@@ -80,6 +89,11 @@ class Inbox(StoreDisk):
     def _read_batch(self, spans: list[Span], size: int) -> list[Piece]:
         read = super()._read_batch
         return self._unless_refused(lambda: read(spans, size)) or []
+
+    def _is_worth_a_thread(self, pieces: list[Piece]) -> bool:
+        """Small pieces are hashed under the interpreter's lock, so a thread gains nothing."""
+        size = sum(len(piece.data) for piece in pieces)
+        return size >= len(pieces) * MIN_PIECE_BYTES // 2 and self._pool.wants(size)
 
     def _write(self, pieces: Iterable[Piece]) -> list[int]:
         """Returns the numbers of the pieces that failed their check."""

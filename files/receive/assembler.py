@@ -119,9 +119,9 @@ class Assembler:
         if index in self._pipe_sizes:
             size = min(size, self._pipe_sizes[index] - offset)
         # The digest is the source's, so bytes that this disk has spoiled fail where they arrive.
-        sha256, has_holes = self._digests[number], bool(self._entries[index].holes)
+        content_digest, has_holes = self._digests[number], bool(self._entries[index].holes)
         if digests := self._survey.same.get(index):
-            sha256 = digest_at(digests, number - self._listing.span(index)[0])
+            content_digest = digest_at(digests, number - self._listing.span(index)[0])
         with suppress(OSError):
             if self._writer.pending[index] and number not in self._kept:
                 data = self._disk.read_partial(index, offset, size)
@@ -130,7 +130,7 @@ class Assembler:
             else:
                 data = self._disk.read_existing(index, self._moved.get(number, offset), size)
             if len(data) == size:
-                return self._packer.pack(number, data, sha256, has_holes=has_holes)
+                return self._packer.pack(number, data, content_digest, has_holes=has_holes)
         return None
 
     def _expect(self, index: int) -> bool:
@@ -166,40 +166,41 @@ class Assembler:
 
     def _find_on_disk(self, number: int, sent: Fingerprint, place: Extent, index: int) -> None:
         """Look for a piece in the old file and in the partial one. Failing that, it is wanted."""
-        (_, offset, size), sha256 = place, sent.digest
-        if sha256 == UNKNOWN:  # the piece itself says why
+        (_, offset, size), content_digest = place, sent.digest
+        if content_digest == UNKNOWN:  # the piece itself says why
             self._piece_map.want(number, number + 1)
             return
         old = self._old.get(index)
         if old and (index in self._alike or number >= PIPES):
             if old.digests and number < PIPES:
                 known = digest_at(old.digests, number - self._listing.span(index)[0])
-                found = size if known == sha256 else None
+                found = size if known == content_digest else None
             else:
-                found = self._matching(self._disk.read_existing, place, sha256)
+                found = self._matching(self._disk.read_existing, place, content_digest)
             if found is not None:
-                self._keep(number, place, found, sha256, offset)
+                self._keep(number, place, found, content_digest, offset)
                 return
-        if index in self._alike and self._has_in_another_release(number, index, sha256):
-            self._keep(number, place, size, sha256, offset)
+        if index in self._alike and self._has_in_another_release(number, index, content_digest):
+            self._keep(number, place, size, content_digest, offset)
             return
         if index in self._alike and not self._differs(index):
             return
         is_left = self._disk.leftover_size(index) > offset
         if (
             is_left
-            and (found := self._matching(self._disk.read_partial, place, sha256)) is not None
+            and (found := self._matching(self._disk.read_partial, place, content_digest))
+            is not None
         ):
-            self._hold(number, place, found, sha256)
+            self._hold(number, place, found, content_digest)
         elif old and number < PIPES and (at := self._search(place, old, sent)) is not None:
-            self._keep(number, place, size, sha256, at)
+            self._keep(number, place, size, content_digest, at)
         else:
             self._piece_map.want(number, number + 1)
 
-    def _has_in_another_release(self, number: int, index: int, sha256: bytes) -> bool:
+    def _has_in_another_release(self, number: int, index: int, content_digest: bytes) -> bool:
         if not self._linker.has_others(index):
             return False
-        digests = self._digests.joined(self._listing.span(index)[0], number) + sha256
+        digests = self._digests.joined(self._listing.span(index)[0], number) + content_digest
         if earlier := self._linker.choose_another(index, digests):
             self._old[index] = Old(*earlier)
         return earlier is not None
@@ -221,16 +222,16 @@ class Assembler:
             self._searched = index, OldFile(read, old.status.st_size, self._entries[index].size)
         return self._searched[1].find(place.offset, place.size, sent)
 
-    def _keep(self, number: int, place: Extent, size: int, sha256: bytes, at: int) -> None:
+    def _keep(self, number: int, place: Extent, size: int, content_digest: bytes, at: int) -> None:
         self._kept.add(number, number + 1)
         if at == place.offset:
             self._kept_bytes[place.entry] += size
         else:
             self._moved[number] = at
-        self._hold(number, place, size, sha256)
+        self._hold(number, place, size, content_digest)
 
-    def _hold(self, number: int, place: Extent, size: int, sha256: bytes) -> None:
-        self._digests[number] = sha256
+    def _hold(self, number: int, place: Extent, size: int, content_digest: bytes) -> None:
+        self._digests[number] = content_digest
         self._piece_map.hold(number, number + 1)
         self.size += size
         if size < place.size:
@@ -292,10 +293,10 @@ class Assembler:
         return Kept(self._moved.pop(number, offset), offset, size, self._digests[number])
 
     def _matching(
-        self, read: Callable[[int, int, int], bytes], place: Extent, sha256: bytes
+        self, read: Callable[[int, int, int], bytes], place: Extent, content_digest: bytes
     ) -> int | None:
         """The size of what is there, if it has this digest."""
         with suppress(OSError):
-            if digest_of(data := read(*place), self._entries[place.entry]) == sha256:
+            if digest_of(data := read(*place), self._entries[place.entry]) == content_digest:
                 return len(data)
         return None

@@ -25,7 +25,7 @@ class OldFile:
 
     def find(self, offset: int, size: int, fingerprint: Fingerprint) -> int | None:
         """Where the old file has the piece that belongs at `offset`, if it does."""
-        sha256, head = fingerprint.digest, fingerprint.head[:size] if offset else b""
+        content_digest, head = fingerprint.digest, fingerprint.head[:size] if offset else b""
         usual = [offset + shift for shift in dict.fromkeys((self._shift, 0, self._shrinkage))]
         with suppress(OSError):
             for places in (usual, self._leads(offset, size, head)):
@@ -33,7 +33,7 @@ class OldFile:
                     fits = 0 <= place <= self._size - size
                     # A source that knows only a piece's digest gives zeros for its head.
                     begins_so = fits and (not any(head) or self._read(place, len(head)) == head)
-                    if begins_so and digest(self._read(place, size)) == sha256:
+                    if begins_so and digest(self._read(place, size)) == content_digest:
                         self._shift, self._missed = place - offset, 0
                         return place
         self._missed += 1

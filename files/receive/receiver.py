@@ -65,7 +65,7 @@ class Receiver:
         if not checked or (checked.is_withdrawal and not place):
             self._spoiled[number] += 1
             if self._spoiled[number] > MAX_SPOILED:
-                raise Refusal("what it is sent keeps having the wrong SHA-256")
+                raise Refusal("what it is sent keeps having the wrong checksum")
             self.piece_map.want(number, number + 1)
             return False
         try:

@@ -28,10 +28,10 @@ def copy_kept(writer: Writer, index: int, old: Old, pieces: list[Kept]) -> None:
     may_go_unread = shows_changes and not (entry.holes or writer.choices.checksum)
     if not pieces or (may_go_unread and _copy_unread(writer, index, old, pieces)):
         return
-    for at, offset, size, sha256 in pieces:
+    for at, offset, size, content_digest in pieces:
         writer.step()
         data = disk.read_existing(index, at, size)
-        if digest_of(data, entry) != sha256:
+        if digest_of(data, entry) != content_digest:
             raise OSError("it changed during the transfer")
         disk.write(index, offset, data)
 

@@ -6,7 +6,9 @@ from contextlib import suppress
 from braidcast.files import holes
 from braidcast.files.digests import HEAD_BYTES, UNKNOWN, DigestTable, Fingerprint, digest_at
 from braidcast.files.listing import Extent
+from braidcast.files.send.read_ahead import ReadAhead
 from braidcast.files.send.scanner import Scanner
+from braidcast.protocol.transfer.pieces import Buffer
 
 
 class Unreadable(Exception):
@@ -25,41 +27,43 @@ class Reader:
         self.steps = 0  # of reading, which show that the disk is not stuck
         self.grown: set[int] = set()  # the files that were seen to be appended to
         self._scanner, self._listing, self._snapshot = scanner, scanner.listing, scanner.snapshot
-        self._digests = DigestTable()
+        self._digests, self._ahead = DigestTable(), ReadAhead()
         self._unhashed: dict[int, int] = {}  # how many pieces are left of each file that was begun
         self._open: tuple[int, int] | None = None  # an entry and its descriptor
 
-    def read(self, number: int, place: Extent) -> tuple[bytes, bytes]:
+    def read(self, number: int, place: Extent) -> tuple[Buffer, bytes]:
         """A piece's contents and their digest. It raises Unreadable."""
         index = place.entry
         try:
-            data, sha256 = self._read_and_hash(place)
+            data, content_digest = self._take_ahead(place) or self._read_and_hash(place)
             if (known := self._known(number, index)) == UNKNOWN:
-                self._digests[number] = sha256
+                self._digests[number] = content_digest
                 is_right = len(data) == place.size and self._accept_new_piece(index)
             else:
-                is_right = sha256 == known
+                is_right = content_digest == known
         except OSError as error:
             self._snapshot.distrust(index)
             raise self.unreadable(index, error) from None
         if not is_right:
             self._snapshot.distrust(index)
             raise Unreadable(f"{self._scanner.shown(index)} changed while it was being sent")
-        return data, sha256
+        return data, content_digest
 
     def fingerprint(self, number: int, place: Extent) -> Fingerprint:
         """A piece's fingerprint, or Unreadable. If its digest is known, only its head is read."""
-        if (sha256 := self._known(number, place.entry)) == UNKNOWN:
-            data, sha256 = self.read(number, place)
-            return Fingerprint(sha256, data[:HEAD_BYTES])
+        if (content_digest := self._known(number, place.entry)) == UNKNOWN:
+            data, content_digest = self.read(number, place)
+            return Fingerprint(content_digest, bytes(data[:HEAD_BYTES]))
         if place.offset:  # a file's first piece is not searched for
             with suppress(OSError):
                 descriptor, entry = (
                     self._descriptor(place.entry),
                     self._listing.entries[place.entry],
                 )
-                return Fingerprint(sha256, holes.read(descriptor, place.offset, HEAD_BYTES, entry))
-        return Fingerprint(sha256)
+                return Fingerprint(
+                    content_digest, holes.read(descriptor, place.offset, HEAD_BYTES, entry)
+                )
+        return Fingerprint(content_digest)
 
     def unreadable(self, index: int, error: OSError) -> Unreadable:
         return Unreadable(f"cannot read {self._scanner.shown(index)}: {error.strerror}")
@@ -67,6 +71,7 @@ class Reader:
     def close(self) -> None:
         """Remember the digests of the files that were read whole. Reading may go on afterwards."""
         self._close_file()
+        self._ahead.clear()
         for index, left in list(self._unhashed.items()):
             if not left:
                 self._snapshot.remember(index, self._digests.joined(*self._listing.span(index)))
@@ -77,6 +82,13 @@ class Reader:
         if digests := self._snapshot.recall(index):
             return digest_at(digests, number - self._listing.span(index)[0])
         return self._digests[number]
+
+    def _take_ahead(self, place: Extent) -> tuple[Buffer, bytes] | None:
+        entry = self._listing.entries[place.entry]
+        if entry.holes or entry.size == place.size:
+            return None
+        self.steps += 1
+        return self._ahead.take(place, entry, self._descriptor(place.entry))
 
     def _read_and_hash(self, place: Extent) -> tuple[bytes, bytes]:
         self.steps += 1

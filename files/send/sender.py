@@ -27,7 +27,7 @@ from braidcast.files.send.scanner import PathName, Scanner
 from braidcast.files.send.urls.address import is_url
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import count, some
-from braidcast.protocol.transfer.pieces import Piece, PieceMap
+from braidcast.protocol.transfer.pieces import Buffer, Piece, PieceMap
 from braidcast.protocol.transfer.spans import Span, Spans
 
 if TYPE_CHECKING:
@@ -168,15 +168,16 @@ class Sender:
 
     def _supply(self, number: int) -> Piece:
         place = self.listing.place(number)
+        data: Buffer
         try:
             if number >= PIPES:
-                data, sha256 = self._reread_pipe(number, place)
+                data, content_digest = self._reread_pipe(number, place)
             else:
-                data, sha256 = self._read_file(number, place)
+                data, content_digest = self._read_file(number, place)
         except Unreadable as error:
             return withdrawal(number, str(error).encode())
         has_holes = bool(self.listing.entries[place.entry].holes)
-        piece = self._packer.pack(number, data, sha256, has_holes=has_holes)
+        piece = self._packer.pack(number, data, content_digest, has_holes=has_holes)
         (self._holes if has_holes and not piece.data else self._supplied).add(number, number + 1)
         return piece
 
@@ -189,7 +190,7 @@ class Sender:
                 self.withdrawn[place.entry] = str(error)
         return Fingerprint(UNKNOWN)
 
-    def _read_file(self, number: int, place: Extent) -> tuple[bytes, bytes]:
+    def _read_file(self, number: int, place: Extent) -> tuple[Buffer, bytes]:
         if place.entry not in self.withdrawn:
             try:
                 return self._reader.read(number, place)

@@ -4,10 +4,12 @@ A frame's nonce is its number, so one that is changed, repeated or left out fail
 """
 
 import hmac
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives import ciphers
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from braidcast.files import buffers
@@ -19,6 +21,12 @@ FRAMES_PER_KEY = 2**24
 BYTES_PER_KEY = 2**36
 TAG_BYTES = 16
 FORGED = "a frame was changed, repeated or left out on its way"
+
+
+class _Key(NamedTuple):
+    secret: bytes
+    aead: AESGCM  # for a frame in one piece
+    aes: ciphers.algorithms.AES  # for one that is made of parts
 
 
 class Cipher:
@@ -34,36 +42,41 @@ class Cipher:
 
     def encrypt(self, data: bytes) -> bytes:
         """The frame for this data, which must be the next that is sent."""
-        return bytes(self.encrypting(data)())
+        return bytes(self.encrypting([data])())
 
     def decrypt(self, frame: Buffer) -> bytes:
         if (data := self.decrypting(frame)()) is None:
             raise ProtocolError(FORGED)
         return bytes(data)
 
-    def encrypting(self, data: bytes) -> Callable[[], Buffer]:
-        """Give the data its place in the order. The job that makes its frame may run anywhere."""
-        return partial(_encrypt, *self._sending.advance(len(data)), data)
+    def encrypting(self, parts: Sequence[Buffer]) -> Callable[[], Buffer]:
+        """Give a message its place in the order. The job that makes its frame may run anywhere."""
+        size = sum(map(len, parts))
+        return partial(_encrypt, *self._sending.advance(size), parts, size)
 
     def decrypting(self, frame: Buffer) -> Callable[[], Buffer | None]:
         """As `encrypting`. The job returns None for a frame that is not the one that was sent."""
         return partial(_decrypt, *self._receiving.advance(len(frame) - TAG_BYTES), frame)
 
 
-def _encrypt(aead: AESGCM, nonce: bytes, data: bytes) -> Buffer:
-    if len(data) < buffers.SMALLEST_BYTES:
-        return aead.encrypt(nonce, data, None)
-    frame = buffers.take(len(data) + TAG_BYTES)
-    aead.encrypt_into(nonce, data, None, frame)
+def _encrypt(key: _Key, nonce: bytes, parts: Sequence[Buffer], size: int) -> Buffer:
+    if size < buffers.SMALLEST_BYTES:
+        return key.aead.encrypt(nonce, b"".join(parts), None)
+    frame, at = buffers.take(size + TAG_BYTES), 0
+    encryptor = ciphers.Cipher(key.aes, ciphers.modes.GCM(nonce)).encryptor()
+    for part in parts:
+        at += encryptor.update_into(part, frame[at:])
+    encryptor.finalize()
+    frame[at:] = encryptor.tag
     return frame
 
 
-def _decrypt(aead: AESGCM, nonce: bytes, frame: Buffer) -> Buffer | None:
+def _decrypt(key: _Key, nonce: bytes, frame: Buffer) -> Buffer | None:
     try:
         if len(frame) < buffers.SMALLEST_BYTES:
-            return aead.decrypt(nonce, frame, None)
+            return key.aead.decrypt(nonce, frame, None)
         data = buffers.take(len(frame) - TAG_BYTES)
-        aead.decrypt_into(nonce, frame, None, data)
+        key.aead.decrypt_into(nonce, frame, None, data)
     except InvalidTag:
         return None
     return data
@@ -76,14 +89,15 @@ class _Direction:
         self.frames = 0
         self._use(key)
 
-    def advance(self, size: int) -> tuple[AESGCM, bytes]:
+    def advance(self, size: int) -> tuple[_Key, bytes]:
         """The key and the nonce of the next frame."""
-        aead, nonce = self._aead, self.frames.to_bytes(12)
+        key, nonce = self._key, self.frames.to_bytes(12)
         self.frames += 1
         self._bytes_left -= size
         if self._bytes_left <= 0 or self.frames % FRAMES_PER_KEY == 0:
-            self._use(hmac.digest(self._key, b"key update", "sha256"))
-        return aead, nonce
+            self._use(hmac.digest(key.secret, b"key update", "sha256"))
+        return key, nonce
 
     def _use(self, key: bytes) -> None:
-        self._key, self._aead, self._bytes_left = key, AESGCM(key), BYTES_PER_KEY
+        self._key = _Key(key, AESGCM(key), ciphers.algorithms.AES(key))
+        self._bytes_left = BYTES_PER_KEY

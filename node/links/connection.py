@@ -58,13 +58,16 @@ class Connection:
         """Leave the handshake's bytes out of what the connection has carried."""
         self.sent_bytes = self.acknowledged_bytes = self.tcp.info().acknowledged
 
-    def send(self, data: bytes) -> bool:
-        """Queue a message. Returns False if the queue is full, or the connection is gone."""
+    def send(self, *parts: Buffer) -> bool:
+        """Queue the parts as one message, which must not change afterwards.
+
+        Returns False if the queue is full, or the connection is gone.
+        """
         if self._is_closed or (self._unsent and not self._push()):
             return False
-        size = len(data) + TAG_BYTES
+        size = sum(map(len, parts)) + TAG_BYTES
         self.sent_bytes += size + (2 if size < 256 else 9)  # with ZeroMQ's header
-        self._encrypting.add(self.cipher.encrypting(data), len(data))
+        self._encrypting.add(self.cipher.encrypting(parts), size)
         return not self._is_closed
 
     def receive(self, frame: Buffer) -> None:

@@ -87,15 +87,15 @@ class Link:
         """Whether the peer has closed its connection, and its port too."""
         return self._was_hung_up and self.problem == CLOSED_PORT
 
-    def send(self, lane: int, data: bytes) -> bool:
+    def send(self, lane: int, *parts: Buffer) -> bool:
         """Returns False if the lane is full or down. What is in flight when it breaks is lost."""
-        return bool(self.lanes[lane]) and self.lanes[lane][-1].send(data)
+        return bool(self.lanes[lane]) and self.lanes[lane][-1].send(*parts)
 
-    def send_on_path(self, path: int, data: bytes) -> bool:
+    def send_on_path(self, path: int, *parts: Buffer) -> bool:
         """If that path is not open, the data lane is used."""
         connection = self.paths.open.get(path) if self.paths else None
-        if is_sent := connection.send(data) if connection else self.send(DATA, data):
-            self._count(len(data))
+        if is_sent := connection.send(*parts) if connection else self.send(DATA, *parts):
+            self._count(sum(map(len, parts)))
         return is_sent
 
     def pace(self, rate: float) -> None:

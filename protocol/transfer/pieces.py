@@ -13,20 +13,22 @@ from braidcast.protocol.transfer.spans import Span, Spans
 MAX_PIECE_BYTES = 1024 * 1024
 MAX_BATCH_BYTES = 1024 * 1024  # of the pieces that travel in one message
 MAX_BATCH_PIECES = 512
+JOINED_BYTES = 16 * 1024  # smaller pieces are copied together, which costs less than handling each
 
 Buffer = bytes | memoryview
 
-HEADER = struct.Struct(">QI32s")  # a piece's number, size and digest, as they travel
+HEADER = struct.Struct(">QI32s")  # a piece's number, size and checksum, as they travel
 
 
 class Piece(NamedTuple):
     number: int
-    sha256: bytes  # as the sender computed it
+    checksum: bytes  # as the sender computed it
     data: Buffer
+    digest: bytes = b""  # of `data`, if this node has computed it already. It does not travel
 
     @property
     def header(self) -> bytes:
-        return HEADER.pack(self.number, len(self.data), self.sha256)
+        return HEADER.pack(self.number, len(self.data), self.checksum)
 
 
 class Refusal(Exception):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import Protocol
 
-from braidcast.protocol.transfer.pieces import Piece, Update
+from braidcast.protocol.transfer.pieces import Buffer, Piece, Update
 from braidcast.protocol.transfer.session import Status
 from braidcast.protocol.transfer.spans import Span
 
@@ -26,9 +26,9 @@ class PullLanes(Lanes, Protocol):
         """The numbers of the further paths that are open."""
         return ()
 
-    def send_on_path(self, peer: str, path: int, data: bytes) -> bool:
-        """If that path is not open, the first is used."""
-        return self.send_data(peer, data)
+    def send_on_path(self, peer: str, path: int, *parts: Buffer) -> bool:
+        """Send the parts as one message. If that path is not open, the first is used."""
+        return self.send_data(peer, b"".join(parts))
 
 
 class Disk(Protocol):

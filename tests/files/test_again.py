@@ -96,7 +96,10 @@ def test_a_memory_that_is_damaged_or_cannot_be_kept_costs_only_reading(
 
 
 def test_the_cache_holds_no_contents_and_one_that_did_is_removed(tmp_path, cache):
-    plant(cache, {"hashes-" + "0a" * 16: TEXT[:99], "hashes-new-0a": TEXT[:99]})
+    plant(
+        cache,
+        {"hashes-" + "0a" * 16: TEXT[:99], "hashes-v2-0a": TEXT[:99], "hashes-new-0a": TEXT[:99]},
+    )
     (file := tmp_path / "log").write_bytes(TEXT[:500_000])
     os.utime(file, (0, 0))
     settle(file)

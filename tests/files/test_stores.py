@@ -238,7 +238,7 @@ def test_a_piece_that_is_always_spoiled_ends_the_transfer(file, a):
             receiver.piece_map.take_update()
             receiver.write(spoiled)
             assert list(receiver.piece_map.take_update().lacking) == [(FILES, FILES + 1)]
-        with pytest.raises(Refusal, match="wrong SHA-256"):
+        with pytest.raises(Refusal, match="wrong checksum"):
             receiver.write(spoiled)
 
 

@@ -22,15 +22,14 @@ fault, after, *arguments = sys.argv[1:]
 sizes = []
 
 
-@cache
 def lose_large_frames():
     """As behind a switch port with a smaller MTU, but that TCP notices nothing."""
+    Link.loses_large_frames = True
 
-    def received(self, connection, data, received=Link.received):
-        if connection.lane == CONTROL or len(data) < 500:
-            received(self, connection, data)
 
-    Link.received = received
+def received(self, connection, data, received=Link.received):
+    if connection.lane == CONTROL or len(data) < 500 or not Link.loses_large_frames:
+        received(self, connection, data)
 
 
 @cache
@@ -51,7 +50,9 @@ def spoil_what_is_passed_on():
 
     send_data, send_on_path = Node.send_data, Node.send_on_path
     Node.send_data = lambda self, peer, data: send_data(self, peer, spoil(data))
-    Node.send_on_path = lambda self, peer, path, data: send_on_path(self, peer, path, spoil(data))
+    Node.send_on_path = lambda self, peer, path, *parts: send_on_path(
+        self, peer, path, spoil(b"".join(parts))
+    )
 
 
 def write(self, piece, write=Receiver.write):
@@ -61,5 +62,6 @@ def write(self, piece, write=Receiver.write):
     return write(self, piece)
 
 
+Link.received, Link.loses_large_frames = received, False
 Receiver.write = write
 sys.exit(main(arguments))

@@ -16,7 +16,7 @@ from braidcast.deploy.ssh.causes import last_line
 from braidcast.network.errors import RunError
 
 FETCH_SECONDS = 300
-_FOR_EVERY_NODE = ("cryptography", "msgpack", "psutil", "pyzmq", "uvloop", "zstandard")
+_FOR_EVERY_NODE = ("blake3", "cryptography", "msgpack", "psutil", "pyzmq", "uvloop", "zstandard")
 _FOR_CODING = ("numpy", "pydantic")
 _OLDEST_GLIBC = 17
 _RUN = """#!/bin/sh

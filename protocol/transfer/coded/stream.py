@@ -7,11 +7,9 @@ reader finds its place again after bytes that were damaged or missed.
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 
-from braidcast.protocol.transfer.pieces import HEADER, MAX_PIECE_BYTES, Piece, Update
+from braidcast.protocol.transfer.pieces import HEADER, JOINED_BYTES, MAX_PIECE_BYTES, Piece, Update
 from braidcast.protocol.transfer.ports import Written
 from braidcast.protocol.transfer.spans import Span, Spans, spans_of
-
-JOINED_BYTES = 16 * 1024  # smaller pieces are copied together, which costs less than slicing each
 
 
 class StreamWriter:

@@ -7,7 +7,7 @@ from itertools import chain
 from typing import NamedTuple
 
 from braidcast.protocol.errors import ProtocolError
-from braidcast.protocol.transfer.pieces import HEADER, Piece
+from braidcast.protocol.transfer.pieces import HEADER, JOINED_BYTES, Buffer, Piece
 from braidcast.protocol.transfer.spans import Span
 
 MAX_SPANS = 4096  # in one message
@@ -57,15 +57,23 @@ _SPAN = struct.Struct(">QQ")
 
 def encode(message: Message) -> bytes:
     if isinstance(message, Response):
-        serial, heard_at, pieces = message
-        fields = _RESPONSE_FIELDS.pack(_RESPONSE, serial, heard_at, len(pieces))
-        return b"".join([fields, *(p.header for p in pieces), *(p.data for p in pieces)])
+        return b"".join(parts_of(message))
     spans = struct.pack(f">{2 * len(message.spans)}Q", *chain.from_iterable(message.spans))
     if isinstance(message, Request):
         return _REQUEST_FIELDS.pack(_REQUEST, *message[:-1]) + spans
     if isinstance(message, Coming):
         return _COMING_FIELDS.pack(_COMING, message.ticket) + spans
     return bytes([_HAVE]) + spans
+
+
+def parts_of(response: Response) -> list[Buffer]:
+    """A response as it travels, without copying the contents of large pieces."""
+    serial, heard_at, pieces = response
+    fields = _RESPONSE_FIELDS.pack(_RESPONSE, serial, heard_at, len(pieces))
+    head, contents = b"".join([fields, *(p.header for p in pieces)]), [p.data for p in pieces]
+    if sum(map(len, contents)) < JOINED_BYTES * len(pieces):
+        return [b"".join([head, *contents])]
+    return [head, *contents]
 
 
 def encode_haves(spans: list[Span]) -> Iterator[bytes]:
@@ -92,8 +100,8 @@ def decode(data: memoryview) -> Message:
 
 def _pieces(data: memoryview, count: int) -> list[Piece]:
     offset, pieces = count * HEADER.size, []
-    for number, size, sha256 in HEADER.iter_unpack(data[:offset]):
-        pieces.append(Piece(number, sha256, data[offset : offset + size]))
+    for number, size, checksum in HEADER.iter_unpack(data[:offset]):
+        pieces.append(Piece(number, checksum, data[offset : offset + size]))
         offset += size
     if offset != len(data):
         raise ProtocolError("malformed message: pieces that do not fill their response")

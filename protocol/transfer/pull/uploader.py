@@ -10,9 +10,9 @@ from dataclasses import dataclass, field
 
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire
-from braidcast.protocol.transfer.pieces import Piece, read_batch
+from braidcast.protocol.transfer.pieces import Buffer, Piece, read_batch
 from braidcast.protocol.transfer.ports import Disk, PullLanes
-from braidcast.protocol.transfer.pull.messages import Request, Response, encode
+from braidcast.protocol.transfer.pull.messages import Request, Response, parts_of
 from braidcast.protocol.transfer.spans import Span, Spans, first_of, spans_of
 
 CACHE_BYTES = 32 * 1024 * 1024
@@ -41,7 +41,7 @@ class PieceCache:
 @dataclass(slots=True)
 class _Peer:
     requests: deque[tuple[Request, float]] = field(default_factory=deque)  # with when each came
-    responses: deque[bytes] = field(default_factory=deque)
+    responses: deque[list[Buffer]] = field(default_factory=deque)
     is_reading: bool = False
 
 
@@ -70,8 +70,8 @@ class Uploader:
             self._prepare(peer)
             if now < self._upload.free_at:
                 return self._upload.free_at
-            if peer.responses and self._lanes.send_on_path(*arc, peer.responses[0]):
-                self._upload.spend(on_the_wire(len(peer.responses.popleft()))[0], now)
+            if peer.responses and self._lanes.send_on_path(*arc, *peer.responses[0]):
+                self._upload.spend(on_the_wire(sum(map(len, peer.responses.popleft())))[0], now)
                 del self._peers[arc]
                 if peer.requests or peer.responses or peer.is_reading:
                     self._peers[arc] = peer
@@ -94,7 +94,7 @@ class Uploader:
                     self._handed_out.subtract(spans)
                     self._handed_out.update(spans_of(piece.number for piece in found))
                 peer.is_reading = False
-                peer.responses.append(encode(Response(request.serial, heard_at, found)))
+                peer.responses.append(parts_of(Response(request.serial, heard_at, found)))
 
             if (pieces := read_batch(self.cache.get, spans, request.size)) or not spans:
                 respond(pieces)

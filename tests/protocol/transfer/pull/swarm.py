@@ -22,7 +22,7 @@ QUEUED_MESSAGES = 64
 _DATA, _SPOILED = bytes(PIECE_BYTES), b"!" * 32
 
 
-def sha256_of(number):
+def checksum_of(number):
     return number.to_bytes(32)
 
 
@@ -40,12 +40,12 @@ class Shelf:
         assert number in self.piece_map.held, "it was asked for what it never offered"
         if number in self.gone:
             return None
-        digest = _SPOILED if number in self.rotten else sha256_of(number)
+        digest = _SPOILED if number in self.rotten else checksum_of(number)
         return Piece(number, digest, _DATA)
 
     def write(self, piece):
         assert piece.number in self.piece_map.lacking, "a piece was written twice"
-        is_right = piece.sha256 == sha256_of(piece.number)
+        is_right = piece.checksum == checksum_of(piece.number)
         (self.piece_map.hold if is_right else self.piece_map.want)(piece.number, piece.number + 1)
 
 
@@ -82,7 +82,8 @@ class Node:
     def paths(self, neighbour):
         return self._swarm.paths[frozenset([self.name, neighbour])]
 
-    def send_on_path(self, neighbour, path, data):
+    def send_on_path(self, neighbour, path, *parts):
+        data = b"".join(parts)
         if self.shelf.shift:
             response = messages.decode(memoryview(data))
             numbers = ((p.number + self.shelf.shift) % self.shelf.pieces for p in response.pieces)
