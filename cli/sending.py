@@ -102,6 +102,8 @@ def _summary(delivery: Delivery) -> Iterator[str]:
         yield f"Sent         {part if delivery.sent else 'nothing; all was there already'}"
     if delivery.sent or not delivery.size:
         yield f"Goodput      {_goodput(delivery)}"
+    if limit := delivery.limited_by:
+        yield f"Limited by   the {limit.what} of {limit.node}"
     if delivery.finished:
         yield from _travels(delivery)
     if ran := sum(r.output is not None and not r.command_error for r in receipts):

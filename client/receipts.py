@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import msgpack
 
+from braidcast.client.bottleneck import Bottleneck
 from braidcast.client.source import Source
 from braidcast.files.results import Result, unpack_changes
 from braidcast.files.send.sender import Sender
@@ -66,6 +67,7 @@ class Delivery:
     dry_run: bool = False  # nothing was changed: the receipts say what would have been
     interrupted: bool = False  # by Ctrl-C or SIGTERM
     source_host: str | None = None  # where the files were, unless on this machine
+    limited_by: Bottleneck | None = None  # unless that is not clear
 
     @property
     def failed(self) -> dict[str, str]:
@@ -105,6 +107,7 @@ class Delivery:
             "warnings": list(self.warnings),
             "finished": dict(self.finished),
             "slow": self.slow,
+            "limited_by": self.limited_by and self.limited_by._asdict(),
             "links": [{"from": u, "to": v, "bytes": n} for (u, v), n in self.link_bytes.items()],
         }
 

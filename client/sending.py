@@ -9,6 +9,7 @@ from functools import partial
 from random import Random
 from typing import Any
 
+from braidcast.client.bottleneck import SHORTEST_SECONDS, rates_of
 from braidcast.client.observer import Observer
 from braidcast.client.operator import Operator
 from braidcast.client.receipts import Delivery
@@ -63,6 +64,7 @@ class NetworkRoute:
         self._operator, self._source = operator, operator.config.source
         self._counts_links = counts_links
         self._opened_at = time.monotonic()
+        self._transfer = transfer
 
         def feeding(node: Node[Any]) -> Feeder:
             return transfer.new_feeder(self._source.name, node, bwlimit, Random(), self._opened_at)
@@ -112,16 +114,22 @@ class NetworkRoute:
             return delivery
         with suppress(TimeoutError, RunError):
             async with asyncio.timeout(HASTY_SECONDS if in_haste else ENDING_SECONDS):
-                if self._counts_links:
-                    delivery = replace(delivery, link_bytes=await self._link_bytes())
+                may_show_limit = delivery.seconds >= SHORTEST_SECONDS and not delivery.failed
+                if self._counts_links or may_show_limit:
+                    delivery = await self._with_reports(delivery)
                 if not self._feeder.has_ended:
                     await ended.wait()
         return delivery
 
-    async def _link_bytes(self) -> dict[tuple[str, str], int]:
+    async def _with_reports(self, delivery: Delivery) -> Delivery:
+        """Ask the nodes what their links have carried, and for their limits."""
         reports = (await self._operator.inspect()).reports.values()
         sent = {(r.name, x.neighbour): x.transfer_bytes for r in reports for x in r.links}
-        return {arc: size for arc, size in sent.items() if size}
+        counted = replace(delivery, link_bytes={arc: size for arc, size in sent.items() if size})
+        unit = self._operator.config.unit
+        stated = {r.name: rates_of(r.limits.upload, r.limits.download, unit) for r in reports}
+        counted = self._transfer.with_bottleneck(counted, self._source.name, stated)
+        return counted if self._counts_links else replace(delivery, limited_by=counted.limited_by)
 
     def close(self) -> None:
         self._node.close()

@@ -5,6 +5,7 @@ from typing import Protocol
 
 from braidcast.files.send.summary import Summary
 from braidcast.protocol.transfer.spans import Span
+from braidcast.protocol.transfer.usage import Usage
 
 
 class Source(Protocol):
@@ -28,6 +29,10 @@ class Source(Protocol):
     @property
     def busy_seconds(self) -> float:
         """How long the store's present job has taken so far."""
+
+    @property
+    def usage(self) -> Usage | None:
+        """That of the process which reads the files."""
 
     @property
     def stall_cause(self) -> str:

@@ -14,6 +14,7 @@ from dataclasses import replace
 from random import Random
 from typing import TYPE_CHECKING, Protocol
 
+from braidcast.client.bottleneck import BottleneckFinder, Rates
 from braidcast.client.grouping import group_by_cause
 from braidcast.client.observer import Observer
 from braidcast.client.receipts import INTERRUPTED, Delivery, delivery_of
@@ -75,7 +76,10 @@ class Transfer:
         self.labels: Mapping[str, str] = {}  # the user's name for a member, where it has another
         self.wake: Callable[[], None] = lambda: None  # which has `step` called soon
         self.last_step: Callable[[float], None] = lambda _: None  # it may prolong the session
+        self.bottlenecks = BottleneckFinder(self.session, is_pulled=not shares_stream)
+        self.bottlenecks.reads_disk = source.pipe_end is None
         if isinstance(source, Outbox):
+            self.bottlenecks.reads_disk &= not source.sender.downloader
             source.on_pipe_read = lambda: self.wake()
         self._progress, self._started_at = observer.progress, started_at
         self._review_at, self._steps = -math.inf, 0
@@ -120,6 +124,7 @@ class Transfer:
             self._tell()
         if is_review_due or session.is_over:
             self._show_progress()
+            self.bottlenecks.observe(self.source.usage)
         if self.source.pipe_end is None:
             return self._review_at
         if (needed_from := session.needed_from) is not None:
@@ -129,6 +134,13 @@ class Transfer:
     def delivery(self, now: float) -> Delivery:
         """The result, once the session is over."""
         return delivery_of(self.source, self.session, self.label, self._started_at, now)
+
+    def with_bottleneck(
+        self, delivery: Delivery, source: str, stated: Mapping[str, Rates]
+    ) -> Delivery:
+        """Add what has limited it. The delivery must have its `link_bytes` already."""
+        found = self.bottlenecks.find(source, delivery.link_bytes, stated)
+        return replace(delivery, limited_by=found and found._replace(node=self.label(found.node)))
 
     def label(self, name: str) -> str:
         return self.labels.get(name, name)

@@ -6,6 +6,7 @@ from typing import Protocol, TypeVar
 
 from braidcast.protocol.transfer.pieces import Piece, Store, Update, read_batch
 from braidcast.protocol.transfer.spans import Span
+from braidcast.protocol.transfer.usage import Usage
 
 T = TypeVar("T")
 
@@ -15,6 +16,8 @@ class Jobs(Protocol):
 
     @property
     def busy_seconds(self) -> float: ...
+
+    def usage(self) -> Usage | None: ...
 
     def submit(self, job: Callable[[], T], then: Callable[[T], None]) -> None: ...
 

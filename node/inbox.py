@@ -43,6 +43,7 @@ class Inbox(StoreDisk):
             disk_seconds=self.jobs.busy_seconds,
             result_bytes=len(self.result),
             error=self.error,
+            usage=self.jobs.usage(),
             notices=() if self._is_finishing else tuple(receiver.notices),
         )
 

@@ -9,6 +9,7 @@ from braidcast.node.disk import Jobs, StoreDisk
 from braidcast.protocol.transfer.pieces import Piece, Update
 from braidcast.protocol.transfer.ports import Written
 from braidcast.protocol.transfer.spans import Span
+from braidcast.protocol.transfer.usage import Usage
 
 
 class Outbox(StoreDisk):
@@ -34,6 +35,10 @@ class Outbox(StoreDisk):
     @property
     def busy_seconds(self) -> float:
         return self.jobs.busy_seconds
+
+    @property
+    def usage(self) -> Usage | None:
+        return self.jobs.usage()
 
     @property
     def stall_cause(self) -> str:

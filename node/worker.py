@@ -8,6 +8,9 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from braidcast.node.meter import Meter
+from braidcast.protocol.transfer.usage import Usage
+
 T = TypeVar("T")
 
 CLOSING_SECONDS = 2.0
@@ -26,6 +29,7 @@ class Worker:
         self._jobs = queue.SimpleQueue()
         self.after_job: Callable[[], None] = lambda: None  # follows each `then`
         self._began_at: float | None = None
+        self._meter, self._worked_seconds = Meter(), 0.0
         self._closing = False
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
@@ -35,6 +39,10 @@ class Worker:
         """How long the present job has taken so far."""
         began_at = self._began_at
         return 0.0 if began_at is None else time.monotonic() - began_at
+
+    def usage(self) -> Usage:
+        """That of this process, with these jobs as its disk's."""
+        return self._meter.read(self._worked_seconds + self.busy_seconds)
 
     def submit(self, job: Callable[[], T], then: Callable[[T], None] = lambda _: None) -> None:
         """`then` runs in the event loop."""
@@ -54,7 +62,8 @@ class Worker:
                 outcome = job()
             except Exception as error:
                 then, outcome = self._on_error, error
-            self._began_at = None
+            seconds, self._began_at = self.busy_seconds, None
+            self._worked_seconds += seconds
             with suppress(RuntimeError):  # the loop has ended meanwhile
                 self._loop.call_soon_threadsafe(self._conclude, then, outcome)
             del entry, job, then, outcome  # or an idle thread would keep a transfer's memory

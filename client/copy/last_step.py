@@ -25,6 +25,7 @@ class LastStep:
         self._early: dict[str, Outcome] = {}  # of those whose --pipe ended before their result came
         if self._pipes:
             self._session.stuck_store = "--pipe does not read its input"
+            transfer.bottlenecks.writes_disk = False
 
     def hear_result(self, name: str) -> None:
         """A member has everything, so its --pipe has seen the end, and is waited for."""

@@ -77,6 +77,7 @@ class MeshRoute(SshRoute):
         self._source = source or LocalNode(
             transfer.outbox, worker, request.ports, len(hosts), caps.limits_of(SOURCE)
         )
+        self._caps = caps
         uploads = {name: rate for name, rate in caps.uploads.items() if name in hosts}
         self._neighbours = Neighbours(len(hosts), uploads, Random())
         self._secrets: dict[str, bytes] = {}  # of the source's link to each host that takes part
@@ -115,7 +116,9 @@ class MeshRoute(SshRoute):
 
     async def conclude(self, delivery: Delivery, *, in_haste: bool) -> Delivery:
         delivery = await self._source.conclude(delivery, in_haste=in_haste)
-        return self._with_link_bytes(delivery, SOURCE, self._source.received_bytes)
+        delivery = self._with_link_bytes(delivery, SOURCE, self._source.received_bytes)
+        stated = {name: self._caps.limits_of(name) for name in (SOURCE, *self._hosts)}
+        return self._transfer.with_bottleneck(delivery, SOURCE, stated)
 
     def close(self) -> None:
         self._source.close()

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from random import Random
 
+from braidcast.client.bottleneck import Rates, rates_of
 from braidcast.client.copy import addresses
 from braidcast.client.copy.proof import proved_plan
 from braidcast.client.copy.roles import Roles, without
@@ -115,6 +116,7 @@ class PlannedRoute(SshRoute):
         if not (self._feed and self._proof):
             return delivery
         delivery = with_plans_rate(delivery, self._feed.feeder, self._roles.network.unit)
+        delivery = self._transfer.with_bottleneck(delivery, self._roles.source, self._limits())
         self._feed.feeder.end()
         if not in_haste and delivery.finished:
             await asyncio.wait([self._proof], timeout=self._session.timeout)
@@ -135,6 +137,13 @@ class PlannedRoute(SshRoute):
 
     def _admit(self, name: str) -> None:
         """Its node is running already, as a relay."""
+
+    def _limits(self) -> dict[str, Rates]:
+        network = self._roles.network
+        return {
+            name: rates_of(network.uploads.get(node), network.downloads.get(node), network.unit)
+            for node, name in enumerate(network.names)
+        }
 
     def _lost(self) -> list[str]:
         return [name for name, host in self._hosts.items() if host.failure]

@@ -21,6 +21,7 @@ from braidcast.node.agent.channel import HEARTBEAT_SECONDS, Listening
 from braidcast.node.agent.offer import Found, Offering
 from braidcast.protocol.transfer.session import STUCK_SECONDS, Status
 from braidcast.protocol.transfer.spans import Span
+from braidcast.protocol.transfer.usage import Usage
 
 SUMMARY_SECONDS, HASTY_SECONDS = 5.0, 1.0  # that the result waits for the source's last word
 
@@ -85,6 +86,10 @@ class SourceHost:
     @property
     def busy_seconds(self) -> float:
         return self._offering.busy_seconds
+
+    @property
+    def usage(self) -> Usage | None:
+        return (usage := self._offering.usage) and Usage(*usage)
 
     @property
     def listening(self) -> Listening:

@@ -65,6 +65,9 @@ class SimulatedDisk:
     def busy_seconds(self) -> float:
         return 0.0 if self.hung_at is None else self._simulator.now - self.hung_at
 
+    def usage(self) -> None:
+        """A simulated node has no processor to measure."""
+
     def submit(self, job: Callable[[], T], then: Callable[[T], None]) -> None:
         if self.hung_at is None:
             self._simulator.after(0.0, self._conclude, then, job())

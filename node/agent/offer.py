@@ -29,6 +29,7 @@ from braidcast.node.outbox import Outbox
 from braidcast.node.worker import Worker
 from braidcast.protocol.transfer.pull.scheduler import PullScheduler
 from braidcast.protocol.transfer.spans import Span
+from braidcast.protocol.transfer.usage import Usage
 
 T = TypeVar("T")
 
@@ -50,6 +51,7 @@ class Offering(NamedTuple):
     steps: int
     busy_seconds: float
     connected: list[str]  # the hosts to which it has a working link
+    usage: Usage | None
 
 
 class Offer:
@@ -87,7 +89,7 @@ class Offer:
             links = self._node.links
             connected = [peer for peer in links.peers if links.is_connected(peer)]
             state = outbox.size, outbox.pipe_end, outbox.steps, outbox.busy_seconds
-            self._send("offering", *Offering(*state, connected))
+            self._send("offering", *Offering(*state, connected, outbox.usage))
 
     def close(self) -> None:
         """Call this only on the disk's thread."""

@@ -22,6 +22,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from braidcast.network.errors import InputError
+from braidcast.protocol.transfer.usage import Usage
 
 TIMEOUT_SECONDS = 60.0  # by default
 MIN_TIMEOUT_SECONDS = 2.0  # since members report only once or twice a second
@@ -59,6 +60,7 @@ class Status(NamedTuple):
     bad_peers: Sequence[str] = ()  # neighbours that sent a piece which failed its check
     unconnected: Sequence[str] = ()  # neighbours that it has failed to dial
     link_bytes: Mapping[str, int] | None = None  # all that has come from each neighbour
+    usage: Usage | None = None
 
 
 class Outcome(NamedTuple):

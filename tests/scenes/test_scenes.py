@@ -119,3 +119,9 @@ def test_a_suspended_command_goes_on_and_after_ctrl_c_says_who_had_finished(comm
 def test_a_timeout_that_cannot_be_kept_is_refused(cli, start, words):
     result = cli(*start, __file__, *words)
     assert (result.returncode, "the timeout must be" in result.stderr) == (2, True)
+
+
+def test_a_slow_disk_is_named_as_the_limit(command):
+    hosts = [command.host(), command.host("time.sleep(0.1)")]
+    outcome = command.run(hosts, command.shell.file(1_500_000))
+    assert outcome.transfer["limited_by"] == {"node": hosts[1], "what": "disk"}

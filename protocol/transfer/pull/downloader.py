@@ -52,6 +52,12 @@ class Downloader:
         self._repeats_at: float | None = None  # from when the source is asked for what others got
         self._arrived, self._first_arrival_at = 0, math.inf  # pieces
 
+    @property
+    def awaits_peers(self) -> bool:
+        """Whether a response is due from another than the source."""
+        others = (peer for peer in self._peers.values() if not peer.is_source)
+        return bool(self.lacking) and any(p.pending for o in others for p in o.paths.values())
+
     def add_peer(self, name: str, *, is_source: bool) -> None:
         self._peers[name] = Peer(name, is_source)
 

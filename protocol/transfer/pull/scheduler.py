@@ -37,6 +37,7 @@ class PullScheduler:
         self._peers: dict[str, bool] = {}  # and whether pieces are announced to each
         self._uninformed: set[str] = set()  # the peers that must be told of all that is held
         self._found_slow_at = self._found_quick_at = -math.inf
+        self._awaited_seconds, self._awaits_since = 0.0, math.inf  # of any peer but the source
         disk.follow(self._learn)
 
     def add_peer(self, peer: str, *, is_source: bool = False) -> None:
@@ -56,7 +57,9 @@ class PullScheduler:
             self._announce_at = -math.inf
 
     def describe(self, status: Status) -> Status:
-        return status._replace(bad_peers=sorted(self.downloader.bad_peers))
+        awaiting = round(1000 * self._awaited_seconds)
+        usage = status.usage and status.usage._replace(awaiting_peers=awaiting)
+        return status._replace(bad_peers=sorted(self.downloader.bad_peers), usage=usage)
 
     def receive(self, peer: str, data: memoryview, now: float) -> None:
         message = m.decode(data)
@@ -89,8 +92,11 @@ class PullScheduler:
             self._unannounced, self._unannounced_bytes = Spans(), 0
             self._announce_at = now + self.downloader.batch_seconds
         is_bottleneck = self._found_quick_at < now - OPINION_SECONDS < self._found_slow_at
+        deadline = self.downloader.flush(now, is_bottleneck=is_bottleneck)
+        self._awaited_seconds += max(0.0, now - self._awaits_since)
+        self._awaits_since = now if self.downloader.awaits_peers else math.inf
         return min(
-            self.downloader.flush(now, is_bottleneck=is_bottleneck),
+            deadline,
             self._uploader.flush(now),
             self._announce_at if self._unannounced or self._uninformed else math.inf,
         )
