@@ -5,6 +5,7 @@ on a thread of its own. A file without ranges has one job, which starts at the f
 every time, and waits whenever it is far enough ahead.
 """
 
+import math
 import threading
 import time
 from collections import OrderedDict
@@ -22,6 +23,7 @@ CONNECTIONS = 8
 MAX_JOB_BYTES = 16 * 1024 * 1024
 MIN_JOB_BYTES = 256 * 1024
 JOB_SECONDS = 2.0  # that a request is meant to take, on its share of the line
+STARVED_SECONDS = 0.5  # of silence in a response, while others go on
 AHEAD_BYTES = CONNECTIONS * MAX_JOB_BYTES
 MEMORY_BYTES = AHEAD_BYTES + 64 * 1024 * 1024  # the rest holds pieces that may be requested again
 PIECE_OVERHEAD_BYTES = 300
@@ -37,6 +39,9 @@ class _Job:
     end: int
     reached: int  # the last piece that has been asked for
     is_paused: bool = False
+    is_replaced: bool = False
+    heard_at: float = math.inf  # when more of the present response last came
+    received: int = 0  # by all jobs, at that time
 
 
 class Downloader:
@@ -81,7 +86,7 @@ class Downloader:
                 self._read_ahead(number, entry)
                 if number in self._pieces:
                     return self._pieces[number]
-                self._changed.wait()
+                self._changed.wait(STARVED_SECONDS / 2)
 
     def sleep(self, seconds: float) -> None:
         if self._cancelled.wait(seconds):
@@ -95,7 +100,9 @@ class Downloader:
 
     def _demand(self, number: int, entry: int) -> None:
         """See to it that a job brings this piece, however many are at work."""
-        if not any(job.next <= number < job.end for job in self._jobs):
+        if job := next((job for job in self._jobs if job.next <= number < job.end), None):
+            self._replace_if_starved(job)
+        else:
             if number in self._wanted:
                 self._start_wanted(number)
                 return
@@ -104,6 +111,15 @@ class Downloader:
             end = next((n for n in range(number + 1, end) if n in self._pieces), end)
             self._repeated_bytes += self._listing.bytes_in([(number, end)])
             self._start(entry, number, end)
+
+    def _replace_if_starved(self, job: _Job) -> None:
+        """On a full line, TCP may leave one connection waiting for seconds, and so all hosts."""
+        is_silent = time.monotonic() > job.heard_at + STARVED_SECONDS
+        if is_silent and self.received > job.received and self._origins[job.entry].file.has_ranges:
+            job.is_replaced = True
+            self._jobs.remove(job)
+            self._connections = max(self._connections - 1, min(self._connections, 2))
+            self._start(job.entry, job.next, job.end)
 
     def _read_ahead(self, number: int, entry: int) -> None:
         """Let the job that is nearest to this piece go on, and start those that follow."""
@@ -122,7 +138,8 @@ class Downloader:
             if (first := self._wanted.lowest(self._position)) is None:
                 return
             waiting = self._unread.among(self._begun.within(self._position, first))
-            if self._listing.bytes_in(waiting) + self._job_bytes > AHEAD_BYTES:
+            most = min(AHEAD_BYTES, 2 * self._connections * self._job_bytes)
+            if self._listing.bytes_in(waiting) + self._job_bytes > most:
                 return
             self._start_wanted(first)
 
@@ -146,15 +163,19 @@ class Downloader:
 
     def _run(self, job: _Job) -> None:
         began_at, received = time.monotonic(), self.received
+        failure = None
         try:
             self._fetch_with_retries(job)
-        except Failure as failure:
-            with self._changed:
+        except Failure as error:
+            failure = error
+        rate = (self.received - received) / (time.monotonic() - began_at)  # of all jobs together
+        with self._changed:
+            if job.is_replaced:
+                return
+            if failure:
                 self._failures.setdefault(job.entry, failure)
                 self._wanted.remove(*self._listing.span(job.entry))
                 self._unread.remove(*self._listing.span(job.entry))
-        rate = (self.received - received) / (time.monotonic() - began_at)  # of all jobs together
-        with self._changed:
             self._jobs.remove(job)
             fitting = max(int(rate * JOB_SECONDS / self._connections), MIN_JOB_BYTES)
             self._job_bytes = min(fitting, 2 * self._job_bytes, MAX_JOB_BYTES)
@@ -170,6 +191,8 @@ class Downloader:
                 with translated():
                     self._fetch(job)
             except Failure as failure:
+                job.heard_at = math.inf
+                self._check_is_needed(job)
                 # A server that limits connections refuses some, while it serves the others.
                 is_served = job.next > had or (failure.is_throttling and self.received > received)
                 attempts, received = 1 if is_served else attempts + 1, self.received
@@ -199,6 +222,7 @@ class Downloader:
         for chunk in chunks:
             self._check_is_needed(job)
             self.received, self.trouble = self.received + len(chunk), ""
+            job.heard_at, job.received = math.inf, self.received
             view = memoryview(chunk)
             while len(view) >= missing:
                 yield (piece := b"".join([*parts, view[:missing]]))
@@ -207,6 +231,7 @@ class Downloader:
                 parts, view, missing = [], view[missing:], min(step, size)
             parts.append(view)
             missing -= len(view)
+            job.heard_at = time.monotonic()
         raise broken_off()
 
     def _keep(self, job: _Job, data: bytes, checksum: bytes) -> None:
@@ -232,5 +257,5 @@ class Downloader:
         return job.next < job.end and (job.next - job.reached) * piece_bytes > AHEAD_BYTES // 2
 
     def _check_is_needed(self, job: _Job) -> None:
-        if self._cancelled.is_set() or job.entry in self._failures:
+        if self._cancelled.is_set() or job.is_replaced or job.entry in self._failures:
             raise Failure("the transfer has ended")

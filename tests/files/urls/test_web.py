@@ -1,6 +1,7 @@
 """A server that drops the connection, throttles, has no ranges or changes the file."""
 
 import socket
+import threading
 import time
 from contextlib import closing
 from random import Random
@@ -50,6 +51,24 @@ def test_a_server_that_always_drops_the_connection_is_named(site, url, send, tmp
     sender, _ = send(url)
     assert sender.unreadable == [f"cannot read {url}: the server dropped the connection"]
     assert not contents(tmp_path / "a")
+
+
+def test_a_connection_that_starves_beside_others_is_replaced(site, url, monkeypatch):
+    def starve_the_first(request):
+        if request.headers["Range"].startswith("bytes=0-"):
+            site.drop_after = [100_000]
+        else:
+            wait_for(lambda: sender.steps >= 100_000)
+
+    over = threading.Event()
+    monkeypatch.setattr(downloader, "STARVED_SECONDS", 0.05)
+    with closing(Sender([url])) as sender:
+        site.before, site.before_drop = starve_the_first, over.wait
+        sender.downloader.foresee([sender.listing.file_pieces])
+        pieces = [sender.read(number).data for number in range(*sender.listing.file_pieces)]
+        was_replaced = sender.downloader._connections < downloader.CONNECTIONS
+    over.set()
+    assert b"".join(pieces) == DATA and was_replaced
 
 
 def test_a_server_that_throttles_is_left_alone_for_as_long_as_it_asks(site, url, send, tmp_path):
