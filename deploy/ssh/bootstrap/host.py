@@ -4,10 +4,11 @@ import asyncio
 import re
 import shlex
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache, partial
 from pathlib import Path
 
-from braidcast.deploy.ssh.bootstrap import interpreter
+from braidcast.deploy.ssh.bootstrap import first_stage, interpreter
 from braidcast.deploy.ssh.bootstrap.bundle import Bundle
 from braidcast.deploy.ssh.bootstrap.fetch import fetch
 from braidcast.deploy.ssh.bootstrap.store import BundleStore, Upload
@@ -54,7 +55,7 @@ class HostBootstrap:
             channel.write(_script())
             try_installed = not self._has_tried_installed
             answer, system = await self._call("begin", try_installed, *self._arguments)
-            self._has_tried_installed = True
+            self._has_tried_installed, self._system = True, system.split()
             on_answer()
             if answer != "starting":
                 await self._run(await self._choose_bundle(system, failure))
@@ -158,12 +159,17 @@ class HostBootstrap:
     async def _fetch(self, bundle: Bundle, *, replace: bool) -> bool:
         """Get the bundle from another host, and start it. Returns False if the sender must."""
         suppliers, size = self._store.suppliers[bundle.name], len(bundle.archive)
-        if (await self._call("choose_client"))[0] != "client":
+        tools, _ = await self._call("choose_client")
+        client = await self._first_stage() if tools == "none" else None
+        if tools != "client" and not client:
             return False
         if not (supplier := await suppliers.take(self, will_supply=self._may_supply)):
             return False
         has_come = False
         try:
+            if client:
+                await self._call("receive_client", len(client.archive))
+                await self._write(client)
             has_come = await fetch(
                 self._call, supplier, size, self._upload, suppliers.fetch_seconds
             )
@@ -176,15 +182,25 @@ class HostBootstrap:
             suppliers.remove(supplier)
         return answer == "starting"
 
+    async def _first_stage(self) -> Bundle | None:
+        with suppress(RunError):
+            if interpreter.runs_on(self._system):
+                return await self._store.bundle("bash", first_stage.bash_bundle)
+        return None
+
     async def _send(self, bundle: Bundle, *, replace: bool) -> tuple[str, str]:
-        size, began_at = len(bundle.archive), asyncio.get_running_loop().time()
-        # The shell reads its commands in blocks, so nothing may follow one until it has answered.
-        await self._call("receive", bundle.name, size, bundle.sha256, replace)
-        for start in range(0, size, _CHUNK_BYTES):
+        began_at = asyncio.get_running_loop().time()
+        await self._call("receive", bundle.name, len(bundle.archive), bundle.sha256, replace)
+        answer = await self._write(bundle)
+        self._store.suppliers[bundle.name].upload_seconds = self._upload.progress_at - began_at
+        return answer
+
+    async def _write(self, bundle: Bundle) -> tuple[str, str]:
+        """The shell reads its commands in blocks, so it must have said that it is waiting."""
+        for start in range(0, len(bundle.archive), _CHUNK_BYTES):
             self._channel.write(bundle.archive[start : start + _CHUNK_BYTES])
             await self._channel.drained.wait()
             self._upload.progress_at = asyncio.get_running_loop().time()
-        self._store.suppliers[bundle.name].upload_seconds = self._upload.progress_at - began_at
         return await self._read_answer()
 
     async def _call(self, function: str, *arguments: str | int) -> tuple[str, str]:

@@ -1,5 +1,5 @@
 # The functions that a host's shell reads from its standard input. `host.py` calls them one by one.
-# Each ends with one `say`, and only `receive` reads input. Only POSIX tools are needed.
+# Each ends with one `say`, and only `receive…` read input. Only POSIX tools are needed.
 #
 # A cache folder holds node-HASH for each bundle, and during an upload run-ID and new-ID.
 
@@ -119,11 +119,21 @@ sha256_of() {
 
 # Fetching from another host needs a tool for SHA-256, and one that can open a connection.
 choose_client() {
+  command -v wc >/dev/null && [ -n "$(sha256_of /dev/null)" ] || { say unable; return; }
   for client in bash nc; do
-    if command -v $client >/dev/null && command -v wc >/dev/null && [ -n "$(sha256_of /dev/null)" ]
-    then say client; return; fi
+    command -v $client >/dev/null && { say client; return; }
   done
   say none
+}
+
+# receive_client BYTES. The sender's bash stands in.
+receive_client() {
+  cache=$claimed client=$claimed/$new/client/run; say waiting
+  (
+    umask 077; mkdir -p "$cache/$new/client"
+    read_archive "$1" && cd "$cache/$new/client" && gzip -dc ../archive | tar xf -
+  ) 2>/dev/null
+  say received
 }
 
 # begin_fetch ADDRESS PORT TOKEN BYTES. One process does it, and the token is on no command line.
@@ -133,8 +143,8 @@ begin_fetch() {
   (
     umask 077; ulimit -c 0; ulimit -f $(($4 / 512 + 1)); unset BASH_ENV
     exec <"$cache/$new/token" >"$cache/$new/archive"
-    [ $client = bash ] || exec nc "$1" "$2"
-    exec bash --norc -c 'exec 3<>"/dev/tcp/$0/$1" && cat >&3 && exec cat <&3' "$1" "$2"
+    [ "$client" != nc ] || exec nc "$1" "$2"
+    exec "$client" --norc -c 'exec 3<>"/dev/tcp/$0/$1" && cat >&3 && exec cat <&3' "$1" "$2"
   ) </dev/null >/dev/null 2>&1 &
   fetcher=$!; say fetching
 }

@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from braidcast.deploy.ssh.bootstrap import fetch, suppliers
+from braidcast.deploy.ssh.bootstrap import fetch, interpreter, suppliers
 from braidcast.deploy.ssh.bootstrap.suppliers import Supplier, Suppliers
 from braidcast.network.cache import BUNDLE
 from braidcast.node.agent.supply import offer_bundle
@@ -28,16 +28,20 @@ def patient(monkeypatch):
 
 @carries
 def test_one_copy_leaves_the_sender(shell, file, patient):
-    hosts = [shell.bare_host(head=COUNTING) for _ in range(3)]
-    if busybox := shutil.which("busybox"):  # a host with its nc, and without bash
-        tools = {name: f'exec {shutil.which(name)} "$@"' for name in TOOLS}
-        tools["nc"] = f'exec {busybox} nc "$@"'
-        late = 'until [ -e ../uploads ]; do sleep 0.05; done; PATH="$PWD.bin"'
-        hosts.append(shell.bare_host(late, head=COUNTING, **tools))
-    hosts.append(shell.bare_host(head=COUNTING))
+    """One host has only POSIX tools, and so gets a first stage, and one has busybox's nc too."""
+    tools = {name: f'exec {shutil.which(name)} "$@"' for name in TOOLS}
+    tools["head"] = 'echo "$2" >>"$HOME.read"; exec /usr/bin/head "$@"'
+    late = 'until [ -e ../uploads ]; do sleep 0.05; done; PATH="$PWD.bin"'
+    hosts = [shell.bare_host(head=COUNTING) for _ in "ab"] + [shell.bare_host(late, **tools)]
+    if busybox := shutil.which("busybox"):
+        hosts.append(shell.bare_host(late, nc=f'exec {busybox} nc "$@"', **tools))
+    else:
+        hosts.append(shell.bare_host(head=COUNTING))
     assert not shell.copy(file, hosts).failed
     shell.assert_delivered(file, hosts)
     assert uploads(shell) == 1
+    [size] = [int(n) for log in shell.folder.glob("*.read") for n in log.read_text().split()]
+    assert size < len(interpreter.own_bundle(coded=False).archive) / 6
     assert all(len(kept(shell.folder / f"{host}.cache/braidcast")) == 1 for host in hosts)
 
 
