@@ -1,7 +1,8 @@
 """What an open live page costs a transfer, how soon it shows a change, and its memory.
 
-`python -m benchmarks.watch [cost] [lag] [memory] [picture]`. It wants Chromium and an idle machine.
-`picture` runs only when it is named, and writes the README's.
+`python -m benchmarks.watch [cost] [lag] [memory] [large] [picture]`. It wants Chromium and an idle
+machine. The last two run only when named: `large` is `lag` with 200 node processes, which swamp a
+busy machine, and `picture` writes the README's.
 """
 
 import asyncio
@@ -63,26 +64,33 @@ async def cost(browser, folder: Path) -> None:
 
 
 async def lag(browser, folder: Path) -> None:
+    await _time_changes(browser, DEMO)
+
+
+async def large(browser, folder: Path) -> None:
+    await _time_changes(browser, _large(folder))
+
+
+async def _time_changes(browser, network: Path) -> None:
     heading("node processes", "replanning, s", "from the proof to its picture, s", "worst")
-    for nodes, network in ((10, DEMO), (200, _large(folder))):
-        async with braidcast.start(network, watch=True, emulate=False) as net:
-            await net.plan()
-            page, names = await _open(browser, net.watch_url), net.initial.names
-            link = net.initial.link(net.initial.incident[names.index(net.source)][0])
-            plannings, lags = [], []
-            for part in (0.1, 1, 0.2, 1, 0.3):
-                await asyncio.sleep(3)
-                await to_thread(browser.execute_script, NOTE_PLANS)
-                epoch, started = (await net.peek()).epoch, time.time()
-                await net.link(names[link.u], names[link.v], part * link.shared)
-                while (brief := await net.peek()).epoch == epoch or not brief.planned:
-                    await asyncio.sleep(0.02)
-                proved = time.time()
-                await to_thread(wait_for, lambda page=page, proved=proved: _shown(page, proved))
-                plannings.append(proved - started)
-                lags.append(_shown(page, proved) - proved)
-            row(nodes, f"{median(plannings):.2f}", f"{median(lags):.2f}", f"{max(lags):.2f}")
-            await to_thread(browser.get, "about:blank")
+    async with braidcast.start(network, watch=True, emulate=False) as net:
+        await net.plan()
+        page, names = await _open(browser, net.watch_url), net.initial.names
+        link = net.initial.link(net.initial.incident[names.index(net.source)][0])
+        plannings, lags = [], []
+        for part in (0.1, 1, 0.2, 1, 0.3):
+            await asyncio.sleep(3)
+            await to_thread(browser.execute_script, NOTE_PLANS)
+            epoch, started = (await net.peek()).epoch, time.time()
+            await net.link(names[link.u], names[link.v], part * link.shared)
+            while (brief := await net.peek()).epoch == epoch or not brief.planned:
+                await asyncio.sleep(0.02)
+            proved = time.time()
+            await to_thread(wait_for, lambda page=page, proved=proved: _shown(page, proved))
+            plannings.append(proved - started)
+            lags.append(_shown(page, proved) - proved)
+        row(len(names), f"{median(plannings):.2f}", f"{median(lags):.2f}", f"{max(lags):.2f}")
+        await to_thread(browser.get, "about:blank")
 
 
 async def memory(browser, folder: Path) -> None:
@@ -148,7 +156,7 @@ def _large(folder: Path) -> Path:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (cost, lag, memory, picture)}
+    parts = {part.__name__: part for part in (cost, lag, memory, large, picture)}
     with tempfile.TemporaryDirectory() as folder, chromium(offline=False) as browser:
         for name in sys.argv[1:] or ("cost", "lag", "memory"):
             asyncio.run(parts[name](browser, Path(folder)))
