@@ -61,5 +61,11 @@ class DigestTable:
 
     def joined(self, start: int, end: int) -> bytes:
         """The digests of these pieces in one string, which is empty unless all are known."""
-        digests = [self[number] for number in range(start, end)]
-        return b"" if UNKNOWN in digests else b"".join(digests)
+        if end - start == 1:
+            return b"" if (only := self[start]) == UNKNOWN else only
+        joined = bytearray()
+        for number in range(start, end):
+            if (each := self[number]) == UNKNOWN:
+                return b""
+            joined += each
+        return bytes(joined)

@@ -49,6 +49,10 @@ class FileSystem(NamedTuple):
         return self.type in _REPORT_FAILURES and release >= (5, 8)
 
     @property
+    def is_local_disk(self) -> bool:
+        return self.type in ("ext4", "xfs", "btrfs", "f2fs")
+
+    @property
     def suits_direct_writes(self) -> bool:
         """Elsewhere they lose compression, or wait for a server each time."""
         return self.type in ("ext4", "xfs")

@@ -139,6 +139,8 @@ class Listing:
             return Extent(index, count * PIPE_PIECE_BYTES, PIPE_PIECE_BYTES)
         index = bisect_right(self._starts, number) - 1
         entry = self.entries[index]
+        if entry.size <= MIN_PIECE_BYTES:  # as most are
+            return Extent(index, 0, entry.size)
         step = entry.piece_bytes
         offset = (number - self._starts[index]) * step
         return Extent(index, offset, min(step, entry.size - offset))

@@ -81,10 +81,6 @@ class Pool:
         self._bytes += size
         return self._was_quick or self._bytes > QUICK_RATE * METER_SECONDS
 
-    def offer(self, job: Callable[[], T], size: int) -> Task[T]:
-        """Start a job on so many bytes, if that is worth it."""
-        return self.start(job) if self.wants(size) else Task(job)
-
     def start(self, job: Callable[[], T], then: Callable[[], None] | None = None) -> Task[T]:
         """`then` is called on the pool's thread, once the result is there."""
         task = Task(job)

@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 
 import psutil
@@ -53,6 +53,27 @@ class Peaks:
     def __call__(self) -> None:
         for host, most in self.megabytes.items():
             self.megabytes[host] = max([most, *map(peak_megabytes, self._network.processes(host))])
+
+
+class Threads:
+    """Call it often: it notes the processor seconds of each thread on the hosts."""
+
+    def __init__(self, bed: Testbed) -> None:
+        self._bed, self._seconds, self._due = bed, {}, 0.0
+
+    def __call__(self) -> None:
+        if time.monotonic() < self._due:
+            return
+        self._due = time.monotonic() + 0.2
+        for host in self._bed.layout.names:
+            for pid in self._bed.network.processes(host):
+                with suppress(psutil.Error):
+                    for thread in psutil.Process(pid).threads():
+                        self._seconds[pid, thread.id] = thread.user_time + thread.system_time
+
+    def busiest(self, *, main: bool) -> float:
+        """Of the processes' first threads, which run the event loops, or of the others."""
+        return max(s for (pid, thread), s in self._seconds.items() if (pid == thread) == main)
 
 
 def _processors() -> tuple[float, float]:

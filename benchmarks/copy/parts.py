@@ -5,13 +5,13 @@ from math import inf
 from statistics import median
 
 from benchmarks.copy import launchers, layouts, networks
-from benchmarks.copy.meter import Peaks, Result
+from benchmarks.copy.meter import Peaks, Result, Threads
 from benchmarks.copy.networks import Network
 from benchmarks.copy.release import release
 from benchmarks.copy.table import Table
 from benchmarks.copy.testbed import Testbed
 from benchmarks.copy.tools import TOOLS, braidcast, braidcast_at_once
-from benchmarks.copy.updates import changed, growth, tree
+from benchmarks.copy.updates import changed, edited, growth, tree
 from benchmarks.copy.urls import url
 
 USUAL = "braidcast", "libtorrent", "chain", "rsync"
@@ -67,8 +67,19 @@ def slow(table: Table) -> None:
 def single(table: Table) -> None:
     """one receiver and no limit, with 5 GB or so many seconds at 1 Gbit/s"""
     network, size = networks.equal(1), table.size(1000, 40)
+
+    def watched(bed: Testbed) -> tuple[Result, float, float]:
+        result = braidcast(bed, threads := Threads(bed))
+        return result, threads.busiest(main=True), threads.busiest(main=False)
+
     for tool in table.tools("braidcast", "scp"):
-        table.show(tool, table.repeat(tool, network, size, TOOLS[tool]), size, 1, network.limit)
+        if tool != "braidcast":
+            table.show(tool, table.repeat(tool, network, size, TOOLS[tool]), size, 1, inf)
+        elif runs := table.repeat(tool, network, size, watched):
+            results, *seconds = zip(*runs, strict=True)
+            loop, other = (median(each) / size * 1e9 for each in seconds)
+            remark = f"s/GB of the busiest event loop {loop:.2f}, and other thread {other:.2f}"
+            table.show(tool, results, size, 1, inf, remark)
 
 
 def memory(table: Table) -> None:
@@ -133,7 +144,7 @@ PARTS = {
     for part in (gigabit, eight, many, unequal, sites, slow, single, memory, again, uploads, small)
 } | {
     part.__name__: part
-    for part in (tree, changed, release, growth, url, *layouts.PARTS, *launchers.PARTS)
+    for part in (tree, edited, changed, release, growth, url, *layouts.PARTS, *launchers.PARTS)
 }
 
 

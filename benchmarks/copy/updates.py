@@ -23,11 +23,12 @@ from benchmarks.copy.tools import braidcast, rsync_with
 
 HOSTS, RATE = 4, 1000
 FILES_IN_A_FOLDER, LARGEST_BYTES = 50, 4096
-FIRST, UNCHANGED = "first copy", "unchanged"
+FIRST, UNCHANGED, HALF = "first copy", "unchanged", "every second file changed"
 IN_PLACE, INSERTED = "1% changed in one run", "bytes inserted at three places"
 RSYNC_OPTIONS = {  # in place, it would overwrite the blocks that an insertion moves
     FIRST: ("--whole-file", "--inplace"),
     UNCHANGED: ("--whole-file", "--inplace"),
+    HALF: ("--whole-file", "--inplace"),
     IN_PLACE: ("--no-whole-file", "--inplace"),
     INSERTED: ("--no-whole-file",),
 }
@@ -47,6 +48,26 @@ def tree(table: Table) -> None:
             runs = _repeat(table, tool, 0, partial(_copy_twice, tool, folder, False))
             for name, steps in runs.items():
                 _show(table, f"{tool}, {name}", steps, size, name == FIRST)
+
+
+def edited(table: Table) -> None:
+    """60,000 small files to one receiver with no limit, and again with every second one changed"""
+
+    def in_turn(tool: str, folder: Path, bed: Testbed) -> dict[str, Step]:
+        bed.file, bed.patience = folder, 900
+        steps = {FIRST: _copy(tool, bed, FIRST)}
+        for path in sorted(folder.rglob("*.dat"))[::2]:
+            status = path.stat()
+            with path.open("r+b") as file:
+                file.write(os.urandom(status.st_size))
+            os.utime(path, (0, status.st_mtime - 60))  # rsync looks only at whole seconds
+        return steps | {HALF: _copy(tool, bed, HALF)}
+
+    with _small_files(table, table.options.files or 60_000) as (folder, size):
+        for tool in table.tools("braidcast", "rsync", only=True):
+            runs = table.repeat(tool, networks.equal(1), 0, partial(in_turn, tool, folder))
+            for name in (FIRST, HALF):
+                table.show(f"{tool}, {name}", [run[name].result for run in runs], size, 0, inf)
 
 
 def changed(table: Table) -> None:

@@ -5,7 +5,7 @@ an earlier transfer left, or the network. The first two count only if they have 
 """
 
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
 
@@ -13,7 +13,7 @@ from braidcast.files.checksums import Checked, Packer, withdrawal
 from braidcast.files.digests import UNKNOWN, DigestTable, Fingerprint, digest_at
 from braidcast.files.hash_cache import version_of
 from braidcast.files.holes import digest_of
-from braidcast.files.listing import Extent
+from braidcast.files.listing import MIN_PIECE_BYTES, Extent
 from braidcast.files.numbering import FILES, PIPES, described_by, digests_for
 from braidcast.files.receive import published
 from braidcast.files.receive.moved_pieces import OldFile
@@ -21,7 +21,7 @@ from braidcast.files.receive.reuse import Kept, copy_kept
 from braidcast.files.receive.survey import Old, Survey
 from braidcast.files.receive.writer import InTheWay, Writer
 from braidcast.protocol.transfer.pieces import Piece, PieceMap
-from braidcast.protocol.transfer.spans import Spans, joined
+from braidcast.protocol.transfer.spans import Span, Spans, joined
 
 SEARCHED_PART = 16  # an old file smaller than this part of the new one is not worth a search
 CLOCK_SKEW_NS = 60 * 10**9  # between the sender and a file server
@@ -163,6 +163,7 @@ class Assembler:
             self.unchecked.remove(number, number + 1)
             place = self._listing.place(number)
             self._attempt(place.entry, partial(self._find_on_disk, number, sent, place))
+        self._space.check()
 
     def _find_on_disk(self, number: int, sent: Fingerprint, place: Extent, index: int) -> None:
         """Look for a piece in the old file and in the partial one. Failing that, it is wanted."""
@@ -212,11 +213,14 @@ class Assembler:
             raise FileExistsError
         if not (is_needed := self._expect(index)):
             self._give_up(*self._listing.span(index))
-        self._space.check()
+        if self._entries[index].size > MIN_PIECE_BYTES:  # small ones are summed up by the page
+            self._space.check()
         return is_needed
 
     def _search(self, place: Extent, old: Old, sent: Fingerprint) -> int | None:
         index = place.entry
+        if old.status.st_size == place.size == self._entries[index].size:
+            return None  # the only place has been looked at
         if not self._searched or self._searched[0] != index:
             read = partial(self._disk.read_existing, index)
             self._searched = index, OldFile(read, old.status.st_size, self._entries[index].size)
@@ -267,10 +271,11 @@ class Assembler:
                 self._writer.foresee(index)
                 return
             self._writer.hashes.forget(version_of(old.status))
-            numbers = (number for span in self._kept.within(start, end) for number in range(*span))
-            kept = [self._kept_piece(number) for number in numbers]
-            copy_kept(self._writer, index, old, kept)
-            self._kept.remove(start, end)
+            if kept := self._kept.within(start, end):
+                copy_kept(self._writer, index, old, partial(self._kept_pieces, kept))
+                self._kept.remove(start, end)
+                for number in range(start, kept[-1][1]) if self._moved else ():
+                    self._moved.pop(number, None)
             self._linker.leave(index)
         if self._entries[index].checksum:
             published.check_partial(self._writer, index)
@@ -288,9 +293,10 @@ class Assembler:
         if is_new and old.status.st_ino == self._entries[index].inode:
             raise InTheWay("is the source of this transfer, and has grown since")
 
-    def _kept_piece(self, number: int) -> Kept:
-        _, offset, size = self._listing.place(number)
-        return Kept(self._moved.pop(number, offset), offset, size, self._digests[number])
+    def _kept_pieces(self, spans: list[Span]) -> Iterator[Kept]:
+        for number in (number for span in spans for number in range(*span)):
+            _, offset, size = self._listing.place(number)
+            yield Kept(self._moved.get(number, offset), offset, size, self._digests[number])
 
     def _matching(
         self, read: Callable[[int, int, int], bytes], place: Extent, content_digest: bytes

@@ -70,8 +70,9 @@ def apply(
     `file` has this `status`. It is a descriptor, a link, or a name that only we can reach.
     """
     at: dict[str, Any] = {"dir_fd": folder, "follow_symlinks": folder is None}
-    lost, chown = [], partial(_works, os.chown, file, **at)
+    lost = []
     if wanted.owner:
+        chown = partial(_works, os.chown, file, **at)
         user, group = wanted.owner
         if user != status.st_uid and not chown(user, -1):
             lost.append("owner")
@@ -110,7 +111,7 @@ def _has_time(status: os.stat_result, mtime_ns: int | None) -> bool:
     """Times are compared as finely as the disk keeps them, which its ctime shows."""
     if mtime_ns is None or mtime_ns == status.st_mtime_ns:
         return True
-    return any(
+    return status.st_ctime_ns % _COARSE_TICKS_NS[-1] == 0 and any(
         status.st_ctime_ns % tick == 0 and status.st_mtime_ns == mtime_ns - mtime_ns % tick
         for tick in _COARSE_TICKS_NS
     )

@@ -20,6 +20,7 @@ from braidcast.files.receive.attributes import SET_ID, UNFINISHED_FOLDER, Attrib
 from braidcast.files.receive.descriptors import Descriptors
 from braidcast.files.receive.flushing import Flusher, FlushFailed
 from braidcast.files.receive.publish import Publisher
+from braidcast.files.receive.reclaim import Reclaimer
 from braidcast.files.receive.rename import status_of
 from braidcast.files.receive.staging import Staging
 
@@ -45,6 +46,7 @@ class Destination:
         self.publisher = Publisher(self._entries, choices, self.descriptors, self.staging)
         self._file_systems, self._flusher = FileSystems(), Flusher()
         self._behind = write_behind.WriteBehind(self._flusher)
+        self._reclaimer = Reclaimer()
         self._old_folders: dict[int, Attributes] = {}  # what each that was there is to have
         self._unlocked: dict[int, int] = {}  # the modes that such folders had before
         self._named: list[int] = []  # files to flush one by one, for their modes and times
@@ -63,6 +65,7 @@ class Destination:
             self._behind.close()
         except FlushFailed:
             clear = True
+        self._reclaimer.finish()
         self._flusher.close()
         try:
             self.descriptors.close_file("partial")
@@ -141,7 +144,7 @@ class Destination:
             return
         for start, end in runs:
             self._flusher.note_write(descriptor, offset + start, end - start)
-            write_behind.write_all(descriptor, [data[start:end]], offset + start)
+            write_behind.write_part(descriptor, data[start:end], offset + start)
 
     def discard_partial(self, index: int) -> None:
         self._behind.forget(index)
@@ -220,6 +223,9 @@ class Destination:
         """
         is_inheriting = overwrite and inherit and self._entries[index].kind != "hard link"
         replaced = self.existing(index) if is_inheriting else None
+        if replaced and replaced.st_blocks:
+            entry = self._entries[index]
+            self._reclaimer.hold(entry.name, self.folder(entry.parent), replaced)
         inode, lost = self.publisher.publish(index, replaced, overwrite=overwrite, is_same=is_same)
         self._note_named(index, lost)
         return inode
@@ -263,6 +269,7 @@ class Destination:
 
     def flush(self) -> None:
         """Afterwards all names and contents are on the disk."""
+        self._reclaimer.finish()
         if self._one_by_one:
             flushing.flush_folder(self.folder(TOP))
             flushing.flush_folders(self._made_in)

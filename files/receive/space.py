@@ -41,7 +41,8 @@ class Space:
     def release(self, index: int, size: int | None = None) -> None:
         """Note that so much of a file is written, or that none of it needs room any more."""
         if reserved := self._growth.pop(index, 0):
-            size = reserved if size is None else min(size, reserved)
+            is_all = size is None or size == self._entries[index].size
+            size = reserved if is_all else min(size or 0, reserved)
             self._bytes[self._device(index)] -= size
             if size < reserved:
                 self._growth[index] = reserved - size

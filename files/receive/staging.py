@@ -87,7 +87,8 @@ class Staging:
         self._placements: dict[int, _Placement] = {}  # by folder
         self._areas: list[StagingArea] = []  # those that have a partial folder
         self._left_beside: dict[int, dict[str, os.stat_result]] = {}  # by folder, and name
-        self._made: set[int] = set()  # the entries whose partial files were opened
+        self._made: dict[int, str] = {}  # the partial files that were opened: by entry, the name
+        self._has_leftovers = False  # anywhere. Most transfers have none to look for
 
     def add_folder(self, index: int, *, exists: bool) -> None:
         """Decide where this folder's partial files go, before anything in it is looked at."""
@@ -106,6 +107,7 @@ class Staging:
             area = StagingArea(index, folder, dry_run=self._dry_run)
             if area.held:
                 self._areas.append(area)
+                self._has_leftovers |= bool(area.held.leftovers)
             placement = _Placement(area, traits, is_beside=is_pool)
         self._placements[index] = placement
         if placement.is_beside and placement.area.held:
@@ -126,7 +128,8 @@ class Staging:
         area, _, is_beside = self._placements[parent]
         if is_beside:
             return self._folder(parent), self.name_beside(index)
-        return area.partials().descriptor, partial_name(self._listing.path(index))
+        name = self._made.get(index) or partial_name(self._listing.path(index))
+        return area.partials().descriptor, name
 
     def name_beside(self, index: int) -> str:
         """A name in the entry's own folder, which only the holder of its area's lock uses."""
@@ -136,7 +139,7 @@ class Staging:
 
     def leftover(self, index: int) -> os.stat_result | None:
         """The partial file that an earlier transfer left, as it was found."""
-        found = self._leftovers_near(index)
+        found = self._has_leftovers and self._leftovers_near(index)
         return found.get(self.locate(index)[1]) if found else None
 
     def open(self, index: int) -> int:
@@ -145,8 +148,8 @@ class Staging:
 
     def forget(self, index: int) -> None:
         """An entry's partial file has been given its final name, or is gone."""
-        self._made.discard(index)
-        if found := self._leftovers_near(index):
+        self._made.pop(index, None)
+        if self._has_leftovers and (found := self._leftovers_near(index)):
             found.pop(self.locate(index)[1], None)
 
     def discard(self, index: int) -> None:
@@ -196,7 +199,7 @@ class Staging:
                 if status_of(entry.name, folder):  # which may be more private than what is sent
                     mode = 0o600
             descriptor = os.open(name, flags | os.O_CREAT | os.O_TRUNC, mode, dir_fd=folder)
-        self._made.add(index)
+        self._made[index] = name
         return descriptor
 
     def _refuse_if_swapped(self, index: int, descriptor: int) -> None:
@@ -236,4 +239,4 @@ class Staging:
                     with suppress(OSError):
                         os.unlink(name, dir_fd=folder)
                 elif partials.is_resumable(status):
-                    leftovers[name] = status
+                    leftovers[name], self._has_leftovers = status, True

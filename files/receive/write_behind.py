@@ -159,9 +159,14 @@ def write_all(descriptor: int, parts: list[Buffer], offset: int) -> None:
     for part in parts:
         done = min(written, len(part))
         written -= done
-        while done < len(part):
-            done += os.pwrite(descriptor, part[done:], offset + done)
-        offset += done
+        write_part(descriptor, part[done:], offset + done)
+        offset += len(part)
+
+
+def write_part(descriptor: int, data: Buffer, offset: int) -> None:
+    done = 0
+    while done < len(data):
+        done += os.pwrite(descriptor, data[done:], offset + done)
 
 
 def _write_direct(descriptor: int, run: list[Buffer], offset: int) -> None:

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 
 Span = tuple[int, int]  # the first number, and the one after the last
 
+LONG_EDGES = 2048
+
 
 class Spans:
     __slots__ = ("_edges",)
@@ -30,11 +32,11 @@ class Spans:
         self._set(((start, end),), 1)
 
     def update(self, spans: Iterable[Span]) -> None:
-        self._set(spans, 0)
+        self._set_many(spans, 0)
 
     def subtract(self, spans: Iterable[Span]) -> None:
         if self._edges:
-            self._set(spans, 1)
+            self._set_many(spans, 1)
 
     def within(self, start: int, end: int) -> list[Span]:
         return self.among(((start, end),))
@@ -63,6 +65,18 @@ class Spans:
         """The first number from `start` on."""
         place = bisect_right(self._edges, start)
         return start if place % 2 else self._edges[place] if place < len(self._edges) else None
+
+    def _set_many(self, spans: Iterable[Span], parity: int) -> None:
+        """Each change moves all later edges, so in a long list only the part concerned is used."""
+        if len(self._edges) < LONG_EDGES:
+            self._set(spans, parity)
+        elif spans := list(spans):
+            first = bisect_left(self._edges, min(spans)[0]) & ~1
+            last = bisect_right(self._edges, max(end for _, end in spans), first) + 1 & ~1
+            part = Spans()
+            part._edges = self._edges[first:last]
+            part._set(spans, parity)
+            self._edges[first:last] = part._edges
 
     def _set(self, spans: Iterable[Span], parity: int) -> None:
         """An even place among the edges lies outside the set, and an odd one inside."""

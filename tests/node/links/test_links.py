@@ -12,6 +12,7 @@ import pytest
 import zmq
 import zmq.asyncio
 
+from braidcast.files.threads import Pool
 from braidcast.network.errors import InputError
 from braidcast.node.links import dialer, handshake
 from braidcast.node.links.connection import CONTROL, DATA, LANES
@@ -50,12 +51,18 @@ async def link(a, b, *addresses):
     await talk(a, b)
 
 
-async def test_messages_arrive_whole_and_in_order_and_nothing_is_in_the_clear(node, pair):
+@pytest.fixture(params=["at once", "on the pool"])
+def pooled(request, monkeypatch):
+    if request.param == "on the pool":
+        monkeypatch.setattr(Pool, "wants", lambda _, size: size >= 1000)
+
+
+async def test_messages_arrive_whole_and_in_order_and_nothing_is_in_the_clear(node, pair, pooled):
     (_, b, proxy), a = pair, node("the caller's name")
     b.links.add(a.name, SECRET, [], first=False)
     a.links.add("b", SECRET, [proxy.address], first=True)
     await until(lambda: a.links.is_connected("b") and b.links.is_connected(a.name))
-    messages = [b"", b"plain words", b"plain words", b"plain wo" * (MAX_MESSAGE_BYTES // 8)]
+    messages = [b"", b"plain words", b"plain wo" * (MAX_MESSAGE_BYTES // 8), b"plain words"]
     for sender, to in ((a, b), (b, a)):
         for send in (sender.send_control, sender.send_data):
             assert all(send(to.name, message) for message in messages)
@@ -112,7 +119,9 @@ async def test_a_caller_without_the_secret_is_turned_away_unread(pair, who, monk
     ],
     ids=["changed", "repeated", "dropped"],
 )
-async def test_meddling_is_noticed_and_the_link_comes_up_again(pair, meddle, passed, from_caller):
+async def test_meddling_is_noticed_and_the_link_comes_up_again(
+    pair, meddle, passed, from_caller, pooled
+):
     a, b, proxy = pair
     await link(a, b, proxy.address)
     sender, to = (a, b) if from_caller else (b, a)

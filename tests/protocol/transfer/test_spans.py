@@ -1,5 +1,7 @@
 """Sets of piece numbers against plain sets, and the parcels in which pieces travel."""
 
+from random import Random
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -19,7 +21,11 @@ from braidcast.protocol.transfer.spans import Spans, first_of, spans_of
 NUMBERS = st.integers(0, 20)
 SPANS = st.tuples(NUMBERS, NUMBERS)
 PIECES = st.builds(
-    Piece, st.integers(0, 2**64 - 1), st.binary(min_size=32, max_size=32), st.binary(max_size=9)
+    Piece,
+    st.integers(0, 2**64 - 1),
+    st.binary(min_size=32, max_size=32),
+    st.binary(max_size=9),
+    st.just(b""),
 )
 
 
@@ -105,3 +111,18 @@ def test_a_batch_ends_at_its_limits_or_an_unreadable_piece(piece_bytes, spans, s
         return None if number == 1000 else Piece(number, b"", bytes(piece_bytes))
 
     assert [piece.number for piece in read_batch(read, spans, size)] == list(expected)
+
+
+def test_a_set_of_very_many_runs_changes_as_a_plain_set_does():
+    rng, plain = Random(0), set(range(0, 8000, 2))
+    spans = Spans(spans_of(sorted(plain)))
+    for _ in range(150):
+        some = [(start, start + rng.randrange(4)) for start in rng.sample(range(8010), 3)]
+        numbers = {number for span in some for number in range(*span)}
+        if rng.random() < 0.5:
+            spans.update(some)
+            plain |= numbers
+        else:
+            spans.subtract(some)
+            plain -= numbers
+        assert list(spans) == spans_of(sorted(plain))

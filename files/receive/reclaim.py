@@ -1,0 +1,58 @@
+"""Freeing the files that were replaced, on other threads.
+
+A rename frees the file that had the name, and may wait for the device to do so. If that file is
+still open, this happens only when it is closed, which any thread can do.
+"""
+
+import os
+import resource
+from collections import deque
+from contextlib import suppress
+from functools import partial
+
+from braidcast.files.filesystems import PATH_FLAGS, FileSystem
+from braidcast.files.threads import Pool, Task
+
+FEW_FILES = 100  # so many are replaced before this begins
+BATCH_FILES, BATCHES = 8, 12  # which bound the descriptors that it holds
+NEEDED_LIMIT = 1024  # on open files
+
+
+class Reclaimer:
+    def __init__(self) -> None:
+        self._pool = Pool(BATCHES)
+        self._held: list[int] = []
+        self._closing: deque[Task[None]] = deque()
+        self._suits: dict[int, bool] = {}  # by device
+        self._seen = 0
+
+    def hold(self, name: bytes, folder: int, status: os.stat_result) -> None:
+        """Call this just before the file is replaced."""
+        self._seen += 1
+        if self._seen <= FEW_FILES:
+            return
+        if len(self._held) == BATCH_FILES:
+            self._hand_over(BATCHES)
+        with suppress(OSError):
+            if status.st_dev not in self._suits:
+                limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
+                has_room = not 0 <= limit < NEEDED_LIMIT
+                self._suits[status.st_dev] = has_room and FileSystem.of(folder).is_local_disk
+            if self._suits[status.st_dev]:  # NFS and SMB treat an open file otherwise
+                self._held.append(os.open(name, PATH_FLAGS | os.O_NOFOLLOW, dir_fd=folder))
+
+    def finish(self) -> None:
+        self._hand_over(0)
+
+    def _hand_over(self, most: int) -> None:
+        if self._held:
+            held, self._held = self._held, []
+            self._closing.append(self._pool.start(partial(_close_all, held)))
+        while len(self._closing) > most:
+            self._closing.popleft().result()
+
+
+def _close_all(descriptors: list[int]) -> None:
+    for descriptor in descriptors:
+        with suppress(OSError):
+            os.close(descriptor)
