@@ -7,6 +7,7 @@ done by whoever asks for its result.
 
 import os
 import queue
+import resource
 import threading
 import time
 from collections.abc import Callable
@@ -20,6 +21,12 @@ LARGE_BYTES = 256 * 1024
 QUICK_RATE = 300e6  # bytes a second, at which any one kind of work takes a tenth of a core or so
 METER_SECONDS = 0.1
 IDLE_SECONDS = 2.0  # after which a thread ends
+AMPLE_OPEN_FILES = 1024
+
+
+def may_hold_descriptors() -> bool:
+    """Whether the limit on open files leaves room for those that jobs on a disk keep open."""
+    return not 0 <= resource.getrlimit(resource.RLIMIT_NOFILE)[0] < AMPLE_OPEN_FILES
 
 
 class Task(Generic[T]):

@@ -139,7 +139,7 @@ class Destination:
             is_used = self.leftover_size(index) > offset
             there = self.read_partial(index, offset, len(data)) if is_used else b""
             runs = holes.filled_runs(data, there)
-        elif max(entry.size, offset) >= write_behind.LARGE_FILE_BYTES:
+        elif self._behind.takes(max(entry.size, offset)):
             self._behind.write(index, descriptor, offset, data)
             return
         for start, end in runs:

@@ -5,17 +5,15 @@ still open, this happens only when it is closed, which any thread can do.
 """
 
 import os
-import resource
 from collections import deque
 from contextlib import suppress
 from functools import partial
 
 from braidcast.files.filesystems import PATH_FLAGS, FileSystem
-from braidcast.files.threads import Pool, Task
+from braidcast.files.threads import Pool, Task, may_hold_descriptors
 
 FEW_FILES = 100  # so many are replaced before this begins
 BATCH_FILES, BATCHES = 8, 12  # which bound the descriptors that it holds
-NEEDED_LIMIT = 1024  # on open files
 
 
 class Reclaimer:
@@ -35,9 +33,8 @@ class Reclaimer:
             self._hand_over(BATCHES)
         with suppress(OSError):
             if status.st_dev not in self._suits:
-                limit, _ = resource.getrlimit(resource.RLIMIT_NOFILE)
-                has_room = not 0 <= limit < NEEDED_LIMIT
-                self._suits[status.st_dev] = has_room and FileSystem.of(folder).is_local_disk
+                is_local = FileSystem.of(folder).is_local_disk
+                self._suits[status.st_dev] = is_local and may_hold_descriptors()
             if self._suits[status.st_dev]:  # NFS and SMB treat an open file otherwise
                 self._held.append(os.open(name, PATH_FLAGS | os.O_NOFOLLOW, dir_fd=folder))
 

@@ -13,7 +13,7 @@ from functools import partial
 from braidcast.files import buffers
 from braidcast.files.filesystems import FileSystem
 from braidcast.files.receive.flushing import Flusher, FlushFailed
-from braidcast.files.threads import Pool, Task
+from braidcast.files.threads import Pool, Task, may_hold_descriptors
 from braidcast.protocol.transfer.pieces import Buffer
 
 LARGE_FILE_BYTES = 8 * 1024 * 1024
@@ -33,12 +33,16 @@ class WriteBehind:
     """
 
     def __init__(self, flusher: Flusher) -> None:
-        self._flusher = flusher
+        self._flusher, self._is_on = flusher, may_hold_descriptors()
         self._direct_pool, self._cached_pool = Pool(DIRECT_THREADS), Pool(1)
         self._files: dict[int, _File] = {}  # by entry
         self._errors: dict[int, OSError] = {}  # by entry
         self._under_way: deque[tuple[int, Task[None]]] = deque()  # each with its entry
         self._allows_direct: dict[int, bool] = {}  # by device
+
+    def takes(self, size: int) -> bool:
+        """Whether a file of this size is written here."""
+        return self._is_on and size >= LARGE_FILE_BYTES
 
     def write(self, index: int, descriptor: int, offset: int, data: Buffer) -> None:
         """`data` must not change afterwards."""

@@ -6,7 +6,7 @@ from functools import partial
 from braidcast.files import buffers
 from braidcast.files.digests import digest
 from braidcast.files.listing import Entry, Extent
-from braidcast.files.threads import Pool, Task
+from braidcast.files.threads import Pool, Task, may_hold_descriptors
 from braidcast.protocol.transfer.pieces import MAX_PIECE_BYTES, Buffer
 
 BLOCK_BYTES = MAX_PIECE_BYTES  # so a block has whole pieces
@@ -18,7 +18,7 @@ class ReadAhead:
     """It reads only where pieces are asked for in their order, as those of a first copy are."""
 
     def __init__(self) -> None:
-        self._pool = Pool()
+        self._pool, self._uses_pool = Pool(), may_hold_descriptors()
         self._blocks: dict[tuple[int, int], Task[Block]] = {}  # by entry and offset
         self._expected = (-1, 0)  # the entry and the offset after the last piece
 
@@ -41,7 +41,7 @@ class ReadAhead:
 
     def _schedule(self, index: int, entry: Entry, descriptor: int, start: int) -> None:
         blocks, depth = self._blocks, 2 * self._pool.size
-        if self._pool.wants(BLOCK_BYTES):
+        if self._uses_pool and self._pool.wants(BLOCK_BYTES):
             end = min(entry.size, start + (depth + 1) * BLOCK_BYTES)
             for offset in range(start, end, BLOCK_BYTES):
                 if (index, offset) not in blocks:

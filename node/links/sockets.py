@@ -11,7 +11,7 @@ from collections.abc import Callable
 import zmq
 from zmq.backend import zmq_poll
 
-from braidcast.files.threads import CORES
+from braidcast.files.threads import AMPLE_OPEN_FILES, CORES
 from braidcast.node.descriptors import allow_descriptors, open_descriptors, require_descriptors
 
 Context = zmq.Context[zmq.Socket[bytes]]
@@ -28,7 +28,7 @@ MORE = int(zmq.NOBLOCK | zmq.SNDMORE)
 def new_context(peers: int) -> Context:
     """A context with enough sockets, and open files, for so many peers."""
     wanted = 16 * peers + 256  # two monitored connections to each, and those still closing
-    allow_descriptors(2 * wanted)
+    allow_descriptors(max(2 * wanted, AMPLE_OPEN_FILES))
     require_descriptors(open_descriptors() + MIN_DESCRIPTORS, "this command")
     context: Context = zmq.Context(io_threads=max(1, min(CORES // 4, MAX_IO_THREADS)))
     context.set(zmq.MAX_SOCKETS, wanted)

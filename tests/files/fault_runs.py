@@ -16,7 +16,14 @@ from random import Random
 from unittest.mock import patch
 
 from braidcast.files.listing import PARTIAL_FOLDER
-from braidcast.files.receive import descriptors, destination, flushing, staging, writer
+from braidcast.files.receive import (
+    descriptors,
+    destination,
+    flushing,
+    staging,
+    write_behind,
+    writer,
+)
 from braidcast.files.receive.receiver import Receiver
 from braidcast.protocol.transfer.pieces import Refusal
 from tests.files.faulty_disk import Fault, FaultyDisk
@@ -169,6 +176,9 @@ def scratch(rng):
             (descriptors, "OPEN_FOLDERS", [2, 32]),
             (writer, "BATCH_FILES", [1, 2, 1000]),
             (flushing, "FLUSH_BYTES", [1, 50_000, 2**23]),
+            (write_behind, "LARGE_FILE_BYTES", [1, 2**23]),
+            (write_behind, "RUN_BYTES", [1, 2**16, 2**20]),
+            (write_behind, "OPEN_FILES", [1, 3]),
         ]:
             stack.enter_context(patch.object(module, name, rng.choice(values)))
         stack.enter_context(patch.object(flushing, "can_flush_whole", lambda folder: True))

@@ -20,6 +20,7 @@ CHANGES = [
     "rmdir",
     "symlink",
     "pwrite",
+    "pwritev",
     "ftruncate",
     "copy_file_range",
 ]
@@ -132,7 +133,7 @@ class FaultyDisk:
             made = os.fstat(result) if makes else os.lstat(arguments[1], **options)
             self._lost.discard(made.st_ino)
             self._unflushed.discard(made.st_ino)
-        if name in ("pwrite", "ftruncate", "copy_file_range"):
+        if name in ("pwrite", "pwritev", "ftruncate", "copy_file_range"):
             self._unflushed.add(os.fstat(arguments[name == "copy_file_range"]).st_ino)
         if makes or name in CHANGES:
             self._check()
