@@ -15,6 +15,7 @@ Word = str | os.PathLike[str]
 Words = Word | Iterable[Word]
 
 MIN_BYTES_A_SECOND = 512  # as in rsync
+MIN_TIMEOUT_SECONDS = 2.0  # since hosts report only once or twice a second
 _RSYNC_RATE = re.compile(r"(\d+\.?\d*|\.\d+) ?(?:(b)|([kmgtp])(ib|b)?)?([+-]1)?", re.IGNORECASE)
 
 
@@ -62,3 +63,11 @@ def parse_bwlimit(bwlimit: float | str | None) -> float:
         least = f"{MIN_BYTES_A_SECOND} bytes a second"
         raise InputError(f"--bwlimit {quote(text)} is less than {least}; 0 is no limit")
     return rate or math.inf
+
+
+def check_timeout(seconds: float) -> float:
+    if not 0 < seconds < math.inf:
+        raise InputError(f"the timeout must be a positive number, not {seconds}")
+    if seconds < MIN_TIMEOUT_SECONDS:
+        raise InputError(f"the timeout must be at least {MIN_TIMEOUT_SECONDS:g} s, not {seconds:g}")
+    return float(seconds)

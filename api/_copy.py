@@ -8,7 +8,13 @@ from typing import Any, Unpack
 
 from braidcast._actions import check_actions, stream_keywords
 from braidcast._blocking import wait_for
-from braidcast._choices import Words, as_list, parse_bwlimit, sender_keywords_from_python
+from braidcast._choices import (
+    Words,
+    as_list,
+    check_timeout,
+    parse_bwlimit,
+    sender_keywords_from_python,
+)
 from braidcast._destinations import check_destinations
 from braidcast._given import Given, NetworkLike, ReadOptions, limits_of
 from braidcast._options import RuleOptions, refuse_unknown
@@ -23,7 +29,7 @@ from braidcast.files.send.sender import Sender
 from braidcast.network.errors import InputError
 from braidcast.network.model import Kind
 from braidcast.network.readers.common.options import Repeats
-from braidcast.protocol.transfer.session import TIMEOUT_SECONDS, check_timeout
+from braidcast.protocol.transfer.session import TIMEOUT_SECONDS
 
 
 def copy(

@@ -9,7 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from braidcast._blocking import wait_for
-from braidcast._choices import Words, as_list, parse_bwlimit, sender_keywords_from_python
+from braidcast._choices import (
+    Words,
+    as_list,
+    check_timeout,
+    parse_bwlimit,
+    sender_keywords_from_python,
+)
 from braidcast.client.observer import Observer
 from braidcast.client.operator import Operator
 from braidcast.client.receipts import Delivery
@@ -18,7 +24,7 @@ from braidcast.files.send.scanner import PathName
 from braidcast.files.send.sender import Sender
 from braidcast.node.config import OperatorConfig
 from braidcast.node.configfile import load_config
-from braidcast.protocol.transfer.session import TIMEOUT_SECONDS, Standing, check_timeout
+from braidcast.protocol.transfer.session import TIMEOUT_SECONDS, Standing
 
 Received = Callable[[dict[str, int], int | None], object]
 

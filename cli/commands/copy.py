@@ -8,7 +8,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from braidcast._actions import check_actions, stream_keywords
-from braidcast._choices import parse_bwlimit, sender_keywords
+from braidcast._choices import check_timeout, parse_bwlimit, sender_keywords
 from braidcast.files.send.urls.address import is_url
 from braidcast.network.errors import InputError
 
@@ -123,7 +123,6 @@ def _run(
     from braidcast.cli.progress import run_transfer
     from braidcast.client.copy.command import copy_to_hosts
     from braidcast.client.copy.remote_files import remote_files
-    from braidcast.protocol.transfer.session import check_timeout
 
     choices, timeout = (
         sender_keywords(vars(options), options.patterns)

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from braidcast._choices import sender_keywords
+from braidcast._choices import check_timeout, sender_keywords
 from braidcast.cli.inputs import multicast_of, settings_of, show_notes
 from braidcast.cli.outputs import check_outputs, present
 from braidcast.cli.progress import showing_progress
@@ -26,7 +26,7 @@ from braidcast.network.plan import Plan
 from braidcast.network.readers import read_network
 from braidcast.network.terminals import choose_terminals
 from braidcast.protocol.planning.settings import Settings
-from braidcast.protocol.transfer.session import TIMEOUT_SECONDS, check_timeout
+from braidcast.protocol.transfer.session import TIMEOUT_SECONDS
 from braidcast.testbed.changes import delay_seconds
 from braidcast.testbed.handle import RunningNetwork
 from braidcast.testbed.launch import Setup, first_plan, plan_of_nothing, started, undeliverable

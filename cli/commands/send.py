@@ -8,7 +8,7 @@ from asyncio import CancelledError
 from contextlib import suppress
 from dataclasses import replace
 
-from braidcast._choices import parse_bwlimit, sender_keywords
+from braidcast._choices import check_timeout, parse_bwlimit, sender_keywords
 from braidcast.cli.progress import run_transfer
 from braidcast.cli.sending import conclude, open_sender
 from braidcast.client.observer import Observer
@@ -16,7 +16,6 @@ from braidcast.client.receipts import Delivery
 from braidcast.network.errors import RunError
 from braidcast.node.config import OperatorConfig
 from braidcast.node.configfile import load_config
-from braidcast.protocol.transfer.session import check_timeout
 from braidcast.testbed.connecting import connected
 from braidcast.testbed.handle import RunningNetwork
 

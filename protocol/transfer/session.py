@@ -21,11 +21,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from braidcast.network.errors import InputError
 from braidcast.protocol.transfer.usage import Usage
 
 TIMEOUT_SECONDS = 60.0  # by default
-MIN_TIMEOUT_SECONDS = 2.0  # since members report only once or twice a second
 WARNING_SECONDS = 8.0  # without progress, after which a member is named
 STUCK_SECONDS = 3.0  # of a member's or a disk's silence, from which on that is taken for the cause
 MAX_STEP_SECONDS = 1.0  # between two reviews. Beyond it, this process was the one that stood still
@@ -35,14 +33,6 @@ GRACE_SECONDS = 5.0
 NO_DATA = "no data reaches it"
 LINES_SHOWN = 5  # of a failed command's output
 NEXT_LINE = "\n    "  # before each of them, within an error
-
-
-def check_timeout(seconds: float) -> float:
-    if not 0 < seconds < math.inf:
-        raise InputError(f"the timeout must be a positive number, not {seconds}")
-    if seconds < MIN_TIMEOUT_SECONDS:
-        raise InputError(f"the timeout must be at least {MIN_TIMEOUT_SECONDS:g} s, not {seconds:g}")
-    return float(seconds)
 
 
 class Status(NamedTuple):

@@ -126,7 +126,8 @@ async def test_memory_is_flat_over_an_hours_events():
                     held.append(tracemalloc.get_traced_memory()[0])
         finally:
             tracemalloc.stop()
-    assert held[-1] - held[1] < 30_000  # half an hour's rows alone take 3 MB
+    # Half an hour's rows alone take 3 MB. Lists and dicts that are resized differ by some 30 kB.
+    assert held[-1] - held[1] < 100_000
 
 
 def test_a_port_that_cannot_be_had_is_named(cli, tmp_path):

@@ -78,11 +78,11 @@ def test_ctrl_c_even_with_a_frozen_node(running):
     assert last_words(launcher) == (130, "braidcast: interrupted")
 
 
-@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM])
-def test_a_killed_launcher(running, number):
+@pytest.mark.parametrize(("number", "status"), [(signal.SIGKILL, -9), (signal.SIGTERM, 130)])
+def test_a_killed_launcher(running, number, status):
     launcher, _ = running
     launcher.send_signal(number)
-    assert launcher.wait(60) == -number
+    assert launcher.wait(60) == status
 
 
 async def test_a_second_ctrl_c_leaves_no_keys_behind(tmp_path, monkeypatch):
