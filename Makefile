@@ -3,16 +3,21 @@ BIN := .venv/bin
 SOURCE_FOLDERS := api cli client coding coordinator deploy files network node protocol report solver testbed watch
 SOURCES := $(sort $(shell find $(SOURCE_FOLDERS) -type f -not -path '*/__pycache__/*'))
 
-.PHONY: demo test lowest lint faults setup clean FORCE
+.PHONY: demo test lowest lint kernels faults setup clean FORCE
 
 demo: .venv/installed
 	@$(COMPILE)
 	$(BIN)/braidcast demo --out plan.json
 	$(BIN)/braidcast verify cli/demo.toml plan.json
 
-# Many tests wait for timers, so three workers fill two cores better than two.
-test: setup
-	$(BIN)/pytest --numprocesses 3 --dist worksteal
+# Many tests wait for timers, so four workers fill two cores better than two.
+test: kernels
+	$(BIN)/pytest --numprocesses 4 --dist worksteal
+
+# Compiles the solver's kernels, which every worker would otherwise do for itself.
+kernels: setup
+	$(BIN)/python -c 'import braidcast, networkx as nx; \
+	  braidcast.solve(nx.grid_2d_graph(20, 20), (5, 5), [(9, 9), (0, 0)], default_capacity=1)'
 
 # The tests on the lowest version of each dependency that pyproject.toml allows. TESTS picks some.
 lowest: $(BIN)/pip

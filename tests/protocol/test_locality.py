@@ -63,7 +63,8 @@ def test_the_coordinator_cannot_tell_networks_with_different_links_apart():
 
 def test_the_protocol_does_no_io():
     allowed = {"braidcast.protocol", "collections", "dataclasses", "functools", "hashlib", "math"}
-    allowed |= {"array", "bisect", "heapq", "itertools", "statistics"}
+    allowed |= {"braidcast.network.errors"}
+    allowed |= {"array", "bisect", "contextlib", "heapq", "itertools", "statistics"}
     allowed |= {"msgpack", "operator", "pydantic", "random.Random", "struct", "typing", "zlib"}
     for path in (ROOT / "protocol").rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text())):
