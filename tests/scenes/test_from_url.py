@@ -18,11 +18,12 @@ class FromUrl:
 
     def __init__(self, shell, stack):
         super().__init__(shell, stack)
-        self.site = stack.enter_context(Website())
+        self.site, self.starts = stack.enter_context(Website()), 0
 
     def start(self, hosts, file: Path, *arguments, **options):
         if file.name not in self.site.files:
             self.site.add(file.name, file.read_bytes())
+        self.starts += 1
         url = f"{self.site.url}/{file.name}?token=secret"
         return super().start(hosts, url, *arguments, **options)
 
@@ -42,7 +43,7 @@ def test_receivers_that_failed_resume_and_fetch_only_what_they_lack(command):
 
 def test_what_a_host_spoils_on_the_way_is_fetched_again(command):
     scenes.test_what_a_host_spoils_on_the_way_is_fetched_again(command)
-    assert command.site.sent == 4 * scenes.MB
+    assert command.site.sent == 4 * scenes.MB * command.starts
 
 
 @pytest.mark.parametrize("command", [Send], indirect=True)

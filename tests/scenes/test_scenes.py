@@ -71,10 +71,15 @@ def test_a_receiver_that_hears_all_but_data_is_given_up(command):
 
 def test_what_a_host_spoils_on_the_way_is_fetched_again(command):
     hosts, file = [command.host(MISNUMBERING), command.host()], command.shell.file(4 * MB)
-    outcome = command.run(hosts, file)
-    assert (outcome.status, outcome.finished) == (0, hosts), outcome.stderr
-    assert (command.folder / f"{hosts[0]}.spoiled").exists()
-    command.assert_delivered(file, hosts)
+    for _ in range(5):  # hosts that start far apart may pass nothing on
+        outcome = command.run(hosts, file)
+        assert (outcome.status, outcome.finished) == (0, hosts), outcome.stderr
+        command.assert_delivered(file, hosts)
+        if has_spoiled := (command.folder / f"{hosts[0]}.spoiled").exists():
+            break
+        for host in hosts:
+            (command.folder / host / file.name).unlink()
+    assert has_spoiled
     if type(command).__name__ == "Copy":  # a coded packet has come by many ways
         assert f"warning: {hosts[0]} passed on wrong pieces" in outcome.stderr
 
