@@ -35,7 +35,6 @@ def command(request, shell):
         yield type(kind.__name__, (FromUrl, kind), {})(shell, stack)
 
 
-@pytest.mark.parametrize("command", [Copy, CopyThroughNetwork], indirect=True)
 def test_receivers_that_failed_resume_and_fetch_only_what_they_lack(command):
     scenes.test_a_killed_and_a_full_receiver_stop_no_other_and_both_resume(command)
     assert command.site.sent < (5 + 4) * scenes.MB
@@ -46,8 +45,8 @@ def test_what_a_host_spoils_on_the_way_is_fetched_again(command):
     assert command.site.sent == 4 * scenes.MB * command.starts
 
 
-@pytest.mark.parametrize("command", [Send], indirect=True)
-def test_a_deployed_network_takes_a_url(command):
+@pytest.mark.parametrize("command", [Send, CopyThroughNetwork], indirect=True)
+def test_a_planned_network_takes_a_url(command):
     hosts, file = [command.host()], command.shell.file(scenes.MB)
     assert command.run(hosts, file).status == 0
     command.assert_delivered(file, hosts)
