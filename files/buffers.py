@@ -1,7 +1,6 @@
 """Large buffers that are used again, so that none has to be cleared or faulted in.
 
-A buffer returns by itself when the last view of it is gone, on whichever thread. It *ends* at a
-page's boundary. So the whole pieces at the end of a message can be written straight to a disk.
+A buffer returns by itself when the last view of it is gone, on whichever thread.
 """
 
 import ctypes
@@ -13,7 +12,6 @@ from typing import Any
 SMALLEST_BYTES = 64 * 1024  # below this, an ordinary allocation is cheaper
 HEADER_BYTES = 64 * 1024  # that each has beyond a power of two, for the headers of pieces
 SPARE_BYTES = 24 * 1024 * 1024  # of unused buffers of each size; there are six sizes up to 2 MiB
-ALIGNMENT = 4096  # that direct writes need, of memory, offsets and sizes
 
 
 def take(size: int) -> memoryview:
@@ -29,12 +27,6 @@ def take(size: int) -> memoryview:
     loan = loan_type.from_buffer(memory)
     loan.memory = memory
     return memoryview(loan).cast("B")[capacity - size :]
-
-
-def is_aligned(data: bytes | memoryview) -> bool:
-    if not isinstance(data, memoryview) or data.readonly:
-        return False
-    return ctypes.addressof(ctypes.c_char.from_buffer(data)) % ALIGNMENT == 0
 
 
 def release_spares() -> None:

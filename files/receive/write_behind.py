@@ -1,29 +1,19 @@
-"""Writing the runs of a large file on other threads, and past the page cache where that pays.
+"""Writing the runs of a large file on another thread."""
 
-A direct write costs a tenth of the processor time, and leaves nothing for the flush to do.
-"""
-
-import errno
-import fcntl
 import os
 from collections import deque
 from contextlib import suppress
 from functools import partial
 
-from braidcast.files import buffers
-from braidcast.files.filesystems import FileSystem
 from braidcast.files.receive.flushing import Flusher, FlushFailed
 from braidcast.files.threads import Pool, Task, may_hold_descriptors
 from braidcast.protocol.transfer.pieces import Buffer
 
 LARGE_FILE_BYTES = 8 * 1024 * 1024
 RUN_BYTES = 1024 * 1024  # adjacent pieces are gathered up to this size
-SHORT_RUN_BYTES = 256 * 1024  # a shorter one goes through the page cache, which gathers further
+RUN_PARTS = 256  # or up to so many, which one system call takes
 MAX_RUNS = 8  # under way at a time
-DIRECT_THREADS = 4  # which wait for the device. The kernel takes other writes to a file one by one
 OPEN_FILES = 3
-
-_DIRECT = getattr(os, "O_DIRECT", 0)
 
 
 class WriteBehind:
@@ -34,11 +24,10 @@ class WriteBehind:
 
     def __init__(self, flusher: Flusher) -> None:
         self._flusher, self._is_on = flusher, may_hold_descriptors()
-        self._direct_pool, self._cached_pool = Pool(DIRECT_THREADS), Pool(1)
+        self._pool = Pool(1)  # the kernel takes the writes to a file one by one
         self._files: dict[int, _File] = {}  # by entry
         self._errors: dict[int, OSError] = {}  # by entry
         self._under_way: deque[tuple[int, Task[None]]] = deque()  # each with its entry
-        self._allows_direct: dict[int, bool] = {}  # by device
 
     def takes(self, size: int) -> bool:
         """Whether a file of this size is written here."""
@@ -49,14 +38,14 @@ class WriteBehind:
         if index not in self._files:
             if len(self._files) == OPEN_FILES:
                 self._close(next(iter(self._files)))
-            self._files[index] = _File(descriptor, direct=self._may_go_direct(descriptor))
+            self._files[index] = _File(descriptor)
         file = self._files[index]
-        if offset != file.end or len(data) % buffers.ALIGNMENT:
+        if offset != file.end:
             self._start_run(index)
             file.start = file.end = offset
         file.run.append(data)
         file.end += len(data)
-        if file.end - file.start >= RUN_BYTES:
+        if file.end - file.start >= RUN_BYTES or len(file.run) == RUN_PARTS:
             self._start_run(index)
         if index in self._errors:
             raise self._errors[index]
@@ -85,30 +74,19 @@ class WriteBehind:
         if failures:
             raise failures[0]
 
-    def _may_go_direct(self, descriptor: int) -> bool:
-        device = os.fstat(descriptor).st_dev
-        if device not in self._allows_direct:
-            self._allows_direct[device] = FileSystem.of(descriptor).suits_direct_writes
-        return self._allows_direct[device]
-
     def _start_run(self, index: int) -> None:
         file = self._files[index]
         run, start, size = file.run, file.start, file.end - file.start
         file.run, file.start = [], file.end
         if not run:
             return
-        is_even = size >= SHORT_RUN_BYTES and not size % buffers.ALIGNMENT
-        if file.direct is not None and is_even:
-            job = partial(_write_direct, file.direct, run, start)
-            self._under_way.append((index, self._direct_pool.start(job)))
+        job = partial(write_all, file.descriptor, run, start)
+        if self._pool.wants(size):
+            self._under_way.append((index, self._pool.start(job)))
         else:
-            job = partial(write_all, file.cached, run, start)
-            if file.direct is None and self._cached_pool.wants(size):
-                self._under_way.append((index, self._cached_pool.start(job)))
-            else:
-                self._collect(0)  # no page may be dirtied while a direct write could touch it
-                self._attempt(index, Task(job))
-            self._attempt(index, Task(partial(self._flusher.note_write, file.cached, start, size)))
+            self._collect(0)  # an earlier run may cover the same bytes
+            self._attempt(index, Task(job))
+        self._attempt(index, Task(partial(self._flusher.note_write, file.descriptor, start, size)))
         self._collect(MAX_RUNS)
 
     def _collect(self, most: int) -> None:
@@ -137,23 +115,16 @@ class WriteBehind:
 
 
 class _File:
-    """A partial file's own descriptors, and the run that is being gathered for it."""
+    """A partial file's own descriptor, and the run that is being gathered for it."""
 
-    def __init__(self, descriptor: int, *, direct: bool) -> None:
+    def __init__(self, descriptor: int) -> None:
         self.run: list[Buffer] = []
         self.start = self.end = 0
-        self.cached, self.direct = os.dup(descriptor), None
-        if direct:
-            with suppress(OSError):
-                self.direct = os.open(f"/proc/self/fd/{descriptor}", os.O_WRONLY | _DIRECT)
+        self.descriptor = os.dup(descriptor)
 
     def close(self) -> None:
         try:
-            try:
-                os.close(self.cached)
-            finally:
-                if self.direct is not None:
-                    os.close(self.direct)
+            os.close(self.descriptor)
         except OSError as error:  # NFS tells of a failed write only now
             raise FlushFailed(error) from None
 
@@ -171,19 +142,3 @@ def write_part(descriptor: int, data: Buffer, offset: int) -> None:
     done = 0
     while done < len(data):
         done += os.pwrite(descriptor, data[done:], offset + done)
-
-
-def _write_direct(descriptor: int, run: list[Buffer], offset: int) -> None:
-    if not all(map(buffers.is_aligned, run)):
-        whole, at = buffers.take(sum(map(len, run))), 0
-        for part in run:
-            whole[at : at + len(part)] = part
-            at += len(part)
-        run = [whole]
-    try:
-        write_all(descriptor, run, offset)
-    except OSError as error:
-        if error.errno != errno.EINVAL:
-            raise
-        fcntl.fcntl(descriptor, fcntl.F_SETFL, 0)  # the device has larger blocks
-        write_all(descriptor, run, offset)

@@ -19,12 +19,10 @@ MIB = 2**20
 DATA = Random(0).randbytes(9 * MIB + 1234)
 
 
-@pytest.fixture(params=["direct", "cached"])
-def source(request, tmp_path, monkeypatch):
+@pytest.fixture
+def source(tmp_path, monkeypatch):
     """Two large files, with every pool in use."""
     monkeypatch.setattr(threads.Pool, "wants", lambda _, size: True)
-    is_direct = request.param == "direct"
-    monkeypatch.setattr(write_behind.WriteBehind, "_may_go_direct", lambda *_: is_direct)
     return plant(tmp_path / "sent", {"a": DATA, "b": DATA[::-1]})
 
 
@@ -86,7 +84,7 @@ def test_a_buffer_is_used_again_only_when_its_last_view_is_gone():
     del first
     other = buffers.take(MIB)
     other[:] = bytes(MIB)
-    assert buffers.is_aligned(part) and part == DATA[100 : MIB + 100]
+    assert part == DATA[100 : MIB + 100]
     del part
     assert buffers.take(MIB) == DATA[100 : MIB + 100]
 
