@@ -52,7 +52,6 @@ def plans(folder: Path, large: bool) -> Seconds:
     yield "`info`", command("info", *words)
     yield "`solve`", command("solve", *words, "--out", saved)
     yield "`verify`", command("verify", path, saved)
-    yield "`report`", command("report", path, saved, "--out", folder / "report.html")
     yield "`solve()`", timed(braidcast.solve, *network)
     yield "`load_plan()`", timed(braidcast.load_plan, saved)
     yield "`verify()`", timed(braidcast.verify, path, plan)
@@ -64,7 +63,8 @@ def plans(folder: Path, large: bool) -> Seconds:
 def protocol(folder: Path, large: bool) -> Seconds:
     words, network = network_file(folder, *((1000, 10) if large else (10, 3)))
     yield "`deploy`", command("deploy", *words, "--out", folder / "configs")
-    yield "`run --simulate`", command("run", *words, "--simulate")
+    yield "`run --simulate`", command("run", *words, "--simulate", "--out", folder / "plan.json")
+    yield "`report`", command("report", words[0], folder / "plan.json", "--out", folder / "a.html")
     yield "`run(simulate=True)`", timed(braidcast.run, *network, simulate=True)
 
 
