@@ -107,6 +107,8 @@ def test_a_suspended_command_goes_on_and_after_ctrl_c_says_who_had_finished(comm
     (command.folder / done / file.name).write_bytes(file.read_bytes())
     process = command.start([done, slow], file, "--json", "--timeout", 300, process_group=0)
     [partial] = wait_for(lambda: command.partial_data(slow))
+    # Well into its slow writes, by when the other host has long found that it has the file.
+    wait_for(lambda: 512 * partial.stat().st_blocks > 0.7 * MB)
     process.send_signal(signal.SIGSTOP)
     time.sleep(2.5)
     process.send_signal(signal.SIGCONT)
