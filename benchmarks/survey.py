@@ -55,7 +55,13 @@ def plans(folder: Path, large: bool) -> Seconds:
     yield "`solve()`", timed(braidcast.solve, *network)
     yield "`load_plan()`", timed(braidcast.load_plan, saved)
     yield "`verify()`", timed(braidcast.verify, path, plan)
+
+
+def programs(folder: Path, large: bool) -> Seconds:
+    _, network = network_file(folder, *((1000, 10) if large else (10, 3)))
+    plan = braidcast.solve(*network)
     distances = {(each.tail, each.head): each.distance for each in plan.distances}
+    braidcast.export_lp(*network, path=folder / "dual.lp", dual=True)  # loads HiGHS
     yield "`distance_ratio()`", timed(braidcast.distance_ratio, *network, distances=distances)
     yield "`export_lp()`", timed(braidcast.export_lp, *network, path=folder / "primal.lp")
 
@@ -131,7 +137,7 @@ def copies(folder: Path, large: bool) -> Seconds:
     subprocess.run(["rm", "-rf", deep], check=True)
 
 
-PARTS = {part.__name__: part for part in (plans, protocol, processes, copies)}
+PARTS = {part.__name__: part for part in (plans, programs, protocol, processes, copies)}
 
 
 def main() -> None:
