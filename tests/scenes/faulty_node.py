@@ -6,7 +6,7 @@ Once its disk has taken AFTER bytes, it runs the statement FAULT before each wri
 import os  # noqa: F401 (faults use these)
 import signal  # noqa: F401
 import sys
-import time  # noqa: F401
+import time
 from functools import cache
 from pathlib import Path
 
@@ -20,6 +20,12 @@ from braidcast.protocol.transfer.pull import messages as pull
 
 fault, after, *arguments = sys.argv[1:]
 sizes = []
+
+
+def wait_for_file(path):
+    """A gate: the disk stands still until the test, or another host, has made this file."""
+    while not Path(path).exists():
+        time.sleep(0.02)
 
 
 def lose_large_frames():

@@ -4,9 +4,11 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from itertools import product
 
 import networkx as nx
+import psutil
 import pytest
 
 import braidcast
@@ -47,7 +49,9 @@ def test_the_butterfly_is_planned_proved_and_delivered_and_relays_store_nothing(
     plan = json.loads(result.stdout)
     assert plan["rate"] == pytest.approx(20e6) == plan["upper_bound"]
     carried = {(x["from"], x["to"]): x["bytes"] for x in plan["stats"]["transfer"]["links"]}
-    assert 0.5 * MB < carried[c, d] < 1.7 * MB  # without coding, both halves would cross it
+    # A relay's count is that of its last heartbeat, so only a receiver's can show a least amount.
+    assert min(carried[d, y], carried[d, z]) > 0.5 * MB
+    assert carried.get((c, d), 0) < 1.7 * MB  # without coding, both halves would cross it
     (saved := shell.folder / "plan.json").write_text(result.stdout)
     assert braidcast.verify(net, saved, links="oneway", default_capacity="10M").converged
 
@@ -81,16 +85,18 @@ def test_hosts_that_cannot_log_in_are_named_and_the_others_go_on(shell, file, ca
 
 
 def test_a_relay_and_a_receiver_die_on_the_way_and_the_receiver_resumes(shell, caplog):
-    left, right, served = (shell.host() for _ in range(3))
-    dying, file = (
-        shell.faulty_host("os.kill(os.getpid(), signal.SIGKILL)", 2 * MB),
-        shell.file(4 * MB),
-    )
+    left, right, file = shell.host(), shell.host(), shell.file(4 * MB)
+    served = shell.faulty_host("Path('../midway').touch(); wait_for_file('../heard')", MB // 2)
+    dying = shell.faulty_host("os.kill(os.getpid(), signal.SIGKILL)", 2 * MB)
     net = network(shell.folder, *product([left, right], ["source", served, dying]), capacity="40M")
 
-    def kill_relay(received, _):
-        for process in nodes_of(shell, left) if received[served] > MB / 2 else ():
-            process.kill()
+    def kill_relay(*_):
+        if f"without the relay {left}" in caplog.text:
+            (shell.folder / "heard").touch()
+        elif (shell.folder / "midway").exists():
+            for process in nodes_of(shell, left):
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
 
     delivery = shell.copy(file, [served, dying], network=net, progress=kill_relay)
     assert list(delivery.failed) == [dying] and "signal 9" in delivery.failed[dying]
