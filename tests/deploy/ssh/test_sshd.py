@@ -140,10 +140,12 @@ def test_ssh_stands_in_for_a_connection_that_is_cut_on_the_way(tmp_path):
         site.bar("a", "here")
         copy = site.copy("4 Mbit/s")
         wait_for(lambda: wan.carried("here", "a") > 200_000)
+        copy.send_signal(signal.SIGSTOP)  # or it might finish before the cut
         site.bar("here", "a")
         wan.run("here", "ss", "--kill", "dport", str(PORT))
         if wan.run("here", "ss", "-Ht", "state", "established", "dport", str(PORT)).stdout:
             pytest.skip("this kernel cannot end a connection")
+        copy.send_signal(signal.SIGCONT)
         _, errors = copy.communicate()
         assert copy.returncode == 0 and "cannot connect to a directly" in errors
 

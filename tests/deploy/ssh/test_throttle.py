@@ -67,8 +67,7 @@ def test_the_end_of_the_first_host_drops_no_other_from_a_shared_connection(tmp_p
     if reason := unavailable() or ssh.unavailable():
         pytest.skip(reason)
     folder = tmp_path_factory.mktemp("mux")  # a socket's path must be short
-    (file := folder / "model.bin").write_bytes(bytes(range(256)) * 4000)
-    (folder / "limits.csv").write_text("node,upload\nsource,4 Mbit/s\n")
+    half = "0123456789" * 50_000  # through a pipe, so that no host can finish before the kill
     with Wan(["here", "gate", "x", "y"]) as wan:
         wan.switch(wan.names)
         keys = ssh.Ssh(folder / "ssh")
@@ -78,18 +77,15 @@ def test_the_end_of_the_first_host_drops_no_other_from_a_shared_connection(tmp_p
             config.write("Host x y\n  ProxyJump gate\n")
             config.write(f"Host gate\n  ControlMaster auto\n  ControlPath {folder}/master\n")
         copy = wan.start(
-            *("here", *COMMAND, "copy", file, f"--to=x:{folder}/x", f"--to=y:{folder}/y"),
-            *(
-                "--rsh",
-                shlex.join(["ssh", "-F", str(keys.config)]),
-                "--limits",
-                folder / "limits.csv",
-            ),
+            *("here", *COMMAND, "copy", "-", f"--to=x:{folder}/x", f"--to=y:{folder}/y"),
+            *("--name", "model.bin", "--rsh", shlex.join(["ssh", "-F", str(keys.config)])),
+            stdin=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
         )
+        print(half, end="", file=copy.stdin, flush=True)
         wait_for(lambda: all(list(folder.glob(f"{h}/.braidcast-partial/[0-9a-f]*")) for h in "xy"))
         wan.run("x", "kill", "-9", *(p for p in wan.processes("x") if p != servers["x"].pid))
-        _, errors = copy.communicate()
+        _, errors = copy.communicate(half)
     assert copy.returncode == 1 and "\n  x: " in errors and "\n  y: " not in errors
-    assert (folder / "y" / "model.bin").read_bytes() == file.read_bytes()
+    assert (folder / "y" / "model.bin").read_text() == 2 * half
