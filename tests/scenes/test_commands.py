@@ -84,7 +84,7 @@ def test_ctrl_c_stops_then_and_before_that_it_runs_nowhere(plain):
     process.send_signal(signal.SIGINT)
     assert (Outcome(process).status, marked(plain, "ran")) == (130, [])
 
-    then = "trap 'touch stopped; exit' TERM; touch ran; sleep 600 & wait"
+    then = "trap 'touch stopped; exit' TERM; (touch ran; exec sleep 600) & wait"
     process = plain.start(hosts[:1], file, "--json", "--then", then, process_group=0)
     wait_for(lambda: marked(plain, "ran"))
     os.killpg(process.pid, signal.SIGINT)

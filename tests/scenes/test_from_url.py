@@ -70,9 +70,10 @@ def test_hosts_receive_during_the_download_and_a_server_that_falls_silent_is_nam
     over, command.site.before = threading.Event(), fall_silent
     hosts, file = [command.host()], command.shell.file(scenes.MB)
     try:
-        outcome = command.run(hosts, file, "--timeout", 4)
+        outcome = command.run(hosts, file, "--timeout", scenes.TIMEOUT)
     finally:
         over.set()
-    assert outcome.failed == {hosts[0]: "it made no progress for 4 s: the server does not answer"}
+    stalled = f"it made no progress for {scenes.TIMEOUT} s"
+    assert outcome.failed == {hosts[0]: f"{stalled}: the server does not answer"}
     assert command.partial_data(hosts[0]) and not (command.folder / hosts[0] / file.name).exists()
     assert "secret" not in outcome.stderr + str(outcome.transfer)

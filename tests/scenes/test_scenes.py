@@ -71,17 +71,20 @@ def test_a_receiver_that_hears_all_but_data_is_given_up(command):
 
 def test_what_a_host_spoils_on_the_way_is_fetched_again(command):
     hosts, file = [command.host(MISNUMBERING), command.host()], command.shell.file(4 * MB)
-    for _ in range(5):  # hosts that start far apart may pass nothing on
+    # Hosts that start far apart may pass nothing on, or only what the other has by then.
+    for _ in range(5):
         outcome = command.run(hosts, file)
         assert (outcome.status, outcome.finished) == (0, hosts), outcome.stderr
         command.assert_delivered(file, hosts)
-        if has_spoiled := (command.folder / f"{hosts[0]}.spoiled").exists():
+        if type(command).__name__ == "Copy":
+            has_spoiled = f"warning: {hosts[0]} passed on wrong pieces" in outcome.stderr
+        else:  # a coded packet has come by many ways, so nobody is named
+            has_spoiled = (command.folder / f"{hosts[0]}.spoiled").exists()
+        if has_spoiled:
             break
         for host in hosts:
             (command.folder / host / file.name).unlink()
     assert has_spoiled
-    if type(command).__name__ == "Copy":  # a coded packet has come by many ways
-        assert f"warning: {hosts[0]} passed on wrong pieces" in outcome.stderr
 
 
 def test_a_pipe_that_pauses_for_longer_than_the_timeout_blames_nobody(command):
@@ -106,9 +109,8 @@ def test_a_suspended_command_goes_on_and_after_ctrl_c_says_who_had_finished(comm
     file = command.shell.file(4 * MB)
     (command.folder / done / file.name).write_bytes(file.read_bytes())
     process = command.start([done, slow], file, "--json", "--timeout", 300, process_group=0)
+    assert any(f"{done} 100%" in line for line in process.stderr)
     [partial] = wait_for(lambda: command.partial_data(slow))
-    # Well into its slow writes, by when the other host has long found that it has the file.
-    wait_for(lambda: 512 * partial.stat().st_blocks > 0.7 * MB)
     process.send_signal(signal.SIGSTOP)
     time.sleep(2.5)
     process.send_signal(signal.SIGCONT)

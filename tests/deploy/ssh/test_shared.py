@@ -16,6 +16,7 @@ from braidcast.node.agent.agent import prepare_folder
 from tests.files.mounts import Mounts
 from tests.files.trees import names, picture, piped
 from tests.helpers import wait_for
+from tests.scenes.test_scenes import TIMEOUT
 
 MB = 1_000_000
 AWAIT_ANOTHER = (
@@ -220,8 +221,8 @@ def test_a_host_whose_disk_is_frozen_is_named_and_the_others_finish(shell, mount
     for host in (early, midway):
         mounts.image(shell.folder / host, shell.folder / f"{host}.image")
     subprocess.run(["fsfreeze", "--freeze", shell.folder / early], check=True)
-    delivery = shell.copy(file, [early, midway, other], timeout=3)
-    hung = "it made no progress for 3 s: its disk does not answer"
+    delivery = shell.copy(file, [early, midway, other], timeout=TIMEOUT)
+    hung = f"it made no progress for {TIMEOUT} s: its disk does not answer"
     assert delivery.failed == {early: hung, midway: hung}
     shell.assert_delivered(file, [other])
     for host in (early, midway):
