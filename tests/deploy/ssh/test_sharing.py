@@ -16,7 +16,6 @@ from tests.helpers import COMMAND
 
 MB = 1_000_000
 AT_THE_GATE = "until [ -e ../gate ]; do sleep 0.02; done"
-UNTIL_JOINED = """exec("while not os.path.exists('../joined'): time.sleep(0.02)")"""
 
 
 def sent_by(delivery, node):
@@ -24,21 +23,20 @@ def sent_by(delivery, node):
 
 
 def test_a_late_host_joins_the_running_transfer(shell, caplog, monkeypatch):
+    """The early host cannot finish until the late one has got some of the file."""
+
     def progress(received, _):
-        seen.append(dict(received))
         if received.get(early):
             (shell.folder / "gate").touch()
-        if received.get(late):
-            (shell.folder / "joined").touch()
 
     monkeypatch.setattr("braidcast.deploy.ssh.hosts.LOGIN_NOTE_SECONDS", 0.0)
-    late, file, seen = shell.host(AT_THE_GATE), shell.file(4 * MB), []
-    early = shell.faulty_host(UNTIL_JOINED, 4 * MB - 40_000)  # however long the other takes
+    late, file = shell.faulty_host("Path('../joined').touch()", 50_000), shell.file(4 * MB)
+    shell.set_login(late, f'{AT_THE_GATE}; PATH="$PWD.bin:$PATH"')
+    early = shell.faulty_host("wait_for_file('../joined')", 4 * MB - 40_000)
     delivery = shell.copy(file, [late, early], limits={"source": (16, None)}, progress=progress)
     assert (list(delivery.receivers), delivery.failed) == ([late, early], {})
     shell.assert_delivered(file, [late, early])
     assert f"still logging in to {late}" in caplog.text
-    assert any(received.get(late) and received[early] < 4 * MB for received in seen)
     assert sent_by(delivery, "source") < 5 * MB
 
 
@@ -50,7 +48,7 @@ def test_hosts_that_held_the_file_supply_a_new_one(shell):
     old, new, file = [shell.host(), shell.host()], shell.host(AT_THE_GATE), shell.file(16 * MB)
     for host in old:
         shutil.copy(file, shell.folder / host)
-    delivery = shell.copy(file, [*old, new], limits={"source": (16, None)}, progress=progress)
+    delivery = shell.copy(file, [*old, new], limits={"source": (4, None)}, progress=progress)
     shell.assert_delivered(file, [*old, new])
     assert [receipt.identical for receipt in delivery.receivers.values()] == [1, 1, 0]
     assert delivery.sent == 16 * MB
@@ -118,6 +116,7 @@ def test_a_limit_is_a_ceiling(shell, capped):
 
 def test_a_slow_host_holds_nobody_and_is_named(shell, capsys, monkeypatch):
     monkeypatch.setattr(receipts, "SLOW_SECONDS", 0.5)
+    monkeypatch.setattr(receipts, "SLOW_TIMES", 1)  # however long the nodes take to start
     (slow, *quick), file = [shell.host() for _ in range(3)], shell.file(2 * MB)
     started = time.monotonic()
     delivery = shell.copy(file, [slow, *quick], limits={slow: (None, 6)})
