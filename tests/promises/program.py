@@ -78,12 +78,14 @@ def serving(release):
     with ExitStack() as stack:
         moved = {}
         for old in {found for config in configs for found in address.findall(config.read_text())}:
-            port = stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
-            moved[old] = f"127.0.0.1:{port}"
-    for config in configs:
-        config.write_text(address.sub(lambda old: moved[old[0]], config.read_text()))
-        config.chmod(0o600)
-    with ExitStack() as stack:
+            # Bound but not listening: a node can take it, and the system gives it to no one else.
+            holder = stack.enter_context(socket.socket())
+            holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            holder.bind(("127.0.0.1", 0))
+            moved[old] = f"127.0.0.1:{holder.getsockname()[1]}"
+        for config in configs:
+            config.write_text(address.sub(lambda old: moved[old[0]], config.read_text()))
+            config.chmod(0o600)
         for line in release.servers:
             command = [*BRAIDCAST, *line.split()]
             stack.callback(stack.enter_context(subprocess.Popen(command)).kill)

@@ -1,7 +1,6 @@
 """The three commands that send, behind one interface, with real nodes on loopback."""
 
 import json
-import socket
 import subprocess
 from contextlib import ExitStack
 from itertools import combinations
@@ -12,7 +11,7 @@ from braidcast.deploy.configs import OPERATOR_FILE, Place, make_configs, write_c
 from braidcast.node.config import Timing
 from braidcast.protocol.planning.settings import Settings
 from tests.deploy.ssh.conftest import shell  # noqa: F401
-from tests.helpers import COMMAND, multicast_of
+from tests.helpers import COMMAND, multicast_of, reserved_port
 
 RATE = 40  # Mbit/s, on each link of a planned network, and of the source in a plain copy
 
@@ -99,11 +98,7 @@ class Send(Copy):
             node.wait()
 
     def _reserve_port(self):
-        """Bound but not listening: a node can take it, and the system gives it to no one else."""
-        holder = self._stack.enter_context(socket.socket())
-        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        holder.bind(("127.0.0.1", 0))
-        return holder.getsockname()[1]
+        return self._stack.enter_context(reserved_port())
 
 
 def is_whole(status):

@@ -3,7 +3,6 @@
 import json
 import time
 from asyncio import to_thread
-from urllib.parse import urlsplit
 
 import pytest
 from selenium.webdriver import Keys
@@ -22,6 +21,12 @@ LINKS = [("S", "A", 9), ("S", "B", 9), ("A", "B", 9), ("S", RELAY, 3), (RELAY, "
 def browser():
     with chromium(offline=False) as browser:
         yield browser
+
+
+@pytest.fixture
+def port():
+    with helpers.reserved_port() as port:
+        yield port
 
 
 @pytest.fixture
@@ -136,11 +141,11 @@ def test_changes_show_without_a_reload(browser, network, width, by_keyboard):
         browser.get("about:blank")
 
 
-async def test_it_outlives_the_source_and_its_server(browser, network):
+async def test_it_outlives_the_source_and_its_server(browser, network, port):
     async with braidcast.start(network, emulate=False) as net:
         await net.kill("S")
-        command = ["watch", net.engine.local.folder / "operator.toml", "--port"]
-        with serving(*command, 0) as first:
+        command = ["watch", net.engine.local.folder / "operator.toml", "--port", port]
+        with serving(*command) as first:
             page = await to_thread(Operator, browser, first.url)
             await to_thread(page.wait_for_words, "#alert", "The source, S, does not answer")
             await net.restart("S")
@@ -148,7 +153,7 @@ async def test_it_outlives_the_source_and_its_server(browser, network):
             assert page.texts("#alert, [value=kill], [value=shape]") == []
         await to_thread(page.wait_for_words, "#alert", "lost its server")
         await net.link("S", "A", "5M")
-        with serving(*command, urlsplit(first.url).port) as second:
+        with serving(*command) as second:
             assert second.url == first.url
             await to_thread(page.expect, "13 Mbit/s")
             assert page.texts("#alert") == []

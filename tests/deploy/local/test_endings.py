@@ -27,18 +27,18 @@ def running(tmp_path):
         env=os.environ | {"TMPDIR": str(tmp_path)},
     )
     assert launcher.stderr.readline().startswith("round 1 ")
-    family = {
-        child.name(): child for child in psutil.Process(launcher.pid).children(recursive=True)
-    }
-    assert len(family) == 12  # ten nodes, the coordinator and their parent
+    children = psutil.Process(launcher.pid).children(recursive=True)
     try:
+        assert len(children) == 12  # ten nodes, the coordinator and their parent
+        wait_for(lambda: len({child.name() for child in children}) == 12)  # each names itself
+        family = {child.name(): child for child in children}
         yield launcher, family
         wait_for(lambda: not any(map(is_alive, family.values())))
         wait_for(lambda: not list(tmp_path.iterdir()))
     finally:
         launcher.kill()
         launcher.communicate()
-        for child in family.values():
+        for child in children:
             with suppress(psutil.NoSuchProcess):
                 child.kill()
 

@@ -2,6 +2,7 @@
 
 import shlex
 import sys
+from contextlib import suppress
 from pathlib import Path
 from random import Random
 
@@ -9,7 +10,7 @@ import psutil
 import pytest
 
 import braidcast
-from tests.helpers import ROOT
+from tests.helpers import ROOT, wait_for
 
 BARE = "PATH=/usr/bin:/bin; unset PYTHONPATH"  # the login script of a host without Braidcast
 FAULTY_NODE = ROOT / "tests/scenes/faulty_node.py"
@@ -77,8 +78,11 @@ class Shell:
 @pytest.fixture
 def shell(tmp_path):
     yield (shell := Shell(tmp_path))
+    with suppress(AssertionError):  # one that has been killed needs the processor in order to end
+        wait_for(lambda: not shell.processes(), 5)
     for process in (left := shell.processes()):
-        process.kill()
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
     assert not left
 
 

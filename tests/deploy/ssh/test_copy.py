@@ -5,8 +5,6 @@ import os
 import socket
 import subprocess
 
-import pytest
-
 import braidcast
 from braidcast.protocol.errors import VERSION
 from tests.helpers import COMMAND
@@ -83,11 +81,10 @@ def test_a_pipe_reaches_a_home_folder_and_the_shell_sees_no_path_or_key(shell):
 
 
 def test_a_host_that_never_logs_in_is_given_up_and_its_shell_ended(shell, file):
-    host = shell.host("echo $$ >pid; exec sleep 600")
+    host = shell.host("exec sleep 600")
     delivery = braidcast.copy(file, f"{host}:", rsh=shell.command, login_timeout=1)
     assert "no login within 1 s" in delivery.failed[host]
-    with pytest.raises(ProcessLookupError):
-        os.kill(int((shell.folder / host / "pid").read_text()), 0)
+    assert not shell.processes()
 
 
 def test_a_port_that_is_taken_is_named(cli, shell, file):

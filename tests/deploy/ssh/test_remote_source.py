@@ -3,7 +3,6 @@
 import json
 import os
 import signal
-import socket
 import subprocess
 import threading
 from pathlib import Path
@@ -12,7 +11,7 @@ import pytest
 
 import braidcast
 from braidcast.client.copy.remote_files import remote_files
-from tests.helpers import COMMAND, wait_for
+from tests.helpers import COMMAND, reserved_port, wait_for
 
 
 @pytest.fixture
@@ -147,10 +146,8 @@ def test_a_network_needs_its_source_here(tmp_path):
 
 
 def test_a_mirror_over_the_source_itself_keeps_it_and_one_port_will_do(shell, source):
-    with socket.socket() as holder:  # bound but not listening, so only a node can take it
-        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        holder.bind(("127.0.0.1", 0))
-        options = {"name": ".", "delete": True, "port": holder.getsockname()[1]}
+    with reserved_port() as port:
+        options = {"name": ".", "delete": True, "port": port}
         delivery = braidcast.copy(f"{source}:ckpt", f"{source}:~", rsh=shell.command, **options)
     assert delivery.receivers[source].written == 3
     assert names_in(shell.folder / source / "ckpt") == [b"a.pt", b"c.log", b"\xff $(b).pt"]

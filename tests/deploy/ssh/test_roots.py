@@ -86,7 +86,7 @@ def test_a_root_without_python_gets_a_file_resumes_it_and_tells_of_a_full_disk(w
     (limits := tmp_path / "limits.csv").write_text("node,upload\nsource,4 Mbit/s\n")
     copy = jail.start("~/in", "--limits", limits)
     partials = jail.root / "home" / "in" / ".braidcast-partial"
-    wait_for(lambda: any(p.stat().st_blocks > 500 for p in partials.glob("[0-9a-f]*")), 30)
+    wait_for(lambda: any(p.stat().st_blocks > 500 for p in partials.glob("[0-9a-f]*")))
     copy.terminate()
     copy.communicate()
     wait_for(lambda: not list(partials.glob("host-*")))

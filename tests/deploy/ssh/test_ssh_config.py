@@ -1,30 +1,20 @@
 """ssh configs that are written for interactive logins, with a real sshd on loopback."""
 
-import socket
 import subprocess
+from contextlib import ExitStack
 
 import pytest
 
 import braidcast
 from braidcast.deploy.ssh.openssh import login_command
-from tests.helpers import wait_for
+from tests.helpers import reserved_port, wait_for
 from tests.wan import ssh
 
 
 @pytest.fixture
 def reserve_port():
-    """Gives ports that are bound but not listening, so the system gives them to no one else."""
-    holders = []
-
-    def reserve():
-        holders.append(holder := socket.socket())
-        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        holder.bind(("127.0.0.1", 0))
-        return holder.getsockname()[1]
-
-    yield reserve
-    for holder in holders:
-        holder.close()
+    with ExitStack() as stack:
+        yield lambda: stack.enter_context(reserved_port())
 
 
 @pytest.fixture

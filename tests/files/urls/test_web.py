@@ -1,5 +1,6 @@
 """A server that drops the connection, throttles, has no ranges or changes the file."""
 
+import itertools
 import socket
 import threading
 import time
@@ -105,9 +106,10 @@ def test_a_server_may_stop_heeding_ranges(site, url, send, tmp_path):
 @pytest.mark.parametrize("new", [OTHER, DATA + b"more"], ids=["same size", "longer"])
 def test_a_file_that_changes_never_gets_its_name(site, url, send, tmp_path, kind, new):
     def change(request):
-        if len(site.requests) == 3:
+        if next(numbers) == 3:
             site.add("a b", new)
 
+    numbers = itertools.count(1)  # requests come at once, so each takes a number of its own
     vars(site).update(KINDS[kind], drop_after=[100_000], before=change)
     sender, _ = send(url, "a", "b")
     assert sender.unreadable == [
