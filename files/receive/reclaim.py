@@ -11,9 +11,10 @@ from functools import partial
 
 from braidcast.files.filesystems import PATH_FLAGS, FileSystem
 from braidcast.files.threads import Pool, Task, may_hold_descriptors
+from braidcast.protocol.transfer.spans import spans_of
 
 FEW_FILES = 100  # so many are replaced before this begins
-BATCH_FILES, BATCHES = 8, 12  # which bound the descriptors that it holds
+BATCH_FILES, BATCHES = 32, 8  # which bound the descriptors that it holds
 
 
 class Reclaimer:
@@ -50,6 +51,6 @@ class Reclaimer:
 
 
 def _close_all(descriptors: list[int]) -> None:
-    for descriptor in descriptors:
-        with suppress(OSError):
-            os.close(descriptor)
+    """One call closes a run of them, and so waits only once for the interpreter's lock."""
+    for start, end in spans_of(sorted(descriptors)):
+        os.closerange(start, end)

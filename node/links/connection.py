@@ -16,7 +16,7 @@ from braidcast.protocol.transfer.pieces import Buffer
 
 CONTROL, DATA = LANES = 0, 1  # a connection each, so no short message waits behind data
 
-MAX_FRAME_BYTES = (2048 + 64) * 1024  # a little over the longest message; past it, ZeroMQ hangs up
+MAX_FRAME_BYTES = (4096 + 64) * 1024  # a little over the longest message; past it, ZeroMQ hangs up
 HANDSHAKE_SECONDS = 15  # seven round trips, on a long line and a busy machine
 RETRANSMIT_SECONDS = 15  # TCP gives a connection up if nothing is acknowledged for so long
 COPIED_BYTES = 256 * 1024  # below this, a copy costs less than pyzmq's zero-copy thread

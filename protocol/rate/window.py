@@ -6,7 +6,7 @@ makes the window larger, by twice or more each round trip.
 
 import math
 
-MIN_BYTES, MAX_BYTES = 32 * 1024, 8 * 1024 * 1024
+MIN_BYTES, MAX_BYTES = 32 * 1024, 16 * 1024 * 1024
 FADING = 0.7  # of the averages, with each answer
 DRIFT = 2e-4  # the most by which two clocks are taken to run apart
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 from braidcast.protocol.transfer.spans import Span, Spans
 
 MAX_PIECE_BYTES = 1024 * 1024
-MAX_BATCH_BYTES = 1024 * 1024  # of the pieces that travel in one message
+MAX_BATCH_BYTES = 4 * 1024 * 1024  # of the pieces that travel in one message
 MAX_BATCH_PIECES = 512
 JOINED_BYTES = 16 * 1024  # smaller pieces are copied together, which costs less than handling each
 
