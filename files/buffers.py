@@ -11,7 +11,7 @@ from typing import Any
 
 SMALLEST_BYTES = 64 * 1024  # below this, an ordinary allocation is cheaper
 HEADER_BYTES = 64 * 1024  # that each has beyond a power of two, for the headers of pieces
-SPARE_BYTES = 24 * 1024 * 1024  # of unused buffers of each size; there are six sizes up to 2 MiB
+SPARE_BYTES = 24 * 1024 * 1024  # of unused buffers of each size; there are seven sizes up to 4 MiB
 
 
 def take(size: int) -> memoryview:
@@ -26,7 +26,7 @@ def take(size: int) -> memoryview:
         memory = mmap.mmap(-1, capacity, flags=mmap.MAP_PRIVATE)
     loan = loan_type.from_buffer(memory)
     loan.memory = memory
-    return memoryview(loan).cast("B")[capacity - size :]
+    return memoryview(loan).cast("B")[:size]
 
 
 def release_spares() -> None:

@@ -8,6 +8,7 @@ which form has come. It also tells a *withdrawal*: the source cannot supply that
 and the piece holds the reason in place of contents.
 """
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
 from braidcast.files.digests import digest
@@ -30,19 +31,19 @@ class Checked(NamedTuple):
     is_withdrawal: bool = False
 
 
-def check_piece(piece: Piece, size: int) -> Checked | None:
-    """None if the piece fails its checksum. `size` is the most that it may expand to."""
-    if not piece.data and piece.checksum == _checksum(piece.number, digest_of_zeros(size)):
+def check_piece(piece: Piece, room_for: Callable[[int], int]) -> Checked | None:
+    """None if the piece fails its checksum. `room_for` gives the most that one may expand to."""
+    number, checksum, data, data_digest = piece
+    if checksum == _checksum(number, data_digest := data_digest or digest(data)):
+        return Checked(data, data_digest)
+    size = room_for(number)
+    if not data and checksum == _checksum(number, digest_of_zeros(size)):
         return Checked(zeros(size), digest_of_zeros(size))
-    plain = _decompressed(piece.data, size)
-    if plain and piece.checksum == _checksum(piece.number, content_digest := digest(plain)):
+    plain = _decompressed(data, size)
+    if plain and checksum == _checksum(number, content_digest := digest(plain)):
         return Checked(plain, content_digest)
-    if piece.checksum == _checksum(
-        piece.number, content_digest := piece.digest or digest(piece.data)
-    ):
-        return Checked(piece.data, content_digest)
-    if piece.checksum == _checksum(piece.number, content_digest, _WITHDRAWAL):
-        return Checked(piece.data, content_digest, is_withdrawal=True)
+    if checksum == _checksum(number, data_digest, _WITHDRAWAL):
+        return Checked(data, data_digest, is_withdrawal=True)
     return None
 
 
@@ -91,5 +92,5 @@ def _decompressed(data: Buffer, size: int) -> bytes | None:
         if 0 < zstandard.frame_content_size(data) <= size:
             return zstandard.decompress(data)
     except zstandard.ZstdError:
-        pass  # a pipe's last piece may only look compressed
+        pass  # it was spoiled on its way
     return None

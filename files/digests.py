@@ -53,11 +53,15 @@ class DigestTable:
         page, at = self._pages.get(number // PAGE), number % PAGE * DIGEST_BYTES
         return bytes(page[at : at + DIGEST_BYTES]) if page else UNKNOWN
 
-    def __setitem__(self, number: int, content_digest: bytes) -> None:
-        if (page := self._pages.get(number // PAGE)) is None:
-            page = self._pages[number // PAGE] = bytearray(PAGE * DIGEST_BYTES)
-        at = number % PAGE * DIGEST_BYTES
-        page[at : at + DIGEST_BYTES] = content_digest
+    def put(self, first: int, digests: bytes) -> None:
+        """Set the digests of adjacent pieces, from one string."""
+        while digests:
+            if (page := self._pages.get(first // PAGE)) is None:
+                page = self._pages[first // PAGE] = bytearray(PAGE * DIGEST_BYTES)
+            at = first % PAGE * DIGEST_BYTES
+            size = min(len(digests), len(page) - at)
+            page[at : at + size], digests = digests[:size], digests[size:]
+            first += size // DIGEST_BYTES
 
     def joined(self, start: int, end: int) -> bytes:
         """The digests of these pieces in one string, which is empty unless all are known."""

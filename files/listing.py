@@ -6,7 +6,7 @@ An entry names its parent and one component, so no path of the list can lead out
 import re
 from array import array
 from bisect import bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from posixpath import join, normpath
 from typing import Literal, NamedTuple
 
@@ -144,6 +144,20 @@ class Listing:
         step = entry.piece_bytes
         offset = (number - self._starts[index]) * step
         return Extent(index, offset, min(step, entry.size - offset))
+
+    def places(self, start: int, end: int) -> Iterator[tuple[int, Extent]]:
+        """Where adjacent pieces belong: for each entry, how many are its own, and their extent."""
+        if start >= PIPES:
+            yield from ((1, self.place(number)) for number in range(start, end))
+            return
+        (index, offset, _), starts = self.place(start), self._starts
+        while start < end:
+            entry, following = self.entries[index], starts[index + 1]
+            if following > end:
+                yield end - start, Extent(index, offset, (end - start) * entry.piece_bytes)
+            elif following > start:
+                yield following - start, Extent(index, offset, entry.size - offset)
+            start, index, offset = following, index + 1, 0
 
     def bytes_in(self, spans: Iterable[Span]) -> int:
         """The size of the files' pieces among these."""

@@ -98,7 +98,7 @@ class Inbox(StoreDisk):
 
     def _write(self, pieces: Iterable[Piece]) -> list[int]:
         """Returns the numbers of the pieces that failed their check."""
-        bad = [piece.number for piece in pieces if not self._receiver.write(piece)]
+        bad = self._receiver.write(pieces)
         lacking = self._receiver.piece_map.lacking
         self._lacks_files = lacking.overlaps(LIST, PIPE_DIGESTS) or lacking.overlaps(FILES, PIPES)
         return bad

@@ -10,7 +10,7 @@ from contextlib import suppress
 from functools import partial
 
 from braidcast.files.checksums import Checked, Packer, withdrawal
-from braidcast.files.digests import UNKNOWN, DigestTable, Fingerprint, digest_at
+from braidcast.files.digests import DIGEST_BYTES, UNKNOWN, DigestTable, Fingerprint, digest_at
 from braidcast.files.hash_cache import version_of
 from braidcast.files.holes import digest_of
 from braidcast.files.listing import MIN_PIECE_BYTES, Extent
@@ -43,9 +43,7 @@ class Assembler:
         self._searched: tuple[int, OldFile] | None = None
         self._kept = Spans()  # the pieces that only the old file has
         self._moved: dict[int, int] = {}  # for a kept piece that has moved, its old offset
-        self._kept_bytes: Counter[int] = (
-            Counter()
-        )  # by entry, of the kept pieces that have not moved
+        self._kept_bytes: Counter[int] = Counter()  # by entry, of kept pieces that have not moved
         self._alike: set[int] = set()  # old files of the right size, with no difference seen yet
         self._pipe_sizes: dict[int, int] = {}  # of the pipes that have ended
         self._withdrawn: dict[int, bytes] = {}  # by entry, the source's reason
@@ -90,25 +88,34 @@ class Assembler:
         ):
             self._compare_page(page)
 
-    def write(self, number: int, piece: Checked, place: Extent) -> None:
-        (index, offset, size), data = place, piece.data
-        if piece.is_withdrawal:
-            self._withdrawn[index] = reason = bytes(data)
-            self._writer.fail(index, reason.decode(errors="replace"))
-            self._drop(index)
-            self._piece_map.hold(number, number + 1)
-            return
-        if len(data) > size or (len(data) < size and number < PIPES):
-            raise ValueError("a piece has the wrong length")
-        try:
-            if data:
-                self._disk.write(index, offset, data)
-                self._space.release(index, len(data))
-            self.fetched.add(number, number + 1)
-            self._hold(number, place, len(data), piece.digest)
-        except OSError as error:
-            self._writer.fail_on(index, error)
-            self._drop(index)
+    def write(self, first: int, pieces: list[Checked]) -> None:
+        """Write adjacent pieces, which may be those of several files."""
+        end, at = first + len(pieces), 0
+        parts = [piece.data for piece in pieces]
+        self._hold(first, b"".join([piece.digest for piece in pieces]))
+        self.fetched.add(first, end)
+        for count, place in self._listing.places(first, end):
+            own, (index, offset, room) = parts[at : at + count], place
+            if (size := sum(map(len, own))) > room or (size < room and first < PIPES):
+                raise ValueError("a piece has the wrong length")
+            self._writer.step()
+            try:
+                if size:
+                    self._disk.write(index, offset, own)
+                    self._space.release(index, size)
+                self._count(first + at, place, size)
+            except OSError as error:
+                self._writer.fail_on(index, error)
+                self._drop(index)
+            at += count
+
+    def withdraw(self, number: int, reason: bytes) -> None:
+        """The source cannot supply the file of this piece."""
+        index = self._listing.place(number).entry
+        self._withdrawn[index] = reason
+        self._writer.fail(index, reason.decode(errors="replace"))
+        self._drop(index)
+        self._piece_map.hold(number, number + 1)
 
     def read(self, number: int) -> Piece | None:
         index, offset, size = self._listing.place(number)
@@ -192,7 +199,8 @@ class Assembler:
             and (found := self._matching(self._disk.read_partial, place, content_digest))
             is not None
         ):
-            self._hold(number, place, found, content_digest)
+            self._hold(number, content_digest)
+            self._count(number, place, found)
         elif old and number < PIPES and (at := self._search(place, old, sent)) is not None:
             self._keep(number, place, size, content_digest, at)
         else:
@@ -232,11 +240,15 @@ class Assembler:
             self._kept_bytes[place.entry] += size
         else:
             self._moved[number] = at
-        self._hold(number, place, size, content_digest)
+        self._hold(number, content_digest)
+        self._count(number, place, size)
 
-    def _hold(self, number: int, place: Extent, size: int, content_digest: bytes) -> None:
-        self._digests[number] = content_digest
-        self._piece_map.hold(number, number + 1)
+    def _hold(self, first: int, digests: bytes) -> None:
+        self._digests.put(first, digests)
+        self._piece_map.hold(first, first + len(digests) // DIGEST_BYTES)
+
+    def _count(self, number: int, place: Extent, size: int) -> None:
+        """The disk has so many bytes there. Fewer than fit are the end of a pipe."""
         self.size += size
         if size < place.size:
             beyond = number + 1, self._listing.span(place.entry)[1]

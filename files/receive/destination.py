@@ -14,7 +14,7 @@ from braidcast.files import holes
 from braidcast.files.choices import Choices
 from braidcast.files.filesystems import FileSystems
 from braidcast.files.listing import PERMISSIONS, TOP, Listing
-from braidcast.files.receive import attributes, flushing, write_behind
+from braidcast.files.receive import attributes, flushing
 from braidcast.files.receive.access import is_locked, set_mode, unlock
 from braidcast.files.receive.attributes import SET_ID, UNFINISHED_FOLDER, Attributes
 from braidcast.files.receive.descriptors import Descriptors
@@ -23,6 +23,8 @@ from braidcast.files.receive.publish import Publisher
 from braidcast.files.receive.reclaim import Reclaimer
 from braidcast.files.receive.rename import status_of
 from braidcast.files.receive.staging import Staging
+from braidcast.files.receive.write_behind import WriteBehind, write_all
+from braidcast.protocol.transfer.pieces import Buffer
 
 FEW_ENTRIES = 32  # up to so many are flushed one by one, which waits for nobody else's data
 MAX_DISKS = 32  # that are flushed whole, for which each holds a descriptor
@@ -45,7 +47,7 @@ class Destination:
         self.staging = Staging(listing, self.descriptors, dry_run=choices.dry_run)
         self.publisher = Publisher(self._entries, choices, self.descriptors, self.staging)
         self._file_systems, self._flusher = FileSystems(), Flusher()
-        self._behind = write_behind.WriteBehind(self._flusher)
+        self._behind = WriteBehind(self._flusher)
         self._reclaimer = Reclaimer()
         self._old_folders: dict[int, Attributes] = {}  # what each that was there is to have
         self._unlocked: dict[int, int] = {}  # the modes that such folders had before
@@ -132,19 +134,18 @@ class Destination:
         self._behind.wait(index)
         return holes.read(self.staging.open(index), offset, size, self._entries[index])
 
-    def write(self, index: int, offset: int, data: bytes | memoryview) -> None:
-        """In a large file the write may be done, and fail, only later."""
-        descriptor, entry, runs = self.staging.open(index), self._entries[index], [(0, len(data))]
+    def write(self, index: int, offset: int, parts: list[Buffer]) -> None:
+        """Write adjacent parts. In a large file that may be done, and fail, only later."""
+        descriptor, entry = self.staging.open(index), self._entries[index]
         if entry.holes:
-            is_used = self.leftover_size(index) > offset
-            there = self.read_partial(index, offset, len(data)) if is_used else b""
-            runs = holes.filled_runs(data, there)
-        elif self._behind.takes(max(entry.size, offset)):
-            self._behind.write(index, descriptor, offset, data)
-            return
-        for start, end in runs:
-            self._flusher.note_write(descriptor, offset + start, end - start)
-            write_behind.write_part(descriptor, data[start:end], offset + start)
+            for data in parts:
+                self._write_around_holes(index, descriptor, offset, data)
+                offset += len(data)
+        elif self._behind.takes(entry.size or offset):
+            self._behind.write(index, descriptor, offset, parts)
+        else:
+            self._flusher.note_write(descriptor, offset, sum(map(len, parts)))
+            write_all(descriptor, parts, offset)
 
     def discard_partial(self, index: int) -> None:
         self._behind.forget(index)
@@ -275,6 +276,13 @@ class Destination:
             flushing.flush_folders(self._made_in)
         else:
             self._flush_disks()
+
+    def _write_around_holes(self, index: int, descriptor: int, offset: int, data: Buffer) -> None:
+        is_used = self.leftover_size(index) > offset
+        there = self.read_partial(index, offset, len(data)) if is_used else b""
+        for start, end in holes.filled_runs(data, there):
+            self._flusher.note_write(descriptor, offset + start, end - start)
+            write_all(descriptor, [data[start:end]], offset + start)
 
     def _check_writable(self) -> None:
         """A folder that is shut will do if it holds a sent one, as root's /srv holds /srv/app."""

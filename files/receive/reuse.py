@@ -34,7 +34,7 @@ def copy_kept(writer: Writer, index: int, old: Old, pieces: Callable[[], Iterato
         data = disk.read_existing(index, at, size)
         if digest_of(data, entry) != content_digest:
             raise OSError("it changed during the transfer")
-        disk.write(index, offset, data)
+        disk.write(index, offset, [data])
 
 
 def _copy_unread(writer: Writer, index: int, old: Old, pieces: Iterator[Kept]) -> bool:

@@ -11,7 +11,7 @@ from braidcast.protocol.transfer.pieces import Buffer
 
 LARGE_FILE_BYTES = 8 * 1024 * 1024
 RUN_BYTES = 1024 * 1024  # adjacent pieces are gathered up to this size
-RUN_PARTS = 256  # or up to so many, which one system call takes
+RUN_PARTS = 256  # or up to so many. One system call takes 1,024
 MAX_RUNS = 8  # under way at a time
 OPEN_FILES = 3
 
@@ -33,8 +33,8 @@ class WriteBehind:
         """Whether a file of this size is written here."""
         return self._is_on and size >= LARGE_FILE_BYTES
 
-    def write(self, index: int, descriptor: int, offset: int, data: Buffer) -> None:
-        """`data` must not change afterwards."""
+    def write(self, index: int, descriptor: int, offset: int, parts: list[Buffer]) -> None:
+        """The parts must not change afterwards."""
         if index not in self._files:
             if len(self._files) == OPEN_FILES:
                 self._close(next(iter(self._files)))
@@ -43,9 +43,9 @@ class WriteBehind:
         if offset != file.end:
             self._start_run(index)
             file.start = file.end = offset
-        file.run.append(data)
-        file.end += len(data)
-        if file.end - file.start >= RUN_BYTES or len(file.run) == RUN_PARTS:
+        file.run += parts
+        file.end += sum(map(len, parts))
+        if file.end - file.start >= RUN_BYTES or len(file.run) >= RUN_PARTS:
             self._start_run(index)
         if index in self._errors:
             raise self._errors[index]
@@ -130,15 +130,9 @@ class _File:
 
 
 def write_all(descriptor: int, parts: list[Buffer], offset: int) -> None:
+    """A call may write only the start of what it is given."""
     written = os.pwritev(descriptor, parts, offset) if len(parts) > 1 else 0
     for part in parts:
-        done = min(written, len(part))
-        written -= done
-        write_part(descriptor, part[done:], offset + done)
-        offset += len(part)
-
-
-def write_part(descriptor: int, data: Buffer, offset: int) -> None:
-    done = 0
-    while done < len(data):
-        done += os.pwrite(descriptor, data[done:], offset + done)
+        while written < len(part):
+            written += os.pwrite(descriptor, part[written:], offset + written)
+        written, offset = written - len(part), offset + len(part)

@@ -37,7 +37,7 @@ class Reader:
         try:
             data, content_digest = self._take_ahead(place) or self._read_and_hash(place)
             if (known := self._known(number, index)) == UNKNOWN:
-                self._digests[number] = content_digest
+                self._digests.put(number, content_digest)
                 is_right = len(data) == place.size and self._accept_new_piece(index)
             else:
                 is_right = content_digest == known

@@ -209,7 +209,7 @@ class Sender:
         try:
             self._pipe = self._pipe or self._open_pipe(index)
             if (data := self._pipe.read()) is not None:
-                self._pipe_digests[number] = digest(data)
+                self._pipe_digests.put(number, digest(data))
             return data
         except OSError as error:
             self.withdrawn[index] = str(self._reader.unreadable(index, error))

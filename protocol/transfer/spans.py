@@ -66,6 +66,11 @@ class Spans:
         place = bisect_right(self._edges, start)
         return start if place % 2 else self._edges[place] if place < len(self._edges) else None
 
+    def first_absent(self, start: int) -> int:
+        """The first number from `start` on that is not in the set."""
+        place = bisect_right(self._edges, start)
+        return self._edges[place] if place % 2 else start
+
     def _set_many(self, spans: Iterable[Span], parity: int) -> None:
         """Each change moves all later edges, so in a long list only the part concerned is used."""
         if len(self._edges) < LONG_EDGES:

@@ -68,7 +68,8 @@ class Host:
             try:
                 while not receiver.is_complete:
                     wanted = [n for n in self._pieces if n in receiver.piece_map.lacking]
-                    receiver.write(self._pieces[rng.choice(wanted)])
+                    run = wanted[rng.randrange(len(wanted)) :][: rng.choice([1, 1, 3, 100])]
+                    receiver.write([self._pieces[number] for number in run])
                     receiver.read(rng.choice(list(self._pieces)))
                 self.result = result = receiver.finish()
                 has_lost = any(text.startswith("cannot set") for text in receiver.warnings)
@@ -76,8 +77,13 @@ class Host:
                 outcome = "failed" if result.failed else "warned" if has_lost else "done"
             except Refusal as refusal:
                 result, outcome = refusal, "refused"
-        if fault and fault.error and "chmod" in self.disk.calls[fault.at : fault.at + fault.calls]:
+        failed_calls = self.disk.calls[fault.at :][: fault.calls] if fault and fault.error else []
+        if "chmod" in failed_calls:
             self._has_failed_chmod = True  # so the next transfer keeps the mode that this has left
+        if "chown" in failed_calls and outcome == "refused":
+            self.has_warned = (
+                True  # its error stands in place of any warning
+            )
         if self._verbose:
             print(fault, outcome, outcome == "crashed" or result)
         self._check_the_rest()

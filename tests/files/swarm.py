@@ -22,7 +22,7 @@ class Swarm(ExitStack):
         while numbers := [number for number in self.offers(giver, taker) if number < below]:
             self.rng.shuffle(numbers)
             for number in numbers:
-                taker.write(piece := giver.read(number))
+                taker.write([piece := giver.read(number)])
                 assert number not in taker.piece_map.lacking, piece[:2]
             given += numbers
         return given
@@ -35,25 +35,35 @@ class Swarm(ExitStack):
             assert sender.is_reading or any(self.offers(sender, taker) for taker in takers)
             giver, taker = rng.choice([sender, *receivers]), rng.choice(takers)
             numbers = self.offers(giver, taker)
-            for number in rng.sample(numbers, min(len(numbers), 8)):
-                if (pieces := pieces - 1) < 0:
-                    return None
-                if piece := giver.read(number):
-                    self._hand(piece, taker, faults)
+            if rng.random() < 0.5:
+                numbers = rng.sample(numbers, min(len(numbers), 8))
+            else:  # which mostly makes a run
+                numbers = numbers[rng.randint(0, len(numbers)) :][:8]
+            self._hand(list(filter(None, map(giver.read, numbers[:pieces]))), taker, faults)
+            if (pieces := pieces - len(numbers)) < 0:
+                return None
         return [receiver.finish() for receiver in receivers]
 
     def sent(self):
         return self.sender.sent(span for each in self.receivers for span in each.contents.fetched)
 
-    def _hand(self, piece, taker, faults):
-        spoiled = piece._replace(data=bytes(piece.data)[1:] + b"?")
-        if self.rng.random() < faults and piece.number in taker.piece_map.lacking:
-            assert not taker.write(spoiled)
-            assert piece.number in taker.piece_map.lacking
-        taker.write(piece._replace(data=memoryview(piece.data)))
-        assert piece.number not in taker.piece_map.lacking
-        if self.rng.random() < faults:
-            taker.write(self.rng.choice([piece, spoiled]))
+    def _hand(self, pieces, taker, faults):
+        """Some are spoiled at first, and some come twice in one batch."""
+        batch, spoiled = [], []
+        for piece in pieces:
+            if self.rng.random() < faults:
+                spoiled.append(piece)
+                piece = piece._replace(data=bytes(piece.data)[1:] + b"?")
+            batch.append(piece._replace(data=memoryview(piece.data)))
+            if self.rng.random() < faults:
+                batch.append(piece)
+        refused = set(taker.write(batch))
+        lacking = {piece.number for piece in pieces if piece.number in taker.piece_map.lacking}
+        assert lacking <= refused <= {piece.number for piece in spoiled}
+        for piece in spoiled:
+            assert piece.number in lacking or piece.number not in taker.piece_map.held
+        assert taker.write(spoiled) == []
+        assert not any(piece.number in taker.piece_map.lacking for piece in pieces)
 
 
 def spread(rng, sender, *folders, **options):

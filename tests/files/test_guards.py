@@ -62,7 +62,7 @@ def feed(folder, data):
     """Returns the result, or None if the receiver still lacks something after these bytes."""
     with closing(Receiver(folder)) as receiver:
         for piece in StreamReader().read([memoryview(data)], 0):
-            receiver.write(piece)
+            receiver.write([piece])
         return receiver.finish() if receiver.is_complete else None
 
 

@@ -28,14 +28,14 @@ def source(tmp_path, monkeypatch):
 
 def test_runs_in_any_order_arrive_and_can_be_read_back_at_once(source, tmp_path):
     sender, receiver, rng = Sender([source]), Receiver(tmp_path / "out"), Random(1)
-    receiver.write(sender.read(0))
+    receiver.write([sender.read(0)])
     pieces, runs = [sender.read(n) for n in range(*sender.listing.file_pieces)], []
     while pieces:
         runs.append(pieces[: (count := rng.choice([1, 8, 40]))])
         del pieces[:count]
     rng.shuffle(runs)
     for run in runs:
-        assert all(map(receiver.write, with_digests(run)))
+        assert receiver.write(with_digests(run)) == []
         if rng.random() < 0.3:
             assert receiver.read(run[-1].number) == run[-1]
     assert receiver.finish().written == 2
@@ -45,9 +45,9 @@ def test_runs_in_any_order_arrive_and_can_be_read_back_at_once(source, tmp_path)
 
 def test_a_piece_that_was_hashed_beforehand_is_still_checked(source, tmp_path):
     sender, receiver = Sender([source]), Receiver(tmp_path / "out")
-    receiver.write(sender.read(0))
+    receiver.write([sender.read(0)])
     piece = sender.read(FILES)
-    assert not receiver.write(*with_digests([piece._replace(data=bytes(len(piece.data)))]))
+    assert receiver.write(with_digests([piece._replace(data=bytes(len(piece.data)))])) == [FILES]
     receiver.close()
 
 
@@ -86,7 +86,7 @@ def test_a_buffer_is_used_again_only_when_its_last_view_is_gone():
     other[:] = bytes(MIB)
     assert part == DATA[100 : MIB + 100]
     del part
-    assert buffers.take(MIB) == DATA[100 : MIB + 100]
+    assert buffers.take(MIB) == DATA[:MIB]
 
 
 def test_a_pool_takes_only_large_jobs_that_come_quickly(monkeypatch):

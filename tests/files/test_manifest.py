@@ -88,7 +88,7 @@ MALFORMED = [
 @pytest.mark.parametrize("data", MALFORMED, ids=range(len(MALFORMED)))
 def test_a_malformed_list_is_refused_before_anything_is_made(tmp_path, data):
     with closing(Receiver(tmp_path / "in")) as receiver, pytest.raises(Refusal, match="accept"):
-        receiver.write(plain_piece(LIST, data))
+        receiver.write([plain_piece(LIST, data)])
     assert not names(tmp_path)
 
 

@@ -200,7 +200,7 @@ def test_a_partial_file_beside_its_name_is_not_written_through_a_link(tmp_path, 
     with Swarm(Random(0), sender := Sender([tree]), team.parent) as swarm:
         swarm.drain(sender, receiver := swarm.receivers[0], below=FILES + 1)
         [partial] = team.iterdir()
-        receiver.write(sender.read(sender.listing.span(2)[0]))
+        receiver.write([sender.read(sender.listing.span(2)[0])])
         partial.unlink()
         partial.hardlink_to(victim)
         assert swarm.run()[0].errors == [

@@ -156,7 +156,7 @@ def test_a_receiver_needs_a_pipe_from_its_first_gap(tmp_path, sending):
         fill(sender, 0, 3)
         seen = []
         for count in (2, 0, 1):
-            receiver.write(sender.read(PIPES + count))
+            receiver.write([sender.read(PIPES + count)])
             seen.append((receiver.needed_from, receiver.is_complete))
         assert seen == [(PIPES, False), (PIPES + 1, False), (END, True)]
         assert receiver.read(PIPES + 2) == sender.read(PIPES + 2)
@@ -166,9 +166,9 @@ def test_a_pipe_with_two_ends_is_refused(tmp_path):
     os.mkfifo(tmp_path / "p")
     with Swarm(Random(0), Sender([tmp_path / "p"]), tmp_path / "in") as swarm:
         swarm.drain(swarm.sender, receiver := swarm.receivers[0])
-        receiver.write(plain_piece(PIPES + 1, b"end"))
+        receiver.write([plain_piece(PIPES + 1, b"end")])
         with pytest.raises(Refusal, match="after its end"):
-            receiver.write(plain_piece(PIPES, b"end"))
+            receiver.write([plain_piece(PIPES, b"end")])
 
 
 def test_a_writer_that_trickles_does_not_hold_the_reader(monkeypatch):

@@ -8,7 +8,7 @@ import pytest
 from braidcast.files.checksums import check_piece, plain_piece, withdrawal
 from braidcast.files.listing import MIN_PIECE_BYTES as PIECE
 from braidcast.files.numbering import FILE_DIGESTS, FILES, LIST, PAGE
-from braidcast.files.receive.receiver import MAX_SPOILED
+from braidcast.files.receive.intake import MAX_SPOILED
 from braidcast.files.results import Result
 from braidcast.files.send.sender import Sender
 from braidcast.protocol.transfer.pieces import Refusal
@@ -195,7 +195,7 @@ def test_a_piece_is_never_supplied_in_two_versions(file):
     sender.read(FILES)
     file.write_bytes(changed(DATA, 0))
     os.utime(file, ns=(0, status.st_mtime_ns))
-    assert all(check_piece(sender.read(FILES + i), PIECE).is_withdrawal for i in range(2))
+    assert all(check_piece(sender.read(FILES + i), lambda _: PIECE).is_withdrawal for i in range(2))
     sender.close()
 
 
@@ -223,9 +223,9 @@ def test_no_piece_passes_under_another_number(tmp_path, a, b, giver):
                 first
             )
             for wrong in (piece, withdrawal(first, b"gone")):
-                assert not taker.write(wrong._replace(number=first + 1))
+                assert taker.write([wrong._replace(number=first + 1)]) == [first + 1]
                 assert first + 1 in taker.piece_map.lacking
-            assert taker.write(piece)
+            assert taker.write([piece]) == []
         assert not swarm.run()[1].errors
     assert picture(b / "tree") == picture(tree)
 
@@ -236,10 +236,10 @@ def test_a_piece_that_is_always_spoiled_ends_the_transfer(file, a):
         spoiled = swarm.sender.read(FILES)._replace(data=bytes(PIECE))
         for _ in range(MAX_SPOILED):
             receiver.piece_map.take_update()
-            receiver.write(spoiled)
+            receiver.write([spoiled])
             assert list(receiver.piece_map.take_update().lacking) == [(FILES, FILES + 1)]
         with pytest.raises(Refusal, match="wrong checksum"):
-            receiver.write(spoiled)
+            receiver.write([spoiled])
 
 
 @pytest.mark.parametrize(
@@ -251,7 +251,7 @@ def test_a_piece_of_the_wrong_length_is_refused(file, a, number, size, words):
     with Swarm(Random(0), Sender([file], overwrite=True), a) as swarm:
         swarm.drain(swarm.sender, swarm.receivers[0], below=FILE_DIGESTS)
         with pytest.raises(Refusal, match=words):
-            swarm.receivers[0].write(plain_piece(number, bytes(size)))
+            swarm.receivers[0].write([plain_piece(number, bytes(size))])
 
 
 def leave_room(monkeypatch, pieces):
@@ -280,6 +280,6 @@ def test_what_is_written_needs_no_room_again(pair, a, monkeypatch):
     with Swarm(Random(0), pair, a) as swarm:
         swarm.drain(pair, receiver := swarm.receivers[0], below=FILE_DIGESTS)
         for number in range(FILES, FILES + 8):
-            receiver.write(pair.read(number))
+            receiver.write([pair.read(number)])
         leave_room(monkeypatch, 13)
         assert swarm.run() == [Result(2, 0, 0, [])]

@@ -112,11 +112,15 @@ def loop_back(sender, *folders, stop_at=None, step=50_000, meanwhile=lambda: Non
     try:
         while lacking := Spans(span for one in live.values() for span in one.piece_map.lacking):
             sender.advance(min((one.needed_from for one in live.values()), default=END))
+            batch = []
             for piece in read_batch(sender.read, sender.piece_map.held.among(lacking), step):
                 trip.position += len(piece.header) + len(piece.data)
                 if stop_at is not None and trip.position > stop_at:
-                    return None
-                each(lambda _, receiver, piece=piece: receiver.write(piece))
+                    break
+                batch.append(piece)
+            each(lambda _, receiver, batch=batch: receiver.write(batch))
+            if stop_at is not None and trip.position > stop_at:
+                return None
             meanwhile()
         each(finish)
         return [results[folder] for folder in folders]

@@ -61,11 +61,14 @@ def spoil_what_is_passed_on():
     )
 
 
-def write(self, piece, write=Receiver.write):
-    if sum(sizes) >= int(after):
-        exec(fault, globals(), {"self": self, "piece": piece})
-    sizes.append(len(piece.data))
-    return write(self, piece)
+def write(self, pieces, write=Receiver.write):
+    spoiled = []
+    for piece in pieces:
+        if sum(sizes) >= int(after):
+            exec(fault, globals(), {"self": self, "piece": piece})
+        sizes.append(len(piece.data))
+        spoiled += write(self, [piece])
+    return spoiled
 
 
 Link.received, Link.loses_large_frames = received, False

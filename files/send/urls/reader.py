@@ -82,7 +82,7 @@ class UrlReader:
             elif not file.checksum:  # with one, the receivers find out which of the two is right
                 self._forget(index, origin)
                 raise Failure(CHANGED)
-            self._digests[number] = digest
+            self._digests.put(number, digest)
             self._unsaved.add(index)
             if time.monotonic() > self._saved_at + SAVE_SECONDS:
                 self._save()

@@ -69,7 +69,7 @@ def test_a_command_that_is_fed_a_file_sees_its_end_only_if_it_is_right(hub, is_s
         pytest.raises(Refusal, match="the hub's own checksum") if is_spoiled else nullcontext(),
     ):
         while not feed.is_complete:
-            feed.write(sender.read(feed.piece_map.lacking.lowest()))
+            feed.write([sender.read(feed.piece_map.lacking.lowest())])
     assert (command.stop.called, command.write.called) == (is_spoiled, not is_spoiled)
 
 

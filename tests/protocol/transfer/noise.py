@@ -62,7 +62,10 @@ class NoiseReceiver:
         self._noise, self._first_needed, self.piece_map = noise, first_needed, PieceMap()
         self.piece_map.want(LIST, LIST + 1)
 
-    def write(self, piece):
+    def write(self, pieces):
+        return [piece.number for piece in pieces if not self._take(piece)]
+
+    def _take(self, piece):
         number = piece.number
         if number not in self.piece_map.lacking:
             return True
