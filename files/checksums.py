@@ -8,15 +8,15 @@ which form has come. It also tells a *withdrawal*: the source cannot supply that
 and the piece holds the reason in place of contents.
 """
 
+import threading
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
-from braidcast.files.digests import digest
+from braidcast.files.digests import Contents, digest
 from braidcast.files.holes import digest_of_zeros, zeros
+from braidcast.files.threads import LARGE_BYTES, Pool
 from braidcast.protocol.transfer.pieces import Buffer, Piece
-
-if TYPE_CHECKING:
-    import zstandard
 
 _CONTENTS, _WITHDRAWAL = b"contents", b"withdrawal"
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -64,19 +64,38 @@ class Packer:
     """Makes pieces of contents whose digest is known. It loads zstd on first use."""
 
     def __init__(self, *, compress: bool) -> None:
-        self._compress = compress
-        self._compressor: zstandard.ZstdCompressor | None = None
+        self._compress, self._pool = compress, Pool()
+        self._own = threading.local()  # each thread's compressor
 
     def pack(self, number: int, data: Buffer, content_digest: bytes, *, has_holes: bool) -> Piece:
         """The pieces beside holes are always compressed, or those holes would travel in part."""
         if has_holes and content_digest == digest_of_zeros(len(data)):
             data = b""
         elif (self._compress or has_holes) and len(data) >= _SMALLEST_BYTES:
-            import zstandard
+            if not hasattr(self._own, "compressor"):
+                import zstandard
 
-            self._compressor = self._compressor or zstandard.ZstdCompressor()
-            data = min(data, self._compressor.compress(data), key=len)
+                self._own.compressor = zstandard.ZstdCompressor()
+            data = min(data, self._own.compressor.compress(data), key=len)
         return Piece(number, _checksum(number, content_digest), data)
+
+    def pack_all(self, first: int, block: list[Contents], *, has_holes: bool) -> list[Piece]:
+        """Pack adjacent pieces. Compressing them is shared among the cores."""
+        if not self._compress or sum(len(data) for data, _ in block) < 2 * LARGE_BYTES:
+            return self._pack_here(first, block, has_holes)
+        share = -(-len(block) // self._pool.size)
+        own, *others = (
+            partial(self._pack_here, first + at, block[at : at + share], has_holes)
+            for at in range(0, len(block), share)
+        )
+        tasks = list(map(self._pool.start, others))
+        return own() + [piece for task in tasks for piece in task.result()]
+
+    def _pack_here(self, first: int, block: list[Contents], has_holes: bool) -> list[Piece]:
+        return [
+            self.pack(number, data, content_digest, has_holes=has_holes)
+            for number, (data, content_digest) in enumerate(block, first)
+        ]
 
 
 def _checksum(number: int, content_digest: bytes, kind: bytes = _CONTENTS) -> bytes:

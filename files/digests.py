@@ -10,15 +10,19 @@ from braidcast.protocol.transfer.pieces import Buffer
 DIGEST_BYTES, HEAD_BYTES = 32, 24
 FINGERPRINT_BYTES = DIGEST_BYTES + HEAD_BYTES
 UNKNOWN = bytes(DIGEST_BYTES)
+_PAGE_BYTES = PAGE * DIGEST_BYTES
+_EMPTY_PAGE = bytes(_PAGE_BYTES)
+
+Contents = tuple[Buffer, bytes]  # a piece's plain bytes, and their digest
 
 
 def digest(data: Buffer) -> bytes:
     return blake3(data).digest()
 
 
-def digest_at(digests: bytes, position: int) -> bytes:
-    """One of the digests of a file's pieces, which are kept joined in one string."""
-    return digests[position * DIGEST_BYTES : (position + 1) * DIGEST_BYTES]
+def digest_at(digests: bytes, position: int, count: int = 1) -> bytes:
+    """Some of the digests of a file's pieces, which are kept joined in one string."""
+    return digests[position * DIGEST_BYTES : (position + count) * DIGEST_BYTES]
 
 
 def file_digest(digests: bytes) -> bytes:
@@ -49,15 +53,19 @@ class DigestTable:
     def __init__(self) -> None:
         self._pages: dict[int, bytearray] = {}
 
-    def __getitem__(self, number: int) -> bytes:
-        page, at = self._pages.get(number // PAGE), number % PAGE * DIGEST_BYTES
-        return bytes(page[at : at + DIGEST_BYTES]) if page else UNKNOWN
+    def get(self, first: int, count: int = 1) -> bytes:
+        """The digests of adjacent pieces, in one string."""
+        at, size = first % PAGE * DIGEST_BYTES, count * DIGEST_BYTES
+        if at + size > _PAGE_BYTES:
+            pages = range(first // PAGE, (first + count - 1) // PAGE + 1)
+            return b"".join([self._pages.get(page, _EMPTY_PAGE) for page in pages])[at : at + size]
+        return bytes(self._pages.get(first // PAGE, _EMPTY_PAGE)[at : at + size])
 
-    def put(self, first: int, digests: bytes) -> None:
+    def put(self, first: int, digests: bytes | bytearray) -> None:
         """Set the digests of adjacent pieces, from one string."""
         while digests:
             if (page := self._pages.get(first // PAGE)) is None:
-                page = self._pages[first // PAGE] = bytearray(PAGE * DIGEST_BYTES)
+                page = self._pages[first // PAGE] = bytearray(_EMPTY_PAGE)
             at = first % PAGE * DIGEST_BYTES
             size = min(len(digests), len(page) - at)
             page[at : at + size], digests = digests[:size], digests[size:]
@@ -65,11 +73,5 @@ class DigestTable:
 
     def joined(self, start: int, end: int) -> bytes:
         """The digests of these pieces in one string, which is empty unless all are known."""
-        if end - start == 1:
-            return b"" if (only := self[start]) == UNKNOWN else only
-        joined = bytearray()
-        for number in range(start, end):
-            if (each := self[number]) == UNKNOWN:
-                return b""
-            joined += each
-        return bytes(joined)
+        digests = self.get(start, end - start)
+        return b"" if UNKNOWN in digests else digests

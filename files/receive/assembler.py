@@ -126,7 +126,7 @@ class Assembler:
         if index in self._pipe_sizes:
             size = min(size, self._pipe_sizes[index] - offset)
         # The digest is the source's, so bytes that this disk has spoiled fail where they arrive.
-        content_digest, has_holes = self._digests[number], bool(self._entries[index].holes)
+        content_digest, has_holes = self._digests.get(number), bool(self._entries[index].holes)
         if digests := self._survey.same.get(index):
             content_digest = digest_at(digests, number - self._listing.span(index)[0])
         with suppress(OSError):
@@ -308,7 +308,7 @@ class Assembler:
     def _kept_pieces(self, spans: list[Span]) -> Iterator[Kept]:
         for number in (number for span in spans for number in range(*span)):
             _, offset, size = self._listing.place(number)
-            yield Kept(self._moved.get(number, offset), offset, size, self._digests[number])
+            yield Kept(self._moved.get(number, offset), offset, size, self._digests.get(number))
 
     def _matching(
         self, read: Callable[[int, int, int], bytes], place: Extent, content_digest: bytes

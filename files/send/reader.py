@@ -4,11 +4,17 @@ import os
 from contextlib import suppress
 
 from braidcast.files import holes
-from braidcast.files.digests import HEAD_BYTES, UNKNOWN, DigestTable, Fingerprint, digest_at
+from braidcast.files.digests import (
+    HEAD_BYTES,
+    UNKNOWN,
+    Contents,
+    DigestTable,
+    Fingerprint,
+    digest_at,
+)
 from braidcast.files.listing import Extent
 from braidcast.files.send.read_ahead import ReadAhead
 from braidcast.files.send.scanner import Scanner
-from braidcast.protocol.transfer.pieces import Buffer
 
 
 class Unreadable(Exception):
@@ -31,38 +37,31 @@ class Reader:
         self._unhashed: dict[int, int] = {}  # how many pieces are left of each file that was begun
         self._open: tuple[int, int] | None = None  # an entry and its descriptor
 
-    def read(self, number: int, place: Extent) -> tuple[Buffer, bytes]:
-        """A piece's contents and their digest. It raises Unreadable."""
+    def read(self, number: int, place: Extent) -> list[Contents]:
+        """This piece, and any following ones that were read with it. It raises Unreadable."""
         index = place.entry
         try:
-            data, content_digest = self._take_ahead(place) or self._read_and_hash(place)
-            if (known := self._known(number, index)) == UNKNOWN:
-                self._digests.put(number, content_digest)
-                is_right = len(data) == place.size and self._accept_new_piece(index)
-            else:
-                is_right = content_digest == known
+            block = self._take_block(place) or [self._read_and_hash(place)]
+            is_right = self._accept(number, place, block)
         except OSError as error:
             self._snapshot.distrust(index)
             raise self.unreadable(index, error) from None
         if not is_right:
             self._snapshot.distrust(index)
             raise Unreadable(f"{self._scanner.shown(index)} changed while it was being sent")
-        return data, content_digest
+        return block
 
     def fingerprint(self, number: int, place: Extent) -> Fingerprint:
         """A piece's fingerprint, or Unreadable. If its digest is known, only its head is read."""
-        if (content_digest := self._known(number, place.entry)) == UNKNOWN:
-            data, content_digest = self.read(number, place)
+        index, offset, _ = place
+        if (content_digest := self._known(number, index)) == UNKNOWN:
+            data, content_digest = self.read(number, place)[0]
             return Fingerprint(content_digest, bytes(data[:HEAD_BYTES]))
-        if place.offset:  # a file's first piece is not searched for
+        if offset:  # a file's first piece is not searched for
             with suppress(OSError):
-                descriptor, entry = (
-                    self._descriptor(place.entry),
-                    self._listing.entries[place.entry],
-                )
-                return Fingerprint(
-                    content_digest, holes.read(descriptor, place.offset, HEAD_BYTES, entry)
-                )
+                descriptor, entry = self._descriptor(index), self._listing.entries[index]
+                head = holes.read(descriptor, offset, HEAD_BYTES, entry)
+                return Fingerprint(content_digest, head)
         return Fingerprint(content_digest)
 
     def unreadable(self, index: int, error: OSError) -> Unreadable:
@@ -78,29 +77,46 @@ class Reader:
                 del self._unhashed[index]
         self._snapshot.save()
 
-    def _known(self, number: int, index: int) -> bytes:
+    def _known(self, number: int, index: int, count: int = 1) -> bytes:
         if digests := self._snapshot.recall(index):
-            return digest_at(digests, number - self._listing.span(index)[0])
-        return self._digests[number]
+            return digest_at(digests, number - self._listing.span(index)[0], count)
+        return self._digests.get(number, count)
 
-    def _take_ahead(self, place: Extent) -> tuple[Buffer, bytes] | None:
+    def _take_block(self, place: Extent) -> list[Contents]:
         entry = self._listing.entries[place.entry]
         if entry.holes or entry.size == place.size:
-            return None
+            return []
         self.steps += 1
         return self._ahead.take(place, entry, self._descriptor(place.entry))
 
-    def _read_and_hash(self, place: Extent) -> tuple[bytes, bytes]:
+    def _read_and_hash(self, place: Extent) -> Contents:
         self.steps += 1
         entry = self._listing.entries[place.entry]
         data = holes.read(self._descriptor(place.entry), place.offset, place.size, entry)
         return data, holes.digest_of(data, entry)
 
-    def _accept_new_piece(self, index: int) -> bool:
-        """Whether the piece that was just read for the first time is of the listed version."""
+    def _accept(self, first: int, place: Extent, block: list[Contents]) -> bool:
+        """Whether these pieces, the first of which has that place, are of the listed version."""
+        index, offset, step = place
+        known, new, digests = self._known(first, index, len(block)), 0, bytearray()
+        missing = min(len(block) * step, self._listing.entries[index].size - offset)
+        for data, content_digest in block:
+            if known.startswith(UNKNOWN, len(digests)):
+                new += 1
+            elif not known.startswith(content_digest, len(digests)):
+                return False
+            digests += content_digest
+            missing -= len(data)
+        if missing or not new:
+            return not missing
+        self._digests.put(first, digests)
+        return self._accept_new(index, new)
+
+    def _accept_new(self, index: int, count: int) -> bool:
+        """The same for so many pieces that were just read for the first time."""
         entry, descriptor = self._listing.entries[index], self._descriptor(index)
         start, end = self._listing.span(index)
-        left = self._unhashed[index] = self._unhashed.get(index, end - start) - 1
+        left = self._unhashed[index] = self._unhashed.get(index, end - start) - count
         if self._snapshot.is_unchanged(index, status := os.fstat(descriptor)):
             if left:
                 self._snapshot.take_sample(index, descriptor, entry.size)
@@ -111,7 +127,7 @@ class Reader:
         if status.st_size > entry.size:
             self.grown.add(index)
         return left > 0 or all(
-            self._read_and_hash(self._listing.place(number))[1] == self._digests[number]
+            self._read_and_hash(self._listing.place(number))[1] == self._digests.get(number)
             for number in range(start, end)
         )
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from braidcast.files import manifest
 from braidcast.files.checksums import Packer, plain_piece, withdrawal
 from braidcast.files.choices import Choices
-from braidcast.files.digests import UNKNOWN, DigestTable, Fingerprint, digest
+from braidcast.files.digests import UNKNOWN, Contents, DigestTable, Fingerprint, digest
 from braidcast.files.listing import TOP, Extent, Listing, readable
 from braidcast.files.numbering import (
     FILE_DIGESTS,
@@ -27,7 +27,7 @@ from braidcast.files.send.scanner import PathName, Scanner
 from braidcast.files.send.urls.address import is_url
 from braidcast.network.errors import InputError
 from braidcast.network.spelling import count, some
-from braidcast.protocol.transfer.pieces import Buffer, Piece, PieceMap
+from braidcast.protocol.transfer.pieces import Piece, PieceMap
 from braidcast.protocol.transfer.spans import Span, Spans
 
 if TYPE_CHECKING:
@@ -78,6 +78,7 @@ class Sender:
             manifest.Manifest(listing, choices, scanner.spared, named, errors, listed_ns)
         )
         self._packer = Packer(compress=choices.compress)
+        self._ready: dict[int, Piece] = {}  # those that were read along with an earlier one
         self._supplied, self._holes = Spans(), Spans()
         self._unread = deque(  # the next piece of each pipe that has not ended
             listing.span(index)[0]
@@ -130,7 +131,7 @@ class Sender:
         if number >= FILES:
             return self._supply(number)
         if number >= PIPE_DIGESTS:
-            data = Fingerprint(self._pipe_digests[described_by(number)[0]]).pack()
+            data = Fingerprint(self._pipe_digests.get(described_by(number)[0])).pack()
         elif number >= FILE_DIGESTS:
             [(start, end)] = self.piece_map.held.within(*described_by(number))
             data = b"".join(self._fingerprint(each).pack() for each in range(start, end))
@@ -164,21 +165,25 @@ class Sender:
 
     def close(self) -> None:
         self._close_pipe()
+        self._ready = {}
         self._reader.close()
 
     def _supply(self, number: int) -> Piece:
-        place = self.listing.place(number)
-        data: Buffer
-        try:
-            if number >= PIPES:
-                data, content_digest = self._reread_pipe(number, place)
-            else:
-                data, content_digest = self._read_file(number, place)
-        except Unreadable as error:
-            return withdrawal(number, str(error).encode())
-        has_holes = bool(self.listing.entries[place.entry].holes)
-        piece = self._packer.pack(number, data, content_digest, has_holes=has_holes)
-        (self._holes if has_holes and not piece.data else self._supplied).add(number, number + 1)
+        if not (piece := self._ready.pop(number, None)):
+            place = self.listing.place(number)
+            try:
+                read = self._reread_pipe if number >= PIPES else self._read_file
+                block = read(number, place)
+            except Unreadable as error:
+                return withdrawal(number, str(error).encode())
+            has_holes = bool(self.listing.entries[place.entry].holes)
+            piece, *following = self._packer.pack_all(number, block, has_holes=has_holes)
+            if has_holes and not piece.data:
+                self._holes.add(number, number + 1)
+                return piece
+            if following:
+                self._ready = {each.number: each for each in following}
+        self._supplied.add(number, number + 1)
         return piece
 
     def _fingerprint(self, number: int) -> Fingerprint:
@@ -190,7 +195,7 @@ class Sender:
                 self.withdrawn[place.entry] = str(error)
         return Fingerprint(UNKNOWN)
 
-    def _read_file(self, number: int, place: Extent) -> tuple[Buffer, bytes]:
+    def _read_file(self, number: int, place: Extent) -> list[Contents]:
         if place.entry not in self.withdrawn:
             try:
                 return self._reader.read(number, place)
@@ -198,10 +203,10 @@ class Sender:
                 self.withdrawn[place.entry] = str(error)
         raise Unreadable(self.withdrawn[place.entry])
 
-    def _reread_pipe(self, number: int, place: Extent) -> tuple[bytes, bytes]:
-        if number not in self._window or self._pipe_digests[number] == UNKNOWN:
+    def _reread_pipe(self, number: int, place: Extent) -> list[Contents]:
+        if number not in self._window or self._pipe_digests.get(number) == UNKNOWN:
             raise Unreadable(self.withdrawn.get(place.entry, "a pipe can be read only once"))
-        return self._window[number], self._pipe_digests[number]
+        return [(self._window[number], self._pipe_digests.get(number))]
 
     def _read_pipe(self, number: int) -> bytes | None:
         """None if the piece has not come yet. A pipe that breaks ends with no digest."""

@@ -81,9 +81,7 @@ class Host:
         if "chmod" in failed_calls:
             self._has_failed_chmod = True  # so the next transfer keeps the mode that this has left
         if "chown" in failed_calls and outcome == "refused":
-            self.has_warned = (
-                True  # its error stands in place of any warning
-            )
+            self.has_warned = True  # its error stands in place of any warning
         if self._verbose:
             print(fault, outcome, outcome == "crashed" or result)
         self._check_the_rest()

@@ -130,6 +130,7 @@ def rewrite_in_place(file):
 
 
 @pytest.mark.parametrize("change", [replace_by_a_rename, rewrite_in_place])
+@pytest.mark.usefixtures("small_blocks")
 @pytest.mark.parametrize("pieces", [0, 8, 100], ids=["before", "during", "after"])
 def test_a_source_that_changes_but_keeps_size_and_time_gives_no_host_another_version(
     tmp_path, tree, change, pieces

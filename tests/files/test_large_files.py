@@ -13,7 +13,7 @@ from braidcast.files.numbering import FILES
 from braidcast.files.receive import reclaim, write_behind
 from braidcast.files.receive.receiver import Receiver
 from braidcast.files.send.sender import Sender
-from tests.files.trees import loop_back, names, picture, plant
+from tests.files.trees import Trip, loop_back, names, picture, plant
 
 MIB = 2**20
 DATA = Random(0).randbytes(9 * MIB + 1234)
@@ -41,6 +41,15 @@ def test_runs_in_any_order_arrive_and_can_be_read_back_at_once(source, tmp_path)
     assert receiver.finish().written == 2
     receiver.close()
     assert picture(tmp_path / "out" / "sent") == picture(source)
+
+
+def test_pieces_that_several_threads_compress_arrive_in_their_places(tmp_path):
+    text = b"".join(b"line %d\n" % number for number in range(600_000))
+    sent = plant(tmp_path / "sent", {"text": text})
+    sender = Sender([sent], compress=True)
+    [result] = loop_back(sender, tmp_path / "out", step=MIB, trip=(trip := Trip()))
+    assert result.written == 1 and trip.position < len(text) / 3
+    assert picture(tmp_path / "out" / "sent") == picture(sent)
 
 
 def test_a_piece_that_was_hashed_beforehand_is_still_checked(source, tmp_path):

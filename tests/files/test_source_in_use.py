@@ -14,6 +14,8 @@ from tests.files.trees import loop_back, names, settle
 
 DATA = Random(0).randbytes(10 * PIECE + 5)
 
+pytestmark = pytest.mark.usefixtures("small_blocks")
+
 
 def append(file):
     with file.open("ab") as log:

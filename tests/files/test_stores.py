@@ -192,7 +192,7 @@ def test_a_withdrawal_is_passed_on_and_the_rest_arrives(tmp_path, file, a, b, ch
 
 def test_a_piece_is_never_supplied_in_two_versions(file):
     sender, status = Sender([file]), file.stat()
-    sender.read(FILES)
+    assert b"".join(sender.read(FILES + i).data for i in range(2)) == DATA[: 2 * PIECE]
     file.write_bytes(changed(DATA, 0))
     os.utime(file, ns=(0, status.st_mtime_ns))
     assert all(check_piece(sender.read(FILES + i), lambda _: PIECE).is_withdrawal for i in range(2))

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 
 from braidcast.files.choices import Choices
-from braidcast.files.digests import UNKNOWN, DigestTable, Fingerprint, digest_at
+from braidcast.files.digests import UNKNOWN, Contents, DigestTable, Fingerprint, digest_at
 from braidcast.files.listing import Extent
 from braidcast.files.send.reader import Unreadable
 from braidcast.files.send.scanner import PathName
@@ -38,10 +38,10 @@ class UrlReader:
     def steps(self) -> int:
         return self.downloader.received
 
-    def read(self, number: int, place: Extent) -> tuple[bytes, bytes]:
-        """A piece's contents and their digest. It raises Unreadable."""
+    def read(self, number: int, place: Extent) -> list[Contents]:
+        """This piece alone. It raises Unreadable."""
         try:
-            return self.downloader.read(number, place.entry)
+            return [self.downloader.read(number, place.entry)]
         except Failure as failure:
             raise self.unreadable(place.entry, failure) from None
 
@@ -52,7 +52,7 @@ class UrlReader:
         """
         if (known := self._known(number, place.entry)) == UNKNOWN and self._dry_run:
             self.downloader.foresee([(number, self._listing.span(place.entry)[1])])
-            known = self.read(number, place)[1]
+            known = self.read(number, place)[0][1]
         return Fingerprint(known)
 
     def unreadable(self, index: int, error: Exception) -> Unreadable:
@@ -64,7 +64,7 @@ class UrlReader:
             self._save()
 
     def _known(self, number: int, index: int) -> bytes:
-        known = self._digests[number]
+        known = self._digests.get(number)
         if known == UNKNOWN and (remembered := self._scanner.remembered.get(index)):
             return digest_at(remembered, number - self._listing.span(index)[0])
         return known
