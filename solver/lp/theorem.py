@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -11,7 +12,7 @@ from braidcast.network.errors import InputError
 from braidcast.network.model import Multicast, Network
 from braidcast.network.spelling import quote
 from braidcast.solver.lp.arcs import ArcTable
-from braidcast.solver.lp.formulation import cheapest_multicast
+from braidcast.solver.lp.formulation import cheapest_multicast, check_size
 from braidcast.solver.lp.highs import optimize
 from braidcast.solver.lp.program import Floats
 
@@ -54,8 +55,34 @@ def distance_ratio(
     # HiGHS's tolerances are absolute. Measured in `farthest`, the smallest multicast has a size
     # from 1 to k, that of the shortest paths; an arc longer than that is never worth using.
     lengths = np.minimum(lengths, 2 * len(multicast.receivers) * farthest) / farthest
-    smallest = optimize(cheapest_multicast(multicast, arcs, lengths).program).objective
-    return size / farthest / smallest
+    check_size(multicast, arcs)
+    program = cheapest_multicast(*_contracted(multicast, arcs, lengths)).program
+    return size / farthest / optimize(program).objective
+
+
+def _contracted(
+    multicast: Multicast, arcs: ArcTable, lengths: Floats
+) -> tuple[Multicast, ArcTable, Floats]:
+    """The same question, with nodes that reach each other at no cost taken as one.
+
+    A proof prices only a few cuts, so little is left. Of the arcs, only their ends are kept.
+    """
+    import networkx as nx
+
+    free = np.column_stack((arcs.tail, arcs.head))[lengths == 0]
+    group = np.arange(arcs.nodes, dtype=np.int32)
+    for nodes in nx.strongly_connected_components(nx.DiGraph(map(tuple, free.tolist()))):
+        group[list(nodes)] = min(nodes)
+    by_length = np.argsort(lengths)
+    ends = np.stack((group[arcs.tail], group[arcs.head]))[:, by_length]
+    (tail, head), shortest = np.unique(ends, axis=1, return_index=True)
+    between, source = tail != head, int(group[multicast.source])
+    receivers = tuple(sorted(set(group[list(multicast.receivers)].tolist()) - {source}))
+    return (
+        Multicast(multicast.network, source, receivers),
+        replace(arcs, tail=tail[between], head=head[between]),
+        lengths[by_length][shortest][between],
+    )
 
 
 def _read(network: Network, arcs: ArcTable, distances: Mapping[Key, float]) -> Floats:
