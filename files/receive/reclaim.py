@@ -14,7 +14,7 @@ from braidcast.files.threads import Pool, Task, may_hold_descriptors
 from braidcast.protocol.transfer.spans import spans_of
 
 FEW_FILES = 100  # so many are replaced before this begins
-BATCH_FILES, BATCHES = 32, 8  # which bound the descriptors that it holds
+BATCH_FILES, BATCHES = 32, 3  # which bound the descriptors that it holds
 
 
 class Reclaimer:
