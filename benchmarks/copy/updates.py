@@ -25,6 +25,7 @@ HOSTS, RATE = 4, 1000
 FILES_IN_A_FOLDER, LARGEST_BYTES = 50, 4096
 FIRST, UNCHANGED, HALF = "first copy", "unchanged", "every second file changed"
 IN_PLACE, INSERTED = "1% changed in one run", "bytes inserted at three places"
+RENAMING = "rsync without --inplace"  # as by default: like Braidcast, it never shows half a file
 RSYNC_OPTIONS = {  # in place, it would overwrite the blocks that an insertion moves
     FIRST: ("--whole-file", "--inplace"),
     UNCHANGED: ("--whole-file", "--inplace"),
@@ -64,7 +65,8 @@ def edited(table: Table) -> None:
         return steps | {HALF: _copy(tool, bed, HALF)}
 
     with _small_files(table, table.options.files or 60_000) as (folder, size):
-        for tool in table.tools("braidcast", "rsync", only=True):
+        tools = table.tools("braidcast", "rsync", only=True)
+        for tool in [*tools, RENAMING] if "rsync" in tools else tools:
             runs = table.repeat(tool, networks.equal(1), 0, partial(in_turn, tool, folder))
             for name in (FIRST, HALF):
                 table.show(f"{tool}, {name}", [run[name].result for run in runs], size, 0, inf)
@@ -139,7 +141,8 @@ def _copy(tool: str, bed: Testbed, name: str, is_watched: bool = False) -> Step:
     if tool == "braidcast":
         result = braidcast(bed, watch, "--overwrite")
     else:
-        result = rsync_with(bed, "-rlpt", *RSYNC_OPTIONS[name], watch=watch)
+        options = ("--whole-file",) if tool == RENAMING else RSYNC_OPTIONS[name]
+        result = rsync_with(bed, "-rlpt", *options, watch=watch)
     left, bed.logs = bed.network.sent(bed.source) - sent, logs
     bed.check()
     held = peaks.megabytes
