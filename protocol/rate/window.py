@@ -8,6 +8,7 @@ import math
 
 MIN_BYTES, MAX_BYTES = 32 * 1024, 16 * 1024 * 1024
 FADING = 0.7  # of the averages, with each answer
+STEADY_FADING = 0.9
 DRIFT = 2e-4  # the most by which two clocks are taken to run apart
 
 
@@ -17,12 +18,13 @@ class RequestWindow:
         self.batch_bytes: float = MIN_BYTES  # to request at a time
         self.used = 0
         self.rate = 0.0  # what the arc has delivered of late while it had work; 0 until it is known
+        self.steady_rate = 0.0  # the same over more answers, which one burst does not sway
         self.delay = 0.0  # from a request to its response, of late
         self.rtt = math.inf  # the least such delay
         self._quickest = math.inf  # of a request's ways, with the difference between the clocks
         self._queued = 0.0  # behind this node's own uploads, of late
         self._answered_at = -math.inf
-        self._bytes = self._seconds = 0.0
+        self._bytes = self._seconds = self._steady_bytes = self._steady_seconds = 0.0
 
     @property
     def has_room(self) -> bool:
@@ -44,6 +46,9 @@ class RequestWindow:
             self._bytes = fading * self._bytes + brought
             self._seconds = fading * self._seconds + now - busy_since
             self.rate = self._bytes / max(self._seconds, 1e-6)
+            self._steady_bytes = STEADY_FADING * self._steady_bytes + brought
+            self._steady_seconds = STEADY_FADING * self._steady_seconds + now - busy_since
+            self.steady_rate = self._steady_bytes / max(self._steady_seconds, 1e-6)
 
     def fit(self, batch_seconds: float, most_bytes: float) -> None:
         """Resize after a response. It grows by steps, since a first burst may outrun the line."""

@@ -32,6 +32,7 @@ from braidcast.protocol.transfer.spans import Span, Spans, count_of, first_of, s
 MAX_UNWRITTEN_BYTES = 32 * 1024 * 1024  # requested, or waiting for the disk
 # Large batches save work, but each hop delays by one. So one takes a part of the time that is left.
 BATCH_PART, SHORTEST_SECONDS, LONGEST_SECONDS = 1 / 50, 0.04, 0.3
+FRESH_BATCHES = 3  # that a request names, since earlier requests may have taken the first
 REVIEW_SECONDS = 0.2
 LATE_SECONDS = 1.5
 
@@ -110,8 +111,10 @@ class Downloader:
             self.unspread.subtract(spans)
 
     def hear_coming(self, name: str, coming: Coming, now: float) -> None:
+        """The neighbour is taken to wait for a response as long as this node might."""
+        delay = max(path.window.delay for p in self._peers.values() for path in p.paths.values())
         self._peers[name].awaits.update(coming.spans)
-        self._peers[name].awaits_until.append((now + LATE_SECONDS, coming.spans))
+        self._peers[name].awaits_until.append((now + LATE_SECONDS + 2 * delay, coming.spans))
         self._release(self.lacking.among(self._claims.contest(coming)))
 
     def hear_response(self, name: str, response: Response, now: float) -> list[Piece]:
@@ -197,7 +200,8 @@ class Downloader:
         """Request a batch, or claim one first. Returns False if this peer has none to give."""
         count = max(1, min(round(path.window.batch_bytes / peer.piece_bytes), MAX_BATCH_PIECES))
         if peer.is_source and self._maybe_fresh:
-            return self._send(peer, path, list(islice(self._maybe_fresh, AHEAD)), now, fresh=count)
+            spans = list(islice(self._maybe_fresh, AHEAD + FRESH_BATCHES * count))
+            return self._send(peer, path, spans, now, fresh=count)
         if peer.is_source and self._spares_source(now):
             return False
         nearby = [other for other in self._quicker_than(peer) if not other.is_source]

@@ -58,7 +58,7 @@ class Peer:
     @property
     def rate(self) -> float:
         """That of its quickest path that is not late."""
-        return max(0.0 if path.is_late else path.window.rate for path in self.paths.values())
+        return max(0.0 if p.is_late else p.window.steady_rate for p in self.paths.values())
 
     @property
     def rtt(self) -> float:
@@ -76,7 +76,7 @@ class Peer:
             for path in self.paths.values()
             if path.has_room
             and (
-                path.window.rate >= least
+                path.window.steady_rate >= least
                 or path.responses < TRIAL_RESPONSES
                 or now > path.requested_at + REST_SECONDS
             )

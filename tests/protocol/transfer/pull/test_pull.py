@@ -54,6 +54,34 @@ def test_a_piece_crosses_a_thin_line_once():
     assert swarm.copies(swarm.trunks[None, "far"].carried) < 1.1
 
 
+def test_two_sites_swap_what_they_get_over_the_line_of_a_third():
+    swarm = Swarm(2 * PIECES, up=200)
+    for number in range(6):
+        swarm.add(f"h{number}", up=200, down=200)
+        swarm.sites[f"h{number}"] = number // 3
+    swarm.sites[SOURCE] = 2
+    for site in range(3):
+        swarm.trunks[None, site].rate = swarm.trunks[site, None].rate = 10
+    swarm.add("beside", up=200, down=200)
+    swarm.sites["beside"] = 2
+    assert part_of(swarm, 10) > 0.9
+    assert swarm.copies(swarm.trunks[2, None].carried) < 1.1
+
+
+def test_scattered_pieces_travel_many_to_a_response(monkeypatch):
+    swarm, decode, counts = Swarm(4000, up=10_000), m.decode, []
+
+    def count_pieces(data):
+        if isinstance(message := decode(data), m.Response):
+            counts.append(len(message.pieces))
+        return message
+
+    monkeypatch.setattr(m, "decode", count_pieces)
+    swarm.add("h", up=10_000, down=10_000, held=[(n, n + 1) for n in range(0, 4000, 2)])
+    assert swarm.run(60)
+    assert sum(counts) == 2000 and len(counts) < 40
+
+
 def test_the_hosts_of_a_site_do_not_all_fetch_what_they_hear_of_together():
     swarm = Swarm(PIECES // 2, up=200)
     for number in range(9):
