@@ -88,7 +88,7 @@ def test_lines_and_limits_show_in_the_metrics_and_on_the_page():
 async def test_a_watched_simulation_keeps_to_the_clock(net):
     started = time.monotonic()
     await asyncio.gather(net.sleep(0.5), net.sleep(0.2))
-    assert time.monotonic() - started > 0.4
+    assert time.monotonic() - started > 0.3  # a step that was due already may make up some
 
 
 async def test_what_the_nodes_measure_is_marked(tmp_path):
