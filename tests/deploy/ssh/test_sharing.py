@@ -37,7 +37,7 @@ def test_a_late_host_joins_the_running_transfer(shell, caplog, monkeypatch):
     assert (list(delivery.receivers), delivery.failed) == ([late, early], {})
     shell.assert_delivered(file, [late, early])
     assert f"still logging in to {late}" in caplog.text
-    assert sent_by(delivery, "source") < 5 * MB
+    assert delivery.link_bytes[early, late] > MB / 2  # while it pauses, the source stands in
 
 
 def test_hosts_that_held_the_file_supply_a_new_one(shell):
