@@ -41,7 +41,8 @@ async def send_files(
 ) -> Delivery:
     """Raises RunError if the source never takes the transfer. `bwlimit` is in bytes a second.
 
-    To count what each link carried takes a round trip through the whole network.
+    To count what each link carried takes a round trip through the whole network. So does telling
+    whether an upload or a download was used up, where the network has such limits.
     """
     route = partial(NetworkRoute, operator, bwlimit, counts_links)
     started_at = started_at or time.monotonic()
@@ -114,9 +115,12 @@ class NetworkRoute:
             return delivery
         with suppress(TimeoutError, RunError):
             async with asyncio.timeout(HASTY_SECONDS if in_haste else ENDING_SECONDS):
-                may_show_limit = delivery.seconds >= SHORTEST_SECONDS and not delivery.failed
-                if self._counts_links or may_show_limit:
+                is_limited = self._feeder.latest and self._feeder.latest.is_limited
+                is_clear = delivery.seconds >= SHORTEST_SECONDS and not delivery.failed
+                if self._counts_links or (is_limited and is_clear):
                     delivery = await self._with_reports(delivery)
+                else:
+                    delivery = self._transfer.with_bottleneck(delivery, self._source.name, {})
                 if not self._feeder.has_ended:
                     await ended.wait()
         return delivery

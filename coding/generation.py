@@ -71,7 +71,7 @@ class Generation:
             self._plain.append(memoryview(payload))
             self._uncoded = self.held = self.rank = first + count
         else:
-            self._add_rows(self._write_rows(self._blank(count), first, payload))
+            self._add_rows(self._write_rows(self._blank(count), first, [payload]))
 
     def test(self) -> None:
         """Drop the held packets that follow from the others, which makes `rank` exact."""
@@ -91,10 +91,10 @@ class Generation:
             self._ahead = self._blank(0)
         self.rank = self.held = rank
 
-    def unchanged(self, start: int, count: int) -> tuple[int | None, Buffer]:
+    def unchanged(self, start: int, count: int) -> tuple[int | None, list[Buffer]]:
         """Some of the held packets as they came, and the first's number if they are uncoded."""
         if start + count <= self._uncoded:
-            return start, self._bytes(start, count)
+            return start, self._uncoded_parts(start, count)
         return None, self._as_they_came(start, count)
 
     def recode(self, count: int, given: int = 0) -> Buffer:
@@ -105,7 +105,8 @@ class Generation:
         """
         start = max(0, min(given, self.held - count) - self._dropped)
         if start and start + count == self.held:
-            return self._as_they_came(start, count)
+            parts = self._as_they_came(start, count)
+            return parts[0] if len(parts) == 1 else b"".join(parts)
         out = self._blank(count)
         self._combine(start, out)
         return out.reshape(-1).data
@@ -127,34 +128,38 @@ class Generation:
         pieces[-1] = pieces[-1][: self._size - (self.packets - 1) * self._packet_bytes]
         return pieces if self._packet_bytes >= SHORTEST_PIECE else [memoryview(b"".join(pieces))]
 
-    def _bytes(self, start: int, count: int) -> Buffer:
-        """Of some uncoded packets."""
-        offset, size, pieces = start * self._packet_bytes, count * self._packet_bytes, []
+    def _uncoded_parts(self, start: int, count: int) -> list[Buffer]:
+        offset, size = start * self._packet_bytes, count * self._packet_bytes
+        pieces: list[Buffer] = []
         for piece in self._plain:
             if offset < len(piece) and offset + size > 0:
                 pieces.append(piece[max(0, offset) : offset + size])
             offset -= len(piece)
-        return pieces[0] if len(pieces) == 1 else b"".join(pieces)
+        return pieces
 
     def _blank(self, count: int) -> Matrix:
         return np.empty((count, self._rows.width), np.uint8)
 
-    def _write_rows(self, rows: Matrix, first: int, payload: Buffer) -> Matrix:
+    def _write_rows(self, rows: Matrix, first: int, parts: list[Buffer]) -> Matrix:
         """The last packet of a generation is filled up with zeros."""
-        data, width = np.frombuffer(payload, np.uint8), self._packet_bytes
-        whole = len(data) // width
         rows[:, : self.packets] = np.eye(len(rows), self.packets, first, np.uint8)
-        rows[:whole, self.packets :] = data[: whole * width].reshape(whole, width)
-        if whole < len(rows):
-            rows[whole, self.packets :] = 0
-            rows[whole, self.packets : self.packets + len(data) % width] = data[whole * width :]
+        payloads, width, row, column = rows[:, self.packets :], self._packet_bytes, 0, 0
+        for part in parts:
+            data = np.frombuffer(part, np.uint8)
+            while len(data):  # as many whole packets as there are, or else a part of one
+                columns = min(len(data), width - column)
+                count = len(data) // width if columns == width else 1
+                block, data = data[: count * columns], data[count * columns :]
+                payloads[row : row + count, column : column + columns] = block.reshape(count, -1)
+                row, column = divmod(row * width + column + len(block), width)
+        payloads[row:, column:] = 0
         return rows
 
     def _all_rows(self) -> Rows:
         start = len(self._rows)
         if (count := self._uncoded - start) > 0:
-            payload = self._bytes(start, count)
-            self._rows.extend(self._write_rows(self._blank(count), start, payload))
+            parts = self._uncoded_parts(start, count)
+            self._rows.extend(self._write_rows(self._blank(count), start, parts))
         return self._rows
 
     def _add_rows(self, rows: Matrix) -> None:
@@ -167,11 +172,11 @@ class Generation:
             if self.held == self.packets and (self._decoding or len(rows)):
                 self.test()
 
-    def _as_they_came(self, start: int, count: int) -> Buffer:
+    def _as_they_came(self, start: int, count: int) -> list[Buffer]:
         for at, rows in reversed(self._batches):
             if at <= start and start + count <= at + len(rows):
-                return rows[start - at : start - at + count].reshape(-1).data
-        return b"".join(row.data for row in self._all_rows().views[start : start + count])
+                return [rows[start - at : start - at + count].reshape(-1).data]
+        return [row.data for row in self._all_rows().views[start : start + count]]
 
     def _combine(self, start: int, out: Matrix) -> None:
         """Reading many rows costs more than multiplying them, so then a few combinations are made
@@ -214,9 +219,9 @@ class Originals(Generation):
         self._dealt = 0  # originals that `recode` has handed out
         self._in_order = False  # `unchanged` has them
 
-    def unchanged(self, start: int, count: int) -> tuple[int | None, Buffer]:
+    def unchanged(self, start: int, count: int) -> tuple[int | None, list[Buffer]]:
         if self._dealt:
-            return None, self.recode(count)
+            return None, [self.recode(count)]
         self._in_order = True
         return super().unchanged(start, count)
 
@@ -225,7 +230,7 @@ class Originals(Generation):
         out = self._blank(count)
         fresh = 0 if self._in_order else min(count, self.packets - self._dealt)
         if fresh:
-            self._write_rows(out[:fresh], self._dealt, self._bytes(self._dealt, fresh))
+            self._write_rows(out[:fresh], self._dealt, self._uncoded_parts(self._dealt, fresh))
             self._dealt += fresh
         if fresh < count:
             self._combine(0, out[fresh:])

@@ -77,8 +77,8 @@ class Node(Generic[S]):
     def send_control(self, peer: str, data: bytes) -> bool:
         return self._send(CONTROL, peer, data)
 
-    def send_data(self, neighbour: str, data: bytes) -> bool:
-        return self._send(DATA, neighbour, data)
+    def send_data(self, neighbour: str, *parts: Buffer) -> bool:
+        return self._send(DATA, neighbour, *parts)
 
     def paths(self, peer: str) -> Iterable[int]:
         link = self.links.peers.get(peer)
@@ -99,9 +99,9 @@ class Node(Generic[S]):
     def mss(self, neighbour: str) -> int:
         return self.links.peers[neighbour].mss
 
-    def _send(self, lane: int, peer: str, data: bytes) -> bool:
+    def _send(self, lane: int, peer: str, *parts: Buffer) -> bool:
         """A link with one lane down is not used: a request would get no response."""
-        return self.links.is_connected(peer) and self.links.peers[peer].send(lane, data)
+        return self.links.is_connected(peer) and self.links.peers[peer].send(lane, *parts)
 
     def _receive(self, connection: Connection, data: memoryview) -> None:
         try:

@@ -17,7 +17,7 @@ from braidcast.node.actor import Node
 from braidcast.node.config import NodeConfig
 from braidcast.node.datapath import LateCoder, load_data_path
 from braidcast.node.descriptors import for_node, require_descriptors
-from braidcast.node.links.connection import CONTROL, Connection
+from braidcast.node.links.connection import CONTROL, DATA, Connection
 from braidcast.node.links.handshake import link_secret
 from braidcast.node.links.links import OPENING_TRIPS
 from braidcast.node.log import EventLog, log, who
@@ -32,6 +32,7 @@ from braidcast.protocol.terms import Limits, LinkTerms
 from braidcast.protocol.transfer.coded.messages import is_tagged
 from braidcast.protocol.transfer.coded.scheduler import CodedScheduler, new_scheduler
 from braidcast.protocol.transfer.coded.transfer import Setting, Transfer
+from braidcast.protocol.transfer.pieces import Buffer
 
 if TYPE_CHECKING:
     from braidcast.node.inbox import Inbox
@@ -119,12 +120,13 @@ class PlannedNode(Node[CodedScheduler]):
             self.worker.close(*([self._inbox.close_now] if self._inbox else []))
 
     def send_control(self, peer: str, data: bytes) -> bool:
+        """On a line that is full of data, a lost connection can take many seconds to replace."""
         if peer in self._addresses:
             self.scheduler.note_control(peer, len(data), sent=True)
-        return self.links.peers[peer].send(CONTROL, data)
+        return self._send(CONTROL if self.links.peers[peer].lanes[CONTROL] else DATA, peer, data)
 
-    def _send(self, lane: int, peer: str, data: bytes) -> bool:
-        return self.links.peers[peer].send(lane, data)
+    def _send(self, lane: int, peer: str, *parts: Buffer) -> bool:
+        return self.links.peers[peer].send(lane, *parts)
 
     def _new_machine(self, links: dict[str, LinkTerms], limits: Limits) -> NodeMachine:
         return NodeMachine(self.config.name, links, limits, self.config.timing.patience, Random())

@@ -31,6 +31,7 @@ from braidcast.node.planned import Resources
 from braidcast.node.source import Source
 from braidcast.node.state import State
 from braidcast.node.worker import Worker
+from braidcast.protocol.transfer.pieces import Buffer
 from braidcast.protocol.transfer.session import Status
 
 
@@ -50,7 +51,8 @@ class LocalFeed:
         self._source.serve_sender(memoryview(data), self._reply)
         return True
 
-    send_data = send_control
+    def send_data(self, neighbour: str, *parts: Buffer) -> bool:
+        return self.send_control(neighbour, b"".join(parts))
 
     def close(self) -> None:
         self._alarm.close()

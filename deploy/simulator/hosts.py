@@ -11,6 +11,7 @@ from braidcast.protocol.machine import NodeMachine
 from braidcast.protocol.rate.ports import Carried
 from braidcast.protocol.transfer.coded.scheduler import new_scheduler
 from braidcast.protocol.transfer.coded.transfer import Setting
+from braidcast.protocol.transfer.pieces import Buffer
 from braidcast.protocol.transfer.ports import Inbox
 
 T = TypeVar("T")
@@ -106,8 +107,8 @@ class SimulatedHost:
         self._simulator.transmit(self._name, peer, data)
         return True
 
-    def send_data(self, neighbour: str, data: bytes) -> bool:
-        simulator = self._simulator
+    def send_data(self, neighbour: str, *parts: Buffer) -> bool:
+        simulator, data = self._simulator, b"".join(parts)
         through_at = simulator.lines.load(self._name, neighbour, len(data), simulator.now)
         lane, rtt = self._lanes[neighbour], self.rtt(neighbour)
         left_at = lane.send(len(data), through_at, rtt, simulator.now)

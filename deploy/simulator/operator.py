@@ -16,6 +16,7 @@ from braidcast.network.errors import RunError
 from braidcast.node.inbox import Inbox
 from braidcast.node.outbox import Outbox
 from braidcast.protocol.transfer.coded.scheduler import SourceScheduler
+from braidcast.protocol.transfer.pieces import Buffer
 from braidcast.protocol.transfer.session import TIMEOUT_SECONDS
 
 LOOPBACK_SECONDS = 0.0001
@@ -84,7 +85,8 @@ class SimulatedOperator:
         self._simulator.after(LOOPBACK_SECONDS, self._reach_source, data)
         return True
 
-    send_data = send_control
+    def send_data(self, neighbour: str, *parts: Buffer) -> bool:
+        return self.send_control(neighbour, b"".join(parts))
 
     def _step(self) -> None:
         if self.is_stopped or self.delivery:

@@ -116,6 +116,7 @@ class Link:
             max(0, connection.sent_bytes - info.acknowledged),
             last.delivered + info.acknowledged - connection.acknowledged_bytes,
             last.busy_seconds + (busy - connection.busy_microseconds) / 1e6,
+            info.retransmits + sum(c.tcp.info().retransmits for c in self.lanes[CONTROL]),
         )
         connection.acknowledged_bytes, connection.busy_microseconds = info.acknowledged, busy
         return self._carried

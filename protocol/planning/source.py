@@ -61,6 +61,7 @@ class SourcePlanning(Planning):
         self.receivers = receivers
         self.unreachable: list[str] = []  # the receivers that the plan in force leaves out
         self.nodes = 0  # how many took part in it
+        self.is_limited = False  # one of them has an upload or a download that can bind
         self.algorithm: Algorithm | None = None
         self._random = random
         self._settings = settings
@@ -225,7 +226,7 @@ class SourcePlanning(Planning):
             order = leading.routing.send(sums)
         except StopIteration:
             leading.routing, self.unreachable = None, self.algorithm.unreachable
-            self.nodes = self.algorithm.nodes
+            self.nodes, self.is_limited = self.algorithm.nodes, self.algorithm.limited
             self._enact(leading.number)
             self._tell(e.PlanInForce(leading.number, leading.rate or 0.0))
         else:

@@ -6,6 +6,7 @@ segments, and for the acknowledgements that those bring back.
 
 import math
 from collections import Counter, deque
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from braidcast.protocol.rate.bucket import TokenBucket, on_the_wire, payload_part
@@ -15,9 +16,16 @@ FASTEST = 1e10  # a rate that nothing bounds is taken to be this
 # The system spreads the bucket's bursts out. To catch up after a busy moment it may go a little
 # faster, but less so on a long line, where a queue that overflows costs much.
 PACE_HEADROOM, HEADROOM_SECONDS = 0.1, 0.01
+# A line that has lost a segment is instead paced one segment a second under its rate, so that its
+# queue drains. Planning waits for the slowest link, so meanwhile each further loss adds another.
+MOST_DRAINED = 6.0  # segments a second
+DRAINED_PART, DRAINED_PART_WHILE_PLANNING = 0.04, 0.2  # of the rate, at most
+FADING = 0.9  # of those further ones, with each reading that shows no loss
 SLOWEST_PACE = 1000.0  # at less, one segment would hold a connection up long after a replan
-BACKLOG_SECONDS, MAX_BACKLOG_BYTES = 0.4, 16 * 1024 * 1024  # beyond two round trips
+BACKLOG_SECONDS, MAX_BACKLOG_BYTES = 0.25, 16 * 1024 * 1024  # beyond two round trips
 READING_SECONDS, READING_TRIPS = 1.0, 8  # the least time over which a rate is taken
+
+Parts = Sequence[bytes | memoryview]  # of one message
 
 
 class Reading(NamedTuple):
@@ -33,11 +41,14 @@ class Controller:
     def __init__(self, connections: Connections, neighbour: str, now: float) -> None:
         self.bucket = TokenBucket(FASTEST, now)
         self.load = 0.0  # what the plan needs of it
-        self._may_catch_up = True
+        self._is_planning = False
+        self._retransmits, self._drained = 0, 0.0
+        self._trial_pace: float | None = None
         self.overhead = 0  # bytes of control messages on its link, so far
         self._connections, self._neighbour = connections, neighbour
         self._samples: deque[tuple[float, float, float]] = deque()
         self._delivered, self._delivered_at = 0, now
+        self._waiting = math.inf  # at most: TCP is asked only when that could be too much
         self._pushed_back_at = -math.inf
         self._stuck_seconds = 0.0
         self._backlog: tuple[float, float] | None = None  # when it began, and the bytes by then
@@ -51,35 +62,57 @@ class Controller:
         return self._connections.mss(self._neighbour)
 
     def carried(self) -> Carried:
-        return self._connections.carried(self._neighbour)
+        carried = self._connections.carried(self._neighbour)
+        self._waiting = carried.waiting
+        return carried
 
-    def follow(self, rate: float, load: float, now: float, *, may_catch_up: bool) -> None:
-        """Catching up after a busy moment has the price of a full queue on the link."""
-        self._may_catch_up = may_catch_up
+    def follow(self, rate: float, load: float, now: float, *, is_planning: bool) -> None:
+        self._is_planning, self._trial_pace = is_planning, None
         self.bucket.set_rate(min(rate, FASTEST), now)
         self.load, self._backlog = min(load, FASTEST), None
-        self.pace(self.bucket.rate)
+        self._pace()
 
-    def pace(self, rate: float) -> None:
-        headroom = 0.0
-        if self._may_catch_up:
-            headroom = min(PACE_HEADROOM, HEADROOM_SECONDS / (self.rtt or 1e-6))
-        payload = (1 + headroom) * rate * payload_part(self.mss)
+    def try_pace(self, rate: float | None) -> None:
+        """Have the system send at this rate for a trial, or with None at the usual one again."""
+        self._trial_pace = rate
+        self._pace()
+
+    def _usual_pace(self) -> float:
+        rate, drained = self.bucket.rate, self._drained * self.mss
+        if self._is_planning:
+            return rate - min(drained, DRAINED_PART_WHILE_PLANNING * rate)
+        if drained:
+            return rate - min(self.mss, DRAINED_PART * rate)
+        return rate * (1 + min(PACE_HEADROOM, HEADROOM_SECONDS / (self.rtt or 1e-6)))
+
+    def _note_losses(self, retransmits: int) -> None:
+        if retransmits > self._retransmits:
+            self._drained = min(self._drained + 1, MOST_DRAINED)
+        elif self._drained:
+            self._drained = max(FADING * self._drained, 1.0)
+        self._retransmits = retransmits
+        if self._drained:
+            self._pace()
+
+    def _pace(self) -> None:
+        payload = (self._trial_pace or self._usual_pace()) * payload_part(self.mss)
         self._connections.pace(self._neighbour, max(SLOWEST_PACE, payload))
 
-    def send(self, data: bytes, now: float, *, is_header: bool) -> bool:
+    def send(self, parts: Parts, size: int, now: float, *, is_header: bool) -> bool:
         """Returns False under back-pressure, which spares a mere header. Await the bucket first."""
         most = min(self.bucket.rate * (BACKLOG_SECONDS + 2 * self.rtt), MAX_BACKLOG_BYTES)
-        is_backed_up = not is_header and self.carried().waiting > most
-        if is_backed_up or not self._connections.send_data(self._neighbour, data):
+        is_backed_up = not is_header and self._waiting > most and self.carried().waiting > most
+        if is_backed_up or not self._connections.send_data(self._neighbour, *parts):
             self._pushed_back_at = now
             return False
-        self.bucket.spend(sum(on_the_wire(len(data), self.mss)), now)
+        self._waiting += size
+        self.bucket.spend(sum(on_the_wire(size, self.mss)), now)
         return True
 
     def read(self, now: float) -> Reading:
         """An arc is full once data has been backed up for two readings' time: TCP starts slowly."""
-        samples, (waiting, delivered, busy_seconds) = self._samples, self.carried()
+        samples, (waiting, delivered, busy_seconds, retransmits) = self._samples, self.carried()
+        self._note_losses(retransmits)
         size = delivered / payload_part(self.mss) + self.overhead
         last_at, _, was_busy_seconds = samples[-1] if samples else (now, size, busy_seconds)
         was_busy = busy_seconds - was_busy_seconds > 0.9 * (now - last_at)
@@ -101,7 +134,7 @@ class Controller:
         backlog_seconds, since = now - self._backlog[0], size - self._backlog[1]
         if backlog_seconds < 2 * seconds or self._delivered_at <= first_at:
             return Reading(rate, False, 0.0, self._stuck_seconds)
-        lag_seconds = backlog_seconds - since / self.load
+        lag_seconds = backlog_seconds - since / min(self.load, self._usual_pace())
         return Reading(max(rate, since / backlog_seconds), True, lag_seconds, self._stuck_seconds)
 
 
@@ -121,17 +154,18 @@ class Controllers:
         upload: float,
         now: float,
         *,
-        may_catch_up: bool = True,
+        is_planning: bool = False,
     ) -> None:
         """`arcs` has the rate that each may use, and its load."""
         self.arcs = {n: self.arcs.get(n) or Controller(self._connections, n, now) for n in arcs}
         for neighbour, (rate, load) in arcs.items():
-            self.arcs[neighbour].follow(rate, load, now, may_catch_up=may_catch_up)
+            self.arcs[neighbour].follow(rate, load, now, is_planning=is_planning)
         self.upload.set_rate(upload or math.inf, now)
 
-    def send(self, neighbour: str, data: bytes, now: float, *, is_header: bool = False) -> bool:
-        if (arc := self.arcs.get(neighbour)) and arc.send(data, now, is_header=is_header):
-            self.upload.spend(on_the_wire(len(data), arc.mss)[0], now)
+    def send(self, neighbour: str, parts: Parts, now: float, *, is_header: bool = False) -> bool:
+        size = sum(map(len, parts))
+        if (arc := self.arcs.get(neighbour)) and arc.send(parts, size, now, is_header=is_header):
+            self.upload.spend(on_the_wire(size, arc.mss)[0], now)
             return True
         return False
 

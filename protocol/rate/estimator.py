@@ -14,13 +14,13 @@ from collections.abc import Callable, Container
 from dataclasses import dataclass
 
 from braidcast.protocol.rate.bucket import BURST_SECONDS, payload_part
-from braidcast.protocol.rate.controller import Controllers
+from braidcast.protocol.rate.controller import FASTEST, Controllers
 from braidcast.protocol.rate.ports import Carried
 
 UPLOAD = None  # as the subject of an estimate. The others are links, by the neighbour's name
 
 REVIEW_SECONDS = 0.5
-LAG_SECONDS = 1.0  # an arc has fallen short once it is so far behind. A busy moment costs less
+LAG_SECONDS = 2.0  # an arc has fallen short once it is so far behind: about what a replan costs
 NOTABLE = 0.03  # of the multicast rate. Delivery makes up for less at a lower cost than a replan
 SAFETY = 0.98  # of what was measured is planned with, so that queues drain
 LEAST_KEPT = 0.6  # of an estimate that falls again: the old backlog and the replan blur a reading
@@ -29,7 +29,7 @@ EXPIRY_SECONDS = 60.0  # of an estimate, since a thin or a long line may show no
 HOLD_SECONDS, HOLD_TRIPS = 0.25, 8
 # An arc is broken after this part of a node's timeout, before its connection is replaced.
 BROKEN_PART = 0.6
-RECOVERED = 1.4  # times the load, in a trial
+RECOVERED = 1.4  # times the estimate, in a trial
 
 
 @dataclass
@@ -117,6 +117,8 @@ class Estimator:
             least = LEAST_KEPT * self.estimates.get(subject, 0.0) if measured else 0.0
             self.estimates = self.estimates | {subject: max(SAFETY * measured, least)}
         self._trial, self._trial_at[subject] = None, now + self._waits[subject]
+        for arc in self._controllers.arcs.values():
+            arc.try_pace(None)
         # A broken arc can have no trial, so it gets its chance when the estimate expires.
         lasts = EXPIRY_SECONDS if measured else self._waits[subject]
         self._expires_at[subject] = now + lasts + self._waits[subject]
@@ -135,8 +137,11 @@ class Estimator:
     def _go_on(self, trial: _Trial, now: float) -> None:
         arcs = {n: self._controllers.arcs[n] for n in self._arcs_of(trial.subject)}
         carried = {n: arc.carried() for n, arc in arcs.items()}
+        # The load may be far below the estimate, as on a shared link that is used both ways.
+        needed = RECOVERED * self.estimates.get(trial.subject, math.inf)
+        load = self._load(trial.subject)
         for arc in arcs.values():
-            arc.pace(arc.bucket.rate * (1 if trial.before else 2 * RECOVERED))
+            arc.try_pace(None if trial.before else min(2 * needed * arc.load / load, FASTEST))
         if trial.before is None:
             trial.before, trial.at = carried, now + trial.hold_seconds
             return
@@ -146,7 +151,7 @@ class Estimator:
             if busy_seconds := after.busy_seconds - before.busy_seconds:
                 size = (after.delivered - before.delivered) / payload_part(arcs[neighbour].mss)
                 rate += size / busy_seconds
-        if rate > RECOVERED * self._load(trial.subject) > 0:
+        if rate > needed:
             self._drop(trial.subject)
 
     def _drop(self, subject: str | None) -> None:

@@ -35,12 +35,12 @@ class Filling:
             self.rates = {n: x / seconds / payload_part(arcs[n].mss) for n, x in sizes.items() if x}
             return now
         for neighbour, arc in sorted(arcs.items(), key=lambda item: item[1].bucket.free_at):
-            waiting, delivered, _ = arc.carried()
+            waiting, delivered, *_ = arc.carried()
             rate = (delivered - self._first[neighbour]) / max(elapsed, STEP_SECONDS)
             most = 4 * SMALLEST + rate * (QUEUE_SECONDS + 4 * arc.rtt)
             size = int(min(most / 4, LARGEST))
             while waiting < most and now >= max(arc.bucket.free_at, upload.free_at):
-                if not self._controllers.send(neighbour, self._padding(size), now):
+                if not self._controllers.send(neighbour, [self._padding(size)], now):
                     break
                 waiting += size
         return now + STEP_SECONDS

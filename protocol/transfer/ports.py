@@ -16,7 +16,8 @@ class Lanes(Protocol):
 
     def send_control(self, peer: str, data: bytes) -> bool: ...
 
-    def send_data(self, neighbour: str, data: bytes) -> bool: ...
+    def send_data(self, neighbour: str, *parts: Buffer) -> bool:
+        """Send the parts as one message."""
 
 
 class PullLanes(Lanes, Protocol):
@@ -28,7 +29,7 @@ class PullLanes(Lanes, Protocol):
 
     def send_on_path(self, peer: str, path: int, *parts: Buffer) -> bool:
         """Send the parts as one message. If that path is not open, the first is used."""
-        return self.send_data(peer, b"".join(parts))
+        return self.send_data(peer, *parts)
 
 
 class Disk(Protocol):

@@ -103,7 +103,7 @@ def test_bytes_survive_a_relay_that_never_decodes(backend, data, packet_bytes, s
         if random.random() < 0.3:
             return None, bytes(generation.recode(random.randint(1, 7)))
         first, payload = generation.unchanged(start, random.randint(1, generation.held - start))
-        return first, bytes(payload)
+        return first, b"".join(payload)
 
     seen = []
     while receiver.rank < size:

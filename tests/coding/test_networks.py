@@ -20,6 +20,10 @@ def combination(relays, chosen):
     return tails | {f"T{i}": some for i, some in enumerate(combinations(tails, chosen))}
 
 
+def joined(first, parts):
+    return first, b"".join(parts)
+
+
 class Run:
     """One generation, forwarded as delivery does: only the source and merging relays recode."""
 
@@ -38,7 +42,7 @@ class Run:
             for head in tails:
                 for tail in random.sample(list(tails[head]), len(tails[head])):
                     if len(tails.get(tail, ())) == 1:
-                        self.nodes[head].add(*self.nodes[tail].unchanged(sent, count))
+                        self.nodes[head].add(*joined(*self.nodes[tail].unchanged(sent, count)))
                     else:
                         self.nodes[head].add(None, self.nodes[tail].recode(count, sent))
         self.receivers = [self.nodes[name] for name in tails if name.startswith("T")]
@@ -98,7 +102,7 @@ def test_an_arc_that_carries_everything_does_not_repeat_a_thinner_one(full_arc_f
     """A receiver may depend on the thin arc, and on the first half of the full one."""
     coder = Coder(Random(1))
     source, receiver = coder.whole([bytes(64)], 8), coder.empty(64, 8, decoding=True)
-    arcs = [lambda: (None, source.recode(4)), lambda: source.unchanged(0, 4)]
+    arcs = [lambda: (None, source.recode(4)), lambda: joined(*source.unchanged(0, 4))]
     for arc in reversed(arcs) if full_arc_first else arcs:
         receiver.add(*arc())
     assert receiver.rank == 8
@@ -109,5 +113,5 @@ def test_packets_are_passed_on_and_decoded_from_where_they_arrived():
     arrived = np.array(coder.whole([bytes(size)], SHORTEST_PIECE).recode(4))
     receiver = coder.empty(size, SHORTEST_PIECE, decoding=True)
     receiver.add(None, arrived.data)
-    for piece in (receiver.unchanged(1, 2)[1], *receiver.decode()):
+    for piece in (*receiver.unchanged(1, 2)[1], *receiver.decode()):
         assert np.shares_memory(np.frombuffer(piece, np.uint8), arrived)

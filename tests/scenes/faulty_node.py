@@ -55,7 +55,7 @@ def spoil_what_is_passed_on():
         return data
 
     send_data, send_on_path = Node.send_data, Node.send_on_path
-    Node.send_data = lambda self, peer, data: send_data(self, peer, spoil(data))
+    Node.send_data = lambda self, peer, *parts: send_data(self, peer, spoil(b"".join(parts)))
     Node.send_on_path = lambda self, peer, path, *parts: send_on_path(
         self, peer, path, spoil(b"".join(parts))
     )

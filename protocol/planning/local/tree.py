@@ -8,7 +8,7 @@ from braidcast.protocol.terms import Limits, LinkTerms
 _NO_LIMITS = Limits()
 
 # A thin link that is full of data loses messages, so the tree goes round it if it can.
-THIN, THIN_HOPS = 0.25, 2  # of a node's widest link; what it then counts as
+THIN, MOST_HOPS = 0.25, 4  # of a node's widest link. A thinner one counts as more hops, up to these
 
 
 class Tree:
@@ -32,7 +32,7 @@ class Tree:
         back = [terms.incoming + terms.shared for terms in self.terms]
         widths = list(map(max, out, back))
         thin = THIN * max(widths, default=0.0)
-        self._lengths = [THIN_HOPS if width < thin else 1 for width in widths]
+        self._lengths = [_length(width, thin) for width in widths]
         upload, even_upload = _binding(limits.upload, out)
         download, even_download = _binding(None if is_source else limits.download, back)
         self.limits = Limits(upload=upload, download=download)
@@ -89,6 +89,11 @@ class Tree:
             )
             for link in self.links
         }
+
+
+def _length(width: float, thin: float) -> int:
+    """A link counts one hop more each time that its width falls to half, from `thin` down."""
+    return 1 + sum(width < thin / 2**halvings for halvings in range(MOST_HOPS - 1))
 
 
 def _lets_in(terms: LinkTerms | None) -> bool:

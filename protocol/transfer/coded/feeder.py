@@ -11,6 +11,7 @@ from random import Random
 from braidcast.network.errors import RunError
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.transfer.coded import messages as m
+from braidcast.protocol.transfer.pieces import Buffer
 from braidcast.protocol.transfer.ports import Disk, Lanes, PullLanes
 from braidcast.protocol.transfer.pull.scheduler import PullScheduler
 from braidcast.protocol.transfer.session import NO_DATA, Session, Status
@@ -28,8 +29,8 @@ class _Enveloped(PullLanes):
     def send_control(self, peer: str, data: bytes) -> bool:
         return self._lanes.send_control(peer, self._envelope + data)
 
-    def send_data(self, neighbour: str, data: bytes) -> bool:
-        return self._lanes.send_data(neighbour, self._envelope + data)
+    def send_data(self, neighbour: str, *parts: Buffer) -> bool:
+        return self._lanes.send_data(neighbour, self._envelope, *parts)
 
 
 class Feeder:

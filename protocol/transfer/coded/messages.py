@@ -67,6 +67,7 @@ class Window(NamedTuple):
     timeout: Amount  # the sender's
     results: dict[Number, Number]  # by receiver: the offset from which its result is requested
     poll: StrictBool  # each receiver is to report
+    may_gain: StrictBool = True  # planning may gain more than it costs to make way for it
 
 
 class ResultPart(NamedTuple):
@@ -137,6 +138,7 @@ class Sending(NamedTuple):
     heard: Sequence[Heard] = ()
     progress: Number = 0  # rises as the stream moves on
     planned_rates: Sequence[Amount] = ()  # of the last two plans that it has run under
+    is_limited: StrictBool = False  # some node has an upload or a download that can bind
 
 
 class Pull(NamedTuple):

@@ -11,7 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from braidcast.protocol.rate.controller import Controllers
+from braidcast.protocol.rate.controller import Controllers, Parts
 from braidcast.protocol.transfer.coded.forwarding import Batch, Forwarder
 from braidcast.protocol.transfer.coded.messages import Shape
 
@@ -19,12 +19,13 @@ EARLY_SECONDS = 0.07  # by which a node that is awake anyway may send, to save a
 RETRY_SECONDS = 0.02  # under back-pressure
 THIN = 0.35  # an arc's part of the rate
 LAG_SECONDS = 0.5  # the most that a thin arc makes up for by skipping
+MAX_MESSAGE_BYTES = 1536 * 1024  # of packets. With their coefficients they must fit in a frame
 BATCHES_AT_A_TIME = 8  # then the program gets its turn
 
 
 @dataclass(slots=True)
 class _Outlet:
-    blocked: bytes | None = None  # a message for which the connection had no room
+    blocked: Parts | None = None  # a message for which the connection had no room
     skippable: int | None = None  # its generation, if its packets may be left out
     is_skipped: bool = False
     due_at: float = 0.0  # of the next message, had the connection kept up with the load
@@ -41,7 +42,7 @@ class Outlets:
     def send(
         self,
         shape_of: Callable[[int], Shape],
-        message_for: Callable[[str, int, int], bytes],
+        message_for: Callable[[str, int, int], Parts],
         now: float,
     ) -> float:
         """Send all that may go now, on the longest idle arc first. Returns when to go on."""
@@ -68,8 +69,9 @@ class Outlets:
                     continue
                 shape = shape_of(batch.generation)
                 full = max(1, math.ceil(shape.batch * quota.part - 1e-6))
-                outlet.blocked = message_for(neighbour, batch.generation, min(full, batch.packets))
-                seconds = len(outlet.blocked) / controllers.arcs[neighbour].load
+                count = min(full, batch.packets, MAX_MESSAGE_BYTES // shape.packet_bytes)
+                outlet.blocked = message_for(neighbour, batch.generation, count)
+                seconds = sum(map(len, outlet.blocked)) / controllers.arcs[neighbour].load
                 outlet.due_at = max(outlet.due_at, now - LAG_SECONDS) + seconds
                 # What receivers have asked for besides always goes, or they might ask for ever.
                 is_usual = quota.counts[batch.generation] <= math.ceil(shape.packets * quota.part)

@@ -22,8 +22,8 @@ class Packets(Protocol):
     def add(self, first: int | None, payload: Buffer) -> None:
         """ValueError if the payload is not a whole number of packets."""
 
-    def unchanged(self, start: int, count: int) -> tuple[int | None, Buffer]:
-        """Held packets as they came: `first` and the payload."""
+    def unchanged(self, start: int, count: int) -> tuple[int | None, list[Buffer]]:
+        """Held packets as they came: `first` and the parts of the payload."""
 
     def recode(self, count: int, given: int = 0) -> Buffer:
         """For an arc that has been `given` so many, which must be fewer than are held."""

@@ -249,6 +249,7 @@ class SourceScheduler(CodedScheduler):
                 heard=transfer.recipients.take_heard(),
                 progress=transfer.progress,
                 planned_rates=transfer.rates,
+                is_limited=self._planning.is_limited,
             )
         return m.encode(sending)
 

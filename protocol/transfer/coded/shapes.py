@@ -8,29 +8,32 @@ from braidcast.protocol.transfer.coded.messages import (
     Shape,
 )
 
-MAX_BATCH_BYTES = 512 * 1024
 UNKNOWN_SECONDS = 30.0  # taken as the length of a stream that does not know its own
 ENDING_SECONDS = 2.0  # of data left, from which on a shortfall would leave links idle
 MOST_EXCESS = 0.1  # more tells of a fault, which need not come again
 SPARE_SECONDS = 0.03  # of data, added to a generation that nothing follows yet
 PACKETS = 64  # in a generation, where so many fit
 MESSAGE_SECONDS = 6e-4  # that a message costs, besides its bytes
+BATCH_DELAY = 0.02  # the part of a stream's time that its last message may take over all hops
+MOST_HOPS = 20  # that a flow is taken to have
 PIPELINE_PACKETS = 100  # that it takes, about, to fill and to drain a network
 
 
-def usual_shape(total: int | None, rate: float) -> Shape:
+def usual_shape(total: int | None, rate: float, nodes: int) -> Shape:
     """The shape that should waste least of a stream of `total` bytes, at `rate` bytes a second.
 
     Larger packets dilute the headers and the work for each message, but take longer to fill the
     pipeline. The sum of those two losses is least at the root below. A generation of more packets
     loses less to rounding and to cycles, but costs more to code. Its bound in bytes leaves a fast
     stream fewer, and then whole dozens, which two, three or four equal arcs share without rounding.
+
+    Each hop holds a message up for its length, so a network of few `nodes` can afford long ones.
     """
     seconds = UNKNOWN_SECONDS if total is None else max(total, 1) / rate
     best = math.sqrt((PACKETS + rate * MESSAGE_SECONDS) * rate * seconds / PIPELINE_PACKETS)
     packet_bytes = 64 * round(max(256, min(best, rate / 20, MAX_PACKET_BYTES)) / 64)
     packets = min(PACKETS, MAX_GENERATION_BYTES // packet_bytes // 12 * 12)
-    batch_bytes = min(rate * min(max(seconds / 1000, 0.005), 0.05), MAX_BATCH_BYTES)
+    batch_bytes = rate * min(max(BATCH_DELAY * seconds / min(nodes, MOST_HOPS), 0.005), 0.05)
     return Shape(packets * packet_bytes, packet_bytes, 0, math.ceil(batch_bytes / packet_bytes))
 
 

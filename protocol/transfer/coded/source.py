@@ -12,7 +12,8 @@ from braidcast.protocol.transfer.coded import shapes
 from braidcast.protocol.transfer.coded.forwarding import Forwarder
 from braidcast.protocol.transfer.coded.recipients import Recipients
 from braidcast.protocol.transfer.coded.stream import StreamWriter
-from braidcast.protocol.transfer.coded.transfer import CATCH_UP, Setting, Transfer
+from braidcast.protocol.transfer.coded.transfer import CATCH_UP, WHILE_PLANNING, Setting, Transfer
+from braidcast.protocol.transfer.pieces import Buffer
 from braidcast.protocol.transfer.ports import PullLanes
 from braidcast.protocol.transfer.pull.scheduler import PullScheduler
 from braidcast.protocol.transfer.spans import Spans
@@ -38,8 +39,8 @@ class SenderLanes(PullLanes):
     def send_control(self, peer: str, data: bytes) -> bool:
         return self.reply(self._envelope + data)
 
-    def send_data(self, neighbour: str, data: bytes) -> bool:
-        return self.send_control(neighbour, data)
+    def send_data(self, neighbour: str, *parts: Buffer) -> bool:
+        return self.send_control(neighbour, b"".join(parts))
 
 
 class SourceTransfer(Transfer):
@@ -126,7 +127,8 @@ class SourceTransfer(Transfer):
         self._await_reachable()
         self._move_base(now)
         deadline = self._open(forwarder, now) if forwarder else math.inf
-        if self._stream.waiting < self._ahead_bytes():
+        if self._stream.waiting < (ahead := self._ahead_bytes()):
+            self._pull.downloader.most_unwritten = ahead / 2
             deadline = min(deadline, self._pull.flush(now))
         deadline = min(deadline, self._announce(now), super().flush(now))
         # A short generation waits for the arcs to fall idle, which they may have done just now.
@@ -197,7 +199,7 @@ class SourceTransfer(Transfer):
         """Put generations in flight. A short one goes only if nothing else would."""
         rate, stream, coming = self.rate, self._stream, self._bytes_left()
         total = None if coming == math.inf else int(stream.size + coming)
-        self._usual = shapes.usual_shape(total, rate)
+        self._usual = shapes.usual_shape(total, rate, self._planning.nodes)
         while stream.waiting and self._has_room():
             size = min(stream.waiting, self._usual.size)
             if size < self._usual.size and coming:
@@ -224,6 +226,12 @@ class SourceTransfer(Transfer):
                 self._changed, self._announce_at = True, now
         return math.inf
 
+    def _may_planning_gain(self) -> bool:
+        """Once the plan in force is this near the upper bound, the proof can take its time."""
+        if self._planning.outcome:  # a node that voids it is to make way at once
+            return True
+        return self.rate < WHILE_PLANNING * self._planning.highest_rate * self._host.bytes_per_unit
+
     def _announce(self, now: float) -> float:
         poll = now >= self._poll_at
         if not (poll or self._changed):
@@ -234,7 +242,10 @@ class SourceTransfer(Transfer):
             self._poll_at = now + POLL_SECONDS
         levels = [(self._held[g][0], level) for g, level in enumerate(self._levels, self._base)]
         place = self.number, self._levels_plan, self._base
-        self._follow(m.Window(*place, levels, self.send.timeout, self.send.results, poll), now)
+        timeout, results = self.send.timeout, self.send.results
+        self._follow(
+            m.Window(*place, levels, timeout, results, poll, self._may_planning_gain()), now
+        )
         # While much else is in flight, it costs nothing to let several changes go in one window.
         calm = self._stream.waiting and len(self._levels) > 2
         gap = min(CALM_SECONDS, self._usual.size / self.rate / 2) if calm else 0.0

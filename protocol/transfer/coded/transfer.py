@@ -60,6 +60,7 @@ class Transfer:
         self._base, self._moved_at = 0, now
         self._plan: InForce | None = None
         self._usable = 1.0  # the part of its allowances
+        self._may_gain = True  # as the last window said
         self._forwarder: Forwarder | None = None
         self._controllers = controllers
         self._outlets: Outlets | None = None
@@ -110,7 +111,7 @@ class Transfer:
         if number and not (self._plan and self._plan.number >= number):
             self._planning.changeover.enact(number)
         plan, old = self._planning.changeover.in_force, self._plan
-        usable = 1.0 if self._planning.part else WHILE_PLANNING
+        usable = WHILE_PLANNING if self._may_gain and not self._planning.part else 1.0
         if plan is old and usable == self._usable:
             return self._forwarder
         self._plan, self._usable = plan, usable
@@ -143,7 +144,7 @@ class Transfer:
             if link.load and (rate := min(allowed, useful)):
                 arcs[link.neighbour] = rate * per_unit, min(rate, link.load) * per_unit
         upload = self._host.machine.usable_limits().upload or math.inf
-        self._controllers.follow(arcs, upload * per_unit, now, may_catch_up=self._usable == 1)
+        self._controllers.follow(arcs, upload * per_unit, now, is_planning=self._usable < 1)
         self.rate = min(part.rate * per_unit, FASTEST)
         self.shared = {link.neighbour for link in part.links if link.terms.shared}
 
@@ -180,7 +181,7 @@ class Transfer:
             forwarder.note_whole(generation)
 
     def _follow(self, window: m.Window, now: float) -> None:
-        encoded, self.timeout = m.encode(window), window.timeout
+        encoded, self.timeout, self._may_gain = m.encode(window), window.timeout, window.may_gain
         for child in self._planning.children:
             self._host.connections.send_control(child, encoded)
         forwarder = self._planned(now, window.plan)
@@ -244,7 +245,7 @@ class Transfer:
                 counts = self._message(neighbour, generation, 0)
                 self._controllers.send(neighbour, counts, now, is_header=True)
 
-    def _message(self, neighbour: str, generation: int, count: int) -> bytes:
+    def _message(self, neighbour: str, generation: int, count: int) -> list[Buffer]:
         forwarder, (shape, packets) = self._forwarder, self._held[generation]
         assert forwarder and self._plan
         arc, level = forwarder.outputs[neighbour], forwarder.levels[generation]
@@ -252,7 +253,9 @@ class Transfer:
             forwarder.take(neighbour, generation, count)
         sent, mixed = arc.counts[generation], self._mixed[generation]
         first: int | None = None
-        payload: Buffer = b""  # with nothing to give, the count alone, which others may wait for
+        payload: list[
+            Buffer
+        ] = []  # with nothing to give, the count alone, which others may wait for
         if sent > packets.held or forwarder.mixes(neighbour, generation):
             mixed.setdefault(neighbour, sent - count)
         if neighbour not in mixed:
@@ -262,14 +265,14 @@ class Transfer:
             mixed[neighbour] = 0
         elif (given := mixed[neighbour]) < packets.held:
             news = min(count, packets.held - given)
-            payload, mixed[neighbour] = packets.recode(news, given), given + news
+            payload, mixed[neighbour] = [packets.recode(news, given)], given + news
         elif packets.held and (repeats := sent // REPEATS - (sent - count) // REPEATS):
-            payload = packets.recode(repeats)
+            payload = [packets.recode(repeats)]
         place = self.number, self._plan.number, self._base, generation, shape, level
         data = m.Data(*place, sent, arc.progress[generation], first, arc.room, arc.acyclic)
-        encoded = m.encode(data, payload)
-        self.bytes_sent[neighbour] += len(encoded) + FRAMING_BYTES
-        return encoded
+        parts = [m.encode(data), *payload]
+        self.bytes_sent[neighbour] += sum(map(len, parts)) + FRAMING_BYTES
+        return parts
 
 
 def _enough(level: int, lacking: int, packets: int) -> int:

@@ -43,6 +43,7 @@ class Downloader:
         self.unspread = Spans()  # fresh pieces that no peer has requested from this node yet
         self.bad_peers: set[str] = set()
         self.batch_seconds = SHORTEST_SECONDS
+        self.most_unwritten: float = MAX_UNWRITTEN_BYTES
         self._lanes, self._download, self._random = lanes, download, random
         self._peers: dict[str, Peer] = {}
         self._claims, self._unrequested = Claims(), Spans()
@@ -155,7 +156,7 @@ class Downloader:
             if peer.offers and not peer.is_redundant and not (peer.is_source and holds_back)
         ]
         while arcs := [(peer, path) for peer in able for path in peer.usable_paths(now)]:
-            if self._unwritten >= MAX_UNWRITTEN_BYTES:
+            if self._unwritten >= self.most_unwritten:
                 break
             if now < self._download.free_at:
                 return min(self._review_at, self._download.free_at)
@@ -172,7 +173,7 @@ class Downloader:
         request = pending.request
         path.responses += 1
         path.window.answered(pending.size, size, pending.sent_at, response.heard_at, now)
-        most = min(MAX_BATCH_BYTES, self._download.rate * BURST_SECONDS)
+        most = min(MAX_BATCH_BYTES, self.most_unwritten, self._download.rate * BURST_SECONDS)
         path.window.fit(self.batch_seconds, most)
         self._download.free_at += (size - pending.size) / self._download.rate
         if came:

@@ -11,6 +11,8 @@ from braidcast.protocol.planning.local.cycles import Cycles
 from braidcast.protocol.planning.local.maxflow import FAR, MaxFlow
 from braidcast.protocol.planning.local.termination import Termination
 from braidcast.protocol.planning.messages import Ack, Pushes
+from tests.helpers import multicast_of
+from tests.protocol.transfer.worlds import World
 
 
 def test_the_waking_message_is_acknowledged_last_and_carries_the_sums():
@@ -23,6 +25,13 @@ def test_the_waking_message_is_acknowledged_last_and_carries_the_sums():
     assert node.acknowledgements() == {}
     node.acknowledged(Ack(count=1, sums=[10, 20]))
     assert node.acknowledgements() == {0: Ack(count=1, sums=[11, 22])}
+
+
+@pytest.mark.parametrize(("width", "parent"), [(3, "S"), (1, "B")])
+def test_the_tree_goes_further_round_a_link_the_thinner_it_is(width, parent):
+    links = [("S", "T", width), ("S", "A", 20), ("A", "B", 20), ("B", "T", 20)]
+    net = World(multicast_of(links, "S", "T")).planned()
+    assert net.nodes["T"].planning.parent == parent
 
 
 def test_an_acknowledgement_of_nothing_is_a_violation():

@@ -54,6 +54,27 @@ def test_a_weak_link_that_is_loaded_both_ways_is_found_at_the_first_reading():
     assert (min(found), max(found)) == approx((1.6, 1.6), rel=0.2)  # either end may be first
 
 
+def test_a_trial_does_not_take_the_other_directions_share_for_a_recovery():
+    def links(xy):
+        return multicast_of([("S", "X", 4), ("S", "Y", 4), ("X", "Y", xy)], "S", "XY")
+
+    net = sending(links(8), links(1.6))
+    net.wait(45)
+    assert max(net.measured_at) < 15
+    assert net.nodes["X"].usable_links()["Y"].shared == approx(1.6, rel=0.2)
+
+
+def test_a_few_slow_seconds_cost_no_replan():
+    net = sending(triangle(4))
+    net.wait(5)
+    line = net.lines.arcs["S", "X"]
+    line.capacity *= 0.6
+    net.wait(4)
+    line.capacity /= 0.6
+    net.wait(10)
+    assert not net.measured_at
+
+
 def test_without_measuring_the_plan_stays():
     net = sending(triangle(4), triangle(0.8), measures=False)
     assert net.rate_over(15) < 3

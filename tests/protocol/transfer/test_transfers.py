@@ -87,7 +87,7 @@ def test_data_leaves_room_until_the_plan_is_proved():
 @pytest.mark.parametrize("megabits", [100, 400, 1000, 10_000])
 def test_two_equal_arcs_share_a_fast_streams_generation_without_rounding(megabits):
     rate = megabits * 1e6 / 8
-    assert {usual_shape(int(rate * seconds), rate).packets % 2 for seconds in range(1, 99)} == {0}
+    assert {usual_shape(int(rate * time), rate, 7).packets % 2 for time in range(1, 99)} == {0}
 
 
 def test_a_long_line_is_filled():
