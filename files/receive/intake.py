@@ -1,15 +1,23 @@
 """What both stores of a receiver do with pieces first: check them, and read the list."""
 
 from abc import ABC, abstractmethod
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
+from functools import partial
 
 from braidcast.files import manifest
 from braidcast.files.checksums import Checked, check_piece
 from braidcast.files.listing import Listing
 from braidcast.files.numbering import FILE_DIGESTS, FILES, LIST, LIST_PIECE_BYTES, PIPES
-from braidcast.protocol.transfer.pieces import MAX_BATCH_PIECES, Piece, PieceMap, Refusal
+from braidcast.protocol.transfer.pieces import (
+    MAX_BATCH_BYTES,
+    MAX_BATCH_PIECES,
+    Piece,
+    PieceMap,
+    Refusal,
+)
 
 MAX_SPOILED = 32  # copies of one piece may fail their check: more than a node has neighbours
 
@@ -67,13 +75,24 @@ class Intake(ABC):
             if not number == following < end:
                 if run:
                     yield run
-                most = MAX_BATCH_PIECES if FILES <= number < PIPES else 1
-                run, end = [], min(self.piece_map.lacking.first_absent(number), number + most)
+                run, end = [], self._end_of_run(number)
             if number < end:
                 run.append(piece)
             following = number + 1
         if run:
             yield run
+
+    def _end_of_run(self, first: int) -> int:
+        """A run has no more bytes than a message, also once it has been decompressed."""
+        most = MAX_BATCH_PIECES if FILES <= first < PIPES else 1
+        end = min(self.piece_map.lacking.first_absent(first), first + most)
+        if end <= first + 1:
+            return end
+        ends = range(first + 1, end + 1)
+        return first + bisect_right(ends, MAX_BATCH_BYTES, key=partial(self._room_from, first))
+
+    def _room_from(self, first: int, end: int) -> int:
+        return self._listing.bytes_in([(first, end)])
 
     def _take(self, run: list[Piece]) -> list[int]:
         self._step()

@@ -22,6 +22,7 @@ from braidcast.files.numbering import (
 )
 from braidcast.files.send.pipes import Pipe
 from braidcast.files.send.producer import Producer
+from braidcast.files.send.read_ahead import READERS
 from braidcast.files.send.reader import Reader, Unreadable
 from braidcast.files.send.scanner import PathName, Scanner
 from braidcast.files.send.urls.address import is_url
@@ -78,7 +79,8 @@ class Sender:
             manifest.Manifest(listing, choices, scanner.spared, named, errors, listed_ns)
         )
         self._packer = Packer(compress=choices.compress)
-        self._ready: dict[int, Piece] = {}  # those that were read along with an earlier one
+        # Of the last blocks, the pieces that have not been asked for yet.
+        self._ready: deque[dict[int, Piece]] = deque(maxlen=READERS)
         self._supplied, self._holes = Spans(), Spans()
         self._unread = deque(  # the next piece of each pipe that has not ended
             listing.span(index)[0]
@@ -165,11 +167,11 @@ class Sender:
 
     def close(self) -> None:
         self._close_pipe()
-        self._ready = {}
+        self._ready.clear()
         self._reader.close()
 
     def _supply(self, number: int) -> Piece:
-        if not (piece := self._ready.pop(number, None)):
+        if not (piece := self._take_ready(number)):
             place = self.listing.place(number)
             try:
                 read = self._reread_pipe if number >= PIPES else self._read_file
@@ -182,9 +184,15 @@ class Sender:
                 self._holes.add(number, number + 1)
                 return piece
             if following:
-                self._ready = {each.number: each for each in following}
+                self._ready.append({each.number: each for each in following})
         self._supplied.add(number, number + 1)
         return piece
+
+    def _take_ready(self, number: int) -> Piece | None:
+        for pieces in self._ready:
+            if number in pieces:
+                return pieces.pop(number)
+        return None
 
     def _fingerprint(self, number: int) -> Fingerprint:
         place = self.listing.place(number)

@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeVar
@@ -14,7 +15,7 @@ from braidcast.network.spelling import quote
 from braidcast.solver.lp.arcs import ArcTable
 from braidcast.solver.lp.formulation import cheapest_multicast, check_size
 from braidcast.solver.lp.highs import optimize
-from braidcast.solver.lp.program import Floats
+from braidcast.solver.lp.program import Floats, Indices
 
 Key = TypeVar("Key", bound=tuple[int, int] | tuple[int, int, str])
 
@@ -63,16 +64,11 @@ def distance_ratio(
 def _contracted(
     multicast: Multicast, arcs: ArcTable, lengths: Floats
 ) -> tuple[Multicast, ArcTable, Floats]:
-    """The same question, with nodes that reach each other at no cost taken as one.
+    """The same question, with nodes that are joined at no cost taken as one.
 
     A proof prices only a few cuts, so little is left. Of the arcs, only their ends are kept.
     """
-    import networkx as nx
-
-    free = np.column_stack((arcs.tail, arcs.head))[lengths == 0]
-    group = np.arange(arcs.nodes, dtype=np.int32)
-    for nodes in nx.strongly_connected_components(nx.DiGraph(map(tuple, free.tolist()))):
-        group[list(nodes)] = min(nodes)
+    group = _free_groups(arcs, lengths)
     by_length = np.argsort(lengths)
     ends = np.stack((group[arcs.tail], group[arcs.head]))[:, by_length]
     (tail, head), shortest = np.unique(ends, axis=1, return_index=True)
@@ -83,6 +79,22 @@ def _contracted(
         replace(arcs, tail=tail[between], head=head[between]),
         lengths[by_length][shortest][between],
     )
+
+
+def _free_groups(arcs: ArcTable, lengths: Floats) -> Indices:
+    """For each node, the lowest one to which links join it that have no length in either way."""
+    free = set(zip(arcs.tail[lengths == 0].tolist(), arcs.head[lengths == 0].tolist(), strict=True))
+    neighbours = defaultdict(list)
+    for tail, head in free:
+        if (head, tail) in free:
+            neighbours[tail].append(head)
+    group = np.arange(arcs.nodes, dtype=np.int32)
+    for lowest in sorted(neighbours):
+        reached = neighbours.pop(lowest, [])
+        while reached:
+            group[node := reached.pop()] = lowest
+            reached += neighbours.pop(node, [])
+    return group
 
 
 def _read(network: Network, arcs: ArcTable, distances: Mapping[Key, float]) -> Floats:

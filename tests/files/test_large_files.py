@@ -11,8 +11,10 @@ from braidcast.files import buffers, threads
 from braidcast.files.checksums import with_digests
 from braidcast.files.numbering import FILES
 from braidcast.files.receive import reclaim, write_behind
+from braidcast.files.receive.assembler import Assembler
 from braidcast.files.receive.receiver import Receiver
 from braidcast.files.send.sender import Sender
+from braidcast.protocol.transfer.pieces import MAX_BATCH_BYTES
 from tests.files.trees import Trip, loop_back, names, picture, plant
 
 MIB = 2**20
@@ -49,6 +51,20 @@ def test_pieces_that_several_threads_compress_arrive_in_their_places(tmp_path):
     sender = Sender([sent], compress=True)
     [result] = loop_back(sender, tmp_path / "out", step=MIB, trip=(trip := Trip()))
     assert result.written == 1 and trip.position < len(text) / 3
+    assert picture(tmp_path / "out" / "sent") == picture(sent)
+
+
+def test_a_message_that_expands_greatly_is_written_a_part_at_a_time(tmp_path, monkeypatch):
+    sizes = []
+
+    def write(self, first, pieces, real=Assembler.write):
+        sizes.append(sum(len(piece.data) for piece in pieces))
+        real(self, first, pieces)
+
+    monkeypatch.setattr(Assembler, "write", write)
+    sent = plant(tmp_path / "sent", {"a": "small", "b": b"repeated" * (2 * MIB)})
+    loop_back(Sender([sent], compress=True), tmp_path / "out", step=MIB)
+    assert MAX_BATCH_BYTES / 2 < max(sizes) <= MAX_BATCH_BYTES
     assert picture(tmp_path / "out" / "sent") == picture(sent)
 
 

@@ -35,6 +35,7 @@ BATCH_PART, SHORTEST_SECONDS, LONGEST_SECONDS = 1 / 50, 0.04, 0.3
 FRESH_BATCHES = 3  # that a request names, since earlier requests may have taken the first
 REVIEW_SECONDS = 0.2
 LATE_SECONDS = 1.5
+CLAIM_SECONDS = 2 * LATE_SECONDS  # for which a piece is left to the neighbour that has claimed it
 
 
 class Downloader:
@@ -112,10 +113,8 @@ class Downloader:
             self.unspread.subtract(spans)
 
     def hear_coming(self, name: str, coming: Coming, now: float) -> None:
-        """The neighbour is taken to wait for a response as long as this node might."""
-        delay = max(path.window.delay for p in self._peers.values() for path in p.paths.values())
         self._peers[name].awaits.update(coming.spans)
-        self._peers[name].awaits_until.append((now + LATE_SECONDS + 2 * delay, coming.spans))
+        self._peers[name].awaits_until.append((now + CLAIM_SECONDS, coming.spans))
         self._release(self.lacking.among(self._claims.contest(coming)))
 
     def hear_response(self, name: str, response: Response, now: float) -> list[Piece]:

@@ -17,6 +17,7 @@ from braidcast.network.errors import InputError
 from braidcast.node.links import dialer, handshake
 from braidcast.node.links.connection import CONTROL, DATA, LANES
 from braidcast.protocol.errors import VERSION, WrongVersion
+from braidcast.protocol.transfer.pieces import HEADER, MAX_BATCH_BYTES, MAX_BATCH_PIECES
 from braidcast.protocol.wire import MAX_MESSAGE_BYTES
 
 SECRET, OTHER_SECRET = bytes(range(32)), bytes(range(1, 33))
@@ -62,7 +63,8 @@ async def test_messages_arrive_whole_and_in_order_and_nothing_is_in_the_clear(no
     b.links.add(a.name, SECRET, [], first=False)
     a.links.add("b", SECRET, [proxy.address], first=True)
     await until(lambda: a.links.is_connected("b") and b.links.is_connected(a.name))
-    messages = [b"", b"plain words", b"plain wo" * (MAX_MESSAGE_BYTES // 8), b"plain words"]
+    longest = max(MAX_MESSAGE_BYTES, MAX_BATCH_BYTES + (MAX_BATCH_PIECES + 1) * HEADER.size)
+    messages = [b"", b"plain words", b"plain wo" * (longest // 8), b"plain words"]
     for sender, to in ((a, b), (b, a)):
         for send in (sender.send_control, sender.send_data):
             assert all(send(to.name, message) for message in messages)
