@@ -53,6 +53,11 @@ class FileSystem(NamedTuple):
         return self.type in ("ext4", "xfs", "btrfs", "f2fs")
 
     @property
+    def suits_direct_writes(self) -> bool:
+        """Elsewhere they lose compression, or wait for a server each time."""
+        return self.type in ("ext4", "xfs")
+
+    @property
     def is_pool(self) -> bool:
         """Whether it joins several disks, and picks one for a file by the folder it is made in."""
         return self.type == "fuse.mergerfs"

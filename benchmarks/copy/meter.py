@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import psutil
 
@@ -30,6 +31,7 @@ def metered(bed: Testbed) -> Iterator[Result]:
     A receiver has finished when its file last changed, in bytes, name or times.
     """
     os.sync()
+    _bring_into_memory(bed.file)
     result, sent, entered = Result(), bed.sent(), bed.entered()
     (busy, stolen), date, started = _processors(), time.time(), time.monotonic()
     yield result
@@ -74,6 +76,14 @@ class Threads:
     def busiest(self, *, main: bool) -> float:
         """Of the processes' first threads, which run the event loops, or of the others."""
         return max(s for (pid, thread), s in self._seconds.items() if (pid == thread) == main)
+
+
+def _bring_into_memory(path: Path) -> None:
+    """All hosts share one disk here, so the source's reads would take from their writes."""
+    if path.is_file():
+        with path.open("rb", buffering=0) as file:
+            while file.read(2**20):
+                pass
 
 
 def _processors() -> tuple[float, float]:

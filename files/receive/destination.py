@@ -141,8 +141,8 @@ class Destination:
             for data in parts:
                 self._write_around_holes(index, descriptor, offset, data)
                 offset += len(data)
-        elif self._behind.takes(entry.size or offset):
-            self._behind.write(index, descriptor, offset, parts)
+        elif self._behind.takes(size := entry.size or offset):
+            self._behind.write(index, descriptor, offset, parts, size)
         else:
             self._flusher.note_write(descriptor, offset, sum(map(len, parts)))
             write_all(descriptor, parts, offset)

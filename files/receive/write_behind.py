@@ -1,18 +1,28 @@
-"""Writing the runs of a large file on another thread."""
+"""Writing the runs of a large file on other threads, and past the page cache where that pays.
 
+A direct write costs a tenth of the processor time, and leaves nothing for the flush to do.
+"""
+
+import errno
+import fcntl
 import os
 from collections import deque
 from contextlib import suppress
 from functools import partial
 
+from braidcast.files import buffers
+from braidcast.files.filesystems import FileSystem
 from braidcast.files.receive.flushing import Flusher, FlushFailed
 from braidcast.files.threads import Pool, Task, may_hold_descriptors
 from braidcast.protocol.transfer.pieces import Buffer
 
 LARGE_FILE_BYTES = 8 * 1024 * 1024
+DIRECT_FILE_BYTES = 64 * 1024 * 1024  # the end of each waits for the disk, so it must be rare
 RUN_BYTES = 1024 * 1024  # adjacent pieces are gathered up to this size
 RUN_PARTS = 256  # or up to so many. One system call takes 1,024
+SHORT_RUN_BYTES = 256 * 1024  # a shorter one goes through the page cache, which gathers further
 MAX_RUNS = 8  # under way at a time
+DIRECT_THREADS = 4  # which wait for the device
 OPEN_FILES = 3
 
 
@@ -24,7 +34,8 @@ class WriteBehind:
 
     def __init__(self, flusher: Flusher) -> None:
         self._flusher, self._is_on = flusher, may_hold_descriptors()
-        self._pool = Pool(1)  # the kernel takes the writes to a file one by one
+        self._direct_pool = Pool(DIRECT_THREADS)
+        self._cached_pool = Pool(1)  # the kernel takes those writes to a file one by one
         self._files: dict[int, _File] = {}  # by entry
         self._errors: dict[int, OSError] = {}  # by entry
         self._under_way: deque[tuple[int, Task[None]]] = deque()  # each with its entry
@@ -33,13 +44,16 @@ class WriteBehind:
         """Whether a file of this size is written here."""
         return self._is_on and size >= LARGE_FILE_BYTES
 
-    def write(self, index: int, descriptor: int, offset: int, parts: list[Buffer]) -> None:
-        """The parts must not change afterwards."""
+    def write(
+        self, index: int, descriptor: int, offset: int, parts: list[Buffer], size: int
+    ) -> None:
+        """`size` is the file's, as far as that is known. The parts must not change afterwards."""
         if index not in self._files:
             if len(self._files) == OPEN_FILES:
                 self._close(next(iter(self._files)))
             self._files[index] = _File(descriptor)
         file = self._files[index]
+        file.size = size
         if offset != file.end:
             self._start_run(index)
             file.start = file.end = offset
@@ -80,13 +94,18 @@ class WriteBehind:
         file.run, file.start = [], file.end
         if not run:
             return
-        job = partial(write_all, file.descriptor, run, start)
-        if self._pool.wants(size):
-            self._under_way.append((index, self._pool.start(job)))
+        is_fit = size >= SHORT_RUN_BYTES and all(map(buffers.is_aligned, run))
+        if is_fit and (direct := file.open_direct()) is not None:
+            job = partial(_write_direct, direct, run, start)
+            self._under_way.append((index, self._direct_pool.start(job)))
         else:
-            self._collect(0)  # an earlier run may cover the same bytes
-            self._attempt(index, Task(job))
-        self._attempt(index, Task(partial(self._flusher.note_write, file.descriptor, start, size)))
+            job = partial(write_all, file.cached, run, start)
+            if file.direct is None and self._cached_pool.wants(size):
+                self._under_way.append((index, self._cached_pool.start(job)))
+            else:
+                self._collect(0)  # no page may be dirtied while another write could touch it
+                self._attempt(index, Task(job))
+            self._attempt(index, Task(partial(self._flusher.note_write, file.cached, start, size)))
         self._collect(MAX_RUNS)
 
     def _collect(self, most: int) -> None:
@@ -115,18 +134,43 @@ class WriteBehind:
 
 
 class _File:
-    """A partial file's own descriptor, and the run that is being gathered for it."""
+    """A partial file's own descriptors, and the run that is being gathered for it."""
 
     def __init__(self, descriptor: int) -> None:
         self.run: list[Buffer] = []
-        self.start = self.end = 0
-        self.descriptor = os.dup(descriptor)
+        self.start = self.end = self.size = 0
+        self.cached = os.dup(descriptor)
+        self.direct: int | None = None
+        self._has_tried_direct = False
+
+    def open_direct(self) -> int | None:
+        """The descriptor for direct writes, if this file is to have any."""
+        if self.size >= DIRECT_FILE_BYTES and not self._has_tried_direct:
+            self._has_tried_direct = True
+            with suppress(OSError):
+                if FileSystem.of(self.cached).suits_direct_writes:
+                    path = f"/proc/self/fd/{self.cached}"
+                    self.direct = os.open(path, os.O_WRONLY | os.O_DIRECT)
+        return self.direct
 
     def close(self) -> None:
+        if self.direct is not None:
+            with suppress(OSError):  # each direct write has told of its own failure
+                os.close(self.direct)
         try:
-            os.close(self.descriptor)
+            os.close(self.cached)
         except OSError as error:  # NFS tells of a failed write only now
             raise FlushFailed(error) from None
+
+
+def _write_direct(descriptor: int, run: list[Buffer], offset: int) -> None:
+    try:
+        write_all(descriptor, run, offset)
+    except OSError as error:
+        if error.errno != errno.EINVAL:
+            raise
+        fcntl.fcntl(descriptor, fcntl.F_SETFL, 0)  # the device has larger blocks
+        write_all(descriptor, run, offset)
 
 
 def write_all(descriptor: int, parts: list[Buffer], offset: int) -> None:

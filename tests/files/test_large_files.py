@@ -1,6 +1,7 @@
 """The pools of threads, the buffers, and files that are large enough to use them."""
 
 import errno
+import fcntl
 import os
 import threading
 from random import Random
@@ -9,6 +10,7 @@ import pytest
 
 from braidcast.files import buffers, threads
 from braidcast.files.checksums import with_digests
+from braidcast.files.filesystems import FileSystem
 from braidcast.files.numbering import FILES
 from braidcast.files.receive import reclaim, write_behind
 from braidcast.files.receive.assembler import Assembler
@@ -21,10 +23,13 @@ MIB = 2**20
 DATA = Random(0).randbytes(9 * MIB + 1234)
 
 
-@pytest.fixture
-def source(tmp_path, monkeypatch):
+@pytest.fixture(params=["direct", "cached"])
+def source(request, tmp_path, monkeypatch):
     """Two large files, with every pool in use."""
     monkeypatch.setattr(threads.Pool, "wants", lambda _, size: True)
+    if request.param == "direct":
+        monkeypatch.setattr(write_behind, "DIRECT_FILE_BYTES", 0)
+        monkeypatch.setattr(FileSystem, "suits_direct_writes", True)
     return plant(tmp_path / "sent", {"a": DATA, "b": DATA[::-1]})
 
 
@@ -43,6 +48,30 @@ def test_runs_in_any_order_arrive_and_can_be_read_back_at_once(source, tmp_path)
     assert receiver.finish().written == 2
     receiver.close()
     assert picture(tmp_path / "out" / "sent") == picture(source)
+
+
+@pytest.mark.parametrize("is_refused", [False, True])
+def test_whole_blocks_go_past_the_page_cache_unless_the_device_refuses(
+    tmp_path, monkeypatch, is_refused
+):
+    direct = []
+
+    def write_all(descriptor, parts, offset, real=write_behind.write_all):
+        if fcntl.fcntl(descriptor, fcntl.F_GETFL) & os.O_DIRECT:
+            direct.append(offset)
+            if is_refused:
+                raise OSError(errno.EINVAL, "Invalid argument")
+        real(descriptor, parts, offset)
+
+    sent = plant(tmp_path / "sent", {"a": DATA})
+    with (sent / "a").open("rb") as file:
+        if not FileSystem.of(file.fileno()).suits_direct_writes:
+            pytest.skip("the temporary folder is on neither ext4 nor XFS")
+    monkeypatch.setattr(write_behind, "DIRECT_FILE_BYTES", len(DATA))
+    monkeypatch.setattr(write_behind, "write_all", write_all)
+    loop_back(Sender([sent]), tmp_path / "out", step=MIB)
+    assert picture(tmp_path / "out" / "sent") == picture(sent)
+    assert direct if is_refused else sorted(direct) == list(range(0, 8 * MIB, MIB))
 
 
 def test_pieces_that_several_threads_compress_arrive_in_their_places(tmp_path):
@@ -109,9 +138,9 @@ def test_a_buffer_is_used_again_only_when_its_last_view_is_gone():
     del first
     other = buffers.take(MIB)
     other[:] = bytes(MIB)
-    assert part == DATA[100 : MIB + 100]
+    assert buffers.is_aligned(part) and part == DATA[100 : MIB + 100]
     del part
-    assert buffers.take(MIB) == DATA[:MIB]
+    assert buffers.take(MIB) == DATA[100 : MIB + 100]
 
 
 def test_a_pool_takes_only_large_jobs_that_come_quickly(monkeypatch):

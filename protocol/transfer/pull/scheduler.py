@@ -68,7 +68,7 @@ class PullScheduler:
         self._upload.spend(on_the_wire(len(data))[1], now)
         if isinstance(message, m.Response):
             if pieces := self.downloader.hear_response(peer, message, now):
-                self._disk.write(pieces, partial(self._written, peer, pieces))
+                self._disk.write(pieces, partial(self._written, peer, pieces, now))
         elif isinstance(message, m.Request):
             self._uploader.hear(peer, message, now)
             if message.slow:
@@ -106,16 +106,16 @@ class PullScheduler:
         self._held.update(update.held)
         self._unannounced.update(update.held)
 
-    def _written(self, peer: str, pieces: list[Piece], update: Update, bad: list[int]) -> None:
+    def _written(
+        self, peer: str, pieces: list[Piece], came_at: float, update: Update, bad: list[int]
+    ) -> None:
         self.downloader.written(pieces)
         if bad:
             self.downloader.ban(peer)
         self._learn(update)
-        if any(self._peers.values()):
-            for piece in pieces:
-                if piece.number in update.held:
-                    self._uploader.cache.add(piece)
-                    self._unannounced_bytes += len(piece.data)
+        if any(self._peers.values()) and (held := [p for p in pieces if p.number in update.held]):
+            self._uploader.cache.add(held, came_at)
+            self._unannounced_bytes += sum(len(piece.data) for piece in held)
 
     def _announce(self, peers: list[str], spans: list[Span], now: float) -> None:
         for data in m.encode_haves(spans):

@@ -5,7 +5,7 @@ to a slow one. A piece is read only when its connection is about to have room.
 """
 
 import math
-from collections import OrderedDict, deque
+from collections import deque
 from dataclasses import dataclass, field
 
 from braidcast.protocol.errors import ProtocolError
@@ -15,7 +15,8 @@ from braidcast.protocol.transfer.ports import Disk, PullLanes
 from braidcast.protocol.transfer.pull.messages import Request, Response, parts_of
 from braidcast.protocol.transfer.spans import Span, Spans, first_of, spans_of
 
-CACHE_BYTES = 32 * 1024 * 1024
+CACHE_SECONDS = 1.0  # of pieces are kept, since peers mostly request them by then
+LEAST_CACHE_BYTES, MOST_CACHE_BYTES = 32 * 1024 * 1024, 96 * 1024 * 1024
 OBJECT_BYTES = 440  # that Python needs for a cached piece, besides its data
 RETRY_SECONDS = 0.02  # before trying a connection again that is full, or down
 MAX_REQUESTS = 1024  # of one peer, which is far more than its window allows
@@ -25,17 +26,23 @@ class PieceCache:
     """The pieces that arrived last."""
 
     def __init__(self) -> None:
-        self._pieces: OrderedDict[int, Piece] = OrderedDict()
+        self._pieces: dict[int, Piece] = {}
+        self._batches: deque[tuple[float, int, list[Piece]]] = deque()  # with their times and sizes
         self._bytes = 0
         self.get = self._pieces.get
 
-    def add(self, piece: Piece) -> None:
-        if piece.number not in self._pieces:
-            self._pieces[piece.number] = piece
-            self._bytes += len(piece.data) + OBJECT_BYTES
-        while self._bytes > CACHE_BYTES:
-            _, oldest = self._pieces.popitem(last=False)
-            self._bytes -= len(oldest.data) + OBJECT_BYTES
+    def add(self, pieces: list[Piece], now: float) -> None:
+        size = sum(len(piece.data) + OBJECT_BYTES for piece in pieces)
+        self._pieces.update((piece.number, piece) for piece in pieces)
+        self._batches.append((now, size, pieces))
+        self._bytes += size
+        while self._bytes > LEAST_CACHE_BYTES and (
+            self._bytes > MOST_CACHE_BYTES or self._batches[0][0] < now - CACHE_SECONDS
+        ):
+            _, size, oldest = self._batches.popleft()
+            self._bytes -= size
+            for piece in oldest:
+                self._pieces.pop(piece.number, None)
 
 
 @dataclass(slots=True)

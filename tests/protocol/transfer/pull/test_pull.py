@@ -8,6 +8,7 @@ import pytest
 from braidcast.protocol.errors import ProtocolError
 from braidcast.protocol.transfer.pieces import Piece
 from braidcast.protocol.transfer.pull import messages as m
+from braidcast.protocol.transfer.pull.uploader import PieceCache
 from tests.protocol.transfer.pull import fault_runs
 from tests.protocol.transfer.pull.swarm import PIECE_BYTES, SOURCE, Swarm
 
@@ -66,6 +67,14 @@ def test_two_sites_swap_what_they_get_over_the_line_of_a_third():
     swarm.sites["beside"] = 2
     assert part_of(swarm, 10) > 0.9
     assert swarm.copies(swarm.trunks[2, None].carried) < 1.1
+
+
+@pytest.mark.parametrize(("megabytes_a_second", "kept"), [(10, 31), (64, 65), (1000, 95)])
+def test_the_cache_holds_the_last_second_within_its_bounds(megabytes_a_second, kept):
+    cache, data = PieceCache(), bytes(2**20)
+    for number in range(200):
+        cache.add([Piece(number, b"", data)], number / megabytes_a_second)
+    assert list(filter(cache.get, range(200))) == list(range(200 - kept, 200))
 
 
 def test_scattered_pieces_travel_many_to_a_response(monkeypatch):
