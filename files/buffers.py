@@ -13,7 +13,7 @@ from typing import Any
 
 SMALLEST_BYTES = 64 * 1024  # below this, an ordinary allocation is cheaper
 HEADER_BYTES = 64 * 1024  # that each has beyond a power of two, for the headers of pieces
-SPARE_BYTES = 24 * 1024 * 1024  # of unused buffers of each size; there are seven sizes up to 4 MiB
+SPARE_BYTES = 64 * 1024 * 1024  # of unused buffers of each size; there are seven sizes up to 4 MiB
 ALIGNMENT = 4096  # that direct writes need, of memory, offsets and sizes
 HUGE_PAGE_BYTES = 2 * 1024 * 1024
 

@@ -1,6 +1,6 @@
 """Writing the runs of a large file on other threads, and past the page cache where that pays.
 
-A direct write costs a tenth of the processor time, and leaves nothing for the flush to do.
+A direct write costs a tenth of the processor time, and several can be under way at once.
 """
 
 import errno
@@ -105,7 +105,8 @@ class WriteBehind:
             else:
                 self._collect(0)  # no page may be dirtied while another write could touch it
                 self._attempt(index, Task(job))
-            self._attempt(index, Task(partial(self._flusher.note_write, file.cached, start, size)))
+        # After direct writes too, or the device's own cache fills up, and then it stands still.
+        self._attempt(index, Task(partial(self._flusher.note_write, file.cached, start, size)))
         self._collect(MAX_RUNS)
 
     def _collect(self, most: int) -> None:
