@@ -30,7 +30,7 @@ class Copy:
         self.shell.set_login(host, "")
 
     def start(self, hosts, *arguments, **options):
-        command = [*COMMAND, *self._words(hosts), *map(str, arguments)]
+        command = [*COMMAND, *self.words(hosts), *map(str, arguments)]
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         process = self._stack.enter_context(subprocess.Popen(command, **pipes, **options))
         self._stack.callback(process.kill)
@@ -46,13 +46,13 @@ class Copy:
         for host in hosts:
             assert (self.folder / host / file.name).read_bytes() == file.read_bytes()
 
-    def _words(self, hosts):
+    def words(self, hosts):
         (limits := self.folder / "limits.csv").write_text(f"node,upload\nsource,{RATE} Mbit/s\n")
         return "copy", f"--to={','.join(hosts)}:", "-e", self.shell.command, "--limits", limits
 
 
 class CopyThroughNetwork(Copy):
-    def _words(self, hosts):
+    def words(self, hosts):
         rows = (f"{u},{v},{RATE // 2} Mbit/s\n" for u, v in combinations(["source", *hosts], 2))
         (network := self.folder / "net.csv").write_text("from,to,capacity\n" + "".join(rows))
         to = f"--to={','.join(hosts)}:"
@@ -70,7 +70,7 @@ class Send(Copy):
         super().mend(host)
         self._stop(host)
 
-    def _words(self, hosts):
+    def words(self, hosts):
         names = ["source", *hosts]
         if not self.nodes:
             (self.folder / "source").mkdir()

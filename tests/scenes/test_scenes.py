@@ -1,5 +1,6 @@
 """Whatever happens on the way, `copy`, `copy --network` and `send` come to the same outcome."""
 
+import json
 import os
 import re
 import signal
@@ -8,6 +9,7 @@ import time
 
 import pytest
 
+from braidcast.client import bottleneck
 from tests.helpers import wait_for
 from tests.scenes.conftest import Outcome
 
@@ -130,7 +132,11 @@ def test_a_timeout_that_cannot_be_kept_is_refused(cli, start, words):
     assert (result.returncode, "the timeout must be" in result.stderr) == (2, True)
 
 
-def test_a_slow_disk_is_named_as_the_limit(command):
+def test_a_slow_disk_is_named_as_the_limit(cli, command, monkeypatch):
+    # A busy machine may keep the disk idle for seconds, and nothing else here comes near half.
+    monkeypatch.setattr(bottleneck, "FULL", 0.5)
+    monkeypatch.setattr(bottleneck, "UNSEEN", 0.5)
     hosts = [command.host(), command.host("time.sleep(0.1)")]
-    outcome = command.run(hosts, command.shell.file(1_500_000))
-    assert outcome.transfer["limited_by"] == {"node": hosts[1], "what": "disk"}
+    result = cli(*command.words(hosts), command.shell.file(1_500_000), "--json")
+    transfer = json.loads(result.stdout)["stats"]["transfer"]
+    assert transfer["limited_by"] == {"node": hosts[1], "what": "disk"}

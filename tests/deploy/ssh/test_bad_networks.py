@@ -50,6 +50,13 @@ def test_hosts_that_a_firewall_keeps_apart_are_named_with_the_cure(tmp_path):
         site = Site(wan, tmp_path)
         site.bar("a", "b")
         site.bar("b", "a")
-        _, errors = site.deliver("4 Mbit/s")
-    [warning] = (line for line in errors.splitlines() if "cannot connect" in line)
-    assert warning.startswith("cannot connect a with b") and warning.endswith("give it as --port")
+        os.mkfifo(pipe := tmp_path / "pipe")  # which keeps the copy going until it has warned
+        site.path = str(pipe)
+        with pipe.open("r+b", buffering=0) as inlet:
+            copy = site.copy("100 Mbit/s")
+            warning = next(line for line in copy.stderr if "cannot connect a with b" in line)
+            inlet.write(data := site.file.read_bytes())
+        assert "a with b" not in copy.stderr.read() and copy.wait() == 0
+        site.assert_nothing_is_left()
+    assert warning.startswith("cannot connect a with b") and warning.endswith("give it as --port\n")
+    assert [(tmp_path / "out" / host / "pipe").read_bytes() for host in "ab"] == [data, data]
