@@ -16,11 +16,11 @@ FASTEST = 1e10  # a rate that nothing bounds is taken to be this
 # The system spreads the bucket's bursts out. To catch up after a busy moment it may go a little
 # faster, but less so on a long line, where a queue that overflows costs much.
 PACE_HEADROOM, HEADROOM_SECONDS = 0.1, 0.01
-# A line that has lost a segment is instead paced one segment a second under its rate, so that its
-# queue drains. Planning waits for the slowest link, so meanwhile each further loss adds another.
+# A line that loses a segment is instead paced one segment a second under its rate, until its queue
+# has drained. Planning waits for the slowest link, so meanwhile each further loss adds another.
 MOST_DRAINED = 6.0  # segments a second
 DRAINED_PART, DRAINED_PART_WHILE_PLANNING = 0.04, 0.2  # of the rate, at most
-FADING = 0.9  # of those further ones, with each reading that shows no loss
+FADING = 0.9  # of those segments, with each reading that shows no loss
 SLOWEST_PACE = 1000.0  # at less, one segment would hold a connection up long after a replan
 BACKLOG_SECONDS, MAX_BACKLOG_BYTES = 0.25, 16 * 1024 * 1024  # beyond two round trips
 READING_SECONDS, READING_TRIPS = 1.0, 8  # the least time over which a rate is taken
@@ -82,14 +82,14 @@ class Controller:
         if self._is_planning:
             return rate - min(drained, DRAINED_PART_WHILE_PLANNING * rate)
         if drained:
-            return rate - min(self.mss, DRAINED_PART * rate)
+            return rate - min(drained, self.mss, DRAINED_PART * rate)
         return rate * (1 + min(PACE_HEADROOM, HEADROOM_SECONDS / (self.rtt or 1e-6)))
 
     def _note_losses(self, retransmits: int) -> None:
         if retransmits > self._retransmits:
             self._drained = min(self._drained + 1, MOST_DRAINED)
-        elif self._drained:
-            self._drained = max(FADING * self._drained, 1.0)
+        else:
+            self._drained *= FADING
         self._retransmits = retransmits
         if self._drained:
             self._pace()

@@ -56,16 +56,16 @@ def test_a_line_that_keeps_losing_gives_up_more_only_for_planning(is_planning, d
         connection.state = Carried(retransmits=reading)
         controllers.arcs["head"].read(reading / 2)
     assert connection.paced == pytest.approx(1e6 - drained)
-    for reading in range(11, 41):
+    for reading in range(11, 101):
         controllers.arcs["head"].read(reading / 2)
-    assert connection.paced == pytest.approx(1e6 - MSS)
+    assert connection.paced == pytest.approx(1e6, abs=10)
 
 
 def test_an_arc_that_keeps_its_own_lowered_pace_is_not_behind():
     connection, controllers = following(1e4)
     for second in range(100):
         delivered = int(second * 9600 * payload_part(MSS))
-        connection.state = Carried(10**6, delivered, second, retransmits=1)
+        connection.state = Carried(10**6, delivered, second, retransmits=second + 1)
         controllers.send("head", [b"more"], second)
         reading = controllers.arcs["head"].read(second)
     assert reading.is_full
