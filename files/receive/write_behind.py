@@ -18,9 +18,8 @@ from braidcast.protocol.transfer.pieces import Buffer
 
 LARGE_FILE_BYTES = 8 * 1024 * 1024
 DIRECT_FILE_BYTES = 64 * 1024 * 1024  # the end of each waits for the disk, so it must be rare
-RUN_BYTES = 1024 * 1024  # adjacent pieces are gathered up to this size
+RUN_BYTES = 1024 * 1024  # adjacent pieces are gathered up to this; the page cache takes less
 RUN_PARTS = 256  # or up to so many. One system call takes 1,024
-SHORT_RUN_BYTES = 256 * 1024  # a shorter one goes through the page cache, which gathers further
 MAX_RUNS = 8  # under way at a time
 DIRECT_THREADS = 4  # which wait for the device
 OPEN_FILES = 3
@@ -94,7 +93,7 @@ class WriteBehind:
         file.run, file.start = [], file.end
         if not run:
             return
-        is_fit = size >= SHORT_RUN_BYTES and all(map(buffers.is_aligned, run))
+        is_fit = size >= RUN_BYTES and all(map(buffers.is_aligned, run))
         if is_fit and (direct := file.open_direct()) is not None:
             job = partial(_write_direct, direct, run, start)
             self._under_way.append((index, self._direct_pool.start(job)))
