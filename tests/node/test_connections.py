@@ -32,6 +32,7 @@ class Relay:
         self._server = socket.create_server(("127.0.0.1", 0))
         self.port = self._server.getsockname()[1]
         self.connections, self._swallowed, self._lanes = [], set(), {}
+        self._barred = None
         self._threads = ThreadPoolExecutor(64)
         self._accepting = threading.Thread(target=self._accept)
         self._accepting.start()
@@ -41,6 +42,15 @@ class Relay:
         for ends in self.connections:
             if self._lanes.get(ends[0]) == lane:
                 self._swallowed.update(ends)
+
+    def bar(self, lane):
+        """Break that lane's connections, and any that are to replace them."""
+        wait_for(lambda: {CONTROL, DATA} <= set(self._lanes.values()))
+        self._barred = lane
+        for near, _ in list(self.connections):
+            if self._lanes.get(near) == lane:
+                with suppress(OSError):
+                    near.shutdown(socket.SHUT_RDWR)
 
     def break_all(self):
         for end in [end for ends in self.connections for end in ends]:
@@ -72,6 +82,8 @@ class Relay:
             while data := origin.recv(1 << 16):
                 if b"\x05HELLO" in data:  # then a length, the version and the lane
                     self._lanes[origin] = data.partition(b"\x05HELLO")[2][2]
+                    if self._lanes[origin] == self._barred:
+                        break
                 if origin not in self._swallowed:
                     target.sendall(data)
         with suppress(OSError):
@@ -120,6 +132,12 @@ async def test_broken_and_stuck_connections_cost_no_epoch(pair, between):
     between.break_all()
     status = await pair.status()
     assert (status.down(), status.epoch) == ([], epoch)
+
+
+async def test_planning_goes_over_the_data_connection_while_its_own_is_lost(pair, between):
+    between.bar(CONTROL)
+    await pair.link("S", "T", 20)
+    assert (await pair.plan()).rate == pytest.approx(20)
 
 
 async def test_a_transfer_outlasts_a_stuck_connection_for_data(pair, between, tmp_path):
