@@ -7,6 +7,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from braidcast.cli.main import main
+from braidcast.files import threads
 
 settings.register_profile(
     "seeded",
@@ -17,6 +18,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+threads.IDLE_SECONDS = 0.1  # since each test waits for its threads to end
 
 # A shell's background job ignores Ctrl-C, and so would every process that the tests start.
 signal.signal(signal.SIGINT, signal.default_int_handler)
