@@ -47,20 +47,16 @@ clean:
 # The strict editable install links each source file under the one import name, which is what lets
 # mypy follow the layout. It has to be redone when the list of files changes.
 EDITABLE := --config-settings editable_mode=strict -e
-INSTALL := $(BIN)/pip install --quiet --no-compile -c constraints.txt $(EDITABLE)
-# pip would compile them on one core.
-COMPILE_PACKAGES := $(BIN)/python -m compileall -qq -j0 .venv/lib || true
+INSTALL := $(BIN)/pip install --quiet -c constraints.txt $(EDITABLE)
 # pip compiles no editable install, and where Python may not either, every process would do it anew.
 COMPILE := $(BIN)/python -m compileall -qq build/__editable__.braidcast-* || true
 
 .venv/installed: pyproject.toml constraints.txt .venv/sources
 	$(INSTALL) .
-	@$(COMPILE_PACKAGES)
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt .venv/sources
 	$(INSTALL) '.[dev]'
-	@$(COMPILE_PACKAGES)
 	@touch .venv/installed $@
 
 .venv/sources: $(BIN)/pip FORCE
