@@ -31,11 +31,11 @@ from braidcast.node.planned import Resources
 from braidcast.node.source import Source
 from braidcast.node.state import State
 from braidcast.node.worker import Worker
-from braidcast.protocol.transfer.pieces import Buffer
+from braidcast.protocol.transfer.ports import OneLane
 from braidcast.protocol.transfer.session import Status
 
 
-class LocalFeed:
+class LocalFeed(OneLane):
     """The feeder of a source in this very process. They pass messages by calling each other."""
 
     def __init__(self, source: Source, transfer: Transfer, worker: Worker, bwlimit: float) -> None:
@@ -50,9 +50,6 @@ class LocalFeed:
     def send_control(self, peer: str, data: bytes) -> bool:
         self._source.serve_sender(memoryview(data), self._reply)
         return True
-
-    def send_data(self, neighbour: str, *parts: Buffer) -> bool:
-        return self.send_control(neighbour, b"".join(parts))
 
     def close(self) -> None:
         self._alarm.close()

@@ -16,13 +16,13 @@ from braidcast.network.errors import RunError
 from braidcast.node.inbox import Inbox
 from braidcast.node.outbox import Outbox
 from braidcast.protocol.transfer.coded.scheduler import SourceScheduler
-from braidcast.protocol.transfer.pieces import Buffer
+from braidcast.protocol.transfer.ports import OneLane
 from braidcast.protocol.transfer.session import TIMEOUT_SECONDS
 
 LOOPBACK_SECONDS = 0.0001
 
 
-class SimulatedOperator:
+class SimulatedOperator(OneLane):
     """It starts at once, and sets `delivery` at the end. Its seconds are simulated ones."""
 
     def __init__(
@@ -84,9 +84,6 @@ class SimulatedOperator:
     def send_control(self, peer: str, data: bytes) -> bool:
         self._simulator.after(LOOPBACK_SECONDS, self._reach_source, data)
         return True
-
-    def send_data(self, neighbour: str, *parts: Buffer) -> bool:
-        return self.send_control(neighbour, b"".join(parts))
 
     def _step(self) -> None:
         if self.is_stopped or self.delivery:

@@ -93,7 +93,8 @@ class WriteBehind:
         file.run, file.start = [], file.end
         if not run:
             return
-        is_fit = size >= RUN_BYTES and all(map(buffers.is_aligned, run))
+        is_large = file.size >= DIRECT_FILE_BYTES and size >= RUN_BYTES
+        is_fit = is_large and all(map(buffers.is_aligned, run))
         if is_fit and (direct := file.open_direct()) is not None:
             job = partial(_write_direct, direct, run, start)
             self._under_way.append((index, self._direct_pool.start(job)))
@@ -144,8 +145,8 @@ class _File:
         self._has_tried_direct = False
 
     def open_direct(self) -> int | None:
-        """The descriptor for direct writes, if this file is to have any."""
-        if self.size >= DIRECT_FILE_BYTES and not self._has_tried_direct:
+        """The descriptor for direct writes, if the file system suits them."""
+        if not self._has_tried_direct:
             self._has_tried_direct = True
             with suppress(OSError):
                 if FileSystem.of(self.cached).suits_direct_writes:

@@ -12,6 +12,19 @@ STEADY_FADING = 0.9
 DRIFT = 2e-4  # the most by which two clocks are taken to run apart
 
 
+class _FadingRate:
+    """Bytes over seconds, of which the earlier ones count less and less."""
+
+    def __init__(self) -> None:
+        self._bytes = self._seconds = 0.0
+
+    def add(self, size: int, start: float, end: float, fading: float) -> float:
+        """Returns the rate with these bytes, which came between those times."""
+        self._bytes = fading * self._bytes + size
+        self._seconds = fading * self._seconds + end - start
+        return self._bytes / max(self._seconds, 1e-6)
+
+
 class RequestWindow:
     def __init__(self) -> None:
         self.size: float = MIN_BYTES
@@ -24,7 +37,7 @@ class RequestWindow:
         self._quickest = math.inf  # of a request's ways, with the difference between the clocks
         self._queued = 0.0  # behind this node's own uploads, of late
         self._answered_at = -math.inf
-        self._bytes = self._seconds = self._steady_bytes = self._steady_seconds = 0.0
+        self._recent, self._steady = _FadingRate(), _FadingRate()
 
     @property
     def has_room(self) -> bool:
@@ -43,12 +56,8 @@ class RequestWindow:
         self.delay = FADING * self.delay + (1 - FADING) * delay if self.delay else delay
         if brought:
             fading = max(FADING, 1 - asked / self.size)  # so that it spans a round trip
-            self._bytes = fading * self._bytes + brought
-            self._seconds = fading * self._seconds + now - busy_since
-            self.rate = self._bytes / max(self._seconds, 1e-6)
-            self._steady_bytes = STEADY_FADING * self._steady_bytes + brought
-            self._steady_seconds = STEADY_FADING * self._steady_seconds + now - busy_since
-            self.steady_rate = self._steady_bytes / max(self._steady_seconds, 1e-6)
+            self.rate = self._recent.add(brought, busy_since, now, fading)
+            self.steady_rate = self._steady.add(brought, busy_since, now, STEADY_FADING)
 
     def fit(self, batch_seconds: float, most_bytes: float) -> None:
         """Resize after a response. It grows by steps, since a first burst may outrun the line."""

@@ -20,6 +20,13 @@ class Lanes(Protocol):
         """Send the parts as one message."""
 
 
+class OneLane(Lanes, Protocol):
+    """Lanes of which there is only one, so that data goes the way of control messages."""
+
+    def send_data(self, neighbour: str, *parts: Buffer) -> bool:
+        return self.send_control(neighbour, b"".join(parts))
+
+
 class PullLanes(Lanes, Protocol):
     """A link may have further data connections. Each is a *path*, and the first is number 0."""
 

@@ -13,8 +13,7 @@ from braidcast.protocol.transfer.coded.forwarding import Forwarder
 from braidcast.protocol.transfer.coded.recipients import Recipients
 from braidcast.protocol.transfer.coded.stream import StreamWriter
 from braidcast.protocol.transfer.coded.transfer import CATCH_UP, WHILE_PLANNING, Setting, Transfer
-from braidcast.protocol.transfer.pieces import Buffer
-from braidcast.protocol.transfer.ports import PullLanes
+from braidcast.protocol.transfer.ports import OneLane, PullLanes
 from braidcast.protocol.transfer.pull.scheduler import PullScheduler
 from braidcast.protocol.transfer.spans import Spans
 
@@ -30,7 +29,7 @@ MIN_BITS_PER_SECOND = 10_000  # below this, the control messages alone would fil
 SENDER = "sender"  # the pull scheduler's name for its one peer
 
 
-class SenderLanes(PullLanes):
+class SenderLanes(OneLane, PullLanes):
     """The way back to the sender, for the messages of the pull scheduler."""
 
     def __init__(self, ticket: int, reply: Callable[[bytes], bool]) -> None:
@@ -38,9 +37,6 @@ class SenderLanes(PullLanes):
 
     def send_control(self, peer: str, data: bytes) -> bool:
         return self.reply(self._envelope + data)
-
-    def send_data(self, neighbour: str, *parts: Buffer) -> bool:
-        return self.send_control(neighbour, b"".join(parts))
 
 
 class SourceTransfer(Transfer):
