@@ -253,9 +253,8 @@ class Transfer:
             forwarder.take(neighbour, generation, count)
         sent, mixed = arc.counts[generation], self._mixed[generation]
         first: int | None = None
-        payload: list[
-            Buffer
-        ] = []  # with nothing to give, the count alone, which others may wait for
+        # With nothing to give, it sends the count alone, which others may wait for.
+        payload: list[Buffer] = []
         if sent > packets.held or forwarder.mixes(neighbour, generation):
             mixed.setdefault(neighbour, sent - count)
         if neighbour not in mixed:
